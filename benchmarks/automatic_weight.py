@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import ringwave as rw
-from ringwave import _phantoms
+from ringwave._geometry import phantoms
 from solver_cases import Case, Counted, percent_errors
 
 
@@ -49,8 +49,8 @@ def own_case(geometry: str, model: str, phantom: str, noise: float, pixels: int 
         radius=1, angles=np.radians(degrees) * places / detectors, speed_of_sound=1, model=model, **record
     )
     op = rw.RingOperator(scanner, grid)
-    truth = _phantoms.showcase(grid, reach) if phantom == "animal" else _phantoms.random_ellipses(grid, reach, rng)
-    return Case(op, _phantoms.with_noise(op(truth), noise, rng), truth, None)
+    truth = phantoms.showcase(grid, reach) if phantom == "animal" else phantoms.random_ellipses(grid, reach, rng)
+    return Case(op, phantoms.with_noise(op(truth), noise, rng), truth, None)
 
 
 def best_weight(case: Case, near: float) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from ringwave import _convolution
+from ringwave._operators import convolution
 from timing import best_time, cpu_name, yardstick
 
 
@@ -16,7 +16,7 @@ def times(length: int, threads: int) -> tuple[float, float]:
         spectrum *= gains
         scipy.fft.irfft(spectrum, length, workers=threads, overwrite_x=True)
 
-    return best_time(lambda: _convolution.convolved(signals, gains, 2030, threads)), best_time(with_scipy)
+    return best_time(lambda: convolution.convolved(signals, gains, 2030, threads)), best_time(with_scipy)
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 import ringwave as rw
 from learned_common import NOISE, errors, small_training, tv_sweep
-from ringwave import _phantoms
+from ringwave._geometry import phantoms
 from timing import cpu_name
 
 
@@ -28,8 +28,8 @@ def main() -> int:
     op = model.operator
 
     rng = np.random.default_rng(2024)  # no stream of the trainer's, which all have a spawn key
-    truth = np.stack([_phantoms.random_ellipses(op.grid, 0.98, rng) for _ in range(args.phantoms)])
-    signals = _phantoms.with_noise(op(truth), NOISE, rng)
+    truth = np.stack([phantoms.random_ellipses(op.grid, 0.98, rng) for _ in range(args.phantoms)])
+    signals = phantoms.with_noise(op(truth), NOISE, rng)
     ours = errors(model(signals), truth)
     default = rw.tv(op, signals, progress=False)
     sweep = {weight: errors(images, truth) for weight, images in tv_sweep(op, signals, truth, default).items()}

@@ -11,7 +11,8 @@ import torch
 from numpy.typing import NDArray
 
 import ringwave as rw
-from ringwave import _atomic, learned
+from ringwave import learned
+from ringwave._io import atomic
 
 NOISE = 0.3
 _TV_TOLERANCE = 2e-4  # by default TV stops sooner, while a short arc's invisible edges still improve
@@ -43,7 +44,7 @@ def timed_training(op: rw.RingOperator, path: Path, settings: learned.Settings) 
         nonlocal seconds
         if step % 10 == 0 or step == settings.steps:
             seconds = time.process_time() - start
-            with _atomic.replacing(ledger) as draft:
+            with atomic.replacing(ledger) as draft:
                 draft.write_text(json.dumps(seconds))
 
     training = learned.train(op, path, settings, progress=True, callback=account)

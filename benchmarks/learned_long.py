@@ -15,7 +15,9 @@ from torch.nn import functional
 
 import ringwave as rw
 from learned_common import NOISE, arc_operator, errors, small_training, timed_training, tv_sweep
-from ringwave import _atomic, _phantoms, learned
+from ringwave import learned
+from ringwave._geometry import phantoms
+from ringwave._io import atomic
 from ringwave.learned._data import Examples
 from ringwave.learned._group import Group
 from ringwave.learned._run import Run
@@ -41,14 +43,14 @@ def compare(checkpoint: Path, phantom: Path, full_ring: Path) -> None:
     op = arc_operator(120, 257)
     truth, ring = np.load(phantom).astype(np.float32), np.load(full_ring).astype(np.float32).T
     arc = np.rint(op.scanner.angles / (2 * np.pi) * len(ring)).astype(int)
-    signals = _phantoms.with_noise(ring[arc], NOISE, np.random.default_rng(0))
+    signals = phantoms.with_noise(ring[arc], NOISE, np.random.default_rng(0))
 
     def report(name: str, image: np.ndarray) -> None:
         print(f"{name:<24} L2 {errors(image, truth):.1%}, L∞ {np.abs(image - truth).max() / np.abs(truth).max():.0%}")
 
     stored = checkpoint.with_suffix(".npy")
     if not stored.exists():
-        with _atomic.replacing(stored) as draft, draft.open("wb") as file:
+        with atomic.replacing(stored) as draft, draft.open("wb") as file:
             np.save(file, learned.load(checkpoint)(signals))
     report("Learned Primal-Dual", np.load(stored))
     report("inverse", op.inverse(signals))

@@ -12,7 +12,8 @@ import torch
 import peers
 import ringwave as rw
 from cases import CASES, OPERATIONS, random_input
-from ringwave import _core, _devices
+from ringwave import _core
+from ringwave._operators import devices
 from timing import best_time, cpu_name, yardstick
 
 Rows = dict[str, list[float]]  # the seconds of each operation
@@ -88,7 +89,7 @@ def main() -> None:
     parser.add_argument("--torch-tat", type=Path, help="a checkout of github.com/leonidak/torch-TAT, to time too")
     arguments = parser.parse_args()
     try:
-        device = _devices.checked(arguments.device)
+        device = devices.checked(arguments.device)
     except (RuntimeError, ValueError) as error:
         raise SystemExit(str(error)) from None
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ringwave as rw
-from ringwave._phantoms import with_noise
+from ringwave._geometry.phantoms import with_noise
 
 # The first and the last detector, in degrees.
 ARCS = {"360°": (0, 359), "180°, half disc": (0, 180), "180°": (0, 180), "120°": (30, 150)}

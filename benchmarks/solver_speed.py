@@ -13,8 +13,8 @@ from timing import best_time, cpu_name, yardstick
 
 # The functions whose time, with all that they call, makes up each part: (the end of the file's name, the function).
 PARTS = {
-    "Operator": [("_engine.py", "run")],
-    "Filters in time": [("_measurement.py", "_attenuate_and_filter"), ("head_start.py", "_filtered")],
+    "Operator": [("engine.py", "run")],
+    "Filters in time": [("measurement.py", "_attenuate_and_filter"), ("first_image.py", "_filtered")],
     "TV prox": [("prox.py", "denoise")],
 }
 

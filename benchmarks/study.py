@@ -24,7 +24,7 @@ TARGET_Y, TARGET_GROWTH, TARGET_FOCUS_SECONDS = 4.8, 1.1, 3.0
 # The kernel's own count for a child starts from its parent's memory, so the child reads its peak itself.
 PROGRAM = """
 import sys
-from ringwave._cli import main
+from ringwave._apps.command import main
 status = main(sys.argv[1:])
 print(open("/proc/self/status").read())
 sys.exit(status)

@@ -1,7 +1,7 @@
 """The CUDA back end on the emulation in tests/cuda. RINGWAVE_EMULATION names the folder of its build.
 
 A CPU build of Torch has no CUDA tensors. So CPU tensors are sent to the op's CUDA implementation, and the two functions
-through which `ringwave._cuda` meets Torch's GPU side are replaced: they mirror each tensor in emulated memory.
+through which `_operators.cuda` meets Torch's GPU side are replaced: they mirror each tensor in emulated memory.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ from unittest import mock
 import numpy as np
 import torch
 
-from ringwave import _cuda, _ops
+from ringwave._operators import cuda, torch_op
 
 FOLDER = os.environ.get("RINGWAVE_EMULATION")
 FALLING = os.environ.get("RINGWAVE_THREAD_ORDER") == "falling"
@@ -171,14 +171,14 @@ def _queue(device):
 
 def apply(values, description, operation):
     """The op's CUDA implementation, as Torch's dispatcher finds it. Call it inside `plugged_in`."""
-    return _ops.op.redispatch(torch.DispatchKeySet(torch.DispatchKey.CUDA), values, description, operation)
+    return torch_op.op.redispatch(torch.DispatchKeySet(torch.DispatchKey.CUDA), values, description, operation)
 
 
 @contextlib.contextmanager
 def plugged_in():
-    """Puts the emulation behind `ringwave._cuda`."""
+    """Puts the emulation behind `ringwave._operators.cuda`."""
     address = lambda tensor: _thread.mirror.address(tensor)  # noqa: E731
-    with mock.patch.multiple(_cuda, _core=lambda: machine().module, _queue=_queue, _address=address):
+    with mock.patch.multiple(cuda, _core=lambda: machine().module, _queue=_queue, _address=address):
         yield
 
 

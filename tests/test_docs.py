@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ringwave import _cli
+from ringwave._apps import command
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,8 +32,8 @@ def test_commands_parse():
     lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
     commands = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ringwave ")]
     assert commands
-    for command in commands:
-        assert "_run" in _cli._parser().parse_args(command)
+    for words in commands:
+        assert "_run" in command._parser().parse_args(words)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

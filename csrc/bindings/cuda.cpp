@@ -40,13 +40,14 @@ void run(const cuda::Operator& op, const std::string& operation, int itemsize, s
   });
 }
 
-void total_variation(int itemsize, Address values, Address weights, Address shares, Address dual, Address scratch,
+void total_variation(int itemsize, Address values, Address weights, Address step_factors, Address dual, Address scratch,
                      Address result, std::int64_t batch, int rows, int columns, int iterations, int device,
                      Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
-    cuda::total_variation(at<const T>(values), at<const T>(weights), at<const T>(shares), at<T>(dual), at<T>(scratch),
-                          at<T>(result), batch, rows, columns, iterations, {device, at<CUstream_st>(stream)});
+    cuda::total_variation(at<const T>(values), at<const T>(weights), at<const T>(step_factors), at<T>(dual),
+                          at<T>(scratch), at<T>(result), batch, rows, columns, iterations,
+                          {device, at<CUstream_st>(stream)});
   });
 }
 

@@ -17,20 +17,20 @@ RINGWAVE_INLINE T larger(T a, T b) {
   return a > b ? a : b;
 }
 
-// u = max(0, v + weight·share·div field) where the share is not zero.
+// u = max(0, v + weight·factor·div field) where the factor is not zero.
 template <class T>
-RINGWAVE_INLINE T primal_pixel(T value, T share, T pull) {
-  const T moved = larger<T>(value + share * pull, 0);
-  return share > 0 ? moved : 0;
+RINGWAVE_INLINE T primal_pixel(T value, T factor, T divergence) {
+  const T moved = larger<T>(value + factor * divergence, 0);
+  return factor > 0 ? moved : 0;
 }
 
 template <class T>
-RINGWAVE_INLINE void primal_row(const T* values, const T* shares, const T* y_before, const T* y, const T* x, T weight,
-                                T* image, Index columns) {
-  image[0] = primal_pixel(values[0], shares[0], weight * (y[0] - y_before[0] + x[0]));
+RINGWAVE_INLINE void primal_row(const T* values, const T* step_factors, const T* y_before, const T* y, const T* x,
+                                T weight, T* image, Index columns) {
+  image[0] = primal_pixel(values[0], step_factors[0], weight * (y[0] - y_before[0] + x[0]));
 #pragma omp simd
   for (Index j = 1; j < columns; ++j)
-    image[j] = primal_pixel(values[j], shares[j], weight * (y[j] - y_before[j] + x[j] - x[j - 1]));
+    image[j] = primal_pixel(values[j], step_factors[j], weight * (y[j] - y_before[j] + x[j] - x[j - 1]));
 }
 
 // A step up the gradient from the field `ahead`, back onto the unit disc, and on by `inertia`.
@@ -62,7 +62,7 @@ RINGWAVE_INLINE void dual_row(const DualRow<T> row, const T* image, const T* ima
 // Some rows of one item, treated as a whole image.
 template <class T>
 struct Band {
-  const T *values, *shares;
+  const T *values, *step_factors;
   T *dual, *ahead, *image;  // in scratch: the first two hold y, then x
   T weight;
   Index rows, columns;
@@ -78,8 +78,8 @@ RINGWAVE_INLINE void denoise(const Band<T>& band, int iterations) {
   std::fill_n(dual + pixels - columns, columns, T{0});
   const auto primal = [&](const T* field, Index row) __attribute__((always_inline)) {
     const Index at = row * columns, before = (row == 0 ? pixels : at) - columns;
-    primal_row(band.values + at, band.shares + at, field + before, field + at, field + pixels + at, weight, image + at,
-               columns);
+    primal_row(band.values + at, band.step_factors + at, field + before, field + at, field + pixels + at, weight,
+               image + at, columns);
   };
 
   // Each iteration follows one row behind the one before, so that all of them pass over a row while it is in the cache.
@@ -138,9 +138,9 @@ class Bands {
     const Index top = first_row(index, margin_), rows = end_row(index, margin_) - top, item = index / per_item_;
     const Index columns = problem_.columns, pixels = rows * columns;
     const T *values = problem_.values + (item * problem_.rows + top) * columns,
-            *shares = problem_.shares + top * columns;
+            *step_factors = problem_.step_factors + top * columns;
     T* const own = scratch_ + index * room_;
-    return {values, shares, own, own + 2 * pixels, own + 4 * pixels, problem_.weights[item], rows, columns};
+    return {values, step_factors, own, own + 2 * pixels, own + 4 * pixels, problem_.weights[item], rows, columns};
   }
 
   void load(int index) const {

@@ -7,15 +7,15 @@
 
 namespace ringwave::cpu {
 
-// For each item, argmin ½Σ(u − values)²/shares + weight·Σ|∇u| over u ≥ 0 that vanish where the share is zero.
+// For each item, argmin ½Σ(u − values)²/step_factors + weight·Σ|∇u| over u ≥ 0 that vanish where the factor is zero.
 // No two arrays overlap.
 template <class T>
 struct Denoising {
-  const T* values;   // (item, row, column)
-  const T* weights;  // (item), not negative
-  const T* shares;   // (row, column), from 0 to 1
-  T* dual;           // (item, y or x, row, column): zero at first, and carried from call to call
-  T* result;         // like values
+  const T* values;        // (item, row, column)
+  const T* weights;       // (item), not negative
+  const T* step_factors;  // (row, column), from 0 to 1
+  T* dual;                // (item, y or x, row, column): zero at first, and carried from call to call
+  T* result;              // like values
   std::ptrdiff_t items, rows, columns;
 };
 

@@ -9,7 +9,7 @@ namespace ringwave::cuda {
 namespace {
 
 template <class T>
-__global__ void primal(const T* __restrict__ values, const T* __restrict__ weights, const T* __restrict__ shares,
+__global__ void primal(const T* __restrict__ values, const T* __restrict__ weights, const T* __restrict__ step_factors,
                        const T* __restrict__ field, T* __restrict__ image, int rows, int columns) {
   const Cell cell = my_cell(columns);
   if (cell.column >= columns || cell.row >= rows) return;
@@ -17,8 +17,8 @@ __global__ void primal(const T* __restrict__ values, const T* __restrict__ weigh
   const Index at = my_layer() * pixels + pixel;
   const T *y = field + at + my_layer() * pixels, *x = y + pixels;
   const T divergence = *y - (cell.row > 0 ? y[-columns] : T(0)) + *x - (cell.column > 0 ? x[-1] : T(0));
-  const T share = shares[pixel], value = values[at] + share * weights[my_layer()] * divergence;
-  image[at] = share == 0 || value < 0 ? T(0) : value;
+  const T factor = step_factors[pixel], value = values[at] + factor * weights[my_layer()] * divergence;
+  image[at] = factor == 0 || value < 0 ? T(0) : value;
 }
 
 // `field` is `ahead`, or `dual` in the first step.
@@ -43,7 +43,7 @@ __global__ void ascend(const T* __restrict__ image, const T* __restrict__ weight
 }  // namespace
 
 template <class T>
-void total_variation(const T* values, const T* weights, const T* shares, T* dual, T* scratch, T* result,
+void total_variation(const T* values, const T* weights, const T* step_factors, T* dual, T* scratch, T* result,
                      std::int64_t batch, int rows, int columns, int iterations, Queue queue) {
   const DeviceGuard guard(queue.device);
   const T tiny = std::sqrt(std::numeric_limits<T>::min());
@@ -52,7 +52,8 @@ void total_variation(const T* values, const T* weights, const T* shares, T* dual
     const Index skipped = done * rows * columns;
     T *current = dual + 2 * skipped, *ahead = scratch + 2 * skipped, *image = result + skipped;
     const auto find_image = [&](const T* field) {
-      launch(primal<T>, cover, queue.stream, values + skipped, weights + done, shares, field, image, rows, columns);
+      launch(primal<T>, cover, queue.stream, values + skipped, weights + done, step_factors, field, image, rows,
+             columns);
     };
     for (int k = 0; k < iterations; ++k) {
       const T* field = k == 0 ? current : ahead;

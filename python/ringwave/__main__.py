@@ -1,5 +1,5 @@
 import sys
 
-from ringwave._cli import main
+from ringwave._apps.command import main
 
 sys.exit(main())

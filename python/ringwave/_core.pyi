@@ -10,7 +10,7 @@ def convolve(
 def total_variation(
     values: NDArray[Any],
     weights: NDArray[Any],
-    shares: NDArray[Any],
+    step_factors: NDArray[Any],
     dual: NDArray[Any],
     iterations: int,
     threads: int,

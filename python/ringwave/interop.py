@@ -43,7 +43,7 @@ def deepinv_physics(op: Any, **options: Any) -> Any:
     _check_operator(op)
     if importlib.util.find_spec("deepinv") is None:
         raise ModuleNotFoundError("deepinv_physics needs deepinv: pip install 'ringwave[deepinv]'", name="deepinv")
-    from ringwave._deepinv import RingPhysics
+    from ringwave._operators.deepinv import RingPhysics
 
     return RingPhysics(op, **options)
 

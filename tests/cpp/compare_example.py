@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ringwave._cli import main as ringwave
+from ringwave._apps.command import main as ringwave
 
 SPEED = "1468"
 

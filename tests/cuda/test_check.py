@@ -7,14 +7,15 @@ import torch
 
 import emulated_gpu
 import ringwave as rw
-from ringwave import _cli, _cuda, _self_test
+from ringwave._apps import command
+from ringwave._operators import cuda, self_test
 
 
 @pytest.fixture
 def small(monkeypatch):
-    monkeypatch.setattr(_self_test, "_PIXELS_PER_RADIUS", 32)
-    monkeypatch.setattr(_self_test, "_DETECTORS", 90)
-    monkeypatch.setattr(_self_test, "_REPEATS", 0)
+    monkeypatch.setattr(self_test, "_PIXELS_PER_RADIUS", 32)
+    monkeypatch.setattr(self_test, "_DETECTORS", 90)
+    monkeypatch.setattr(self_test, "_REPEATS", 0)
 
 
 @pytest.fixture
@@ -22,11 +23,11 @@ def no_gpu(monkeypatch):
     def count_devices():
         raise RuntimeError("CUDA is unavailable, because of this test")
 
-    monkeypatch.setattr(_cuda, "count_devices", count_devices)
+    monkeypatch.setattr(cuda, "count_devices", count_devices)
 
 
 def test_it_passes_on_this_machines_devices(capsys):
-    assert _cli.main(["check"]) == 0
+    assert command.main(["check"]) == 0
     printed = capsys.readouterr().out
     devices = len(re.findall(r"^result: +right on (.*)", printed, re.M)[0].split(","))
     assert len(re.findall(r"f(32|64): +forward \d.*inverse \d.*adjoint \d.*gradient \d", printed)) == 4 * devices
@@ -35,9 +36,9 @@ def test_it_passes_on_this_machines_devices(capsys):
 
 @pytest.mark.usefixtures("small", "no_gpu")
 def test_a_missing_gpu_is_explained_and_fails_only_if_asked_for(capsys):
-    assert _cli.main(["check"]) == 0
+    assert command.main(["check"]) == 0
     assert "because of this test" in capsys.readouterr().out
-    assert _cli.main(["check", "--device", "cuda"]) == 1
+    assert command.main(["check", "--device", "cuda"]) == 1
     assert "because of this test" in capsys.readouterr().err
 
 
@@ -47,7 +48,7 @@ def test_a_missing_gpu_is_explained_and_fails_only_if_asked_for(capsys):
 def test_a_wrong_result_fails(capsys, monkeypatch, operation, factor):
     right = getattr(rw.RingOperator, operation)
     monkeypatch.setattr(rw.RingOperator, operation, lambda op, values: factor * right(op, values))
-    assert _cli.main(["check", "--device", "cpu"]) == 1
+    assert command.main(["check", "--device", "cpu"]) == 1
     printed = capsys.readouterr()
     assert re.search(rf"{operation} \S+ \(WRONG", printed.out)
     assert "wrong results" in printed.err
@@ -57,7 +58,7 @@ def test_a_wrong_result_fails(capsys, monkeypatch, operation, factor):
 def test_the_kernels_pass_it(machine):
     before = machine.count("launches")
     with emulated_gpu.for_cpu_tensors():
-        findings = [finding for _, line in _self_test.findings(torch.device("cpu")) for finding in line]
+        findings = [finding for _, line in self_test.findings(torch.device("cpu")) for finding in line]
     assert machine.count("launches") > before
     assert len(findings) == 22
     assert not any(finding.is_wrong for finding in findings)

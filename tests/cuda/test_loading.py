@@ -12,7 +12,7 @@ import torch
 
 import emulated_gpu
 from geometries import tiny
-from ringwave import _cuda, _devices
+from ringwave._operators import cuda, devices
 
 BUILT = importlib.util.find_spec("ringwave._cuda_core")
 needs_module = pytest.mark.skipif(BUILT is None, reason="ringwave was built without CUDA")
@@ -28,16 +28,16 @@ def importing(monkeypatch):
                 raise outcome
             return outcome
 
-        monkeypatch.setattr(_cuda, "importlib", type("Importer", (), {"import_module": import_module}))
+        monkeypatch.setattr(cuda, "importlib", type("Importer", (), {"import_module": import_module}))
         for name in ("_module", "_core"):
-            monkeypatch.setattr(_cuda, name, getattr(_cuda, name).__wrapped__)
+            monkeypatch.setattr(cuda, name, getattr(cuda, name).__wrapped__)
 
     return set_to
 
 
 def assert_unavailable(message):
     with pytest.raises(RuntimeError, match=message):
-        _devices.checked("cuda")
+        devices.checked("cuda")
     with pytest.raises(RuntimeError, match=message):
         emulated_gpu.apply(torch.ones(5, 6), tiny(samples=14)._description, "forward")
     assert tiny()(torch.ones(5, 6)).any()
@@ -78,29 +78,29 @@ def test_the_devices_are_those_that_torch_sees_too(machine, importing, monkeypat
     importing(machine.module)
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     with pytest.raises(RuntimeError, match=r"Torch .* sees no GPU"):
-        _devices.checked("cuda")
+        devices.checked("cuda")
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
-    assert _devices.checked("cuda:1") == torch.device("cuda", 1)
+    assert devices.checked("cuda:1") == torch.device("cuda", 1)
     with pytest.raises(ValueError, match="cuda:0 to cuda:1"):
-        _devices.checked("cuda:2")
+        devices.checked("cuda:2")
 
 
 @pytest.mark.parametrize("name", ["gpu", "meta", "cuda:-1", ""])
 def test_a_bad_device_name(name):
     with pytest.raises(ValueError, match="cpu, cuda or cuda:N"):
-        _devices.checked(name)
+        devices.checked(name)
 
 
 @needs_module
 def test_the_real_module_loads_with_the_real_cufft():
     op = tiny()
-    operator = _cuda._module().Operator(**op.scanner._fields(), **op.grid._fields(), tolerance=op.tolerance)
+    operator = cuda._module().Operator(**op.scanner._fields(), **op.grid._fields(), tolerance=op.tolerance)
     assert operator.prepare("forward", 4, 0, 0, 0) == 0
     assert "libcufft.so" in Path("/proc/self/maps").read_text()
     if not torch.cuda.is_available():
         with pytest.raises(RuntimeError, match=r"CUDA is unavailable, because .*(driver|device|GPU)"):
-            _cuda.count_devices()
+            cuda.count_devices()
 
 
 @needs_module
@@ -112,10 +112,10 @@ def test_the_real_module_keeps_its_runtime_to_itself():
 
 def test_the_cpu_needs_no_part_of_cuda():
     script = """
-import sys, ringwave._cuda, torch
+import sys, ringwave._operators.cuda, torch
 from geometries import tiny
-from ringwave import _ops
-assert _ops.op(torch.ones(5, 6), tiny()._description, "forward").any()
+from ringwave._operators import torch_op
+assert torch_op.op(torch.ones(5, 6), tiny()._description, "forward").any()
 assert "ringwave._cuda_core" not in sys.modules
 """
     path = os.pathsep.join([str(Path(__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])])

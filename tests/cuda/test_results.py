@@ -9,7 +9,7 @@ import torch
 import emulated_gpu
 import ringwave as rw
 from geometries import MODELS, input_shape, paper, random_geometry, relative_error, tiny
-from ringwave import _cuda, _engine, _ops
+from ringwave._operators import cuda, engine, torch_op
 from ringwave._solvers import prox
 
 BOUNDS = {np.float32: 1e-5, np.float64: 1e-12}
@@ -24,10 +24,10 @@ def device(request):
         yield "cuda" if request.param == "cuda" else "cpu"
 
 
-def compare(op, device, dtype, batch=(), operations=_engine.TRANSPOSES):
+def compare(op, device, dtype, batch=(), operations=engine.TRANSPOSES):
     for operation in operations:
         values = np.random.default_rng(0).standard_normal((*batch, *input_shape(op, operation)), dtype)
-        got = _ops.op(torch.tensor(values, device=device), op._description, operation).cpu().numpy()
+        got = torch_op.op(torch.tensor(values, device=device), op._description, operation).cpu().numpy()
         want = op._engine.run(operation, values, 1)
         assert got.dtype == dtype
         assert np.linalg.norm(got - want) <= BOUNDS[dtype] * np.linalg.norm(want), operation
@@ -80,14 +80,14 @@ def test_small_tensors_with_a_lazy_sign(device):
 def test_small_total_variation_prox(device, dtype, shape):
     rng = np.random.default_rng(0)
     values, weights = 1 + rng.standard_normal((3, *shape), dtype), np.array([0.3, 0, 5], dtype)
-    shares, dual = (
+    step_factors, dual = (
         (rng.random(shape, dtype) + 0.3).clip(max=1) * (rng.random(shape) < 0.9),
         np.zeros((3, 2, *shape), dtype),
     )
-    tensors = [torch.tensor(array, device=device) for array in (values, weights, shares, dual)]
+    tensors = [torch.tensor(array, device=device) for array in (values, weights, step_factors, dual)]
     for iterations in (0, 1, 6):  # each call goes on from the last
-        got = _cuda.denoise(*tensors, iterations).cpu()
-        assert relative_error(got, prox.denoise_plain(values, weights, shares, dual, iterations)) <= BOUNDS[dtype]
+        got = cuda.denoise(*tensors, iterations).cpu()
+        assert relative_error(got, prox.denoise_plain(values, weights, step_factors, dual, iterations)) <= BOUNDS[dtype]
         np.testing.assert_allclose(tensors[3].cpu(), dual, atol=10 * BOUNDS[dtype], equal_nan=False)
         tensors[3] = tensors[3].mT.contiguous().mT
 
@@ -95,9 +95,9 @@ def test_small_total_variation_prox(device, dtype, shape):
 def test_small_inputs_of_the_bare_op_are_checked(device):
     description = tiny()._description
     with pytest.raises(ValueError, match=r"\(\.\.\., 5, 6\), got \(6, 5\)"):
-        _ops.op(torch.ones(6, 5, device=device), description, "forward")
+        torch_op.op(torch.ones(6, 5, device=device), description, "forward")
     with pytest.raises(TypeError, match="float16"):
-        _ops.op(torch.ones(5, 6, device=device).half(), description, "forward")
+        torch_op.op(torch.ones(5, 6, device=device).half(), description, "forward")
 
 
 def test_small_results_repeat_bit_for_bit_in_any_thread_order(machine):

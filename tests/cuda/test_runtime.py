@@ -10,10 +10,10 @@ import pytest
 import ringwave as rw
 from emulated_gpu import Job
 from geometries import input_shape, relative_error, tiny
-from ringwave import _engine
+from ringwave._operators import engine
 
 OP = tiny()
-each_operation = pytest.mark.parametrize("operation", _engine.TRANSPOSES)
+each_operation = pytest.mark.parametrize("operation", engine.TRANSPOSES)
 
 
 def noise(operation, batch=2, seed=0, op=OP):

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ringwave as rw
-from ringwave import _phantoms, learned
+from ringwave import learned
+from ringwave._geometry import phantoms
 from ringwave.learned import _start
 from ringwave.learned._networks import LightUNet, UNet, blurred
 
@@ -34,8 +35,8 @@ def gradients(network, model, signals):
 @pytest.fixture(scope="module")
 def signals(op):
     rng = np.random.default_rng(0)
-    images = np.stack([_phantoms.random_ellipses(op.grid, 0.9, rng) for _ in range(3)])
-    return torch.from_numpy(_phantoms.with_noise(op(images), 0.3, rng))
+    images = np.stack([phantoms.random_ellipses(op.grid, 0.9, rng) for _ in range(3)])
+    return torch.from_numpy(phantoms.with_noise(op(images), 0.3, rng))
 
 
 def test_paper_preset_is_the_papers(op, signals):
@@ -104,7 +105,7 @@ def test_any_units_and_gain(op, physics):
     scanner = plain.scanner.replace(radius=0.04, speed_of_sound=1500, sampling_rate=8 * 1500 / 0.04)
     ring = rw.RingOperator(scanner, op.grid.replace(pixel_size=0.005, support_radius=0.036))
     metric = rw.Measurement(scanner, impulse_response=[1e-9]) @ ring
-    image = _phantoms.showcase(op.grid, 0.8)
+    image = phantoms.showcase(op.grid, 0.8)
     np.testing.assert_allclose(stirred(metric, LIGHT)(metric(image)), stirred(plain, LIGHT)(plain(image)), atol=2e-3)
 
 

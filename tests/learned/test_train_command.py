@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from ringwave import learned
-from ringwave._cli import main
+from ringwave._apps.command import main
 
 QUICK = ["train", "--steps", "2", "--batch-size", "1", "--validation-phantoms", "1"]
 SCANNER = ["--radius", "12mm", "--detectors", "12", "--sampling-rate", "1MHz", "--speed-of-sound", "1480"]

@@ -6,7 +6,8 @@ import pytest
 import torch
 
 import ringwave as rw
-from ringwave import _phantoms, learned
+from ringwave import learned
+from ringwave._geometry import phantoms
 from ringwave.learned._data import Examples
 
 
@@ -28,8 +29,8 @@ def test_a_short_run_beats_tv_on_unseen_phantoms(op, tmp_path):
     training = learned.train(op, tmp_path / "model.pt", settings)
     assert training.errors["lpd"] < 0.85 * training.history[0]
     rng = np.random.default_rng(5)
-    truth = np.stack([_phantoms.random_ellipses(op.grid, 0.98, rng) for _ in range(8)])
-    signals = _phantoms.with_noise(op(truth), 0.3, rng)
+    truth = np.stack([phantoms.random_ellipses(op.grid, 0.98, rng) for _ in range(8)])
+    signals = phantoms.with_noise(op(truth), 0.3, rng)
     ours, tv = training.model(signals), rw.tv(op, signals).image
     assert np.linalg.norm(ours - truth) < 0.9 * np.linalg.norm(tv - truth)
 

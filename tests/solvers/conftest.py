@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ringwave as rw
-from ringwave import _phantoms
+from ringwave._geometry import phantoms
 
 
 class Dense:
@@ -40,12 +40,12 @@ def op(request):
 
 @pytest.fixture(scope="session")
 def truth(op):
-    return _phantoms.random_ellipses(op.grid, 0.5, np.random.default_rng(3))
+    return phantoms.random_ellipses(op.grid, 0.5, np.random.default_rng(3))
 
 
 @pytest.fixture(scope="session")
 def signals(op, truth):
-    noisy = _phantoms.with_noise(op(truth), 0.1, np.random.default_rng(0))
+    noisy = phantoms.with_noise(op(truth), 0.1, np.random.default_rng(0))
     noisy.flags.writeable = False
     return noisy
 

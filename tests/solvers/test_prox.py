@@ -17,13 +17,16 @@ from ringwave._solvers import prox
 )
 def test_the_kernel_is_the_plain_version(shape, iterations, dtype, seed):
     rng = np.random.default_rng(seed)
-    weights, shares = rng.choice([0, 1e-30, 0.05, 0.5, 5], shape[0]).astype(dtype), rng.uniform(-0.2, 1.5, shape[1:])
-    shares = shares.clip(0, 1).astype(dtype)
+    weights, step_factors = (
+        rng.choice([0, 1e-30, 0.05, 0.5, 5], shape[0]).astype(dtype),
+        rng.uniform(-0.2, 1.5, shape[1:]),
+    )
+    step_factors = step_factors.clip(0, 1).astype(dtype)
     dual, plain_dual = np.zeros((2, shape[0], 2, *shape[1:]), dtype)
     for _ in range(2):  # the second call starts warm
         values = rng.normal(0.5, 1, shape).astype(dtype)
-        got = prox.denoise(values, weights, shares, dual, iterations)
-        expected = prox.denoise_plain(values, weights, shares, plain_dual, iterations)
+        got = prox.denoise(values, weights, step_factors, dual, iterations)
+        expected = prox.denoise_plain(values, weights, step_factors, plain_dual, iterations)
         np.testing.assert_allclose(got, expected, atol=2000 * np.finfo(dtype).eps, strict=True)
 
 

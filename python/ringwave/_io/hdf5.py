@@ -12,15 +12,21 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import rehearsal, stored
-from ringwave._io.errors import FileError, reading
+from ringwave._io import stored, trial_read
+from ringwave._io.errors import FileError, head, reading
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_METADATA_BYTES = 2**28
 _MOST_CHUNK_BYTES = 2**31
 _MOST_LINKS = 16
 _MOST_MEMBERS = 10_000
 _ABSENT = ("", "none", "nan")
+
+
+def is_hdf5(path: Path) -> bool:
+    """MATLAB and others put a block of their own in front of the signature."""
+    first = head(path, 4096 + len(_SIGNATURE)) if path.is_file() else b""
+    return any(first.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096))
 
 
 @contextlib.contextmanager
@@ -91,7 +97,7 @@ def attribute(owner: Any, name: str) -> Any:
 
 
 def _read(owner: Any, name: str, dtype: np.dtype[Any], read: Callable[[], Any]) -> Any:
-    if dtype.hasobject and not rehearsal.survives(read):
+    if dtype.hasobject and not trial_read.survives(read):
         raise FileError(owner.file.filename, f"the text of {name!r} is damaged: copy or export the file again")
     return read()
 

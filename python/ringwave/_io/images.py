@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry import Grid, Scanner
-from ringwave._io import arrays, stored
+from ringwave._geometry.extent import support_mask
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._io import stored
+from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError, head, reading
+from ringwave._io.settings import Settings
 from ringwave._io.signals import Signals
 
 _MOST_PIXELS = 2**26
@@ -23,10 +26,8 @@ _TIFFS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 def read(path: Path, name: str | None) -> Signals:
     """As (frame, wavelength, y, x), with y rising along the rows."""
-    if found := arrays.contents(path, name):
-        array = found.arrays[
-            found.choose(name, "the image", "name one with --dataset", lambda shape: sum(n > 1 for n in shape) > 1)
-        ]
+    if found := arrays_in(path, name):
+        array = found.arrays[found.choose(name, "the image", lambda shape: sum(n > 1 for n in shape) > 1)]
     else:
         values = _picture(path)[..., ::-1, :]
         array = stored.Deferred(values.shape, values.dtype, values.view)
@@ -85,8 +86,7 @@ def _tiff(path: Path) -> NDArray[Any]:
 
 def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterator[NDArray[np.float32]]:
     """Each image in turn."""
-    radius = min(scanner.radius, grid.support_radius or math.inf)
-    outside, warned = np.hypot(grid.x, grid.y[:, None]) > radius, False
+    outside, warned = ~support_mask(scanner, grid), False
     for place in np.ndindex(stack.shape[:2]):
         with np.errstate(over="ignore"):
             image = stack[place].astype(np.float32)
@@ -96,7 +96,8 @@ def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterato
         if not warned and np.abs(image[outside]).sum() > 0.01 * np.abs(image).sum():
             warned = True
             warnings.warn(
-                "part of the image is outside the ring, and is ignored: try a smaller --pixel-size", stacklevel=2
+                f"part of the image is outside the ring, and is ignored: try a smaller {Settings.pixel_size}",
+                stacklevel=2,
             )
         yield image
 

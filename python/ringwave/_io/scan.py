@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave import _settings
-from ringwave._geometry import Scanner
+from ringwave._geometry.values import Scanner
+from ringwave._io.settings import Settings
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored
 
-MEASURED = {"model": "thin-slice", "clean": True}
-IDEAL = {"model": "wave2d", "clean": False}
+MEASURED = Settings(model="thin-slice", clean=True)
+IDEAL = Settings(model="wave2d", clean=False)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class Recording:
     format: str
     files: tuple[Path, ...]
     stored: Stored
-    settings: Mapping[str, Any]  # with the keys of scanner.toml
+    settings: Settings
     axes: Axes | None = None  # None for a bare array, whose axes follow from the number of detectors
     frames_last: bool = False  # the custom for such an array
     wavelengths: NDArray[np.float64] | None = None
@@ -86,7 +86,7 @@ class Scan:
                 object.__setattr__(self, name, np.asarray(values, np.float64))
                 if np.shape(values) != fitting:
                     raise ValueError(f"expected {name} of shape {fitting}, got {np.shape(values)}")
-        object.__setattr__(self, "settings", _settings.parsed(self.settings))
+        object.__setattr__(self, "settings", dict(Settings(**self.settings)))
 
     def replace(self, **changes: Any) -> "Scan":
         """Return a copy with some fields changed. Nothing is assumed about a new scanner."""

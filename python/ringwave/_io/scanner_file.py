@@ -1,50 +1,60 @@
 """scanner.toml, presets, and the settings kept in a result."""
 
+import dataclasses
 import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ringwave import _presets, _settings
-from ringwave._io import arrays, hdf5, tables, text
-from ringwave._io.errors import FileError, head
-from ringwave._settings import Settings
+from ringwave._io import hdf5, tables, text
+from ringwave._io.errors import FileError
+from ringwave._io.settings import Settings, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 1
-_PATHS = ("positions", "impulse_response", "checkpoint")
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
 
-def described(scanner: str | os.PathLike[str] | None, flags: Mapping[str, Any]) -> Settings:
-    """The settings of a file or a preset with `flags` over them. Tables are read, and listed under "files"."""
-    settings, files = {}, []
+@dataclasses.dataclass(frozen=True)
+class Request:
+    """All that the user asks for.
+
+    Attributes:
+        settings: Flags or keywords over a scanner.toml or a preset, with the tables that they name read.
+        direct: The flags or keywords alone. One that does not apply is an error, where a scanner.toml's gives way.
+        files: All that were read.
+    """
+
+    settings: Settings
+    direct: Settings
+    files: tuple[Path, ...]
+
+
+def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None) -> Request:
+    """Put `direct` over the scanner.toml, the result or the preset that `scanner` names."""
+    settings, files = direct, []
     if scanner is not None:
-        preset = None if Path(scanner).is_file() else _presets.preset(os.fspath(scanner))
+        preset = None if Path(scanner).is_file() else presets.preset(os.fspath(scanner))
         if preset is None and not Path(scanner).exists():
-            raise ValueError(f"--scanner {scanner} is neither a file nor a preset ({', '.join(_presets.PRESETS)})")
-        settings = preset or _read(Path(scanner))
+            raise ValueError(f"the scanner {scanner} is neither a file nor a preset ({', '.join(presets.PRESETS)})")
+        settings = (preset or _read(Path(scanner))) | direct
         files += [] if preset else [Path(scanner)]
-    settings = _settings.merged(settings, flags)
-    if isinstance(settings.get("positions"), str):
-        files.append(Path(settings["positions"]))
-        settings["positions"], unit = tables.positions(files[-1])
-        settings.setdefault("position_unit", unit or "m")
-    if isinstance(settings.get("impulse_response"), str) and settings["impulse_response"] != "none":
-        files.append(Path(settings["impulse_response"]))
-        settings["impulse_response"] = tables.response(files[-1])
-    return settings | {"files": tuple(files)}
+    if isinstance(settings.positions, str):
+        files.append(Path(settings.positions))
+        positions, unit = tables.positions(files[-1])
+        settings = settings.replace(positions=positions, position_unit=settings.position_unit or unit or "m")
+    if isinstance(settings.impulse_response, str) and settings.impulse_response != "none":
+        files.append(Path(settings.impulse_response))
+        settings = settings.replace(impulse_response=tables.response(files[-1]))
+    return Request(settings, direct, tuple(files))
 
 
 def _read(path: Path) -> Settings:
-    content = (
-        _result_settings(path) if arrays.is_hdf5(head(path, arrays.HEAD_BYTES)) else text.read(path, "a TOML file")
-    )
+    content = _result_settings(path) if hdf5.is_hdf5(path) else text.read(path, "a TOML file")
     try:
         document = tomllib.loads("\n".join(map(_mended, content.split("\n"))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -59,13 +69,11 @@ def _read(path: Path) -> Settings:
     if (version := values.pop("format", _FORMAT)) != _FORMAT:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
-        settings = _settings.parsed(values)
+        settings = Settings(**values)
     except (TypeError, ValueError) as error:
         raise FileError(path, str(error)) from None
-    for name in _PATHS:
-        if isinstance(settings.get(name), str) and settings[name] != "none":
-            settings[name] = os.fspath(path.parent / Path(settings[name]).expanduser())
-    return settings
+    files = [name for name, value in settings.items() if isinstance(value, str) and Settings.declared[name].is_file]
+    return settings.replace(**{n: path.parent / Path(settings[n]).expanduser() for n in files if settings[n] != "none"})
 
 
 def _mended(line: str) -> str:
@@ -84,17 +92,18 @@ def _result_settings(path: Path) -> str:
     with hdf5.opened(path) as file:
         content = hdf5.text(hdf5.value(file, "settings")) if "ringwave_format" in file.attrs else None
         if content is None:
-            raise FileError(path, "--scanner takes a TOML file, a preset, or an HDF5 result of `ringwave reconstruct`")
+            raise FileError(path, "a scanner is a TOML file, a preset, or an HDF5 result of `ringwave reconstruct`")
         if (version := hdf5.attribute(file, "ringwave_format")) > RESULT_FORMAT:
             raise FileError(path, f"it is in format {version}: upgrade ringwave")
         return content
 
 
-def as_toml(settings: Mapping[str, Any]) -> str:
-    """Text from which `described` gives the same settings, to the last bit."""
+def as_toml(settings: Settings) -> str:
+    """Text from which `request_from` gives the same settings, to the last bit."""
 
     def literal(value: Any) -> str:
         plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         return json.dumps(plain, ensure_ascii=False).encode(errors="replace").decode().replace("\x7f", "\\u007f")
 
-    return "".join(f"{name} = {literal(value)}\n" for name, value in {"format": _FORMAT, **settings}.items())
+    lines = (f"{name} = {literal(settings[name])}\n" for name in Settings.declared if name in settings)
+    return f"format = {_FORMAT}\n" + "".join(lines)

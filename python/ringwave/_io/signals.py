@@ -1,8 +1,9 @@
 """A file's signals as (..., detector, time), read when they are sliced."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -76,8 +77,26 @@ class Signals:
         return out
 
 
-def blocks(signals: Any, chosen: Sequence[Sequence[int]], prefix: tuple[int, ...] = ()) -> Iterator[NDArray[Any]]:
-    """The sinograms at `chosen`, one list for each leading axis, in C order and in stacks of bounded size."""
+class Batch(NamedTuple):
+    """Some sinograms of a scan."""
+
+    signals: NDArray[Any]  # (item, detector, time)
+    places: Sequence[tuple[int, ...]]  # each one's indices in the scan
+
+
+def batches(signals: Any, chosen: Sequence[Sequence[int]], size: int) -> Iterator[Batch]:
+    """The sinograms at `chosen`, one list for each leading axis, in C order and at most `size` at a time."""
+    places = itertools.product(*chosen)
+    for block in _blocks(signals, chosen) if all(chosen) else ():
+        for start in range(0, len(block), size):
+            yield Batch(
+                block[start : start + size].copy(), list(itertools.islice(places, min(size, len(block) - start)))
+            )
+        del block  # before the next is read
+
+
+def _blocks(signals: Any, chosen: Sequence[Sequence[int]], prefix: tuple[int, ...] = ()) -> Iterator[NDArray[Any]]:
+    """The same in stacks that suit the file, and are of bounded size."""
     if not chosen:
         yield np.asarray(signals[prefix])[None]
         return
@@ -87,7 +106,7 @@ def blocks(signals: Any, chosen: Sequence[Sequence[int]], prefix: tuple[int, ...
     row_bytes = math.prod([*(s.stop - s.start for s in box), *signals.shape[-2:], signals.dtype.itemsize])
     if rest and row_bytes > limit:
         for index in first:
-            yield from blocks(signals, rest, (*prefix, index))
+            yield from _blocks(signals, rest, (*prefix, index))
         return
     for run in _runs(first, max(1, limit // row_bytes)):
         block = np.asarray(signals[(*prefix, run, *box)])

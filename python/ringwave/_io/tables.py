@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave import _circle, _layout
-from ringwave._io import arrays, ithera, stored, text
+from ringwave._geometry.circle import position_rows
+from ringwave._geometry.units import show
+from ringwave._io import geometry, stored, text
+from ringwave._io.arrays import arrays_in
+from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError
-from ringwave._units import show
+from ringwave._io.formats import ithera
+from ringwave._io.settings import Settings
 
 _MOST_VALUES = 2**20
 _UNIT = re.compile(r"(?<![a-z])(mm|cm|um|m)(?![a-z])")
 _LONG_UNITS = {"millimet": "mm", "centimet": "cm", "micro": "um"}
 
 
-def _array(found: arrays.Contents, purpose: str, test: Any) -> NDArray[Any]:
-    array = found.arrays[found.choose(None, purpose, "save it in a file of its own", test)]
+def _array(found: Contents, purpose: str, test: Any) -> NDArray[Any]:
+    array = found.arrays[found.choose(None, purpose, test, advice="save it in a file of its own")]
     if math.prod(array.shape) > _MOST_VALUES:
         raise FileError(found.path, f"an array of shape {array.shape} is too large to be {purpose}")
     return stored.whole(array)
@@ -28,7 +32,7 @@ def _array(found: arrays.Contents, purpose: str, test: Any) -> NDArray[Any]:
 
 def positions(path: Path) -> tuple[NDArray[np.float64], str | None]:
     """The positions, and their unit if the table's header names one."""
-    if found := arrays.contents(path):
+    if found := arrays_in(path):
         values = _array(found, "the positions", lambda shape: len(shape) == 2 and min(shape) in (2, 3))
         names: list[str] = []
     else:
@@ -38,8 +42,8 @@ def positions(path: Path) -> tuple[NDArray[np.float64], str | None]:
     if len(units) > 1:
         raise FileError(path, f"its columns are in different units: {', '.join(names)}")
     try:
-        points = _circle.rows(values)
-        _layout.check_size(len(points), 1)
+        points = position_rows(values)
+        geometry.check_size(len(points), 1)
     except ValueError as error:
         raise FileError(path, str(error)) from None
     return points, next(iter(units), None)
@@ -65,7 +69,7 @@ def response(path: Path) -> NDArray[Any]:
     """One row or column of numbers. A table may have the times, evenly spaced, in a column beside them."""
     if path.suffix.lower() == ".irf":  # bare numbers have no mark to be told by
         return ithera.read_response(path)
-    if found := arrays.contents(path):
+    if found := arrays_in(path):
         return _array(found, "the impulse response", lambda shape: sum(size > 1 for size in shape) == 1)
     return text.table(path, "an impulse response", least_columns=1).values
 
@@ -93,16 +97,18 @@ def centred(values: ArrayLike, zero: int | str | None, sampling_rate: float) -> 
         raise ValueError(f"the impulse response must be one row of real numbers, got {samples.dtype} {samples.shape}")
     samples = samples.astype(np.float64)
     if not (np.abs(samples) < 1e100).all() or not samples.any():
-        raise ValueError("the impulse response must be finite and not all zero: --impulse-response none leaves it out")
+        raise ValueError(
+            f"the impulse response must be finite and not all zero: {Settings.impulse_response} none leaves it out"
+        )
     peak, middle = int(np.abs(samples).argmax()), len(samples) // 2
     if zero is None:
         if abs(peak - middle) > max(len(samples) / 8, 4):
-            advice = "give --impulse-zero peak, or its index, if time zero is elsewhere"
+            advice = f"give {Settings.impulse_zero} peak, or its index, if time zero is elsewhere"
             message = f"the impulse response peaks at sample {peak}, far from its time zero in the middle ({middle})"
             warnings.warn(f"{message}: {advice}", stacklevel=2)
         return samples
     index = peak if isinstance(zero, str) else zero
     if not 0 <= index < len(samples):
-        raise ValueError(f"--impulse-zero must be from 0 to {len(samples) - 1}, got {index}")
+        raise ValueError(f"{Settings.impulse_zero} must be from 0 to {len(samples) - 1}, got {index}")
     reach = max(index, len(samples) - 1 - index)
     return np.pad(samples, (reach - index, reach + index + 1 - len(samples)))

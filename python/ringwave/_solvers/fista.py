@@ -9,9 +9,9 @@ from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Stack, column, dots
 
 # ‖A‖² is about three times the curvature that most steps meet, so the step probes upwards until it is too long.
-_GROWTH = 1.15
-_BACK_OFF = 0.8
-_LIMIT = 1.5
+_GROWTH = 1.15  # It triples the step in eight iterations, and seldom overshoots.
+_BACK_OFF = 0.8  # The step aims this far below the best one, since the next move meets another curvature.
+_LIMIT = 1.5  # A step over this many times the best one is taken back. At 2 it would gain nothing.
 
 
 class Fista(Iteration):
@@ -25,9 +25,9 @@ class Fista(Iteration):
         self._velocity, self._residual_velocity = xp.zeros_like(self.images), xp.zeros_like(self.residuals)
         self._rounding = float(10 * xp.finfo(self.images.dtype).eps) ** 2
         self._gradient = -problem.backprojection if problem.start is None else problem.adjoint(self.residuals)
-        self._stiffness = problem.support / penalty.shares.clip(min=xp.finfo(self.images.dtype).tiny)
+        self._stiffness = problem.support / penalty.step_factors.clip(min=xp.finfo(self.images.dtype).tiny)
 
-        direction = self._gradient * penalty.shares
+        direction = self._gradient * penalty.step_factors
         (peaks,) = stacks.fetch(stacks.peaks(direction))
         direction = stacks.normalised(direction, peaks)
         response = problem.forward(direction)
@@ -41,26 +41,28 @@ class Fista(Iteration):
         residuals_ahead = stacks.moved(self.residuals, inertia, self._residual_velocity)
         gradient = self.problem.adjoint(residuals_ahead) if self._gradient is None else self._gradient
 
-        target = stacks.moved(ahead, column(-self._steps, ahead), self.penalty.shares * gradient)
+        target = stacks.moved(ahead, column(-self._steps, ahead), self.penalty.step_factors * gradient)
         images = self.penalty.prox(target, self._steps)
         residuals = self.problem.forward(images) - self.problem.signals
         move, response, velocity = images - ahead, residuals - residuals_ahead, images - self.images
-        effort = move * self._stiffness
+        weighted_move = move * self._stiffness
         broad = _averaged(velocity)
         moved, responded, along, change, broad_change, misfit, size = stacks.fetch(
-            dots(effort, move),
+            dots(weighted_move, move),
             dots(response, response),
-            dots(effort, velocity),
+            dots(weighted_move, velocity),
             dots(velocity, velocity),
             dots(broad, broad),
             dots(residuals, residuals),
             dots(images, images),
         )
 
-        # Step times curvature. A response that is only rounding must not pass for curvature.
-        load = self._steps * stacks.ratio(responded - self._rounding * self.problem.energy, moved)
-        refused = load > _LIMIT
-        self._steps = self._steps * np.where(load > 0, _BACK_OFF / load.clip(min=_BACK_OFF / _GROWTH), 1)
+        # The step times the curvature is 1 for the best step. Rounding in the response must not pass for curvature.
+        relative_step = self._steps * stacks.ratio(responded - self._rounding * self.problem.energy, moved)
+        refused = relative_step > _LIMIT
+        self._steps = self._steps * np.where(
+            relative_step > 0, _BACK_OFF / relative_step.clip(min=_BACK_OFF / _GROWTH), 1
+        )
         residual_velocity = residuals - self.residuals
         for item in np.flatnonzero(refused).tolist():
             images[item], residuals[item] = self.images[item], self.residuals[item]

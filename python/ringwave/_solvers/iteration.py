@@ -42,8 +42,8 @@ class Iteration(stacks.PerItem, abc.ABC):
         self.problem, self.penalty, self.count = problem, penalty, 0
         self.images, self.residuals = problem.first_iterate()
         squares = (stacks.dots(stack, stack) for stack in (self.residuals, self.images, problem.backprojection))
-        self.misfit, size, pull = np.sqrt(stacks.fetch(*squares))
-        self._least = _NOTHING * stacks.ratio(problem.energy, pull)
+        self.misfit, size, backprojection_norm = np.sqrt(stacks.fetch(*squares))
+        self._least = _NOTHING * stacks.ratio(problem.energy, backprojection_norm)
         self.size, self.change = np.maximum(size, self._least), np.full(len(self.images), np.inf)
         self.broad_change, self.momentum = self.change, np.zeros(len(self.images))
 

@@ -5,16 +5,16 @@ from typing import Any, Literal
 import numpy as np
 import torch
 
-from ringwave import _checks
+from ringwave._geometry import checks
 from ringwave._solvers import loop, paper, stacks, stopping
+from ringwave._solvers.first_image import first_image
 from ringwave._solvers.fista import Fista
-from ringwave._solvers.head_start import head_start
 from ringwave._solvers.noise import AutomaticWeight
 from ringwave._solvers.penalties import NonNegativity, TotalVariation
 from ringwave._solvers.problem import Problem
-from ringwave._solvers.shares import step_shares
 from ringwave._solvers.solution import Solution
 from ringwave._solvers.stacks import Stack
+from ringwave._solvers.step_factors import step_factors_of
 
 _PAPER_TOLERANCE = 3e-3
 
@@ -107,13 +107,13 @@ def tv(
 
 
 def _prepare(method: str, problem: Problem) -> Stack:
-    """Each pixel's share of a step. Our own method also gives the problem a start, if it has none."""
+    """Each pixel's factor for the step. Our own method also gives the problem a start, if it has none."""
     if method == "paper":
         return stacks.send(stacks.on_host(problem.support).astype(float), problem.signals)
-    shares = step_shares(problem)
+    step_factors = step_factors_of(problem)
     if problem.start is None:
-        problem.start = head_start(problem, shares)
-    return shares
+        problem.start = first_image(problem, step_factors)
+    return step_factors
 
 
 def _chosen_rule(method: str, tolerance: float | None, problem: Problem) -> stopping.Rule | None:
@@ -127,13 +127,13 @@ def _check_options(method: str, tolerance: float | None, max_iterations: int, ca
         raise ValueError(f"method must be 'fista' or 'paper', got {method!r}")
     if tolerance is not None:
         _not_negative("tolerance", tolerance)
-    _checks.count("max_iterations", max_iterations)
+    checks.count("max_iterations", max_iterations)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
 
 
 def _not_negative(name: str, value: Any) -> float:
-    number = _checks.finite(name, value)
+    number = checks.finite(name, value)
     if number < 0:
         raise ValueError(f"{name} must not be negative, got {number:g}")
     return number

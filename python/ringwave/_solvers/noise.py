@@ -13,7 +13,7 @@ from ringwave._solvers.iteration import Iteration
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Flags, Stack
 
-_FACTOR = 0.8
+_FACTOR = 0.8  # The weight over the speckle that gave the least error in benchmarks/automatic_weight.py.
 _BLOCK = 8  # speckle that cancels within so many pixels takes much less weight to remove
 _PROBES = (0, 4, 12, 36)  # the iterations before which the speckle is measured
 _BRIEF = 20  # iterations, in which whatever the detectors see well has converged
@@ -36,9 +36,9 @@ class AutomaticWeight(stacks.PerItem):
         problem = iteration.problem
         if iteration.count in _PROBES:
             noise = stacks.normalised(iteration.residuals, iteration.misfit) * self._signs
-            shares = iteration.penalty.shares  # the few pixels beside a detector must not outvote the rest
-            speckle = _block_sums(problem.adjoint(noise) * shares)
-            self._gain = ((speckle * speckle).sum((1, 2)) / (shares * shares).sum()) ** 0.5
+            step_factors = iteration.penalty.step_factors  # the few pixels beside a detector must not outvote the rest
+            speckle = _block_sums(problem.adjoint(noise) * step_factors)
+            self._gain = ((speckle * speckle).sum((1, 2)) / (step_factors * step_factors).sum()) ** 0.5
         relief = np.where(self._eased, np.sqrt(np.minimum(iteration.relative_misfit / _NOISY, 1)), 1)
         iteration.penalty.weights = self._gain * stacks.send(_FACTOR * relief * iteration.misfit, self._gain)
 

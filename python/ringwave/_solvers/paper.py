@@ -8,9 +8,9 @@ from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Stack, dots
 
-_POWER_ITERATIONS = 12
+_POWER_ITERATIONS = 12  # They bring the estimate of ‖A‖² within the margin below.
 _MARGIN = 1.1  # the power method approaches ‖A‖² from below
-_DUAL_STEP = 0.5
+_DUAL_STEP = 0.5  # Any σ converges. This one gives the primal step twice the length of a gradient step.
 
 
 class ProjectedGradient(Iteration):

@@ -13,18 +13,18 @@ class NonNegativity(stacks.PerItem):
     """f ≥ 0, and f = 0 off the support.
 
     Attributes:
-        shares: (y, x): how much of a step each pixel takes. Zero off the support.
+        step_factors: (y, x): how much of a step each pixel takes. Zero off the support.
         weights: Of each item's total variation.
     """
 
     per_item: tuple[str, ...] = ("weights",)
 
-    def __init__(self, problem: Problem, shares: Stack) -> None:
-        self._support, self.shares = problem.support, shares
+    def __init__(self, problem: Problem, step_factors: Stack) -> None:
+        self._support, self.step_factors = problem.support, step_factors
         self.weights = stacks.send(np.zeros(len(problem.signals)), problem.signals)
 
     def prox(self, images: Stack, steps: Numbers) -> Stack:
-        """argmin ½Σ(u − images)²/shares + steps·penalty(u)."""
+        """argmin ½Σ(u − images)²/step_factors + steps·penalty(u)."""
         return images.clip(min=0) * self._support
 
 
@@ -33,12 +33,12 @@ class TotalVariation(NonNegativity):
 
     per_item = ("weights", "_dual")
 
-    def __init__(self, problem: Problem, shares: Stack, weights: Numbers) -> None:
-        super().__init__(problem, shares)
+    def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
+        super().__init__(problem, step_factors)
         self.weights = stacks.send(weights, problem.signals)
         xp = stacks.library(problem.signals)
         self._dual = xp.stack([xp.zeros_like(problem.backprojection)] * 2, 1)
 
     def prox(self, images: Stack, steps: Numbers) -> Stack:
         weights = stacks.send(steps, images) * self.weights
-        return prox.denoise(images, weights, self.shares, self._dual, _DUAL_ITERATIONS)
+        return prox.denoise(images, weights, self.step_factors, self._dual, _DUAL_ITERATIONS)

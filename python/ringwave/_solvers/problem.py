@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ringwave import _inputs
-from ringwave._geometry import Grid, Scanner
+from ringwave._geometry import extent
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators import inputs
 from ringwave._solvers import stacks
 from ringwave._solvers.stacks import Stack
 
@@ -102,8 +103,8 @@ def _checked_signals(op: Any, signals: Any) -> Any:
         raise ValueError(f"expected signals of shape (..., detector, time), got {tuple(signals.shape)}")
     shape = scanner.shape if isinstance(scanner, Scanner) else (signals.shape[-2], signals.shape[-1])
     if isinstance(signals, torch.Tensor):
-        return _inputs.real_tensor(signals, "signals", shape)
-    return _inputs.real_array(signals, "signals", shape)
+        return inputs.real_tensor(signals, "signals", shape)
+    return inputs.real_array(signals, "signals", shape)
 
 
 def _checked_support(op: Any, support: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
@@ -119,15 +120,16 @@ def _checked_support(op: Any, support: Any, shape: tuple[int, ...]) -> NDArray[n
     # Total variation would otherwise paint the pixels that the operator ignores.
     grid, scanner = getattr(op, "grid", None), getattr(op, "scanner", None)
     if isinstance(grid, Grid) and isinstance(scanner, Scanner) and grid.shape == shape:
-        radius = min(grid.support_radius or scanner.radius, scanner.radius)
-        mask &= grid.x**2 + grid.y[:, None] ** 2 <= radius**2 * (1 + 1e-12)
+        mask &= extent.support_mask(scanner, grid)
         if not mask.any():
-            raise ValueError(f"support is empty within the grid's support radius, {radius:g}")
+            raise ValueError(
+                f"support is empty within the grid's support radius, {extent.support_radius(scanner, grid):g}"
+            )
     return mask
 
 
 def _checked_start(start: Any, leading: tuple[int, ...], shape: Any) -> NDArray[Any]:
-    images = _inputs.real_array(stacks.on_host(start), "image", shape)
+    images = inputs.real_array(stacks.on_host(start), "image", shape)
     if not np.isfinite(images).all():
         _refuse_non_finite("start", images)
     try:

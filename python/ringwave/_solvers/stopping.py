@@ -9,9 +9,9 @@ from ringwave._solvers.iteration import Iteration
 from ringwave._solvers.stacks import Flags
 
 _STILL = 5e-5  # the change at which data without noise are done
-_CHANGE_PER_NOISE = 5e-3
+_CHANGE_PER_NOISE = 5e-3  # What is left to go is then a small part of the error that the noise causes.
 _FULL_MOMENTUM = 10  # with less, a step is short only because the iteration has not gathered speed
-_PLATEAU = 1e-3
+_PLATEAU = 1e-3  # On noisy data, least squares is nearest to the truth when its residual falls by about this a step.
 
 
 class Rule(stacks.PerItem, abc.ABC):

@@ -2,13 +2,13 @@
 
 import dataclasses
 
-from ringwave import _checks
+from ringwave._geometry import checks
 
 _MOST = {"iterations": 100, "tv_iterations": 1000, "patch": 16, "channels": 4096, "scales": 8}
 
 
 def _bounded(name: str, value: int, most: int) -> int:
-    if (number := _checks.count(name, value)) > most:
+    if (number := checks.count(name, value)) > most:
         raise ValueError(f"{name} must be at most {most}, got {number}")
     return number
 

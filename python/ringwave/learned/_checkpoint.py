@@ -12,10 +12,11 @@ from typing import Any, BinaryIO
 import numpy as np
 import torch
 
-from ringwave import _atomic, _devices
-from ringwave._geometry import Grid, Scanner
-from ringwave._measurement import MeasuredOperator, Measurement
-from ringwave._operator import RingOperator
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._io import atomic
+from ringwave._operators import devices
+from ringwave._operators.measurement import MeasuredOperator, Measurement
+from ringwave._operators.ring import RingOperator
 from ringwave.learned._architecture import Architecture
 from ringwave.learned._model import LearnedPrimalDual
 
@@ -30,7 +31,7 @@ def load(path: FilePath, device: str | torch.device = "cpu") -> LearnedPrimalDua
 
     Its weights need no gradient until `model.requires_grad_()`.
     """
-    device = _devices.checked(device)
+    device = devices.checked(device)
     content = read(path)
     with interpreting(path):
         model = _model_from(content)
@@ -50,7 +51,7 @@ def write(path: FilePath, model: LearnedPrimalDual, run: dict[str, Any]) -> None
         "architecture": dataclasses.asdict(model.architecture),
         "weights": {name: value.cpu() for name, value in model.state_dict().items()},
     }
-    with _atomic.replacing(path) as draft, draft.open("wb") as file:
+    with atomic.replacing(path) as draft, draft.open("wb") as file:
         torch.save(content | run, file)
 
 

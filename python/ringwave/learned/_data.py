@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave import _phantoms
-from ringwave.learned._match import support_mask, support_radius
+from ringwave._geometry import phantoms
+from ringwave._geometry.extent import support_mask, support_radius
 from ringwave.learned._settings import Settings
 
 Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
@@ -72,7 +72,7 @@ class Examples:
     def _simulated(self, pairs: list[tuple[NDArray[np.float32], np.random.Generator]]) -> Pairs:
         images = np.stack([image for image, _ in pairs])
         clean = zip(self._operator(images), pairs, strict=True)
-        return np.stack([_phantoms.with_noise(one, self._settings.noise, rng) for one, (_, rng) in clean]), images
+        return np.stack([phantoms.with_noise(one, self._settings.noise, rng) for one, (_, rng) in clean]), images
 
     def _ellipses(self, rng: np.random.Generator) -> NDArray[np.float32]:
         # They reach the grid's corners, or the model would learn that nothing is ever there.
@@ -80,7 +80,7 @@ class Examples:
         farthest = support_radius(scanner, grid) + math.hypot(grid.center_x, grid.center_y)
         radius = min(math.hypot(*grid.shape) * grid.pixel_size / 2, _MARGIN * farthest)
         for _ in range(_ATTEMPTS):
-            image = _phantoms.random_ellipses(grid, radius, rng) * self._inside
+            image = phantoms.random_ellipses(grid, radius, rng) * self._inside
             if image.any():
                 return np.asarray(image / image.max())
         raise ValueError(f"random ellipses miss the grid's {self._inside.sum()} pixels inside the support")

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 from torch import distributed
 
-from ringwave import _devices
+from ringwave._operators import devices
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,11 +38,11 @@ class Group:
 @contextlib.contextmanager
 def joined(name: str | torch.device) -> Iterator[Group]:
     """Use the caller's process group, or start the one that torchrun describes, or run alone."""
-    device = _devices.checked(name)
+    device = devices.checked(name)
     with contextlib.ExitStack() as stack:
         if device.type == "cuda":
             if device.index is None:
-                device = _devices.checked(f"cuda:{os.environ.get('LOCAL_RANK', torch.cuda.current_device())}")
+                device = devices.checked(f"cuda:{os.environ.get('LOCAL_RANK', torch.cuda.current_device())}")
             stack.enter_context(torch.cuda.device(device))
         if int(os.environ.get("WORLD_SIZE", 1)) > 1 and not distributed.is_initialized():
             distributed.init_process_group("nccl" if device.type == "cuda" else "gloo")

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ringwave._geometry import Grid, Scanner
+from ringwave._geometry.extent import support_radius
+from ringwave._geometry.values import Grid, Scanner
 
 _RELATIVE = 1e-5  # moves an arrival by a fiftieth of a sample at the end of a record of 2000
 _FRACTION = 1e-2  # of a sample or a pixel
@@ -42,13 +42,3 @@ def geometry_differences(trained: Scanner, trained_grid: Grid, scanner: Scanner,
     if trained_grid.support_radius or grid.support_radius:
         compare("support_radius", support_radius(trained, trained_grid), support_radius(scanner, grid))
     return differences
-
-
-def support_radius(scanner: Scanner, grid: Grid) -> float:
-    """The distance from the ring's centre beyond which pixels are ignored."""
-    return min(scanner.radius, grid.support_radius or math.inf)
-
-
-def support_mask(scanner: Scanner, grid: Grid) -> NDArray[np.bool_]:
-    """The pixels that the operator does not ignore."""
-    return np.asarray(np.hypot(grid.x, grid.y[:, None]) <= support_radius(scanner, grid))

@@ -8,12 +8,14 @@ import torch
 import torch.utils.checkpoint
 from torch import Tensor, nn
 
-from ringwave import _checks, _inputs
-from ringwave._geometry import Grid, Scanner
-from ringwave._operator import Array
+from ringwave._geometry import checks
+from ringwave._geometry.extent import support_mask
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators import inputs
+from ringwave._operators.ring import Array
 from ringwave.learned import _start
 from ringwave.learned._architecture import ARCHITECTURES, Architecture
-from ringwave.learned._match import geometry_differences, support_mask
+from ringwave.learned._match import geometry_differences
 from ringwave.learned._networks import LightUNet, UNet, blurred
 
 _State = tuple[Tensor, Tensor, Tensor | None, Tensor | None]  # f, q, and the memory of either network
@@ -62,14 +64,14 @@ class LearnedPrimalDual(nn.Module):
         self.operator, self.architecture = operator, architecture
         self.gradient_checkpointing = gradient_checkpointing
         norm = _start.operator_norm(operator) if operator_norm is None else operator_norm
-        self.operator_norm = _checks.positive("operator_norm", norm)
+        self.operator_norm = checks.positive("operator_norm", norm)
         self._image_shape, self._signal_shape = self.grid.shape, self.scanner.shape
         # Signals with an RMS of one, times this, belong to an image whose RMS is about one.
         self._spread = math.sqrt(math.prod(self._image_shape) / math.prod(self._signal_shape)) / 2
 
-        def network(inputs: int, channels: tuple[int, ...]) -> nn.Module:
+        def network(layers: int, channels: tuple[int, ...]) -> nn.Module:
             light = self.architecture.network == "light"
-            return LightUNet(inputs, channels, self.architecture.patch) if light else UNet(inputs, channels)
+            return LightUNet(layers, channels, self.architecture.patch) if light else UNet(layers, channels)
 
         self.primal = network(2, architecture.primal_channels)
         self.dual = network(3, architecture.dual_channels) if architecture.dual_channels else None
@@ -98,14 +100,14 @@ class LearnedPrimalDual(nn.Module):
         return cast(Array, self._of_tensor(signals) if isinstance(signals, Tensor) else self._of_array(signals))
 
     def _of_tensor(self, signals: Tensor) -> Any:
-        signals = _inputs.real_tensor(signals, "signals", self._signal_shape)
+        signals = inputs.real_tensor(signals, "signals", self._signal_shape)
         shape = (*signals.shape[:-2], *self._image_shape)
         if signals.numel() == 0:  # Torch's pixel_unshuffle gives an empty batch the wrong shape
             return signals.new_empty(shape)
         return self._reconstruct(signals.reshape(-1, 1, *self._signal_shape)).reshape(shape)
 
     def _of_array(self, signals: Any) -> Any:
-        array = _inputs.real_array(signals, "signals", self._signal_shape)
+        array = inputs.real_array(signals, "signals", self._signal_shape)
         result = np.empty((*array.shape[:-2], *self._image_shape), array.dtype)
         with torch.no_grad():
             for index in np.ndindex(array.shape[:-2]):  # one at a time, so that a long scan needs no more memory

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any, Self
 
-from ringwave import _checks
+from ringwave._geometry import checks
 from ringwave.learned._architecture import ARCHITECTURES, Architecture
 
 
@@ -46,14 +46,14 @@ class Settings:
         if self.loss not in ("relative", "squared"):
             raise ValueError(f"loss must be 'relative' or 'squared', got {self.loss!r}")
         counts = "steps", "batch_size", "validation_phantoms", "validate_every"
-        plain: dict[str, Any] = {name: _checks.count(name, getattr(self, name)) for name in counts}
+        plain: dict[str, Any] = {name: checks.count(name, getattr(self, name)) for name in counts}
         plain |= {
-            "learning_rate": _checks.positive("learning_rate", self.learning_rate),
-            "warmup": _checks.finite("warmup", self.warmup),
+            "learning_rate": checks.positive("learning_rate", self.learning_rate),
+            "warmup": checks.finite("warmup", self.warmup),
             "loss": str(self.loss),
-            "noise": _checks.finite("noise", self.noise),
-            "phantoms": None if self.phantoms is None else _checks.count("phantoms", self.phantoms),
-            "seed": 0 if self.seed == 0 else _checks.count("seed", self.seed),
+            "noise": checks.finite("noise", self.noise),
+            "phantoms": None if self.phantoms is None else checks.count("phantoms", self.phantoms),
+            "seed": 0 if self.seed == 0 else checks.count("seed", self.seed),
         }
         for name, value in plain.items():  # a NumPy scalar would make the checkpoint unreadable without pickle
             object.__setattr__(self, name, value)

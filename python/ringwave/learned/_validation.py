@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ringwave._measurement import MeasuredOperator
+from ringwave._operators.measurement import MeasuredOperator
 from ringwave._solvers import tv
 from ringwave.learned._data import Pairs
 from ringwave.learned._model import LearnedPrimalDual

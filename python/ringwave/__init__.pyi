@@ -1,0 +1,13 @@
+from ._geometry.values import Grid as Grid
+from ._geometry.values import Scanner as Scanner
+from ._io.loading import load as load
+from ._io.scan import Scan as Scan
+from ._operators.measurement import Measurement as Measurement
+from ._operators.ring import RingOperator as RingOperator
+from ._pipeline.clean import clean as clean
+from ._pipeline.run import reconstruct as reconstruct
+from ._solvers import Solution as Solution
+from ._solvers import nnls as nnls
+from ._solvers import tv as tv
+
+__version__: str

@@ -1,0 +1,85 @@
+"""Photoacoustic tomography for ring and arc detector arrays."""
+
+import argparse
+import contextlib
+import importlib
+import os
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+import ringwave
+from ringwave._apps import console
+
+# Each is a module here with a docstring, `add_arguments(parser)` and `run(args)`. Heavy imports wait for `run`.
+_COMMANDS = ("reconstruct", "info", "simulate", "demo", "train", "check")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that "-1mm" is a value, as "-1" is
+
+    def error(self, message: str) -> NoReturn:
+        console.error(f"{message} (see {self.prog} --help)")
+        self.exit(2)
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="ringwave", description=__doc__)
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in _COMMANDS:
+        module = importlib.import_module(f"{__package__}.{name}")
+        text = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=text.partition("\n")[0], description=text, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        module.add_arguments(command)
+        command.set_defaults(_run=module.run)
+    return parser
+
+
+@contextlib.contextmanager
+def _unwinding_when_terminated() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM and a closed terminal like Ctrl-C, so that drafts are removed. nohup still holds."""
+    with contextlib.ExitStack() as restore:
+        for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+                restore.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. With RINGWAVE_DEBUG=1 an error shows its traceback."""
+    parser = _parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if args.version:
+        print(f"ringwave {ringwave.__version__}")
+        return 0
+    if "_run" not in args:
+        parser.print_help()
+        return 2
+    try:
+        with _unwinding_when_terminated(), warnings.catch_warnings():
+            warnings.filterwarnings("default", category=UserWarning, module="ringwave")
+            warnings.showwarning = console.warning
+            return args._run(args) or 0
+    except KeyboardInterrupt:
+        console.error("interrupted")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        return 141
+    except Exception as error:
+        if os.environ.get("RINGWAVE_DEBUG"):
+            raise
+        console.error(console.cause(error))
+        return 1

@@ -1,0 +1,40 @@
+"""What the command prints: choices on standard output, and one line for each warning or error on standard error."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TextIO
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """Names come from users' files, so control characters and what the terminal cannot encode are defused."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text).rstrip()
+    encoding = stream.encoding or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def say(topic: str, text: str) -> None:
+    _write(f"{topic + ':':<17} {text}", sys.stdout)
+
+
+def speaker(quiet: bool) -> Callable[[str, str], None]:
+    """`say`, or a function that says nothing."""
+    return (lambda topic, text: None) if quiet else say
+
+
+def warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    """Has the signature of `warnings.showwarning`."""
+    _write(f"ringwave: warning: {message}", sys.stderr)
+
+
+def error(text: str) -> None:
+    _write(f"ringwave: error: {text}", sys.stderr)
+
+
+def cause(problem: Exception) -> str:
+    if isinstance(problem, OSError) and problem.strerror:
+        return f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
+    if isinstance(problem, MemoryError):
+        return f"out of memory: {problem}".rstrip(": ")
+    if isinstance(problem, ValueError | TypeError | OSError | RuntimeError | ImportError | FloatingPointError):
+        return str(problem)
+    return f"{type(problem).__name__}: {problem} (RINGWAVE_DEBUG=1 shows where)"

@@ -1,0 +1,78 @@
+"""Simulate the signals of an image, and write them as IPASC HDF5.
+
+IMAGE is an array of (y, x), (frame, y, x) or (frame, wavelength, y, x) in a .npy, .npz, MATLAB or HDF5 file, with y
+rising along the rows; or a .png, .jpg or .tif picture, with y upwards. With no scanner flag, the scanner is the
+preset invision-256. `ringwave reconstruct` reads the geometry, the model, the delay and the grid back.
+
+  ringwave simulate phantom.npy --pixel-size 75um --noise 0.1 -o signals.hdf5
+  ringwave simulate phantom.png --detectors 128 --radius 30mm --sampling-rate 20MHz -o signals.hdf5
+"""
+
+import argparse
+from pathlib import Path
+
+from ringwave._apps import console, flags
+from ringwave._geometry import units
+from ringwave._io.settings import GRID, SCANNER, Settings, presets
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("image", metavar="IMAGE", type=Path, help="the initial pressure")
+    parser.add_argument("-o", "--output", metavar="OUT.hdf5", type=Path, required=True, help="the signals")
+    parser.add_argument("--noise", metavar="0.1|10%", default="0", help="its L2 norm, as a share of each sinogram's")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument("--dataset", metavar="NAME", help="the array that holds the image, where there are several")
+    flags.add_settings(parser, SCANNER, GRID)
+
+
+def run(args: argparse.Namespace) -> None:
+    import numpy as np
+    from tqdm import tqdm
+
+    from ringwave._geometry import describe, phantoms
+    from ringwave._io import geometry, images, outputs
+    from ringwave._io.formats import ipasc
+    from ringwave._io.scanner_file import request_from
+    from ringwave._operators import threads
+
+    noise = units.fraction("--noise", args.noise)
+    if args.seed < 0:
+        raise ValueError(f"--seed must not be negative, got {args.seed}")
+    outputs.kind(args.output, [".hdf5", ".h5"])
+    request = request_from(flags.settings_from(args), args.scanner)
+    settings = (
+        request.settings if args.scanner or args.radius or args.positions else _default_scanner(args) | request.settings
+    )
+    outputs.check_apart(args.output, [args.image, *request.files])
+    stack = images.read(args.image, args.dataset)
+    frames, wavelengths, *shape = stack.shape
+    if args.pixels is not None and list(settings["pixels"]) != shape:
+        raise ValueError(f"--pixels is {args.pixels}, but the image has {shape[0]} x {shape[1]}: leave it out")
+    if args.pixel_size is None and list(settings.get("pixels", shape)) != shape:
+        settings = settings.without(Settings.pixel_size)  # It belonged to another number of pixels
+    if request.direct.speed_of_sound == "auto":
+        raise ValueError("--speed-of-sound auto needs a scan to focus: give a number")
+    scanner = geometry.scanner_from(settings)
+    grid = geometry.grid_from(settings.replace(pixels=shape), scanner)
+    engine = geometry.engine_from(scanner, grid, Settings())
+    console.say("grid", describe.grid(grid))
+    console.say("detectors", describe.detectors(scanner))
+    console.say("record", describe.record(scanner))
+    console.say("speed of sound", f"{scanner.speed_of_sound:g} m/s")
+    console.say("model", scanner.model)
+    console.say("noise", f"{noise:.3g} of the signals' L2 norm, seed {args.seed}" if noise else "none")
+
+    rng = np.random.default_rng(args.seed)
+    checked = images.checked(args.image, stack, grid, scanner)
+    with tqdm(checked, total=frames * wavelengths, unit=" pictures", delay=1, leave=False, disable=None) as progress:
+        sinograms = (phantoms.with_noise(engine.run("forward", f, threads.count()), noise, rng) for f in progress)
+        ipasc.write(args.output, sinograms, frames, wavelengths, scanner, grid)
+    console.say("wrote", f"{args.output}, {describe.signals((frames, wavelengths, *scanner.shape), 'float32')}")
+
+
+def _default_scanner(args: argparse.Namespace) -> Settings:
+    """The inVision, but a full ring if only the number of detectors is given, as everywhere."""
+    preset = presets.PRESETS["invision-256"]
+    dropped = ("samples",) + ("first_angle", "angle_step") * bool(args.detectors)
+    changed = args.detectors or args.sampling_rate or args.start_time
+    return Settings(**{name: value for name, value in preset.items() if not (changed and name in dropped)})

@@ -1,0 +1,85 @@
+"""The circle through a set of detector positions."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ringwave._geometry import checks
+
+# In samples. Sensors snapped to a k-Wave grid, at its usual time step, miss their circle by up to 2.4.
+_ALLOWED_MISS = 2.5
+
+
+@dataclasses.dataclass(frozen=True)
+class Circle:
+    plane: str  # the coordinates that became x and y, such as "xz"
+    center: tuple[float, float]
+    radius: float
+    angles: NDArray[np.float64]
+    misses: NDArray[np.float64]  # each detector's distance from the circle
+
+    def check(self, tolerance: float | None, sample_length: float, advice: str = "") -> None:
+        """Raise if a detector is too far from the circle."""
+        allowed = _ALLOWED_MISS * sample_length if tolerance is None else checks.positive("tolerance", tolerance)
+        worst = int(self.misses.argmax())
+        if self.misses[worst] > allowed:
+            raise ValueError(
+                f"the positions are not on a circle: detector {worst} is {self.misses[worst] * 1e3:.3g} mm from the "
+                f"best one, of radius {self.radius * 1e3:.4g} mm, and at most {allowed * 1e3:.3g} mm is allowed{advice}"
+            )
+
+
+def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
+    """Check positions, and give them one row for each detector."""
+    points = np.asarray(positions)
+    if points.dtype.kind not in "iuf":
+        raise TypeError(f"positions must be real numbers, got {points.dtype}")
+    if points.ndim == 2 and points.shape[0] in (2, 3) and points.shape[1] > 3:
+        points = points.T
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+        raise ValueError(f"positions must hold 2 or 3 coordinates for each detector, got shape {points.shape}")
+    sound = (np.abs(points.astype(np.float64)) < 1e100).all(axis=1)
+    if not sound.all():
+        raise ValueError(f"positions must be finite, got {points[sound.argmin()]} at detector {sound.argmin()}")
+    return points.astype(np.float64)
+
+
+def fit_circle(positions: ArrayLike) -> Circle:
+    """The best circle in a coordinate plane, however badly it fits."""
+    points = position_rows(positions)
+    if points.shape[1] == 2:
+        points = np.pad(points, ((0, 0), (0, 1)))
+    normal = 2 - int(np.ptp(points, axis=0)[::-1].argmin())  # z where there is a tie
+    first, second = (axis for axis in range(3) if axis != normal)
+    flat, heights = points[:, first] + 1j * points[:, second], points[:, normal] - points[:, normal].mean()
+
+    def about(center: complex) -> Circle:
+        distances = np.abs(flat - center)
+        return Circle(
+            plane="xyz"[first] + "xyz"[second],
+            center=(center.real, center.imag),
+            radius=float(distances.mean()),
+            angles=np.unwrap(np.angle(flat - center)),
+            misses=np.hypot(distances - distances.mean(), heights),
+        )
+
+    # Rounded positions on a short arc leave the centre uncertain, so the origin stands unless the fit is far better.
+    centred, fitted = about(0j), about(_center(flat))
+    if centred.misses.max() <= max(1.5 * fitted.misses.max(), 1e-12 * centred.radius) and centred.radius > 0:
+        return centred
+    if fitted.radius == 0:
+        raise ValueError("the positions are not on a circle: they are all at the origin")
+    return fitted
+
+
+def _center(points: NDArray[np.complex128]) -> complex:
+    """Least squares on |z|² = 2·Re(z·conj(c)) + constant, which is linear in the centre c."""
+    offsets = points - points.mean()
+    scale = np.abs(offsets).max()
+    if len(np.unique(points)) < 3:
+        return 0j
+    offsets = offsets / scale
+    design = np.stack([2 * offsets.real, 2 * offsets.imag, np.ones(len(points))], axis=1)
+    x, y, _ = np.linalg.lstsq(design, np.abs(offsets) ** 2, rcond=1e-9)[0]
+    return complex(points.mean() + scale * complex(x, y))

@@ -1,0 +1,30 @@
+"""How far an image reaches, and how long sound takes to cross it."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Grid, Scanner
+
+ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
+
+
+def nominal_speed(scanner: Scanner) -> float:
+    """One speed for water and every tissue. Defaults come from it, so that focusing does not change them."""
+    return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
+
+
+def support_radius(scanner: Scanner, grid: Grid) -> float:
+    """The distance from the ring's centre beyond which pixels are ignored."""
+    return min(scanner.radius, grid.support_radius or math.inf)
+
+
+def support_mask(scanner: Scanner, grid: Grid) -> NDArray[np.bool_]:
+    """The pixels that the operator does not ignore. One on the rim counts whatever the rounding, as in csrc/plan."""
+    return np.asarray(grid.x**2 + grid.y[:, None] ** 2 <= (support_radius(scanner, grid) * (1 + 1e-12)) ** 2)
+
+
+def reach(scanner: Scanner, grid: Grid) -> float:
+    """How far from the ring's centre the farthest pixel that counts is."""
+    return min(math.hypot(np.abs(grid.x).max(), np.abs(grid.y).max()), support_radius(scanner, grid))

@@ -1,0 +1,207 @@
+"""The two values that define an operator: where the detectors are, and where the pixels are."""
+
+import dataclasses
+import math
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ringwave._geometry import checks
+from ringwave._geometry.circle import fit_circle
+
+MODELS = ("wave2d", "thin-slice")
+_FORMAT = 1  # of a pickled Scanner or Grid
+
+
+class _Value:
+    """Equality, hashing and versioned pickling for a frozen dataclass."""
+
+    def _fields(self) -> dict[str, Any]:
+        """The constructor's arguments, as plain Python values."""
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {name: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for name, v in values.items()}
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        return type(self)(**(self._fields() | changes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._fields().values()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _FORMAT, "fields": self._fields()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _FORMAT:
+            raise ValueError(f"this {type(self).__name__} was saved in format {state['format']}: upgrade ringwave")
+        type(self).__init__(self, **state["fields"])
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+def _checked_angles(angles: ArrayLike) -> NDArray[np.float64]:
+    values = np.asarray(angles)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"angles must be real numbers, got {values.dtype}")
+    if values.ndim != 1 or values.size == 0:
+        raise ValueError(f"angles must hold one number for each detector, got shape {values.shape}")
+    if not np.isfinite(values).all():
+        first = int(np.argmin(np.isfinite(values)))
+        raise ValueError(f"angles must be finite, got {values[first]} at detector {first}")
+    return np.frombuffer(values.astype(np.float64).tobytes())  # backed by bytes, so read-only for good
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
+class Scanner(_Value):
+    """Point detectors on a circle, and how they sample. Any consistent units work.
+
+    Attributes:
+        radius: Of the circle.
+        angles: Of the detectors, in radians counter-clockwise from +x, in the order of the signals.
+        sampling_rate: Samples per unit of time.
+        samples: In one detector's record.
+        speed_of_sound: The same everywhere.
+        start_time: From the laser pulse to sample 0; any sign.
+        model: "wave2d" for the 2D wave equation, or "thin-slice" for a slice that radiates in 3D.
+    """
+
+    __module__ = "ringwave"
+
+    radius: float
+    angles: NDArray[np.float64]
+    sampling_rate: float
+    samples: int
+    speed_of_sound: float
+    start_time: float
+    model: str
+
+    def __init__(
+        self,
+        *,
+        radius: float,
+        angles: ArrayLike,
+        sampling_rate: float,
+        samples: int,
+        speed_of_sound: float,
+        start_time: float = 0.0,
+        model: str = "wave2d",
+    ) -> None:
+        if model not in MODELS:
+            raise ValueError(f"model must be 'wave2d' or 'thin-slice', got {model!r}")
+        self._set(
+            radius=checks.positive("radius", radius),
+            angles=_checked_angles(angles),
+            sampling_rate=checks.positive("sampling_rate", sampling_rate),
+            samples=checks.count("samples", samples),
+            speed_of_sound=checks.positive("speed_of_sound", speed_of_sound),
+            start_time=checks.finite("start_time", start_time),
+            model=str(model),
+        )
+
+    @classmethod
+    def ring(cls, *, detectors: int, first_angle: float = 0.0, **fields: Any) -> Self:
+        """A full ring of evenly spaced detectors, counter-clockwise. `fields` are Scanner's, less `angles`."""
+        detectors = checks.count("detectors", detectors)
+        steps = 2 * math.pi * np.arange(detectors) / detectors
+        return cls(angles=checks.finite("first_angle", first_angle) + steps, **fields)
+
+    @classmethod
+    def arc(cls, *, detectors: int, first_angle: float, last_angle: float, **fields: Any) -> Self:
+        """Evenly spaced detectors with one at either end. `fields` are Scanner's, less `angles`."""
+        first, last = checks.finite("first_angle", first_angle), checks.finite("last_angle", last_angle)
+        return cls(angles=np.linspace(first, last, checks.count("detectors", detectors)), **fields)
+
+    @classmethod
+    def from_positions(cls, positions: ArrayLike, *, tolerance: float | None = None, **fields: Any) -> Self:
+        """Detectors on the circle through `positions`. `fields` are Scanner's, less `radius` and `angles`.
+
+        Args:
+            positions: One row of (x, y) or (x, y, z) for each detector, in any order and about any centre. Of three
+                coordinates, the two that vary become x and y, in their own order.
+            tolerance: How far a detector may lie from the circle. The default is the way that sound travels in
+                2.5 samples: 94 um in water at 40 MHz, which is a third of a wavelength at 5 MHz.
+        """
+        circle = fit_circle(positions)
+        scanner = cls(radius=circle.radius, angles=circle.angles, **fields)
+        circle.check(tolerance, sample_length=scanner.speed_of_sound / scanner.sampling_rate)
+        return scanner
+
+    @property
+    def detectors(self) -> int:
+        """The number of detectors."""
+        return len(self.angles)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of one sinogram: (detectors, samples)."""
+        return self.detectors, self.samples
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """Of the samples, from the laser pulse."""
+        return self.start_time + np.arange(self.samples, dtype=np.float64) / self.sampling_rate
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """Of the detectors, as rows of (x, y) from the ring's centre."""
+        return np.asarray(self.radius * np.stack([np.cos(self.angles), np.sin(self.angles)], axis=1))
+
+    def __repr__(self) -> str:
+        angles = f"<{self.detectors} from {self.angles[0]:g} to {self.angles[-1]:g}>"
+        fields = (f"{name}={angles if name == 'angles' else repr(v)}" for name, v in self._fields().items())
+        return f"Scanner({', '.join(fields)})"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Grid(_Value):
+    """Square pixels. Row i is at y = (i − (rows − 1)/2)·pixel_size + center_y, and columns likewise in x.
+
+    Attributes:
+        shape: (rows, columns), that is (y, x).
+        pixel_size: In the scanner's unit of length.
+        center_x: Of the grid, from the ring's centre.
+        center_y: Likewise.
+        support_radius: Pixels farther from the ring's centre are ignored and come back as zero.
+            The default and the most is the ring's radius.
+    """
+
+    __module__ = "ringwave"
+
+    shape: tuple[int, int]
+    pixel_size: float
+    center_x: float = 0.0
+    center_y: float = 0.0
+    support_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            rows, columns = self.shape
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"shape must be (rows, columns), got {self.shape!r}") from None
+        support = self.support_radius
+        self._set(
+            shape=(checks.count("shape[0]", rows), checks.count("shape[1]", columns)),
+            pixel_size=checks.positive("pixel_size", self.pixel_size),
+            center_x=checks.finite("center_x", self.center_x),
+            center_y=checks.finite("center_y", self.center_y),
+            support_radius=None if support is None else checks.positive("support_radius", support),
+        )
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """Of the columns, from the ring's centre."""
+        return self._axis(self.shape[1], self.center_x)
+
+    @property
+    def y(self) -> NDArray[np.float64]:
+        """Of the rows, from the ring's centre."""
+        return self._axis(self.shape[0], self.center_y)
+
+    def _axis(self, pixels: int, center: float) -> NDArray[np.float64]:
+        return (np.arange(pixels, dtype=np.float64) - (pixels - 1) / 2) * self.pixel_size + center

@@ -1,0 +1,52 @@
+"""Any HDF5 file, which MATLAB's version 7.3 is too."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io import hdf5, stored
+from ringwave._io.arrays.contents import Contents
+from ringwave._io.errors import FileError, head
+
+
+@dataclasses.dataclass(frozen=True)
+class _Reversed:
+    """A version 7.3 variable in the shape that MATLAB shows."""
+
+    array: stored.Stored
+
+    @property
+    def grain(self) -> tuple[int, ...]:
+        return self.array.grain[::-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape[::-1]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.array.dtype
+
+    def read(self, box: stored.Box, out: NDArray[Any]) -> None:
+        self.array.read(box[::-1], out.T)
+
+
+def contents(path: Path, wanted: str | None) -> Contents | None:
+    if not hdf5.is_hdf5(path):
+        return None
+    is_matlab = head(path, 6) == b"MATLAB"
+    found = Contents(path, "MATLAB v7.3" if is_matlab else "HDF5", {})
+    with hdf5.opened(path) as file:
+        exact = wanted is not None and hdf5.member(file, wanted) is not None
+        for name in [wanted.strip("/")] if wanted and exact else hdf5.dataset_names(file):
+            try:
+                dataset = hdf5.member(file, name)
+                if hdf5.text(hdf5.attribute(dataset, "MATLAB_class")) not in ("char", "logical", "string"):
+                    array = hdf5.array(path, dataset)
+                    found.arrays[name] = _Reversed(array) if is_matlab else array
+            except FileError as error:
+                found.refused[name] = error
+    return found

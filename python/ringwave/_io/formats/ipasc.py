@@ -1,0 +1,159 @@
+"""The IPASC consensus format, in and out."""
+
+import re
+import uuid
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._io import atomic, geometry, hdf5
+from ringwave._io.errors import FileError
+from ringwave._io.scan import MEASURED, Recording
+from ringwave._io.settings import Settings
+from ringwave._io.signals import Axes
+
+SIGNALS = "binary_time_series_data"
+_DETECTORS = "meta_data_device/detectors"
+_OURS = "meta_data/ringwave"  # IPASC has no field for a delay or a model
+_OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y")
+_FORMAT = 1
+
+
+def read(path: Path, given: Settings) -> Recording | None:
+    if given.dataset not in (None, SIGNALS) or not hdf5.is_hdf5(path):
+        return None
+    with hdf5.opened(path) as file:
+        return _recording(path, file, given) if {SIGNALS, "meta_data_device"} & set(file) else None
+
+
+def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
+    def numbers(name: str) -> Any:
+        return hdf5.numbers(hdf5.value(file, f"meta_data/{name}"), path, name)
+
+    dataset = hdf5.member(file, SIGNALS)
+    if dataset is None:
+        raise FileError(path, f"this IPASC file has no {SIGNALS}: name the signals with {Settings.dataset}")
+    signals = hdf5.array(path, dataset)
+    hdf5.warn_if_unwritten(path, dataset)
+    if not 2 <= len(signals.shape) <= 4:
+        raise FileError(path, f"{SIGNALS} must be (detector, sample, wavelength, frame), got shape {signals.shape}")
+    if (kind := hdf5.text(hdf5.value(file, "meta_data/dimensionality"))) and "time" not in kind.lower():
+        raise FileError(path, f"its dimensionality is {kind!r}: it holds pictures, not signals")
+
+    positions = _positions(path, file)
+    detectors = geometry.detector_count(given) or (None if positions is None else len(positions))
+    axes = _axes(signals.shape, detectors, given.time_axis)
+    frames, wavelengths = (1 if axis is None else signals.shape[axis] for axis in axes[:2])
+    speeds = numbers("speed_of_sound")
+    speed = hdf5.positive(speeds)
+    if speed and np.ptp(speeds) and "speed_of_sound" not in given:
+        warnings.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used", stacklevel=2)
+    settings = {"sampling_rate": hdf5.positive(numbers("ad_sampling_rate")), "speed_of_sound": speed}
+    simulated = _our_settings(path, file)
+    colours = hdf5.in_metres(numbers("acquisition_wavelengths"))
+    return Recording(
+        format="IPASC HDF5" + (" from ringwave simulate" if simulated else ""),
+        files=(path,),
+        stored=signals,
+        axes=axes,
+        settings=MEASURED.replace(**settings, positions=positions, **simulated),
+        wavelengths=hdf5.fitting(colours, (wavelengths,), path, "acquisition_wavelengths"),
+        pulse_energy=_pulse_energy(path, numbers("pulse_energy"), frames, wavelengths, reverse=axes[2] != 0),
+    )
+
+
+def _positions(path: Path, file: h5py.File) -> NDArray[np.float64] | None:
+    group = hdf5.member(file, _DETECTORS)
+    if not isinstance(group, h5py.Group) or not len(group):
+        return None
+    if len(group) > geometry.MOST_DETECTORS:
+        raise FileError(path, f"it lists {len(group)} detectors, and the limit is {geometry.MOST_DETECTORS}")
+    # Older files do not pad their numbers, so that "element_10" would sort before "element_2".
+    names = sorted(group, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    rows = []
+    for name in names:
+        row = hdf5.numbers(hdf5.value(group, f"{name}/detector_position"), path, "detector_position")
+        if row is None or row.size not in (2, 3):
+            warnings.warn(f"{path}: detector {name!r} has no usable position, so all are ignored", stacklevel=2)
+            return None
+        rows.append([*row.flat, 0.0][:3])
+    return np.array(rows)
+
+
+def _axes(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | None) -> Axes:
+    """MATLAB's writer reverses the axes. `sizes` is no guide, since it can disagree with the data."""
+    reverse = shape[-1] == detectors and (shape[0] != detectors or shape[-2] > shape[1])
+    if detectors not in (shape[0], shape[-1]):
+        reverse = shape[-2] > shape[1]
+    if time_axis is not None and len(shape) == 2:
+        reverse = time_axis in ("first", 0, -2)
+    detector, sample, wavelength, frame = (*range(len(shape))[:: -1 if reverse else 1], None, None)[:4]
+    return frame, wavelength, detector, sample
+
+
+def _pulse_energy(path: Path, energy: Any, frames: int, wavelengths: int, reverse: bool) -> Any:
+    """It comes for each pulse, wavelength or frame. A single value, often 0, says that there is nothing to correct."""
+    if energy is None or energy.size == 1 or not energy.any():
+        return None
+    energy = energy.squeeze()
+    if energy.shape == (wavelengths, frames) and not (reverse and frames == wavelengths):
+        return energy.T
+    if energy.shape == (frames * wavelengths,):
+        return energy.reshape(frames, wavelengths)
+    if energy.ndim == 1 and frames != wavelengths and energy.size in (frames, wavelengths):
+        return np.broadcast_to(energy[:, None] if energy.size == frames else energy, (frames, wavelengths))
+    return hdf5.fitting(energy, (frames, wavelengths), path, "pulse_energy")
+
+
+def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
+    group = hdf5.member(file, _OURS)
+    if not isinstance(group, h5py.Group):
+        return {}
+    if (version := int(hdf5.value(group, "format"))) > _FORMAT:
+        raise FileError(path, f"it was simulated in format {version}: upgrade ringwave")
+    numbers = {name: float(hdf5.value(group, name)) for name in _OUR_NUMBERS}
+    pixels = tuple(hdf5.value(group, "pixels").tolist())
+    return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
+
+
+def write(
+    path: Path, sinograms: Iterable[NDArray[Any]], frames: int, wavelengths: int, scanner: Scanner, grid: Grid
+) -> None:
+    """Write simulated signals, which come frame by frame, as float32."""
+    shape = (*scanner.shape, wavelengths, frames)
+    half = grid.pixel_size / 2
+    fields = {
+        "meta_data/uuid": str(uuid.uuid4()),
+        "meta_data/encoding": "raw",
+        "meta_data/compression": "raw",
+        "meta_data/data_type": "float32",
+        "meta_data/dimensionality": "time",
+        "meta_data/sizes": np.array(shape),
+        "meta_data/ad_sampling_rate": scanner.sampling_rate,
+        "meta_data/speed_of_sound": scanner.speed_of_sound,
+        "meta_data_device/general/unique_identifier": "ringwave simulate",
+        "meta_data_device/general/num_detectors": scanner.detectors,
+        "meta_data_device/general/num_illuminators": 0,
+        "meta_data_device/general/field_of_view": np.array(
+            [grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half, 0, 0]
+        ),
+        f"{_OURS}/format": _FORMAT,
+        f"{_OURS}/model": scanner.model,
+        f"{_OURS}/pixels": np.array(grid.shape),
+    }
+    fields |= {f"{_OURS}/{name}": getattr(grid if hasattr(grid, name) else scanner, name) for name in _OUR_NUMBERS}
+    for index, position in enumerate(np.pad(scanner.positions, ((0, 0), (0, 1)))):
+        fields[f"{_DETECTORS}/{index:010}/detector_position"] = position
+        fields[f"{_DETECTORS}/{index:010}/detector_orientation"] = -position / scanner.radius
+    with atomic.replacing(path) as draft, h5py.File(draft, "w") as file:
+        file.update(fields)
+        file.create_group("meta_data_device/illuminators")
+        dataset = file.create_dataset(SIGNALS, shape, np.float32, chunks=(*scanner.shape, 1, 1))
+        for (frame, wavelength), sinogram in zip(np.ndindex(frames, wavelengths), sinograms, strict=True):
+            dataset[:, :, wavelength : wavelength + 1, frame : frame + 1] = sinogram[..., None, None]

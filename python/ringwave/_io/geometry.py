@@ -1,0 +1,182 @@
+"""From settings to a Scanner and a Grid, with the checks that catch a wrong unit."""
+
+import math
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry import units
+from ringwave._geometry.circle import Circle, fit_circle, position_rows
+from ringwave._geometry.extent import ASSUMED_SPEED, nominal_speed
+from ringwave._geometry.units import show
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._io.settings import Settings
+from ringwave._operators import engine
+
+MOST_DETECTORS = 2**16
+MOST_SINOGRAM_VALUES = 2**27
+_SUBJECT_WIDTH = 0.617  # of the ring's radius: 25 mm in the usual ring of 40.5 mm
+
+
+def detector_count(settings: Settings) -> int | None:
+    """How many detectors the settings describe, if they say."""
+    listed = None
+    if settings.angles is not None:
+        listed = int(np.size(settings.angles))
+    elif settings.positions is not None:
+        listed = len(position_rows(settings.positions))
+    if listed not in (None, count := settings.detectors or listed):
+        raise ValueError(f"{Settings.detectors} is {count}, but there are {listed} positions: drop one of them")
+    return count
+
+
+def missing(settings: Settings) -> list[str]:
+    """What a Scanner still needs, each with the flags that supply it."""
+    spacing = "their number" if settings.keys() & {"angle_step", "last_angle"} else "a full ring"
+    needs = {
+        f"the detectors ({Settings.positions}, or {Settings.detectors} for {spacing})": detector_count(settings),
+        f"the ring's radius ({Settings.radius}, unless from {Settings.positions})": settings.radius
+        or "positions" in settings,
+        f"the sampling rate ({Settings.sampling_rate})": settings.sampling_rate,
+    }
+    return [need for need, given in needs.items() if not given]
+
+
+def refuse_missing(needs: list[str]) -> None:
+    if needs:
+        raise ValueError(f"missing {' and '.join(needs)}; a scanner.toml or a preset can supply them too")
+
+
+def circle_from(settings: Settings) -> Circle | None:
+    """The circle through the positions, in metres, if the angles come from positions."""
+    if settings.positions is None or settings.angles is not None:
+        return None
+    return fit_circle(position_rows(settings.positions) * 10.0 ** units.LENGTH[settings.position_unit or "m"])
+
+
+def scanner_from(settings: Settings) -> Scanner:
+    """With no `samples`, the record is long enough for anything inside the ring."""
+    refuse_missing(missing(settings))
+    circle = circle_from(settings)
+    radius = settings.radius or (circle.radius if circle else 0.0)
+    speed = settings.speed_of_sound if isinstance(settings.speed_of_sound, float) else ASSUMED_SPEED
+    rate, start = settings["sampling_rate"], settings.start_time or 0.0
+    samples = settings.samples or max(2, math.ceil(min((2.3 * radius / speed - start) * rate, 1e18)))
+    check_size(detectors := detector_count(settings) or 0, samples)
+    scanner = Scanner(
+        radius=radius,
+        angles=_angles(settings, detectors, circle.angles if circle else settings.angles),
+        sampling_rate=rate,
+        samples=samples,
+        speed_of_sound=speed,
+        start_time=start,
+        model=settings.model or "wave2d",
+    )
+    _check_units(scanner, radius_is_given=settings.radius is not None)
+    if circle:
+        circle.check(
+            settings.position_tolerance,
+            speed / rate,
+            f" ({Settings.position_tolerance} allows more, at the price of blur)",
+        )
+    return scanner
+
+
+def check_size(detectors: int, samples: int) -> None:
+    if detectors > MOST_DETECTORS or detectors * samples > MOST_SINOGRAM_VALUES:
+        raise ValueError(
+            f"a sinogram of {detectors} detectors x {samples} samples is too large: the limits are {MOST_DETECTORS} "
+            f"detectors and {MOST_SINOGRAM_VALUES} values"
+        )
+
+
+def _angles(settings: Settings, detectors: int, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
+    if listed is None:
+        listed = 2 * math.pi * np.arange(detectors) / detectors
+    first, step = listed[0] if settings.first_angle is None else settings.first_angle, settings.angle_step
+    if settings.last_angle is not None:
+        return np.asarray(np.linspace(first, settings.last_angle, detectors))
+    if step is None:
+        return np.asarray(listed if settings.first_angle is None else np.subtract(listed, listed[0]) + first)
+    if step == 0 and detectors > 1:
+        raise ValueError("angle_step must not be zero")
+    if (turns := abs(step) * detectors / (2 * math.pi)) > 2.5:
+        advice = f"a bare {Settings.angle_step} is in radians, so write {step:g}deg if degrees were meant"
+        warnings.warn(f"the detectors go {turns:.0f} times round the ring: {advice}", stacklevel=2)
+    return np.asarray(first + step * np.arange(detectors))
+
+
+def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
+    """A wrong prefix is a factor of 100 or more, so the margins can be wide."""
+    sample = scanner.speed_of_sound / scanner.sampling_rate
+    nearest = scanner.start_time * scanner.speed_of_sound
+    farthest = nearest + scanner.samples * sample
+    radius, radius_flag = show(scanner.radius, "m"), Settings.radius if radius_is_given else Settings.position_unit
+    others = f"{Settings.sampling_rate} ({show(scanner.sampling_rate, 'Hz')}) and "
+    others += f"{Settings.speed_of_sound} ({scanner.speed_of_sound:g} m/s)"
+    if nearest > 20 * scanner.radius or farthest <= 0:
+        raise ValueError(
+            f"the record starts {show(scanner.start_time, 's')} after the pulse, and misses the sound in a ring of "
+            f"radius {radius}: check the units of {Settings.start_time}, as in 1.5us"
+        )
+    if farthest < scanner.radius / 10:
+        example = f"{scanner.radius:g}mm" if radius_is_given else "mm"
+        advice = f"if those are millimetres, give {radius_flag} {example}; else " * (scanner.radius >= 1)
+        raise ValueError(
+            f"the ring's radius is {radius}, but sound travels {show(farthest, 'm')} in the record: "
+            f"{advice}check the units of {others}"
+        )
+    if scanner.radius < 2 * sample:
+        raise ValueError(
+            f"sound travels {show(sample, 'm')} in one sample, but the ring's radius is {radius}: "
+            f"check the units of {radius_flag}, {others}"
+        )
+
+
+def grid_from(settings: Settings, scanner: Scanner) -> Grid:
+    """Given only the number of pixels or only their size, the picture keeps its default width."""
+    shape, size = settings.pixels, settings.pixel_size
+    default_pixels, default_size = _default_pixels(scanner)
+    width = (default_pixels - 1) * default_size
+    shape = shape or (default_pixels if size is None else _odd(min(width / size, 2**30) + 1),) * 2
+    size = size or width / max(max(shape) - 1, 1)
+    place = {name: settings[name] for name in ("center_x", "center_y", "support_radius") if name in settings}
+    grid = Grid(shape=shape, pixel_size=size, **place)
+
+    ring = f"the ring of radius {show(scanner.radius, 'm')}: check its units"
+    if size > scanner.radius:
+        raise ValueError(f"{Settings.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
+    for setting, pixels in ((Settings.center_y, shape[0]), (Settings.center_x, shape[1])):
+        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius:
+            raise ValueError(f"{setting} is {show(center, 'm')}, which puts the picture outside {ring}")
+    return grid
+
+
+def settings_of(value: Scanner | Grid) -> Settings:
+    """The settings that give this scanner or grid."""
+    return Settings(**{"pixels" if name == "shape" else name: field for name, field in value._fields().items()})
+
+
+def engine_from(scanner: Scanner, grid: Grid, settings: Settings) -> engine.Engine:
+    """The core's refusals know no flags, so they are added here."""
+    try:
+        return engine.engine_for(engine.describe(scanner, grid, settings.tolerance or engine.TOLERANCE))
+    except ValueError as error:
+        record = f"{Settings.radius}, {Settings.sampling_rate}, {Settings.start_time}, {Settings.speed_of_sound}"
+        raise ValueError(f"{error} (see {record}, {Settings.pixels} and {Settings.pixel_size})") from None
+
+
+def _default_pixels(scanner: Scanner) -> tuple[int, float]:
+    """A simulation in 2D may fill its ring, but a scanner's subject lies in the middle."""
+    sample = nominal_speed(scanner) / scanner.sampling_rate
+    if scanner.model == "wave2d":
+        pixels = min(max(_odd(2 * scanner.radius / sample + 1), 65), 513)
+        return pixels, 2 * scanner.radius / (pixels - 1)
+    width = _SUBJECT_WIDTH * scanner.radius
+    size = float(f"{min(max(2 * sample, width / 1024), width / 128):.2g}")
+    return _odd(width / size), size
+
+
+def _odd(number: float) -> int:
+    return 2 * round((number - 1) / 2) + 1

@@ -1,0 +1,111 @@
+"""PNG pictures, drawn without Matplotlib's global state. y points up."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Grid, Scanner
+
+_DPI = 130
+
+
+def _unit(length: float) -> tuple[float, str]:
+    """The scale and name of the axes' unit. A ring of a metre or more is a model in units of its own."""
+    return (1e3, "mm") if length < 0.9 else (1, "m")
+
+
+def _limits(images: Sequence[NDArray[Any]]) -> tuple[float, float]:
+    """A few bright vessels should not leave the rest dark, but a lone point must keep its shape."""
+    low, high = np.array([np.percentile(image, (0.1, 99.9)) for image in images]).T
+    peak = max(float(np.abs(image).max()) for image in images)
+    return float(low.min()), max(float(high.max()), 0.4 * peak) if peak else 1.0
+
+
+def _save(figure: Figure, path: Path, heading: str) -> None:
+    heading = heading.encode(errors="replace").decode()
+    figure.suptitle("".join(letter if letter.isprintable() else " " for letter in heading), parse_math=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, format="png", dpi=_DPI)
+
+
+@matplotlib.style.context("default")  # a user's matplotlibrc could turn on TeX, or turn the picture over
+def sheet(
+    path: Path,
+    images: Iterable[NDArray[Any]],
+    titles: Sequence[str],
+    grid: Grid,
+    heading: str,
+    plane: str = "xy",
+    columns: int | None = None,
+    limits: tuple[float, float] | None = None,
+) -> None:
+    """One picture, or a contact sheet on one grey scale."""
+    columns = columns or (len(titles) if len(titles) <= 3 else math.ceil(math.sqrt(len(titles))))
+    rows = math.ceil(len(titles) / columns)
+    side = max(min(6.0, 15 / max(columns, rows)), 1.8)
+    shrink = max(1, int(max(grid.shape) / (2 * side * _DPI)))
+    panels = [_shrunk(image, shrink) for image in images]
+    aspect = min(max(grid.shape[0] / grid.shape[1], 0.3), 3)
+    size = columns * side * min(1, 1 / aspect) + 1.5, rows * (side * min(1, aspect) + 0.15) + 0.8
+    figure = Figure(size, layout="compressed")
+    axes = figure.subplots(rows, columns, squeeze=False)
+
+    scale, unit = _unit(max(grid.shape) * grid.pixel_size)
+    half = grid.pixel_size / 2
+    extent = tuple(scale * edge for edge in (grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half))
+    low, high = limits or _limits(panels)
+    for index, (axis, panel, title) in enumerate(zip(axes.flat, panels, titles, strict=False)):
+        drawn = axis.imshow(panel, cmap="gray", origin="lower", extent=extent, vmin=low, vmax=high)
+        axis.set_title(title, fontsize="medium", parse_math=False)
+        lowest, leftmost = index + columns >= len(panels), index % columns == 0
+        axis.set(xlabel=f"{plane[0]} ({unit})" * lowest, ylabel=f"{plane[1]} ({unit})" * leftmost)
+        axis.tick_params(labelbottom=lowest, labelleft=leftmost)
+    for axis in axes.flat[len(panels) :]:
+        axis.set_axis_off()
+    figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5)
+    _save(figure, path, heading)
+
+
+def _shrunk(image: NDArray[Any], factor: int) -> NDArray[Any]:
+    from scipy import ndimage
+
+    if factor == 1:
+        return image.copy()  # a view would keep its whole batch alive
+    shape = np.maximum(np.array(image.shape) // factor, 1)
+    smooth = ndimage.uniform_filter(image, factor | 1)
+    return np.asarray(ndimage.zoom(smooth, shape / image.shape, order=1, mode="nearest", grid_mode=True))
+
+
+@matplotlib.style.context("default")
+def overview(path: Path, sinogram: NDArray[Any], scanner: Scanner | None, grid: Grid | None, heading: str) -> None:
+    """The detectors with the picture's outline, and one sinogram. Either may be all that is known."""
+    figure = Figure((13 if scanner else 8, 5.5), layout="constrained")
+    axes = figure.subplots(1, 2, width_ratios=(2, 3)) if scanner else [figure.subplots()]
+    start, step, label = 0.0, 1.0, "sample"
+    if scanner is not None and grid is not None:
+        scale, unit = _unit(scanner.radius)
+        x, y = scale * scanner.positions.T
+        dots = axes[0].scatter(x, y, c=np.arange(len(x)), s=10)
+        for index in {0, len(x) - 1}:
+            axes[0].text(0.85 * x[index], 0.85 * y[index], str(index), ha="center", va="bottom" if index else "top")
+        axes[0].plot(scale * grid.x[[0, -1, -1, 0, 0]], scale * grid.y[[0, 0, -1, -1, 0]], color="gray", linestyle="--")
+        axes[0].set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="detectors, and the picture")
+        figure.colorbar(dots, ax=axes[0], label="detector", shrink=0.7)
+        scale, label = (1e6, "time (µs)") if scanner.times[-1] < 1e-2 else (1, "time (s)")
+        start, step = scale * scanner.start_time, scale / scanner.sampling_rate
+
+    values = np.nan_to_num(sinogram.astype(np.float64), posinf=0, neginf=0)
+    values -= np.median(values, axis=1, keepdims=True)
+    limit = max(np.percentile(np.abs(values), 99), 0.05 * np.abs(values).max()) or 1
+    extent = start - step / 2, start + step * (values.shape[1] - 0.5), -0.5, len(values) - 0.5
+    axes[-1].imshow(values, cmap="gray", origin="lower", aspect="auto", extent=extent, vmin=-limit, vmax=limit)
+    axes[-1].set(xlabel=label, ylabel="detector", title="first sinogram, less each channel's median")
+    _save(figure, path, heading)

@@ -1,0 +1,78 @@
+"""From what a user typed, or from the value itself, to a checked value in SI. Each takes the setting's name too."""
+
+import os
+import re
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+from ringwave._geometry import checks, units
+
+T = TypeVar("T")
+Parser: TypeAlias = Callable[[str, Any], T]
+
+
+def positive(parse: Parser[float]) -> Parser[float]:
+    return lambda name, value: checks.positive(name, parse(name, value))
+
+
+def or_word(parse: Parser[T], *words: str) -> Parser[T | str]:
+    return lambda name, value: (
+        value.lower() if isinstance(value, str) and value.lower() in words else parse(name, value)
+    )
+
+
+def integer(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not re.fullmatch(r"[-+]?\d{1,18}", units.plain(str(value))):
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    return int(units.plain(str(value)))
+
+
+def count(name: str, value: Any) -> int:
+    return checks.count(name, integer(name, value))
+
+
+def _items(value: Any, separators: str) -> list[Any]:
+    if isinstance(value, str):
+        return [item for item in re.split(separators, value.strip()) if item]
+    return list(value) if hasattr(value, "__iter__") else [value]
+
+
+def integers(name: str, value: Any) -> tuple[int, ...]:
+    return tuple(integer(name, item) for item in _items(value, r"[,\s]+"))
+
+
+def pixels(name: str, value: Any) -> tuple[int, int]:
+    sizes = [count(name, item) for item in _items(value, r"\s*[xX×]\s*")]
+    if len(sizes) not in (1, 2):
+        raise ValueError(f"{name} must be one number, or rows x columns as in 333x250, got {value!r}")
+    return sizes[0], sizes[-1]
+
+
+def band(name: str, value: Any) -> tuple[float, float]:
+    edges = [units.frequency(name, item) for item in _items(value, r",?\s+(?=[\d.])")]
+    if len(edges) != 2 or not 0 <= edges[0] < edges[1]:
+        raise ValueError(f"{name} must be a lower and a higher frequency, as in 50kHz 7MHz, got {value!r}")
+    return edges[0], edges[1]
+
+
+def switch(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be text, got {value!r}")
+    return value
+
+
+def table(name: str, value: Any) -> Any:
+    """A file's name or the numbers themselves, which are checked where they are used."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def angles(name: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [units.angle(name, item) if isinstance(item, str) else item for item in value]
+    return value

@@ -1,0 +1,20 @@
+"""The devices that the operator runs on."""
+
+import torch
+
+from ringwave._operators import cuda
+
+
+def checked(name: str | torch.device) -> torch.device:
+    """The device of that name. If the operator cannot run there, the error says what is missing."""
+    try:
+        device = torch.device(name)
+    except RuntimeError:
+        device = None
+    if device is None or device.type not in ("cpu", "cuda"):
+        raise ValueError(f"expected the device cpu, cuda or cuda:N, got {str(name)!r}")
+    if device.type == "cuda":
+        count = cuda.count_devices()
+        if device.index is not None and not 0 <= device.index < count:
+            raise ValueError(f"expected a device from cuda:0 to cuda:{count - 1}, got {str(name)!r}")
+    return device

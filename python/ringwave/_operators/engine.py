@@ -1,0 +1,69 @@
+"""The bridge to the C++ core: one Engine for each geometry, found by its description."""
+
+import base64
+import functools
+import json
+import weakref
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave import _core
+from ringwave._geometry.values import Grid, Scanner
+
+# Pickles and exported programs hold a description, so every format stays readable for good.
+_FORMAT = 1
+
+TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
+TRANSPOSES = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
+
+
+def describe(scanner: Scanner, grid: Grid, tolerance: float) -> str:
+    """Write a geometry as text, without loss: a Torch op can take text, and an exported program can keep it."""
+    angles = base64.b64encode(scanner.angles.astype("<f8").tobytes()).decode()
+    fields = {"scanner": scanner._fields() | {"angles": angles}, "grid": grid._fields(), "tolerance": tolerance}
+    return json.dumps({"format": _FORMAT} | fields, separators=(",", ":"))
+
+
+class Engine:
+    """A checked geometry and its plans, which the core makes when they are first used."""
+
+    def __init__(self, description: str) -> None:
+        fields = json.loads(description)
+        if fields["format"] > _FORMAT:
+            raise ValueError(f"this operator was saved in format {fields['format']}: upgrade ringwave")
+        angles = np.frombuffer(base64.b64decode(fields["scanner"]["angles"]), "<f8")
+        self.scanner = Scanner(**(fields["scanner"] | {"angles": angles}))
+        self.grid = Grid(**fields["grid"])
+        self.tolerance: float = fields["tolerance"]
+        self.core = _core.Operator(**self.scanner._fields(), **self.grid._fields(), tolerance=self.tolerance)
+
+    def output_shape(self, operation: str) -> tuple[int, int]:
+        return self.scanner.shape if operation in ("forward", "inverse_adjoint") else self.grid.shape
+
+    def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
+        """Apply an operation on the CPU to a float32 or float64 array."""
+        result = np.empty((*values.shape[:-2], *self.output_shape(operation)), values.dtype)
+        self.core.run(operation, np.require(values, requirements=("C", "A")), result, threads)
+        return result
+
+
+_alive: weakref.WeakValueDictionary[str, Engine] = weakref.WeakValueDictionary()
+
+
+def engine_for(description: str) -> Engine:
+    """The engine of a description, shared with whoever holds it already."""
+    engine = _alive.get(description)
+    if engine is None:
+        engine = _alive.setdefault(description, Engine(description))
+    return engine
+
+
+# An exported program, or a backward pass that outlives its operator, has only the description to go by.
+_orphan_engine = functools.lru_cache(maxsize=8)(engine_for)
+
+
+def kept_engine_for(description: str) -> Engine:
+    """Like `engine_for`, for a caller that cannot hold the engine between calls."""
+    return _alive.get(description) or _orphan_engine(description)

@@ -1,0 +1,1 @@
+"""A scan's way to its pictures: decide, prepare, solve. `run` has the steps in order."""

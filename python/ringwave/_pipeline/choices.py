@@ -1,0 +1,56 @@
+"""What `decide` hands to the later steps, which then guess nothing."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._io.settings import Settings
+
+
+@dataclasses.dataclass(frozen=True)
+class Cleanup:
+    """The steps that a scan's signals get.
+
+    Attributes:
+        settings: Each step's own, with no "auto" left.
+        response: The impulse response, with time zero in its middle.
+        undo_response: False leaves it in the signals, for a method that has it in its model.
+        scales: A factor for each sinogram of the scan, from its pulse's energy.
+        live: The detectors that are kept.
+        dtype: Of the cleaned signals, and so of the pictures.
+    """
+
+    settings: Settings
+    response: NDArray[np.float64] | None
+    undo_response: bool
+    scales: NDArray[np.float64] | None
+    live: NDArray[np.intp]
+    dtype: np.dtype[Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Choices:
+    """Every choice for one scan.
+
+    Attributes:
+        scanner: With the speed of sound that is used, and all its detectors.
+        selection: The indices along each leading axis of the scan.
+        settings: Enough to repeat the run.
+        reasons: Each choice in words, by topic.
+    """
+
+    scanner: Scanner
+    grid: Grid
+    cleanup: Cleanup
+    selection: Sequence[Sequence[int]]
+    settings: Settings
+    reasons: dict[str, str]
+
+    @property
+    def live_scanner(self) -> Scanner:
+        """Without the dead channels, as the cleaned signals are."""
+        return self.scanner.replace(angles=self.scanner.angles[self.cleanup.live])

@@ -1,0 +1,47 @@
+"""rw.clean: the clean-up by itself."""
+
+from typing import Any
+
+import numpy as np
+
+from ringwave._io.scan import Scan
+from ringwave._io.scanner_file import request_from
+from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, SCANNER, Settings
+from ringwave._io.signals import batches
+from ringwave._pipeline.decide.cleanup import cleanup_for
+from ringwave._pipeline.prepare import prepare
+
+
+def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
+    """Return the scan with cleaned signals, in memory, and with its dead channels left out of signals and scanner.
+
+    Args:
+        scan: From `rw.load`, or `rw.Scan(signals=..., scanner=...)`.
+        defaults: False applies only the steps that are named, and leaves the baseline.
+        steps: `band=(low, high)`, `blank=time`, `impulse_response=values` or "none", `impulse_zero=index`,
+            `polarity="negative"`, `pulse_energy="relative"`, "absolute" or "none", and `dead_channels=[3, 17]`,
+            "auto" or "none".
+
+    Example:
+        >>> cleaned = rw.clean(rw.load("scan.hdf5"), band=(50e3, 7e6))  # doctest: +SKIP
+        >>> images = rw.RingOperator(cleaned.scanner, grid).inverse(cleaned.signals)  # doctest: +SKIP
+    """
+    if not isinstance(scan, Scan):
+        raise TypeError(f"expected a Scan, got {type(scan).__name__}: make one with rw.Scan(signals=..., scanner=...)")
+    direct, own = Settings(**steps), Settings(**scan.settings)
+    if misplaced := sorted(direct.keys() - direct.of(CLEANUP).keys()):
+        raise TypeError(f"{misplaced[0]} is no step of the clean-up")
+    cleanup = cleanup_for(scan, own.replace(clean=defaults) | request_from(direct).settings, None)
+    leading, scanner = scan.signals.shape[:-2], scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
+    signals = np.empty((*leading, *scanner.shape), cleanup.dtype)
+    for batch in batches(scan.signals, [range(size) for size in leading], 8):
+        for place, sinogram in zip(batch.places, prepare(batch, scan.scanner, cleanup), strict=True):
+            signals[place] = sinogram
+    return scan.replace(
+        signals=signals,
+        scanner=scanner,
+        assumed=scan.assumed,
+        impulse_response=scan.impulse_response if cleanup.response is None else None,
+        pulse_energy=scan.pulse_energy if cleanup.settings.pulse_energy == "none" else None,
+        settings=own.of(SCANNER, GRID, ARRAY, METHOD).replace(clean=False),
+    )

@@ -1,0 +1,69 @@
+"""What a method is, and how one is found by its name."""
+
+import abc
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io.settings import METHOD, Settings
+from ringwave._operators.engine import TOLERANCE
+from ringwave._pipeline.choices import Choices
+from ringwave._pipeline.methods import METHODS
+
+Solve = Callable[[NDArray[Any]], NDArray[Any]]  # (item, detector, time) -> (item, y, x)
+
+
+class Method(abc.ABC):
+    """One is made for a whole run, however many scans that has.
+
+    Attributes:
+        settings: The method's own.
+        device: None for the CPU, where arrays do and Torch may not be needed.
+        defaults: The settings that it needs, unless the user or the scan has others.
+        models_response: Whether it expects the impulse response to be in the signals still.
+        takes_batches: Whether it is faster on several sinograms at once on the CPU.
+    """
+
+    defaults = Settings()
+    models_response = False
+    takes_batches = False
+
+    def __init__(self, settings: Settings, device: Any) -> None:
+        self.settings, self.device = settings, device
+
+    @abc.abstractmethod
+    def bound_to(self, choices: Choices) -> Solve:
+        """The function that reconstructs one scan's cleaned sinograms."""
+
+    def on_device(self, solve: Callable[[Any], Any]) -> Solve:
+        """Give a function of tensors arrays to take and to return."""
+        import torch
+
+        return torch.no_grad()(lambda arrays: np.asarray(solve(torch.from_numpy(arrays).to(self.device)).cpu().numpy()))
+
+    def __str__(self) -> str:
+        return f"{self.settings.method}, on {self.device or 'cpu'}"
+
+
+def method_for(settings: Settings, direct: Settings, device: Any = None) -> Method:
+    """The one that `settings` name. It is an error if `direct`, the user's own words, has a setting of another."""
+    if (name := (settings.method or "inverse").lower()) not in METHODS:
+        raise ValueError(f"method must be {' or '.join(METHODS)}, got {settings.method!r}")
+    for setting in map(Settings.declared.__getitem__, direct):
+        if setting.only_for not in (None, name):
+            raise ValueError(f"{setting} belongs to {Settings.method} {setting.only_for}, but the method is {name}")
+    own = Settings(tolerance=TOLERANCE) | settings.of(METHOD).replace(method=name)
+    kind: type[Method] = pkgutil.resolve_name(f"{__package__}.{METHODS[name]}")
+    return kind(own, checked_device(device))
+
+
+def checked_device(name: Any) -> Any:
+    """None for the CPU."""
+    if name is None or str(name) == "cpu":
+        return None
+    from ringwave._operators import devices
+
+    return devices.checked(name)

@@ -1,0 +1,96 @@
+"""A scan's way to its pictures, a few sinograms at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Grid
+from ringwave._io import geometry
+from ringwave._io.outputs.result import Result
+from ringwave._io.scan import Scan
+from ringwave._io.scanner_file import request_from
+from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, SCANNER, Settings
+from ringwave._io.signals import batches
+from ringwave._pipeline.decide import decide
+from ringwave._pipeline.methods.method import Method, method_for
+from ringwave._pipeline.prepare import prepare
+
+Report = Callable[[str, str], object]
+
+_BATCH_VALUES = 2**22  # Eight inVision sinograms keep every thread busy, and take little memory.
+
+
+def run(scan: Scan, given: Settings, method: Method, frames: Any, wavelengths: Any, report: Report) -> Result:
+    """Decide now. The sinograms are read, prepared and solved as the result's images are taken."""
+    choices = decide(scan, given, method, frames, wavelengths)
+    for topic, reason in choices.reasons.items():
+        report(topic, reason)
+    solve, chosen = method.bound_to(choices), choices.selection
+    values = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape))
+    size = max(1, _BATCH_VALUES // values) if method.takes_batches or method.device else 1
+
+    def images() -> Iterator[NDArray[Any]]:
+        for batch in batches(scan.signals, chosen, size):
+            yield from solve(prepare(batch, choices.scanner, choices.cleanup))
+
+    return Result(
+        images=images(),
+        shape=(*map(len, chosen), *choices.grid.shape),
+        dtype=choices.cleanup.dtype,
+        grid=choices.grid,
+        chosen=chosen,
+        settings=choices.settings,
+        plane=scan.plane,
+        wavelengths=None if scan.wavelengths is None else scan.wavelengths[chosen[-1] if chosen else [0]],
+        slice_positions=None if scan.slice_positions is None or not chosen else scan.slice_positions[chosen[0]],
+    )
+
+
+def reconstruct(
+    scan: Scan,
+    grid: Grid | None = None,
+    method: str | None = None,
+    *,
+    frames: Any = None,
+    wavelengths: Any = None,
+    device: Any = None,
+    report: Report | None = None,
+    **settings: Any,
+) -> NDArray[Any]:
+    """Do what `ringwave reconstruct` does: clean, focus if the speed of sound is only assumed, and reconstruct.
+
+    Args:
+        scan: From `rw.load`.
+        grid: The default suits the scanner.
+        method: "inverse" (the default), "nnls", "tv" or "lpd".
+        frames: Indices or slices along the first leading axis. The default is all.
+        wavelengths: In metres, or indices along the last leading axis. The default is all.
+        device: Where to compute, such as "cuda". The result is an array in any case.
+        report: Called with a topic and a text for each choice that is made. `print` will do.
+        settings: `clean=True` or False, any step of `rw.clean`, `weight` for "tv", `checkpoint` for "lpd", and the
+            operator's `tolerance`.
+
+    Returns:
+        (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.
+
+    Example:
+        >>> images = rw.reconstruct(rw.load("scan.hdf5"), band=(50e3, 7e6), report=print)  # doctest: +SKIP
+    """
+    if not isinstance(scan, Scan):
+        raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")
+    if not isinstance(grid, Grid | None):
+        raise TypeError(f"expected a Grid, got {type(grid).__name__}")
+    direct = Settings(**settings, method=method)
+    if misplaced := sorted(direct.of(SCANNER, ARRAY)):
+        raise TypeError(f"{misplaced[0]} describes the scan: pass it to rw.load")
+    if grid is not None and (misplaced := sorted(direct.of(GRID))):
+        raise TypeError(f"{misplaced[0]} describes the grid, which is given already")
+    given = request_from(direct).settings
+    if grid is not None:
+        scan = scan.replace(settings=Settings(**scan.settings).of(ARRAY, CLEANUP, METHOD) | geometry.settings_of(grid))
+    solver = method_for(Settings(**scan.settings) | given, direct, device)
+    result = run(scan, given, solver, frames, wavelengths, report or (lambda topic, text: None))
+    return np.fromiter(result.images, (result.dtype, result.grid.shape), math.prod(result.stack)).reshape(result.shape)

@@ -1,0 +1,36 @@
+"""Shorter steps for the pixels that the detectors hear far better than the rest.
+
+In the thin-slice model a pixel beside a detector is a thousand times stiffer than one in the middle, and a step that
+suits it moves nothing else. Each pixel therefore has its own factor for the step. The minimiser stays the same.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ringwave._solvers import stacks
+from ringwave._solvers.problem import Problem
+from ringwave._solvers.stacks import Stack
+
+_WINDOW = 5  # pixels, over which one random probe is averaged
+_SLACK = 1.5  # a pixel up to so much stiffer than the usual one takes the whole step
+_CAUTION = 1.5  # the average blunts the sharpest peaks, and stiff neighbours act together
+_WORTH_IT = 3.0  # a milder excess costs few iterations
+
+
+def step_factors_of(problem: Problem) -> Stack:
+    """(y, x): from 0 off the support to 1. A'A of random signs shows the length of each row of A'A."""
+    support = stacks.on_host(problem.support)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], support.shape) * support
+    echo = stacks.on_host(problem.adjoint(problem.forward(stacks.send(signs[None], problem.signals))))[0]
+    stiffness = np.sqrt(_smoothed(np.square(echo * support, dtype=np.float64)))
+    usual = _SLACK * max(np.median(stiffness[support]), stiffness[support].mean() / 2)  # most may be out of earshot
+    if not stiffness.max() > _WORTH_IT * usual:
+        return stacks.send(support.astype(float), problem.signals)
+    excess = np.log(stiffness.clip(min=usual) / usual)  # smoothed below: rough factors would print their pattern
+    return stacks.send(np.exp(-_CAUTION * _smoothed(excess)) * support, problem.signals)
+
+
+def _smoothed(image: NDArray[np.float64]) -> NDArray[np.float64]:
+    window = np.ones(_WINDOW) / _WINDOW  # not uniform_filter, whose running sum can dip below zero
+    return np.asarray(ndimage.convolve1d(ndimage.convolve1d(image, window, 0), window, 1))

@@ -1,0 +1,136 @@
+"""Each format has the right orientation and scale when its usual library reads it back."""
+
+import os
+import signal
+import tomllib
+
+import h5py
+import matplotlib.figure
+import matplotlib.image
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+
+import samples
+from ringwave._pipeline import run
+
+FLAGS = ["--no-clean", "--pixels", "36x45", "--pixel-size", "150um", "--center-x", "1mm", "--center-y", "-0.3mm"]
+STRENGTHS = np.arange(1, 7).reshape(3, 2)
+X, Y = 1e-3 + 150e-6 * (np.arange(45) - 22), -0.3e-3 + 150e-6 * (np.arange(36) - 17.5)
+
+
+def assert_is_the_study(images, x, y):
+    assert images.shape == (3, 2, 36, 45)
+    assert_allclose(images.max(axis=(2, 3)), STRENGTHS, rtol=0.03)
+    assert_allclose(samples.centroid(images[2, 1], x, y), samples.BLOB[:2], atol=5e-6)
+
+
+def test_npy(ringwave, study):
+    ringwave("reconstruct", study, *FLAGS, "-o", "out.npy")
+    assert_is_the_study(np.load("out.npy"), X, Y)
+
+
+def test_hdf5(ringwave, study):
+    ringwave("reconstruct", study, *FLAGS, "-o", "out.h5")
+    with h5py.File("out.h5") as file:
+        assert_is_the_study(file["images"][()], file["x"][()], file["y"][()])
+        assert [axis.label for axis in file["images"].dims] == ["frame", "wavelength", "y", "x"]
+        assert_allclose(file["wavelength"], [7e-7, 7.5e-7])
+        assert file.attrs["ringwave_format"] == 1
+        assert tomllib.loads(file["settings"][()].decode())["speed_of_sound"] == samples.SPEED
+
+
+def test_an_hdf5_result_repeats_its_run(ringwave, study):
+    np.savetxt("response.txt", [0.2, 1, 0.4, 0.1])
+    steps = [
+        "--impulse-response",
+        "response.txt",
+        "--impulse-zero",
+        "1",
+        "--dead-channels",
+        "3,9",
+        "--first-angle",
+        "9deg",
+    ]
+    ringwave(
+        "reconstruct", study, *FLAGS[1:], *steps, "--start-time", "0.1us", "--polarity", "negative", "-o", "one.h5"
+    )
+    os.remove("response.txt")
+    ringwave("reconstruct", study, "--scanner", "one.h5", "-o", "two.h5")
+    with h5py.File("one.h5") as one, h5py.File("two.h5") as two:
+        assert_array_equal(one["images"], two["images"])
+        assert one["settings"][()] == two["settings"][()]
+
+
+def test_imagej_tiff(ringwave, study):
+    ringwave("reconstruct", study, *FLAGS, "-o", "out.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        assert_is_the_study(file.asarray(), X, Y[::-1])
+        assert file.series[0].axes == "ZCYX"
+        assert (file.imagej_metadata["unit"], file.imagej_metadata["spacing"]) == ("mm", pytest.approx(0.5))
+        assert_allclose(file.pages[0].resolution, 1 / 0.15)
+
+
+@pytest.mark.parametrize("name", ["out.nii", "out.nii.gz"])
+def test_nifti(ringwave, study, name):
+    ringwave("reconstruct", study, *FLAGS, "-o", name)
+    volume = nibabel.load(name)
+    x, y, z = (volume.affine[axis, 3] + volume.affine[axis, axis] * np.arange(volume.shape[axis]) for axis in range(3))
+    assert_is_the_study(volume.get_fdata().transpose(2, 3, 1, 0), x / 1e3, y / 1e3)
+    assert_allclose(z, [50, 50.5, 51])
+    assert volume.header.get_xyzt_units()[0] == "mm"
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    saved, save = [], matplotlib.figure.Figure.savefig
+    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", lambda f, *a, **k: (saved.append(f), save(f, *a, **k)))
+    return saved
+
+
+@pytest.mark.parametrize("pixels", ["41", "40x46"])
+def test_the_png_shows_the_blob_at_its_millimetres_with_y_upwards(ringwave, study, figures, pixels):
+    path = study.rename("$\\frac$ é.hdf5")
+    ringwave("reconstruct", path, *FLAGS, "--pixels", pixels, "--frames", "0", "--wavelengths", "700", "-o", "out.png")
+    axes, drawn = figures[0].axes[0], matplotlib.image.imread("out.png")[::-1, :, 0]
+    left, bottom, right, top = (axes.get_position().extents * np.tile(drawn.shape[::-1], 2)).round().astype(int)
+    x, y = np.linspace(*axes.get_xlim(), right - left), np.linspace(*axes.get_ylim(), top - bottom)
+    found = samples.centroid(drawn[bottom + 4 : top - 4, left + 4 : right - 4], x[4:-4], y[4:-4])
+    assert_allclose(found, 1e3 * np.array(samples.BLOB[:2]), atol=0.02)
+    assert y[0] < y[-1]
+    assert axes.get_xlabel() == "x (mm)"
+
+
+def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figures, monkeypatch):
+    monkeypatch.setattr("ringwave._apps.reconstruct._MOST_PANELS", 4)
+    assert "one frame in 2" in ringwave("reconstruct", study, *FLAGS, "-o", "out.png").err
+    titles = [axes.get_title() for axes in figures[0].axes[:4]]
+    assert titles == ["frame 0, 700 nm", "frame 0, 750 nm", "frame 2, 700 nm", "frame 2, 750 nm"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "stop"),
+    [(suffix, signal.SIGINT) for suffix in ("npy", "h5", "tif", "nii.gz", "png")]
+    + [("h5", signal.SIGTERM), ("npy", signal.SIGHUP)],
+)
+def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, monkeypatch, suffix, stop):
+    prepare = run.prepare
+
+    def prepare_until_frame_2(batch, *choices):
+        if batch.places[0][0] == 2:
+            signal.raise_signal(stop)
+        return prepare(batch, *choices)
+
+    monkeypatch.setattr(run, "_BATCH_VALUES", 1)
+    monkeypatch.setattr(run, "prepare", prepare_until_frame_2)
+    earlier = tmp_path / f"out.{suffix}"
+    earlier.write_text("earlier")
+    usual = signal.default_int_handler if stop == signal.SIGINT else signal.SIG_DFL
+    before = signal.signal(stop, usual)  # a background job may start with it ignored
+    outcome = ringwave("reconstruct", study, *FLAGS, "-o", earlier, fails=True)
+    signal.signal(stop, before)
+    assert (outcome.status, outcome.err) == (130, "ringwave: error: interrupted\n")
+    assert earlier.read_text() == "earlier"
+    assert set(tmp_path.iterdir()) == {study, earlier}
