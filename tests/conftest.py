@@ -1,7 +1,10 @@
+import importlib.util
 import os
+import sys
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 
 settings.register_profile("ringwave", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -15,3 +18,22 @@ def data():
     if not folder:
         pytest.skip("RINGWAVE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def deepinv():
+    if importlib.util.find_spec("deepinv") is None:
+        pytest.skip("deepinv is not installed")
+    # PyPI's torchvision is a CUDA build. Beside a CPU build of Torch its compiled ops do not load, and its import stops
+    # where it annotates two of them. deepinv imports torchvision but calls neither, so their names are enough.
+    try:
+        import torchvision
+    except RuntimeError as error:
+        if "torchvision::nms does not exist" not in str(error):
+            raise
+        for name in [name for name in sys.modules if name.partition(".")[0] == "torchvision"]:
+            del sys.modules[name]
+        for name in ("nms", "qnms"):
+            torch.library.define(f"torchvision::{name}", "(Tensor dets, Tensor scores, float iou_threshold) -> Tensor")
+        import torchvision  # noqa: F401
+    return importlib.import_module("deepinv")

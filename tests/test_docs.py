@@ -1,5 +1,6 @@
 """The manual's code runs, its commands parse, and its links lead somewhere."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -7,23 +8,47 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import torch
 
+import ringwave as rw
 from ringwave._apps import command
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
+def provide_scan(code, folder, request):
+    """As `ringwave example mouse` would."""
+    if "mouse.hdf5" in code:
+        shutil.copy(request.getfixturevalue("data") / "patato" / "invision_scan.hdf5", folder / "mouse.hdf5")
+
+
+PUBLIC = [getattr(module, name) for module in (rw, rw.learned, rw.interop) for name in module.__all__]
+
+
+@pytest.mark.parametrize("thing", [thing for thing in PUBLIC if ">>>" in thing.__doc__], ids=lambda one: one.__name__)
+def test_docstring_examples_run(thing, tmp_path, monkeypatch, request):
+    """With the names that docs/api.md says they start from."""
+    monkeypatch.chdir(tmp_path)
+    provide_scan(thing.__doc__, tmp_path, request)
+    if "import deepinv" in thing.__doc__:
+        request.getfixturevalue("deepinv")
+    names = {"np": np, "rw": rw, "torch": torch}
+    exec(blocks(ROOT / "docs/api.md", "python")[0], names)
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, names, thing.__name__, None, 0)
+    assert doctest.DocTestRunner().run(example) == (0, len(example.examples))
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_runs(page, tmp_path, request):
     code = "\n".join(blocks(page, "python"))
-    if "scan.hdf5" in code:
-        shutil.copy(request.getfixturevalue("data") / "patato" / "invision_scan.hdf5", tmp_path / "scan.hdf5")
+    provide_scan(code, tmp_path, request)
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
     subprocess.run([sys.executable, "page.py"], cwd=tmp_path, check=True)
 

@@ -14,7 +14,7 @@ learned._networks:_Residual learned._trainer:train
 
 
 @pytest.mark.parametrize("name", NAMES.split())
-def test_the_name_still_loads(name):
+def test_the_name_still_loads(name, request):
     if "deepinv" in name:
-        pytest.importorskip("deepinv")
+        request.getfixturevalue("deepinv")
     assert pkgutil.resolve_name(f"ringwave.{name}").__name__ == name.partition(":")[2]

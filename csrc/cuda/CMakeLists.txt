@@ -9,8 +9,8 @@ macro(ringwave_without_cuda reason level)
   message(FATAL_ERROR "RINGWAVE_CUDA is ${RINGWAVE_CUDA}, but ${reason}")
 endmacro()
 
-set(RINGWAVE_CUDA_ARCHITECTURES "all-major" CACHE STRING
-    "As CUDA_ARCHITECTURES, such as 86. The default has code for every generation and PTX for later ones")
+set(RINGWAVE_CUDA_ARCHITECTURES "" CACHE STRING
+    "As CUDA_ARCHITECTURES, such as 86 or all-major. The default is this machine's GPUs, and PTX for all others")
 
 if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
   find_program(nvcc nvcc NO_CACHE HINTS ${CUDAToolkit_ROOT} ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda
@@ -52,6 +52,13 @@ if("CUDA::cudart_static" IN_LIST imported_here)
   set_target_properties(CUDA::cudart_static PROPERTIES IMPORTED_GLOBAL ON)
 endif()
 set(CUDAToolkit_VERSION_MAJOR ${CUDAToolkit_VERSION_MAJOR} PARENT_SCOPE)
+
+if(NOT RINGWAVE_CUDA_ARCHITECTURES)
+  # Each generation takes as long to compile as the first. With no GPU, CMake's list holds a message.
+  set(RINGWAVE_CUDA_ARCHITECTURES ${CMAKE_CUDA_ARCHITECTURES_NATIVE})
+  list(FILTER RINGWAVE_CUDA_ARCHITECTURES INCLUDE REGEX "^(75|[89][0-9]|[0-9][0-9][0-9])-real$")
+  list(APPEND RINGWAVE_CUDA_ARCHITECTURES 75-virtual)
+endif()
 
 add_library(ringwave_cuda OBJECT fft.cpp operator.cu points.cpp runtime.cpp total_variation.cu)
 target_compile_features(ringwave_cuda PUBLIC cxx_std_17 PRIVATE cuda_std_17)

@@ -7,7 +7,8 @@ import lazy_loader
 from ringwave._operators import registration
 
 # The public names stand in __init__.pyi. They load on first use, so that `--help` waits for neither NumPy nor Torch.
-_public_name, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_public_name, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [name for name in _names if name not in ("interop", "learned")]  # `import *` leaves the submodules alone.
 
 registration.register_with_torch()
 

@@ -1,3 +1,5 @@
+from . import interop as interop
+from . import learned as learned
 from ._geometry.values import Grid as Grid
 from ._geometry.values import Scanner as Scanner
 from ._io.loading import load as load

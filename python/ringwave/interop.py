@@ -22,7 +22,8 @@ def linear_operator(op: Any, dtype: DTypeLike = np.float64) -> LinearOperator:
         dtype: float32 or float64: what the products are computed in.
 
     Example:
-        >>> image = scipy.sparse.linalg.lsqr(linear_operator(op), signals.ravel())[0].reshape(op.grid.shape)
+        >>> from scipy.sparse.linalg import lsqr
+        >>> image = lsqr(rw.interop.linear_operator(op), signals.ravel(), iter_lim=10)[0].reshape(op.grid.shape)
     """
     _check_operator(op)
     if np.dtype(dtype) not in (np.float32, np.float64):
@@ -38,7 +39,8 @@ def deepinv_physics(op: Any, **options: Any) -> Any:
         options: LinearPhysics's own, such as `noise_model`.
 
     Example:
-        >>> physics = deepinv_physics(op, noise_model=deepinv.physics.GaussianNoise(0.01))
+        >>> import deepinv
+        >>> physics = rw.interop.deepinv_physics(op, noise_model=deepinv.physics.GaussianNoise(0.01))
     """
     _check_operator(op)
     if importlib.util.find_spec("deepinv") is None:

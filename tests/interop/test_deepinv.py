@@ -1,5 +1,4 @@
 import copy
-import importlib.util
 import re
 import sys
 from pathlib import Path
@@ -9,25 +8,6 @@ import torch
 
 import ringwave as rw
 from ringwave.interop import deepinv_physics
-
-
-@pytest.fixture(scope="module")
-def deepinv():
-    if importlib.util.find_spec("deepinv") is None:
-        pytest.skip("deepinv is not installed")
-    # PyPI's torchvision is a CUDA build. Beside a CPU build of Torch its compiled ops do not load, and its import stops
-    # where it annotates two of them. deepinv imports torchvision but calls neither, so their names are enough.
-    try:
-        import torchvision
-    except RuntimeError as error:
-        if "torchvision::nms does not exist" not in str(error):
-            raise
-        for name in [name for name in sys.modules if name.partition(".")[0] == "torchvision"]:
-            del sys.modules[name]
-        for name in ("nms", "qnms"):
-            torch.library.define(f"torchvision::{name}", "(Tensor dets, Tensor scores, float iou_threshold) -> Tensor")
-        import torchvision  # noqa: F401
-    return importlib.import_module("deepinv")
 
 
 def test_its_own_adjointness_test(deepinv, op):

@@ -33,7 +33,9 @@ def load(
             `time_axis`. They override everything else, and may be text with units.
 
     Example:
-        >>> scan = rw.load("sinogram.npy", detectors=256, radius="40.5 mm", sampling_rate=40e6)  # doctest: +SKIP
+        >>> scan = rw.load("mouse.hdf5", speed_of_sound="1470 m/s")
+        >>> scan.signals.shape
+        (1, 2, 256, 2030)
     """
     direct = Settings(**overrides)
     if isinstance(scanner, Scanner):

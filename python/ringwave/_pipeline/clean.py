@@ -23,8 +23,9 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
             "auto" or "none".
 
     Example:
-        >>> cleaned = rw.clean(rw.load("scan.hdf5"), band=(50e3, 7e6))  # doctest: +SKIP
-        >>> images = rw.RingOperator(cleaned.scanner, grid).inverse(cleaned.signals)  # doctest: +SKIP
+        >>> cleaned = rw.clean(rw.load("mouse.hdf5"), band=(50e3, 7e6))
+        >>> grid = rw.Grid(shape=(333, 333), pixel_size=75e-6)
+        >>> images = rw.RingOperator(cleaned.scanner, grid).inverse(cleaned.signals)
     """
     if not isinstance(scan, Scan):
         raise TypeError(f"expected a Scan, got {type(scan).__name__}: make one with rw.Scan(signals=..., scanner=...)")

@@ -77,7 +77,8 @@ def reconstruct(
         (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.
 
     Example:
-        >>> images = rw.reconstruct(rw.load("scan.hdf5"), band=(50e3, 7e6), report=print)  # doctest: +SKIP
+        >>> rw.reconstruct(rw.load("mouse.hdf5"), band=(50e3, 7e6)).shape
+        (1, 2, 333, 333)
     """
     if not isinstance(scan, Scan):
         raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")

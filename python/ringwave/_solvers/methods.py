@@ -72,7 +72,7 @@ def tv(
 ) -> Solution:
     """Minimise ½‖Af − g‖² + weight·Σ|∇f| over f ≥ 0.
 
-    The sums are plain, and |∇f| is the length of the two differences to the next row and the next column.
+    The sums are plain, and `|∇f|` is the length of the two differences to the next row and the next column.
 
     Args:
         op: A: anything with `forward` and its transpose `adjoint`.

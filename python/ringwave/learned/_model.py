@@ -38,8 +38,8 @@ class LearnedPrimalDual(nn.Module):
         operator_norm: ‖A‖, if it is known already.
 
     Example:
-        >>> model = LearnedPrimalDual(op, "paper")
-        >>> (model(signals) - images).square().mean().backward()
+        >>> model = rw.learned.LearnedPrimalDual(op, "small")
+        >>> (model(torch.tensor(signals)) - torch.tensor(image)).square().mean().backward()
     """
 
     __module__ = "ringwave.learned"
