@@ -81,7 +81,7 @@ def test_loading_runs_no_code(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda content: content.update(format=2), "format 2.*upgrade"),
+        (lambda content: content.update(format=3), "format 3.*upgrade"),
         (lambda content: content.pop("kind"), "not a checkpoint"),
         (lambda content: content.pop("operator"), "lacks 'operator'"),
         (lambda content: content["architecture"].update(primal_channels=(4096,) * 8), "should have shape"),

@@ -21,7 +21,7 @@ op, settings = pickle.load(open("job.pickle", "rb"))
 torch.distributed.init_process_group("gloo", f"file://{os.getcwd()}/rendezvous", rank=rank, world_size=2)
 seen, plain = set(), Examples.training
 
-def recorded(self, numbers):
+def recorded(self, numbers, operator):
     signals, images = plain(self, numbers)
     seen.update(image.tobytes() for image in images)
     return signals, images

@@ -15,7 +15,8 @@ from ringwave.learned._networks import LightUNet, UNet, blurred
 
 UNET = learned.Architecture(iterations=2, primal_channels=(4, 8), dual_channels=(4, 8))
 LIGHT = dataclasses.replace(UNET, network="light", patch=2, tv_iterations=2)
-both = pytest.mark.parametrize("architecture", [UNET, LIGHT], ids=["unet", "light"])
+FITTING = dataclasses.replace(LIGHT, dual_channels=(), data_steps=2, coarsening=2)
+every_kind = pytest.mark.parametrize("architecture", [UNET, LIGHT, FITTING], ids=["unet", "light", "fitting"])
 
 
 def stirred(op, architecture, **options):
@@ -77,14 +78,17 @@ def test_an_untrained_model_is_the_classical_iteration(op, signals):
 
 
 def test_the_start_tends_to_the_tv_solution(op, signals):
-    norm, inside = _start.operator_norm(op), torch.from_numpy(np.hypot(op.grid.x, op.grid.y[:, None]) <= 1)
+    norm, inside = (
+        learned.LearnedPrimalDual(op).operator_norm,
+        torch.from_numpy(np.hypot(op.grid.x, op.grid.y[:, None]) <= 1),
+    )
     image = _start.tv_start(lambda f: op(f) / norm, lambda g: op.adjoint(g) / norm, signals[0] / norm, inside, 300)
     weight = _start._WEIGHT * norm * (op(image) - signals[0]).square().mean().sqrt().item()
     solved = rw.tv(op, signals[0], weight, tolerance=1e-5).image
     assert (image - solved).norm() < 0.02 * solved.norm()
 
 
-@both
+@every_kind
 def test_evaluation_is_training_mode_and_items_do_not_mix(op, signals, architecture):
     model = stirred(op, architecture)
     together = model.train()(signals)
@@ -92,7 +96,7 @@ def test_evaluation_is_training_mode_and_items_do_not_mix(op, signals, architect
     torch.testing.assert_close(alone, together, atol=1e-4, rtol=0)
 
 
-@both
+@every_kind
 @pytest.mark.parametrize("amplitude", [0, 1e-30, 37500, 1e30])
 def test_any_amplitude(op, signals, architecture, amplitude):
     model = stirred(op, architecture)
@@ -121,7 +125,7 @@ def test_arrays_tensors_axes_and_types(op, signals):
     assert model(signals[:0]).shape == model(array[:0, 0]).shape == (0, 17, 15)
 
 
-@both
+@every_kind
 def test_gradient_checkpointing_saves_memory_and_changes_no_gradient(op, signals, architecture):
     found, kept = [], []
 

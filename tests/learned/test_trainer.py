@@ -24,10 +24,11 @@ def test_a_short_run_beats_tv_on_unseen_phantoms(op, tmp_path):
         op.scanner.replace(angles=np.radians(np.linspace(30, 150, 16)), sampling_rate=16, samples=40),
         rw.Grid(shape=(32, 32), pixel_size=1 / 16),
     )
-    rough_start = dataclasses.replace(learned.Settings().architecture, tv_iterations=6)  # cheaper, with more to learn
-    settings = learned.Settings(architecture=rough_start, steps=170, validation_phantoms=4)
+    rough_start = dataclasses.replace(learned.Settings().architecture, tv_iterations=6, data_steps=2)
+    recipe = {"optimizer": "muon", "learning_rate": 8e-3, "family": "ellipses", "validation_phantoms": 4}
+    settings = learned.Settings(architecture=rough_start, steps=120, **recipe)
     training = learned.train(op, tmp_path / "model.pt", settings)
-    assert training.errors["lpd"] < 0.85 * training.history[0]
+    assert training.errors["lpd"] < 0.75 * training.history[0]
     rng = np.random.default_rng(5)
     truth = np.stack([phantoms.random_ellipses(op.grid, 0.98, rng) for _ in range(8)])
     signals = phantoms.with_noise(op(truth), 0.3, rng)
@@ -59,7 +60,7 @@ def test_other_files_are_kept_unless_overwritten(op, tiny, trained, tmp_path):
     path.write_bytes(trained[0].read_bytes())
     with pytest.raises(ValueError, match=r"steps 6, got 7; noise 0\.3, got 0\.1"):
         learned.train(op, path, tiny.replace(steps=7, noise=0.1))
-    with pytest.raises(ValueError, match="images random ellipses, got 2 with digest"):
+    with pytest.raises(ValueError, match="images mixed phantoms, got 2 with digest"):
         learned.train(op, path, tiny, images=np.ones((2, 17, 15)))
     with pytest.raises(ValueError, match="samples 21, got 30"):
         learned.train(rw.RingOperator(op.scanner.replace(samples=30), op.grid), path, tiny)
@@ -76,7 +77,7 @@ def test_a_non_finite_loss_keeps_the_last_good_checkpoint(
 ):
     path, sound = tmp_path / "model.pt", Examples.training
 
-    def spoilt(self, numbers):
+    def spoilt(self, numbers, operator):
         signals, images = sound(self, numbers)
         return signals * np.float32(np.nan if 6 in numbers else 1), images
 

@@ -15,6 +15,15 @@ def nominal_speed(scanner: Scanner) -> float:
     return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
 
 
+def arc_of(scanner: Scanner) -> tuple[float, float]:
+    """The angle of the array's middle, and the angle that it covers, with half a step beyond either end."""
+    turned = np.sort(scanner.angles % (2 * np.pi))
+    steps = np.diff(turned, append=turned[0] + 2 * np.pi)
+    between_ends = 2 * math.pi - steps.max()
+    middle = turned[steps.argmax()] - between_ends / 2
+    return float(middle), min(float(between_ends) * len(turned) / max(len(turned) - 1, 1), 2 * math.pi)
+
+
 def support_radius(scanner: Scanner, grid: Grid) -> float:
     """The distance from the ring's centre beyond which pixels are ignored."""
     return min(scanner.radius, grid.support_radius or math.inf)

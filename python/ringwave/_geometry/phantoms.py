@@ -37,7 +37,7 @@ _BLUR = 0.016  # 1.8 pixels where the radius is 115, which leaves 1e-4 of the sp
 
 def showcase(grid: Grid, radius: float) -> NDArray[np.float32]:
     """A fixed section through a small animal, from 0 to about 1, inside `radius` about the grid's centre."""
-    x, y = _offsets(grid, radius)
+    x, y = offsets(grid, radius)
     axis = np.linspace(-1, 1, _CANVAS)
     points = axis + 1j * axis[:, None]
     canvas = np.zeros(points.shape)
@@ -47,7 +47,7 @@ def showcase(grid: Grid, radius: float) -> NDArray[np.float32]:
     for start, middle, end, wide, narrow in _VESSELS:
         for t in np.linspace(0, 1, 60):
             center, width = (1 - t) ** 2 * start + 2 * t * (1 - t) * middle + t**2 * end, wide + t * (narrow - wide)
-            box = _within(axis, center.imag, width), _within(axis, center.real, width)
+            box = within(axis, center.imag, width), within(axis, center.real, width)
             canvas[box][np.abs(points[box] - center) < width] = 1.0
 
     # A sum of Gaussians is smooth by construction, and is the same function on every grid.
@@ -63,35 +63,50 @@ def random_ellipses(grid: Grid, radius: float, rng: np.random.Generator) -> NDAr
 
     Semi-axes run from 2% to 60% of the radius, and edges from 2 pixels wide to 15% of the radius.
     """
-    x, y = _offsets(grid, radius)
+    x, y = offsets(grid, radius)
     pixel = grid.pixel_size / radius
     sharpest = min(2 * pixel, 0.15)
     image = np.zeros(grid.shape, np.float32)
     for _ in range(rng.integers(4, 21)):
-        long = _log_uniform(rng, 0.06, 0.6)
+        long = log_uniform(rng, 0.06, 0.6)
         short = long * rng.uniform(1 / 3, 1)
-        edge = _log_uniform(rng, sharpest, 0.15)
+        edge = log_uniform(rng, sharpest, 0.15)
         reach = long + edge / 2
         center = (1 - reach) * math.sqrt(rng.random()) * np.exp(2j * math.pi * rng.random())
         tilt, value = rng.uniform(0, math.pi), rng.uniform(0.2, 1)
 
-        rows, columns = _within(y, center.imag, reach), _within(x, center.real, reach)
+        rows, columns = within(y, center.imag, reach), within(x, center.real, reach)
         turned = ((x[columns] + 1j * y[rows, None] - center) * np.exp(-1j * tilt)).astype(np.complex64)
-        u, v = np.abs(turned.real) / long + 1e-6, turned.imag / short
-        level = np.sqrt(u * u + v * v)
-        outside = (level - 1) * level / np.sqrt((u / long) ** 2 + (v / short) ** 2)  # the distance, to first order
-        step = np.clip(0.5 - outside / edge, 0, 1)
-        image[rows, columns] += value * step * step * (3 - 2 * step)
+        image[rows, columns] += value * soft_edge(outside_ellipse(turned, long, short), edge)
     image[np.hypot(x, y[:, None]) >= 1] = 0
     return image / image.max() if image.any() else image
 
 
-def with_noise(signals: ArrayLike, level: float, rng: np.random.Generator) -> NDArray[Any]:
-    """Add white Gaussian noise whose L2 norm is `level` times that of each (detector, time) sinogram."""
+def outside_ellipse(points: NDArray[np.complex64], long: float, short: float) -> NDArray[np.float32]:
+    """How far outside an ellipse some points x + iy are, to first order."""
+    u, v = np.abs(points.real) / long + 1e-6, points.imag / short
+    level = np.sqrt(u * u + v * v)
+    return np.asarray((level - 1) * level / np.sqrt((u / long) ** 2 + (v / short) ** 2))
+
+
+def soft_edge(outside: NDArray[np.float32], width: float) -> NDArray[np.float32]:
+    """From 1 inside a shape to 0 outside it, with no kink."""
+    step = np.clip(0.5 - outside / width, 0, 1)
+    return np.asarray(step * step * (3 - 2 * step))
+
+
+def with_noise(signals: ArrayLike, level: float, rng: np.random.Generator, colour: ArrayLike = ()) -> NDArray[Any]:
+    """Add Gaussian noise whose L2 norm is `level` times that of each (detector, time) sinogram.
+
+    `colour` is its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
+    """
     if checks.finite("the noise level", level) < 0:
         raise ValueError(f"the noise level must not be negative, got {level:g}")
     clean = np.asarray(signals)
     noise = rng.standard_normal(clean.shape, np.float64 if clean.dtype == np.float64 else np.float32)
+    if np.size(colour):
+        gains = np.interp(np.fft.rfftfreq(clean.shape[-1]), np.linspace(0, 0.5, np.size(colour)), np.ravel(colour))
+        noise[...] = np.fft.irfft(np.fft.rfft(noise) * gains, clean.shape[-1])
     return np.asarray(clean + noise * (level * _norms(clean) / _norms(noise)).astype(noise.dtype))
 
 
@@ -99,15 +114,15 @@ def _norms(sinograms: NDArray[Any]) -> NDArray[np.float64]:
     return np.asarray(np.sqrt(np.square(sinograms, dtype=np.float64).sum(axis=(-2, -1), keepdims=True)))
 
 
-def _offsets(grid: Grid, radius: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def offsets(grid: Grid, radius: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Of the columns and of the rows from the grid's centre, in units of `radius`."""
     radius = checks.positive("radius", radius)
     return (grid.x - grid.center_x) / radius, (grid.y - grid.center_y) / radius
 
 
-def _within(axis: NDArray[Any], center: float, reach: float) -> slice:
+def within(axis: NDArray[Any], center: float, reach: float) -> slice:
     return slice(*np.searchsorted(axis, (center - reach, center + reach)))
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())

@@ -108,6 +108,14 @@ class Measurement(torch.nn.Module):
             values = values * _like(self._decay, values)
         return cast(Array, values)
 
+    def _taps(self) -> torch.Tensor | None:
+        """The impulse response at every delay that the record can feel, with time zero in the middle."""
+        if self._gains is None:
+            return None
+        real, imaginary = self._gains.numpy()
+        reach = min(self._length - self._scanner.samples, self._scanner.samples - 1)
+        return torch.from_numpy(np.fft.irfft(real + 1j * imaginary, self._length)[..., np.arange(-reach, reach + 1)])
+
     def extra_repr(self) -> str:
         return f"attenuation={self._attenuation:g}, {'no' if self._gains is None else 'with a'} response"
 
@@ -152,6 +160,14 @@ class MeasuredOperator(torch.nn.Module):
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle names only what is public, so that this class is free to move."""
         return operator.matmul, (self.measurement, self.op), self.__getstate__()
+
+
+def moved_to(operator: Any, scanner: Scanner, grid: Grid) -> Any:
+    """The same kind of operator, with the same measurements, for another geometry."""
+    if not isinstance(operator, MeasuredOperator):
+        return type(operator)(scanner, grid, operator.tolerance)
+    attenuation, taps = operator.measurement._attenuation, operator.measurement._taps()
+    return Measurement(scanner, attenuation, taps) @ moved_to(operator.op, scanner, grid)
 
 
 def _like(table: torch.Tensor, values: Any) -> Any:

@@ -5,6 +5,7 @@ import dataclasses
 from ringwave._geometry import checks
 
 _MOST = {"iterations": 100, "tv_iterations": 1000, "patch": 16, "channels": 4096, "scales": 8}
+_MOST |= {"data_steps": 100, "coarsening": 16}
 
 
 def _bounded(name: str, value: int, most: int) -> int:
@@ -25,6 +26,9 @@ class Architecture:
         patch: A light network works on patches of this many values squared. From 4 up, the classical step
             is blurred over half a patch, and finer detail comes from the TV iterations and the network.
         tv_iterations: Classical iterations that give the first image. With none, it is zero.
+        data_steps: With some, each iteration fits the signals by this many steps of conjugate gradients, in place of
+            one step along the gradient. It needs a light network, and has none for the signals.
+        coarsening: The model works on pixels this many times as wide as the grid's, and enlarges its picture.
     """
 
     __module__ = "ringwave.learned"
@@ -35,11 +39,13 @@ class Architecture:
     network: str = "unet"
     patch: int = 1
     tv_iterations: int = 0
+    data_steps: int = 0
+    coarsening: int = 1
 
     def __post_init__(self) -> None:
-        for name in "iterations", "patch", "tv_iterations":
+        for name in "iterations", "patch", "tv_iterations", "data_steps", "coarsening":
             value = getattr(self, name)
-            none = name == "tv_iterations" and value == 0
+            none = name in ("tv_iterations", "data_steps") and value == 0
             object.__setattr__(self, name, 0 if none else _bounded(name, value, _MOST[name]))
         for name, least in ("primal_channels", 1), ("dual_channels", 0):
             widths = getattr(self, name)
@@ -50,11 +56,22 @@ class Architecture:
             raise ValueError(f"network must be 'unet' or 'light', got {self.network!r}")
         if self.network == "unet" and self.patch != 1:
             raise ValueError(f"patch must be 1 unless network is 'light', got {self.patch}")
+        if self.data_steps and (self.network != "light" or self.dual_channels):
+            raise ValueError("data_steps need network 'light' and no dual_channels")
 
 
 ARCHITECTURES = {
     "paper": Architecture(),
     "small": Architecture(
         iterations=4, primal_channels=(16, 32, 48), dual_channels=(), network="light", patch=2, tv_iterations=15
+    ),
+    "thorough": Architecture(
+        iterations=6,
+        primal_channels=(16, 32, 64, 96),
+        dual_channels=(),
+        network="light",
+        patch=2,
+        tv_iterations=20,
+        data_steps=2,
     ),
 }

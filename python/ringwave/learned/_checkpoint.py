@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-import numpy as np
 import torch
 
 from ringwave._geometry.values import Grid, Scanner
@@ -19,11 +18,17 @@ from ringwave._operators.measurement import MeasuredOperator, Measurement
 from ringwave._operators.ring import RingOperator
 from ringwave.learned._architecture import Architecture
 from ringwave.learned._model import LearnedPrimalDual
+from ringwave.learned._ranges import Ranges
 
 FilePath = str | os.PathLike[str]
 
 _KIND = "ringwave learned primal-dual"
-_FORMAT = 1
+_FORMAT = 2
+# What format 2 added, as it was for every run of format 1.
+_BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
+    "architecture": {"data_steps": 0, "coarsening": 1},
+    "settings": {"optimizer": "adam", "noise_colour": (), "ranges": dataclasses.asdict(Ranges())},
+}
 
 
 def load(path: FilePath, device: str | torch.device = "cpu") -> LearnedPrimalDual:
@@ -75,6 +80,9 @@ def read(path: FilePath) -> dict[str, Any]:
         raise ValueError(foreign)
     if content["format"] > _FORMAT:
         raise ValueError(f"{name} is in format {content['format']}, and this version reads {_FORMAT}: upgrade ringwave")
+    with interpreting(path):
+        for part, added in _BEFORE_FORMAT_2.items() if content["format"] == 1 else ():
+            content[part] = added | content[part]
     return content
 
 
@@ -118,6 +126,8 @@ def _model_from(content: dict[str, Any]) -> LearnedPrimalDual:
         if not weights[name].isfinite().all():
             raise ValueError(f"{name} is not finite")
     model.load_state_dict({name: weights[name].float() for name in model.state_dict()}, assign=True)
+    if content["format"] > 1:  # A model of format 1 takes its own speed of sound where a scan gives none, as it did.
+        model._ranges = Ranges(**content["settings"]["ranges"])
     return model
 
 
@@ -126,7 +136,7 @@ def describe(operator: Any) -> dict[str, Any]:
     measurements: list[dict[str, Any]] = []
     while type(operator) is MeasuredOperator and type(operator.measurement) is Measurement:
         measurement, operator = operator.measurement, operator.op
-        measurements.insert(0, {"attenuation": measurement._attenuation, "impulse_response": _taps(measurement)})
+        measurements.insert(0, {"attenuation": measurement._attenuation, "impulse_response": measurement._taps()})
     if type(operator) is not RingOperator:
         raise TypeError(
             f"a checkpoint can hold a RingOperator or `measurement @ op`, got {type(operator).__name__}: "
@@ -138,16 +148,6 @@ def describe(operator: Any) -> dict[str, Any]:
         "tolerance": operator.tolerance,
         "measurements": measurements,
     }
-
-
-def _taps(measurement: Measurement) -> torch.Tensor | None:
-    """The impulse response at every delay that the record can feel, with time zero in the middle."""
-    if measurement._gains is None:
-        return None
-    real, imaginary = measurement._gains.numpy()
-    length, samples = measurement._length, measurement.scanner.samples
-    reach = min(length - samples, samples - 1)
-    return torch.from_numpy(np.fft.irfft(real + 1j * imaginary, length)[..., np.arange(-reach, reach + 1)])
 
 
 def geometry_from(description: dict[str, Any]) -> tuple[Scanner, Grid]:

@@ -7,17 +7,23 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
 from ringwave._geometry.extent import support_mask, support_radius
+from ringwave._geometry.values import Grid
+from ringwave.learned._phantoms import mixed
+from ringwave.learned._physics import enlargers, inner_grid
+from ringwave.learned._ranges import Ranges, drawn_operator
 from ringwave.learned._settings import Settings
 
 Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 
-_TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT = range(6)
+_TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR = range(7)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
-_ATTEMPTS = 1000
+_ATTEMPTS = 1000  # to draw a phantom that is not empty
+_AS_MEASURED = 0.25  # of the sinograms for a general model get the faults of a real scanner
 
 
 def _generator(seed: int, stream: int, number: int) -> np.random.Generator:
@@ -29,8 +35,33 @@ def _order(seed: int, epoch: int, size: int) -> NDArray[np.int64]:
     return _generator(seed, _ORDER, epoch).permutation(size)
 
 
+def _enlarged(image: NDArray[np.float32], inner: Grid, grid: Grid) -> NDArray[np.float32]:
+    rows, columns = _enlargers(inner, grid)
+    return np.asarray(
+        (rows @ torch.from_numpy(image) @ columns.T).relu().numpy()
+    )  # NumPy's threads would fight Torch's.
+
+
+@functools.lru_cache(maxsize=1)
+def _enlargers(inner: Grid, grid: Grid) -> list[torch.Tensor]:
+    return [torch.from_numpy(matrix).float() for matrix in enlargers(inner, grid)]
+
+
+def _as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> tuple[NDArray[np.float32], NDArray[Any]]:
+    """Signals with gains and delays that drift along the array, and the colour of a clutter that is like them."""
+    along = np.linspace(0, 2 * np.pi, len(signals))[:, None]
+    drifts = np.sin(along * rng.uniform(0.5, 3, (2, 1, 3)) + rng.uniform(0, 7, (2, 1, 3))).sum(axis=-1, keepdims=True)
+    delays = rng.uniform(0, 0.4) * drifts[1]  # in samples
+    spectrum = np.fft.rfft(signals)
+    changed = spectrum * np.exp(
+        rng.uniform(0, 0.2) * drifts[0] - 2j * np.pi * delays * np.fft.rfftfreq(signals.shape[1])
+    )
+    colour = np.abs(spectrum).mean(axis=0) ** rng.uniform(0.3, 1)
+    return np.fft.irfft(changed, signals.shape[1]).astype(np.float32), colour
+
+
 class Examples:
-    """Random ellipses, or the given images, with their noisy signals.
+    """Random phantoms, or the given images, with their noisy signals.
 
     Attributes:
         fingerprint: Tells one set of images from another.
@@ -40,50 +71,70 @@ class Examples:
         self._operator, self._settings, self._images = operator, settings, images
         self._inside = support_mask(operator.scanner, operator.grid)
         self._training_size, self._validation_size = settings.phantoms, settings.validation_phantoms
-        self.fingerprint = "random ellipses"
+        self.fingerprint = "random ellipses" if settings.family == "ellipses" else "mixed phantoms"
         if images is not None:
+            if settings.ranges.pixels:
+                raise ValueError("your own images have one grid, so the ranges cannot draw its pixels")
             self.fingerprint = self._check_images()
             self._validation_size = max(1, min(settings.validation_phantoms, len(images) // 5))
             self._training_size = len(images) - self._validation_size
             self._shuffled = _generator(0, _SPLIT, 0).permutation(len(images))
 
-    def training(self, numbers: Iterable[int]) -> Pairs:
+    def operator_for(self, number: int) -> Any:
+        """That of the batch which starts at this place in the endless sequence."""
+        return drawn_operator(self._operator, self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number))
+
+    def training(self, numbers: Iterable[int], operator: Any = None) -> Pairs:
         """The pairs at those places in the endless sequence. An image that comes again has new noise."""
-        seed, size = self._settings.seed, self._training_size
+        seed, size, operator = self._settings.seed, self._training_size, operator or self._operator
         pairs = []
         for number in numbers:
             index = number if size is None else int(_order(seed, number // size, size)[number % size])
             if self._images is None:
-                image = self._ellipses(_generator(seed, _TRAINING, index))
+                image = self._phantom(operator, _generator(seed, _TRAINING, index))
             else:
                 image = self._own(self._shuffled[self._validation_size + index])
             pairs.append((image, _generator(seed, _TRAINING_NOISE, number)))
-        return self._simulated(pairs)
+        return self._simulated(operator, pairs, self._settings.ranges)
 
     def validation(self) -> Pairs:
         """Pairs that training never sees. They are the same for every seed, so that runs can be compared."""
         pairs = []
         for index in range(self._validation_size):
-            own = self._images is not None
-            image = self._own(self._shuffled[index]) if own else self._ellipses(_generator(0, _VALIDATION, index))
+            rng = _generator(0, _VALIDATION, index)
+            image = self._phantom(self._operator, rng) if self._images is None else self._own(self._shuffled[index])
             pairs.append((image, _generator(0, _VALIDATION_NOISE, index)))
-        return self._simulated(pairs)
+        return self._simulated(self._operator, pairs, Ranges())
 
-    def _simulated(self, pairs: list[tuple[NDArray[np.float32], np.random.Generator]]) -> Pairs:
-        images = np.stack([image for image, _ in pairs])
-        clean = zip(self._operator(images), pairs, strict=True)
-        return np.stack([phantoms.with_noise(one, self._settings.noise, rng) for one, (_, rng) in clean]), images
+    def _simulated(
+        self, operator: Any, pairs: list[tuple[NDArray[np.float32], np.random.Generator]], ranges: Ranges
+    ) -> Pairs:
+        images, noisy = np.stack([image for image, _ in pairs]), []
+        for signals, (_, rng) in zip(operator(images), pairs, strict=True):
+            level = phantoms.log_uniform(rng, *ranges.noise) if ranges.noise else self._settings.noise
+            colour: Any = self._settings.noise_colour
+            if ranges.pixels and rng.random() < _AS_MEASURED:
+                signals, colour = _as_measured(signals, rng)
+                level *= rng.uniform(1, 2)
+            noisy.append(phantoms.with_noise(signals, level, rng, colour))
+        return np.stack(noisy), images
 
-    def _ellipses(self, rng: np.random.Generator) -> NDArray[np.float32]:
+    def _phantom(self, operator: Any, rng: np.random.Generator) -> NDArray[np.float32]:
         # They reach the grid's corners, or the model would learn that nothing is ever there.
-        scanner, grid = self._operator.scanner, self._operator.grid
+        scanner, grid = operator.scanner, operator.grid
         farthest = support_radius(scanner, grid) + math.hypot(grid.center_x, grid.center_y)
         radius = min(math.hypot(*grid.shape) * grid.pixel_size / 2, _MARGIN * farthest)
+        inside, inner = support_mask(scanner, grid), inner_grid(grid, self._settings.architecture.coarsening)
         for _ in range(_ATTEMPTS):
-            image = phantoms.random_ellipses(grid, radius, rng) * self._inside
-            if image.any():
+            if self._settings.family == "ellipses":
+                image = phantoms.random_ellipses(inner, radius, rng)
+            else:  # A model with a coarser grid inside is for images that this grid holds.
+                image = mixed(inner, radius, rng, sharpest=0.5 if inner == grid else 2)
+            if inner != grid:
+                image = _enlarged(image, inner, grid)
+            if (image := image * inside).max() > 1e-3:
                 return np.asarray(image / image.max())
-        raise ValueError(f"random ellipses miss the grid's {self._inside.sum()} pixels inside the support")
+        raise ValueError(f"random phantoms miss the grid's {inside.sum()} pixels inside the support")
 
     def _own(self, index: int) -> NDArray[np.float32]:
         image = np.asarray(self._images[int(index)])

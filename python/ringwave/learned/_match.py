@@ -1,14 +1,45 @@
-"""Whether two geometries are the same, to the rounding that files and flags bring."""
+"""Whether a geometry is the one that a model was trained for, or near enough."""
 
 import math
 
 import numpy as np
 
-from ringwave._geometry.extent import support_radius
+from ringwave._geometry.extent import arc_of, support_radius
 from ringwave._geometry.values import Grid, Scanner
+from ringwave.learned._ranges import Ranges
 
 _RELATIVE = 1e-5  # moves an arrival by a fiftieth of a sample at the end of a record of 2000
 _FRACTION = 1e-2  # of a sample or a pixel
+# A speed of sound only stretches the record, which the operator takes care of. This covers water and all soft tissue.
+_SPEED_RATIO = 1.15
+# The network knows shapes by their size in pixels, and its phantoms' sizes span a factor of ten and more.
+_PIXEL_RATIO = 1.5
+
+
+def untrained_differences(
+    ranges: Ranges | None, trained: Scanner, trained_grid: Grid, scanner: Scanner, grid: Grid
+) -> list[str]:
+    """Those of `geometry_differences` that go beyond what a model serves. With no ranges, it serves one geometry."""
+    differences = geometry_differences(trained, trained_grid, scanner, grid)
+    if ranges is None:
+        return differences
+    if ranges.pixels:
+        return []
+    served = ["shape", "center_x", "center_y", "support_radius"]
+    served += ["speed_of_sound"] * _within(scanner.speed_of_sound, (trained.speed_of_sound,) * 2, _SPEED_RATIO)
+    served += ["pixel_size"] * _within(grid.pixel_size, (trained_grid.pixel_size,) * 2, _PIXEL_RATIO)
+    if ranges.arc or ranges.views:
+        (middle, arc), (trained_middle, trained_arc) = arc_of(scanner), arc_of(trained)
+        arcs, views = ranges.arc or (trained_arc,) * 2, ranges.views or (trained.detectors,) * 2
+        faces_alike = math.cos(middle - trained_middle) > 0.99 or math.isclose(arc, 2 * math.pi)
+        served += ["angles", "detectors"] * (
+            faces_alike and _within(arc, arcs, 1.02) and _within(scanner.detectors, views, 1)
+        )
+    return [difference for difference in differences if difference.split()[0] not in served]
+
+
+def _within(value: float, ends: tuple[float, float], ratio: float) -> bool:
+    return ends[0] / ratio <= value <= ends[1] * ratio
 
 
 def geometry_differences(trained: Scanner, trained_grid: Grid, scanner: Scanner, grid: Grid) -> list[str]:

@@ -90,7 +90,8 @@ class LightUNet(nn.Module):
         self.decoders = nn.ModuleList(_Residual(fine) for fine in channels[-2::-1] or channels)
         self.last = _zeroed(nn.Conv2d(channels[0], patch**2, 3, padding=1, bias=False))
 
-    def forward(self, values: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor | None]:
+    def forward(self, values: Tensor, memory: Tensor | None, context: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """`context` is added to the first features."""
         rows, columns = values.shape[-2:]
         patches = functional.pixel_unshuffle(_padded(values, self.patch), self.patch)
         if self.patch > 2:  # neighbours are alike and Adam moves their weights together, so large patches overshoot
@@ -98,6 +99,8 @@ class LightUNet(nn.Module):
         features = self.first(patches.contiguous(memory_format=torch.channels_last))
         if memory is not None:
             features = features + self.recall * memory
+        if context is not None:
+            features = features + context
         skips = []
         for down, encoder in zip(self.downs, self.encoders, strict=True):
             skips.append(features)

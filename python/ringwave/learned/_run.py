@@ -13,6 +13,7 @@ from ringwave.learned._data import Examples
 from ringwave.learned._group import Group
 from ringwave.learned._match import geometry_differences
 from ringwave.learned._model import LearnedPrimalDual
+from ringwave.learned._optimizer import Muon, suits_muon
 from ringwave.learned._settings import Settings
 from ringwave.learned._validation import relative_errors
 
@@ -46,7 +47,15 @@ class Run:
                 operator, settings.architecture, gradient_checkpointing=gradient_checkpointing
             )
         self.model.to(group.device, torch.float32)
-        self._optimizer = torch.optim.Adam(self.model.parameters(), betas=_BETAS, fused=True)
+        self.model._ranges = settings.ranges
+        weights = list(self.model.parameters())
+        by_muon = [weight for weight in weights if settings.optimizer == "muon" and suits_muon(weight)]
+        by_adam = [weight for weight in weights if not any(weight is other for other in by_muon)]
+        self._optimizers: dict[str, torch.optim.Optimizer] = {
+            "moments": torch.optim.Adam(by_adam, betas=_BETAS, fused=True)
+        }
+        if by_muon:
+            self._optimizers["momenta"] = Muon(by_muon)
         self._network: Any = torch.compile(self.model, fullgraph=True) if compile else self.model
         if group.size > 1:
             no_recall = settings.architecture.iterations == 1
@@ -59,10 +68,11 @@ class Run:
         """Take one step, and return its loss and learning rate. The loss is NaN if no step could be taken."""
         settings, group = self._settings, self._group
         first = (self.step * group.size + group.rank) * settings.batch_size
-        pairs = self._examples.training(range(first, first + settings.batch_size))
+        operator = self._examples.operator_for(first)
+        pairs = self._examples.training(range(first, first + settings.batch_size), operator)
         signals, truth = (torch.from_numpy(values).to(group.device) for values in pairs)
-        self._optimizer.zero_grad()
-        with torch.enable_grad():
+        self.model.zero_grad()
+        with torch.enable_grad(), self.model._temporarily_for(operator):
             with torch.autocast(group.device.type, torch.bfloat16, enabled=self._mixed):
                 errors = relative_errors(self._network(signals), truth)
             loss = (errors.square() if settings.loss == "squared" else errors).mean()
@@ -71,15 +81,17 @@ class Run:
         mean_loss, rate = group.mean(loss), settings._learning_rate_at(self.step)
         if not (math.isfinite(mean_loss) and gradient.isfinite()):  # both are the same in every process
             return math.nan, rate
-        self._optimizer.param_groups[0]["lr"] = rate
-        self._optimizer.step()
+        for optimizer in self._optimizers.values():
+            optimizer.param_groups[0]["lr"] = rate
+            optimizer.step()
         self.step += 1
         return mean_loss, rate
 
     def save(self, path: _checkpoint.FilePath) -> None:
-        """A finished run leaves out Adam's moments, which are two thirds of the file."""
-        moments = self._optimizer.state_dict()["state"] if self.step < self._settings.steps else {}
-        progress = {"step": self.step, "history": self.history, "baselines": self.baselines, "moments": moments}
+        """A finished run leaves out the optimizers' state, which is up to two thirds of the file."""
+        progress = {"step": self.step, "history": self.history, "baselines": self.baselines}
+        for name, optimizer in self._optimizers.items():
+            progress[name] = optimizer.state_dict()["state"] if self.step < self._settings.steps else {}
         _checkpoint.write(path, self.model, {"settings": self._recipe(), **progress})
 
     def resume(self, content: dict[str, Any], path: _checkpoint.FilePath) -> None:
@@ -94,11 +106,13 @@ class Run:
         with _checkpoint.interpreting(path):
             self.model.load_state_dict(content["weights"])
             self.model.operator_norm = float(content["operator_norm"])
-            self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": content["moments"]})
+            for name, optimizer in self._optimizers.items():
+                optimizer.load_state_dict(optimizer.state_dict() | {"state": content[name]})
             self.step, self.history, self.baselines = content["step"], content["history"], content["baselines"]
 
     def _recipe(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self._settings).items() if name != "architecture"}
+        fields = dataclasses.asdict(self._settings)
+        del fields["architecture"], fields["family"]  # The images' fingerprint tells the family.
         return fields | {"images": self._examples.fingerprint, "processes": self._group.size}
 
     def _differences(self, content: dict[str, Any]) -> list[str]:

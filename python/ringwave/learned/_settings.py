@@ -6,6 +6,14 @@ from typing import Any, Self
 
 from ringwave._geometry import checks
 from ringwave.learned._architecture import ARCHITECTURES, Architecture
+from ringwave.learned._ranges import Ranges
+
+_FIXED = Ranges()
+_WORDS: dict[str, tuple[str | None, ...]] = {
+    "loss": ("relative", "squared"),
+    "optimizer": ("adam", "muon"),
+    "family": ("mixed", "ellipses", None),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -14,12 +22,17 @@ class Settings:
 
     Attributes:
         architecture: Of the model.
-        steps: Of Adam.
+        optimizer: "adam", or "muon" for the layers between features and Adam for the rest.
+        steps: Of the optimizer.
         batch_size: Images a step, in each process.
         learning_rate: The peak, from which it falls to zero along a cosine.
         warmup: The share of the steps over which the learning rate rises to its peak.
         loss: "relative" for the mean of ‖error‖ / ‖image‖, or "squared" for the mean of its square.
         noise: The noise's L2 norm over that of the signals.
+        noise_colour: Its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
+        ranges: What is drawn at random for every step.
+        family: Of the phantoms: "mixed", or "ellipses" for sums of those alone. None is "mixed", but lets a run go on
+            with the family that it began with.
         phantoms: How many random phantoms take turns. With None, each is new.
         validation_phantoms: How many are kept out of training. Of your own images, at most a fifth.
         validate_every: Steps from one validation and checkpoint to the next.
@@ -29,12 +42,16 @@ class Settings:
     __module__ = "ringwave.learned"
 
     architecture: Architecture = ARCHITECTURES["small"]
+    optimizer: str = "adam"
     steps: int = 1000
     batch_size: int = 4
     learning_rate: float = 3e-3
     warmup: float = 0.05
     loss: str = "relative"
     noise: float = 0.3
+    noise_colour: tuple[float, ...] = ()
+    ranges: Ranges = _FIXED
+    family: str | None = None
     phantoms: int | None = None
     validation_phantoms: int = 16
     validate_every: int = 100
@@ -43,14 +60,18 @@ class Settings:
     def __post_init__(self) -> None:
         if not isinstance(self.architecture, Architecture):
             raise TypeError(f"architecture must be an Architecture, got {self.architecture!r}")
-        if self.loss not in ("relative", "squared"):
-            raise ValueError(f"loss must be 'relative' or 'squared', got {self.loss!r}")
+        if not isinstance(self.ranges, Ranges):
+            raise TypeError(f"ranges must be a Ranges, got {self.ranges!r}")
+        for name, words in _WORDS.items():
+            if (word := getattr(self, name)) not in words:
+                raise ValueError(f"{name} must be {words[0]!r} or {words[1]!r}, got {word!r}")
+            object.__setattr__(self, name, words[words.index(word)])
         counts = "steps", "batch_size", "validation_phantoms", "validate_every"
         plain: dict[str, Any] = {name: checks.count(name, getattr(self, name)) for name in counts}
         plain |= {
             "learning_rate": checks.positive("learning_rate", self.learning_rate),
             "warmup": checks.finite("warmup", self.warmup),
-            "loss": str(self.loss),
+            "noise_colour": tuple(checks.finite("noise_colour", gain) for gain in self.noise_colour),
             "noise": checks.finite("noise", self.noise),
             "phantoms": None if self.phantoms is None else checks.count("phantoms", self.phantoms),
             "seed": 0 if self.seed == 0 else checks.count("seed", self.seed),
@@ -69,6 +90,10 @@ class Settings:
             raise ValueError(f"expected one of the presets {sorted(ARCHITECTURES)}, got {name!r}")
         if name == "small":
             return cls()
+        if name == "thorough":
+            return cls(
+                architecture=ARCHITECTURES[name], optimizer="muon", steps=20_000, batch_size=2, validate_every=1000
+            )
         return cls(
             architecture=ARCHITECTURES["paper"],
             steps=100_000,
@@ -76,6 +101,7 @@ class Settings:
             learning_rate=1e-4,
             warmup=0,
             loss="squared",
+            family="ellipses",
             phantoms=10_000,
             validate_every=1000,
         )

@@ -1,34 +1,18 @@
-"""The classical parts of the model: the operator's norm, and a fixed number of TV iterations to start from."""
+"""The classical parts of the model: TV iterations to start from, and conjugate gradients."""
 
 import math
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-_POWER_ITERATIONS = 20
 _FIRST_STEP = 2.0  # most directions have a third of the largest curvature, or less
 _GROWTH = 1.15  # of the step, at most
 _CAUTION = 0.8  # the step, times the curvature along the last move
 _MOST_MOMENTUM = 0.85  # with more, so rough a prox keeps the image swinging
 _DUAL_STEP = 1 / 8  # one over ‖∇‖²
 _WEIGHT = 0.15  # of TV, over the residual's RMS
-
-
-def operator_norm(operator: Any) -> float:
-    """‖A‖ by power iteration, from a start that is the same in every process."""
-    image = np.random.default_rng(0).random(operator.grid.shape) - 0.25
-    norm = 0.0
-    for _ in range(_POWER_ITERATIONS):
-        signals = operator(image / np.linalg.norm(image))
-        norm = float(np.linalg.norm(signals))
-        if not 0 < norm < math.inf:
-            raise ValueError("no sound from the grid reaches the record: check the start time and the speed of sound")
-        image = operator.adjoint(signals / norm)
-    return norm
 
 
 def tv_start(
@@ -64,6 +48,20 @@ def tv_start(
         previous, image = image, torch.addcmul(target, weight, divergence).relu() * inside
         behind, ahead = ahead, torch.lerp(previous, image, 1 + min((iteration + 1) / (iteration + 4), _MOST_MOMENTUM))
     return image
+
+
+def conjugate_gradients(normal: Callable[[Tensor], Tensor], target: Tensor, damping: Tensor, steps: int) -> Tensor:
+    """Approach the d for which normal(d) + damping·d = target, from zero."""
+    solution, residual, direction, size = torch.zeros_like(target), target, target, _energy(target)
+    for step in range(steps):
+        response = torch.addcmul(normal(direction), damping, direction)
+        length = size / ((direction * response).sum((-2, -1), keepdim=True) + 1e-12)
+        solution = torch.addcmul(solution, length, direction)
+        if step + 1 < steps:
+            residual = torch.addcmul(residual, length, response, value=-1)
+            before, size = size, _energy(residual)
+            direction = torch.addcmul(residual, size / before, direction)
+    return solution
 
 
 def _energy(values: Tensor) -> Tensor:

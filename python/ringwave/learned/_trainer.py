@@ -59,7 +59,7 @@ def train(
         operator: A `RingOperator`, or `measurement @ operator`.
         path: The checkpoint, replaced after each validation. A file from any other run is an error, and is kept.
         settings: "small", "paper" or a `Settings`.
-        images: Your own in place of random ellipses: an array (image, y, x), or a sequence of images on the grid.
+        images: Your own in place of random phantoms: an array (image, y, x), or a sequence of images on the grid.
         device: "cpu", "cuda" or "cuda:N". Under torchrun, "cuda" gives each process its own GPU.
         compile: Use `torch.compile`.
         mixed_precision: Run the networks in bfloat16. The operator and the iterates stay in float32.
@@ -77,13 +77,17 @@ def train(
     _checkpoint.describe(operator)
     if log_dir is not None:
         tensorboard_writer()
-    examples = Examples(operator, settings, images)
     with joined(device) as group:
         first = group.rank == 0
+        resuming = first and not overwrite and os.path.exists(path)
+        content = group.from_first(_checkpoint.read(path) if resuming else None)
+        with _checkpoint.interpreting(path):
+            if content and settings.family is None and content["settings"]["images"] == "random ellipses":
+                settings = settings.replace(family="ellipses")
+        examples = Examples(operator, settings, images)
         options = {"mixed_precision": mixed_precision, "gradient_checkpointing": gradient_checkpointing}
         run = Run(operator, settings, examples, group, compile=compile, **options)
-        resuming = first and not overwrite and os.path.exists(path)
-        if content := group.from_first(_checkpoint.read(path) if resuming else None):
+        if content:
             run.resume(content, path)
         if run.step < settings.steps:
             validation = Validation(operator, examples.validation()) if first else None

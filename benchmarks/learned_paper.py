@@ -1,0 +1,66 @@
+"""Train the thorough preset on one of the paper's arcs at full size, with 30% noise. The same command resumes.
+
+With --score it then reconstructs the paper's phantom from the paper's own signals, which needs RINGWAVE_DATA, and
+compares with TV at its best weight on families of phantoms that training has not seen.
+"""
+
+import argparse
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import ringwave as rw
+from held_out import FAMILIES
+from learned_common import NOISE, arc_operator, errors, timed_training, tv_sweep
+from ringwave import learned
+from ringwave._geometry import phantoms
+from solver_cases import paper_case, percent_errors
+from timing import cpu_name
+
+STEPS = {(120, "mixed"): 15_000, (180, "mixed"): 7000, (120, "ellipses"): 7000, (180, "ellipses"): 4000}
+
+
+def score(model: learned.LearnedPrimalDual, degrees: int) -> None:
+    case = paper_case(f"{degrees}°", NOISE)
+    print(
+        "The paper's phantom: L2 error {:.2f}%, largest {:.0f}%".format(
+            *percent_errors(model(case.signals), case.truth)
+        )
+    )
+    for name, family in FAMILIES.items():
+        rng = np.random.default_rng(2026)
+        truth = np.stack([family(case.op.grid, 0.9, rng, edge=6) for _ in range(4)])
+        signals = phantoms.with_noise(case.op(truth), NOISE, rng)
+        sweep = tv_sweep(case.op, signals, truth, rw.tv(case.op, signals, progress=False))
+        best, ours = (
+            min(errors(images, truth).mean() for images in sweep.values()),
+            errors(model(signals), truth).mean(),
+        )
+        print(f"{name}: {ours:.2%}, which is {1 - ours / best:.0%} below the {best:.2%} of TV at its best weight")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--arc", type=int, choices=(120, 180), default=120, help="in degrees")
+    parser.add_argument("--family", choices=("mixed", "ellipses"), default="mixed")
+    parser.add_argument("--folder", type=Path, default=Path("build/learned"), help="for the checkpoint")
+    parser.add_argument("--score", action="store_true")
+    args = parser.parse_args()
+    torch.set_num_threads(1)  # A second thread would add little but CPU time.
+
+    print(f"{args.arc}°, {args.family}, {cpu_name()}")
+    op = arc_operator(args.arc, 257)
+    op = rw.RingOperator(op.scanner, op.grid.replace(support_radius=0.98), tolerance=1e-2)
+    thorough = learned.Settings.preset("thorough")
+    architecture = dataclasses.replace(thorough.architecture, coarsening=2)
+    settings = thorough.replace(architecture=architecture, family=args.family, steps=STEPS[args.arc, args.family])
+    training = timed_training(op, args.folder / f"paper{args.arc}-{args.family}.pt", settings)
+    print("validation: {lpd:.2%}, TV {tv:.2%}".format(**training.errors))
+    if args.score:
+        score(training.model, args.arc)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,123 @@
+"""An operator as a model uses it: on the model's own pixels, and scaled to norm one."""
+
+import math
+from typing import Any, cast
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ringwave._geometry import checks
+from ringwave._geometry.extent import support_mask
+from ringwave._geometry.values import Grid
+from ringwave._operators import convolution
+from ringwave._operators.measurement import moved_to
+from ringwave._solvers.equaliser import equalising_gains
+from ringwave.learned._architecture import Architecture
+
+_POWER_ITERATIONS = 20  # They give the norm within a percent or two, which a model does not notice.
+_MOST_VIEWS = 32  # So many detectors show the directions from which a pixel is seen well enough.
+VIEW_CHANNELS = 4
+
+
+class Physics:
+    """Everything in a model that follows from its operator. None of it is learned or stored.
+
+    Attributes:
+        norm: Of the operator, with its equaliser if it has one.
+        shape: Of the images that the model works on.
+    """
+
+    def __init__(self, operator: Any, architecture: Architecture, norm: float | None) -> None:
+        grid = inner_grid(operator.grid, architecture.coarsening)
+        self._operator = operator if grid == operator.grid else moved_to(operator, operator.scanner, grid)
+        self.shape, inside = grid.shape, support_mask(operator.scanner, grid)
+        # Tables are no buffers: nothing that is done to a model's weights may round them or empty them.
+        self._tables: dict[str, NDArray[Any]] = {
+            "inside": inside,
+            "outer": support_mask(operator.scanner, operator.grid),
+        }
+        self._coarse = grid != operator.grid
+        if self._coarse:
+            self._tables["rows"], self._tables["columns"] = enlargers(grid, operator.grid)
+        self._length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
+        gains = equalising_gains(self._operator, inside, self._length) if architecture.data_steps else None
+        self._equalised = gains is not None
+        if gains is not None:
+            self._tables["weights"] = np.square(gains)
+        if architecture.data_steps:
+            self._tables["views"] = _views(operator.scanner.positions, grid, architecture.patch)
+        self._tensors = {name: torch.from_numpy(table) for name, table in self._tables.items()}
+        self.norm = checks.positive("operator_norm", self._estimated_norm() if norm is None else norm)
+
+    def move(self, device: torch.device) -> None:
+        """Keep the tables where the model is. Otherwise each call copies them."""
+        self._tensors = {name: torch.from_numpy(table).to(device) for name, table in self._tables.items()}
+
+    def table(self, name: str, like: Tensor) -> Tensor:
+        return self._tensors[name].to(like)
+
+    def forward(self, image: Tensor) -> Tensor:
+        return cast(Tensor, self._operator(image).to(image.dtype) / self.norm)
+
+    def adjoint(self, signals: Tensor) -> Tensor:
+        return cast(Tensor, self._operator.adjoint(signals).to(signals.dtype) / self.norm)
+
+    def back_projected(self, signals: Tensor) -> Tensor:
+        """A'W²g, for the equaliser W."""
+        if self._equalised:
+            spectrum = (
+                torch.view_as_real(torch.fft.rfft(signals, self._length)) * self.table("weights", signals)[:, None]
+            )
+            signals = torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]]
+        return self.adjoint(signals)
+
+    def normal(self, image: Tensor) -> Tensor:
+        """A'W²Af"""
+        return self.back_projected(self.forward(image))
+
+    def enlarged(self, image: Tensor) -> Tensor:
+        """On the operator's own grid."""
+        if not self._coarse:
+            return image
+        with torch.autocast(image.device.type, enabled=False):
+            return self.table("rows", image) @ image @ self.table("columns", image).T * self.table("outer", image)
+
+    def _estimated_norm(self) -> float:
+        """By power iteration, from a start that is the same in every process."""
+        image, norm = (np.random.default_rng(0).random(self.shape) - 0.25).astype(np.float32), 0.0
+        for _ in range(_POWER_ITERATIONS):
+            signals = weighted = self._operator(image / np.linalg.norm(image))
+            if self._equalised:
+                weighted = convolution.convolved(signals, self._tables["weights"], signals.shape[-1], 1)
+            norm = math.sqrt(max(np.sum(signals * weighted, dtype=np.float64), 0))
+            if not 0 < norm < math.inf:
+                raise ValueError(
+                    "no sound from the grid reaches the record: check the start time and the speed of sound"
+                )
+            image = self._operator.adjoint(weighted / np.float32(norm)) / np.float32(norm)
+        return norm
+
+
+def inner_grid(grid: Grid, coarsening: int) -> Grid:
+    """With larger pixels, and at least as wide."""
+    shape = tuple(math.ceil((size - 1) / coarsening) + 1 for size in grid.shape)
+    return grid.replace(shape=shape, pixel_size=coarsening * grid.pixel_size)
+
+
+def enlargers(coarse: Grid, fine: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Matrices that interpolate the rows and the columns, and keep every frequency that the coarse grid holds."""
+    rows, columns = (
+        np.sinc((to[:, None] - at) / coarse.pixel_size) for to, at in ((fine.y, coarse.y), (fine.x, coarse.x))
+    )
+    return rows, columns
+
+
+def _views(positions: NDArray[np.float64], grid: Grid, patch: int) -> NDArray[np.float32]:
+    """(4, y, x) for each patch: two harmonics of the directions to the detectors, which tell what is missed."""
+    chosen = positions[np.linspace(0, len(positions) - 1, min(len(positions), _MOST_VIEWS)).round().astype(int)]
+    ways = ((chosen @ [1, 1j])[:, None, None] - grid.x[::patch] - 1j * grid.y[::patch, None]).astype(np.complex64)
+    ways /= np.abs(ways) + np.float32(1e-3 * grid.pixel_size)
+    first, second = ways.mean(axis=0), np.square(ways).mean(axis=0)
+    return np.stack([first.real, first.imag, second.real, second.imag])

@@ -1,0 +1,98 @@
+"""What a run draws at random, so that one model serves many scanners."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ringwave._geometry import checks, extent
+from ringwave._geometry.phantoms import log_uniform
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators.measurement import Measurement, moved_to
+from ringwave._operators.ring import RingOperator
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Ranges:
+    """The least and the most of each thing that training draws anew for every step. None keeps the operator's own.
+
+    Attributes:
+        arc: The angle that the detectors cover, in radians.
+        views: The number of detectors.
+        noise: In place of `Settings.noise`.
+        band: The centre frequency of a probe, of which half the steps have one. Its width and phase are drawn too.
+        pixels: The side of the grid. With it, the whole geometry is drawn: the model, the side of the arc that is
+            open, how much of the ring the grid covers, the sampling rate, and errors such as real scanners have. The
+            operator then only sets the size of a pixel, against which `band` counts.
+    """
+
+    __module__ = "ringwave.learned"
+
+    arc: tuple[float, float] | None = None
+    views: tuple[int, int] | None = None
+    noise: tuple[float, float] | None = None
+    band: tuple[float, float] | None = None
+    pixels: tuple[int, int] | None = None
+
+    def __post_init__(self) -> None:
+        for name, ends in vars(self).items():
+            if ends is None:
+                continue
+            check = checks.count if name in ("views", "pixels") else checks.positive
+            if np.shape(ends) != (2,) or check(name, ends[0]) > check(name, ends[1]):
+                raise ValueError(f"{name} must be the least and the most, got {ends!r}")
+            object.__setattr__(self, name, (check(name, ends[0]), check(name, ends[1])))
+        if self.arc and self.arc[1] > 2 * math.pi + 1e-9:
+            raise ValueError(f"arc is in radians, and at most a full turn: got {self.arc[1]:g}")
+
+
+def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator) -> Any:
+    """One within the ranges, and otherwise like `operator`."""
+    scanner, grid = operator.scanner, operator.grid
+    if ranges.pixels:
+        scanner, grid = _drawn_geometry(scanner, grid, round(log_uniform(rng, *ranges.pixels)), rng)
+    if ranges.arc or ranges.views:
+        middle, arc = extent.arc_of(scanner)
+        middle = rng.uniform(0, 2 * math.pi) if ranges.pixels else middle
+        # A fifth of the draws are the longest arc itself, since full rings are as common as that.
+        arc = (
+            min(rng.uniform(ranges.arc[0], 1.25 * ranges.arc[1] - 0.25 * ranges.arc[0]), ranges.arc[1])
+            if ranges.arc
+            else arc
+        )
+        views = round(log_uniform(rng, *ranges.views)) if ranges.views else scanner.detectors
+        scanner = scanner.replace(angles=middle + arc * ((np.arange(views) + 0.5) / views - 0.5))
+    if ranges.pixels:
+        operator = RingOperator(scanner, grid, operator.tolerance)
+    elif scanner != operator.scanner:
+        operator = moved_to(operator, scanner, grid)
+    if ranges.band and rng.random() < 0.5:
+        operator = _drawn_probe(scanner, log_uniform(rng, *ranges.band), rng) @ operator
+    return operator
+
+
+def _drawn_geometry(like: Scanner, grid: Grid, side: int, rng: np.random.Generator) -> tuple[Scanner, Grid]:
+    """A simulation's grid may fill its ring. A scanner's subject lies in the middle, and is sampled finely."""
+    thin, half = rng.random() < 0.6, side * grid.pixel_size / 2
+    radius = half / (rng.uniform(0.28, 0.7) if thin else min(rng.uniform(0.4, 1.3), 1))
+    support = rng.choice([half, math.inf])
+    grid = Grid(shape=(side, side), pixel_size=grid.pixel_size, support_radius=min(support, 0.98 * radius))
+    sample, speed = grid.pixel_size / log_uniform(rng, 0.9, 1.5), like.speed_of_sound
+    reach = min(math.sqrt(2) * half, grid.support_radius or 0) + 4 * grid.pixel_size
+    first, last = max(radius - reach, 0), radius + (reach if thin else reach + rng.uniform(0, 0.5) * radius)
+    record = {
+        "sampling_rate": speed / sample,
+        "samples": math.ceil((last - first) / sample),
+        "start_time": first / speed,
+    }
+    return like.replace(radius=radius, model="thin-slice" if thin else "wave2d", **record), grid
+
+
+def _drawn_probe(scanner: Scanner, center: float, rng: np.random.Generator) -> Measurement:
+    """It hears from a little above zero to a little above its centre, as the clean-up's band leaves it."""
+    low, high, order = center * log_uniform(rng, 0.01, 0.4), center * rng.uniform(1.1, 1.6), rng.uniform(1, 2)
+    frequencies = np.fft.rfftfreq(scanner.samples, 1 / scanner.sampling_rate)
+    rise = (frequencies / low) ** order
+    gains = rise / np.hypot(1, rise) / (1 + (frequencies / high) ** 6) * np.exp(1j * rng.uniform(0, 2 * math.pi))
+    return Measurement(scanner, frequency_response=gains)
