@@ -30,16 +30,16 @@ void define_constructor(pybind11::class_<Engine, Options...>& type) {
   const auto make = [](double radius, std::vector<double> angles, double sampling_rate, int samples,
                        double speed_of_sound, double start_time, const std::string& model, std::pair<int, int> shape,
                        double pixel_size, double center_x, double center_y, std::optional<double> support_radius,
-                       double tolerance) {
+                       double tolerance, bool keep_aliases) {
     if (model != "wave2d" && model != "thin-slice") throw std::invalid_argument("unknown model " + model);
     const Model named = model == "wave2d" ? Model::wave2d : Model::thin_slice;
     const Scanner scanner{radius, std::move(angles), sampling_rate, samples, speed_of_sound, start_time, named};
     const Grid grid{shape.first, shape.second, pixel_size, center_x, center_y, support_radius};
-    return std::make_unique<Engine>(plan::Geometry(scanner, grid, tolerance));
+    return std::make_unique<Engine>(plan::Geometry(scanner, grid, tolerance, {keep_aliases}));
   };
   type.def(pybind11::init(make), pybind11::kw_only(), arg("radius"), arg("angles"), arg("sampling_rate"),
            arg("samples"), arg("speed_of_sound"), arg("start_time"), arg("model"), arg("shape"), arg("pixel_size"),
-           arg("center_x"), arg("center_y"), arg("support_radius"), arg("tolerance"));
+           arg("center_x"), arg("center_y"), arg("support_radius"), arg("tolerance"), arg("keep_aliases") = false);
 }
 
 }  // namespace ringwave::bindings

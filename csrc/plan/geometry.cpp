@@ -71,13 +71,14 @@ void check_record_meets_grid(const Geometry& g, const Scanner& scanner) {
 
 }  // namespace
 
-Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_asked)
+Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_asked, const Options& given)
     : model(scanner.model),
       angles(scanner.angles),
       samples(positive("samples", scanner.samples)),
       rows(positive("rows", grid.rows)),
       columns(positive("columns", grid.columns)),
-      tolerance(positive("tolerance", tolerance_asked)) {
+      tolerance(positive("tolerance", tolerance_asked)),
+      options(given) {
   if (model != Model::wave2d && model != Model::thin_slice) refuse("model must be wave2d or thin-slice");
   if (tolerance >= 1) refuse("tolerance must be below 1, got ", tolerance);
   if (angles.empty()) refuse("angles must hold one number for each detector, got none");

@@ -13,9 +13,14 @@ struct Span {
   int end() const { return first + count; }
 };
 
+// What an operator can do beyond its definition in docs/method.md.
+struct Options {
+  bool keep_aliases = false;  // The inverse keeps the angular harmonics that the detectors alias.
+};
+
 struct Geometry {
   // Throws std::invalid_argument, naming the cause.
-  Geometry(const Scanner& scanner, const Grid& grid, double tolerance);
+  Geometry(const Scanner& scanner, const Grid& grid, double tolerance, const Options& options = {});
 
   Model model;
   std::vector<double> angles;  // in [0, 2π)
@@ -27,6 +32,7 @@ struct Geometry {
   double center_x, center_y;
   double support;  // ρ: no pixel that counts is farther from the ring's centre
   double tolerance;
+  Options options;
 
   int detectors() const { return static_cast<int>(angles.size()); }
   double time(int sample) const { return start + sample * dt; }

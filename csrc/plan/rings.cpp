@@ -49,7 +49,7 @@ std::vector<RingGroup> make_groups(const Layout& layout) {
     Coverage coverage = coverage_of(layout.geometry.angles);
     scales = std::move(coverage.shares);
     // Keep k < π / pitch. The margin leaves out k = π / pitch itself even when the angles were stored in float32.
-    most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
+    if (!layout.geometry.options.keep_aliases) most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
   }
 
   const int steps = (layout.rings + Plan::kGroupStep - 1) / Plan::kGroupStep;

@@ -4,10 +4,12 @@ import sys
 import tracemalloc
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
 from numpy.testing import assert_allclose
+from PIL import Image
 
 import oracle
 import ringwave as rw
@@ -114,11 +116,14 @@ def test_scans_of_one_name_are_told_apart_by_their_folders(ringwave, study):
     assert sorted(path.name for path in Path("results").iterdir()) == ["day1_study.h5", "day2_study.h5"]
 
 
-def test_counts_that_were_saved_as_floats_get_advice(ringwave):
-    assert not ringwave("reconstruct", *BARE, "-o", "out.npy").err
-    np.save("sinogram.npy", samples.digitised(samples.sinogram("thin-slice")).astype(float))
-    assert "give --clean --model thin-slice" in ringwave("reconstruct", *BARE, "-o", "out.npy").err
-    assert not ringwave("reconstruct", *BARE, "--clean", "--model", "thin-slice", "-o", "out.npy").err
+def test_counts_that_were_saved_as_floats_give_the_picture_of_the_counts(ringwave):
+    counts = samples.digitised(samples.sinogram("thin-slice"))
+    for name, values in ("counts", counts), ("floats", counts.astype(float)):
+        np.save("sinogram.npy", values)
+        outcome = ringwave("reconstruct", *BARE, "-o", f"{name}.npy")
+        assert "thin-slice (measured: the signals sit on a baseline)" in outcome.out
+        assert not outcome.err
+    assert_allclose(np.load("floats.npy"), np.load("counts.npy"), atol=1e-4 * np.load("counts.npy").max())
 
 
 def test_memory_does_not_grow_with_the_study(ringwave, monkeypatch):
@@ -152,6 +157,8 @@ def test_memory_does_not_grow_with_the_study(ringwave, monkeypatch):
         (["--positions", "absent.csv"], "absent.csv: No such file"),
         (["--scanner", "invisoin"], "invision-256, acuity, paper"),
         (["--device", "abacus"], "abacus"),
+        (["--rotate", "45deg"], "multiple of 90deg"),
+        (["--dead-channels", "9-3"], "must rise"),
         (["--colour"], "unrecognized arguments"),
         (["-o", "out.jpg"], "must end in .npy"),
         (["-o", "absent/out.npy"], "folder absent does not exist"),
@@ -181,3 +188,47 @@ def test_an_input_is_not_overwritten_under_another_name(ringwave):
 def test_slow_imports_wait_until_they_are_needed(tmp_path, arguments, absent):
     program = f"import sys, ringwave._apps.command as c; sys.exit(c.main({arguments}) or {absent!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "place"),
+    [
+        (["--flip-x"], lambda x, y: (-x, y)),
+        (["--flip-y"], lambda x, y: (x, -y)),
+        (["--rotate", "90deg"], lambda x, y: (-y, x)),
+        (["--rotate", "-90deg", "--flip-x"], lambda x, y: (y, x)),
+    ],
+)
+def test_flips_and_turns_move_the_picture_with_its_axes(ringwave, flags, place):
+    ringwave("reconstruct", *BARE, "--pixels", "40x46", "--center-x", "1mm", *flags, "-o", "out.h5")
+    ringwave("reconstruct", "sinogram.npy", "--scanner", "out.h5", "-o", "again.npy")
+    with h5py.File("out.h5") as file:
+        assert_allclose(
+            samples.centroid(*(file[name][()] for name in ("images", "x", "y"))), place(*samples.BLOB[:2]), atol=3e-6
+        )
+        assert_allclose(np.load("again.npy"), file["images"])
+
+
+def test_dead_channels_in_ranges_have_no_say_in_the_circle(ringwave):
+    points, signals = samples.positions(), samples.sinogram()
+    points[:3], points[46:], signals[:3] = 0, np.nan, np.nan
+    np.savetxt("ring.csv", points, delimiter=",")
+    np.save("sinogram.npy", signals)
+    flags = ["sinogram.npy", "--positions", "ring.csv", *samples.FLAGS[4:], *samples.GRID_FLAGS, "-o", "out.npy"]
+    assert "finite" in ringwave("reconstruct", *flags, fails=True).err
+    ringwave("reconstruct", *flags, "--dead-channels", "0-2,46-47")
+    live = rw.RingOperator(samples.scanner(angles=samples.ANGLES[3:46]), samples.GRID)
+    assert_allclose(np.load("out.npy"), live.inverse(signals[3:46]), atol=1e-6)
+
+
+def test_a_report_for_each_scan_and_each_scans_own_warnings(ringwave):
+    signals = samples.digitised(samples.sinogram("thin-slice"))
+    signals[7] = 0
+    for name in "one", "two":
+        np.save(name, signals)
+    flags = [*samples.FLAGS[:6], *samples.GRID_FLAGS, "--report", "{name}.png"]
+    said = ringwave("reconstruct", "one.npy", "two.npy", *flags, "-o", "out/").err
+    for name in "one", "two":
+        assert f"ringwave: warning: {name}.npy: dead channels are left out: 7" in said
+        assert Image.open(f"{name}.png").width > 1500
+    assert "another name" in ringwave("reconstruct", *BARE, "--report", "a.png", "-o", "a.png", fails=True).err

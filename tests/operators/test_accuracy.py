@@ -129,3 +129,11 @@ def test_extreme_sampling_rates(backend, model, rate, samples, start):
     image = np.random.default_rng(1).standard_normal(grid.shape)
     got = backend.run(rw.RingOperator(scanner, grid), "forward", image)
     assert relative_error(got, oracle.direct_signals(image, scanner, grid)) <= 1e-4
+
+
+def test_the_inverse_that_keeps_its_aliases_is_the_direct_sum_with_all_harmonics(backend):
+    scanner = rw.Scanner.ring(detectors=6, radius=1, sampling_rate=10, samples=20, speed_of_sound=1, model="thin-slice")
+    op = rw.RingOperator(scanner, rw.Grid(shape=(9, 8), pixel_size=0.1), keep_aliases=True)
+    signals = np.random.default_rng(0).standard_normal(scanner.shape)
+    exact = oracle.direct_slice_inverse(signals, scanner, op.grid, np.full(6, np.pi / 3), harmonics=40)
+    assert relative_error(backend.run(op, "inverse", signals), exact) < 3e-4

@@ -83,4 +83,4 @@ def test_a_speed_outside_the_search_has_no_clear_focus(speed):
     ("name", "overrides"), [("Scan_9", {}), ("invision_scan_ipasc.hdf5", {"speed_of_sound": "auto"})]
 )
 def test_the_measured_scan(data, name, overrides):
-    assert focused(rw.load(data / "patato" / name, **overrides), None) == pytest.approx(1465, abs=8)
+    assert focused(rw.load(data / "patato" / name, **overrides), None) == pytest.approx(1471, abs=9)

@@ -1,7 +1,9 @@
 """What the command prints: choices on standard output, and one line for each warning or error on standard error."""
 
+import contextlib
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 
@@ -24,6 +26,22 @@ def speaker(quiet: bool) -> Callable[[str, str], None]:
 def warning(message: Warning | str, *where: Any, **more: Any) -> None:
     """Has the signature of `warnings.showwarning`."""
     _write(f"ringwave: warning: {message}", sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_about(path: object | None) -> Iterator[list[str]]:
+    """Show each different warning once, even if another scan had it too, and with the path if there is one."""
+    shown: list[str] = []
+
+    def show(message: Warning | str, *where: Any, **more: Any) -> None:
+        if (text := str(message)) not in shown:
+            shown.append(text)
+            warning(text if path is None or str(path) in text else f"{path}: {text}")
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("always", category=UserWarning, module="ringwave")
+        warnings.showwarning = show
+        yield shown
 
 
 def error(text: str) -> None:

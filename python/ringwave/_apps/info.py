@@ -43,7 +43,11 @@ def run(args: argparse.Namespace) -> None:
         signals = _partly_known(recording, settings)
     else:
         scan = loading.scan_from(recording, request)
-        signals, scanner, grid = scan.signals, scan.scanner, geometry.grid_from(settings, scan.scanner)
+        signals, scanner, grid = (
+            scan.signals,
+            scan.scanner,
+            geometry.grid_from(settings, scan.scanner, scan.field_of_view),
+        )
         _known(scan, grid)
     if recording.wavelengths is not None:
         console.say("wavelengths", ", ".join(f"{value * 1e9:g}" for value in recording.wavelengths) + " nm")
@@ -65,15 +69,15 @@ def run(args: argparse.Namespace) -> None:
 def _known(scan: "Scan", grid: "Grid") -> None:
     from ringwave._geometry import describe
 
-    response = scan.impulse_response
+    response, open_to_signals = scan.impulse_response, ", unless the signals say otherwise"
     lines = {
         "signals": describe.signals(scan.signals.shape, scan.signals.dtype),
         "detectors": describe.detectors(scan.scanner, scan.plane, scan.center),
         "record": describe.record(scan.scanner),
         "speed of sound": None if scan.assumed else f"{scan.scanner.speed_of_sound:g} m/s",
-        "model": scan.scanner.model,
+        "model": scan.scanner.model + open_to_signals * ("model" in scan.undecided),
         "grid": describe.grid(grid),
-        "clean-up": "on" if scan.settings["clean"] else "off",
+        "clean-up": ("on" if scan.settings["clean"] else "off") + open_to_signals * ("clean" in scan.undecided),
         "impulse response": "none" if response is None else f"{len(response)} samples",
         "pulse energy": _span(scan.pulse_energy, "{:.4g}".format) or "none",
         "slice positions": _span(scan.slice_positions, lambda position: show(position, "m")),

@@ -13,11 +13,12 @@ import math
 import os
 import time
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ringwave._apps import console, flags
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, SCANNER
+from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER
 
 if TYPE_CHECKING:
     from ringwave._io.scan import Scan
@@ -38,9 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--frames", metavar="0,5,10:20", help="indices from 0, and ranges as in Python (default: all)")
     parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    parser.add_argument("--report", metavar="FILE.png", help="draw how the choices came about; it takes {name} too")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    flags.add_settings(parser, METHOD, GRID, CLEANUP, SCANNER, ARRAY)
+    flags.add_settings(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -50,27 +52,32 @@ def run(args: argparse.Namespace) -> int:
 
     request = request_from(flags.settings_from(args), args.scanner)
     method = method_for(request.settings, request.direct, args.device)
-    targets = _targets(args.files, args.output)
-    for target in targets:
+    targets = _targets(args.files, args.output, ".h5")
+    reports: Sequence[Path | None] = _targets(args.files, args.report, ".png") if args.report else [None] * len(targets)
+    for target, report in zip(targets, reports, strict=True):
         outputs.kind(target)
-        outputs.check_apart(target, [*args.files, *request.files, request.settings.checkpoint or ""])
+        if report and (outputs.kind(report, [".png"]) and report.resolve() == target.resolve()):
+            raise ValueError(f"the report and the output are both {target}: give the report another name")
+        for written in filter(None, (target, report)):
+            outputs.check_apart(written, [*args.files, *request.files, request.settings.checkpoint or ""])
     failures = 0
-    for path, target in zip(args.files, targets, strict=True):
+    for path, target, report in zip(args.files, targets, reports, strict=True):
         try:
-            _reconstruct(path, target, request, method, args)
+            with console.warnings_about(path if len(targets) > 1 else None) as doubts:
+                _reconstruct(path, target, report, doubts, request, method, args)
         except (ValueError, FileNotFoundError, PermissionError) as error:
             if len(targets) == 1:
                 raise
-            failures += 1  # one bad scan should not cost the rest of a night's work
+            failures += 1  # One bad scan should not cost the rest of a night's work.
             cause = console.cause(error)
             console.error(cause if os.fspath(path) in cause else f"{path}: {cause}")
     return int(failures > 0)
 
 
-def _targets(files: list[Path], pattern: str) -> list[Path]:
+def _targets(files: list[Path], pattern: str, suffix: str) -> list[Path]:
     folder = Path(pattern).is_dir() or (len(files) > 1 and "{name}" not in pattern)
     if pattern.endswith(("/", os.sep)) or (folder and not Path(pattern).suffix):
-        pattern = os.path.join(pattern, "{name}.h5")
+        pattern = os.path.join(pattern, "{name}" + suffix)
     if len(files) > 1 and "{name}" not in pattern:
         raise ValueError("several scans need one output each: give a folder, or a pattern as in -o 'out/{name}.tif'")
     targets = [Path(pattern.replace("{name}", name)) for name in _names(files)]
@@ -93,12 +100,21 @@ def _names(files: list[Path]) -> list[str]:
     return ["_".join(path.relative_to(shared).parts) for path in paths]
 
 
-def _reconstruct(path: Path, target: Path, request: "Request", method: "Method", args: argparse.Namespace) -> None:
+def _reconstruct(
+    path: Path,
+    target: Path,
+    report: Path | None,
+    doubts: list[str],
+    request: "Request",
+    method: "Method",
+    args: argparse.Namespace,
+) -> None:
     from tqdm import tqdm
 
     from ringwave._geometry import describe
     from ringwave._io import loading, outputs
     from ringwave._pipeline import run as pipeline
+    from ringwave._pipeline.decide import decide
 
     say = console.speaker(args.quiet)
     start = time.perf_counter()
@@ -107,7 +123,16 @@ def _reconstruct(path: Path, target: Path, request: "Request", method: "Method",
     say("file", f"{path} ({scan.format})")
     say("signals", describe.signals(scan.signals.shape, scan.signals.dtype))
     frames = _frames_for_sheet(scan, args) if outputs.kind(target) == ".png" else args.frames
-    result = pipeline.run(scan, request.direct.of(METHOD), method, frames, args.wavelengths, say)
+    choices, sample = decide(scan, request.direct.of(METHOD), method, frames, args.wavelengths)
+    for topic, reason in choices.reasons.items():
+        say(topic, reason)
+    if report:
+        from ringwave._pipeline import report as sheet
+
+        sheet.write(report, path.name, choices, sample, method, doubts)
+        say("wrote", str(report))
+    del sample
+    result = pipeline.run(scan, choices, method)
     with tqdm(
         result.images, total=math.prod(result.stack), leave=False, unit=" pictures", delay=1, disable=args.quiet or None
     ) as images:

@@ -1,6 +1,7 @@
 """The circle through a set of detector positions."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,33 +40,44 @@ def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
         points = points.T
     if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
         raise ValueError(f"positions must hold 2 or 3 coordinates for each detector, got shape {points.shape}")
-    sound = (np.abs(points.astype(np.float64)) < 1e100).all(axis=1)
-    if not sound.all():
-        raise ValueError(f"positions must be finite, got {points[sound.argmin()]} at detector {sound.argmin()}")
     return points.astype(np.float64)
 
 
-def fit_circle(positions: ArrayLike) -> Circle:
-    """The best circle in a coordinate plane, however badly it fits."""
-    points = position_rows(positions)
+def fit_circle(positions: ArrayLike, ignored: Sequence[int] = ()) -> Circle:
+    """The best circle in a coordinate plane, however badly it fits. Detectors that are `ignored` may be anywhere."""
+    points = given = position_rows(positions)
+    counted = ~np.isin(np.arange(len(points)), ignored)
+    if counted.any():  # Each is put where the last one that counts is, and has no say in the fit.
+        points = points[np.maximum.accumulate(np.where(counted, np.arange(len(points)), counted.argmax()))]
+    else:
+        counted = ~counted
+    sound = (np.abs(points) < 1e100).all(axis=1) | ~counted
+    if not sound.all():
+        raise ValueError(f"positions must be finite, got {points[sound.argmin()]} at detector {sound.argmin()}")
     if points.shape[1] == 2:
         points = np.pad(points, ((0, 0), (0, 1)))
     normal = 2 - int(np.ptp(points, axis=0)[::-1].argmin())  # z where there is a tie
     first, second = (axis for axis in range(3) if axis != normal)
-    flat, heights = points[:, first] + 1j * points[:, second], points[:, normal] - points[:, normal].mean()
+    flat, heights = points[:, first] + 1j * points[:, second], points[:, normal] - points[counted, normal].mean()
+
+    own = np.where(
+        np.isfinite(given).all(axis=1),
+        np.pad(np.nan_to_num(given), ((0, 0), (0, 1)))[:, [first, second]] @ [1, 1j],
+        flat,
+    )
 
     def about(center: complex) -> Circle:
         distances = np.abs(flat - center)
         return Circle(
             plane="xyz"[first] + "xyz"[second],
             center=(center.real, center.imag),
-            radius=float(distances.mean()),
-            angles=np.unwrap(np.angle(flat - center)),
-            misses=np.hypot(distances - distances.mean(), heights),
+            radius=float(distances[counted].mean()),
+            angles=np.unwrap(np.angle(own - center)),
+            misses=np.hypot(distances - distances[counted].mean(), heights) * counted,
         )
 
     # Rounded positions on a short arc leave the centre uncertain, so the origin stands unless the fit is far better.
-    centred, fitted = about(0j), about(_center(flat))
+    centred, fitted = about(0j), about(_center(flat[counted]))
     if centred.misses.max() <= max(1.5 * fitted.misses.max(), 1e-12 * centred.radius) and centred.radius > 0:
         return centred
     if fitted.radius == 0:

@@ -2,6 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +54,8 @@ def circle_from(settings: Settings) -> Circle | None:
     """The circle through the positions, in metres, if the angles come from positions."""
     if settings.positions is None or settings.angles is not None:
         return None
-    return fit_circle(position_rows(settings.positions) * 10.0 ** units.LENGTH[settings.position_unit or "m"])
+    dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
+    return fit_circle(position_rows(settings.positions) * 10.0 ** units.LENGTH[settings.position_unit or "m"], dead)
 
 
 def scanner_from(settings: Settings) -> Scanner:
@@ -78,7 +81,7 @@ def scanner_from(settings: Settings) -> Scanner:
         circle.check(
             settings.position_tolerance,
             speed / rate,
-            f" ({Settings.position_tolerance} allows more, at the price of blur)",
+            f" ({Settings.position_tolerance} allows more with some blur; {Settings.dead_channels} leaves some out)",
         )
     return scanner
 
@@ -134,14 +137,20 @@ def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
         )
 
 
-def grid_from(settings: Settings, scanner: Scanner) -> Grid:
+def grid_from(settings: Settings, scanner: Scanner, field_of_view: Sequence[float] | None = None) -> Grid:
     """Given only the number of pixels or only their size, the picture keeps its default width."""
     shape, size = settings.pixels, settings.pixel_size
     default_pixels, default_size = _default_pixels(scanner)
-    width = (default_pixels - 1) * default_size
-    shape = shape or (default_pixels if size is None else _odd(min(width / size, 2**30) + 1),) * 2
-    size = size or width / max(max(shape) - 1, 1)
+    widths = [(default_pixels - 1) * default_size] * 2
     place = {name: settings[name] for name in ("center_x", "center_y", "support_radius") if name in settings}
+    if field_of_view and not (shape and size):
+        left, right, bottom, top = field_of_view
+        widths = [top - bottom - default_size, right - left - default_size]
+        place = {"center_x": round((left + right) / 2, 12), "center_y": round((bottom + top) / 2, 12)} | place
+    if shape is None:
+        rows, columns = (_odd(min(width / (size or default_size), 2**30) + 1) for width in widths)
+        shape, size = (rows, columns), size or default_size
+    size = size or max(widths) / max(max(shape) - 1, 1)
     grid = Grid(shape=shape, pixel_size=size, **place)
 
     ring = f"the ring of radius {show(scanner.radius, 'm')}: check its units"
@@ -158,10 +167,10 @@ def settings_of(value: Scanner | Grid) -> Settings:
     return Settings(**{"pixels" if name == "shape" else name: field for name, field in value._fields().items()})
 
 
-def engine_from(scanner: Scanner, grid: Grid, settings: Settings) -> engine.Engine:
+def engine_from(scanner: Scanner, grid: Grid, settings: Settings, **options: Any) -> engine.Engine:
     """The core's refusals know no flags, so they are added here."""
     try:
-        return engine.engine_for(engine.describe(scanner, grid, settings.tolerance or engine.TOLERANCE))
+        return engine.engine_for(engine.describe(scanner, grid, settings.tolerance or engine.TOLERANCE, **options))
     except ValueError as error:
         record = f"{Settings.radius}, {Settings.sampling_rate}, {Settings.start_time}, {Settings.speed_of_sound}"
         raise ValueError(f"{error} (see {record}, {Settings.pixels} and {Settings.pixel_size})") from None

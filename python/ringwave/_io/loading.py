@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.circle import Circle
 from ringwave._geometry.values import Scanner
 from ringwave._io import axes, geometry, hdf5, tables
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, ipasc, ithera, patato
 from ringwave._io.scan import Recording, Scan
 from ringwave._io.scanner_file import Request, request_from
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, Settings
+from ringwave._io.settings import SCANNER, Settings
 from ringwave._io.signals import Signals
 
 # The first that knows a file reads it.
@@ -114,7 +115,7 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
     except ValueError as error:
         raise FileError(recording.files[0], str(error)) from None
 
-    defaults = settings.of(GRID, ARRAY, CLEANUP, METHOD).without(Settings.impulse_response, Settings.impulse_zero)
+    defaults = settings.apart_from(SCANNER).without(Settings.impulse_response, Settings.impulse_zero)
     if response is not None and "impulse_response" in given:  # It then applies even with no clean-up.
         defaults = defaults.replace(impulse_response=response, impulse_zero=len(response) // 2)
     return Scan(
@@ -130,7 +131,19 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         files=(*recording.files, *request.files),
         plane=circle.plane if circle else "xy",
         center=circle.center if circle else (0.0, 0.0),
+        undecided=tuple(name for name in recording.undecided if name not in given),
+        field_of_view=_in_the_plane(recording.field_of_view, circle),
     )
+
+
+def _in_the_plane(box: NDArray[np.float64] | None, circle: Circle | None) -> Any:
+    """Writers that know no field of view put zeros, or a box that misses the ring."""
+    if box is None or circle is None:
+        return None
+    ends = (box[["xyz".index(axis) for axis in circle.plane]] - np.array(circle.center)[:, None]).clip(
+        -circle.radius, circle.radius
+    )
+    return tuple(ends.ravel().tolist()) if (np.diff(ends) > circle.radius / 50).all() else None
 
 
 def _response(settings: Settings, scanner: Scanner, insisted: bool) -> NDArray[np.float64] | None:

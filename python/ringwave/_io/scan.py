@@ -13,6 +13,7 @@ from ringwave._io.settings import Settings
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored
 
+# The custom for a kind of file, which stands where its signals tell nothing else.
 MEASURED = Settings(model="thin-slice", clean=True)
 IDEAL = Settings(model="wave2d", clean=False)
 
@@ -25,6 +26,8 @@ class Recording:
     files: tuple[Path, ...]
     stored: Stored
     settings: Settings
+    undecided: tuple[str, ...] = ("model", "clean")  # the settings that are only custom
+    field_of_view: NDArray[np.float64] | None = None  # the least and the most x, y and z, as (3, 2)
     axes: Axes | None = None  # None for a bare array, whose axes follow from the number of detectors
     frames_last: bool = False  # the custom for such an array
     wavelengths: NDArray[np.float64] | None = None
@@ -50,6 +53,9 @@ class Scan:
         files: All that were read.
         plane: The coordinates of the positions that became x and y, such as "xz".
         center: Of the ring, in those coordinates.
+        undecided: Which of "model" and "clean" only follow the custom for this kind of file. `rw.reconstruct` then
+            decides them from the signals.
+        field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
     """
 
     __module__ = "ringwave"
@@ -66,6 +72,8 @@ class Scan:
     files: tuple[Path, ...] = ()
     plane: str = "xy"
     center: tuple[float, float] = (0.0, 0.0)
+    undecided: tuple[str, ...] = ()
+    field_of_view: tuple[float, float, float, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -92,6 +100,8 @@ class Scan:
         """Return a copy with some fields changed. Nothing is assumed about a new scanner."""
         if "scanner" in changes:
             changes.setdefault("assumed", ())
+        settled = ["model"] * ("scanner" in changes) + ["clean"] * ("settings" in changes)
+        changes.setdefault("undecided", tuple(name for name in self.undecided if name not in settled))
         return dataclasses.replace(self, **changes)
 
     def __repr__(self) -> str:

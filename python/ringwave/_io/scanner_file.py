@@ -16,6 +16,7 @@ from ringwave._io.settings import Settings, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 1
+_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop"}  # for results that are older than these settings
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
 
@@ -54,7 +55,8 @@ def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None
 
 
 def _read(path: Path) -> Settings:
-    content = _result_settings(path) if hdf5.is_hdf5(path) else text.read(path, "a TOML file")
+    is_result = hdf5.is_hdf5(path)
+    content = _result_settings(path) if is_result else text.read(path, "a TOML file")
     try:
         document = tomllib.loads("\n".join(map(_mended, content.split("\n"))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -69,7 +71,7 @@ def _read(path: Path) -> Settings:
     if (version := values.pop("format", _FORMAT)) != _FORMAT:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
-        settings = Settings(**values)
+        settings = Settings(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
     except (TypeError, ValueError) as error:
         raise FileError(path, str(error)) from None
     files = [name for name, value in settings.items() if isinstance(value, str) and Settings.declared[name].is_file]

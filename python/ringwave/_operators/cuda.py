@@ -91,8 +91,7 @@ _operators_lock = threading.Lock()
 def _operator_for(engine: Engine) -> Any:
     with _operators_lock:
         if engine not in _operators:
-            fields = engine.scanner._fields() | engine.grid._fields()
-            _operators[engine] = _core().Operator(**fields, tolerance=engine.tolerance)
+            _operators[engine] = _core().Operator(**engine.arguments)
         return _operators[engine]
 
 

@@ -13,31 +13,35 @@ from ringwave import _core
 from ringwave._geometry.values import Grid, Scanner
 
 # Pickles and exported programs hold a description, so every format stays readable for good.
-_FORMAT = 1
+_FORMAT = 2  # It added options. A description without any is still written as format 1.
 
 TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
 TRANSPOSES = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
 
 
-def describe(scanner: Scanner, grid: Grid, tolerance: float) -> str:
+def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> str:
     """Write a geometry as text, without loss: a Torch op can take text, and an exported program can keep it."""
     angles = base64.b64encode(scanner.angles.astype("<f8").tobytes()).decode()
     fields = {"scanner": scanner._fields() | {"angles": angles}, "grid": grid._fields(), "tolerance": tolerance}
-    return json.dumps({"format": _FORMAT} | fields, separators=(",", ":"))
+    if used := {name: value for name, value in sorted(options.items()) if value}:
+        fields["options"] = used
+    return json.dumps({"format": _FORMAT if used else 1} | fields, separators=(",", ":"))
 
 
 class Engine:
     """A checked geometry and its plans, which the core makes when they are first used."""
 
     def __init__(self, description: str) -> None:
-        fields = json.loads(description)
+        self.description, fields = description, json.loads(description)
         if fields["format"] > _FORMAT:
             raise ValueError(f"this operator was saved in format {fields['format']}: upgrade ringwave")
         angles = np.frombuffer(base64.b64decode(fields["scanner"]["angles"]), "<f8")
         self.scanner = Scanner(**(fields["scanner"] | {"angles": angles}))
         self.grid = Grid(**fields["grid"])
         self.tolerance: float = fields["tolerance"]
-        self.core = _core.Operator(**self.scanner._fields(), **self.grid._fields(), tolerance=self.tolerance)
+        self.options: dict[str, Any] = fields.get("options", {})
+        self.arguments = self.scanner._fields() | self.grid._fields() | self.options | {"tolerance": self.tolerance}
+        self.core = _core.Operator(**self.arguments)
 
     def output_shape(self, operation: str) -> tuple[int, int]:
         return self.scanner.shape if operation in ("forward", "inverse_adjoint") else self.grid.shape

@@ -165,7 +165,7 @@ class MeasuredOperator(torch.nn.Module):
 def moved_to(operator: Any, scanner: Scanner, grid: Grid) -> Any:
     """The same kind of operator, with the same measurements, for another geometry."""
     if not isinstance(operator, MeasuredOperator):
-        return type(operator)(scanner, grid, operator.tolerance)
+        return type(operator)(scanner, grid, operator.tolerance, **operator._engine.options)
     attenuation, taps = operator.measurement._attenuation, operator.measurement._taps()
     return Measurement(scanner, attenuation, taps) @ moved_to(operator.op, scanner, grid)
 

@@ -33,6 +33,8 @@ class RingOperator(torch.nn.Module):
         scanner: The detectors.
         grid: The pixels.
         tolerance: The relative L2 error allowed in the forward operator. A looser one is faster.
+        keep_aliases: Whether the inverse keeps the angular harmonics that too few detectors alias. Dropping them blurs
+            fine detail along circles, away from the centre. Keeping them leaves it sharp, with streaks.
 
     Example:
         >>> scanner = rw.Scanner.ring(detectors=360, radius=1, sampling_rate=128, samples=513, speed_of_sound=1)
@@ -43,11 +45,15 @@ class RingOperator(torch.nn.Module):
 
     __module__ = "ringwave"
 
-    def __init__(self, scanner: Scanner, grid: Grid, tolerance: float = engine.TOLERANCE) -> None:
+    def __init__(
+        self, scanner: Scanner, grid: Grid, tolerance: float = engine.TOLERANCE, *, keep_aliases: bool = False
+    ) -> None:
         super().__init__()
         if not isinstance(scanner, Scanner) or not isinstance(grid, Grid):
             raise TypeError(f"expected a Scanner and a Grid, got {type(scanner).__name__} and {type(grid).__name__}")
-        self._adopt(engine.describe(scanner, grid, checks.positive("tolerance", tolerance)))
+        self._adopt(
+            engine.describe(scanner, grid, checks.positive("tolerance", tolerance), keep_aliases=bool(keep_aliases))
+        )
 
     def _adopt(self, description: str) -> None:
         self._description = description
@@ -92,7 +98,8 @@ class RingOperator(torch.nn.Module):
         return self._engine.run(operation, inputs.real_array(values, name, shape), torch.get_num_threads())
 
     def extra_repr(self) -> str:
-        return f"{self.scanner}, {self.grid}, tolerance={self.tolerance:g}"
+        options = "".join(f", {name}={value!r}" for name, value in self._engine.options.items())
+        return f"{self.scanner}, {self.grid}, tolerance={self.tolerance:g}{options}"
 
     def __getstate__(self) -> dict[str, Any]:
         derived = ("_engine", "_image_shape", "_signal_shape")

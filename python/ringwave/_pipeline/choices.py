@@ -18,7 +18,7 @@ class Cleanup:
     Attributes:
         settings: Each step's own, with no "auto" left.
         response: The impulse response, with time zero in its middle.
-        undo_response: False leaves it in the signals, for a method that has it in its model.
+        undo_probe: False leaves the response and the phase in the signals, for a method that has them in its model.
         scales: A factor for each sinogram of the scan, from its pulse's energy.
         live: The detectors that are kept.
         dtype: Of the cleaned signals, and so of the pictures.
@@ -26,7 +26,7 @@ class Cleanup:
 
     settings: Settings
     response: NDArray[np.float64] | None
-    undo_response: bool
+    undo_probe: bool
     scales: NDArray[np.float64] | None
     live: NDArray[np.intp]
     dtype: np.dtype[Any]
@@ -38,6 +38,7 @@ class Choices:
 
     Attributes:
         scanner: With the speed of sound that is used, and all its detectors.
+        whole_grid: `grid`, with more pixels round it if it cuts the object.
         selection: The indices along each leading axis of the scan.
         settings: Enough to repeat the run.
         reasons: Each choice in words, by topic.
@@ -45,6 +46,7 @@ class Choices:
 
     scanner: Scanner
     grid: Grid
+    whole_grid: Grid
     cleanup: Cleanup
     selection: Sequence[Sequence[int]]
     settings: Settings

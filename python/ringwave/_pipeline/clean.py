@@ -6,9 +6,10 @@ import numpy as np
 
 from ringwave._io.scan import Scan
 from ringwave._io.scanner_file import request_from
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, SCANNER, Settings
+from ringwave._io.settings import CLEANUP, Settings
 from ringwave._io.signals import batches
 from ringwave._pipeline.decide.cleanup import cleanup_for
+from ringwave._pipeline.decide.sample import sample_of
 from ringwave._pipeline.prepare import prepare
 
 
@@ -19,7 +20,8 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
         scan: From `rw.load`, or `rw.Scan(signals=..., scanner=...)`.
         defaults: False applies only the steps that are named, and leaves the baseline.
         steps: `band=(low, high)`, `blank=time`, `impulse_response=values` or "none", `impulse_zero=index`,
-            `polarity="negative"`, `pulse_energy="relative"`, "absolute" or "none", and `dead_channels=[3, 17]`,
+            `phase=angle`, `polarity="negative"`,
+            `pulse_energy="relative"`, "absolute" or "none", and `dead_channels=[3, 17]`,
             "auto" or "none".
 
     Example:
@@ -32,7 +34,16 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     direct, own = Settings(**steps), Settings(**scan.settings)
     if misplaced := sorted(direct.keys() - direct.of(CLEANUP).keys()):
         raise TypeError(f"{misplaced[0]} is no step of the clean-up")
-    cleanup = cleanup_for(scan, own.replace(clean=defaults) | request_from(direct).settings, None)
+    given = own.replace(clean=defaults) | request_from(direct).settings
+    if defaults and scan.signals.size:
+        sample = sample_of(scan, given, Settings(), [range(size) for size in scan.signals.shape[:-2]])
+        scan, given = (
+            sample.scan,
+            sample.given.replace(dead_channels=sample.dead_channels, band=given.band or sample.wider_band),
+        )
+    # The phase depends on the speed of sound, so an automatic one is left to `rw.reconstruct`, with the polarity.
+    left_open = Settings(phase="auto", polarity=given.polarity and "positive") if given.phase == "auto" else Settings()
+    cleanup = cleanup_for(scan, given.without(Settings.phase) if left_open else given, None)
     leading, scanner = scan.signals.shape[:-2], scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
     signals = np.empty((*leading, *scanner.shape), cleanup.dtype)
     for batch in batches(scan.signals, [range(size) for size in leading], 8):
@@ -44,5 +55,5 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
         assumed=scan.assumed,
         impulse_response=scan.impulse_response if cleanup.response is None else None,
         pulse_energy=scan.pulse_energy if cleanup.settings.pulse_energy == "none" else None,
-        settings=own.of(SCANNER, GRID, ARRAY, METHOD).replace(clean=False),
+        settings=own.apart_from(CLEANUP).replace(clean=False) | left_open,
     )

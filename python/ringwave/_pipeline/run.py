@@ -1,5 +1,6 @@
 """A scan's way to its pictures, a few sinograms at a time."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,8 +13,10 @@ from ringwave._io import geometry
 from ringwave._io.outputs.result import Result
 from ringwave._io.scan import Scan
 from ringwave._io.scanner_file import request_from
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, SCANNER, Settings
+from ringwave._io.settings import ARRAY, GRID, SCANNER, Settings
 from ringwave._io.signals import batches
+from ringwave._pipeline import orientation
+from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide
 from ringwave._pipeline.methods.method import Method, method_for
 from ringwave._pipeline.prepare import prepare
@@ -23,24 +26,22 @@ Report = Callable[[str, str], object]
 _BATCH_VALUES = 2**22  # Eight inVision sinograms keep every thread busy, and take little memory.
 
 
-def run(scan: Scan, given: Settings, method: Method, frames: Any, wavelengths: Any, report: Report) -> Result:
-    """Decide now. The sinograms are read, prepared and solved as the result's images are taken."""
-    choices = decide(scan, given, method, frames, wavelengths)
-    for topic, reason in choices.reasons.items():
-        report(topic, reason)
+def run(scan: Scan, choices: Choices, method: Method) -> Result:
+    """The sinograms are read, prepared and solved as the result's images are taken."""
     solve, chosen = method.bound_to(choices), choices.selection
     values = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape))
     size = max(1, _BATCH_VALUES // values) if method.takes_batches or method.device else 1
+    grid = orientation.of_grid(choices.grid, choices.settings)
 
     def images() -> Iterator[NDArray[Any]]:
         for batch in batches(scan.signals, chosen, size):
-            yield from solve(prepare(batch, choices.scanner, choices.cleanup))
+            yield from orientation.of_images(solve(prepare(batch, choices.scanner, choices.cleanup)), choices.settings)
 
     return Result(
         images=images(),
-        shape=(*map(len, chosen), *choices.grid.shape),
+        shape=(*map(len, chosen), *grid.shape),
         dtype=choices.cleanup.dtype,
-        grid=choices.grid,
+        grid=grid,
         chosen=chosen,
         settings=choices.settings,
         plane=scan.plane,
@@ -64,14 +65,14 @@ def reconstruct(
 
     Args:
         scan: From `rw.load`.
-        grid: The default suits the scanner.
-        method: "inverse" (the default), "nnls", "tv" or "lpd".
+        grid: The default suits the scanner, and holds the object.
+        method: "inverse" (the default), "das", "nnls", "tv" or "lpd".
         frames: Indices or slices along the first leading axis. The default is all.
         wavelengths: In metres, or indices along the last leading axis. The default is all.
         device: Where to compute, such as "cuda". The result is an array in any case.
         report: Called with a topic and a text for each choice that is made. `print` will do.
-        settings: `clean=True` or False, any step of `rw.clean`, `weight` for "tv", `checkpoint` for "lpd", and the
-            operator's `tolerance`.
+        settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "inverse", `weight` for "tv",
+            `checkpoint` for "lpd", the operator's `tolerance`, `flip_x`, `flip_y` and `rotate`.
 
     Returns:
         (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.
@@ -91,7 +92,13 @@ def reconstruct(
         raise TypeError(f"{misplaced[0]} describes the grid, which is given already")
     given = request_from(direct).settings
     if grid is not None:
-        scan = scan.replace(settings=Settings(**scan.settings).of(ARRAY, CLEANUP, METHOD) | geometry.settings_of(grid))
+        scan = dataclasses.replace(
+            scan, settings=Settings(**scan.settings).apart_from(GRID) | geometry.settings_of(grid)
+        )
     solver = method_for(Settings(**scan.settings) | given, direct, device)
-    result = run(scan, given, solver, frames, wavelengths, report or (lambda topic, text: None))
+    choices, _ = decide(scan, given, solver, frames, wavelengths)
+    for topic, reason in choices.reasons.items():
+        if report is not None:
+            report(topic, reason)
+    result = run(scan, choices, solver)
     return np.fromiter(result.images, (result.dtype, result.grid.shape), math.prod(result.stack)).reshape(result.shape)

@@ -146,6 +146,7 @@ def describe(operator: Any) -> dict[str, Any]:
         "scanner": operator.scanner._fields(),
         "grid": operator.grid._fields(),
         "tolerance": operator.tolerance,
+        "options": operator._engine.options,
         "measurements": measurements,
     }
 
@@ -156,7 +157,7 @@ def geometry_from(description: dict[str, Any]) -> tuple[Scanner, Grid]:
 
 def _operator_from(description: dict[str, Any]) -> Any:
     scanner, grid = geometry_from(description)
-    operator: Any = RingOperator(scanner, grid, description["tolerance"])
+    operator: Any = RingOperator(scanner, grid, description["tolerance"], **description.get("options", {}))
     for fields in description["measurements"]:
         operator = Measurement(scanner, **fields) @ operator
     return operator

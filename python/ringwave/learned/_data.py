@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
 from ringwave._geometry.extent import support_mask, support_radius
+from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
 from ringwave.learned._phantoms import mixed
-from ringwave.learned._physics import enlargers, inner_grid
+from ringwave.learned._physics import inner_grid
 from ringwave.learned._ranges import Ranges, drawn_operator
 from ringwave.learned._settings import Settings
 
@@ -44,7 +45,7 @@ def _enlarged(image: NDArray[np.float32], inner: Grid, grid: Grid) -> NDArray[np
 
 @functools.lru_cache(maxsize=1)
 def _enlargers(inner: Grid, grid: Grid) -> list[torch.Tensor]:
-    return [torch.from_numpy(matrix).float() for matrix in enlargers(inner, grid)]
+    return [torch.from_numpy(matrix).float() for matrix in interpolators(inner, grid)]
 
 
 def _as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> tuple[NDArray[np.float32], NDArray[Any]]:

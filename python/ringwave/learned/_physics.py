@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ringwave._geometry import checks
 from ringwave._geometry.extent import support_mask
+from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
 from ringwave._operators import convolution
 from ringwave._operators.measurement import moved_to
@@ -40,7 +41,7 @@ class Physics:
         }
         self._coarse = grid != operator.grid
         if self._coarse:
-            self._tables["rows"], self._tables["columns"] = enlargers(grid, operator.grid)
+            self._tables["rows"], self._tables["columns"] = interpolators(grid, operator.grid)
         self._length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
         gains = equalising_gains(self._operator, inside, self._length) if architecture.data_steps else None
         self._equalised = gains is not None
@@ -104,14 +105,6 @@ def inner_grid(grid: Grid, coarsening: int) -> Grid:
     """With larger pixels, and at least as wide."""
     shape = tuple(math.ceil((size - 1) / coarsening) + 1 for size in grid.shape)
     return grid.replace(shape=shape, pixel_size=coarsening * grid.pixel_size)
-
-
-def enlargers(coarse: Grid, fine: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Matrices that interpolate the rows and the columns, and keep every frequency that the coarse grid holds."""
-    rows, columns = (
-        np.sinc((to[:, None] - at) / coarse.pixel_size) for to, at in ((fine.y, coarse.y), (fine.x, coarse.x))
-    )
-    return rows, columns
 
 
 def _views(positions: NDArray[np.float64], grid: Grid, patch: int) -> NDArray[np.float32]:

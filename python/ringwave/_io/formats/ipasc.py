@@ -56,12 +56,15 @@ def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
         warnings.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used", stacklevel=2)
     settings = {"sampling_rate": hdf5.positive(numbers("ad_sampling_rate")), "speed_of_sound": speed}
     simulated = _our_settings(path, file)
+    view = hdf5.numbers(hdf5.value(file, "meta_data_device/general/field_of_view"), path, "field_of_view")
     colours = hdf5.in_metres(numbers("acquisition_wavelengths"))
     return Recording(
         format="IPASC HDF5" + (" from ringwave simulate" if simulated else ""),
         files=(path,),
         stored=signals,
         axes=axes,
+        undecided=() if simulated else ("model", "clean"),
+        field_of_view=np.sort(view.reshape(3, 2)) if view is not None and view.size == 6 else None,
         settings=MEASURED.replace(**settings, positions=positions, **simulated),
         wavelengths=hdf5.fitting(colours, (wavelengths,), path, "acquisition_wavelengths"),
         pulse_energy=_pulse_energy(path, numbers("pulse_energy"), frames, wavelengths, reverse=axes[2] != 0),

@@ -112,6 +112,7 @@ def _recording(path: Path) -> Recording:
             files=tuple(filter(None, (path, binary, response_file))),
             stored=_Sweeps(stored.Raw(binary, 0, (held, *shape), np.dtype("<u2")), order),
             axes=(0, 1, 2, 3),
+            undecided=(),
             settings=MEASURED.replace(
                 positions=positions, sampling_rate=rate if rate > 0 else None, impulse_response=response
             ),

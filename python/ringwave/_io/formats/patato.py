@@ -55,6 +55,7 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
         format="PATATO HDF5",
         files=(path,),
         stored=signals,
+        undecided=("model", "clean") * (settings["impulse_response"] is None),
         axes=(None, None, *range(rank))[-4:],
         settings=MEASURED.replace(**settings),
         wavelengths=hdf5.fitting(hdf5.in_metres(numbers("wavelengths")), (wavelengths,), path, "wavelengths"),

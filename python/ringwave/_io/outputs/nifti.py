@@ -26,6 +26,7 @@ def write(path: Path, result: Result) -> None:
     header.set_data_dtype(np.float32)
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
+    header["descrip"] = result.orientation
     header.set_xyzt_units("mm")
     with tempfile.TemporaryFile(dir=path.parent) if compressed else path.open("wb") as file:
         header.write_to(file)

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -21,16 +22,20 @@ def _unit(length: float) -> tuple[float, str]:
     return (1e3, "mm") if length < 0.9 else (1, "m")
 
 
-def _limits(images: Sequence[NDArray[Any]]) -> tuple[float, float]:
+def grey_limits(images: Sequence[NDArray[Any]]) -> tuple[float, float]:
     """A few bright vessels should not leave the rest dark, but a lone point must keep its shape."""
     low, high = np.array([np.percentile(image, (0.1, 99.9)) for image in images]).T
     peak = max(float(np.abs(image).max()) for image in images)
     return float(low.min()), max(float(high.max()), 0.4 * peak) if peak else 1.0
 
 
-def _save(figure: Figure, path: Path, heading: str) -> None:
-    heading = heading.encode(errors="replace").decode()
-    figure.suptitle("".join(letter if letter.isprintable() else " " for letter in heading), parse_math=False)
+def printable(text: str) -> str:
+    """Names come from users' files."""
+    return "".join(letter if letter.isprintable() else " " for letter in text.encode(errors="replace").decode())
+
+
+def save(figure: Figure, path: Path, heading: str) -> None:
+    figure.suptitle(printable(heading), parse_math=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(path, format="png", dpi=_DPI)
@@ -58,20 +63,17 @@ def sheet(
     figure = Figure(size, layout="compressed")
     axes = figure.subplots(rows, columns, squeeze=False)
 
-    scale, unit = _unit(max(grid.shape) * grid.pixel_size)
-    half = grid.pixel_size / 2
-    extent = tuple(scale * edge for edge in (grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half))
-    low, high = limits or _limits(panels)
+    limits = limits or grey_limits(panels)
     for index, (axis, panel, title) in enumerate(zip(axes.flat, panels, titles, strict=False)):
-        drawn = axis.imshow(panel, cmap="gray", origin="lower", extent=extent, vmin=low, vmax=high)
+        drawn = draw_picture(axis, panel, grid, plane, limits)
         axis.set_title(title, fontsize="medium", parse_math=False)
         lowest, leftmost = index + columns >= len(panels), index % columns == 0
-        axis.set(xlabel=f"{plane[0]} ({unit})" * lowest, ylabel=f"{plane[1]} ({unit})" * leftmost)
+        axis.set(xlabel=axis.get_xlabel() * lowest, ylabel=axis.get_ylabel() * leftmost)
         axis.tick_params(labelbottom=lowest, labelleft=leftmost)
     for axis in axes.flat[len(panels) :]:
         axis.set_axis_off()
     figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5)
-    _save(figure, path, heading)
+    save(figure, path, heading)
 
 
 def _shrunk(image: NDArray[Any], factor: int) -> NDArray[Any]:
@@ -89,23 +91,46 @@ def overview(path: Path, sinogram: NDArray[Any], scanner: Scanner | None, grid: 
     """The detectors with the picture's outline, and one sinogram. Either may be all that is known."""
     figure = Figure((13 if scanner else 8, 5.5), layout="constrained")
     axes = figure.subplots(1, 2, width_ratios=(2, 3)) if scanner else [figure.subplots()]
-    start, step, label = 0.0, 1.0, "sample"
     if scanner is not None and grid is not None:
-        scale, unit = _unit(scanner.radius)
-        x, y = scale * scanner.positions.T
-        dots = axes[0].scatter(x, y, c=np.arange(len(x)), s=10)
-        for index in {0, len(x) - 1}:
-            axes[0].text(0.85 * x[index], 0.85 * y[index], str(index), ha="center", va="bottom" if index else "top")
-        axes[0].plot(scale * grid.x[[0, -1, -1, 0, 0]], scale * grid.y[[0, 0, -1, -1, 0]], color="gray", linestyle="--")
-        axes[0].set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="detectors, and the picture")
-        figure.colorbar(dots, ax=axes[0], label="detector", shrink=0.7)
+        draw_detectors(axes[0], scanner, grid)
+    draw_sinogram(axes[-1], sinogram, scanner, "first sinogram, less each channel's median")
+    save(figure, path, heading)
+
+
+def draw_detectors(axis: Axes, scanner: Scanner, grid: Grid, live: Any = slice(None)) -> None:
+    scale, unit = _unit(scanner.radius)
+    (x, y), numbers = scale * scanner.positions.T, np.arange(scanner.detectors)
+    dots = axis.scatter(x[live], y[live], c=numbers[live], s=10)
+    if len(dead := np.delete(numbers, live)):
+        axis.scatter(x[dead], y[dead], color="red", marker="x", label=f"{len(dead)} dead")
+        axis.legend(loc="lower right")
+    for index in {0, len(x) - 1}:
+        axis.text(0.85 * x[index], 0.85 * y[index], str(index), ha="center", va="bottom" if index else "top")
+    axis.plot(scale * grid.x[[0, -1, -1, 0, 0]], scale * grid.y[[0, 0, -1, -1, 0]], color="gray", linestyle="--")
+    axis.set(aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})", title="detectors, and the picture")
+    axis.figure.colorbar(dots, ax=axis, label="detector", shrink=0.7)
+
+
+def draw_sinogram(axis: Axes, sinogram: NDArray[Any], scanner: Scanner | None, title: str) -> None:
+    start, step, label = 0.0, 1.0, "sample"
+    if scanner is not None:
         scale, label = (1e6, "time (µs)") if scanner.times[-1] < 1e-2 else (1, "time (s)")
         start, step = scale * scanner.start_time, scale / scanner.sampling_rate
-
     values = np.nan_to_num(sinogram.astype(np.float64), posinf=0, neginf=0)
     values -= np.median(values, axis=1, keepdims=True)
     limit = max(np.percentile(np.abs(values), 99), 0.05 * np.abs(values).max()) or 1
     extent = start - step / 2, start + step * (values.shape[1] - 0.5), -0.5, len(values) - 0.5
-    axes[-1].imshow(values, cmap="gray", origin="lower", aspect="auto", extent=extent, vmin=-limit, vmax=limit)
-    axes[-1].set(xlabel=label, ylabel="detector", title="first sinogram, less each channel's median")
-    _save(figure, path, heading)
+    axis.imshow(values, cmap="gray", origin="lower", aspect="auto", extent=extent, vmin=-limit, vmax=limit)
+    axis.set(xlabel=label, ylabel="detector", title=title)
+
+
+def draw_picture(axis: Axes, image: NDArray[Any], grid: Grid, plane: str, limits: tuple[float, float]) -> Any:
+    scale, unit = _unit(max(grid.shape) * grid.pixel_size)
+    half = grid.pixel_size / 2
+    left, right, bottom, top = (
+        scale * edge for edge in (grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half)
+    )
+    axis.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
+    return axis.imshow(
+        image, cmap="gray", origin="lower", extent=(left, right, bottom, top), vmin=limits[0], vmax=limits[1]
+    )

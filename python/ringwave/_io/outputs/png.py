@@ -18,5 +18,6 @@ def write(path: Path, result: Result) -> None:
             parts += [f"{result.chosen[axis][place[axis]]}" for axis in range(1, len(place)) if result.shape[axis] > 1]
         titles.append(", ".join(parts))
     heading = f"{Path(result.source).name}: {result.settings.method}, {result.settings.speed_of_sound:g} m/s"
+    heading += f", {result.orientation}" * bool(result.orientation)
     columns = result.stack[1] if min(result.stack) > 1 and result.stack[0] <= 3 * result.stack[1] <= 36 else None
     pictures.sheet(path, result.images, titles, result.grid, heading, result.plane, columns)

@@ -27,6 +27,14 @@ class Result:
     slice_positions: NDArray[np.float64] | None = None
 
     @property
+    def orientation(self) -> str:
+        """In words, if the pictures are flipped or turned."""
+        flips = [f"flipped in {axis}" for axis in "xy" if self.settings.get(f"flip_{axis}")]
+        return ", ".join(
+            flips + [f"turned by {math.degrees(self.settings.rotate or 0):.0f} deg"] * bool(self.settings.rotate)
+        )
+
+    @property
     def stack(self) -> tuple[int, int]:
         """(frames, wavelengths), whatever the number of leading axes."""
         leading = self.shape[:-2]

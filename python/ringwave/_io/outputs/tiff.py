@@ -15,6 +15,7 @@ def write(path: Path, result: Result) -> None:
     per_millimetre, step = 1e-3 / result.grid.pixel_size, result.slice_step
     metadata: dict[str, Any] = {"axes": "ZCYX" if step else "TCYX", "unit": "mm"}
     metadata |= {"spacing": abs(step) * 1e3} if step else {}
+    metadata |= {"Info": result.orientation} if result.orientation else {}
     if result.wavelengths is not None:
         metadata["Labels"] = [f"{wavelength * 1e9:g} nm" for wavelength in result.wavelengths] * result.stack[0]
     with path.open("wb") as file, warnings.catch_warnings():

@@ -11,8 +11,9 @@ from ringwave._io.settings.parsers import or_word, positive
 SCANNER = "scanner (a bare number is SI, or radians)"
 GRID = "grid"
 ARRAY = "bare arrays"
-CLEANUP = "clean-up (on for a scanner's file and for integers)"
+CLEANUP = "clean-up (on for measured signals)"
 METHOD = "method"
+PICTURE = "the picture's orientation (flips come first)"
 
 _length, _file_or_none = positive(units.length), or_word(parsers.table, "none")
 _SPACING = ("detectors", "first_angle", "angle_step", "last_angle")
@@ -51,11 +52,17 @@ class Settings(Declared):
     blank = Setting(CLEANUP, units.duration, "9us", "signals before this time hold the laser's spike, and are dropped")
     impulse_response = Setting(CLEANUP, _file_or_none, "FILE|none", "at the signals' sampling rate", ("impulse_zero",))
     impulse_zero = Setting(CLEANUP, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)")
+    phase = Setting(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
     polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
     pulse_energy = choice(CLEANUP, "relative|absolute|none", "divide by it; relative is to the file's first pulse")
-    dead_channels = Setting(CLEANUP, or_word(parsers.integers, "auto", "none"), "3,17|auto|none", "to leave out")
+    dead_channels = Setting(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
 
     method = Setting(METHOD, parsers.text, "NAME", "(default: inverse)")
+    aliases = choice(METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for="inverse")
     weight = Setting(METHOD, or_word(units.number, "auto"), "W|auto", "of the total variation, for tv", only_for="tv")
     checkpoint = Setting(METHOD, parsers.table, "FILE", "from `ringwave train`, for lpd", only_for="lpd")
     tolerance = Setting(METHOD, positive(units.number), "1e-4", "the operator's relative error; looser is faster")
+
+    flip_x = Setting(PICTURE, parsers.switch, "", "mirror left and right")
+    flip_y = Setting(PICTURE, parsers.switch, "", "mirror up and down")
+    rotate = Setting(PICTURE, parsers.quarter_turns, "90deg", "counter-clockwise, by quarter turns")

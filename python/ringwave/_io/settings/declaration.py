@@ -46,13 +46,13 @@ class Setting(Generic[T]):
         return "--" + self.name.replace("_", "-")
 
 
-def choice(group: str, words: str, help: str) -> Setting[str]:
+def choice(group: str, words: str, help: str, only_for: str | None = None) -> Setting[str]:
     """A setting that is one of some words, which `words` separates by bars."""
 
     def refuse(name: str, value: Any) -> str:
         raise ValueError(f"{name} must be {words.replace('|', ' or ')}, got {value!r}")
 
-    return Setting(group, or_word(refuse, *words.split("|")), words, help)
+    return Setting(group, or_word(refuse, *words.split("|")), words, help, only_for=only_for)
 
 
 class Declared(Mapping[str, Any]):
@@ -99,6 +99,10 @@ class Declared(Mapping[str, Any]):
         rest = type(self)()
         rest._values = {name: value for name, value in self.items() if self.declared[name] not in dropped}
         return rest
+
+    def apart_from(self, *groups: str) -> Self:
+        """Those in all other groups."""
+        return self.without(*(setting for setting in self.declared.values() if setting.group in groups))
 
     def of(self, *groups: str) -> Self:
         """Those in the given groups."""

@@ -1,5 +1,6 @@
 """From what a user typed, or from the value itself, to a checked value in SI. Each takes the setting's name too."""
 
+import math
 import os
 import re
 from collections.abc import Callable
@@ -37,8 +38,25 @@ def _items(value: Any, separators: str) -> list[Any]:
     return list(value) if hasattr(value, "__iter__") else [value]
 
 
-def integers(name: str, value: Any) -> tuple[int, ...]:
-    return tuple(integer(name, item) for item in _items(value, r"[,\s]+"))
+def indices(name: str, value: Any) -> tuple[int, ...]:
+    """From numbers, and from ranges such as 0-63, which include both ends."""
+    found: list[int] = []
+    for item in _items(re.sub(r"\s*[-–]\s*", "-", value) if isinstance(value, str) else value, r"[,;\s]+"):
+        if not (ends := re.fullmatch(r"(\d{1,5})-(\d{1,5})", str(item))):
+            found.append(integer(name, item))
+        elif int(ends[1]) <= int(ends[2]):
+            found += range(int(ends[1]), int(ends[2]) + 1)
+        else:
+            raise ValueError(f"a range in {name} must rise, got {item!r}")
+    return tuple(found)
+
+
+def quarter_turns(name: str, value: Any) -> float:
+    """In radians, from zero to three quarters of a turn."""
+    quarters = units.angle(name, value) / (math.pi / 2)
+    if abs(quarters - round(quarters)) > 1e-3:
+        raise ValueError(f"{name} must be a multiple of 90deg, got {value!r}: turn the detectors for any other angle")
+    return round(quarters) % 4 * math.pi / 2
 
 
 def pixels(name: str, value: Any) -> tuple[int, int]:

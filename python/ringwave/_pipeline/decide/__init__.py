@@ -1,80 +1,99 @@
 """Every automatic choice, each with its reason."""
 
-import dataclasses
+import math
 import warnings
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ringwave._geometry import describe
+from ringwave._geometry.units import show
+from ringwave._geometry.values import Grid
 from ringwave._io import geometry
 from ringwave._io.scan import Scan
-from ringwave._io.settings import Settings
-from ringwave._io.signals import Batch
+from ringwave._io.settings import METHOD, Settings
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import focus, selection
+from ringwave._pipeline.decide import aliases, focus, grid, phase, selection
 from ringwave._pipeline.decide.cleanup import cleanup_for, in_words
+from ringwave._pipeline.decide.sample import Sample, sample_of
 from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.prepare import prepare
+
+_UPRIGHT = Settings(flip_x=False, flip_y=False, rotate=0)
 
 
-def decide(scan: Scan, given: Settings, method: Method, frames: Any = None, wavelengths: Any = None) -> Choices:
-    """Make every choice that `given` leaves open, from the scan's own settings and a few of its sinograms."""
-    given = Settings(clean=scan.signals.dtype.kind != "f") | method.defaults | Settings(**scan.settings) | given
-    chosen, grid = selection.chosen(scan, frames, wavelengths), geometry.grid_from(given, scan.scanner)
-    geometry.engine_from(scan.scanner, grid, given)  # This refuses a bad geometry before anything is read.
-    cleanup = cleanup_for(scan, given, grid, undo_response=not method.models_response)
-
-    place = tuple(indices[len(indices) // 2 if axis == 0 else 0] for axis, indices in enumerate(chosen))
-    sample, speed, source = Batch(np.asarray(scan.signals[place])[None], [place]), scan.scanner.speed_of_sound, ""
-    if not given.clean and scan.signals.dtype.kind == "f" and not given.band:
-        _warn_if_raw(sample.signals[0])
-    if "speed_of_sound" in scan.assumed and isinstance(method.defaults.speed_of_sound, float):
-        speed, source = method.defaults.speed_of_sound, ", from the checkpoint"
-    elif "speed_of_sound" in scan.assumed:
-        sinogram = prepare(sample, scan.scanner, dataclasses.replace(cleanup, undo_response=True))[0]
-        live = scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
-        speed, source = _focused_speed(focus.find(sinogram, live, grid), speed)
-    scanner = scan.scanner.replace(speed_of_sound=speed)
-
-    others = (s for s in Settings.declared.values() if s.only_for not in (None, method.settings.method))
-    used = given | method.settings | geometry.settings_of(grid) | cleanup.settings | geometry.settings_of(scanner)
+def decide(
+    scan: Scan, given: Settings, method: Method, frames: Any = None, wavelengths: Any = None
+) -> tuple[Choices, Sample]:
+    """Make every choice that `given` leaves open. They follow from one sinogram, which is returned too."""
+    chosen = selection.chosen(scan, frames, wavelengths)
+    sample = sample_of(scan, given, method.defaults, chosen)
+    scan, given, survey = sample.scan, sample.given, sample.survey
     reasons = {
-        "detectors": describe.detectors(scanner, scan.plane, scan.center),
-        "record": describe.record(scanner),
-        "model": scanner.model,
-        "grid": describe.grid(grid),
-        "clean-up": in_words(cleanup),
-        "speed of sound": f"{speed:g} m/s{source}",
-        "method": str(method),
+        "detectors": describe.detectors(scan.scanner, scan.plane, scan.center),
+        "record": describe.record(scan.scanner),
     }
-    return Choices(scanner, grid, cleanup, chosen, used.without(*others), reasons)
+    reasons["model"] = scan.scanner.model + sample.reason
+
+    finder, speed, focused = grid.Finder(survey), scan.scanner.speed_of_sound, True
+    box, reach = finder.at(speed)
+    reasons["speed of sound"] = f"{speed:g} m/s"
+    if "speed_of_sound" in scan.assumed and isinstance(method.defaults.speed_of_sound, float) and method.has_one_speed:
+        speed = method.defaults.speed_of_sound
+        reasons["speed of sound"] = f"{speed:g} m/s, from the checkpoint"
+    elif "speed_of_sound" in scan.assumed:
+        sample.focus = focus.find(survey, reach)
+        speed, reasons["speed of sound"] = _speed(sample.focus, speed)
+        focused, (box, reach) = sample.focus.speed is not None, finder.at(speed)
+    sample.reach, scanner = reach, scan.scanner.replace(speed_of_sound=speed)
+    pixels, whole, reasons["grid"] = _grids(sample, box)
+    geometry.engine_from(scanner, pixels, given)
+
+    found = Settings(dead_channels=sample.dead_channels, band=given.band or sample.wider_band)
+    if given.phase == "auto":
+        angle, inverted = phase.find(survey, reach, speed) if focused else (None, None)
+        found = found.replace(phase=angle or 0.0, polarity=given.polarity or ("negative" if inverted else None))
+        reasons["phase"] = (
+            "not turned, since the signals do not tell"
+            if angle is None
+            else f"{math.degrees(angle):.0f} deg, from the picture"
+        )
+    if method.settings.aliases == "auto":
+        choice, reasons["aliases"] = aliases.choose(survey, reach, speed)
+        found = found.replace(aliases=choice)
+    cleanup = cleanup_for(scan, given | found, whole, undo_probe=not method.models_probe)
+    reasons["clean-up"] = in_words(cleanup) + "; the band is wider, as the sound is" * bool(sample.wider_band)
+    reasons["method"] = str(method)
+
+    used = (
+        _UPRIGHT | given.apart_from(METHOD) | method.settings | found | geometry.settings_of(pixels) | cleanup.settings
+    )
+    return Choices(scanner, pixels, whole, cleanup, chosen, used | geometry.settings_of(scanner), reasons), sample
 
 
-def _focused_speed(found: focus.Focus, assumed: float) -> tuple[float, str]:
-    if found.speed is None:
+def _speed(found: focus.Focus, assumed: float) -> tuple[float, str]:
+    speed = found.speed or assumed
+    if found.doubt:
+        instead = f"{speed:g} m/s is {'used' if found.speed else 'assumed'}"
         warnings.warn(
-            f"there is no clear focus from {found.lowest:.0f} to {found.highest:.0f} m/s, so "
-            f"{assumed:g} m/s is assumed: give {Settings.speed_of_sound}, and check {Settings.start_time}",
+            f"there is no clear focus from {found.speeds[0]:.0f} to {found.speeds[-1]:.0f} m/s ({found.doubt}), and "
+            f"{instead}: look at the picture, or give {Settings.speed_of_sound} and check {Settings.start_time}",
             stacklevel=2,
         )
-        return assumed, ", assumed"
-    if not found.confirmed:
-        warnings.warn(
-            f"the focus at {found.speed:g} m/s is not confirmed by opposite detectors, and round edges can mislead "
-            f"it: look at the picture, or give {Settings.speed_of_sound}",
-            stacklevel=2,
-        )
-    return found.speed, ", by automatic focus"
+    sureness = "in doubt" if found.doubt else f"sure: the next best speed fits {found.rival:.0%} as well"
+    return speed, f"{speed:g} m/s, " + (f"by automatic focus ({sureness})" if found.speed else "assumed")
 
 
-def _warn_if_raw(sinogram: NDArray[Any]) -> None:
-    """MATLAB's users save a scanner's counts as doubles, which pass for a simulation."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        raised = np.abs(sinogram.mean(axis=1, dtype=np.float64)) > 3 * sinogram.std(axis=1, dtype=np.float64)
-    if raised.mean() > 0.5:
-        advice = f"give {Settings.clean} {Settings.model} thin-slice"
-        warnings.warn(
-            f"the signals sit on a baseline, as measured ones do, but are not cleaned: {advice}", stacklevel=2
-        )
+def _grids(sample: Sample, box: grid.Box | None) -> tuple[Grid, Grid, str]:
+    """The picture's grid, one that holds the whole object too, and the first in words."""
+    given, pixels, reason = sample.given, sample.default_grid, ""
+    if given.pixels is None and given.pixel_size is None:
+        pixels, reason = grid.refined(pixels, sample.survey)
+    if box is None or box.is_within(pixels):
+        return pixels, pixels, describe.grid(pixels) + reason
+    whole = grid.widened(pixels, box, sample.scan.scanner.radius)
+    if given.pixels and (given.pixel_size or "center_x" in given or "center_y" in given):
+        x, y = (" to ".join(show(end, "m", 3) for end in ends) for ends in (box[:2], box[2:]))
+        advice = f"{Settings.pixels} {whole.shape[0]}x{whole.shape[1]} of this size would hold it"
+        warnings.warn(f"the grid cuts the object, which reaches from x = {x} and y = {y}: {advice}", stacklevel=2)
+        return pixels, whole, describe.grid(pixels)
+    if given.pixels:
+        whole = pixels.replace(pixel_size=pixels.pixel_size * (max(whole.shape) - 1) / max(max(pixels.shape) - 1, 1))
+    return whole, whole, f"{describe.grid(whole)}{reason}, wider since the object is"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import extent
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid
+from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import tables
 from ringwave._io.scan import Scan
 from ringwave._io.settings import CLEANUP, Settings
@@ -23,7 +23,11 @@ _LEAST_BLANK, _MOST_BLANK = 1 / 12, 1 / 3
 _SAMPLED = 3  # Dead channels are sought in this many sinograms, so that one odd pulse condemns none.
 
 
-def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_response: bool = True) -> Cleanup:
+def least_blank(scanner: Scanner) -> float:
+    return _LEAST_BLANK * scanner.radius / extent.nominal_speed(scanner)
+
+
+def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_probe: bool = True) -> Cleanup:
     """Decide every default. Only a few of the scan's sinograms are read.
 
     Args:
@@ -32,7 +36,7 @@ def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_response: b
     """
     scanner = scan.scanner
     crossing = scanner.radius / extent.nominal_speed(scanner)
-    steps = Settings(polarity="positive", impulse_response="none", pulse_energy="none", dead_channels="none")
+    steps = Settings(phase=0, polarity="positive", impulse_response="none", pulse_energy="none", dead_channels="none")
     if given.clean:
         free = 1 if grid is None else 1 - extent.reach(scanner, grid) / scanner.radius
         steps = steps.replace(
@@ -52,10 +56,10 @@ def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_response: b
         steps |= Settings(impulse_response=response, impulse_zero=len(response) // 2)
     filters.first_sample(scanner, steps.blank)  # This refuses a blank that leaves nothing.
     scales = _energy_scales(scan, steps["pulse_energy"])
-    dead = _dead_channels(scan, steps["dead_channels"], given.get("blank", crossing * _LEAST_BLANK))
+    dead = _dead_channels(scan, steps["dead_channels"], given.get("blank", least_blank(scanner)))
     live = np.setdiff1d(np.arange(scanner.detectors), dead)
     dtype = np.dtype("f8" if scan.signals.dtype.kind == "f" and scan.signals.dtype.itemsize > 4 else "f4")
-    return Cleanup(steps.replace(dead_channels=dead or "none"), response, undo_response, scales, live, dtype)
+    return Cleanup(steps.replace(dead_channels=dead or "none"), response, undo_probe, scales, live, dtype)
 
 
 def in_words(cleanup: Cleanup) -> str:
@@ -64,8 +68,10 @@ def in_words(cleanup: Cleanup) -> str:
         steps.blank is not None and f"first {show(steps.blank, 's', 3)} blanked",
         steps.clean and "baseline removed",
         steps.band and f"band {show(steps.band[0], 'Hz', 3)} to {show(steps.band[1], 'Hz', 3)}",
-        has_response and f"impulse response {'undone' if cleanup.undo_response else 'in the model'}",
+        has_response and f"impulse response {'undone' if cleanup.undo_probe else 'in the model'}",
         steps.clean and not has_response and "no impulse response",
+        steps.phase
+        and f"phase of {math.degrees(steps['phase']):.0f} deg {'undone' if cleanup.undo_probe else 'in the model'}",
         steps.polarity == "negative" and "polarity reversed",
         steps.pulse_energy != "none" and f"divided by the {steps.pulse_energy} pulse energy",
         isinstance(steps.dead_channels, tuple) and f"dead channels {_listing(steps.dead_channels)} left out",

@@ -1,195 +1,143 @@
-"""The speed of sound at which a sinogram gives the sharpest picture.
+"""The speed of sound at which a sinogram is in focus, and how sure that is.
 
-A wrong speed moves every feature along the line to the detector that sees it. Opposite detectors then draw it in
-different places, so the first test is how well the pictures from the array's two halves agree. The second is the
-picture's kurtosis. It needs no opposite detectors, but is fooled where a round edge collapses to a point.
+Opposite detectors must draw each edge in the same place. A speed at which they agree, and which has no close rival, is
+sure. An arc with no opposite detectors has only the sharpness of its picture to go by, which is never sure.
 """
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
-from ringwave._geometry import extent
-from ringwave._geometry.values import Grid, Scanner
-from ringwave._io import geometry
-from ringwave._io.settings import Settings
-from ringwave._operators import threads
+from ringwave._geometry.extent import arc_of
+from ringwave._pipeline.decide.opposite_views import agreement
+from ringwave._pipeline.decide.survey import Survey, Viewer
 
-_RANGE = 0.1  # either side of the nominal speed: 1350 to 1650 m/s
-_FINE_RANGE = 0.015
-_FINE_WIDTH = 0.65  # of the radius
-_WIDEST_PITCH = 2 * math.pi / 100
-_LOOSE = Settings(tolerance=1e-2)
-_BATCH_VALUES = 2**22
-
-# A full ring's halves agree at 1, a 270° arc's at 0.67, and those of a half ring or of noise at under 0.1.
-_AGREED = 0.2
-_AGREED_AT_ENDS = 0.05  # of a half ring
-_STRUCTURED, _DETAILED = 4.0, 8.0  # kurtoses; that of noise is 3
-_PROMINENT = 1.1  # a peak of the kurtosis, over its median
+RANGE = 0.1  # either side of the nominal speed: 1350 to 1650 m/s
+_AGREEMENT = "agreement of opposite detectors"
+_SAME = 0.01  # Speeds this close, 15 m/s, are one answer and no rivals.
+_CLEAR = 2 / 3  # of the peak. Chance seldom leaves every rival below this, and a true focus nearly always does.
+_COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
+_END = 0.7  # Detectors this far from an arc's middle to its end see nearly the same edges as those at the other end.
+# Arcs between these are half rings. Only their ends face each other, and only for long waves.
+_HALF_RING = math.radians(165), math.radians(200)
 
 
 @dataclasses.dataclass(frozen=True)
 class Focus:
-    speed: float | None  # None where there is no clear focus
-    confirmed: bool  # by opposite detectors
-    lowest: float  # of the speeds that were tried
-    highest: float
+    """What a search found.
+
+    Attributes:
+        speed: None where the signals decide nothing.
+        doubt: Why it is not sure. Empty if it is.
+        speeds: Those that were tried, with their `scores` in the `test`.
+        rival: The next best speed's score, as a part of the best one.
+        by_collapse: Whether a rival was set aside, since round edges collapse there.
+    """
+
+    speed: float | None
+    doubt: str
+    test: str
+    speeds: NDArray[np.float64]
+    scores: NDArray[np.float64]
+    rival: float = 1.0
+    by_collapse: bool = False
 
 
-def find(sinogram: NDArray[Any], scanner: Scanner, grid: Grid) -> Focus:
-    """Search over the region of `grid`: all speeds in a coarse picture, and then the best ones in a fine picture."""
-    nominal = extent.nominal_speed(scanner)
+def find(survey: Survey, reach: float) -> Focus:
+    """For an object within `reach` of the ring's centre."""
+    arc, window = arc_of(survey.scanner)[1], reach + 1.3 * RANGE * survey.scanner.radius
+    speeds = survey.nominal * (1 + RANGE * np.linspace(-1, 1, 401))
 
-    def outcome(speed: float | None, confirmed: bool = False) -> Focus:
-        rounded = None if speed is None else float(f"{speed:.5g}")
-        return Focus(rounded, confirmed, nominal * (1 - _RANGE), nominal * (1 + _RANGE))
-
-    groups = _groups(scanner.angles)
-    width = min(max(max(grid.shape) * grid.pixel_size, scanner.radius / 2), 2 * scanner.radius)
-    center = complex(grid.center_x, grid.center_y)
-    coarse = _Viewer(sinogram, scanner, groups, _view(scanner, center, width, 128), emphasis=0.5)
-    speeds, agreement, kurtosis = coarse.scores(nominal, _RANGE)
-    structured = kurtosis.max() > _STRUCTURED
-    agreed = _AGREED_AT_ENDS if len(groups) == 3 and structured else _AGREED
-    confirmed = bool(agreement.max() > agreed)
-    sharpest = _peak(speeds, kurtosis) if structured and kurtosis.max() > _PROMINENT * np.median(kurtosis) else None
-    speed = _peak(speeds, agreement) if confirmed else sharpest
-    if speed is None:
-        return outcome(None)
-
-    if width > _FINE_WIDTH * scanner.radius:
-        width = _FINE_WIDTH * scanner.radius
-        center = coarse.busiest(speed, width)
-    fine = _Viewer(sinogram, scanner, groups, _view(scanner, center, width, 256), emphasis=2)
-    if confirmed and agreement.max() < _AGREED:  # detectors that are not quite opposite agree at a low speed
-        near = np.abs(speeds / speed - 1 - _FINE_RANGE / 2) < _FINE_RANGE
-        sharpest = _peak(speeds[near], kurtosis[near])
-        speed = sharpest or speed
-    speeds, agreement, kurtosis = fine.scores(speed, _FINE_RANGE)
-    if agreement.max() > agreed:
-        return outcome(_peak(speeds, agreement) or speed, confirmed=True)
-    # In tissue the speed varies, so that fine detail is never in one place for all detectors, and their compromise
-    # suits the long paths through the body. The kurtosis then finds the speed at which most of the detail is sharp.
-    detailed = kurtosis.max() > _DETAILED and _peak(speeds, kurtosis, depth=0.5)
-    return outcome(detailed or speed, confirmed and (len(groups) == 2 or speed == sharpest))
+    if not survey.spectrum.has_sound:
+        return Focus(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
+    if arc < _HALF_RING[0]:
+        return _sharpest(survey, reach, f"an arc of {math.degrees(arc):.0f} deg has no opposite detectors")
+    first = None if arc < _HALF_RING[1] else _peak(speeds, np.abs(agreement(survey.waves(window), reach, speeds)))
+    if first and first.speed and first.rival > _COLLAPSE_RIVAL:
+        first = _without_collapse(first, survey, reach)
+    if first and (not first.doubt or first.by_collapse):
+        return first
+    # Longer waves bend round a gap, and need fewer views. The true peak is the one that three ever lower bands share.
+    long, longer = survey.waves(window, tilt=-1), survey.waves(window, tilt=-2)
+    bands = agreement(long, reach, speeds), agreement(long, reach, speeds, tilt=-1), agreement(longer, reach, speeds)
+    found = _peak(speeds, np.sqrt(np.abs(np.prod(bands, axis=0))))
+    if first:
+        confirmed = first.speed and found.speed and abs(first.speed / found.speed - 1) < _SAME
+        return first if confirmed else dataclasses.replace(first, speed=None)
+    return found if found.speed is None else dataclasses.replace(found, speed=_ends_meeting(survey, reach, found.speed))
 
 
-def _peak(speeds: NDArray[np.float64], scores: NDArray[np.float64], depth: float = 0.2) -> float | None:
-    """The centroid of the highest peak's top, down to `depth` of the scores' range. None if it is at either end."""
-    if scores.argmax() in (0, len(scores) - 1):
+def _ends_meeting(survey: Survey, reach: float, speed: float) -> float:
+    """A half ring's gap lowers the agreement's peak by up to 10 m/s. The outlines from its ends meet regardless."""
+    waves, (middle, arc) = survey.waves(1.2 * reach), arc_of(survey.scanner)
+    from_middle = np.angle(np.exp(1j * (survey.scanner.angles - middle)))[:, None]
+    ends = [Viewer(waves.only(side * from_middle > _END * arc / 2), waves.view(reach, 128, 200)) for side in (-1, 1)]
+    near, overlaps = speed * (1 + _SAME * np.linspace(-0.6, 1, 9)), []
+    for each in near:
+        one, other = (np.square(np.abs(end.picture(each)), dtype=np.float64) for end in ends)
+        overlaps.append(np.sum(one * other) / (math.sqrt(np.sum(one**2) * np.sum(other**2)) or 1))
+    return _summit(near, np.array(overlaps)) or speed
+
+
+def _peak(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> Focus:
+    best, padded = int(scores.argmax()), np.pad(scores, 1)
+    apart = np.abs(speeds / speeds[best] - 1) > _SAME
+    rival = float(scores[apart & (scores >= padded[:-2]) & (scores >= padded[2:])].max(initial=0) / (scores[best] or 1))
+    if not (apart[0] and apart[-1]):
+        return Focus(None, "the best speed is at the end of that range", _AGREEMENT, speeds, scores)
+    doubt = "" if rival < _CLEAR else f"a rival fits {rival:.0%} as well as the best speed"
+    return Focus(_summit(speeds, scores), doubt, _AGREEMENT, speeds, scores, rival)
+
+
+def _without_collapse(found: Focus, survey: Survey, reach: float) -> Focus:
+    """Where the far edges of round objects are lost in noise, their near edges agree too, at a speed that is too high.
+
+    They then fall on single points, which no other picture has. If the user is not told, the right peak is the higher.
+    """
+    speeds, scores, best = found.speeds, found.scores, found.speed or 0.0
+    other = speeds[np.where(np.abs(speeds / best - 1) > _SAME, scores, 0).argmax()]
+    pair = np.sort([best, other])
+    slower, faster = _sharpness(survey, reach, pair)[1]
+    rest = _peak(speeds, np.where(np.abs(speeds / pair[1] - 1) > _SAME, scores, 0))
+    if faster < 2 * slower or rest.doubt or abs((rest.speed or 0) / pair[0] - 1) > _SAME:
+        return found
+    doubt = "" if best == pair[0] else f"{best:g} m/s fits better, but seems to draw round edges as points"
+    return dataclasses.replace(rest, scores=scores, doubt=doubt, by_collapse=True)
+
+
+def _summit(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> float | None:
+    """Of the parabola through the highest score and its neighbours. None if that is at either end."""
+    if (best := int(scores.argmax())) in (0, len(scores) - 1):
         return None
-    dense = np.linspace(speeds[0], speeds[-1], 16 * len(speeds))
-    heights = np.interp(dense, speeds, scores) - (scores.max() - depth * np.ptp(scores))
-    stretches = np.cumsum(heights <= 0)
-    top = (heights > 0) & (stretches == stretches[heights.argmax()])
-    return float(np.average(dense[top], weights=heights[top]))
+    before, top, after = scores[best - 1 : best + 2]
+    shift = (after - before) / (2 * (2 * top - before - after) or 1)
+    return float(f"{speeds[best] + shift * (speeds[1] - speeds[0]):.5g}")
 
 
-class _Viewer:
-    """Pictures of one sinogram's edges at any speed. A speed only stretches the record, so one plan serves them all.
-
-    Args:
-        groups: Of detectors, as rows of weights. Each gives its own picture.
-        emphasis: The power of the frequency by which the signals' spectrum is multiplied.
-    """
-
-    def __init__(
-        self, sinogram: NDArray[Any], scanner: Scanner, groups: NDArray[np.float32], view: Grid, emphasis: float
-    ) -> None:
-        self._view, pixel, sample = view, view.pixel_size, extent.nominal_speed(scanner) / scanner.sampling_rate
-        reach = extent.reach(scanner, view) + 4 * pixel
-        self._distances = np.arange(scanner.radius - reach, scanner.radius + reach, pixel)
-        by_distance = {"sampling_rate": 1 / pixel, "samples": len(self._distances), "start_time": self._distances[0]}
-        angles = _filled(scanner.angles)
-        self._silent = len(angles) - scanner.detectors
-        self._engine = geometry.engine_from(
-            scanner.replace(speed_of_sound=1, angles=angles, **by_distance), view, _LOOSE
-        )
-        self._step = 0.6 * pixel / scanner.radius  # a share of the speed, which moves a feature by 0.6 pixels
-        self._groups = groups[:, :, None]
-
-        finer = math.ceil(2.5 * sample / pixel)  # so that linear interpolation is enough
-        length = scipy.fft.next_fast_len(scanner.samples, real=True)
-        cycles = scipy.fft.rfftfreq(length, sample) * pixel
-        values = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
-        spectrum = scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * _fade(scanner.samples), length)
-        spectrum *= cycles**emphasis * np.exp(-((cycles / 0.25) ** 2))
-        edges = scipy.fft.irfft(spectrum, finer * length)[:, : finer * scanner.samples]
-        self._edges = np.pad(edges.T, ((1, 2), (0, 0)))  # (time, detector), with silence before and after
-        self._start, self._rate = scanner.start_time, finer * scanner.sampling_rate
-
-    def scores(self, middle: float, spread: float) -> tuple[NDArray[np.float64], ...]:
-        """Speeds within the share `spread` of `middle`, and at each the groups' agreement and the kurtosis."""
-        steps = min(max(math.ceil(spread / self._step), 6), 60)
-        speeds = middle * (1 + spread * np.linspace(-1, 1, 2 * steps + 1))
-        batch = max(1, _BATCH_VALUES // ((self._groups.size + len(self._groups) * self._silent) * len(self._distances)))
-        rows = []
-        for start in range(0, len(speeds), batch):
-            for pictures in self._pictures(speeds[start : start + batch]):
-                pictures /= np.abs(pictures).max() or 1
-                one, other, power = pictures[0], pictures[1], np.square(pictures.sum(axis=0))
-                agreement = (one * other).sum() / (math.sqrt(np.square(one).sum() * np.square(other).sum()) or 1)
-                rows.append((agreement, np.square(power).mean() / (power.mean() ** 2 or 1)))
-        return speeds, *np.array(rows, np.float64).T
-
-    def busiest(self, speed: float, width: float) -> complex:
-        """The centre, as x + iy, of the region of that width which holds the most edges."""
-        from scipy import ndimage
-
-        power = np.square(self._pictures([speed])[0].sum(axis=0))
-        nearby = ndimage.gaussian_filter(power, width / 4 / self._view.pixel_size, mode="constant")
-        row, column = np.unravel_index(nearby.argmax(), power.shape)
-        return complex(self._view.x[column], self._view.y[row])
-
-    def _pictures(self, speeds: Any) -> NDArray[np.float32]:
-        """(speed, group, y, x)"""
-        signals = np.stack([self._stretched(speed) * self._groups for speed in speeds])
-        return self._engine.run(
-            "inverse", np.pad(signals, ((0, 0), (0, 0), (0, self._silent), (0, 0))), threads.count()
-        )
-
-    def _stretched(self, speed: float) -> NDArray[np.float32]:
-        places = np.clip((self._distances / speed - self._start) * self._rate + 1, 0, len(self._edges) - 2)
-        below, share = places.astype(int), (places % 1).astype(np.float32)[:, None]
-        signals = self._edges[below] * (1 - share) + self._edges[below + 1] * share
-        return np.ascontiguousarray(signals.T * _fade(len(places)))
+def _sharpness(survey: Survey, reach: float, speeds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Two measures for each speed: how few pixels the picture needs, and how far its brightest stand out."""
+    reach += RANGE * survey.scanner.radius  # A wrong speed spreads the object by this much.
+    waves = survey.waves(1.1 * reach)
+    viewer, measures = Viewer(waves, waves.view(reach, 128, 200)), []
+    for speed in speeds:
+        power = np.square(np.abs(viewer.picture(speed)))
+        power /= power.max() or 1
+        first, second, fourth = (float(values.mean()) or 1 for values in (np.sqrt(power), power, np.square(power)))
+        measures.append((second / first**2, fourth / second**2))
+    return np.asarray(np.array(measures).T * (speeds / survey.nominal) ** 2)  # A lower speed draws all smaller.
 
 
-def _view(scanner: Scanner, center: complex, width: float, pixels: int) -> Grid:
-    pixel = max(width / pixels, extent.nominal_speed(scanner) / scanner.sampling_rate)
-    side = math.ceil(width / pixel)
-    view = Grid(shape=(side, side), pixel_size=pixel, center_x=center.real, center_y=center.imag)
-    return view.replace(support_radius=min(extent.reach(scanner, view), 0.95 * scanner.radius))
-
-
-def _filled(angles: NDArray[np.float64]) -> NDArray[np.float64]:
-    """With silent detectors after the real ones. The inverse blurs a sparse array's picture to hide its streaks."""
-    steps = np.diff(np.unique(angles % (2 * np.pi)))
-    pitch = float(np.median(steps)) if len(steps) else 0.0
-    return (angles + np.linspace(0, pitch, max(1, math.ceil(pitch / _WIDEST_PITCH)), endpoint=False)[:, None]).ravel()
-
-
-def _fade(samples: int) -> NDArray[np.float32]:
-    """Over 2% at either end, since a step would be the sharpest edge of all."""
-    ends = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
-    return np.asarray(np.sin(np.pi / 2 * np.minimum(ends / (samples / 50), 1)) ** 2, np.float32)
-
-
-def _groups(angles: NDArray[np.float64]) -> NDArray[np.float32]:
-    """Weights for the two groups of detectors that are compared, and for any others.
-
-    They are the halves of the arc, which starts at the widest gap. Of a half ring, only the ends face each other.
-    """
-    turned = np.sort(angles % (2 * np.pi))
-    first = turned[(np.diff(turned, append=turned[0] + 2 * np.pi).argmax() + 1) % len(turned)]
-    along = (angles % (2 * np.pi) - first) % (2 * np.pi)
-    span = along.max()
-    if 165 < math.degrees(span) < 215:
-        start, end = along < 0.2 * span, along > 0.8 * span
-        return np.array([start, end, ~(start | end)], np.float32)
-    return np.array([along < span / 2, along >= span / 2], np.float32)
+def _sharpest(survey: Survey, reach: float, why: str) -> Focus:
+    """The second measure is fooled where a round edge collapses to a point, and the first is vague: both must agree."""
+    speeds = survey.nominal * (1 + RANGE * np.linspace(-1, 1, 41))
+    sparseness, kurtosis = _sharpness(survey, reach, speeds)
+    speed, heights = _summit(speeds, sparseness), (kurtosis - (kurtosis.max() + kurtosis.min()) / 2).clip(min=0)
+    stands_out = sparseness[[0, -1]].max() < 0.9 * sparseness.max()
+    if speed and stands_out and heights.any() and abs(np.average(speeds, weights=heights) / speed - 1) < _SAME:
+        speed = _summit(speeds, kurtosis) if abs(speeds[kurtosis.argmax()] / speed - 1) < _SAME else speed
+    else:
+        speed = None
+    doubt = "it gives the sharpest picture, but is not confirmed by opposite detectors, and round edges can mislead"
+    return Focus(speed, doubt if speed else why, "sharpness", speeds, sparseness)

@@ -1,7 +1,9 @@
 """The exact inverse for a full ring."""
 
+from typing import Any
+
 from ringwave._io import geometry
-from ringwave._operators import threads
+from ringwave._io.settings import Settings
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve
 
@@ -9,10 +11,11 @@ from ringwave._pipeline.methods.method import Method, Solve
 class Inverse(Method):
     takes_batches = True
 
-    def bound_to(self, choices: Choices) -> Solve:
-        engine = geometry.engine_from(choices.live_scanner, choices.grid, self.settings)
-        if self.device is None:
-            return lambda sinograms: engine.run("inverse", sinograms, threads.count())
-        from ringwave._operators.ring import RingOperator
+    def __init__(self, settings: Settings, device: Any) -> None:
+        super().__init__(Settings(aliases="auto") | settings, device)
 
-        return self.on_device(RingOperator(engine.scanner, engine.grid, engine.tolerance).inverse)
+    def bound_to(self, choices: Choices) -> Solve:
+        keep = choices.settings.aliases == "keep"
+        return self.applying(
+            geometry.engine_from(choices.live_scanner, choices.grid, self.settings, keep_aliases=keep), "inverse"
+        )

@@ -19,7 +19,8 @@ class Lpd(Method):
         super().__init__(settings.replace(checkpoint=os.path.abspath(settings.checkpoint)), device)
         self._model = learned.load(settings.checkpoint, device or "cpu")
         self.defaults = geometry.settings_of(self._model.scanner) | geometry.settings_of(self._model.grid)
-        self.models_response = hasattr(self._model.operator, "measurement")
+        self.has_one_speed = True
+        self.models_probe = hasattr(self._model.operator, "measurement")
 
     def bound_to(self, choices: Choices) -> Solve:
         """A network knows one geometry, so its dead channels are zeroed."""

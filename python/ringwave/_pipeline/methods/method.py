@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io.settings import METHOD, Settings
-from ringwave._operators.engine import TOLERANCE
+from ringwave._io.settings.declaration import Setting
+from ringwave._operators import threads
+from ringwave._operators.engine import TOLERANCE, Engine
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods import METHODS
 
@@ -23,12 +25,14 @@ class Method(abc.ABC):
         settings: The method's own.
         device: None for the CPU, where arrays do and Torch may not be needed.
         defaults: The settings that it needs, unless the user or the scan has others.
-        models_response: Whether it expects the impulse response to be in the signals still.
+        models_probe: Whether it expects the impulse response and the phase to be in the signals still.
+        has_one_speed: Whether it works only at the speed of sound in `defaults`.
         takes_batches: Whether it is faster on several sinograms at once on the CPU.
     """
 
     defaults = Settings()
-    models_response = False
+    models_probe = False
+    has_one_speed = False
     takes_batches = False
 
     def __init__(self, settings: Settings, device: Any) -> None:
@@ -37,6 +41,14 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def bound_to(self, choices: Choices) -> Solve:
         """The function that reconstructs one scan's cleaned sinograms."""
+
+    def applying(self, engine: Engine, operation: str) -> Solve:
+        """One of an operator's operations. On the CPU it needs no Torch."""
+        if self.device is None:
+            return lambda sinograms: engine.run(operation, sinograms, threads.count())
+        from ringwave._operators.torch_op import op
+
+        return self.on_device(lambda sinograms: op(sinograms, engine.description, operation))
 
     def on_device(self, solve: Callable[[Any], Any]) -> Solve:
         """Give a function of tensors arrays to take and to return."""
@@ -52,12 +64,16 @@ def method_for(settings: Settings, direct: Settings, device: Any = None) -> Meth
     """The one that `settings` name. It is an error if `direct`, the user's own words, has a setting of another."""
     if (name := (settings.method or "inverse").lower()) not in METHODS:
         raise ValueError(f"method must be {' or '.join(METHODS)}, got {settings.method!r}")
-    for setting in map(Settings.declared.__getitem__, direct):
-        if setting.only_for not in (None, name):
+    for setting in _of_others(name):
+        if setting.name in direct:
             raise ValueError(f"{setting} belongs to {Settings.method} {setting.only_for}, but the method is {name}")
-    own = Settings(tolerance=TOLERANCE) | settings.of(METHOD).replace(method=name)
+    own = Settings(tolerance=TOLERANCE) | settings.of(METHOD).without(*_of_others(name)).replace(method=name)
     kind: type[Method] = pkgutil.resolve_name(f"{__package__}.{METHODS[name]}")
     return kind(own, checked_device(device))
+
+
+def _of_others(name: str) -> list[Setting[Any]]:
+    return [setting for setting in Settings.declared.values() if setting.only_for not in (None, name)]
 
 
 def checked_device(name: Any) -> Any:

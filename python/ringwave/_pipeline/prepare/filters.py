@@ -31,7 +31,7 @@ def response_gain(response: NDArray[np.float64], length: int) -> NDArray[np.comp
 
 
 class Filter:
-    """Drop the laser's spike, remove the baseline, keep a band and undo an impulse response, in this order.
+    """Drop the laser's spike, remove the baseline, keep a band and undo the probe, in this order.
 
     Args:
         scanner: Gives the times of the samples.
@@ -39,6 +39,7 @@ class Filter:
         baseline: Whether to subtract each channel's best straight line, and fade its ends.
         band: The lower and upper edge.
         response: To be undone, with time zero in its middle.
+        phase: To be undone: the angle by which the probe advances every frequency.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Filter:
         baseline: bool = False,
         band: tuple[float, float] | None = None,
         response: NDArray[np.float64] | None = None,
+        phase: float = 0.0,
     ) -> None:
         samples = scanner.samples
         self._first = first_sample(scanner, blank)
@@ -58,10 +60,12 @@ class Filter:
 
         # The FFT is circular, so the end must be kept away from the start. Dropped samples serve for that too.
         self._length, self._gain = samples, None
-        if band is not None or response is not None:
+        if band is not None or response is not None or phase:
             self._length = convolution.fast_length(max(samples, kept + samples // 8))
             frequencies = scipy.fft.rfftfreq(self._length, 1 / scanner.sampling_rate)
-            self._gain = np.ones(len(frequencies), complex) * (1 if band is None else band_gain(frequencies, band))
+            self._gain = np.full(len(frequencies), np.exp(-1j * phase)) * (
+                1 if band is None else band_gain(frequencies, band)
+            )
             if response is not None:
                 gain = response_gain(response, self._length)
                 self._gain *= gain.conj() / (np.abs(gain) ** 2 + _WIENER_FLOOR)

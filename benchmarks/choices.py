@@ -1,0 +1,104 @@
+"""The automatic choices on closed-form scenes: python benchmarks/choices.py --seed N
+
+The signals are floats, with nothing said of their model, speed or phase. tests/scenes.py draws them.
+"""
+
+import argparse
+import math
+import re
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ringwave as rw
+from timing import cpu_name, yardstick
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import scenes
+
+
+def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
+    np.save(file, case.signals)
+    geometry = {"radius": case.scanner.radius, "angles": case.scanner.angles, "sampling_rate": 40e6}
+    said: dict[str, Any] = {}
+    start = time.perf_counter()
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        picture = rw.reconstruct(
+            rw.load(file, **geometry), report=lambda *line: said.update([line], end=time.perf_counter())
+        )
+    error = abs(float(said["speed of sound"].split()[0]) - case.scanner.speed_of_sound)
+    found = {
+        "error": error,
+        "warned": any("no clear focus" in str(one.message) for one in warned),
+        "seconds": said["end"] - start,
+    }
+    found |= {"widened": "wider" in said["grid"], "measured": "(measured" in said["model"], "correlation": math.nan}
+    if error <= 5:
+        grid = rw.Grid(shape=picture.shape, pixel_size=float(re.findall(r"of ([\d.]+) um", said["grid"])[0]) * 1e-6)
+        true = rw.load(file, **geometry, speed_of_sound=case.scanner.speed_of_sound, phase=case.phase)
+        best = rw.reconstruct(true, grid, aliases="keep" if "kept" in said["aliases"] else "drop")
+        found["correlation"] = np.corrcoef(picture.ravel(), best.ravel())[0, 1]
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--verbose", action="store_true", help="list the cases that miss")
+    args = parser.parse_args()
+    unit, groups = (
+        yardstick(),
+        {name: [] for name in ("240° or more, 64 views or more", "240° or more, 16 or 32 views", "180°", "120°")},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(args.cases):
+            case = scenes.case(args.seed, number)
+            found, group = (
+                outcome(case, Path(folder, "signals.npy")),
+                {120: 3, 180: 2}.get(case.degrees, int(case.scanner.detectors < 64)),
+            )
+            list(groups.values())[group].append(found)
+            silent = found["error"] > 15 and not found["warned"]
+            if args.verbose and (silent or found["widened"] or (group == 0 and not found["correlation"] >= 0.9)):
+                print(
+                    number,
+                    case.kind,
+                    case.scanner.detectors,
+                    case.degrees,
+                    f"{case.center:.2g} Hz",
+                    case.far_side,
+                    found,
+                )
+
+    print(f"{cpu_name()}, Y = {1e3 * unit:.2f} ms, seed {args.seed}\n")
+    print(
+        "| Array | Cases | Within 5 m/s | Of those, correlation 0.9 or more | With a warning | 15 m/s off without one |"
+    )
+    print("| --- " * 6 + "|")
+    for name, found in groups.items():
+        error, warned, correlation = (
+            np.array([one[key] for one in found]) for key in ("error", "warned", "correlation")
+        )
+        counts = (
+            len(found),
+            (error <= 5).sum(),
+            (correlation >= 0.9).sum(),
+            warned.sum(),
+            ((error > 15) & ~warned).sum(),
+        )
+        print(f"| {name} | {' | '.join(map(str, counts))} |")
+    every = [one for found in groups.values() for one in found]
+    times = np.array([one["seconds"] for one in every]) / unit
+    print(f"\nAll choices take {np.median(times):.0f} Y in the median, and at most {times.max():.0f} Y.")
+    print(f"Taken as measured: {sum(one['measured'] for one in every)}")
+    print(f"Grids widened: {sum(one['widened'] for one in every)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""The operator for a method that fits the signals. It must explain all of them, whatever part is to be shown."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.resampling import interpolators
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators.measurement import Measurement
+from ringwave._operators.ring import RingOperator
+from ringwave._pipeline.choices import Choices, Cleanup
+from ringwave._pipeline.methods.method import Solve
+from ringwave._pipeline.prepare import filters
+
+_MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
+
+
+def measured_operator(choices: Choices, grid: Grid) -> Any:
+    """The band, the impulse response and the phase are in the signals, so they go into the model."""
+    op, settings = RingOperator(choices.live_scanner, grid, choices.settings["tolerance"]), choices.settings
+    if settings.band or settings.phase or choices.cleanup.response is not None:
+        return Measurement(op.scanner, impulse_response=_filter_taps(op.scanner, choices.cleanup)) @ op
+    return op
+
+
+def solving_grid(choices: Choices) -> Grid:
+    """What lies outside a grid would be piled on its border."""
+    whole = choices.whole_grid
+    factor = math.ceil(max(whole.shape) / max(_MOST_PIXELS, *choices.grid.shape))
+    return (
+        whole
+        if factor == 1
+        else whole.replace(shape=[size // factor + 1 for size in whole.shape], pixel_size=factor * whole.pixel_size)
+    )
+
+
+def cropped(solve: Solve, solved: Grid, wanted: Grid) -> Solve:
+    """With its pictures, which are nowhere negative, brought from one grid to the other."""
+    if solved == wanted:
+        return solve
+    rows, columns = interpolators(solved, wanted)
+    return lambda sinograms: (rows @ solve(sinograms) @ columns.T).clip(min=0).astype(sinograms.dtype)
+
+
+def _filter_taps(scanner: Scanner, cleanup: Cleanup) -> NDArray[np.float64]:
+    """With time zero in the middle, and cut to what matters, since every iteration pays for their length."""
+    length = 4 * max(scanner.samples, 0 if cleanup.response is None else len(cleanup.response))
+    gain: NDArray[Any] = np.full(length // 2 + 1, np.exp(1j * cleanup.settings["phase"]))
+    if cleanup.settings.band is not None:
+        gain *= filters.band_gain(np.fft.rfftfreq(length, 1 / scanner.sampling_rate), cleanup.settings.band)
+    if cleanup.response is not None:
+        gain *= filters.response_gain(cleanup.response, length)
+    taps = np.fft.fftshift(np.fft.irfft(gain, length))
+    felt = np.flatnonzero(np.abs(taps) > 1e-5 * np.abs(taps).max()) - length // 2
+    reach = min(np.abs(felt).max(), scanner.samples - 1)
+    return taps[length // 2 - reach : length // 2 + reach + 1]
