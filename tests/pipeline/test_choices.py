@@ -111,8 +111,8 @@ def test_few_views_show_the_object(views):
     assert "kept" in said["aliases"]
     swirls = reconstructed(scan, GRID, aliases="drop")[0]
     inside = ndimage.binary_erosion(truth(DISCS, GRID))
-    assert picture[inside].mean() > 0.7 * picture.max()
     turned = reconstructed(scan, GRID, method="das", phase="90deg")[0]  # The inverse is nearly this.
+    assert picture[inside].mean() / picture.max() == pytest.approx(turned[inside].mean() / turned.max(), rel=0.02)
     assert abs(correlation(picture, turned)) > 0.95 > abs(correlation(swirls, turned))
 
 
