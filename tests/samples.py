@@ -74,18 +74,23 @@ def write_patato(path, signals, attributes=None, options=None, **datasets):
     return path
 
 
-def write_ithera(folder, pulses, taken, planned=(700, 750), embedded=None):
-    """`pulses` is (pulse, detector, sample), and `taken` has the wavelength of each."""
+def write_ithera(folder, pulses, taken, planned=(700, 750), embedded=None, tags=None, offsets=None):
+    """`pulses` is (pulse, detector, sample). `taken` has the wavelength of each, `tags` its run, z, repetition."""
     nanometres = 'unit="m" unit-modifier="n"'
     projections = "".join(
         "<PROJECTION>" + "".join(f"<VALUE>{value!r}</VALUE>" for value in point) + "</PROJECTION>"
         for point in positions().tolist()
     )
-    frames = "".join(
-        f"<DataModelScanFrame><Frame><Z-POS>{50 + index // len(planned) / 2}</Z-POS><WAVELENGTH {nanometres}>"
-        f"{wavelength}</WAVELENGTH><POWER>{1000 + index}</POWER></Frame></DataModelScanFrame>\n"
-        for index, wavelength in enumerate(taken)
-    )
+    frames = ""
+    for index, wavelength in enumerate(taken):
+        run, height, repetition = tags[index] if tags else (None, 50 + index // len(planned) / 2, None)
+        numbers = f"<RUN>{run}</RUN><REPETITION>{repetition}</REPETITION>" * bool(tags)
+        offset = f"<IDOffset>{offsets[index]}</IDOffset>" if offsets else ""
+        frames += (
+            f'<DataModelScanFrame><Frame timestamp="{637371523560823431 + index * 10**6}"><Z-POS>{height}</Z-POS>'
+            f"<WAVELENGTH {nanometres}>{wavelength}</WAVELENGTH><POWER>{1000 + index}</POWER>{numbers}</Frame>{offset}"
+            "</DataModelScanFrame>\n"
+        )
     response = "true" if embedded is None else base64.b64encode(embedded.astype("<f8").tobytes()).decode()
     folder.mkdir()
     (folder / f"{folder.name}.bin").write_bytes(pulses.astype("<u2").tobytes())
@@ -110,8 +115,10 @@ def write_ithera(folder, pulses, taken, planned=(700, 750), embedded=None):
 def write_matlab_73(path, **variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, values in variables.items():
-            file[name] = values.T
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+            kind = "char" if isinstance(values, str) else "logical" if values.dtype == bool else "double"
+            values = np.array([[*map(ord, values)]], np.uint16) if kind == "char" else values
+            file[name] = values.T.astype(np.uint8 if kind == "logical" else values.dtype)
+            file[name].attrs["MATLAB_class"] = np.bytes_(kind)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     return path

@@ -8,6 +8,8 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+import tifffile
+from PIL import Image
 
 import ringwave as rw
 import samples
@@ -26,11 +28,26 @@ def valid_files(folder):
     samples.write_matlab_73(folder / "v73.mat", p=COUNTS[0, 0])
     samples.write_ipasc(folder / "ipasc.h5", samples.as_ipasc(COUNTS), compression=None)
     samples.write_patato(folder / "patato.h5", COUNTS, options={"compression": "gzip"}, irf=np.array([0, 1.0, 0]))
-    samples.write_ithera(folder / "S", COUNTS, [700, 750])
+    samples.write_ithera(folder / "S", COUNTS, [700, 750], tags=[(1, 50, 1)] * 2, offsets=[1, 0])
+    scipy.io.savemat(folder / "v4.mat", {"dt": 1e-7, "p": COUNTS[0, 0]}, format="4")
+    tifffile.imwrite(folder / "a.tif", COUNTS[0], compression="zlib")
+    Image.fromarray(COUNTS[0, 0]).save(folder / "lzw.tif", compression="tiff_lzw")
+    np.savetxt(folder / "a.csv", np.vstack([np.arange(160) / 1e7, COUNTS[0, 0]]).T, "%g", ",", header="time (s)")
+    (folder / "traces").mkdir()
+    for index, trace in enumerate(COUNTS[0, 0]):
+        np.savetxt(folder / f"traces/{index}.txt", np.stack([np.arange(160) / 1e7, trace], 1), "%g", header="t v")
+    columns = np.column_stack([np.arange(48), 1e3 * samples.positions()])
+    np.savetxt(folder / "positions.csv", columns, "%g", ";", header="channel;x (mm);y (mm);z (mm)", comments="")
+    mask = np.zeros((30, 30))
+    mask.flat[:480:10] = 1
+    scipy.io.savemat(folder / "positions.mat", {"sensor": {"mask": mask}, "kgrid": {"dx": 1e-3}})
+    np.savetxt(folder / "response.csv", np.stack([np.arange(-9, 9) * 50, np.hanning(18)], 1), "%g", header="t(ns) v")
 
 
 KINDS = ["a.npy", "a.npz", "packed.npz", "a.mat", "plain.mat", "packed.mat", "v73.mat"]
-KINDS += ["ipasc.h5", "patato.h5", "S/S.msot"]
+KINDS += ["ipasc.h5", "patato.h5", "S/S.msot", "v4.mat"]
+# A part of one of these may be a smaller file of its kind.
+OPEN_ENDED = ["a.tif", "lzw.tif", "a.csv", "traces/0.txt", "positions.csv", "positions.mat", "response.csv"]
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +66,11 @@ def victim(request, folder):
 
 
 def read(path):
+    if path.stem == "positions":
+        return rw.load(path.with_name("a.npy"), positions=path, sampling_rate=samples.RATE)
+    if path.stem == "response":
+        return rw.load(path.with_name("a.npy"), impulse_response=path, **samples.GEOMETRY)
+    path = path.parent if path.parent.name == "traces" else path
     return np.asarray(rw.load(path, **samples.GEOMETRY).signals)
 
 
@@ -69,8 +91,10 @@ def mutated(content, rng):
 
 
 @pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("victim", KINDS + OPEN_ENDED, indirect=True)
 def test_mutations_give_a_scan_or_an_error_that_names_the_file(victim, count):
     content, rng, messages = victim.read_bytes(), np.random.default_rng(0), []
+    tracemalloc.start()
     for _ in range(count):
         victim.write_bytes(mutated(content, rng))
         try:
@@ -78,6 +102,9 @@ def test_mutations_give_a_scan_or_an_error_that_names_the_file(victim, count):
                 read(victim)
         except ValueError as error:
             messages.append(str(error))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 3e8
     assert messages
     assert [text for text in messages if str(victim.parent) not in text or "\n" in text] == []
 
@@ -102,7 +129,7 @@ def test_files_of_another_kind(tmp_path):
     np.save(tmp_path / "complex.npy", COUNTS * 1j)
     np.save(tmp_path / "row.npy", np.ones(48))
     np.save(tmp_path / "none.npy", COUNTS[:0])
-    causes = {"a.hdf5": "expected IPASC", "a.bin": ".msot", "a.npz": "unpack", "": "no .msot", "complex.npy": "real"}
+    causes = {"a.hdf5": "no line holds", "a.bin": ".msot", "a.npz": "unpack", "": "no .msot", "complex.npy": "real"}
     for name, cause in (causes | {"row.npy": "a time axis", "none.npy": "no signals"}).items():
         with pytest.raises(ValueError, match=cause):
             read(tmp_path / name)

@@ -89,12 +89,12 @@ def test_a_workspace_with_objects_as_matlab_saves_a_kgrid_or_a_string(tmp_path):
     field = matlab_matrix(6, sizes(*ONE.shape), (1, b""), (9, (2 * ONE).tobytes("F")))
     names = (5, np.int32(8).tobytes()), (1, b"grid".ljust(8, b"\0") + b"p".ljust(8, b"\0"))
     run = matlab_matrix(2, sizes(1, 1), (1, b"run"), *names, opaque(b""), field)
-    scipy.io.savemat(tmp_path / "a.mat", {"sensor_data": ONE, "spectrum": 1j * ONE, "mask": ONE > 0})
+    scipy.io.savemat(tmp_path / "a.mat", {"first": ONE, "spectrum": 1j * ONE, "mask": ONE > 0})
     with (tmp_path / "a.mat").open("ab") as file:
         file.write(matlab_element(*opaque(b"kgrid")) + matlab_element(*run))
-    with pytest.raises(ValueError, match=r"signals: sensor_data \(48, 160\), run.p \(48, 160\); name one"):
+    with pytest.raises(ValueError, match=r"signals: first \(48, 160\), run.p \(48, 160\); name one"):
         rw.load(tmp_path / "a.mat", **samples.GEOMETRY)
-    assert_array_equal(rw.load(tmp_path / "a.mat", dataset="sensor_data", **samples.GEOMETRY).signals, ONE)
+    assert_array_equal(rw.load(tmp_path / "a.mat", dataset="first", **samples.GEOMETRY).signals, ONE)
     assert_array_equal(rw.load(tmp_path / "a.mat", dataset="run.p", **samples.GEOMETRY).signals, 2 * ONE)
 
 

@@ -138,7 +138,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         (ROWS.replace("0.0243", "nan"), "finite.*detector 3"),
         ("x,y\n" + ROWS.replace("0.0405", "n/a", 1), "line 2 should hold 2 numbers"),
         (ROWS.replace("0.0405", "#DIV/0!", 1), "line 1 should hold 2 numbers"),
-        ("x,y\n", "no line has 2"),
+        ("x,y\n", "no line holds numbers"),
         ("40.5,0\n0,40.5\n-40.5,0\n24.31,-32.4\n", "millimetres, give --position-unit mm"),
         ("x (mm),y (m)\n" + ROWS, "different units"),
     ],
@@ -162,7 +162,7 @@ def test_binary_tables(tmp_path):
     [
         "0,25\n1\n-0,5\n",
         "0.25 1 -0.5",
-        "0.25, 0.0\n1, 0.1\n-0.5, 0.2",
+        "0.25, -0.1\n1, 0.0\n-0.5, 0.1",
         "0.25,1,-0.5",
         "t,v\n0,0.25\n1,1\n2,-0.5",
         "0,.25\n1,1\n2,-.5",
@@ -173,13 +173,6 @@ def test_impulse_responses_in_text(tmp_path, text):
     np.save(tmp_path / "a.npy", samples.counts())
     scan = rw.load(tmp_path / "a.npy", impulse_response=tmp_path / "r.txt", **samples.GEOMETRY)
     assert_array_equal(scan.impulse_response, [0.25, 1, -0.5])
-
-
-def test_an_impulse_response_at_another_sampling_rate_is_refused(tmp_path):
-    (tmp_path / "r.csv").write_text("time (s),volts\n0,0.25\n2e-9,1\n4e-9,-0.5")
-    scan = rw.Scan(signals=samples.sinogram(), scanner=samples.scanner())
-    with pytest.raises(ValueError, match=r"time step of 2e-09.*100 ns: resample"):
-        rw.clean(scan, impulse_response=tmp_path / "r.csv")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -1,4 +1,7 @@
 import pickle
+import re
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -72,6 +75,43 @@ class TestIpasc:
         path = samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS), pulse_energy=np.array(stored, float))
         assert_array_equal(rw.load(path).pulse_energy, expected)
 
+    def test_a_square_table_of_energies_is_in_patatos_order(self, tmp_path):
+        energy = np.array([[1.0, 2], [3, 4]])
+        path = samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS[:2]), pulse_energy=energy)
+        assert_array_equal(rw.load(path).pulse_energy, energy)
+
+    @pytest.mark.parametrize("baseline", ["none", "before the gain", "after the gain"])
+    def test_gains_are_undone(self, tmp_path, baseline):
+        signals, rng = samples.sinogram("thin-slice"), np.random.default_rng(0)
+        signals, level = signals / signals.max(), rng.uniform(5, 9, (48, 1)) * (baseline != "none")
+        gains = {"time_gain_compensation": np.geomspace(1, 8, 160), "element_dependent_gain": rng.uniform(0.3, 3, 48)}
+        product = 2 * np.outer(*reversed(gains.values()))
+        recorded = (signals + level) * product if baseline == "before the gain" else signals * product + level
+        paths = [
+            samples.write_ipasc(tmp_path / "a.h5", recorded, overall_gain=2.0, **gains),
+            samples.write_ipasc(tmp_path / "plain.h5", signals + level),
+        ]
+        options = {"clean": baseline != "none", "phase": 0}
+        found, expected = (rw.reconstruct(rw.load(path, model="thin-slice"), samples.GRID, **options) for path in paths)
+        assert_allclose(found, expected, atol=0.02 * expected.max())
+        assert rw.clean(rw.load(paths[0]), defaults=False).gains is None
+        assert_array_equal(rw.clean(rw.load(paths[0]), defaults=False, gains="keep").signals[0, 0], recorded)
+
+    def test_poses(self, tmp_path):
+        poses = np.outer([0, 1e-3, 2e-3], [0, 0, 1, 0, 0, 0])
+        path = samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS), measurement_spatial_poses=poses)
+        assert_array_equal(rw.load(path).slice_positions, [0, 1e-3, 2e-3])
+        samples.write_ipasc(path, samples.as_ipasc(COUNTS), measurement_spatial_poses=np.roll(poses, 3, axis=1))
+        with pytest.warns(UserWarning, match="poses turn the array"):
+            rw.load(path)
+
+    def test_no_circle_is_named_before_any_unit(self, tmp_path):
+        """As in PACFISH's first sample, whose numbers are random."""
+        points = np.random.default_rng(0).uniform(-0.02, 0.02, (48, 3))
+        path = samples.write_ipasc(tmp_path / "a.h5", COUNTS[0, 0], points, ad_sampling_rate=1.2234)
+        with pytest.raises(ValueError, match="not on a circle"):
+            rw.load(path)
+
     def test_a_ring_in_the_xz_plane_off_the_origin(self, tmp_path):
         points = samples.positions()[:, [0, 2, 1]] + [0.03, 0.005, -0.02]
         scan = rw.load(samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS), points))
@@ -90,6 +130,20 @@ class TestPatato:
         assert_allclose(scan.slice_positions, [0.05, 0.051, 0.052])
         assert_array_equal(scan.impulse_response, tables["irf"])
         assert_array_equal(scan.pulse_energy, tables["OverallCorrectionFactor"])
+
+    @pytest.mark.parametrize("newer", [None, np.full((3, 2), np.nan)])
+    def test_older_files_keep_the_energy_as_power(self, tmp_path, newer):
+        path = samples.write_patato(tmp_path / "a.h5", COUNTS, POWER=np.eye(3, 2) + 1, OverallCorrectionFactor=newer)
+        assert_array_equal(rw.load(path).pulse_energy, np.eye(3, 2) + 1)
+
+    def test_a_file_that_another_program_has_open(self, tmp_path):
+        path = samples.write_patato(tmp_path / "a.h5", COUNTS)
+        script = "import h5py, sys; file = h5py.File(sys.argv[1], 'a'); print(flush=True); input()"
+        with subprocess.Popen([sys.executable, "-c", script, path], stdin=-1, stdout=-1, text=True) as other:
+            other.stdout.readline()
+            with pytest.raises(ValueError, match="another program has it open"):
+                rw.load(path)
+            other.communicate("\n")
 
     def test_numbers_as_text_on_the_dataset(self, tmp_path):
         path = samples.write_patato(tmp_path / "a.h5", COUNTS, attributes={})
@@ -135,6 +189,39 @@ class TestIthera:
         assert_is_the_sample(scan)
         assert_array_equal(scan.pulse_energy.ravel(), [1000, 1001] + [np.nan] * 4)
         assert scan.slice_positions is None
+
+    def test_another_scans_files_are_not_used(self, tmp_path):
+        folder = samples.write_ithera(tmp_path / "Scan_1", self.PULSES, [700, 750] * 3)
+        np.ones(9).tofile(folder / "Scan_2.irf")
+        assert rw.load(folder).impulse_response is None
+        (folder / "Scan_1.bin").rename(folder / "Scan_2.bin")
+        with pytest.raises(ValueError, match=r"Scan_1\.bin, which holds its signals, is not"):
+            rw.load(folder)
+
+    def test_pulses_are_where_their_offsets_say(self, tmp_path):
+        folder = samples.write_ithera(tmp_path / "S", self.PULSES, [700, 750] * 2, offsets=[5, 4, 1, 2])
+        assert_array_equal(rw.load(folder).signals, self.PULSES[[[5, 4], [1, 2]]])
+
+    def test_one_lost_pulse_costs_one_frame(self, tmp_path):
+        pulses = samples.counts(11, 1)[:, 0]
+        taken, tags = ([700] * 3 + [750] * 3) * 2, [(1, 50, 1)] * 6 + [(1, 50, 2)] * 6
+        with pytest.warns(UserWarning, match="1 pulses of incomplete"):
+            scan = rw.load(samples.write_ithera(tmp_path / "S", pulses, taken[1:], tags=tags[1:]))
+        assert_array_equal(scan.signals, pulses[[[0, 2], [1, 3], [5, 8], [6, 9], [7, 10]]])
+        assert_allclose(scan.frame_times, [0, 0.1, 0.5, 0.6, 0.7], atol=1e-4)
+
+    def test_no_frame_spans_two_positions(self, tmp_path):
+        tags = [(1, height, 1) for height in (50, 50, 51, 52, 53, 53)]
+        with pytest.warns(UserWarning, match="2 pulses of incomplete"):
+            scan = rw.load(samples.write_ithera(tmp_path / "S", self.PULSES, [700, 750] * 3, tags=tags))
+        assert_array_equal(scan.signals, COUNTS[[0, 2]])
+
+    def test_an_even_arc_in_place_of_positions(self, tmp_path):
+        path = samples.write_ithera(tmp_path / "S", self.PULSES, [700, 750] * 3) / "S.msot"
+        arc = f"<START>0</START><STEP>{samples.ANGLES[1]}</STEP><END>{samples.ANGLES[-1]:.4f}</END>"
+        arc += '<CONSTANT axis-ref="3">0.037</CONSTANT><CONSTANT axis-ref="2" unit="m">0.01</CONSTANT>'
+        path.write_text(re.sub("<PROJECTION>.*</PROJECTION>", f"<EQUAL>{arc}</EQUAL>", path.read_text()))
+        assert_is_the_sample(rw.load(path))
 
     def test_repeated_pulses_become_frames(self, tmp_path):
         folder = samples.write_ithera(tmp_path / "Scan_1", self.PULSES, [700] * 3 + [750] * 3)

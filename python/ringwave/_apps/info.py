@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from ringwave._geometry.values import Grid
     from ringwave._io.scan import Recording, Scan
 
+_MOST_LISTED = 40
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, help="a scan of any kind that `reconstruct` reads")
@@ -29,15 +31,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ringwave._io import atomic, geometry, loading, outputs
+    from ringwave._io.arrays.contents import SeveralError
     from ringwave._io.scanner_file import request_from
 
     request = request_from(flags.settings_from(args), args.scanner)
-    recording = loading.read(args.file, request.settings)
+    try:
+        recording = loading.read(args.file, request.settings)
+    except SeveralError:
+        if args.output:
+            raise
+        console.say("file", str(args.file))
+        _list_arrays(args.file)
+        console.say("missing", f"the name of the signals ({Settings.dataset})")
+        return
     if args.output:
         outputs.kind(args.output, [".png"])
         outputs.check_apart(args.output, [*recording.files, *request.files])
     settings = loading.combined(recording, request.settings)
     console.say("file", f"{args.file} ({recording.format})")
+    if recording.settings.dataset and args.file.is_file():
+        _list_arrays(args.file)
     scanner = grid = None
     if missing := loading.missing(recording, settings):
         signals = _partly_known(recording, settings)
@@ -58,12 +71,24 @@ def run(args: argparse.Namespace) -> None:
 
     if args.output:
         from ringwave._io.outputs import pictures
+        from ringwave._io.signals import Signals
 
-        if signals is None:
-            raise ValueError("the sinogram cannot be drawn until its axes are known: give --detectors")
+        if signals is None:  # A record is nearly always longer than the detectors are many.
+            *frames, detectors, time = sorted(
+                range(len(recording.stored.shape)), key=recording.stored.shape.__getitem__
+            )
+            signals = Signals(recording.stored, (*frames, detectors, time))
+            console.say("axes", f"drawn with axis {detectors} as the detectors, and axis {time} as the time")
         with atomic.replacing(args.output) as draft:
             pictures.overview(draft, signals[(0,) * (signals.ndim - 2)], scanner, grid, args.file.name)
         console.say("wrote", str(args.output))
+
+
+def _list_arrays(path: Path) -> None:
+    from ringwave._io.arrays import arrays_in
+
+    if (found := arrays_in(path)) and len(found.arrays) > 1:
+        console.say("arrays", found.listing(found.tables(), most=_MOST_LISTED))
 
 
 def _known(scan: "Scan", grid: "Grid") -> None:
@@ -78,8 +103,9 @@ def _known(scan: "Scan", grid: "Grid") -> None:
         "model": scan.scanner.model + open_to_signals * ("model" in scan.undecided),
         "grid": describe.grid(grid),
         "clean-up": ("on" if scan.settings["clean"] else "off") + open_to_signals * ("clean" in scan.undecided),
-        "impulse response": "none" if response is None else f"{len(response)} samples",
+        "impulse response": "none" if response is None else " x ".join(map(str, response.shape)) + " samples",
         "pulse energy": _span(scan.pulse_energy, "{:.4g}".format) or "none",
+        "gains": _span(scan.gains, "{:.4g}".format),
         "slice positions": _span(scan.slice_positions, lambda position: show(position, "m")),
     }
     for topic, text in lines.items():

@@ -1,6 +1,7 @@
 """Turn a scan into pictures.
 
-FILE is IPASC or PATATO HDF5, an iThera folder, or an array in a MATLAB, .npy, .npz or HDF5 file.
+FILE is IPASC or PATATO HDF5, an iThera folder, an array in a MATLAB, NumPy, HDF5, TIFF, text or raw file, or a folder
+with one such file for each detector or frame.
 
   ringwave reconstruct scan.hdf5 -o mouse.png
   ringwave reconstruct sinogram.npy --detectors 256 --radius 40.5mm --sampling-rate 40MHz -o image.npy

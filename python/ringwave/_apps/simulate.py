@@ -1,8 +1,9 @@
 """Simulate the signals of an image, and write them as IPASC HDF5.
 
 IMAGE is an array of (y, x), (frame, y, x) or (frame, wavelength, y, x) in a .npy, .npz, MATLAB or HDF5 file, with y
-rising along the rows; or a .png, .jpg or .tif picture, with y upwards. With no scanner flag, the scanner is the
-preset invision-256. `ringwave reconstruct` reads the geometry, the model, the delay and the grid back.
+rising along the rows (MATLAB's frames may come last); or a .png, .jpg or .tif picture, with y upwards. With no scanner
+flag, the scanner is the preset invision-256. `ringwave reconstruct` reads the geometry, the model, the delay and the
+grid back.
 
   ringwave simulate phantom.npy --pixel-size 75um --noise 0.1 -o signals.hdf5
   ringwave simulate phantom.png --detectors 128 --radius 30mm --sampling-rate 20MHz -o signals.hdf5
@@ -50,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"--pixels is {args.pixels}, but the image has {shape[0]} x {shape[1]}: leave it out")
     if args.pixel_size is None and list(settings.get("pixels", shape)) != shape:
         settings = settings.without(Settings.pixel_size)  # It belonged to another number of pixels
+    if args.pixel_size is None:
+        settings = settings.replace(pixel_size=images.pixel_size(args.image))
     if request.direct.speed_of_sound == "auto":
         raise ValueError("--speed-of-sound auto needs a scan to focus: give a number")
     scanner = geometry.scanner_from(settings)

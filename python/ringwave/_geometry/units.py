@@ -10,9 +10,11 @@ from ringwave._geometry import checks
 # Powers of ten, so that "75um" is the same float as 75e-6.
 LENGTH = {"m": 0, "cm": -2, "mm": -3, "um": -6, "nm": -9}
 _FREQUENCY = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "MS/s": 6, "MSPS": 6}
-_DURATION = {"s": 0, "ms": -3, "us": -6, "ns": -9}
+DURATION = {"s": 0, "ms": -3, "us": -6, "ns": -9}
 _SPEED = {"m/s": 0, "km/s": 3, "mm/us": 3}
 _ANGLE = {"rad": 0, "mrad": -3, "deg": 0, "degree": 0, "degrees": 0, "°": 0}
+
+_MANY_TURNS = 10  # As degrees this is an arc of 63, and no rotating probe makes so many turns for one picture.
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)\s*(\D*)", re.IGNORECASE)
 _SPELLINGS = str.maketrans("µμ−º", "uu-°")
@@ -61,7 +63,7 @@ def frequency(name: str, value: Any) -> float:
 
 def duration(name: str, value: Any) -> float:
     """In seconds."""
-    return _parse(name, value, _DURATION)[0]
+    return _parse(name, value, DURATION)[0]
 
 
 def speed(name: str, value: Any) -> float:
@@ -75,6 +77,14 @@ def angle(name: str, value: Any) -> float:
     if not unit and abs(number) > 2 * math.pi + 1e-3:
         raise ValueError(f"{name} {number:g} is more than a turn, as a bare angle is in radians: write {number:g}deg")
     return math.radians(number) if unit.startswith(("d", "°")) else number
+
+
+def doubt_about_radians(angles: Any, least_turns: float = _MANY_TURNS) -> str | None:
+    """In words, if as radians the angles wind round more often than that, and would make sense as degrees."""
+    if not len(angles) or not (span := float(max(angles) - min(angles))) <= 360:
+        return None
+    turns = span / (2 * math.pi)
+    return f"as radians the angles go {turns:.0f} times round the ring" if turns > least_turns else None
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:

@@ -1,17 +1,29 @@
 """Files that are either whole or absent."""
 
 import contextlib
+import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
+
+_NAME_BYTES = 100  # of the target's name go into the draft's, which must stay within the file system's 255
+
+
+def check_room(path: Path, needed: int) -> None:
+    """Refuse before the work what could not be written after it."""
+    if needed > (free := shutil.disk_usage(path.resolve().parent).free):
+        problem = f"the disk is too full: {needed / 1e9:.3g} GB are needed and {free / 1e9:.3g} GB are free"
+        raise OSError(errno.ENOSPC, f"{problem}: make room, or choose fewer frames", os.fspath(path))
 
 
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a new, hidden file beside `path`, which takes its place only if the block succeeds."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    start = os.fsencode(target.name)[:_NAME_BYTES].decode(errors="ignore")
+    draft = target.with_name(f".{start}.{secrets.token_hex(4)}.partial")
     try:
         draft.touch(exist_ok=False)
     except OSError as error:
@@ -21,5 +33,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(target)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            problem = f"{os.strerror(error.errno)}, so it was not written, and any earlier file is unchanged"
+            raise OSError(error.errno, problem, os.fspath(path)) from None
+        raise
     finally:
         draft.unlink(missing_ok=True)

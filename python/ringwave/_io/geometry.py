@@ -18,6 +18,7 @@ from ringwave._operators import engine
 
 MOST_DETECTORS = 2**16
 MOST_SINOGRAM_VALUES = 2**27
+FEW_TURNS = 2.5  # Detectors that go round the ring more often were probably given in degrees.
 _SUBJECT_WIDTH = 0.617  # of the ring's radius: 25 mm in the usual ring of 40.5 mm
 
 
@@ -55,7 +56,14 @@ def circle_from(settings: Settings) -> Circle | None:
     if settings.positions is None or settings.angles is not None:
         return None
     dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
-    return fit_circle(position_rows(settings.positions) * 10.0 ** units.LENGTH[settings.position_unit or "m"], dead)
+    return fit_circle(positions_from(settings), dead)
+
+
+def positions_from(settings: Settings) -> NDArray[np.float64]:
+    """In metres."""
+    if (unit := settings.position_unit or "m") == "pixel":
+        raise ValueError(f"the positions are points of a grid: give its spacing, as in {Settings.position_unit} 0.1mm")
+    return position_rows(settings["positions"]) * (10.0 ** units.LENGTH[unit] if isinstance(unit, str) else unit)
 
 
 def scanner_from(settings: Settings) -> Scanner:
@@ -76,11 +84,13 @@ def scanner_from(settings: Settings) -> Scanner:
         start_time=start,
         model=settings.model or "wave2d",
     )
-    _check_units(scanner, radius_is_given=settings.radius is not None)
+    is_no_circle = circle and circle.misses.max() > circle.radius / 20  # in whatever unit
+    if not is_no_circle or settings.position_tolerance:
+        _check_units(scanner, radius_is_given=settings.radius is not None)
     if circle:
         circle.check(
             settings.position_tolerance,
-            speed / rate,
+            min(speed / rate, radius / 50) if is_no_circle else speed / rate,
             f" ({Settings.position_tolerance} allows more with some blur; {Settings.dead_channels} leaves some out)",
         )
     return scanner
@@ -104,7 +114,7 @@ def _angles(settings: Settings, detectors: int, listed: NDArray[np.float64] | No
         return np.asarray(listed if settings.first_angle is None else np.subtract(listed, listed[0]) + first)
     if step == 0 and detectors > 1:
         raise ValueError("angle_step must not be zero")
-    if (turns := abs(step) * detectors / (2 * math.pi)) > 2.5:
+    if (turns := abs(step) * detectors / (2 * math.pi)) > FEW_TURNS:
         advice = f"a bare {Settings.angle_step} is in radians, so write {step:g}deg if degrees were meant"
         warnings.warn(f"the detectors go {turns:.0f} times round the ring: {advice}", stacklevel=2)
     return np.asarray(first + step * np.arange(detectors))

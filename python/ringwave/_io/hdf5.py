@@ -31,8 +31,17 @@ def is_hdf5(path: Path) -> bool:
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
-    with reading(path, "HDF5"), h5py.File(path, "r") as file:
-        yield file
+    with reading(path, "HDF5"):
+        try:
+            file = h5py.File(path, "r")
+        except OSError as error:
+            if "unable to lock" in str(error) or "already open" in str(error):
+                raise FileError(
+                    path, "another program has it open for writing: close it there, or read a copy"
+                ) from None
+            raise
+        with file:
+            yield file
 
 
 def member(group: Any, name: str, links: int = 0) -> Any:

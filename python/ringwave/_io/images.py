@@ -1,6 +1,5 @@
 """Images to simulate from, or to train on."""
 
-import logging
 import math
 import warnings
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from ringwave._geometry.extent import support_mask
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import stored
-from ringwave._io.arrays import arrays_in
+from ringwave._io.arrays import arrays_in, tiff
 from ringwave._io.errors import FileError, head, reading
 from ringwave._io.settings import Settings
 from ringwave._io.signals import Signals
@@ -21,67 +20,74 @@ from ringwave._io.signals import Signals
 _MOST_PIXELS = 2**26
 _SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".png", ".jpg", ".jpeg", ".tif", ".tiff")
 _PHOTOGRAPHS = (b"\x89PNG", b"\xff\xd8\xff")
-_TIFFS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_SHORTEST_SIDE = 8  # A shorter axis holds frames or colours.
 
 
 def read(path: Path, name: str | None) -> Signals:
     """As (frame, wavelength, y, x), with y rising along the rows."""
-    if found := arrays_in(path, name):
-        array = found.arrays[found.choose(name, "the image", lambda shape: sum(n > 1 for n in shape) > 1)]
+    found = arrays_in(path, name)
+    if found is None or found.format == tiff.FORMAT:
+        values = (_photograph(path) if found is None else stored.whole(found.arrays[""]))[..., ::-1, :]
+        array: stored.Stored = _in_memory(values.reshape(-1, *values.shape[-3:]) if values.ndim == 5 else values)
     else:
-        values = _picture(path)[..., ::-1, :]
-        array = stored.Deferred(values.shape, values.dtype, values.view)
-    rank = len(array.shape)
-    if not 2 <= rank <= 4 or 0 in array.shape or math.prod(array.shape[-2:]) > _MOST_PIXELS:
-        expected = f"(y, x), (frame, y, x) or (frame, wavelength, y, x) with up to {_MOST_PIXELS} pixels"
+        array = found.arrays[found.choose(name, "the image", lambda shape: sum(n > 1 for n in shape) > 1)]
+    if not 2 <= len(array.shape) <= 4 or 0 in array.shape:
+        expected = "(y, x), (frame, y, x) or (frame, wavelength, y, x)"
         raise FileError(path, f"expected an image of shape {expected}, got {array.shape}")
-    return Signals(array, {2: (None, None, 0, 1), 3: (0, None, 1, 2), 4: (0, 1, 2, 3)}[rank])
+    is_matlab = found is not None and found.format.startswith("MATLAB")
+    if _is_colour(array, is_matlab) and math.prod(array.shape) <= _MOST_PIXELS:
+        warnings.warn(f"{path}: the last axis of {array.shape} is taken for colours, and made grey", stacklevel=2)
+        array = _in_memory(stored.whole(array)[..., :3].mean(axis=-1))
+    order = list(range(len(array.shape)))
+    if len(order) > 2 and _has_frames_last(path, array.shape, is_matlab):
+        order = order[2:] + order[:2]
+    stack = Signals(array, (*(*order[:-2], None, None)[:2], *order[-2:]))
+    if math.prod(stack.shape[-2:]) > _MOST_PIXELS:
+        raise FileError(path, f"an image of shape {array.shape} is too large: the limit is {_MOST_PIXELS} pixels")
+    return stack
 
 
-def _picture(path: Path) -> NDArray[Any]:
-    """In grey. A TIFF keeps its numbers, and other pictures run from 0 to 1."""
-    first = head(path, 4)
-    if first.startswith(_TIFFS):
-        return _tiff(path)
-    if first.startswith(_PHOTOGRAPHS):
-        from PIL import Image, ImageOps
-
-        with reading(path, "PNG or JPEG"), Image.open(path, formats=("PNG", "JPEG")) as opened:
-            stored.check_claim(path, (opened.width // 8, opened.height), np.dtype("u1"))
-            picture = ImageOps.exif_transpose(opened)
-            if picture.mode.startswith("I"):
-                return np.asarray(picture, np.float32) / 65535
-            grey, opacity = np.moveaxis(np.asarray(picture.convert("RGBA").convert("LA"), np.float32) / 255, -1, 0)
-            return np.asarray(grey * opacity)
-    raise FileError(
-        path, "this is not a kind of file that holds an image: expected .npy, .npz, .mat, HDF5, PNG or TIFF"
-    )
+def pixel_size(path: Path) -> float | None:
+    """Only a TIFF can have one."""
+    found = arrays_in(path)
+    return tiff.pixel_size(path) if found and found.format == tiff.FORMAT else None
 
 
-def _tiff(path: Path) -> NDArray[Any]:
-    """tifffile logs what it finds damaged, and carries on."""
-    import tifffile
+def _in_memory(values: NDArray[Any]) -> stored.Stored:
+    return stored.Deferred(values.shape, values.dtype, values.view)
 
-    complaints: list[logging.LogRecord] = []
 
-    def hold_back(record: logging.LogRecord) -> bool:
-        complaints.append(record)
-        return False
+def _is_colour(array: stored.Stored, is_matlab: bool) -> bool:
+    """MATLAB's `imread` gives bytes. Three planes of other numbers are a stack there."""
+    fits = len(array.shape) > 2 and array.shape[-1] in (3, 4) and min(array.shape[-3:-1]) >= _SHORTEST_SIDE
+    return fits and (array.dtype == np.uint8 or not is_matlab)
 
-    tifffile.logger().addFilter(hold_back)
-    try:
-        with reading(path, "TIFF"), tifffile.TiffFile(path, _multifile=False) as file:
-            series = file.series[0]
-            stored.check_claim(path, series.shape, series.dtype)
-            values = series.asarray().reshape(series.shape)
-            colour = "S" in series.axes and series.keyframe.photometric == tifffile.PHOTOMETRIC.RGB
-    finally:
-        tifffile.logger().removeFilter(hold_back)
-    if values.dtype.kind not in "biuf":
-        raise FileError(path, f"expected a picture of real numbers, got {values.dtype}")
-    if complaints:
-        warnings.warn(f"{path} may be damaged: {complaints[0].getMessage()}", stacklevel=2)
-    return np.asarray(values.take(range(3), series.axes.index("S")).mean(series.axes.index("S")) if colour else values)
+
+def _has_frames_last(path: Path, shape: tuple[int, ...], is_matlab: bool) -> bool:
+    """MATLAB stacks pictures along its last axes, but SciPy writes NumPy's order into the same files."""
+    first, last = shape[:2], shape[-2:]
+    if (min(first) < _SHORTEST_SIDE) != (min(last) < _SHORTEST_SIDE):
+        return min(last) < _SHORTEST_SIDE
+    if is_matlab and (first[0] == first[1]) == (last[0] == last[1]):
+        warnings.warn(f"{path}: the array of shape {shape} is taken as (y, x, frame), as in MATLAB", stacklevel=2)
+        return True
+    return is_matlab and first[0] == first[1]
+
+
+def _photograph(path: Path) -> NDArray[Any]:
+    """In grey, from 0 to 1."""
+    if not head(path, 4).startswith(_PHOTOGRAPHS):
+        expected = "expected .npy, .npz, .mat, HDF5, PNG, JPEG or TIFF"
+        raise FileError(path, f"this is not a kind of file that holds an image: {expected}")
+    from PIL import Image, ImageOps
+
+    with reading(path, "PNG or JPEG"), Image.open(path, formats=("PNG", "JPEG")) as opened:
+        stored.check_claim(path, (opened.width // 8, opened.height), np.dtype("u1"))
+        picture = ImageOps.exif_transpose(opened)
+        if picture.mode.startswith("I"):
+            return np.asarray(picture, np.float32) / 65535
+        grey, opacity = np.moveaxis(np.asarray(picture.convert("RGBA").convert("LA"), np.float32) / 255, -1, 0)
+        return np.asarray(grey * opacity)
 
 
 def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterator[NDArray[np.float32]]:

@@ -9,16 +9,22 @@ from numpy.typing import NDArray
 
 from ringwave._geometry.circle import Circle
 from ringwave._geometry.values import Scanner
-from ringwave._io import axes, geometry, hdf5, tables
+from ringwave._io import axes, geometry, hdf5, response
 from ringwave._io.errors import FileError
-from ringwave._io.formats import bare, ipasc, ithera, patato
+from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.scan import Recording, Scan
 from ringwave._io.scanner_file import Request, request_from
 from ringwave._io.settings import SCANNER, Settings
 from ringwave._io.signals import Signals
 
 # The first that knows a file reads it.
-FORMATS = {"IPASC": ipasc, "PATATO HDF5": patato, "an iThera folder": ithera, "MATLAB, NumPy or HDF5 arrays": bare}
+FORMATS = {
+    "IPASC": ipasc,
+    "PATATO HDF5": patato,
+    "an iThera folder": ithera,
+    "a folder of numbered files": folder,
+    f"an array in MATLAB, NumPy, HDF5, TIFF, text or, with {Settings.dtype}, raw numbers": bare,
+}
 _MOST_SINOGRAMS = 2**24
 
 
@@ -28,7 +34,8 @@ def load(
     """Open a scan. Its signals stay in the file until they are used.
 
     Args:
-        path: IPASC or PATATO HDF5, an iThera folder, or an array in a MATLAB, .npy, .npz or HDF5 file.
+        path: IPASC or PATATO HDF5, an iThera folder, an array in a MATLAB, NumPy, HDF5, TIFF, text or raw file,
+            or a folder with one such file for each detector or frame.
         scanner: A Scanner, a scanner.toml or a preset's name. It overrides the file.
         overrides: Scanner's fields, or any other key of scanner.toml, such as `positions`, `detectors`, `dataset` and
             `time_axis`. They override everything else, and may be text with units.
@@ -108,7 +115,7 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         geometry.refuse_missing(missing(recording, settings))
         signals = signals_from(recording, settings, request.direct.samples)
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
-        response = _response(settings, scanner, insisted="impulse_response" in given)
+        taps = _response(settings, scanner, insisted="impulse_response" in given)
         circle = geometry.circle_from(settings)
     except FileError:
         raise
@@ -116,15 +123,17 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         raise FileError(recording.files[0], str(error)) from None
 
     defaults = settings.apart_from(SCANNER).without(Settings.impulse_response, Settings.impulse_zero)
-    if response is not None and "impulse_response" in given:  # It then applies even with no clean-up.
-        defaults = defaults.replace(impulse_response=response, impulse_zero=len(response) // 2)
+    if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
+        defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
     return Scan(
         signals=signals,
         scanner=scanner,
         wavelengths=recording.wavelengths,
-        impulse_response=response,
+        impulse_response=taps,
         pulse_energy=recording.pulse_energy,
         slice_positions=recording.slice_positions,
+        frame_times=recording.frame_times,
+        gains=recording.gains,
         assumed=("speed_of_sound",) * (settings.speed_of_sound in (None, "auto")),
         settings=defaults,
         format=recording.format,
@@ -151,4 +160,4 @@ def _response(settings: Settings, scanner: Scanner, insisted: bool) -> NDArray[n
     values = settings.impulse_response
     if values is None or isinstance(values, str) or not (insisted or np.nan_to_num(values).any()):
         return None
-    return tables.centred(values, settings.impulse_zero, scanner.sampling_rate)
+    return response.centred(values, settings.impulse_zero, scanner)

@@ -33,6 +33,8 @@ class Recording:
     wavelengths: NDArray[np.float64] | None = None
     pulse_energy: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
+    frame_times: NDArray[np.float64] | None = None
+    gains: NDArray[np.float64] | None = None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,7 +46,7 @@ class Scan:
             promises `.shape`, `.dtype`, slicing and `np.asarray`.
         scanner: The detectors, about the ring's centre.
         wavelengths: In metres, along the last leading axis.
-        impulse_response: At the signals' sampling rate, with time zero at index `len // 2`.
+        impulse_response: At the signals' sampling rate, with time zero in the middle: (time,), or (detector, time).
         pulse_energy: One for each sinogram, in the file's unit.
         slice_positions: One for each frame, in metres along the ring's axis.
         assumed: The scanner's fields that neither the file nor the caller gave.
@@ -56,6 +58,8 @@ class Scan:
         undecided: Which of "model" and "clean" only follow the custom for this kind of file. `rw.reconstruct` then
             decides them from the signals.
         field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
+        frame_times: One for each frame, in seconds from the first.
+        gains: By which the signals have been multiplied, as (detector, time). Either axis may have length 1.
     """
 
     __module__ = "ringwave"
@@ -74,6 +78,8 @@ class Scan:
     center: tuple[float, float] = (0.0, 0.0)
     undecided: tuple[str, ...] = ()
     field_of_view: tuple[float, float, float, float] | None = None
+    frame_times: NDArray[np.float64] | None = None
+    gains: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -88,7 +94,10 @@ class Scan:
             raise ValueError(
                 f"expected signals that end in (detector, time) = {self.scanner.shape}, got {shape}{advice}"
             )
-        expected = {"wavelengths": shape[-3:-2] or (1,), "pulse_energy": shape[:-2], "slice_positions": shape[:-2][:1]}
+        expected = {"wavelengths": shape[-3:-2] or (1,), "pulse_energy": shape[:-2]}
+        expected |= dict.fromkeys(("slice_positions", "frame_times"), shape[:-2][:1])
+        given = (*np.shape(self.gains), 1, 1)  # type: ignore[arg-type]
+        expected["gains"] = tuple(1 if size == 1 else whole for size, whole in zip(given, shape[-2:], strict=False))
         for name, fitting in expected.items():
             if (values := getattr(self, name)) is not None:
                 object.__setattr__(self, name, np.asarray(values, np.float64))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ringwave._io import hdf5, tables, text
+from ringwave._io import hdf5, positions, response, text
 from ringwave._io.errors import FileError
 from ringwave._io.settings import Settings, presets
 
@@ -42,19 +42,24 @@ def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None
         preset = None if Path(scanner).is_file() else presets.preset(os.fspath(scanner))
         if preset is None and not Path(scanner).exists():
             raise ValueError(f"the scanner {scanner} is neither a file nor a preset ({', '.join(presets.PRESETS)})")
-        settings = (preset or _read(Path(scanner))) | direct
+        settings = (preset or _read(Path(scanner), direct.angle_unit)) | direct
         files += [] if preset else [Path(scanner)]
     if isinstance(settings.positions, str):
         files.append(Path(settings.positions))
-        positions, unit = tables.positions(files[-1])
-        settings = settings.replace(positions=positions, position_unit=settings.position_unit or unit or "m")
+        found = positions.read(files[-1], settings.angle_unit)
+        settings = settings.without(Settings.positions).replace(
+            **found.replace(position_unit=settings.position_unit or found.position_unit or "m")
+        )
+    elif settings.angles is not None and settings.angle_unit:
+        settings = settings.replace(angles=positions.in_radians(settings.angles, settings.angle_unit))
+    settings = settings.without(Settings.angle_unit)  # All angles are in radians from here on.
     if isinstance(settings.impulse_response, str) and settings.impulse_response != "none":
         files.append(Path(settings.impulse_response))
-        settings = settings.replace(impulse_response=tables.response(files[-1]))
+        settings = settings.replace(impulse_response=response.read(files[-1]))
     return Request(settings, direct, tuple(files))
 
 
-def _read(path: Path) -> Settings:
+def _read(path: Path, angle_unit: str | None) -> Settings:
     is_result = hdf5.is_hdf5(path)
     content = _result_settings(path) if is_result else text.read(path, "a TOML file")
     try:
@@ -72,6 +77,10 @@ def _read(path: Path) -> Settings:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
         settings = Settings(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
+        listed = values.get("angles")
+        are_bare = isinstance(listed, list) and not any(isinstance(item, str) for item in listed)
+        if are_bare and not (is_result or angle_unit or settings.angle_unit):
+            settings = settings.replace(angles=positions.in_radians(listed, None))
     except (TypeError, ValueError) as error:
         raise FileError(path, str(error)) from None
     files = [name for name, value in settings.items() if isinstance(value, str) and Settings.declared[name].is_file]

@@ -17,9 +17,10 @@ class Cleanup:
 
     Attributes:
         settings: Each step's own, with no "auto" left.
-        response: The impulse response, with time zero in its middle.
+        response: The impulse response, with time zero in its middle: one, or one for each live detector.
         undo_probe: False leaves the response and the phase in the signals, for a method that has them in its model.
         scales: A factor for each sinogram of the scan, from its pulse's energy.
+        gains: To be divided by, as (live detector, time). Either axis may have length 1.
         live: The detectors that are kept.
         dtype: Of the cleaned signals, and so of the pictures.
     """
@@ -28,6 +29,7 @@ class Cleanup:
     response: NDArray[np.float64] | None
     undo_probe: bool
     scales: NDArray[np.float64] | None
+    gains: NDArray[np.float64] | None
     live: NDArray[np.intp]
     dtype: np.dtype[Any]
 

@@ -20,7 +20,7 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
         scan: From `rw.load`, or `rw.Scan(signals=..., scanner=...)`.
         defaults: False applies only the steps that are named, and leaves the baseline.
         steps: `band=(low, high)`, `blank=time`, `impulse_response=values` or "none", `impulse_zero=index`,
-            `phase=angle`, `polarity="negative"`,
+            `phase=angle`, `polarity="negative"`, `gains="keep"`,
             `pulse_energy="relative"`, "absolute" or "none", and `dead_channels=[3, 17]`,
             "auto" or "none".
 
@@ -49,11 +49,15 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     for batch in batches(scan.signals, [range(size) for size in leading], 8):
         for place, sinogram in zip(batch.places, prepare(batch, scan.scanner, cleanup), strict=True):
             signals[place] = sinogram
+    unused = scan.impulse_response if cleanup.response is None else None
+    if unused is not None and np.ndim(unused) == 2:
+        unused = unused[cleanup.live]
     return scan.replace(
         signals=signals,
         scanner=scanner,
         assumed=scan.assumed,
-        impulse_response=scan.impulse_response if cleanup.response is None else None,
+        impulse_response=unused,
+        gains=None if scan.gains is None or cleanup.gains is not None else scan.gains[cleanup.live % len(scan.gains)],
         pulse_energy=scan.pulse_energy if cleanup.settings.pulse_energy == "none" else None,
-        settings=own.apart_from(CLEANUP).replace(clean=False) | left_open,
+        settings=own.apart_from(CLEANUP).replace(clean=False, gains=given.gains) | left_open,
     )

@@ -47,6 +47,7 @@ def run(scan: Scan, choices: Choices, method: Method) -> Result:
         plane=scan.plane,
         wavelengths=None if scan.wavelengths is None else scan.wavelengths[chosen[-1] if chosen else [0]],
         slice_positions=None if scan.slice_positions is None or not chosen else scan.slice_positions[chosen[0]],
+        frame_times=None if scan.frame_times is None or not chosen else scan.frame_times[chosen[0]],
     )
 
 

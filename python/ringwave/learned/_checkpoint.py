@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import os
 import pickle
 import warnings
@@ -57,7 +58,9 @@ def write(path: FilePath, model: LearnedPrimalDual, run: dict[str, Any]) -> None
         "weights": {name: value.cpu() for name, value in model.state_dict().items()},
     }
     with atomic.replacing(path) as draft, draft.open("wb") as file:
-        torch.save(content | run, file)
+        packed = io.BytesIO()  # Torch would hide a full disk behind an error of its own.
+        torch.save(content | run, packed)
+        file.write(packed.getbuffer())
 
 
 def read(path: FilePath) -> dict[str, Any]:

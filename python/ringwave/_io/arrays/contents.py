@@ -1,13 +1,20 @@
 """The arrays in a file, and the choice of one."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from ringwave._io import stored
 from ringwave._io.errors import FileError
 from ringwave._io.settings import Settings
+
+
+class SeveralError(FileError):
+    """The user has to choose."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,6 +23,34 @@ class Contents:
     format: str
     arrays: dict[str, stored.Stored]  # the real ones, by name
     refused: dict[str, FileError] = dataclasses.field(default_factory=dict)
+    logical: set[str] = dataclasses.field(default_factory=set)  # the arrays of true and false
+    texts: dict[str, str] = dataclasses.field(default_factory=dict)
+
+    def named(self, *endings: str) -> str | None:
+        """The first array with such a name, by itself or as a struct's field, in any case."""
+        spelled = {name: "." + name.lower().replace("/", ".") for name in self.arrays}
+        return next((name for ending in endings for name in spelled if spelled[name].endswith("." + ending)), None)
+
+    def number(self, ending: str) -> float | None:
+        """The one positive number of that name."""
+        if (name := self.named(ending)) is None or math.prod(self.arrays[name].shape) != 1:
+            return None
+        value = float(self.whole(name, 1).item())
+        return value if 0 < value < math.inf else None
+
+    def vectors(self, least: int) -> list[str]:
+        """The names of the rows and columns that have so many numbers."""
+        shapes = {name: array.shape for name, array in self.arrays.items()}
+        return [name for name, shape in shapes.items() if least <= math.prod(shape) == max(shape, default=0)]
+
+    def tables(self) -> list[str]:
+        """The names of the arrays with more than one axis."""
+        return [name for name, array in self.arrays.items() if sum(size > 1 for size in array.shape) > 1]
+
+    def whole(self, name: str, most_values: int) -> NDArray[Any]:
+        if math.prod(shape := self.arrays[name].shape) > most_values:
+            raise FileError(self.path, f"an array of shape {shape} is too large: the limit is {most_values} values")
+        return stored.whole(self.arrays[name])
 
     def choose(
         self,
@@ -23,24 +58,31 @@ class Contents:
         purpose: str,
         *tests: Callable[[tuple[int, ...]], bool],
         advice: str = f"name one with {Settings.dataset}",
+        customary: tuple[str, ...] = (),
     ) -> str:
-        """The named array, or the only one that is left after each of `tests` that leaves any."""
-        if name is not None and self.format != "NumPy .npy":
+        """The named array, or the only one that is left after each of `tests` that leaves any.
+
+        Of several, one with a `customary` name wins, and numbers win over true and false.
+        """
+        if name is not None and "" not in self.arrays:
             spellings = {key.replace(".", "/"): key for key in (*self.arrays, *self.refused)}
             if (key := spellings.get(name.replace(".", "/").strip("/"))) in self.refused:
                 raise self.refused[key]
             if key is None:
-                raise FileError(self.path, f"it has no array named {name!r}, only {self._listing(self.arrays)}")
+                raise FileError(self.path, f"it has no array named {name!r}, only {self.listing(self.arrays)}")
             return key
         names = list(self.arrays)
         for test in tests:
             names = [key for key in names if test(self.arrays[key].shape)] or names
+        names = [key for key in names if key not in self.logical] or names
+        if (usual := self.named(*customary)) in names:
+            return str(usual)
         if len(names) > 1:
-            raise FileError(self.path, f"several arrays could be {purpose}: {self._listing(names)}; {advice}")
+            raise SeveralError(self.path, f"several arrays could be {purpose}: {self.listing(names)}; {advice}")
         if not names:
             raise next(iter(self.refused.values()), FileError(self.path, "it holds no array of real numbers"))
         return names[0]
 
-    def _listing(self, names: Any) -> str:
-        shown = [f"{name} {self.arrays[name].shape}" for name in list(names)[:8]]
-        return ", ".join(shown + ["..."] * (len(names) > 8)) or "nothing numeric"
+    def listing(self, names: Any, most: int = 8) -> str:
+        shown = [f"{name} {self.arrays[name].shape}" for name in list(names)[:most]]
+        return ", ".join(shown + ["..."] * (len(names) > most)) or "nothing numeric"

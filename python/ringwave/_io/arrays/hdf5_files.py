@@ -11,6 +11,8 @@ from ringwave._io import hdf5, stored
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head
 
+_MOST_LETTERS = 100  # Only words are wanted, such as a unit.
+
 
 @dataclasses.dataclass(frozen=True)
 class _Reversed:
@@ -40,13 +42,19 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
     is_matlab = head(path, 6) == b"MATLAB"
     found = Contents(path, "MATLAB v7.3" if is_matlab else "HDF5", {})
     with hdf5.opened(path) as file:
-        exact = wanted is not None and hdf5.member(file, wanted) is not None
-        for name in [wanted.strip("/")] if wanted and exact else hdf5.dataset_names(file):
+        names = hdf5.dataset_names(file)
+        if wanted and wanted.strip("/") not in names and hdf5.member(file, wanted) is not None:
+            names.append(wanted.strip("/"))
+        for name in names:
             try:
                 dataset = hdf5.member(file, name)
-                if hdf5.text(hdf5.attribute(dataset, "MATLAB_class")) not in ("char", "logical", "string"):
+                kind = hdf5.text(hdf5.attribute(dataset, "MATLAB_class"))
+                if kind == "char" and dataset.size < _MOST_LETTERS and dataset.dtype == np.uint16:
+                    found.texts[name] = "".join(map(chr, np.ravel(dataset[()])))
+                elif kind in (None, "logical", "double", "single") or "int" in kind:  # and no object
                     array = hdf5.array(path, dataset)
                     found.arrays[name] = _Reversed(array) if is_matlab else array
+                    found.logical.update([name] * (kind == "logical"))
             except FileError as error:
                 found.refused[name] = error
     return found

@@ -1,5 +1,6 @@
-"""MATLAB files before version 7.3, through SciPy."""
+"""MATLAB files of versions 5 to 7, through SciPy."""
 
+import contextlib
 import functools
 import itertools
 import struct
@@ -22,6 +23,7 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17  # class
 _NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
 _PLAIN_PARTS = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _CHAR: 4, _FUNCTION: 3, _OPAQUE: 4} | dict.fromkeys(_NUMERIC, 4)
 _LOGICAL, _COMPLEX = 0x200, 0x800
+_KWAVE_STRUCTS = ("kgrid", "sensor", "medium")
 _MOST_BYTES = 2**31  # MATLAB's own limit for a variable in these versions
 
 
@@ -33,36 +35,37 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
         return None
     with reading(path, "MATLAB"):
         variables = list(_variables(path))
-    found: dict[str, stored.Stored] = {}
-    structs = {}
+    found = Contents(path, "MATLAB v5", {})
     for name, shape, flags, place in variables:
-        if (kind := flags & 0xFF) in _NUMERIC and not flags & (_COMPLEX | _LOGICAL):
+        if (kind := flags & 0xFF) in _NUMERIC and not flags & _COMPLEX:
             stored.check_claim(path, shape, np.dtype("u1"))  # MATLAB stores small whole numbers as bytes
-            found[name] = stored.Deferred(
-                shape, np.dtype(_NUMERIC[kind]), functools.partial(_variable, path, name, place)
-            )
-        elif kind == _STRUCT and shape == (1, 1):
-            structs[name] = place
-    for name, place in structs.items():
-        if wanted is None or wanted.replace("/", ".").startswith(f"{name}."):
-            try:
-                found |= _fields(name, _variable(path, name, place))
-            except _UnsupportedError:
-                continue
-    return Contents(path, "MATLAB v5", found)
+            fetch = functools.partial(_variable, path, name, place)
+            found.arrays[name] = stored.Deferred(shape, np.dtype(_NUMERIC[kind]), fetch)
+            found.logical.update([name] * bool(flags & _LOGICAL))
+        elif kind == _STRUCT and shape == (1, 1) and (wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))):
+            with contextlib.suppress(_UnsupportedError):
+                _add_fields(found, name, _variable(path, name, place))
+    return found
+
+
+def _root(name: str) -> str:
+    return name.replace("/", ".").strip(".").partition(".")[0]
 
 
 class _UnsupportedError(FileError):
     pass
 
 
-def _fields(name: str, value: Any) -> dict[str, stored.Stored]:
+def _add_fields(found: Contents, name: str, value: Any) -> None:
     if type(value) is not np.ndarray:  # SciPy gives objects and functions as subclasses
-        return {}
+        return
     if value.dtype.names and value.size == 1:
-        nested = (_fields(f"{name}.{field}", value.flat[0][field]) for field in value.dtype.names)
-        return {name: array for fields in nested for name, array in fields.items()}
-    return {name: stored.Deferred(value.shape, value.dtype, value.view)} if value.dtype.kind in "iuf" else {}
+        for field in value.dtype.names:
+            _add_fields(found, f"{name}.{field}", value.flat[0][field])
+    elif value.dtype.kind in "iuf":
+        found.arrays[name] = stored.Deferred(value.shape, value.dtype, value.view)
+    elif value.dtype.kind == "U" and value.size == 1:
+        found.texts[name] = str(value.item())
 
 
 def _variables(path: Path) -> Iterator[tuple[str, tuple[int, ...], int, tuple[int, int]]]:

@@ -70,7 +70,9 @@ def _npz(path: Path) -> Contents:
     with reading(path, "NumPy or ZIP"), zipfile.ZipFile(path) as archive, path.open("rb") as whole:
         members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
         if not members:
-            raise FileError(path, "this ZIP archive is not an .npz file: unpack it, or save a spreadsheet as .csv")
+            raise FileError(
+                path, "this ZIP archive is not an .npz file: unpack it, or if it is a spreadsheet, save it as CSV"
+            )
         for info in members:
             name = info.filename.removesuffix(".npy")
             with archive.open(info) as member:

@@ -1,31 +1,130 @@
-"""Signals as an array that comes with nothing else."""
+"""Signals as an array that comes with little else: in a file of arrays, in text, or as raw numbers."""
 
+import dataclasses
 from pathlib import Path
+from typing import Any
 
-from ringwave._io import geometry
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io import geometry, kwave, stored, table, text, time_column
 from ringwave._io.arrays import arrays_in
+from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError
 from ringwave._io.scan import IDEAL, MEASURED, Recording
 from ringwave._io.settings import Settings
 
+TEXT = "a table in text"
+_MOST_CELLS = 2**25
+_FEWEST_RISING = 8  # Fewer numbers may rise evenly by chance.
+_RAW_SUFFIXES = (".bin", ".dat", ".raw")
+_CUSTOMARY_NAMES = ("sensor_data", "sensor_data.p", "sinogram", "sigmat")
+
 
 def read(path: Path, given: Settings) -> Recording | None:
-    if (found := arrays_in(path, given.dataset)) is None:
-        return None
+    recording = read_any(path, given)
+    if recording and len(shape := recording.stored.shape) < 2:
+        raise FileError(path, f"signals need a detector axis and a time axis, got an array of shape {shape}")
+    return recording
+
+
+def read_any(path: Path, given: Settings) -> Recording | None:
+    """The array may be one detector's record."""
+    is_raw = path.suffix.lower() in _RAW_SUFFIXES
+    if not (given.dtype and is_raw) and (found := arrays_in(path, given.dataset)):
+        return _from_arrays(found, given)
+    if not (given.dtype and is_raw) and text.is_text(path):
+        return from_text(path)
+    return _from_raw(path, given) if given.dtype or is_raw else None
+
+
+def _recording(path: Path, kind: str, array: stored.Stored, **settings: Any) -> Recording:
+    custom = IDEAL if array.dtype.kind == "f" else MEASURED
+    return Recording(format=kind, files=(path,), stored=array, settings=custom.replace(**settings))
+
+
+def _from_arrays(found: Contents, given: Settings) -> Recording:
+    try:
+        own = kwave.settings_in(found, with_sensors=not given.keys() & {"radius", "positions", "angles"})
+    except ValueError as error:
+        raise FileError(found.path, str(error)) from None
     name = found.choose(
         given.dataset,
         "the signals",
+        lambda shape: max(shape, default=0) > 3,
         lambda shape: sum(size > 1 for size in shape) >= 2,
         lambda shape: sum(size > 3 for size in shape) >= 2,  # not a table of positions
-        lambda shape: geometry.detector_count(given) in shape,
+        lambda shape: geometry.detector_count(own | given) in shape,
+        customary=_CUSTOMARY_NAMES,
     )
-    array = found.arrays[name]
-    if len(array.shape) < 2:
-        raise FileError(path, f"signals need a detector axis and a time axis, got an array of shape {array.shape}")
-    return Recording(
-        format=found.format + (f", array {name!r}" if name else ""),
-        files=(path,),
-        stored=array,
-        settings=(IDEAL if array.dtype.kind == "f" else MEASURED).replace(dataset=name or None),
-        frames_last=found.format.startswith("MATLAB"),
-    )
+    kind = found.format + (f", array {name!r}" if name else "")
+    recording = _recording(found.path, kind, found.arrays[name], dataset=name or None, **own)
+    return dataclasses.replace(recording, frames_last=found.format.startswith("MATLAB"))
+
+
+def from_text(path: Path) -> Recording:
+    numbers, own = table.read(path, "signals", _MOST_CELLS), Settings()
+    for axis in (0, 1):
+        numbers, timing = _signals_only(path, numbers, axis)
+        numbers, own = numbers.transposed, own | timing
+    values = _narrowed(numbers.values.squeeze())
+    return _recording(path, TEXT, stored.Deferred(values.shape, values.dtype, values.view), **own)
+
+
+def _signals_only(path: Path, numbers: table.Table, axis: int) -> tuple[table.Table, Settings]:
+    """With no column that times or counts the rows, which are the file's `axis`, and sorted by names like "ch3"."""
+    timing = Settings()
+    if len(numbers.values) >= _FEWEST_RISING:
+        named = [column for column, name in enumerate(numbers.names) if time_column.is_named(name)]
+        for column in sorted({0, 1, *named[:1]}, reverse=True):
+            if len(numbers.names) <= max(column, 1):
+                continue
+            if times := time_column.found_in(numbers.values[:, column], numbers.names[column]):
+                numbers = numbers.columns(np.delete(np.arange(len(numbers.names)), column))
+                timing |= _timing(path, times, axis)
+            elif column in named:
+                raise FileError(path, f"the column {numbers.names[column]!r} should hold times that rise evenly")
+    if all(numbers.names):
+        if (times := time_column.found_in(np.array(list(map(table.value, numbers.names))))) and times.unit:
+            timing |= _timing(path, times, 1 - axis)
+        if (channels := table.numbering(numbers.names)) and channels != sorted(channels):
+            numbers = numbers.columns(np.argsort(channels))
+    return numbers, timing
+
+
+def _timing(path: Path, times: time_column.TimeColumn, axis: int) -> Settings:
+    if not times.is_named:
+        return Settings()
+    if times.unit is None:
+        return Settings(time_axis=axis)
+    if times.has_gaps:
+        raise FileError(path, "its times are not evenly spaced: are rows missing?")
+    return Settings(time_axis=axis, sampling_rate=times.rate, start_time=times.first * times.unit or None)
+
+
+def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
+    """Whole numbers are a digitiser's counts, as they would be in any other file."""
+    with np.errstate(invalid="ignore"):
+        counts = values.astype(np.int32)
+    return counts if (counts == values).all() else values
+
+
+def _from_raw(path: Path, given: Settings) -> Recording:
+    if not (given.dtype and given.samples):
+        raise FileError(
+            path,
+            f"raw numbers need {Settings.dtype} and {Settings.samples}, and perhaps {Settings.header_bytes}; iThera's "
+            "need the .msot file of the same name beside them",
+        )
+    dtype, header, size = np.dtype(given.dtype), given.header_bytes or 0, path.stat().st_size
+    records, spare = divmod(size - header, given.samples * dtype.itemsize)
+    detectors = 1 if records == 1 else geometry.detector_count(given) or records
+    if header < 0 or records < 1 or spare or records % detectors:
+        raise FileError(
+            path,
+            f"its {size} bytes, less a header of {header}, are no whole number of sinograms of {detectors} detectors "
+            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Settings.dtype}, {Settings.samples} "
+            f"and {Settings.header_bytes}",
+        )
+    shape = (*(size for size in (records // detectors, detectors) if size > 1), given.samples)
+    return _recording(path, f"raw {dtype.name}", stored.Raw(path, header, shape, dtype), time_axis="last")

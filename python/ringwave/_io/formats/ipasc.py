@@ -1,9 +1,10 @@
 """The IPASC consensus format, in and out."""
 
+import math
 import re
 import uuid
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._io import atomic, geometry, hdf5
+from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
 from ringwave._io.scan import MEASURED, Recording
 from ringwave._io.settings import Settings
@@ -23,6 +24,7 @@ _DETECTORS = "meta_data_device/detectors"
 _OURS = "meta_data/ringwave"  # IPASC has no field for a delay or a model
 _OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y")
 _FORMAT = 1
+_STILL = 1e-5  # in metres or radians: far less than a pixel
 
 
 def read(path: Path, given: Settings) -> Recording | None:
@@ -57,6 +59,10 @@ def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
     settings = {"sampling_rate": hdf5.positive(numbers("ad_sampling_rate")), "speed_of_sound": speed}
     simulated = _our_settings(path, file)
     view = hdf5.numbers(hdf5.value(file, "meta_data_device/general/field_of_view"), path, "field_of_view")
+    times = numbers("measurement_timestamps")
+    times = (
+        times.reshape(frames, -1)[:, 0] if times is not None and times.size in (frames, frames * wavelengths) else None
+    )
     colours = hdf5.in_metres(numbers("acquisition_wavelengths"))
     return Recording(
         format="IPASC HDF5" + (" from ringwave simulate" if simulated else ""),
@@ -67,7 +73,10 @@ def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
         field_of_view=np.sort(view.reshape(3, 2)) if view is not None and view.size == 6 else None,
         settings=MEASURED.replace(**settings, positions=positions, **simulated),
         wavelengths=hdf5.fitting(colours, (wavelengths,), path, "acquisition_wavelengths"),
-        pulse_energy=_pulse_energy(path, numbers("pulse_energy"), frames, wavelengths, reverse=axes[2] != 0),
+        pulse_energy=_pulse_energy(path, numbers("pulse_energy"), frames, wavelengths),
+        slice_positions=_slice_positions(path, numbers("measurement_spatial_poses"), positions, frames),
+        frame_times=None if times is None else times - times[0],
+        gains=_gains(path, numbers, tuple(signals.shape[axis or 0] for axis in axes[2:])),
     )
 
 
@@ -100,18 +109,53 @@ def _axes(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | 
     return frame, wavelength, detector, sample
 
 
-def _pulse_energy(path: Path, energy: Any, frames: int, wavelengths: int, reverse: bool) -> Any:
+def _pulse_energy(path: Path, energy: Any, frames: int, wavelengths: int) -> Any:
     """It comes for each pulse, wavelength or frame. A single value, often 0, says that there is nothing to correct."""
     if energy is None or energy.size == 1 or not energy.any():
         return None
     energy = energy.squeeze()
-    if energy.shape == (wavelengths, frames) and not (reverse and frames == wavelengths):
+    if energy.shape == (wavelengths, frames) and frames != wavelengths:  # A square one is in PATATO's order.
         return energy.T
     if energy.shape == (frames * wavelengths,):
         return energy.reshape(frames, wavelengths)
     if energy.ndim == 1 and frames != wavelengths and energy.size in (frames, wavelengths):
         return np.broadcast_to(energy[:, None] if energy.size == frames else energy, (frames, wavelengths))
     return hdf5.fitting(energy, (frames, wavelengths), path, "pulse_energy")
+
+
+def _gains(path: Path, numbers: Callable[[str], Any], shape: tuple[int, ...]) -> NDArray[np.float64] | None:
+    """The product of all that the signals of that (detector, time) shape have been multiplied by."""
+    product = np.ones((1, 1))
+    fields = {"overall_gain": (1, 1), "element_dependent_gain": (shape[0], 1), "time_gain_compensation": (1, shape[1])}
+    for name, fitting in fields.items():
+        if (values := numbers(name)) is None or not values.any():
+            continue
+        if not ((values >= 0) & (values < 1e30)).all():
+            warnings.warn(f"{path}: {name} has numbers that are no gains, and is ignored", stacklevel=2)
+        elif np.ptp(values) == 0:
+            product = product * values.flat[0]
+        elif values.shape in (shape, shape[::-1]):
+            product = product * (values if values.shape == shape else values.T)
+        elif (values := hdf5.fitting(values, fitting, path, name)) is not None:
+            product = product * values
+    return product if (product != 1).any() else None
+
+
+def _slice_positions(path: Path, poses: Any, positions: Any, frames: int) -> NDArray[np.float64] | None:
+    """A pose is a shift and a turn of the whole array. Only a shift along the ring's axis is applied."""
+    if poses is None or not poses.any():
+        return None
+    if poses.ndim == 3 and len(poses) == frames and poses.shape[2] == 5:
+        return np.asarray(poses[:, 0, 1] / 1e3)  # PATATO's exporter puts Z-POS there, in millimetres.
+    poses = poses.T if poses.shape == (6, frames) and frames != 6 else np.atleast_2d(poses)
+    if poses.ndim != 2 or poses.shape[1] != 6 or len(poses) % frames or positions is None:
+        warnings.warn(f"{path}: the poses have shape {poses.shape}, not ({frames}, 6), and are ignored", stacklevel=2)
+        return None
+    along = 2 - int(np.ptp(positions, axis=0)[::-1].argmin())
+    if np.abs(np.delete(poses - poses[0], along, axis=1)).max() > _STILL:
+        message = "its poses turn the array or move it sideways, which is not applied: each picture moves with it"
+        warnings.warn(f"{path}: {message}", stacklevel=2)
+    return np.asarray(poses[:: len(poses) // frames, along])
 
 
 def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
@@ -121,6 +165,7 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
     if (version := int(hdf5.value(group, "format"))) > _FORMAT:
         raise FileError(path, f"it was simulated in format {version}: upgrade ringwave")
     numbers = {name: float(hdf5.value(group, name)) for name in _OUR_NUMBERS}
+    numbers["support_radius"] = hdf5.value(group, "support_radius")
     pixels = tuple(hdf5.value(group, "pixels").tolist())
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
 
@@ -151,12 +196,17 @@ def write(
         f"{_OURS}/pixels": np.array(grid.shape),
     }
     fields |= {f"{_OURS}/{name}": getattr(grid if hasattr(grid, name) else scanner, name) for name in _OUR_NUMBERS}
+    fields |= {f"{_OURS}/support_radius": grid.support_radius} if grid.support_radius else {}
     for index, position in enumerate(np.pad(scanner.positions, ((0, 0), (0, 1)))):
         fields[f"{_DETECTORS}/{index:010}/detector_position"] = position
         fields[f"{_DETECTORS}/{index:010}/detector_orientation"] = -position / scanner.radius
-    with atomic.replacing(path) as draft, h5py.File(draft, "w") as file:
-        file.update(fields)
+    atomic.check_room(path, math.prod(shape) * 4)
+    with atomic.replacing(path) as draft, hdf5_writing.created(draft) as (file, check):
+        for name, value in fields.items():
+            file[name] = value
+            check()
         file.create_group("meta_data_device/illuminators")
         dataset = file.create_dataset(SIGNALS, shape, np.float32, chunks=(*scanner.shape, 1, 1))
         for (frame, wavelength), sinogram in zip(np.ndindex(frames, wavelengths), sinograms, strict=True):
             dataset[:, :, wavelength : wavelength + 1, frame : frame + 1] = sinogram[..., None, None]
+            check()

@@ -14,7 +14,7 @@ from xml.parsers import expat
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import stored, text
+from ringwave._io import geometry, stored, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError, head, reading, small_file
 from ringwave._io.scan import MEASURED, Recording
@@ -23,6 +23,8 @@ from ringwave._io.settings import Settings
 _MOST_XML_BYTES = 2**28  # 400,000 pulses
 _MOST_RESPONSE_BYTES = 2**24
 _MODIFIERS = {"none": 0, "G": 9, "M": 6, "k": 3, "c": -2, "m": -3, "u": -6, "n": -9}
+_TICK = 1e-7  # of a timestamp, in seconds
+_STAGE_JITTER = 25e-6  # Within this, two positions are one.
 _RESPONSE_MARK = 1000.0  # added to the first value
 
 
@@ -51,66 +53,74 @@ class _Sweeps:
 def read(path: Path, given: Settings) -> Recording | None:
     """`path` is a scan's folder, or any of its three files."""
     if path.is_dir():
-        if description := beside(path, ".msot"):
-            return _recording(description)
-        raise FileError(path, "this folder has no .msot file, so it is not an iThera scan: name the scans in it")
-    if path.suffix.lower() in (".bin", ".irf") and path.exists():  # Bare numbers have no mark to be told by.
-        if (description := beside(path, ".msot")) and description.stem == path.stem:
-            return _recording(description)
-        if not arrays_in(path):
-            raise FileError(path, "iThera's signals need the .msot file of the same name beside them")
+        found = _with_suffix(path, ".msot")
+        found = [each for each in found if each.stem == path.resolve().name] or found
+        if len(found) > 1:
+            names = ", ".join(each.name for each in found[:5])
+            raise FileError(path, f"it holds several scans ({names}): name one scan's .msot file")
+        return _recording(found[0]) if found else None
+    if path.suffix.lower() in (".bin", ".irf") and (description := _beside(path, ".msot", path.stem)):
+        return _recording(description) if path.exists() else None  # Bare numbers have no mark to be told by.
     marked = path.suffix.lower() == ".msot" or b"DataModelMsotProject" in head(path, 4096).replace(b"\0", b"")
     return _recording(path) if marked and not arrays_in(path) else None
 
 
-def beside(path: Path, suffix: str) -> Path | None:
-    """The file with that suffix which belongs to `path`, a scan's folder or one of its files."""
-    folder, stem = (path, path.resolve().name) if path.is_dir() else (path.parent, path.stem)
-    found = sorted(p for p in folder.iterdir() if p.suffix.lower() == suffix and not p.name.startswith("."))
-    found = [p for p in found if p.stem == stem] or found
-    if len(found) > 1:
-        names = ", ".join(p.name for p in found[:5])
-        raise FileError(path, f"several {suffix} files could belong to it ({names}): name one scan's .msot file")
-    return found[0] if found else None
+def _with_suffix(folder: Path, suffix: str) -> list[Path]:
+    return sorted(path for path in folder.iterdir() if path.suffix.lower() == suffix and path.name[0] != ".")
+
+
+def _beside(path: Path, suffix: str, *stems: str) -> Path | None:
+    """A file of any other name belongs to another scan."""
+    found = {each.stem.lower(): each for each in _with_suffix(path.parent, suffix)}
+    return next((found[stem.lower()] for stem in stems if stem.lower() in found), None)
 
 
 def _recording(path: Path) -> Recording:
     """`path` is the .msot file."""
     root = _parse(path)
-    binary, response_file = beside(path, ".bin"), beside(path, ".irf")
+    stems = path.stem, root.findtext("FolderName") or ""  # The second is its name before anyone changed it.
+    binary, response_file = _beside(path, ".bin", *stems), _beside(path, ".irf", *stems)
     if binary is None:
-        raise FileError(path, "the .bin file with its signals is not beside it")
+        raise FileError(path, f"{path.stem}.bin, which holds its signals, is not beside it")
     with reading(path, "iThera"):
-        projections = root.findall("HARDWARE-DESC/FRAME-DESC/PROJECTION")
-        positions = np.array([[float(value.text or "") for value in p.findall("VALUE")] for p in projections])
-        samples = _number(root.find(".//RECORDED-LENGTH"))
-        if not projections or not 1 <= samples < math.inf:
-            lost = "RECORDED-LENGTH" if projections else "FRAME-DESC/PROJECTION"
+        positions, samples = _positions(root.find("HARDWARE-DESC/FRAME-DESC")), _number(root.find(".//RECORDED-LENGTH"))
+        if not len(positions) or not 1 <= samples < math.inf:
+            lost = "RECORDED-LENGTH" if len(positions) else "FRAME-DESC/PROJECTION or EQUAL"
             raise FileError(path, f"it has no {lost}, without which the .bin file cannot be read")
-        shape = len(projections), int(samples)
+        shape = len(positions), int(samples)
         held, spare = divmod(binary.stat().st_size, 2 * math.prod(shape))
         if not held:
             raise FileError(binary, f"it is cut off: its {spare} bytes are less than one sinogram of shape {shape}")
 
-        frames = root.findall(".//ScanFrames/DataModelScanFrame/Frame")
-        listed = int(max(len(frames), np.nan_to_num(_number(root.find("ScanNode/NumberOfSlices")))))
-        if held < listed or spare:
-            message = f"{binary} is cut off: it holds {held} of the scan's {max(listed, held + 1)} sinograms"
+        entries = root.findall(".//ScanFrames/DataModelScanFrame[Frame]")
+        places = [int(entry.findtext("IDOffset") or index) for index, entry in enumerate(entries)]
+        listed = int(max(len(entries), np.nan_to_num(_number(root.find("ScanNode/NumberOfSlices")))))
+        if places == list(range(len(entries))):
+            places += range(len(entries), held)  # The description of a scan that was stopped lacks its last pulses.
+        frames = [entry.find("Frame") for entry in entries] + [None] * (len(places) - len(entries))
+        kept = [(place, frame) for place, frame in zip(places, frames, strict=True) if 0 <= place < held]
+        if len(kept) < listed or spare:
+            message = f"{binary} is cut off: it holds {len(kept)} of the scan's {max(listed, len(kept) + 1)} sinograms"
             warnings.warn(message, stacklevel=2)
 
         def column(value: Callable[[ElementTree.Element], float]) -> NDArray[np.float64]:
-            values = [value(frame) for frame in frames[:held]]
-            return np.array(values + [math.nan] * (held - len(values)))
+            return np.array([math.nan if frame is None else value(frame) for _, frame in kept])
+
+        def field(name: str, power: int = 0) -> NDArray[np.float64]:
+            return column(lambda frame: _number(frame.find(name), power))
 
         planned = [_number(element, -9) for element in root.findall("MEASUREMENT-DESC/WAVELENGTHS/WAVELENGTH")]
-        wavelengths, order = _sweeps(path, planned, column(lambda frame: _number(frame.find("WAVELENGTH"), -9)))
-        energy, heights = column(_energy), column(lambda frame: _number(frame.find("Z-POS"), -3))[order[:, 0]]
+        heights, energy = field("Z-POS", -3), column(_energy)
+        starts = _new_acquisitions(field("RUN"), field("REPETITION"), heights)
+        wavelengths, order = _sweeps(path, planned, field("WAVELENGTH", -9), starts)
+        heights, ticks = heights[order[:, 0]], column(lambda frame: float(frame.get("timestamp", "nan")))[order[:, 0]]
         rate = _number(root.find(".//SAMPLING-FREQUENCY"), 6)
         response = read_response(response_file) if response_file else _embedded_response(root)
+        pulses = stored.Raw(binary, 0, (held, *shape), np.dtype("<u2"))
         return Recording(
             format="iThera",
             files=tuple(filter(None, (path, binary, response_file))),
-            stored=_Sweeps(stored.Raw(binary, 0, (held, *shape), np.dtype("<u2")), order),
+            stored=_Sweeps(pulses, np.array([place for place, _ in kept])[order]),
             axes=(0, 1, 2, 3),
             undecided=(),
             settings=MEASURED.replace(
@@ -119,7 +129,21 @@ def _recording(path: Path) -> Recording:
             wavelengths=wavelengths,
             pulse_energy=energy[order] if (energy > 0).any() else None,
             slice_positions=heights if np.isfinite(heights).all() else None,
+            frame_times=(ticks - ticks[0]) * _TICK if np.isfinite(ticks).all() else None,
         )
+
+
+def _positions(description: ElementTree.Element | None) -> NDArray[np.float64]:
+    """Each detector's own, or in older files an even arc in radians, with the radius as its second coordinate."""
+    if description is None:
+        return np.empty(0)
+    projections, arc = description.findall("PROJECTION"), description.find("EQUAL")
+    if projections or arc is None:
+        return np.array([[float(value.text or "") for value in each.findall("VALUE")] for each in projections])
+    start, step, end = (float(arc.findtext(name) or arc.get(name, "")) for name in ("START", "STEP", "END"))
+    geometry.check_size(count := round((end - start) / step) + 1, 1)
+    angles = start + step * np.arange(count)
+    return np.asarray(_number(arc.find("CONSTANT[@axis-ref='2']")) * np.stack([np.cos(angles), np.sin(angles)], 1))
 
 
 def _parse(path: Path) -> ElementTree.Element:
@@ -152,30 +176,46 @@ def _energy(frame: ElementTree.Element) -> float:
     return float(frame.findtext("POWER") or frame.findtext("OverallCorrectionFactor") or "nan")
 
 
-def _sweeps(path: Path, planned: list[float], taken: NDArray[np.float64]) -> tuple[Any, NDArray[np.intp]]:
+def _new_acquisitions(
+    runs: NDArray[np.float64], repetitions: NDArray[np.float64], heights: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Whether each pulse is the first of a run, a position or a repetition, as far as the file numbers them."""
+    steps = [np.abs(np.diff(values, prepend=values[:1])) for values in (runs, repetitions, heights)]
+    return np.asarray((steps[0] > 0) | (steps[1] > 0) | ((steps[2] > _STAGE_JITTER) & np.isfinite(runs)))
+
+
+def _sweeps(
+    path: Path, planned: list[float], taken: NDArray[np.float64], starts: NDArray[np.bool_]
+) -> tuple[Any, NDArray[np.intp]]:
     """The wavelengths, and the pulses of the complete sweeps as (frame, wavelength)."""
     planned = planned or list(dict.fromkeys(taken[np.isfinite(taken)].tolist()))
     if len(planned) <= 1:
         return np.array(planned) if planned else None, np.arange(len(taken))[:, None]
     pulses = np.where(np.isfinite(taken), taken, np.resize(planned, len(taken))).tolist()
-    # A scan that is not averaged repeats each wavelength before it goes on to the next.
-    repeats = min(len(list(run)) for _, run in itertools.islice(itertools.groupby(pulses), 2))
-    sweep = np.repeat(planned, repeats).tolist()
-    starts, index = [], 0
-    while index + len(sweep) <= len(pulses):
-        complete = pulses[index] == sweep[0] and pulses[index : index + len(sweep)] == sweep
-        starts += [index] * complete
-        index += len(sweep) if complete else 1
-    if not starts:
+    # A scan that is not averaged repeats each wavelength before it goes on to the next. Each repeat makes a frame.
+    steps = [(wavelength, len(list(run))) for wavelength, run in itertools.groupby(planned)]
+    keys = list(zip(pulses, np.cumsum(starts).tolist(), strict=True))
+    bursts = [(*key, list(run)) for key, run in itertools.groupby(range(len(keys)), keys.__getitem__)]
+    frames, index = [], 0
+    while sweep := bursts[index : index + len(steps)]:
+        if [burst[:2] for burst in sweep] != [(wavelength, sweep[0][1]) for wavelength, _ in steps]:
+            index += 1
+            continue
+        shots = min(len(burst[2]) // times for burst, (_, times) in zip(sweep, steps, strict=True))
+        # Spare pulses at the start are left from a sweep that broke off.
+        sweep[0] = (*sweep[0][:2], sweep[0][2][len(sweep[0][2]) - shots * steps[0][1] :])
+        used = [pulse for burst, (_, times) in zip(sweep, steps, strict=True) for pulse in burst[2][: shots * times]]
+        frames += np.reshape(used, (len(planned), shots)).T.tolist()
+        index += len(steps)
+    if not frames:
         first = {wavelength: pulses.index(wavelength) for wavelength in dict.fromkeys(pulses)}
         warnings.warn(
             f"{path}: no sweep is complete, so {len(first)} of {len(planned)} wavelengths remain", stacklevel=2
         )
         return np.array(list(first)), np.array([list(first.values())])
-    if left := len(pulses) - len(starts) * len(sweep):
+    if left := len(pulses) - len(frames) * len(planned):
         warnings.warn(f"{path}: {left} pulses of incomplete sweeps are left out", stacklevel=2)
-    within = np.arange(len(sweep)).reshape(len(planned), repeats).T
-    return np.array(planned), np.add.outer(starts, within).reshape(-1, len(planned))
+    return np.array(planned), np.array(frames)
 
 
 def read_response(path: Path) -> NDArray[np.float64]:

@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
+from numpy.typing import NDArray
 
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
@@ -44,7 +46,10 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
             values = values[:frames, :wavelengths]  # a cropped scan keeps its longer tables
         return hdf5.fitting(values, (frames, wavelengths), path, name)
 
-    heights = for_each_pulse("Z-POS")
+    heights, times, energy = for_each_pulse("Z-POS"), for_each_pulse("timestamp"), None
+    for name in ("OverallCorrectionFactor", "POWER"):  # Older files have only the second, or NaN in the first.
+        if energy is None or not np.isfinite(energy).all():
+            energy = next((table for table in (for_each_pulse(name), energy) if table is not None), None)
     settings = {
         "sampling_rate": attribute("fs"),
         "speed_of_sound": attribute("speedofsound"),
@@ -59,6 +64,12 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
         axes=(None, None, *range(rank))[-4:],
         settings=MEASURED.replace(**settings),
         wavelengths=hdf5.fitting(hdf5.in_metres(numbers("wavelengths")), (wavelengths,), path, "wavelengths"),
-        pulse_energy=for_each_pulse("OverallCorrectionFactor"),
+        pulse_energy=energy,
+        frame_times=None if times is None else _seconds(times[:, :1].ravel()),
         slice_positions=None if heights is None else heights[:, :1].ravel() / 1e3,
     )
+
+
+def _seconds(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From the first. They count from the year 1, in seconds or in iThera's ticks of 100 ns."""
+    return (times - times[:1]) / (1e7 if (times > 1e14).any() else 1)

@@ -1,11 +1,9 @@
 """Pictures into files, one at a time, so that a study of any length fits in memory."""
 
 import dataclasses
-import errno
 import importlib.util
 import math
 import os
-import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -40,10 +38,9 @@ def check_apart(output: Path, inputs: Iterable[str | Path]) -> None:
 def write(path: Path, result: Result) -> None:
     """An earlier file of that name stays until the new one is whole."""
     suffix = kind(path)
-    needed, free = math.prod(result.shape) * 4, shutil.disk_usage(path.resolve().parent).free
-    if needed > free and suffix != ".png":
-        problem = f"the pictures need {needed / 1e9:.3g} GB and {free / 1e9:.3g} GB are free: choose fewer frames"
-        raise OSError(errno.ENOSPC, problem, os.fspath(path))
+    if suffix != ".png":
+        is_float32 = _WRITERS[suffix] in ("tiff", "nifti")
+        atomic.check_room(path, math.prod(result.shape) * (4 if is_float32 else result.dtype.itemsize))
     with atomic.replacing(path) as draft:
         importlib.import_module(f"{__name__}.{_WRITERS[suffix]}").write(
             draft, dataclasses.replace(result, suffix=suffix)

@@ -3,10 +3,9 @@
 from importlib import metadata
 from pathlib import Path
 
-import h5py
 import numpy as np
 
-from ringwave._io import scanner_file
+from ringwave._io import hdf5_writing, scanner_file
 from ringwave._io.outputs.result import Result
 
 
@@ -17,7 +16,7 @@ def write(path: Path, result: Result) -> None:
     if "wavelength" in axes and result.wavelengths is not None:
         axes["wavelength"] = result.wavelengths, "m"
     axes |= {"y": (result.grid.y, "m"), "x": (result.grid.x, "m")}
-    with h5py.File(path, "w") as file:
+    with hdf5_writing.created(path) as (file, check):
         file.attrs["ringwave_format"], file.attrs["ringwave_version"] = (
             scanner_file.RESULT_FORMAT,
             metadata.version("ringwave"),
@@ -31,8 +30,10 @@ def write(path: Path, result: Result) -> None:
             file[name].attrs["units"] = unit
             file[name].make_scale(name)
             dimension.attach_scale(file[name])
-        if result.slice_positions is not None:
-            file["slice_position"] = result.slice_positions
-            file["slice_position"].attrs["units"] = "m"
+        for name, series, unit in (("slice_position", result.slice_positions, "m"), ("time", result.frame_times, "s")):
+            if series is not None:
+                file[name] = series
+                file[name].attrs["units"] = unit
         for place, image in zip(np.ndindex(result.shape[:-2]), result.images, strict=True):
             images[place] = image
+            check()

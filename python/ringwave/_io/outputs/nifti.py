@@ -1,6 +1,7 @@
 """NIfTI, for 3D viewers."""
 
 import gzip
+import math
 import shutil
 import tempfile
 import warnings
@@ -10,28 +11,38 @@ import nibabel
 import numpy as np
 
 from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.volume import volume_of
 
 
 def write(path: Path, result: Result) -> None:
-    """(x, y, frame, wavelength) in millimetres. The first axis runs fastest, so each picture is written as it is."""
+    """(x, y, frame, wavelength) in millimetres, or (x, y, z, time, wavelength) for runs of slices.
+
+    The first axis runs fastest, so each picture is written as it is.
+    """
     (frames, wavelengths), grid, compressed = result.stack, result.grid, result.suffix == ".nii.gz"
-    if result.slice_step is None and frames > 1:
+    volume = volume_of(result)
+    times, slices = volume.shape
+    if volume.slice_step is None and frames > 1:
         warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
-    affine = np.diag([grid.pixel_size, grid.pixel_size, result.slice_step or grid.pixel_size, 0]) * 1e3
+    affine = np.diag([grid.pixel_size, grid.pixel_size, volume.slice_step or grid.pixel_size, 0]) * 1e3
     first = 0 if result.slice_positions is None else np.nan_to_num(result.slice_positions[0])
-    affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, first * 1e3, 1
-    shape = (*grid.shape[::-1], frames, wavelengths)[: 4 if wavelengths > 1 else 3]
+    affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, (first - volume.slices[0] * (volume.slice_step or 0)) * 1e3, 1
+    has_runs = min(times, slices) > 1
+    shape = (*grid.shape[::-1], *((slices, times) if has_runs else (frames,)), *(wavelengths,) * (wavelengths > 1))
+    places = (volume.times * slices + volume.slices)[:, None] + times * slices * np.arange(wavelengths)
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
     header.set_data_shape(shape)
     header.set_data_dtype(np.float32)
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
     header["descrip"] = result.orientation
-    header.set_xyzt_units("mm")
+    header.set_xyzt_units("mm", "sec" if has_runs and volume.time_step else None)
+    header["pixdim"][4] = volume.time_step if has_runs and volume.time_step else 1
     with tempfile.TemporaryFile(dir=path.parent) if compressed else path.open("wb") as file:
         header.write_to(file)
-        for (frame, wavelength), image in zip(np.ndindex(frames, wavelengths), result.images, strict=True):
-            file.seek(header.get_data_offset() + (wavelength * frames + frame) * 4 * image.size)
+        file.truncate(header.get_data_offset() + 4 * math.prod(shape))
+        for place, image in zip(places.ravel().tolist(), result.images, strict=True):
+            file.seek(header.get_data_offset() + place * 4 * image.size)
             file.write(np.ascontiguousarray(image, np.float32).data)
         if compressed:
             file.seek(0)

@@ -25,6 +25,7 @@ class Result:
     plane: str = "xy"
     wavelengths: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
+    frame_times: NDArray[np.float64] | None = None
 
     @property
     def orientation(self) -> str:
@@ -39,10 +40,3 @@ class Result:
         """(frames, wavelengths), whatever the number of leading axes."""
         leading = self.shape[:-2]
         return (math.prod(leading[:-1]), leading[-1]) if len(leading) > 1 else (math.prod(leading), 1)
-
-    @property
-    def slice_step(self) -> float | None:
-        """Where the frames are evenly spaced slices."""
-        steps = np.diff([] if self.slice_positions is None else self.slice_positions)
-        even = len(steps) and abs(steps.mean()) > 1e-6 and np.ptp(steps) < 0.1 * abs(steps.mean())
-        return float(steps.mean()) if even else None

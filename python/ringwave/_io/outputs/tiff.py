@@ -1,5 +1,6 @@
 """TIFF, for ImageJ."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,24 +9,30 @@ import numpy as np
 import tifffile
 
 from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.volume import volume_of
 
 
 def write(path: Path, result: Result) -> None:
     """An ImageJ hyperstack with wavelengths as channels. ImageJ draws row 0 at the top, so the rows are flipped."""
-    per_millimetre, step = 1e-3 / result.grid.pixel_size, result.slice_step
-    metadata: dict[str, Any] = {"axes": "ZCYX" if step else "TCYX", "unit": "mm"}
-    metadata |= {"spacing": abs(step) * 1e3} if step else {}
+    per_millimetre, volume, wavelengths = 1e-3 / result.grid.pixel_size, volume_of(result), result.stack[1]
+    metadata: dict[str, Any] = {"axes": "TZCYX", "unit": "mm"}
+    metadata |= {"spacing": abs(volume.slice_step) * 1e3} if volume.slice_step else {}
+    metadata |= {"finterval": volume.time_step} if volume.time_step else {}
     metadata |= {"Info": result.orientation} if result.orientation else {}
     if result.wavelengths is not None:
-        metadata["Labels"] = [f"{wavelength * 1e9:g} nm" for wavelength in result.wavelengths] * result.stack[0]
+        metadata["Labels"] = [f"{wavelength * 1e9:g} nm" for wavelength in result.wavelengths] * math.prod(volume.shape)
     with path.open("wb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")  # past 4 GB, as ImageJ itself does
-        tifffile.imwrite(
+        offset, _ = tifffile.imwrite(  # type: ignore[misc]
             file,
-            (image[::-1].astype(np.float32) for image in result.images),
-            shape=(*result.stack, *result.grid.shape),
+            shape=(*volume.shape, wavelengths, *result.grid.shape),
             dtype=np.float32,
             imagej=True,
             resolution=(per_millimetre, per_millimetre),
             metadata=metadata,
+            returnoffset=True,
         )
+        places = (volume.times * volume.shape[1] + volume.slices)[:, None] * wavelengths + np.arange(wavelengths)
+        for place, image in zip(places.ravel().tolist(), result.images, strict=True):
+            file.seek(offset + place * 4 * image.size)
+            file.write(np.ascontiguousarray(image[::-1], np.float32).data)

@@ -16,6 +16,7 @@ METHOD = "method"
 PICTURE = "the picture's orientation (flips come first)"
 
 _length, _file_or_none = positive(units.length), or_word(parsers.table, "none")
+_unit = or_word(_length, *units.LENGTH, "pixel")  # "pixel" stands for a spacing that is still to be given.
 _SPACING = ("detectors", "first_angle", "angle_step", "last_angle")
 _PLACES = ("angles", "radius", "position_unit", *_SPACING)
 
@@ -31,8 +32,9 @@ class Settings(Declared):
     angle_step = Setting(SCANNER, units.angle, "1deg", "between detectors; negative for clockwise", ("last_angle",))
     last_angle = Setting(SCANNER, units.angle, "270deg", "of the last detector, in place of the step", ("angle_step",))
     angles = Setting(SCANNER, parsers.angles, "", "", replaces=_SPACING)
-    positions = Setting(SCANNER, parsers.table, "FILE", "a table of x, y and perhaps z", replaces=_PLACES)
-    position_unit = choice(SCANNER, "|".join(units.LENGTH), "of the positions, where it is not the metre")
+    angle_unit = choice(SCANNER, "deg|rad", "of the angles in a table of positions or in scanner.toml")
+    positions = Setting(SCANNER, parsers.table, "FILE", "of x, y and perhaps z; of angles; or a k-Wave mask", _PLACES)
+    position_unit = Setting(SCANNER, _unit, "mm|0.1mm", "of the positions, or a grid's spacing (default: m)")
     position_tolerance = Setting(SCANNER, _length, "0.1mm", "how far a detector may lie from the circle")
     sampling_rate = Setting(SCANNER, positive(units.frequency), "40MHz", "of the signals")
     samples = Setting(SCANNER, parsers.count, "N", "in one detector's record")
@@ -46,15 +48,18 @@ class Settings(Declared):
 
     dataset = Setting(ARRAY, parsers.text, "NAME", "the array that holds the signals, in a MATLAB, .npz or HDF5 file")
     time_axis = Setting(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is in doubt")
+    dtype = Setting(ARRAY, parsers.number_type, "int16|>f4", "of a raw file, which needs --samples too")
+    header_bytes = Setting(ARRAY, parsers.integer, "0", "that come before a raw file's numbers")
 
     clean = Setting(CLEANUP, parsers.switch, "", "the baseline, and the default of each step below")
     band = Setting(CLEANUP, parsers.band, ("LOW", "HIGH"), "the frequencies to keep, as in 50kHz 7MHz")
     blank = Setting(CLEANUP, units.duration, "9us", "signals before this time hold the laser's spike, and are dropped")
-    impulse_response = Setting(CLEANUP, _file_or_none, "FILE|none", "at the signals' sampling rate", ("impulse_zero",))
+    impulse_response = Setting(CLEANUP, _file_or_none, "FILE|none", "one, or one for each detector", ("impulse_zero",))
     impulse_zero = Setting(CLEANUP, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)")
     phase = Setting(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
     polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
     pulse_energy = choice(CLEANUP, "relative|absolute|none", "divide by it; relative is to the file's first pulse")
+    gains = choice(CLEANUP, "undo|keep", "the gains that the file says its signals have had")
     dead_channels = Setting(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
 
     method = Setting(METHOD, parsers.text, "NAME", "(default: inverse)")

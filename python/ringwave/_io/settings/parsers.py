@@ -85,6 +85,18 @@ def text(name: str, value: Any) -> str:
     return value
 
 
+def number_type(name: str, value: Any) -> str:
+    """As NumPy spells it. It is little-endian unless it starts with ">" or ends with "be"."""
+    import numpy as np
+
+    spelled = np.dtype(value).str if isinstance(value, type | np.dtype) else str(value).lower()
+    spelled = {"single": "f4", "double": "f8"}.get(spelled, spelled)
+    match = re.fullmatch(r"([<>|]?)(u?int(?:8|16|32|64)|float(?:16|32|64)|[iu][1248]|f[248])[-_]?([lb]e)?", spelled)
+    if not match:
+        raise ValueError(f"{name} must be a type such as int16, uint16, float32 or >i2 (big-endian), got {value!r}")
+    return str(np.dtype(match[2]).newbyteorder(">" if match[1] == ">" or match[3] == "be" else "<").str)
+
+
 def table(name: str, value: Any) -> Any:
     """A file's name or the numbers themselves, which are checked where they are used."""
     return os.fspath(value) if isinstance(value, os.PathLike) else value

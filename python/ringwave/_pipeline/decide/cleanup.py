@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ringwave._geometry import extent
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._io import tables
+from ringwave._io import response
 from ringwave._io.scan import Scan
 from ringwave._io.settings import CLEANUP, Settings
 from ringwave._pipeline.choices import Cleanup
@@ -43,29 +43,34 @@ def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_probe: bool
             blank=crossing * min(max(free, _LEAST_BLANK), _MOST_BLANK),
             band=(1 / crossing, max(scanner.sampling_rate / 4, 4 / crossing)),
             impulse_response=scan.impulse_response,
-            impulse_zero=None if scan.impulse_response is None else len(scan.impulse_response) // 2,
+            impulse_zero=None if scan.impulse_response is None else np.shape(scan.impulse_response)[-1] // 2,
             pulse_energy=None if scan.pulse_energy is None else "relative",
             dead_channels="auto",
         )
     steps |= given.of(CLEANUP)
     if given.band:
         _check_band(given.band, scan)
-    response = None
+    taps = None
     if not isinstance(steps.impulse_response, str):
-        response = tables.centred(steps["impulse_response"], steps.impulse_zero, scanner.sampling_rate)
-        steps |= Settings(impulse_response=response, impulse_zero=len(response) // 2)
+        taps = response.centred(steps["impulse_response"], steps.impulse_zero, scanner)
+        steps |= Settings(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
     filters.first_sample(scanner, steps.blank)  # This refuses a blank that leaves nothing.
     scales = _energy_scales(scan, steps["pulse_energy"])
-    dead = _dead_channels(scan, steps["dead_channels"], given.get("blank", least_blank(scanner)))
+    gains = None if steps.gains == "keep" else scan.gains
+    dead = _dead_channels(scan, gains, steps["dead_channels"], given.get("blank", least_blank(scanner)))
     live = np.setdiff1d(np.arange(scanner.detectors), dead)
     dtype = np.dtype("f8" if scan.signals.dtype.kind == "f" and scan.signals.dtype.itemsize > 4 else "f4")
-    return Cleanup(steps.replace(dead_channels=dead or "none"), response, undo_probe, scales, live, dtype)
+    taps, gains = (
+        table[live] if table is not None and table.ndim == 2 and len(table) > 1 else table for table in (taps, gains)
+    )
+    return Cleanup(steps.replace(dead_channels=dead or "none"), taps, undo_probe, scales, gains, live, dtype)
 
 
 def in_words(cleanup: Cleanup) -> str:
     steps, has_response = cleanup.settings, cleanup.response is not None
     words = [
         steps.blank is not None and f"first {show(steps.blank, 's', 3)} blanked",
+        cleanup.gains is not None and "the file's gains undone",
         steps.clean and "baseline removed",
         steps.band and f"band {show(steps.band[0], 'Hz', 3)} to {show(steps.band[1], 'Hz', 3)}",
         has_response and f"impulse response {'undone' if cleanup.undo_probe else 'in the model'}",
@@ -79,7 +84,9 @@ def in_words(cleanup: Cleanup) -> str:
     return ", ".join(step for step in words if isinstance(step, str)) or "none"
 
 
-def _dead_channels(scan: Scan, choice: str | tuple[int, ...], blank: float) -> tuple[int, ...]:
+def _dead_channels(
+    scan: Scan, gains: NDArray[np.float64] | None, choice: str | tuple[int, ...], blank: float
+) -> tuple[int, ...]:
     scanner, leading = scan.scanner, scan.signals.shape[:-2]
     if not isinstance(choice, str):
         if not all(0 <= index < scanner.detectors for index in choice) or len(set(choice)) == scanner.detectors:
@@ -87,7 +94,7 @@ def _dead_channels(scan: Scan, choice: str | tuple[int, ...], blank: float) -> t
         return tuple(sorted(set(choice)))
     if choice == "none" or 0 in leading:
         return ()
-    flatten = filters.Filter(scanner, blank, baseline=True)
+    flatten = filters.Filter(scanner, blank, baseline=True, gains=gains)
 
     def flat(index: int) -> NDArray[np.float64]:
         out = np.empty(scanner.shape)

@@ -18,7 +18,7 @@ def prepare(batch: Batch, scanner: Scanner, cleanup: Cleanup) -> NDArray[Any]:
     """Clean a batch of sinograms, and leave out the dead channels."""
     steps, live = cleanup.settings, cleanup.live
     response, phase = (cleanup.response, steps["phase"]) if cleanup.undo_probe else (None, 0.0)
-    linear_steps = filters.Filter(scanner, steps.blank, bool(steps.clean), steps.band, response, phase)
+    linear_steps = filters.Filter(scanner, steps.blank, bool(steps.clean), steps.band, response, phase, cleanup.gains)
     out = np.empty((len(batch.places), len(live), scanner.samples), cleanup.dtype)
 
     def clean_one(item: int) -> None:

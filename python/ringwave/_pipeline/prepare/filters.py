@@ -25,13 +25,15 @@ def band_gain(frequencies: NDArray[Any], band: tuple[float, float]) -> NDArray[n
 
 def response_gain(response: NDArray[np.float64], length: int) -> NDArray[np.complex128]:
     """At the frequencies of a real FFT of `length`, scaled to a peak of 1. Time zero is in the response's middle."""
-    delays = np.arange(len(response)) - len(response) // 2
-    gain = scipy.fft.rfft(np.bincount(delays % length, response, length))
-    return np.asarray(gain / np.abs(gain).max())
+    rows = np.atleast_2d(response)
+    places = (np.arange(rows.shape[1]) - rows.shape[1] // 2) % length
+    gain = scipy.fft.rfft([np.bincount(places, row, length) for row in rows])
+    # The peak is the detectors' mean one, so that a weak detector stays weaker than the rest.
+    return np.asarray(gain.reshape(*response.shape[:-1], -1) / np.abs(gain).max(axis=1).mean())
 
 
 class Filter:
-    """Drop the laser's spike, remove the baseline, keep a band and undo the probe, in this order.
+    """Drop the laser's spike, undo the gains, remove the baseline, keep a band and undo the probe, in this order.
 
     Args:
         scanner: Gives the times of the samples.
@@ -40,6 +42,7 @@ class Filter:
         band: The lower and upper edge.
         response: To be undone, with time zero in its middle.
         phase: To be undone: the angle by which the probe advances every frequency.
+        gains: To be undone, as (detector, time). Either axis may have length 1.
     """
 
     def __init__(
@@ -50,11 +53,16 @@ class Filter:
         band: tuple[float, float] | None = None,
         response: NDArray[np.float64] | None = None,
         phase: float = 0.0,
+        gains: NDArray[np.float64] | None = None,
     ) -> None:
         samples = scanner.samples
         self._first = first_sample(scanner, blank)
         kept = samples - self._first
-        self._ramp = np.linspace(-1, 1, kept) if baseline else None
+        self._factors = None
+        if gains is not None:
+            gains = gains[:, self._first :] if gains.shape[1] > 1 else gains
+            self._factors = np.divide(1, gains, out=np.zeros(gains.shape), where=gains > 0)
+        self._drifts = _drifts(kept, self._factors) if baseline else None
         self._fade = np.sin(np.pi / 2 * (np.arange(samples // _FADE) + 0.5) / (samples // _FADE or 1)) ** 2
         self._fade = self._fade[: kept // 2]
 
@@ -68,7 +76,7 @@ class Filter:
             )
             if response is not None:
                 gain = response_gain(response, self._length)
-                self._gain *= gain.conj() / (np.abs(gain) ** 2 + _WIENER_FLOOR)
+                self._gain = self._gain * gain.conj() / (np.abs(gain) ** 2 + _WIENER_FLOOR)
 
     def __call__(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> None:
         """Write the filtered (detector, time) sinogram, times `scale`, to `out`, and compute in the type of `out`."""
@@ -76,11 +84,14 @@ class Filter:
         work = out if self._gain is None else np.empty((len(out), self._length), real)
         kept = work[:, self._first : samples]
         work[:, : self._first], kept[...], work[:, samples:] = 0, sinogram[:, self._first :], 0
-        if self._ramp is not None:
-            ramp, fade = self._ramp.astype(real), self._fade.astype(real)
+        if self._factors is not None:
+            kept *= self._factors.astype(real)
+        if self._drifts is not None:
+            fade = self._fade.astype(real)
             kept -= kept.mean(axis=1, keepdims=True)
-            # einsum, since the threads of a BLAS product would spin against those of the operator.
-            kept -= np.einsum("dt,t->d", kept, ramp / np.square(ramp).sum())[:, None] * ramp
+            for drift in self._drifts.astype(real):
+                # einsum, since the threads of a BLAS product would spin against those of the operator.
+                kept -= np.einsum("dt,t->d", kept, drift)[:, None] * drift
             kept[:, : len(fade)] *= fade
             kept[:, kept.shape[1] - len(fade) :] *= fade[::-1]
         elif self._gain is not None:
@@ -95,6 +106,17 @@ class Filter:
         gap = np.arange(samples, self._length + self._first)
         last, first = work[:, samples - 1, None], work[:, self._first, None]
         work[:, gap % self._length] = last + (first - last) * np.linspace(0, 1, len(gap) + 2, dtype=work.dtype)[1:-1]
+
+
+def _drifts(samples: int, factors: NDArray[np.float64] | None) -> NDArray[np.float64]:
+    """Orthonormal shapes that a baseline can have beside a constant.
+
+    A digitiser adds its baseline after the amplifier's gain, so undoing a gain that grows with time bends that line.
+    """
+    line = np.stack([np.ones(samples), np.linspace(-1, 1, samples)])
+    shapes = line if factors is None else np.vstack([line, line * factors.mean(axis=0) / (factors.mean() or 1)])
+    _, sizes, drifts = np.linalg.svd(shapes - shapes.mean(axis=1, keepdims=True), full_matrices=False)
+    return np.asarray(drifts[sizes > 1e-9 * sizes[0]])
 
 
 def first_sample(scanner: Scanner, blank: float | None) -> int:

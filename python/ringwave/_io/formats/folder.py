@@ -1,0 +1,125 @@
+"""A folder with one file for each detector, or for each frame."""
+
+import collections
+import dataclasses
+import itertools
+import math
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io import stored
+from ringwave._io.errors import FileError
+from ringwave._io.formats import bare
+from ringwave._io.scan import Recording
+from ringwave._io.settings import Settings
+
+# A minus is a sign only where it cannot be a hyphen.
+_NUMBER = re.compile(r"((?:(?<![^_ =])-)?[0-9]+(?:\.[0-9]+)?)")
+_MOST_FILES = 2**20
+
+
+@dataclasses.dataclass(frozen=True)
+class _Files:
+    """The files' arrays, side by side along the leading axes."""
+
+    paths: NDArray[Any]
+    first: Recording
+    given: Settings
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.paths.shape + _squeezed(self.first)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """One table of whole numbers says nothing about the next."""
+        is_text = self.first.format == bare.TEXT
+        return np.dtype("f4") if is_text and self.first.stored.dtype.kind != "f" else self.first.stored.dtype
+
+    @property
+    def grain(self) -> tuple[int, ...]:
+        return (1,) * len(self.shape)
+
+    def read(self, box: stored.Box, out: NDArray[Any]) -> None:
+        for place, path in np.ndenumerate(self.paths[box[: self.paths.ndim]]):
+            out[place] = self._values(path)[box[self.paths.ndim :]]
+
+    def _values(self, path: Path) -> NDArray[Any]:
+        first = self.first
+        recording = bare.from_text(path) if first.format == bare.TEXT else _read_one(path, self.given)
+        if _squeezed(recording) != _squeezed(first):
+            raise FileError(
+                path, f"its shape is {_squeezed(recording)}, and {first.files[0].name} has {_squeezed(first)}"
+            )
+        if first.format != bare.TEXT and not np.can_cast(recording.stored.dtype, self.dtype):
+            raise FileError(path, f"it holds {recording.stored.dtype}, and {first.files[0].name} holds {self.dtype}")
+        rate, other = first.settings.sampling_rate or 1, recording.settings.sampling_rate or 1
+        shift = (recording.settings.start_time or 0) - (first.settings.start_time or 0)
+        if not math.isclose(rate, other, rel_tol=1e-3) or abs(shift) * rate > 1:  # A trigger jitters by less.
+            raise FileError(path, f"its times are not those of {first.files[0].name}: all files need the same")
+        return stored.whole(recording.stored).squeeze()
+
+
+def read(path: Path, given: Settings) -> Recording | None:
+    if not path.is_dir():
+        return None
+    paths = _arranged(path, _series(path))
+    first = _read_one(paths.flat[0], given)
+    files = _Files(paths, first, given)
+    array: stored.Stored = files
+    time_axis = first.settings.time_axis
+    if len(_squeezed(first)) == 1:
+        time_axis = "last"
+        if paths.ndim == 1:  # This is one sinogram, which every step would read again.
+            values = stored.whole(files)
+            array = stored.Deferred(values.shape, values.dtype, values.view)
+    elif isinstance(time_axis, int):
+        time_axis += paths.ndim
+    kind = f"a folder of {paths.size} files, from {paths.flat[0].name} to {paths.flat[-1].name}: {first.format}"
+    settings = first.settings.replace(time_axis=time_axis)
+    return Recording(format=kind, files=(path, *paths.flat), stored=array, settings=settings)
+
+
+def _read_one(path: Path, given: Settings) -> Recording:
+    if recording := bare.read_any(path, given):
+        return recording
+    raise FileError(path, f"this is not a kind of file that holds an array: if it is raw, give {Settings.dtype}")
+
+
+def _squeezed(recording: Recording) -> tuple[int, ...]:
+    return tuple(size for size in recording.stored.shape if size != 1)
+
+
+def _series(folder: Path) -> list[Path]:
+    """The largest set of files whose names differ only in their numbers."""
+    groups = collections.defaultdict(list)
+    for path in itertools.islice(folder.iterdir(), _MOST_FILES):
+        if _NUMBER.search(path.stem) and not path.name.startswith((".", "~")) and path.is_file():
+            groups[_NUMBER.sub("#", path.stem).lower(), path.suffix.lower()].append(path)
+    ranked = sorted(groups.values(), key=len, reverse=True)
+    if not ranked or len(ranked[0]) < 2:
+        raise FileError(folder, "this folder has no .msot file and no numbered files: name the scans in it")
+    if len(ranked) > 1 and len(ranked[1]) == len(ranked[0]):
+        examples = f"{min(ranked[0]).name} and {min(ranked[1]).name}"
+        raise FileError(folder, f"it has two series of files, as in {examples}: give each a folder of its own")
+    if strays := sorted(path.name for group in ranked[1:] for path in group if path.suffix == ranked[0][0].suffix):
+        warnings.warn(f"{folder}: files with names of another form are left out, such as {strays[0]}", stacklevel=2)
+    return ranked[0]
+
+
+def _arranged(folder: Path, paths: list[Path]) -> NDArray[Any]:
+    """In the order of their numbers. Two that vary freely, as in frame3_ch12, make two axes."""
+    keys = sorted((tuple(map(float, _NUMBER.findall(path.stem))), path) for path in paths)
+    varying = [distinct for column in zip(*(key for key, _ in keys), strict=True) if len(distinct := set(column)) > 1]
+    is_grid = math.prod(map(len, varying)) == len(paths)
+    for numbers in map(sorted, varying if is_grid else ()):
+        steps = np.diff(numbers)
+        if steps.max() > 1.5 * np.median(steps):
+            warnings.warn(f"{folder}: the files' numbers skip after {numbers[steps.argmax()]:g}", stacklevel=2)
+    arranged = np.array([path for _, path in keys], object)
+    return arranged.reshape([len(distinct) for distinct in varying]) if is_grid else arranged

@@ -1,0 +1,48 @@
+"""Writing HDF5 on a disk that may fill up.
+
+After a write has failed, the HDF5 library crashes as it closes the file. So it is never told of a failure.
+"""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+
+class _Forgiving(io.FileIO):
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        with self._noting_failure():
+            while len(rest) and self.failure is None:
+                rest = rest[super().write(rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@contextlib.contextmanager
+def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """A new file, and a function that raises if a write has failed. Call it after each large write."""
+    with _Forgiving(path, "w+") as target:
+        with h5py.File(target, "w") as file:
+            yield file, target.check
+        target.check()

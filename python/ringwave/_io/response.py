@@ -1,0 +1,152 @@
+"""Impulse responses: from a file, and onto the signals' own times."""
+
+import dataclasses
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.units import show
+from ringwave._geometry.values import Scanner
+from ringwave._io import table, time_column
+from ringwave._io.arrays import arrays_in
+from ringwave._io.errors import FileError
+from ringwave._io.formats import ithera
+from ringwave._io.settings import Settings
+from ringwave._io.time_column import TimeColumn
+
+_MOST_VALUES = 2**22  # 1024 detectors with 4096 samples each
+_SINC_REACH = 16  # samples of the slower rate, on either side
+
+
+@dataclasses.dataclass(frozen=True)
+class Timed:
+    """Samples along the last axis, and their times."""
+
+    samples: NDArray[Any]
+    times: TimeColumn
+
+
+def read(path: Path) -> NDArray[Any] | Timed:
+    """One row or column of numbers, or one for each detector. The times may stand beside them."""
+    if path.suffix.lower() == ".irf":  # Bare numbers have no mark to be told by.
+        return ithera.read_response(path)
+    if found := arrays_in(path):
+        vectors = {name: found.whole(name, _MOST_VALUES).ravel() for name in found.vectors(least=3)}
+        times = {name: column for name, values in vectors.items() if (column := time_column.found_in(values, name))}
+        if len(vectors) == 2 and len(times) == 1 and len(set(map(len, vectors.values()))) == 1:
+            return Timed(vectors[(vectors.keys() - times.keys()).pop()], *times.values())
+        name = found.choose(
+            None,
+            "the impulse response",
+            lambda shape: math.prod(shape) > 1,
+            lambda shape: sum(size > 1 for size in shape) == 1,
+            advice="save it in a file of its own",
+        )
+        response = _without_times(found.whole(name, _MOST_VALUES))
+    else:
+        numbers = table.read(path, "an impulse response", most_cells=_MOST_VALUES)
+        response = _without_times(numbers.values, numbers)
+    samples = np.squeeze(response.samples if isinstance(response, Timed) else response)
+    if samples.ndim == 1 and (ramp := time_column.found_in(samples)) and ramp.error < 0.1 * ramp.step / len(samples):
+        raise FileError(path, "its numbers only rise, as times do: the column of the response is empty or missing")
+    return response
+
+
+def _without_times(values: NDArray[Any], named: table.Table | None = None) -> NDArray[Any] | Timed:
+    if values.ndim != 2 or values.dtype.kind not in "iuf" or min(values.shape) < 2:
+        return values
+    numbers = named or table.Table(values, [""] * values.shape[1])
+    for each in (numbers, numbers.transposed):
+        found = {}
+        for column in sorted({0, 1, len(each.names) - 1}):  # A column that counts the rows may come first.
+            if times := time_column.found_in(each.values[:, column], each.names[column]):
+                found[column] = times
+        if 0 < len(found) < len(each.names):
+            times = max(found.values(), key=lambda times: (times.is_named, times.step != 1))
+            return Timed(np.delete(each.values, list(found), axis=1).T, times)
+    return values
+
+
+def centred(values: Any, zero: int | str | None, scanner: Scanner) -> NDArray[np.float64]:
+    """As (time,) or (detector, time) at the signals' rate, padded so that time zero is in the middle."""
+    response = values if isinstance(values, Timed) else _without_times(np.atleast_1d(np.squeeze(values)))
+    samples = _checked(response.samples if isinstance(response, Timed) else response, scanner.detectors)
+    strength = np.abs(samples).reshape(-1, samples.shape[-1]).sum(axis=0)
+    peak, length = int(strength.argmax()), len(strength)
+    step, stated = _step_and_zero(response.times, scanner.sampling_rate) if isinstance(response, Timed) else (1, None)
+    advice = f"give {Settings.impulse_zero} peak, or its index, if time zero is elsewhere"
+    if zero is not None:
+        index: float = peak if isinstance(zero, str) else zero
+        if not 0 <= index < length:
+            raise ValueError(f"{Settings.impulse_zero} must be from 0 to {length - 1}, got {index}")
+    elif stated is not None and -1 <= stated <= length:
+        index = stated
+        start, end = np.flatnonzero(strength > strength[peak] / 20)[[0, -1]]
+        if start - index > max(end - start, 4):
+            delay = show((peak - index) * step / scanner.sampling_rate, "s", 3)
+            warnings.warn(f"the impulse response's times make it a delay of {delay}: {advice}", stacklevel=2)
+    elif stated is not None:
+        index = peak
+        warnings.warn(f"the impulse response's times do not reach zero, so its peak is taken: {advice}", stacklevel=2)
+    else:
+        index = length // 2
+        if abs(peak - index) > max(length / 8, 4):
+            message = f"the impulse response peaks at sample {peak}, far from its time zero in the middle ({index})"
+            warnings.warn(f"{message}: {advice}", stacklevel=2)
+    if abs(step - 1) * length > 0.01 or abs(index - round(index)) > 0.01 or not 0 <= round(index) < length:
+        return _resampled(samples, (np.arange(length) - index) * step, step, scanner.samples)
+    if round(index) == length // 2:
+        return samples
+    before, after = round(index), length - 1 - round(index)
+    return np.pad(samples, [(0, 0)] * (samples.ndim - 1) + [(max(after - before, 0), max(before - after, 0))])
+
+
+def _checked(values: NDArray[Any], detectors: int) -> NDArray[np.float64]:
+    samples = np.atleast_1d(np.squeeze(values))
+    if samples.ndim == 2 and len(samples) != detectors:
+        samples = samples.T
+    if samples.dtype.kind not in "iuf" or samples.shape[:-1] not in ((), (detectors,)):
+        raise ValueError(
+            f"the impulse response must be one row of real numbers, or one for each of {detectors} detectors, got "
+            f"{values.dtype} {values.shape}"
+        )
+    if not (np.abs(samples, dtype=np.float64) < 1e100).all() or not samples.any():
+        raise ValueError(
+            f"the impulse response must be finite and not all zero: {Settings.impulse_response} none leaves it out"
+        )
+    return samples.astype(np.float64)
+
+
+def _step_and_zero(times: TimeColumn, sampling_rate: float) -> tuple[float, float | None]:
+    """The step in the signals' samples, and the index of time zero. Numbers that only count the rows give none."""
+    zero = -times.first / times.step
+    if times.rate:
+        return sampling_rate / times.rate, zero
+    if times.step == 1:
+        return 1, zero if zero > 0 else None
+    if np.isclose(times.step, 1e3 ** np.arange(4) / sampling_rate, rtol=0.01, atol=0).any():
+        return 1, zero
+    raise ValueError(
+        f"the impulse response has a time step of {times.step:.3g}, which in no unit is that of the signals, "
+        f"{show(1 / sampling_rate, 's')}: name the unit in its header, as in time (ns)"
+    )
+
+
+def _resampled(samples: NDArray[np.float64], times: NDArray[np.float64], step: float, most: int) -> NDArray[np.float64]:
+    """At whole times, with no frequency that either rate cannot hold."""
+    if not 1e-4 < step < 100:
+        raise ValueError(f"the impulse response's time step is {step:.3g} times the signals': check its unit")
+    width = max(step, 1)
+    spread = math.ceil(_SINC_REACH * width)
+    reach = min(math.ceil(np.abs(times).max()) + spread, most)
+    out = np.zeros((2 * reach + 1, *samples.shape[:-1]))
+    for offset in range(-spread, spread + 1):
+        targets = np.round(times).astype(np.int64) + offset
+        distances, kept = (targets - times) / width, np.abs(targets) <= reach
+        weights = np.sinc(distances) * np.cos(np.pi / 2 * (distances / _SINC_REACH).clip(-1, 1)) ** 2 * step / width
+        np.add.at(out, targets[kept] + reach, (samples * weights).T[kept])
+    return out.T

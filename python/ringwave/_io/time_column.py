@@ -1,0 +1,65 @@
+"""A table's column of times, or of numbers that only count its rows."""
+
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry import units
+
+_TIME = re.compile(r"(?<![a-z])(t|time|times|zeit|temps|x-axis)(?![a-z0-9])")
+_UNITS = {"nanosec": -9, "microsec": -6, "millisec": -3, "sec": 0}
+LONGEST_STEP = 1e-5  # in seconds. No ultrasound is sampled more slowly, and no other unit gives smaller numbers.
+
+
+class TimeColumn(NamedTuple):
+    """Numbers that rise evenly.
+
+    Attributes:
+        unit: In seconds, if the header or the numbers tell it.
+        error: Of the step, from the rounding of the numbers.
+    """
+
+    first: float
+    step: float
+    error: float
+    unit: float | None
+    is_named: bool
+    has_gaps: bool
+
+    @property
+    def rate(self) -> float | None:
+        """In hertz: the roundest that fits."""
+        if self.unit is None:
+            return None
+        exact = 1 / (self.step * self.unit)
+        rounded = (float(f"{exact:.{digits}g}") for digits in range(1, 12))
+        return next((rate for rate in rounded if abs(rate / exact - 1) <= self.error / self.step + 1e-9), exact)
+
+
+def found_in(values: NDArray[np.float64], name: str = "") -> TimeColumn | None:
+    """None unless the values lie on a rising line. Too few digits may have made stairs of it."""
+    if len(values) < 3 or not (np.abs(values) < 1e100).all():
+        return None
+    span = float(values[-1] - values[0])
+    miss = float(np.abs(values - np.linspace(values[0], values[-1], len(values))).max())
+    if span < 1e-100 or miss > span / 20 or np.diff(values).min() < 0:
+        return None
+    step = span / (len(values) - 1)
+    unit = _unit(name) or (1.0 if step < LONGEST_STEP else None)
+    steps = np.diff(values)
+    has_gaps = steps.max() > 1.7 * step and steps.min() > 0.7 * step  # Rounding would make short steps too.
+    return TimeColumn(float(values[0]), step, 2 * miss / len(steps), unit, bool(unit) or is_named(name), bool(has_gaps))
+
+
+def is_named(name: str) -> bool:
+    """Whether a header speaks of time."""
+    return bool(_TIME.search(name))
+
+
+def _unit(name: str) -> float | None:
+    short = re.search(r"(?<![a-z])([mun]?s)(ec)?(?![a-z])", units.plain(name))
+    power = units.DURATION[short[1]] if short else next((p for word, p in _UNITS.items() if word in name), None)
+    return None if power is None else math.pow(10, power)
