@@ -5,7 +5,7 @@ set(warnings -Wall -Wextra -Wshadow $<$<BOOL:${RINGWAVE_WERROR}>:-Werror>)
 target_compile_options(ringwave_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${warnings}>")
 
 add_library(ringwave_plan OBJECT
-  plan/axes.cpp plan/coverage.cpp plan/detectors.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp
+  plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp
   plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/special.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 

@@ -8,14 +8,13 @@ namespace ringwave::cpu {
 inline namespace RINGWAVE_SIMD {
 
 template <class T>
-RINGWAVE_INLINE Vector<T>* staged_rings(const Job<T>& job, std::ptrdiff_t detector_block, int ring_block = 0) {
-  return vectors(job.staging) + detector_block * job.tables.padded_rings + ring_block * kLanes<T>;
+RINGWAVE_INLINE Vector<T>* staged_rings(const Job<T>& job, std::ptrdiff_t detector_block, int first_ring = 0) {
+  return vectors(job.staging) + detector_block * job.tables.padded_rings + first_ring;
 }
 
 template <class T>
-void harmonics_to_detectors(const Job<T>& job, int ring_block, Vector<T>* lattice) {
+void harmonics_to_detectors(const Job<T>& job, const GroupTables<T>& group, int first_ring, Vector<T>* lattice) {
   constexpr int kWidth = kLanes<T>;
-  const GroupTables<T>& group = job.tables.rings.groups[job.tables.rings.blocks[ring_block].group];
   const int size = 2 * group.lattice_fft.size, width = group.width, detectors = job.tables.detectors;
   transposed_fft(group.lattice_fft, lattice);
   for (int w = 0; w < width; ++w) lattice[size + w] = lattice[w];
@@ -31,21 +30,20 @@ void harmonics_to_detectors(const Job<T>& job, int ring_block, Vector<T>* lattic
       values[i] = sum;
     }
     for (int i = count; i < kWidth; ++i) values[i] = Vector<T>{};
-    transpose(values, 1, staged_rings(job, first / kWidth, ring_block), 1);
+    transpose(values, 1, staged_rings(job, first / kWidth, first_ring), 1);
   }
   job.lap(Stopwatch::kDetectors);
 }
 
 template <class T>
-void detectors_to_harmonics(const Job<T>& job, int ring_block, Vector<T>* lattice) {
+void detectors_to_harmonics(const Job<T>& job, const GroupTables<T>& group, int first_ring, Vector<T>* lattice) {
   constexpr int kWidth = kLanes<T>;
-  const GroupTables<T>& group = job.tables.rings.groups[job.tables.rings.blocks[ring_block].group];
   const int size = 2 * group.lattice_fft.size, width = group.width, detectors = job.tables.detectors;
 
   clear(lattice, size + width);
   for (int first = 0; first < detectors; first += kWidth) {
     Vector<T> values[kWidth];
-    transpose(staged_rings(job, first / kWidth, ring_block), 1, values, 1);
+    transpose(staged_rings(job, first / kWidth, first_ring), 1, values, 1);
     for (int i = 0; i < smaller(kWidth, detectors - first); ++i) {
       Vector<T>* near = lattice + group.starts[first + i];
       const T* weights = group.weights.data() + std::ptrdiff_t{first + i} * width;

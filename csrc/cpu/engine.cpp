@@ -41,11 +41,10 @@ struct Pipeline {
 
   // Even bands, then odd ones: no two threads meet in a cell, and every cell's sum has a fixed order.
   void each_band(Stage<T> stage) const {
-    const int blocks = static_cast<int>(job.tables.rings.blocks.size()), size = job.tables.rings.band_blocks;
+    const std::vector<int>& starts = job.tables.rings.band_starts;
     for (const int parity : {0, 1})
-      team.run((blocks_of(blocks, size) + 1 - parity) / 2, [&](int index, int member) {
-        const int first = (2 * index + parity) * size;
-        for (int block = first; block < std::min(first + size, blocks); ++block)
+      team.run((static_cast<int>(starts.size()) - parity) / 2, [&](int index, int member) {
+        for (int block = starts[2 * index + parity]; block < starts[2 * index + parity + 1]; ++block)
           stage(job, block, locals + member * local_size);
       });
   }

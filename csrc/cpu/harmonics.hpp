@@ -8,30 +8,29 @@
 namespace ringwave::cpu {
 inline namespace RINGWAVE_SIMD {
 
+// `part` is 0 for the multipliers' real parts, and 1 for their imaginary ones.
 template <class T>
-RINGWAVE_INLINE void pass_harmonics(const RingBlock<T>& block, const Tap<T>* from_taps, const Vector<T>* from,
+RINGWAVE_INLINE void pass_harmonics(const RingBlock<T>& block, int part, const Tap<T>* from_taps, const Vector<T>* from,
                                     const Tap<T>* to_taps, Vector<T>* to) {
-  const T* multipliers = block.multipliers.data();
+  const T* multipliers = block.multipliers.data() + part * block.harmonics * kLanes<T>;
   for (int k = 0, count = block.harmonics; k < count; ++k)
     add(to_taps[k], to, read(from_taps[k], from) * load(multipliers + k * kLanes<T>));
 }
 
-// Leaves the lattice's spectrum.
+// From the ring's spectrum to the lattice's.
 template <class T>
-void ring_to_harmonics(const Job<T>& job, const RingBlock<T>& block, Vector<T>* ring, Vector<T>* lattice) {
+void ring_to_harmonics(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* ring, Vector<T>* lattice) {
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
-  fft(group.ring_fft, ring);
   clear(lattice, 2 * group.lattice_fft.size);
-  pass_harmonics(block, group.ring_taps.data(), ring, group.lattice_taps.data(), lattice);
+  pass_harmonics(block, part, group.ring_taps.data(), ring, group.lattice_taps.data(), lattice);
   job.lap(Stopwatch::kHarmonics);
 }
 
+// Adds to the ring's spectrum.
 template <class T>
-void harmonics_to_ring(const Job<T>& job, const RingBlock<T>& block, const Vector<T>* lattice, Vector<T>* ring) {
+void harmonics_to_ring(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* lattice, Vector<T>* ring) {
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
-  clear(ring, group.points);
-  pass_harmonics(block, group.lattice_taps.data(), lattice, group.ring_taps.data(), ring);
-  transposed_fft(group.ring_fft, ring);
+  pass_harmonics(block, part, group.lattice_taps.data(), lattice, group.ring_taps.data(), ring);
   job.lap(Stopwatch::kHarmonics);
 }
 

@@ -16,18 +16,28 @@ namespace {
 template <class T>
 void cells_to_detectors(const Job<T>& job, int index, T* local) {
   const RingBlock<T>& block = job.tables.rings.blocks[index];
-  Vector<T>*ring = vectors(local), *lattice = ring + job.tables.rings.groups[block.group].points;
+  const GroupTables<T>& group = job.tables.rings.groups[block.group];
+  Vector<T>*ring = vectors(local), *lattice = ring + group.points;
   gather(job, block, ring);
-  ring_to_harmonics(job, block, ring, lattice);
-  harmonics_to_detectors(job, index, lattice);
+  fft(group.ring_fft, ring);
+  for (int part = 0; part < block.parts; ++part) {
+    ring_to_harmonics(job, block, part, ring, lattice);
+    harmonics_to_detectors(job, group, block.first_ring + part * job.tables.outgoing_rings, lattice);
+  }
 }
 
 template <class T>
 void detectors_to_cells(const Job<T>& job, int index, T* local) {
   const RingBlock<T>& block = job.tables.rings.blocks[index];
-  Vector<T>*ring = vectors(local), *lattice = ring + job.tables.rings.groups[block.group].points;
-  detectors_to_harmonics(job, index, lattice);
-  harmonics_to_ring(job, block, lattice, ring);
+  const GroupTables<T>& group = job.tables.rings.groups[block.group];
+  Vector<T>*ring = vectors(local), *lattice = ring + group.points;
+  clear(ring, group.points);
+  for (int part = 0; part < block.parts; ++part) {
+    detectors_to_harmonics(job, group, block.first_ring + part * job.tables.outgoing_rings, lattice);
+    harmonics_to_ring(job, block, part, lattice, ring);
+  }
+  transposed_fft(group.ring_fft, ring);
+  job.lap(Stopwatch::kHarmonics);
   spread(job, block, ring);
 }
 

@@ -33,6 +33,9 @@ RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring,
   const std::vector<plan::Point> directions = plan.directions(group);
   RingBlock<T> block;
   block.group = group_index;
+  block.first_ring = first_ring;
+  block.inner = plan.radii[first_ring];
+  block.outer = plan.radii[std::min(first_ring + lanes, plan.rings) - 1];
   block.weights.reserve(directions.size() * lanes * (kernel_vectors * lanes / 4 + plan.x.kernel.width()) + lanes);
 
   std::vector<int> lane_of_cell(lanes);
@@ -41,8 +44,8 @@ RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring,
     const std::size_t phases = block.phases.size();
     if (plan.has_phase()) block.phases.resize(phases + 4 * lanes);
     for (const int lane : lane_of_cell) {
-      const int ring = std::min(first_ring + lane, plan.rings - 1);
-      const plan::Point point{ring * direction.x, ring * direction.y};
+      const double radius = plan.radii[std::min(first_ring + lane, plan.rings - 1)];
+      const plan::Point point{radius * direction.x, radius * direction.y};
       add_point(plan, point, first_ring + lane >= plan.rings, lanes, kernel_vectors, block);
       if (!plan.has_phase()) continue;
       const plan::Complex right = plan.phase(point), left = plan.phase({-point.x, point.y});
@@ -52,13 +55,17 @@ RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring,
   }
   block.weights.resize(block.weights.size() + lanes);  // the last point's weights are loaded as whole vectors too
 
-  block.multipliers.resize(group.multipliers.columns * lanes);
-  for (int lane = 0; lane < std::min(lanes, plan.rings - first_ring); ++lane)
-    for (int k = 0; k < group.multipliers.columns; ++k) {
-      const double multiplier = group.multipliers(first_ring + lane - group.rings.first, k);
-      block.multipliers[k * lanes + lane] = T(multiplier);
-      if (multiplier != 0) block.harmonics = std::max(block.harmonics, k + 1);
-    }
+  const int count = std::min(lanes, plan.rings - first_ring), row = first_ring - group.rings.first;
+  for (int lane = 0; lane < count; ++lane)
+    for (int k = block.harmonics; k < group.multipliers.columns; ++k)
+      if (group.multipliers(row + lane, k) != 0) block.harmonics = k + 1;
+  block.parts = group.imaginary.rows > 0 ? 2 : 1;
+  block.multipliers.resize(block.parts * block.harmonics * lanes);
+  for (int part = 0; part < block.parts; ++part)
+    for (int lane = 0; lane < count; ++lane)
+      for (int k = 0; k < block.harmonics; ++k)
+        block.multipliers[(part * block.harmonics + k) * lanes + lane] =
+            T((part == 0 ? group.multipliers : group.imaginary)(row + lane, k));
   return block;
 }
 
@@ -93,7 +100,16 @@ RingTables<T> make_rings(const plan::Plan& plan, int lanes) {
   // Two points that touch one cell are closer than this, in cycles a pixel.
   const double footprint =
       std::hypot(1.0 * tables.kernel_rows / plan.x.size, 1.0 * tables.kernel_vectors * cells / plan.y.size);
-  tables.band_blocks = static_cast<int>(std::ceil(footprint / (plan.ring_step * lanes)));
+  std::stable_sort(tables.blocks.begin(), tables.blocks.end(), [](auto& a, auto& b) { return a.inner < b.inner; });
+  double outer = 0, outer_before_band = -footprint;
+  for (int i = 0; i < static_cast<int>(tables.blocks.size()); ++i) {
+    if (tables.blocks[i].inner >= outer_before_band + footprint) {
+      tables.band_starts.push_back(i);
+      outer_before_band = i == 0 ? -footprint : outer;
+    }
+    outer = std::max(outer, tables.blocks[i].outer);
+  }
+  tables.band_starts.push_back(static_cast<int>(tables.blocks.size()));
   return tables;
 }
 
@@ -145,7 +161,7 @@ Dense<T> make_dense(const plan::Matrix& matrix) {
 }
 
 template <class T>
-TimeTables<T> make_time(const plan::TimePlan& time) {
+TimeTables<T> make_time(const plan::TimePlan& time, bool outgoing) {
   TimeTables<T> tables;
   tables.samples = time.samples;
   tables.low_rings = time.low_rings;
@@ -157,8 +173,9 @@ TimeTables<T> make_time(const plan::TimePlan& time) {
   for (const plan::TimePlan::Term& term : time.terms) {
     tables.terms.push_back({{}, {term.by_sample.begin(), term.by_sample.end()}});
     for (int m = time.low_rings; m < static_cast<int>(term.by_ring.size()); ++m)
-      tables.terms.back().taps.emplace_back(tables.fft, m, std::conj(term.by_ring[m]));
+      tables.terms.back().taps.emplace_back(tables.fft, m + time.frequency_shift, std::conj(term.by_ring[m]));
   }
+  for (int k = 0; outgoing && 2 * k < time.moments.rows; ++k) tables.moment_taps.emplace_back(tables.fft, k);
   return tables;
 }
 
@@ -172,9 +189,10 @@ Tables<T>::Tables(const plan::Plan& plan, int lane_count)
       detectors(plan.detectors),
       samples(plan.samples),
       detector_blocks(blocks_of(detectors, lanes)),
-      padded_rings(blocks_of(plan.rings, lanes) * lanes),
+      padded_rings(blocks_of(plan.amplitudes(), lanes) * lanes),
+      outgoing_rings(plan.outgoing_rings),
       rings(make_rings<T>(plan, lanes)),
-      time(make_time<T>(plan.time)) {
+      time(make_time<T>(plan.time, plan.outgoing_rings > 0)) {
   lay_out_cells(rings, spectrum);
   add_transforms(plan, lanes, spectrum);
 }

@@ -54,11 +54,14 @@ struct GroupTables {
 template <class T>
 struct RingBlock {
   int group = 0;
+  int first_ring = 0;
+  double inner = 0, outer = 0;  // radii
   int harmonics = 0;
   std::vector<int> corners;    // (angle, cell): the first vector of cells that a point reads
   std::vector<T> weights;      // (angle, cell, weights along y for whole vectors and then along x)
   std::vector<T> phases;       // (angle, 4, lane), or none
-  std::vector<T> multipliers;  // (harmonic, lane)
+  std::vector<T> multipliers;  // (real or imaginary part, harmonic, lane)
+  int parts = 1;
 };
 
 template <class T>
@@ -66,8 +69,8 @@ struct RingTables {
   int kernel_rows = 0;
   int kernel_vectors = 0;  // aligned ones, along a row
   std::vector<GroupTables<T>> groups;
-  std::vector<RingBlock<T>> blocks;
-  int band_blocks = 0;  // bands of this many blocks touch only their neighbours' cells
+  std::vector<RingBlock<T>> blocks;  // from the inside out
+  std::vector<int> band_starts;  // and then the number of blocks. A band touches only its neighbours' cells
 };
 
 template <class T>
@@ -89,6 +92,7 @@ struct TimeTables {
   Fft<T> fft;
   int fft_samples = 0;
   std::vector<Term> terms;
+  std::vector<Tap<T>> moment_taps;  // with outgoing rings, for each pair of moments
 };
 
 template <class T>
@@ -97,7 +101,7 @@ struct Tables {
 
   int lanes;
   int rows, columns, detectors, samples;
-  int detector_blocks, padded_rings;
+  int detector_blocks, padded_rings, outgoing_rings;  // The second counts the rows of amplitudes.
   SpectrumTables<T> spectrum;
   RingTables<T> rings;
   TimeTables<T> time;

@@ -37,23 +37,60 @@ void read_signals(const Job<T>& job, int block, Vector<T>* samples) {
   read_rows(job.input + stride * block * kWidth + heard.first, stride, count, heard.count, samples);
 }
 
+// Adds one term's frequencies to an empty spectrum.
+template <class T>
+void add_waves(const Tables<T>& tables, const std::vector<Tap<T>>& taps, const Vector<T>* high_rings,
+               const TimeScratch<T>& scratch) {
+  const std::size_t outgoing = tables.outgoing_rings;
+  const std::vector<Tap<T>>& moment_taps = tables.time.moment_taps;
+  if (outgoing == 0)
+    for (std::size_t m = 0; m < taps.size(); ++m) add_real(taps[m], scratch.periodic, high_rings[m]);
+  for (std::size_t m = 0; m < outgoing; ++m) add(taps[m], scratch.periodic, {high_rings[m], high_rings[outgoing + m]});
+  for (std::size_t k = 0; k < moment_taps.size(); ++k)
+    add(moment_taps[k], scratch.periodic, {scratch.moments[2 * k], scratch.moments[2 * k + 1]});
+}
+
+template <class T>
+void read_waves(const Tables<T>& tables, const std::vector<Tap<T>>& taps, Vector<T>* high_rings,
+                const TimeScratch<T>& scratch) {
+  const std::size_t outgoing = tables.outgoing_rings;
+  const std::vector<Tap<T>>& moment_taps = tables.time.moment_taps;
+  if (outgoing == 0)
+    for (std::size_t m = 0; m < taps.size(); ++m) high_rings[m] += read_real(taps[m], scratch.periodic);
+  for (std::size_t m = 0; m < outgoing; ++m) {
+    const auto wave = read(taps[m], scratch.periodic);
+    high_rings[m] += wave.re;
+    high_rings[outgoing + m] += wave.im;
+  }
+  for (std::size_t k = 0; k < moment_taps.size(); ++k) {
+    const auto wave = read(moment_taps[k], scratch.periodic);
+    scratch.moments[2 * k] += wave.re;
+    scratch.moments[2 * k + 1] += wave.im;
+  }
+}
+
 template <class T>
 void detectors_to_signals(const Job<T>& job, int block, T* local) {
   const TimeTables<T>& time = job.tables.time;
-  const auto [periodic, moments, samples] = TimeScratch<T>(time, local);
+  const TimeScratch<T> scratch(time, local);
+  const auto [periodic, moments, samples] = scratch;
   const Vector<T>*rings = staged_rings(job, block), *high_rings = rings + time.low_rings;
 
   clear(moments, time.moments.rows);
   add_product(view(time.moments), rings, moments);
   clear(samples, time.samples.count + kLanes<T>);
-  add_product(view(time.broad, 0, time.moments.rows), moments, samples);
-  add_product(view(time.broad, time.moments.rows, time.low_rings), rings, samples);
-  add_product(view(time.early), high_rings, samples);
+  if (time.broad.rows > 0) {
+    add_product(view(time.broad, 0, time.moments.rows), moments, samples);
+    add_product(view(time.broad, time.moments.rows, time.low_rings), rings, samples);
+    add_product(view(time.early), high_rings, samples);
+  }
   for (const auto& term : time.terms) {
     clear(periodic, 2 * time.fft.size);
-    for (std::size_t m = 0; m < term.taps.size(); ++m) add_real(term.taps[m], periodic, high_rings[m]);
+    add_waves(job.tables, term.taps, high_rings, scratch);
     transposed_fft(time.fft, periodic);
-    for (int n = 0; n < time.fft_samples; ++n) samples[time.early.rows + n] += periodic[n] * term.by_sample[n];
+    const T* by_sample = term.by_sample.data();
+    Vector<T>* late = samples + time.early.rows;
+    for (int n = 0, count = time.fft_samples; n < count; ++n) late[n] += periodic[n] * by_sample[n];
   }
   write_signals(job, block, samples);
   job.lap(Stopwatch::kTime);
@@ -62,21 +99,26 @@ void detectors_to_signals(const Job<T>& job, int block, T* local) {
 template <class T>
 void signals_to_detectors(const Job<T>& job, int block, T* local) {
   const TimeTables<T>& time = job.tables.time;
-  const auto [periodic, moments, samples] = TimeScratch<T>(time, local);
+  const TimeScratch<T> scratch(time, local);
+  const auto [periodic, moments, samples] = scratch;
   Vector<T>*rings = staged_rings(job, block), *high_rings = rings + time.low_rings;
 
   read_signals(job, block, samples);
   clear(rings, job.tables.padded_rings);
+  clear(moments, time.moments.rows);
   for (const auto& term : time.terms) {
-    for (int n = 0; n < time.fft_samples; ++n) periodic[n] = samples[time.early.rows + n] * term.by_sample[n];
+    const T* by_sample = term.by_sample.data();
+    const Vector<T>* late = samples + time.early.rows;
+    for (int n = 0, count = time.fft_samples; n < count; ++n) periodic[n] = late[n] * by_sample[n];
     clear(periodic + time.fft_samples, 2 * time.fft.size - time.fft_samples);
     fft(time.fft, periodic);
-    for (std::size_t m = 0; m < term.taps.size(); ++m) high_rings[m] += read_real(term.taps[m], periodic);
+    read_waves(job.tables, term.taps, high_rings, scratch);
   }
-  add_product(view(time.early).transposed(), samples, high_rings);
-  add_product(view(time.broad, time.moments.rows, time.low_rings).transposed(), samples, rings);
-  clear(moments, time.moments.rows);
-  add_product(view(time.broad, 0, time.moments.rows).transposed(), samples, moments);
+  if (time.broad.rows > 0) {
+    add_product(view(time.early).transposed(), samples, high_rings);
+    add_product(view(time.broad, time.moments.rows, time.low_rings).transposed(), samples, rings);
+    add_product(view(time.broad, 0, time.moments.rows).transposed(), samples, moments);
+  }
   add_product(view(time.moments).transposed(), moments, rings);
   job.lap(Stopwatch::kTime);
 }

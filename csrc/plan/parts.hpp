@@ -1,6 +1,8 @@
 // The parts of make_plan, and what they share.
 #pragma once
 
+#include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "plan/plan.hpp"
@@ -8,6 +10,14 @@
 
 namespace ringwave::plan {
 
+// A smooth step in λ, which shares each wave number between the low rings and the outgoing ones.
+struct Crossover {
+  double middle, width;
+  double lowest, highest;  // beyond these, one side has all
+  double reach;            // how far in time the step rings
+};
+
+// Evenly spaced rings: all of a plan's, or those on one side of a crossover.
 struct Layout {
   const Geometry& geometry;
   Kind kind;
@@ -15,10 +25,22 @@ struct Layout {
   double ringing;    // how far beyond the support the signal reaches
   Period period;
   int rings;
+  int first_multiple = 0;  // of the step, at ring 0
+  std::optional<Crossover> crossover{};
+  bool outgoing = false;
 
   double step() const { return 2 * kPi / period.length; }  // Δλ
-  double wave_number(int ring) const { return ring * step(); }
+  double wave_number(int ring) const { return std::max(ring + first_multiple, 0) * step(); }
+  double share(int ring) const;  // of its wave number
 };
+
+// The two sides of a crossover.
+struct Bands {
+  Layout low, high;
+};
+
+// In place of `whole`, where they take far fewer points.
+std::optional<Bands> bands_of(const Layout& whole);
 
 // How the inverse weights the detectors.
 struct Coverage {
@@ -27,7 +49,8 @@ struct Coverage {
 };
 Coverage coverage_of(const std::vector<double>& angles);
 
-std::vector<RingGroup> make_groups(const Layout& layout);
+// Appends the layout's rings to the plan, in at most so many groups.
+void add_rings(const Layout& layout, int most_groups, Plan& plan);
 
 // Fills in the groups' way from harmonics to detectors, and adapts their multipliers and rotation to it.
 void add_detectors(const Layout& layout, const std::vector<double>& scales, std::vector<RingGroup>& groups);
@@ -36,9 +59,16 @@ void add_detectors(const Layout& layout, const std::vector<double>& scales, std:
 void add_axes(const Layout& layout, Plan& plan);
 
 TimePlan make_time(const Layout& layout);
+TimePlan make_time(const Bands& bands);
+
+// In the thin-slice model, sound arrives within this of time 1.
+inline double half_window(const Layout& layout) {
+  return layout.geometry.support + (layout.kind == Kind::wave ? layout.ringing : 0);
+}
 
 // The part of W that is smooth in time, as (sample, ring).
 Factors smooth_part(const Layout& layout, Span samples);
+Factors smooth_slice_part(const Layout& layout, const std::vector<double>& times);
 
 // The trapezoid rule's weight for a sample in the 2D inverse.
 inline double trapezoid_weight(const Geometry& geometry, int sample) {

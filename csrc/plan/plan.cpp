@@ -11,12 +11,12 @@ std::vector<Point> Plan::directions(const RingGroup& group) const {
   std::vector<Point> result(group.points / 4);
   for (int j = 0; j < group.points / 4; ++j) {
     const double angle = 2 * kPi * (j + 0.5) / group.points;
-    result[j] = {ring_step * x.size * std::cos(angle), ring_step * y.size * std::sin(angle)};
+    result[j] = {x.size * std::cos(angle), y.size * std::sin(angle)};
   }
   return result;
 }
 
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, int most_groups) {
   const double tolerance = std::clamp(geometry.tolerance, precision == Precision::float32 ? 1e-6 : 1e-12, 0.1);
   // The inverse rolls off below the samples' Nyquist wave number too, and has nothing left 10% above it.
   const double dt = kind == Kind::wave ? 0 : geometry.dt;
@@ -31,11 +31,16 @@ Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
   plan.columns = geometry.columns;
   plan.detectors = geometry.detectors();
   plan.samples = geometry.samples;
-  plan.rings = rings;
-  plan.ring_step = geometry.pixel / period.length;
-  plan.groups = make_groups(layout);
+  if (const auto bands = bands_of(layout)) {
+    const int low_groups = most_groups > 4 ? 2 : 1;
+    add_rings(bands->low, low_groups, plan);
+    add_rings(bands->high, std::max(most_groups - low_groups, 1), plan);
+    plan.time = make_time(*bands);
+  } else {
+    add_rings(layout, most_groups, plan);
+    plan.time = make_time(layout);
+  }
   add_axes(layout, plan);
-  plan.time = make_time(layout);
   return plan;
 }
 

@@ -7,6 +7,9 @@
 //   harmonics  h(m, k) = multiplier(m, k) · rotation(k) · FFT(real ring m)(k)
 //   detectors  v(m, n) = Re Σ_k h(m, k) e^{2πi kn / lattice};  a(m, d) = Σ_w weight(d, w) · v(m, start(d) + w)
 //   time       g(d, t) = Σ_m W(t, m) · a(m, d)
+//
+// The last rings may be outgoing: their multipliers are complex. The imaginary parts give a second row of h, v and a
+// for each such ring, and these rows follow those of all the rings.
 #pragma once
 
 #include <vector>
@@ -46,6 +49,7 @@ struct RingGroup {
   int points = 0;
 
   Matrix multipliers;             // (ring, harmonic). There can be more harmonics than points / 2, or than `lattice`
+  Matrix imaginary;               // their imaginary parts if the rings are outgoing, and otherwise empty
   std::vector<Complex> rotation;  // by harmonic
 
   int lattice = 0;          // even, and at least weights.columns
@@ -58,6 +62,9 @@ struct RingGroup {
 //   g(t)  = Σ_j broad(t, j) · z(j)                                             for every t
 //         + Σ_m early(t, m − low_rings) · a(m)                                 for t < early.rows, m ≥ low_rings
 //         + Σ_terms by_sample(n) · Re Σ_m by_ring(m) · a(m) e^{2πi mn / period}   for n = t − early.rows < fft_samples
+//
+// With outgoing rings there are only the terms. Then a(m) is complex and has the frequency m + frequency_shift, and the
+// low rings add z(2k) + i·z(2k + 1) at each frequency k to every term, with z = moments · a.
 struct TimePlan {
   struct Term {
     std::vector<Complex> by_ring;  // there can be more rings than `period`
@@ -65,12 +72,13 @@ struct TimePlan {
   };
 
   Span samples;    // g is zero outside them; there may be none
-  Matrix moments;  // (moment, ring); there may be none
+  Matrix moments;  // (moment, ring), for the first rings or all; there may be none
   int low_rings = 0;
   Matrix broad;  // (sample, moments.rows + low_rings)
   Matrix early;
   int period = 0;  // even, and at least fft_samples; unused without terms
   int fft_samples = 0;
+  int frequency_shift = 0;
   std::vector<Term> terms;
 };
 
@@ -80,7 +88,6 @@ struct Point {
 };
 
 struct Plan {
-  static constexpr int kMostGroups = 14;
   static constexpr int kGroupStep = 16;  // every group starts at a multiple of this
 
   int rows = 0, columns = 0, detectors = 0, samples = 0;
@@ -89,12 +96,15 @@ struct Plan {
   std::vector<Span> support;  // the columns that count, for each of y.pixels. Other pixels are not even read
 
   int rings = 0;
-  double ring_step = 0;  // in cycles a pixel
+  int outgoing_rings = 0;
+  std::vector<double> radii;  // by ring, in cycles a pixel
   std::vector<RingGroup> groups;
 
   TimePlan time;
 
-  // The points of ring 1 for j < points / 4. Those of ring m are m times as far out.
+  int amplitudes() const { return rings + outgoing_rings; }  // the rows of a
+
+  // The points of a ring of radius 1, for j < points / 4.
   std::vector<Point> directions(const RingGroup& group) const;
 
   bool has_phase() const { return x.shift != 0 || y.shift != 0; }
@@ -103,7 +113,7 @@ struct Plan {
   }
 };
 
-// `precision` only sets the floor of the tolerance.
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision);
+// `precision` only sets the floor of the tolerance. More groups waste fewer points, and take more FFT lengths.
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, int most_groups = 14);
 
 }  // namespace ringwave::plan

@@ -15,9 +15,18 @@ int present_harmonics(const Layout& layout, int ring) {
 // What multiplies every harmonic of a ring.
 double ring_factor(const Layout& layout, int ring) {
   const double fraction = layout.wave_number(ring) / kPi, pixel = layout.geometry.pixel, dt = layout.geometry.dt;
-  const double spectrum = roll_off(fraction * pixel) / (2 * kPi);
+  const double spectrum = layout.share(ring) * roll_off(fraction * pixel) / (2 * kPi);
   if (layout.kind == Kind::wave) return pixel * pixel * spectrum;
   return -2 * spectrum * (dt > pixel * (1 + 1e-9) ? roll_off(fraction * dt) : 1);
+}
+
+// For all orders but the last.
+void fill_row(Kind kind, const std::vector<double>& bessel, double factor, double* row) {
+  for (int k = 0; k + 1 < static_cast<int>(bessel.size()); ++k) {
+    const double slope = k == 0 ? -bessel[1] : (bessel[k - 1] - bessel[k + 1]) / 2;
+    const double sign = (k + 1) / 2 % 2 == 0 ? 1 : -1, both_signs_of_k = k == 0 ? 1 : 2;
+    row[k] = factor * sign * both_signs_of_k * (kind == Kind::wave ? bessel[k] : slope);
+  }
 }
 
 RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
@@ -26,15 +35,14 @@ RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
   group.rings = rings;
   group.points = fast_length(present + kept - 1, 4);  // so that no harmonic present aliases onto one that is kept
   group.multipliers = Matrix(rings.count, kept);
+  if (layout.outgoing) group.imaginary = group.multipliers;
   for (int i = 0; i < rings.count; ++i) {
     const int ring = rings.first + i, count = std::min(present_harmonics(layout, ring), kept);
-    const auto bessel = bessel_j(count + 1, layout.wave_number(ring));
-    const double factor = ring_factor(layout, ring) / group.points;
-    for (int k = 0; k < count; ++k) {
-      const double slope = k == 0 ? -bessel[1] : (bessel[k - 1] - bessel[k + 1]) / 2;
-      const double sign = (k + 1) / 2 % 2 == 0 ? 1 : -1, both_signs_of_k = k == 0 ? 1 : 2;
-      group.multipliers(i, k) = factor * sign * both_signs_of_k * (layout.kind == Kind::wave ? bessel[k] : slope);
-    }
+    const double lambda = layout.wave_number(ring), factor = ring_factor(layout, ring) / group.points;
+    if (factor == 0) continue;
+    // J is the mean of an incoming and an outgoing wave. Half the conjugate of J + iY is the outgoing one.
+    fill_row(layout.kind, bessel_j(count + 1, lambda), layout.outgoing ? factor / 2 : factor, &group.multipliers(i, 0));
+    if (layout.outgoing) fill_row(layout.kind, bessel_y(count + 1, lambda), -factor / 2, &group.imaginary(i, 0));
   }
   for (int k = 0; k < kept; ++k) group.rotation.push_back(std::polar(1.0, -kPi * k / group.points));
   return group;
@@ -42,7 +50,7 @@ RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
 
 }  // namespace
 
-std::vector<RingGroup> make_groups(const Layout& layout) {
+void add_rings(const Layout& layout, int most_groups, Plan& plan) {
   std::vector<double> scales(layout.geometry.detectors(), 1);
   int most_harmonics = std::numeric_limits<int>::max();
   if (layout.kind == Kind::backprojection) {
@@ -53,7 +61,7 @@ std::vector<RingGroup> make_groups(const Layout& layout) {
   }
 
   const int steps = (layout.rings + Plan::kGroupStep - 1) / Plan::kGroupStep;
-  const int count = std::min(steps, Plan::kMostGroups);
+  const int count = std::min(steps, most_groups);
   std::vector<RingGroup> groups;
   for (int i = 0, first = 0; i < count; ++i) {
     const int end = std::min(layout.rings, ((i + 1) * steps + count - 1) / count * Plan::kGroupStep);
@@ -61,7 +69,15 @@ std::vector<RingGroup> make_groups(const Layout& layout) {
     first = end;
   }
   add_detectors(layout, scales, groups);
-  return groups;
+
+  for (RingGroup& group : groups) {
+    group.rings.first += plan.rings;
+    plan.groups.push_back(std::move(group));
+  }
+  for (int ring = 0; ring < layout.rings; ++ring)
+    plan.radii.push_back(layout.wave_number(ring) * layout.geometry.pixel / (2 * kPi));
+  plan.rings += layout.rings;
+  plan.outgoing_rings += layout.outgoing ? layout.rings : 0;
 }
 
 }  // namespace ringwave::plan

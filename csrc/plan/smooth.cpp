@@ -185,11 +185,9 @@ Matrix slice_inverse_rest(const Layout& layout, const std::vector<double>& times
   return rest.left * rest.right;
 }
 
-Factors thin_slice_part(const Layout& layout, Span samples) {
-  const Geometry& geometry = layout.geometry;
-  std::vector<double> times(samples.count);
-  for (int i = 0; i < samples.count; ++i) times[i] = geometry.time(samples.first + i);
+}  // namespace
 
+Factors smooth_slice_part(const Layout& layout, const std::vector<double>& times) {
   const double period = layout.period.length, low = times.front() - 1e-3, high = times.back();
   const double singularity = layout.kind == Kind::wave ? period - profile_reach(layout) : period / 2;
   const Chebyshev chebyshev{nodes_needed(high - low, singularity - high, quadrature_error(layout)), low, high};
@@ -199,11 +197,13 @@ Factors thin_slice_part(const Layout& layout, Span samples) {
           layout.kind == Kind::wave ? slice_wave_rest(layout, nodes) : slice_inverse_rest(layout, nodes)};
 }
 
-}  // namespace
-
 Factors smooth_part(const Layout& layout, Span samples) {
   const Geometry& geometry = layout.geometry;
-  if (geometry.model == Model::thin_slice) return thin_slice_part(layout, samples);
+  if (geometry.model == Model::thin_slice) {
+    std::vector<double> times(samples.count);
+    for (int i = 0; i < samples.count; ++i) times[i] = geometry.time(samples.first + i);
+    return smooth_slice_part(layout, times);
+  }
   const bool complete = geometry.time(geometry.samples - 1) > geometry.reach() * (1 + 1e-12);
   if (layout.kind == Kind::wave || !complete) return wave2d_part(layout, samples);
   return wave2d_part(layout, samples) + predicted_part(layout, samples);

@@ -1,6 +1,6 @@
 #include "plan/special.hpp"
 
-#include <math.h>  // NOLINT(modernize-deprecated-headers): j0, j1 and y1 are POSIX's, not <cmath>'s
+#include <math.h>  // NOLINT(modernize-deprecated-headers): j0 and its kin are POSIX's, not <cmath>'s
 
 #include <algorithm>
 #include <cmath>
@@ -9,9 +9,9 @@ namespace ringwave::plan {
 namespace {
 
 #ifdef _WIN32
-constexpr auto kJ0 = _j0, kJ1 = _j1, kY1 = _y1;
+constexpr auto kJ0 = _j0, kJ1 = _j1, kY0 = _y0, kY1 = _y1;
 #else
-constexpr auto kJ0 = ::j0, kJ1 = ::j1, kY1 = ::y1;
+constexpr auto kJ0 = ::j0, kJ1 = ::j1, kY0 = ::y0, kY1 = ::y1;
 #endif
 
 // Orders offset, offset + 1, ... from the first two. The recurrence is stable upwards while the order is below x;
@@ -39,6 +39,13 @@ std::vector<double> ladder(int count, double x, double offset, double first, dou
 double roll_off(double fraction) { return std::erfc((fraction - 0.875) / 0.045) / 2; }
 
 std::vector<double> bessel_j(int count, double x) { return ladder(count, x, 0, kJ0(x), kJ1(x)); }
+
+std::vector<double> bessel_y(int count, double x) {
+  std::vector<double> values{kY0(x), kY1(x)};
+  for (int k = 1; k + 1 < count; ++k) values.push_back(2 * k / x * values[k] - values[k - 1]);
+  values.resize(count);
+  return values;
+}
 
 std::vector<double> spherical_bessel_j(int count, double x) {
   if (x == 0) return ladder(count, 0, 0.5, 1, 0);

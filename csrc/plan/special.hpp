@@ -15,6 +15,7 @@ using Complex = std::complex<double>;
 double roll_off(double fraction);
 
 std::vector<double> bessel_j(int count, double x);            // J_0(x) to J_{count-1}(x)
+std::vector<double> bessel_y(int count, double x);            // likewise, for x > 0
 std::vector<double> spherical_bessel_j(int count, double x);  // likewise
 Complex hankel1(double x);                                    // J_1(x) + i Y_1(x), for x > 0
 

@@ -19,14 +19,17 @@ struct Oscillation {
   double amplitude(int sample) const {
     const Geometry& geometry = layout.geometry;
     if (!thin()) return layout.kind == Kind::wave ? 1 : trapezoid_weight(geometry, sample);
-    const double t = geometry.time(sample);
-    return (layout.kind == Kind::wave ? 1 : geometry.dt * t) / std::sqrt(t);
+    return slice_amplitude(geometry.time(sample));
+  }
+
+  double slice_amplitude(double t) const {
+    return (layout.kind == Kind::wave ? 1 : layout.geometry.dt * t) / std::sqrt(t);
   }
 
   // envelope · e^{iλt}
   Complex wave(int ring, double t) const {
-    if (ring == 0) return 0;
     const double lambda = layout.wave_number(ring), weight = layout.step() * lambda;
+    if (lambda == 0) return 0;
     if (!thin()) return std::polar(weight, lambda * t) * (layout.kind == Kind::wave ? Complex(1) : Complex(0, -1));
     return weight * std::sqrt(t) * hankel1(lambda * t) * (layout.kind == Kind::wave ? -lambda : Complex(0, kPi / 2));
   }
@@ -44,7 +47,7 @@ struct Oscillation {
 Span heard_samples(const Layout& layout) {
   const Geometry& geometry = layout.geometry;
   if (geometry.model == Model::wave2d) return geometry.samples_between(0, HUGE_VAL);
-  const double window = geometry.support + (layout.kind == Kind::wave ? layout.ringing : 0);
+  const double window = half_window(layout);
   return geometry.samples_between(std::max(1 - window, 1e-6 * geometry.dt), 1 + window);
 }
 
@@ -55,12 +58,15 @@ struct Split {
   int terms;
 };
 
-// The rings below which `terms` Chebyshev nodes in 1 / t do not give the Hankel envelope, by its asymptotic series.
-int rings_too_low(const Layout& layout, int terms, double earliest, double latest) {
+// The wave number below which `terms` Chebyshev nodes in 1 / t do not give the Hankel envelope, by its asymptotic series.
+double too_low(const Layout& layout, int terms, double earliest, double latest) {
   double coefficient = 1;
   for (int k = 1; k <= terms; ++k) coefficient *= std::abs(4.0 - (2 * k - 1) * (2 * k - 1)) / (8 * k);
-  const double lowest =
-      (1 / earliest - 1 / latest) / 4 * std::pow(2 * coefficient / (0.1 * layout.tolerance), 1.0 / terms);
+  return (1 / earliest - 1 / latest) / 4 * std::pow(2 * coefficient / (0.1 * layout.tolerance), 1.0 / terms);
+}
+
+int rings_too_low(const Layout& layout, int terms, double earliest, double latest) {
+  const double lowest = too_low(layout, terms, earliest, latest);
   return static_cast<int>(std::min<double>(layout.rings, std::ceil(lowest / layout.step())));
 }
 
@@ -104,13 +110,62 @@ std::vector<TimePlan::Term> fft_terms(const Oscillation& oscillation, Span sampl
   return terms;
 }
 
+// (2 · frequency, low ring): the low band's signal as a Fourier series with the short period, from `origin` on. It is
+// faded out on both sides of the window, so that the series is short.
+Matrix low_band_series(const Bands& bands, double origin) {
+  const Crossover crossover = *bands.low.crossover;  // NOLINT(bugprone-unchecked-optional-access): bands have one
+  const double window = half_window(bands.high), period = bands.high.period.length;
+  const double widths = (crossover.highest - crossover.middle) / crossover.width;
+  const double fade = crossover.reach / (2 * widths);
+  const double highest = crossover.middle + widths * std::hypot(crossover.width, 2 / fade);
+  const int frequencies = static_cast<int>(highest / bands.high.step()) + 1, nodes = 2 * frequencies;
+
+  std::vector<double> times;
+  for (int i = 0; i * period / nodes <= 2 * (window + crossover.reach); ++i)
+    times.push_back(1 - window - crossover.reach + i * period / nodes);
+  const Factors rest = smooth_slice_part(bands.low, times);
+  const Oscillation oscillation{bands.low};
+  Matrix signals = rest.left * rest.right, analysis(nodes, signals.rows);
+  for (int i = 0; i < signals.rows; ++i) {
+    const double t = times[i], scale = oscillation.slice_amplitude(t);
+    const double kept = std::erfc((std::abs(t - 1) - window - crossover.reach / 2) / fade) / 2;
+    for (int m = 0; m < signals.columns; ++m) signals(i, m) = signals(i, m) / scale + oscillation.wave(m, t).real();
+    for (int k = 0; k < frequencies; ++k) {
+      const Complex turn = std::polar((k == 0 ? 1 : 2) * kept / nodes, -k * bands.high.step() * (t - origin));
+      analysis(2 * k, i) = turn.real();
+      analysis(2 * k + 1, i) = turn.imag();
+    }
+  }
+  return analysis * signals;
+}
+
 }  // namespace
+
+TimePlan make_time(const Bands& bands) {
+  const Layout& layout = bands.high;
+  TimePlan time;
+  time.samples = heard_samples(layout);
+  if (time.samples.count == 0) return time;
+
+  const Crossover crossover = *layout.crossover;  // NOLINT(bugprone-unchecked-optional-access): bands have one
+  const double earliest = layout.geometry.time(time.samples.first), latest = layout.geometry.time(time.samples.end() - 1);
+  int terms = 1;
+  while (too_low(layout, terms, earliest, latest) > crossover.middle - crossover.width) ++terms;
+  time.moments = low_band_series(bands, earliest);
+  time.low_rings = bands.low.rings;
+  time.period = layout.period.samples;
+  time.fft_samples = time.samples.count;
+  time.frequency_shift = layout.first_multiple - time.low_rings;
+  time.terms = fft_terms({layout}, time.samples, {0, 0, terms});
+  for (TimePlan::Term& term : time.terms) term.by_ring.insert(term.by_ring.begin(), time.low_rings, 0);
+  return time;
+}
 
 TimePlan make_time(const Layout& layout) {
   const Oscillation oscillation{layout};
   TimePlan time;
   time.samples = heard_samples(layout);
-  if (time.samples.count == 0) return {{}, Matrix(0, layout.rings), 0, {}, Matrix(0, layout.rings), 0, 0, {}};
+  if (time.samples.count == 0) return time;
 
   const Span oscillating =
       oscillation.thin() ? time.samples : Span{time.samples.first, first_half_period(layout).count};
