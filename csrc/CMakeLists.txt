@@ -9,7 +9,11 @@ add_library(ringwave_plan OBJECT
   plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/special.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 
-add_library(ringwave_cpu OBJECT cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/tables.cpp cpu/team.cpp)
+set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
+add_library(ringwave_cpu OBJECT
+  cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/tables.cpp cpu/team.cpp ${plain_loops})
+# They vectorise only if a square root cannot set errno and a maximum cannot trap.
+set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS "-fopenmp-simd;-fno-math-errno;-fno-trapping-math")
 target_link_libraries(ringwave_cpu PUBLIC ringwave_settings Threads::Threads)
 set(objects $<TARGET_OBJECTS:ringwave_plan> $<TARGET_OBJECTS:ringwave_cpu>)
 
@@ -41,14 +45,9 @@ add_library(ringwave_core STATIC ${objects})
 target_link_libraries(ringwave_core PUBLIC ringwave_settings Threads::Threads)
 
 if(RINGWAVE_PYTHON)
-  pybind11_add_module(_core NO_EXTRAS
-    bindings/convolution.cpp bindings/core.cpp bindings/total_variation.cpp cpu/convolution.cpp cpu/total_variation.cpp)
+  pybind11_add_module(_core NO_EXTRAS bindings/convolution.cpp bindings/core.cpp bindings/steps.cpp)
   # pybind11's own templates take most of a binding's time to compile, so the bindings are compiled as one.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
-  set_source_files_properties(cpu/convolution.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-  # Its row loops vectorise only if a square root cannot set errno and a maximum cannot trap.
-  set_source_files_properties(cpu/total_variation.cpp PROPERTIES
-    COMPILE_OPTIONS "-fopenmp-simd;-fno-math-errno;-fno-trapping-math")
   target_link_libraries(_core PRIVATE ringwave_core)
   install(TARGETS _core DESTINATION ringwave COMPONENT python)
 endif()

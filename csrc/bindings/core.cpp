@@ -6,7 +6,7 @@
 
 #include "bindings/arguments.hpp"
 #include "bindings/convolution.hpp"
-#include "bindings/total_variation.hpp"
+#include "bindings/steps.hpp"
 #include "bindings/workspaces.hpp"
 #include "cpu/operator.hpp"
 
@@ -81,7 +81,7 @@ void define_run(py::class_<cpu::Operator>& type) {
 void define(py::module_& module) {
   module.def("instruction_sets", instruction_set_names);
   define_convolution(module);
-  define_total_variation(module);
+  define_steps(module);
   py::class_<cpu::Operator> type(module, "Operator");
   define_constructor(type);
   define_run<float>(type);

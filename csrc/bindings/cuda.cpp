@@ -1,9 +1,11 @@
 // The module ringwave._cuda_core. It links no Torch, so device arrays and streams arrive as addresses.
 #include <cstdint>
+#include <tuple>
+#include <vector>
 
 #include "bindings/arguments.hpp"
 #include "cuda/operator.hpp"
-#include "cuda/total_variation.hpp"
+#include "cuda/steps.hpp"
 
 namespace {
 
@@ -40,14 +42,46 @@ void run(const cuda::Operator& op, const std::string& operation, int itemsize, s
   });
 }
 
-void total_variation(int itemsize, Address values, Address weights, Address step_factors, Address dual, Address scratch,
-                     Address result, std::int64_t batch, int rows, int columns, int iterations, int device,
-                     Address stream) {
+using Numbers = std::vector<double>;
+using Shape = std::tuple<std::ptrdiff_t, int, int>;
+
+plan::Stack stack_of(Shape shape, std::initializer_list<const Numbers*> numbers) {
+  const auto [items, rows, columns] = shape;
+  for (const Numbers* each : numbers)
+    if (static_cast<std::ptrdiff_t>(each->size()) != items)
+      throw std::invalid_argument("expected a number for each item");
+  return {items, rows, columns};
+}
+
+void descend(int itemsize, Shape shape, Address now, Address before, Address step_factors, Address gradient,
+             Address result, const Numbers& inertia, const Numbers& steps, bool projects, int device, Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
-    cuda::total_variation(at<const T>(values), at<const T>(weights), at<const T>(step_factors), at<T>(dual),
-                          at<T>(scratch), at<T>(result), batch, rows, columns, iterations,
-                          {device, at<CUstream_st>(stream)});
+    const plan::Course<T> course{at<T>(now), at<T>(before), inertia.data(), at<T>(step_factors)};
+    cuda::descend<T>(stack_of(shape, {&inertia, &steps}),
+                     {course, at<T>(gradient), steps.data(), projects, at<T>(result)},
+                     {device, at<CUstream_st>(stream)});
+  });
+}
+
+void arrive(int itemsize, Shape shape, Address now, Address before, Address step_factors, Address values,
+            Address subtracted, Address next, Address sums, const Numbers& inertia, int device, Address stream) {
+  with_type(itemsize, [&](auto number) {
+    using T = decltype(number);
+    const plan::Course<T> course{at<T>(now), at<T>(before), inertia.data(), at<T>(step_factors)};
+    cuda::arrive<T>(stack_of(shape, {&inertia}),
+                    {course, at<T>(values), at<T>(subtracted), at<T>(next), at<double>(sums)},
+                    {device, at<CUstream_st>(stream)});
+  });
+}
+
+void denoise(int itemsize, Shape shape, Address values, Address step_factors, Address dual, Address result,
+             Address scratch, const Numbers& weights, int iterations, int device, Address stream) {
+  with_type(itemsize, [&](auto number) {
+    using T = decltype(number);
+    cuda::denoise<T>(stack_of(shape, {&weights}),
+                     {at<T>(values), weights.data(), at<T>(step_factors), at<T>(dual), at<T>(result), iterations},
+                     at<T>(scratch), {device, at<CUstream_st>(stream)});
   });
 }
 
@@ -55,10 +89,13 @@ void total_variation(int itemsize, Address values, Address weights, Address step
 
 PYBIND11_MODULE(_cuda_core, module) {
   const py::call_guard<py::gil_scoped_release> unlocked;
+  py::register_local_exception<cuda::OutOfMemory>(module, "OutOfMemory", PyExc_RuntimeError);
   py::class_<cuda::Operator> type(module, "Operator", py::module_local());
   bindings::define_constructor(type);
   type.def("prepare", prepare, unlocked).def("run", run, unlocked);
-  module.def("total_variation", total_variation, unlocked);
-  module.def("count_devices", cuda::count_devices, unlocked);
+  module.def("descend", descend, unlocked).def("arrive", arrive, unlocked).def("denoise", denoise, unlocked);
+  module.attr("sums_shape") = py::make_tuple(plan::kSumParts, int{plan::kSums});
+  module.attr("denoising_scratch") = cuda::kDenoisingScratch;
+  module.def("count_devices", cuda::count_devices, unlocked).def("check_device", cuda::check_device, unlocked);
   module.def("release_unused", cuda::release_unused, unlocked);
 }

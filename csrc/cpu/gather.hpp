@@ -1,7 +1,8 @@
 // Spectrum <-> real rings: interpolation with a short kernel, and its transpose.
 //
 // A vector holds a few neighbouring cells of a row. Every access is aligned, and the weights are padded with zeros to
-// suit: then no load straddles two cache lines, and spreading can forward its stores to the next point's loads.
+// suit: then no load straddles two cache lines, and spreading can forward its stores to the next point's loads. Stores
+// are what limits it, so the points of two neighbouring rings, which touch nearly the same cells, go together.
 #pragma once
 
 #include "cpu/job.hpp"
@@ -10,12 +11,17 @@
 namespace ringwave::cpu {
 inline namespace RINGWAVE_SIMD {
 
-// Walks through a block's points. Vectors is the kernel's length along a row, or 0 if that is known only at run time.
+// Walks through a block's points in pairs. Vectors is the length of their footprint along a row, or 0 if that is known
+// only at run time.
 template <class T, int Vectors>
 class Points {
  public:
   using V = Vector<T>;
   static constexpr int kCells = kLanes<T> / 4;
+
+  struct Pair {
+    V first, second;
+  };
 
   Points(const Job<T>& job, const RingBlock<T>& block)
       : cells_(vectors(job.cells)),
@@ -25,27 +31,30 @@ class Points {
         corner_(block.corners.data()),
         weights_(block.weights.data()) {}
 
-  // The next Count points, each as a cell. Where Count < kCells, the cells that belong together remain to be added.
+  // The next Count pairs, each point as a cell. Where Count < kCells, the cells that belong together remain to be
+  // added.
   template <int Count = kCells>
-  RINGWAVE_INLINE V gather() {
+  RINGWAVE_INLINE Pair gather() {
     if constexpr (Count == 1) {
       return gather_one();
     } else {
-      V first = gather<Count / 2>(), second = gather<Count / 2>();
-      exchange<2 * Count>(first, second);
-      return first + second;
+      Pair one = gather<Count / 2>(), other = gather<Count / 2>();
+      exchange<2 * Count>(one.first, other.first);
+      exchange<2 * Count>(one.second, other.second);
+      return {one.first + other.first, one.second + other.second};
     }
   }
 
   template <int Count = kCells>
-  RINGWAVE_INLINE void spread(V first) {
+  RINGWAVE_INLINE void spread(Pair one) {
     if constexpr (Count == 1) {
-      spread_one(first);
+      spread_one(one);
     } else {
-      V second = first;
-      exchange<2 * Count>(first, second);
-      spread<Count / 2>(first);
-      spread<Count / 2>(second);
+      Pair other = one;
+      exchange<2 * Count>(one.first, other.first);
+      exchange<2 * Count>(one.second, other.second);
+      spread<Count / 2>(one);
+      spread<Count / 2>(other);
     }
   }
 
@@ -54,56 +63,73 @@ class Points {
 
   template <int Index>
   struct FourTimesEach {
-    static constexpr int source(int lane) { return Index * kCells + lane / 4; }
+    static constexpr int source(int lane) { return lane / 4 * 4 + Index; }
   };
 
-  // Each cell's weight, in its four lanes.
+  // Each cell's weight in its four lanes, for the vectors from `first` on.
   template <int Index = 0>
-  RINGWAVE_INLINE static void widen(const T* weights, V* out) {
+  RINGWAVE_INLINE static void widen(const T* weights, int first, V* out) {
     if constexpr (kCells == 1) {
-      out[Index] = weights[Index] - V{};
+      out[Index] = weights[first + Index] - V{};
+    } else if constexpr (Vectors == 0) {
+      for (int lane = 0; lane < kLanes<T>; ++lane) out[0][lane] = weights[weight_place(first, lane / 4, kLanes<T>)];
     } else {
       const V packed = load(weights + Index / 4 * kLanes<T>);
       out[Index] = shuffle<FourTimesEach<Index % 4>>(packed, packed);
     }
-    if constexpr (Index + 1 < kRun) widen<Index + 1>(weights, out);
+    if constexpr (Index + 1 < kRun) widen<Index + 1>(weights, first, out);
   }
 
   RINGWAVE_INLINE int length() const { return Vectors > 0 ? Vectors : vectors_; }
+  RINGWAVE_INLINE int weights_along_y() const { return (length() + 3) / 4 * kLanes<T>; }
 
-  RINGWAVE_INLINE V gather_one() {
-    const T* along_x = weights_ + length() * kCells;
-    V total = -V{};  // which the compiler may drop from a sum, unlike +0
+  RINGWAVE_INLINE Pair gather_one() {
+    const T* along_x = weights_ + 2 * weights_along_y();
+    Pair total{-V{}, -V{}};  // which the compiler may drop from a sum, unlike +0
     for (int first = 0; first < length(); first += kRun) {
       const V* row = cells_ + *corner_ + first;
-      V sums[kRun], along_y[kRun];
-      for (int v = 0; v < kRun; ++v) sums[v] = row[v] * along_x[0];
+      V one[kRun], other[kRun], along_y[kRun];
+      for (int v = 0; v < kRun; ++v) {
+        const V cells = loaded_once(row[v]);
+        one[v] = cells * along_x[0];
+        other[v] = cells * along_x[1];
+      }
       for (int r = 1; r < rows_; ++r) {
         row += stride_;
-        for (int v = 0; v < kRun; ++v) sums[v] += row[v] * along_x[r];
+        for (int v = 0; v < kRun; ++v) {
+          const V cells = loaded_once(row[v]);
+          one[v] += cells * along_x[2 * r];
+          other[v] += cells * along_x[2 * r + 1];
+        }
       }
-      widen(weights_ + first * kCells, along_y);
-      for (int v = 0; v < kRun; ++v) total += sums[v] * along_y[v];
+      widen(weights_, first, along_y);
+      for (int v = 0; v < kRun; ++v) total.first += one[v] * along_y[v];
+      widen(weights_ + weights_along_y(), first, along_y);
+      for (int v = 0; v < kRun; ++v) total.second += other[v] * along_y[v];
     }
     ++corner_;
-    weights_ = along_x + rows_;
+    weights_ = along_x + 2 * rows_;
     return total;
   }
 
-  RINGWAVE_INLINE void spread_one(V cell) {
-    const T* along_x = weights_ + length() * kCells;
+  RINGWAVE_INLINE void spread_one(Pair pair) {
+    const T* along_x = weights_ + 2 * weights_along_y();
     for (int first = 0; first < length(); first += kRun) {
       V* row = cells_ + *corner_ + first;
-      V values[kRun];
-      widen(weights_ + first * kCells, values);
-      for (int v = 0; v < kRun; ++v) values[v] *= cell;
+      V one[kRun], other[kRun];
+      widen(weights_, first, one);
+      widen(weights_ + weights_along_y(), first, other);
+      for (int v = 0; v < kRun; ++v) {
+        one[v] *= pair.first;
+        other[v] *= pair.second;
+      }
       for (int r = 0; r < rows_; ++r, row += stride_) {
-        const T weight = along_x[r];
-        for (int v = 0; v < kRun; ++v) row[v] += values[v] * weight;
+        const T first_weight = along_x[2 * r], second_weight = along_x[2 * r + 1];
+        for (int v = 0; v < kRun; ++v) row[v] = row[v] + one[v] * first_weight + other[v] * second_weight;
       }
     }
     ++corner_;
-    weights_ = along_x + rows_;
+    weights_ = along_x + 2 * rows_;
   }
 
   V* cells_;
@@ -121,7 +147,11 @@ void gather_with(const Job<T>& job, const RingBlock<T>& block, Vector<T>* ring) 
   for (int j = 0; j < half / 2; ++j) {
     Vector<T> parts[4];
 #pragma GCC unroll 1
-    for (Vector<T>& part : parts) part = points.gather();
+    for (int part = 0; part < 4; part += 2) {
+      const auto pair = points.gather();
+      parts[part] = pair.first;
+      parts[part + 1] = pair.second;
+    }
     transpose<4>(parts);
     Complex<Vector<T>> right{parts[0], parts[1]}, left{parts[2], parts[3]};
     if (!block.phases.empty()) {
@@ -152,7 +182,7 @@ void spread_with(const Job<T>& job, const RingBlock<T>& block, const Vector<T>* 
     Vector<T> parts[4] = {right.re, right.im, left.re, left.im};
     transpose<4>(parts);
 #pragma GCC unroll 1
-    for (const Vector<T>& part : parts) points.spread(part);
+    for (int part = 0; part < 4; part += 2) points.spread({parts[part], parts[part + 1]});
   }
 }
 

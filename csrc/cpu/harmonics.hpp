@@ -19,7 +19,8 @@ RINGWAVE_INLINE void pass_harmonics(const RingBlock<T>& block, int part, const T
 
 // From the ring's spectrum to the lattice's.
 template <class T>
-void ring_to_harmonics(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* ring, Vector<T>* lattice) {
+void ring_to_harmonics(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* ring,
+                       Vector<T>* lattice) {
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
   clear(lattice, 2 * group.lattice_fft.size);
   pass_harmonics(block, part, group.ring_taps.data(), ring, group.lattice_taps.data(), lattice);
@@ -28,7 +29,8 @@ void ring_to_harmonics(const Job<T>& job, const RingBlock<T>& block, int part, c
 
 // Adds to the ring's spectrum.
 template <class T>
-void harmonics_to_ring(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* lattice, Vector<T>* ring) {
+void harmonics_to_ring(const Job<T>& job, const RingBlock<T>& block, int part, const Vector<T>* lattice,
+                       Vector<T>* ring) {
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
   pass_harmonics(block, part, group.lattice_taps.data(), lattice, group.ring_taps.data(), ring);
   job.lap(Stopwatch::kHarmonics);

@@ -58,6 +58,15 @@ RINGWAVE_INLINE void store(T* to, Vector<T> value, int count = kLanes<T>) {
     if (lane < count) to[lane] = value[lane];
 }
 
+// For a value that is used twice. GCC would load it twice, and loads are scarcer than registers.
+template <class V>
+RINGWAVE_INLINE V loaded_once(V value) {
+#ifdef __AVX2__
+  if constexpr (sizeof(V) == RINGWAVE_VECTOR_BYTES) asm("" : "+v"(value));
+#endif
+  return value;
+}
+
 template <class Value>
 RINGWAVE_INLINE void clear(Value* values, std::ptrdiff_t count) {
   std::memset(static_cast<void*>(values), 0, count * sizeof(Value));
@@ -95,13 +104,33 @@ RINGWAVE_INLINE void exchange(V& a, V& b) {
   a = even;
 }
 
+// Zips the lower or upper halves of each four lanes of two vectors, which every instruction set does in one step.
+template <int Lanes, int Upper>
+struct Zipped {
+  static constexpr int source(int lane) { return (lane & ~3) + 2 * Upper + (lane & 2) / 2 + (lane & 1) * Lanes; }
+};
+
 // Transposes every Size x Size square of Size vectors.
 template <int Size, int Run = Size / 2, class V>
 RINGWAVE_INLINE void transpose(V* rows) {
+  if constexpr (Run == 2 && sizeof(Scalar<V>) == 4) {
+    using Lower = Zipped<kLanes<Scalar<V>>, 0>;
+    using Upper = Zipped<kLanes<Scalar<V>>, 1>;
+#pragma GCC unroll 4
+    for (V* four = rows; four != rows + Size; four += 4) {
+      const V a = shuffle<Lower>(four[0], four[2]), b = shuffle<Upper>(four[0], four[2]);
+      const V c = shuffle<Lower>(four[1], four[3]), d = shuffle<Upper>(four[1], four[3]);
+      four[0] = shuffle<Lower>(a, c);
+      four[1] = shuffle<Upper>(a, c);
+      four[2] = shuffle<Lower>(b, d);
+      four[3] = shuffle<Upper>(b, d);
+    }
+  } else {
 #pragma GCC unroll 16
-  for (int i = 0; i < Size; ++i)
-    if ((i & Run) == 0) exchange<Run>(rows[i], rows[i + Run]);
-  if constexpr (Run > 1) transpose<Size, Run / 2>(rows);
+    for (int i = 0; i < Size; ++i)
+      if ((i & Run) == 0) exchange<Run>(rows[i], rows[i + Run]);
+    if constexpr (Run > 1) transpose<Size, Run / 2>(rows);
+  }
 }
 
 // to(i, lane j) = from(j, lane i), for as many vectors as lanes.

@@ -10,50 +10,54 @@ namespace {
 // The frequency of the first row or column of cells.
 int lowest_frequency(const plan::Axis& axis) { return -(axis.kernel.width() / 2); }
 
-// Appends one ring point to a block, with a provisional corner: (row, vector) as two entries.
+// Appends the points of two neighbouring rings to a block, with a provisional corner: (row, vector) as two entries.
 template <class T>
-void add_point(const plan::Plan& plan, plan::Point point, bool padding, int lanes, int kernel_vectors,
-               RingBlock<T>& block) {
-  const int cells = lanes / 4;
-  std::array<double, plan::Kernel::kMostWidth> along_y{}, along_x{};
-  const int cell = plan.y.kernel.weights(point.y, along_y.data()) - lowest_frequency(plan.y);
-  const int row = plan.x.kernel.weights(point.x, along_x.data()) - lowest_frequency(plan.x);
-  block.corners.insert(block.corners.end(), {row, cell / cells});
-
-  const std::size_t start = block.weights.size(), run = kernel_vectors * cells;
-  block.weights.resize(start + run + plan.x.kernel.width());
-  if (padding) return;
-  std::copy_n(along_y.begin(), plan.y.kernel.width(), &block.weights[start + cell % cells]);
-  std::copy_n(along_x.begin(), plan.x.kernel.width(), &block.weights[start + run]);
+void add_pair(const plan::Plan& plan, const std::array<plan::Point, 2>& points, int lanes, const RingTables<T>& tables,
+              RingBlock<T>& block) {
+  const int cells = lanes / 4, weights_along_y = blocks_of(tables.kernel_vectors, 4) * lanes;
+  const std::size_t start = block.weights.size();
+  block.weights.resize(start + 2 * (weights_along_y + tables.kernel_rows));
+  int first_row = 0, first_vector = 0;
+  for (int i = 0; i < 2; ++i) {
+    std::array<double, plan::Kernel::kMostWidth> along_y{}, along_x{};
+    const int cell = plan.y.kernel.weights(points[i].y, along_y.data()) - lowest_frequency(plan.y);
+    const int row = plan.x.kernel.weights(points[i].x, along_x.data()) - lowest_frequency(plan.x);
+    if (i == 0) block.corners.insert(block.corners.end(), {first_row = row, first_vector = cell / cells});
+    T* const own = &block.weights[start + i * weights_along_y];
+    for (int w = 0; w < plan.y.kernel.width(); ++w)
+      own[weight_place((cell + w) / cells - first_vector, (cell + w) % cells, lanes)] = T(along_y[w]);
+    for (int w = 0; w < plan.x.kernel.width(); ++w)
+      block.weights[start + 2 * (weights_along_y + row + w - first_row) + i] = T(along_x[w]);
+  }
 }
 
 template <class T>
-RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring, int lanes, int kernel_vectors) {
+RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring, int lanes,
+                        const RingTables<T>& tables) {
   const plan::RingGroup& group = plan.groups[group_index];
   const std::vector<plan::Point> directions = plan.directions(group);
+  const auto radius = [&](int lane) { return plan.radii[std::min(first_ring + lane, plan.rings - 1)]; };
   RingBlock<T> block;
   block.group = group_index;
   block.first_ring = first_ring;
-  block.inner = plan.radii[first_ring];
-  block.outer = plan.radii[std::min(first_ring + lanes, plan.rings) - 1];
-  block.weights.reserve(directions.size() * lanes * (kernel_vectors * lanes / 4 + plan.x.kernel.width()) + lanes);
+  block.inner = radius(0);
+  block.outer = radius(lanes - 1);
+  block.weights.reserve(directions.size() * lanes * (blocks_of(tables.kernel_vectors, 4) * lanes + tables.kernel_rows));
 
-  std::vector<int> lane_of_cell(lanes);
-  for (int lane = 0; lane < lanes; ++lane) lane_of_cell[cell_in_lane(lane, lanes)] = lane;
   for (const plan::Point direction : directions) {
+    const auto point = [&](int lane) { return plan::Point{radius(lane) * direction.x, radius(lane) * direction.y}; };
+    for (const int part : {0, 2})
+      for (int lane = part; lane < lanes; lane += 4)
+        add_pair(plan, {point(lane), point(lane + 1)}, lanes, tables, block);
+    if (!plan.has_phase()) continue;
     const std::size_t phases = block.phases.size();
-    if (plan.has_phase()) block.phases.resize(phases + 4 * lanes);
-    for (const int lane : lane_of_cell) {
-      const double radius = plan.radii[std::min(first_ring + lane, plan.rings - 1)];
-      const plan::Point point{radius * direction.x, radius * direction.y};
-      add_point(plan, point, first_ring + lane >= plan.rings, lanes, kernel_vectors, block);
-      if (!plan.has_phase()) continue;
-      const plan::Complex right = plan.phase(point), left = plan.phase({-point.x, point.y});
+    block.phases.resize(phases + 4 * lanes);
+    for (int lane = 0; lane < lanes; ++lane) {
+      const plan::Complex right = plan.phase(point(lane)), left = plan.phase({-point(lane).x, point(lane).y});
       const std::array<double, 4> parts{right.real(), right.imag(), left.real(), left.imag()};
       for (int part = 0; part < 4; ++part) block.phases[phases + part * lanes + lane] = T(parts[part]);
     }
   }
-  block.weights.resize(block.weights.size() + lanes);  // the last point's weights are loaded as whole vectors too
 
   const int count = std::min(lanes, plan.rings - first_ring), row = first_ring - group.rings.first;
   for (int lane = 0; lane < count; ++lane)
@@ -89,13 +93,13 @@ template <class T>
 RingTables<T> make_rings(const plan::Plan& plan, int lanes) {
   RingTables<T> tables;
   const int cells = lanes / 4;
-  tables.kernel_rows = plan.x.kernel.width();
-  tables.kernel_vectors = blocks_of(plan.y.kernel.width() + cells - 1, cells);
+  tables.kernel_rows = plan.pair_width(plan.x.size, plan.x.kernel);
+  tables.kernel_vectors = blocks_of(plan.pair_width(plan.y.size, plan.y.kernel) + cells - 1, cells);
   for (const plan::RingGroup& group : plan.groups) {
     const int index = static_cast<int>(tables.groups.size());
     tables.groups.push_back(make_group<T>(group));
     for (int first = group.rings.first; first < group.rings.end(); first += lanes)
-      tables.blocks.push_back(make_block<T>(plan, index, first, lanes, tables.kernel_vectors));
+      tables.blocks.push_back(make_block<T>(plan, index, first, lanes, tables));
   }
   // Two points that touch one cell are closer than this, in cycles a pixel.
   const double footprint =

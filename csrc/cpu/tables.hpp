@@ -18,6 +18,9 @@ constexpr int blocks_of(int count, int lanes) { return (count + lanes - 1) / lan
 // Four vectors hold as many cells as one has lanes. Transposing them in 4 x 4 squares puts this cell in `lane`.
 constexpr int cell_in_lane(int lane, int lanes) { return lane % 4 * (lanes / 4) + lane / 4; }
 
+// Of a cell's weight along y. One load holds those of four vectors, and none has to leave its quarter of the lanes.
+constexpr int weight_place(int vector, int cell, int lanes) { return vector / 4 * lanes + cell * 4 + vector % 4; }
+
 template <class T>
 struct SpectrumTables {
   struct Line {
@@ -57,8 +60,8 @@ struct RingBlock {
   int first_ring = 0;
   double inner = 0, outer = 0;  // radii
   int harmonics = 0;
-  std::vector<int> corners;    // (angle, cell): the first vector of cells that a point reads
-  std::vector<T> weights;      // (angle, cell, weights along y for whole vectors and then along x)
+  std::vector<int> corners;    // (angle, pair): the first vector of cells that a pair of points reads
+  std::vector<T> weights;      // (angle, pair): each point's along y, and then (row, point)
   std::vector<T> phases;       // (angle, 4, lane), or none
   std::vector<T> multipliers;  // (real or imaginary part, harmonic, lane)
   int parts = 1;
@@ -66,11 +69,11 @@ struct RingBlock {
 
 template <class T>
 struct RingTables {
-  int kernel_rows = 0;
+  int kernel_rows = 0;     // that a pair of points touches
   int kernel_vectors = 0;  // aligned ones, along a row
   std::vector<GroupTables<T>> groups;
   std::vector<RingBlock<T>> blocks;  // from the inside out
-  std::vector<int> band_starts;  // and then the number of blocks. A band touches only its neighbours' cells
+  std::vector<int> band_starts;      // and then the number of blocks. A band touches only its neighbours' cells
 };
 
 template <class T>

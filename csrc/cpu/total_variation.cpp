@@ -1,195 +1,158 @@
-#include "cpu/total_variation.hpp"
-
+// The proximal map of total variation.
 #include <algorithm>
 #include <cmath>
 #include <limits>
 
-// The row loops are inlined into each instruction set's entry, and vectorised there.
-#define RINGWAVE_INLINE inline __attribute__((always_inline))
+#include "cpu/steps.hpp"
+#include "cpu/widest.hpp"
 
 namespace ringwave::cpu {
 namespace {
 
 using Index = std::ptrdiff_t;
 
-template <class T>
-RINGWAVE_INLINE T larger(T a, T b) {
-  return a > b ? a : b;
-}
+constexpr Index kVector = 8;          // Rows are padded to whole vectors, so that no store straddles two cache lines.
+constexpr int kIterationsAtOnce = 4;  // The rows that so many work on stay in the first-level cache.
 
-// u = max(0, v + weight·factor·div field) where the factor is not zero.
-template <class T>
-RINGWAVE_INLINE T primal_pixel(T value, T factor, T divergence) {
-  const T moved = larger<T>(value + factor * divergence, 0);
-  return factor > 0 ? moved : 0;
-}
-
-template <class T>
-RINGWAVE_INLINE void primal_row(const T* values, const T* step_factors, const T* y_before, const T* y, const T* x,
-                                T weight, T* image, Index columns) {
-  image[0] = primal_pixel(values[0], step_factors[0], weight * (y[0] - y_before[0] + x[0]));
-#pragma omp simd
-  for (Index j = 1; j < columns; ++j)
-    image[j] = primal_pixel(values[j], step_factors[j], weight * (y[j] - y_before[j] + x[j] - x[j - 1]));
-}
-
-// A step up the gradient from the field `ahead`, back onto the unit disc, and on by `inertia`.
-template <class T>
-struct DualRow {
-  T *y, *x, *y_ahead, *x_ahead;
-  T weight, least_length, inertia;
-
-  RINGWAVE_INLINE void step(Index j, T along_y, T along_x) const {
-    T new_y = weight * y_ahead[j] + along_y / 8, new_x = weight * x_ahead[j] + along_x / 8;
-    const T shrink = 1 / larger(std::sqrt(new_y * new_y + new_x * new_x), least_length);
-    new_y *= shrink;
-    new_x *= shrink;
-    y_ahead[j] = new_y + inertia * (new_y - y[j]);
-    x_ahead[j] = new_x + inertia * (new_x - x[j]);
-    y[j] = new_y;
-    x[j] = new_x;
-  }
-};
-
-template <class T>
-RINGWAVE_INLINE void dual_row(const DualRow<T> row, const T* image, const T* image_after, Index columns) {
-  const Index last = columns - 1;
-#pragma omp simd
-  for (Index j = 0; j < last; ++j) row.step(j, image_after[j] - image[j], image[j + 1] - image[j]);
-  row.step(last, image_after[last] - image[last], 0);
-}
-
-// Some rows of one item, treated as a whole image.
-template <class T>
-struct Band {
-  const T *values, *step_factors;
-  T *dual, *ahead, *image;  // in scratch: the first two hold y, then x
-  T weight;
-  Index rows, columns;
-};
-
-template <class T>
-RINGWAVE_INLINE void denoise(const Band<T>& band, int iterations) {
-  const Index rows = band.rows, columns = band.columns, pixels = rows * columns;
-  T *const dual = band.dual, *const ahead = band.ahead, *const image = band.image;
-  const T weight = band.weight, least_length = larger(weight, std::sqrt(std::numeric_limits<T>::min()));
-
-  // The last row of y stays zero, and so stands in for the row before the first.
-  std::fill_n(dual + pixels - columns, columns, T{0});
-  const auto primal = [&](const T* field, Index row) __attribute__((always_inline)) {
-    const Index at = row * columns, before = (row == 0 ? pixels : at) - columns;
-    primal_row(band.values + at, band.step_factors + at, field + before, field + at, field + pixels + at, weight,
-               image + at, columns);
-  };
-
-  // Each iteration follows one row behind the one before, so that all of them pass over a row while it is in the cache.
-  std::copy_n(dual, 2 * pixels, ahead);
-  for (Index front = 0; front < rows + iterations; ++front)
-    for (Index k = larger<Index>(front - rows + 1, 0); k < iterations && k <= front; ++k) {
-      const Index row = front - k, at = row * columns;
-      const bool last = row == rows - 1;
-      if (row == 0) primal(ahead, 0);
-      if (!last) primal(ahead, row + 1);
-      const T inertia = static_cast<T>(k) / static_cast<T>(k + 3);
-      dual_row<T>({dual + at, dual + pixels + at, ahead + at, ahead + pixels + at, weight, least_length, inertia},
-                  image + at, image + at + (last ? 0 : columns), columns);
-    }
-  for (Index row = 0; row < rows; ++row) primal(dual, row);
-}
-
-template <class T>
-void denoise_portable(const Band<T>& band, int iterations) {
-  denoise(band, iterations);
-}
-
-// GCC does not align the stack for AVX on Windows.
-#if defined(__x86_64__) && !defined(_WIN32)
-template <class T>
-__attribute__((target("avx2,fma"))) void denoise_avx2(const Band<T>& band, int iterations) {
-  denoise(band, iterations);
-}
-
-template <class T>
-auto fastest() {
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? denoise_avx2<T> : denoise_portable<T>;
-}
-#else
-template <class T>
-auto fastest() {
-  return denoise_portable<T>;
-}
-#endif
+// The planes of a row lie side by side.
+enum Plane { kValues, kFactors, kDualY, kDualX, kAheadY, kAheadX, kImage, kPlanes };
 
 // Spare threads split an item into bands. An iteration carries news one row far, so a band with a margin of that many
 // rows gives exactly what the whole image would, and no thread waits for another.
+struct Split {
+  Split(plan::Stack stack, int iterations, int threads)
+      : margin(Index{iterations} + 1),
+        per_item(std::max<Index>(std::min(threads / std::max<Index>(stack.items, 1), stack.rows / (2 * margin)), 1)),
+        stride((stack.columns + kVector) / kVector * kVector),
+        // One row of zeros comes first, and holds each column's step along x: none for the last.
+        room(kPlanes * stride * (1 + std::min<Index>(stack.rows, stack.rows / per_item + 1 + 2 * margin))) {}
+
+  Index margin, per_item, stride, room;
+};
+
+// Some rows of one item in scratch memory, treated as a whole image.
 template <class T>
-class Bands {
+class Band {
  public:
-  Bands(const Denoising<T>& problem, int iterations, Workspace& workspace)
-      : problem_(problem),
-        margin_(Index{iterations} + 1),
-        per_item_(larger<Index>(std::min(workspace.team().size() / problem.items, problem.rows / (2 * margin_)), 1)),
-        room_(5 * problem.columns * std::min(problem.rows, problem.rows / per_item_ + 1 + 2 * margin_)),
-        scratch_(static_cast<T*>(workspace.reserve(sizeof(T) * static_cast<std::size_t>(room_ * count())))) {}
+  Band(plan::Stack stack, const plan::Denoising<T>& problem, const Split& split, int index, T* scratch)
+      : stack_(stack),
+        problem_(problem),
+        item_(index / split.per_item),
+        first_(index % split.per_item * stack.rows / split.per_item),
+        end_((index % split.per_item + 1) * stack.rows / split.per_item),
+        top_(std::max<Index>(first_ - split.margin, 0)),
+        rows_(std::min<Index>(end_ + split.margin, stack.rows) - top_),
+        stride_(split.stride),
+        memory_(scratch + index * split.room) {}
 
-  int count() const { return static_cast<int>(problem_.items * per_item_); }
-
-  Band<T> band(int index) const {
-    const Index top = first_row(index, margin_), rows = end_row(index, margin_) - top, item = index / per_item_;
-    const Index columns = problem_.columns, pixels = rows * columns;
-    const T *values = problem_.values + (item * problem_.rows + top) * columns,
-            *step_factors = problem_.step_factors + top * columns;
-    T* const own = scratch_ + index * room_;
-    return {values, step_factors, own, own + 2 * pixels, own + 4 * pixels, problem_.weights[item], rows, columns};
+  void load() const {
+    const Index columns = stack_.columns;
+    std::fill_n(at(kValues, -1), kPlanes * stride_, T{0});
+    std::fill_n(at(kFactors, -1), columns - 1, T{0.125});
+    for (Index row = 0; row < rows_; ++row) {
+      const auto fill = [&](Plane plane, const T* from) {
+        std::fill(std::copy_n(from, columns, at(plane, row)), at(plane, row) + stride_, T{0});
+      };
+      fill(kValues, problem_.values + item_ * stack_.item_size() + (top_ + row) * columns);
+      fill(kFactors, problem_.step_factors + (top_ + row) * columns);
+      fill(kDualY, dual(0, top_ + row));
+      fill(kDualX, dual(1, top_ + row));
+      if (row == rows_ - 1) std::fill_n(at(kDualY, row), stride_, T{0});
+      std::copy_n(at(kDualY, row), 2 * stride_, at(kAheadY, row));
+    }
   }
 
-  void load(int index) const {
-    const Band<T> own = band(index);
-    const Index pixels = own.rows * own.columns;
-    for (const Index axis : {0, 1})
-      std::copy_n(dual_row_of(index, axis, first_row(index, margin_)), pixels, own.dual + axis * pixels);
-  }
-
-  void store(int index) const {
-    const Band<T> own = band(index);
-    const Index top = first_row(index, 0), skipped = (top - first_row(index, margin_)) * own.columns;
-    const Index kept = (end_row(index, 0) - top) * own.columns;
-    for (const Index axis : {0, 1})
-      std::copy_n(own.dual + axis * own.rows * own.columns + skipped, kept, dual_row_of(index, axis, top));
-    std::copy_n(own.image + skipped, kept, problem_.result + (index / per_item_ * problem_.rows + top) * own.columns);
+  // Each iteration follows one row behind the one before, so that several pass over a row while it is in the cache.
+  RINGWAVE_INLINED void denoise() const {
+    for (int done = 0; done < problem_.iterations; done += kIterationsAtOnce) {
+      const int count = std::min(kIterationsAtOnce, problem_.iterations - done);
+      for (Index front = 0; front < rows_ + count; ++front)
+        for (Index k = larger<Index>(front - rows_ + 1, 0); k < count && k <= front; ++k) {
+          const Index row = front - k;
+          if (row == 0) find_image(kAheadY, 0);
+          if (row + 1 < rows_) find_image(kAheadY, row + 1);
+          ascend(row, static_cast<T>(done + k) / static_cast<T>(done + k + 3));
+        }
+    }
+    for (Index row = first_; row < end_; ++row) {
+      find_image(kDualY, row - top_);
+      std::copy_n(at(kImage, row - top_), stack_.columns,
+                  problem_.result + item_ * stack_.item_size() + row * stack_.columns);
+      std::copy_n(at(kDualY, row - top_), stack_.columns, dual(0, row));
+      std::copy_n(at(kDualX, row - top_), stack_.columns, dual(1, row));
+    }
   }
 
  private:
-  Index first_row(int index, Index margin) const {
-    return larger<Index>(index % per_item_ * problem_.rows / per_item_ - margin, 0);
+  RINGWAVE_INLINED T* at(Plane plane, Index row) const { return memory_ + ((row + 1) * kPlanes + plane) * stride_; }
+  T* dual(Index axis, Index row) const {
+    return problem_.dual + (2 * item_ + axis) * stack_.item_size() + row * stack_.columns;
   }
-  Index end_row(int index, Index margin) const {
-    return std::min((index % per_item_ + 1) * problem_.rows / per_item_ + margin, problem_.rows);
-  }
-  T* dual_row_of(int index, Index axis, Index row) const {
-    return problem_.dual + ((index / per_item_ * 2 + axis) * problem_.rows + row) * problem_.columns;
+  RINGWAVE_INLINED Index length() const { return (stack_.columns + kVector - 1) / kVector * kVector; }
+
+  // u = max(0, v + weight·factor·div field) where the factor is not zero. The padding before a row is zero.
+  RINGWAVE_INLINED void find_image(Plane field, Index row) const {
+    const T *values = at(kValues, row), *factors = at(kFactors, row), weight = T(problem_.weights[item_]);
+    const T *y = at(field, row), *y_before = at(field, row - 1), *x = y + stride_;
+    T* image = at(kImage, row);
+    const Index count = length();
+#pragma omp simd
+    for (Index j = 0; j < count; ++j) {
+      const T moved = larger<T>(values[j] + factors[j] * weight * (y[j] - y_before[j] + x[j] - x[j - 1]), 0);
+      image[j] = factors[j] > 0 ? moved : 0;
+    }
+    image[count < stride_ ? count : count - 1] = 0;
   }
 
-  Denoising<T> problem_;
-  Index margin_, per_item_, room_;
-  T* scratch_;
+  // A step up the gradient from the field ahead, back onto the unit disc, and on by `inertia`.
+  RINGWAVE_INLINED void ascend(Index row, T inertia) const {
+    const T *image = at(kImage, row), *below = at(kImage, row + 1 < rows_ ? row + 1 : row), *step_x = at(kFactors, -1);
+    T *y = at(kDualY, row), *x = at(kDualX, row), *y_ahead = at(kAheadY, row), *x_ahead = at(kAheadX, row);
+    const T weight = T(problem_.weights[item_]), least = larger(weight, std::sqrt(std::numeric_limits<T>::min()));
+    const Index count = length();
+#pragma omp simd
+    for (Index j = 0; j < count; ++j) {
+      T new_y = weight * y_ahead[j] + (below[j] - image[j]) / 8;
+      T new_x = weight * x_ahead[j] + (image[j + 1] - image[j]) * step_x[j];
+      const T shrink = 1 / larger(std::sqrt(new_y * new_y + new_x * new_x), least);
+      new_y *= shrink;
+      new_x *= shrink;
+      y_ahead[j] = new_y + inertia * (new_y - y[j]);
+      x_ahead[j] = new_x + inertia * (new_x - x[j]);
+      y[j] = new_y;
+      x[j] = new_x;
+    }
+  }
+
+  plan::Stack stack_;
+  const plan::Denoising<T>& problem_;
+  Index item_, first_, end_, top_, rows_, stride_;
+  T* memory_;
 };
 
 }  // namespace
 
+std::size_t denoising_values(plan::Stack stack, int iterations, int threads) {
+  const Split split(stack, iterations, threads);
+  return static_cast<std::size_t>(split.room * split.per_item * stack.items);
+}
+
 template <class T>
-void total_variation(const Denoising<T>& problem, int iterations, Workspace& workspace) {
-  if (problem.items == 0 || problem.rows == 0 || problem.columns == 0) return;
-  const auto run = fastest<T>();
-  const Bands<T> bands(problem, iterations, workspace);
-  workspace.team().run(bands.count(), [&](int index, int /*member*/) { bands.load(index); });
-  workspace.team().run(bands.count(), [&](int index, int /*member*/) {
-    run(bands.band(index), iterations);
-    bands.store(index);
+void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace) {
+  if (stack.items == 0 || stack.item_size() == 0) return;
+  Team& team = workspace.team();
+  const Split split(stack, problem.iterations, team.size());
+  T* const scratch =
+      static_cast<T*>(workspace.reserve(sizeof(T) * denoising_values(stack, problem.iterations, team.size())));
+  const int bands = static_cast<int>(stack.items * split.per_item);
+  // All bands read the dual before any writes it.
+  team.run(bands, [&](int index, int /*member*/) { Band<T>(stack, problem, split, index, scratch).load(); });
+  team.run(bands, [&](int index, int /*member*/) {
+    with_widest_vectors([&]() RINGWAVE_INLINED { Band<T>(stack, problem, split, index, scratch).denoise(); });
   });
 }
 
-template void total_variation(const Denoising<float>&, int, Workspace&);
-template void total_variation(const Denoising<double>&, int, Workspace&);
+template void denoise(plan::Stack, const plan::Denoising<float>&, Workspace&);
+template void denoise(plan::Stack, const plan::Denoising<double>&, Workspace&);
 
 }  // namespace ringwave::cpu

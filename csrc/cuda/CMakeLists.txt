@@ -56,13 +56,18 @@ set(CUDAToolkit_VERSION_MAJOR ${CUDAToolkit_VERSION_MAJOR} PARENT_SCOPE)
 if(NOT RINGWAVE_CUDA_ARCHITECTURES)
   # Each generation takes as long to compile as the first. With no GPU, CMake's list holds a message.
   set(RINGWAVE_CUDA_ARCHITECTURES ${CMAKE_CUDA_ARCHITECTURES_NATIVE})
-  list(FILTER RINGWAVE_CUDA_ARCHITECTURES INCLUDE REGEX "^(75|[89][0-9]|[0-9][0-9][0-9])-real$")
+  set(served "75|[89][0-9]|[0-9][0-9][0-9]")
+  if(CUDAToolkit_VERSION_MAJOR EQUAL 12)
+    string(APPEND served "|[67][0-9]")
+  endif()
+  list(FILTER RINGWAVE_CUDA_ARCHITECTURES INCLUDE REGEX "^(${served})-real$")
   list(APPEND RINGWAVE_CUDA_ARCHITECTURES 75-virtual)
 endif()
 
-add_library(ringwave_cuda OBJECT fft.cpp operator.cu points.cpp runtime.cpp total_variation.cu)
+add_library(ringwave_cuda OBJECT fft.cpp operator.cu points.cpp runtime.cpp steps.cu)
 target_compile_features(ringwave_cuda PUBLIC cxx_std_17 PRIVATE cuda_std_17)
-target_link_libraries(ringwave_cuda PUBLIC ringwave_settings CUDA::cudart_static ringwave::cufft)
+target_link_libraries(ringwave_cuda PUBLIC ringwave_settings CUDA::cudart_static)
+target_include_directories(ringwave_cuda SYSTEM PRIVATE ${cufft_include})
 set_target_properties(ringwave_cuda PROPERTIES
   CUDA_ARCHITECTURES "${RINGWAVE_CUDA_ARCHITECTURES}"
   CUDA_RUNTIME_LIBRARY None
@@ -80,9 +85,7 @@ if(RINGWAVE_PYTHON)
   target_link_libraries(_cuda_core PRIVATE ringwave_cuda ringwave_plan)
   # The static runtime stays private, so that Torch's own cannot take its place.
   target_link_options(_cuda_core PRIVATE LINKER:--exclude-libs,ALL)
-  # PyPI's cuFFT comes first, because it is the one that Torch loads.
-  set_target_properties(_cuda_core PROPERTIES
-    CUDA_RUNTIME_LIBRARY None
-    INSTALL_RPATH "$ORIGIN/../${RINGWAVE_CUFFT_FOLDER}/lib;${CUDAToolkit_LIBRARY_DIR}")
+  # No cuFFT is linked: Python loads the one that Torch uses, before it imports the module.
+  set_target_properties(_cuda_core PROPERTIES CUDA_RUNTIME_LIBRARY None)
   install(TARGETS _cuda_core LIBRARY DESTINATION ringwave COMPONENT python)
 endif()

@@ -40,7 +40,7 @@ __global__ void interpolate(Taps<T> taps, const T* __restrict__ lattices, T* __r
     if (ring >= taps.rings || channel >= channels) continue;
     const auto& group = taps.groups[ring];
     const Row lattice = taps.lattices[ring];
-    const T* values = lattices + lattice.real_start(items, item);
+    const T* values = lattices + lattice.start(items, item);
     for (int w = 0, n = group.starts[d]; w < group.width; ++w, n = n + 1 == lattice.length ? 0 : n + 1)
       sums[share] += group.weights[Index{w} * taps.detectors + d] * values[n];
   }
@@ -59,7 +59,7 @@ __global__ void distribute(Taps<T> taps, const T* __restrict__ amplitudes, T* __
   T sum = 0;
   for (int i = group.point_starts[cell.column]; i < group.point_starts[cell.column + 1]; ++i)
     sum += group.point_weights[i] * values[group.point_detectors[i]];
-  lattices[lattice.real_start(items, my_layer()) + cell.column] = sum;
+  lattices[lattice.start(items, my_layer()) + cell.column] = sum;
 }
 
 template <class T>
@@ -69,7 +69,8 @@ class Detectors {
     std::vector<typename Taps<T>::Group> groups;
     for (const plan::RingGroup& group : plan.groups)
       groups.insert(groups.end(), group.rings.count, upload(group, tables));
-    taps_ = {tables.upload(groups), lattices.by_ring, plan.rings, plan.detectors};
+    for (int ring = plan.rings - plan.outgoing_rings; ring < plan.rings; ++ring) groups.push_back(groups[ring]);
+    taps_ = {tables.upload(groups), lattices.by_ring, plan.amplitudes(), plan.detectors};
   }
 
   void apply(const T* lattices, T* amplitudes, Chunk chunk) const {

@@ -2,9 +2,10 @@
 
 #include <cufft.h>
 
-#include <algorithm>
 #include <stdexcept>
 #include <string>
+
+#include "cuda/queue.hpp"
 
 namespace ringwave::cuda {
 namespace {
@@ -30,8 +31,10 @@ const char* cause_of(cufftResult status) {
 
 void check(cufftResult status, const char* call) {
   if (status == CUFFT_SUCCESS) return;
-  throw std::runtime_error(std::string(call) + " failed: " + cause_of(status) + " (cuFFT error " +
-                           std::to_string(status) + ")");
+  const std::string message =
+      std::string(call) + " failed: " + cause_of(status) + " (cuFFT error " + std::to_string(status) + ")";
+  if (status == CUFFT_ALLOC_FAILED || status == CUFFT_INTERNAL_ERROR) throw OutOfMemory(message);
+  throw std::runtime_error(message);
 }
 
 cufftResult execute(cufftHandle handle, int type, void* input, void* output) {
@@ -47,58 +50,34 @@ cufftResult execute(cufftHandle handle, int type, void* input, void* output) {
   }
 }
 
-std::vector<FftRun> merged(const std::vector<FftRun>& runs) {
-  std::vector<FftRun> result;
-  for (const FftRun& run : runs) {
-    if (!result.empty() && result.back().rows == run.rows && result.back().length == run.length)
-      result.back().count += run.count;
-    else
-      result.push_back(run);
-  }
-  return result;
-}
-
 }  // namespace
 
 Ffts::Handle::Handle() { check(cufftCreate(&id), "cufftCreate"); }
 Ffts::Handle::~Handle() { cufftDestroy(id); }
 
-Ffts::Ffts(const std::vector<FftRun>& runs, int items, Direction direction, plan::Precision precision) {
+Ffts::Ffts(FftRun run, int items, Direction direction, plan::Precision precision) {
   const bool single = precision == plan::Precision::float32, to_real = direction == Direction::to_real;
   const cufftType type = single ? (to_real ? CUFFT_C2R : CUFFT_R2C) : (to_real ? CUFFT_Z2D : CUFFT_D2Z);
-  const std::size_t real_bytes = single ? sizeof(float) : sizeof(double);
   type_ = type;
+  if (run.count == 0) return;
 
-  std::size_t reals = 0, complexes = 0;
-  for (const FftRun& run : merged(runs)) {
-    Handle& handle = handles_.emplace_back();
-    handle.input_offset = (to_real ? 2 * complexes : reals) * real_bytes;
-    handle.output_offset = (to_real ? reals : 2 * complexes) * real_bytes;
-    reals += run.reals() * items;
-    complexes += run.complexes() * items;
-
-    // Null embeddings choose the basic layout, in which cuFFT ignores the strides and distances.
-    long long sizes[] = {run.rows, run.length};
-    const int rank = run.rows > 1 ? 2 : 1;
-    const long long real_distance = run.reals() / run.count, complex_distance = run.complexes() / run.count;
-    std::size_t bytes = 0;
-    check(cufftSetAutoAllocation(handle.id, 0), "cufftSetAutoAllocation");
-    check(cufftMakePlanMany64(handle.id, rank, sizes + 2 - rank, nullptr, 1, to_real ? complex_distance : real_distance,
-                              nullptr, 1, to_real ? real_distance : complex_distance, type, run.count * items, &bytes),
-          "cufftMakePlanMany64");
-    work_bytes_ = std::max(work_bytes_, bytes);
-  }
+  // Null embeddings choose the basic layout, in which cuFFT ignores the strides and distances.
+  const int id = handle_.emplace().id, rank = run.rows > 1 ? 2 : 1;
+  long long sizes[] = {run.rows, run.length};
+  const long long real_distance = run.reals() / run.count, complex_distance = run.complexes() / run.count;
+  check(cufftSetAutoAllocation(id, 0), "cufftSetAutoAllocation");
+  check(cufftMakePlanMany64(id, rank, sizes + 2 - rank, nullptr, 1, to_real ? complex_distance : real_distance, nullptr,
+                            1, to_real ? real_distance : complex_distance, type, run.count * items, &work_bytes_),
+        "cufftMakePlanMany64");
 }
 
 void Ffts::run(void* input, void* output, void* work, cudaStream_t stream) const {
+  if (!handle_) return;
+  const Handle& handle = *handle_;
   const std::lock_guard<std::mutex> lock(mutex_);
-  for (const Handle& handle : handles_) {
-    check(cufftSetStream(handle.id, stream), "cufftSetStream");
-    check(cufftSetWorkArea(handle.id, work), "cufftSetWorkArea");
-    check(execute(handle.id, type_, static_cast<char*>(input) + handle.input_offset,
-                  static_cast<char*>(output) + handle.output_offset),
-          "cufftExec");
-  }
+  check(cufftSetStream(handle.id, stream), "cufftSetStream");
+  check(cufftSetWorkArea(handle.id, work), "cufftSetWorkArea");
+  check(execute(handle.id, type_, input, output), "cufftExec");
 }
 
 }  // namespace ringwave::cuda

@@ -5,9 +5,8 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <list>
 #include <mutex>
-#include <vector>
+#include <optional>
 
 #include "plan/plan.hpp"
 
@@ -23,12 +22,12 @@ struct FftRun {
   std::int64_t complexes() const { return count * rows * (length / 2 + 1); }
 };
 
-// Runs that follow each other in memory, out of place and unscaled. Each execution may destroy its input.
+// Out of place and unscaled. Each execution may destroy its input.
 class Ffts {
  public:
   enum class Direction { to_complex, to_real };  // with e^{−i…} and e^{+i…}
 
-  Ffts(const std::vector<FftRun>& runs, int items, Direction direction, plan::Precision precision);
+  Ffts(FftRun run, int items, Direction direction, plan::Precision precision);
 
   std::size_t work_bytes() const { return work_bytes_; }
   void run(void* input, void* output, void* work, cudaStream_t stream) const;
@@ -41,11 +40,10 @@ class Ffts {
     ~Handle();
 
     int id = 0;
-    std::size_t input_offset = 0, output_offset = 0;  // in bytes
   };
 
-  int type_;  // a cufftType
-  std::list<Handle> handles_;
+  int type_;                      // a cufftType
+  std::optional<Handle> handle_;  // none for a run of no transforms
   std::size_t work_bytes_ = 0;
   mutable std::mutex mutex_;  // the stream and the work area are a handle's state until the execution is queued
 };

@@ -10,10 +10,14 @@
 
 namespace ringwave::cuda {
 
+constexpr int kMostWidthInFloat = 10;  // Its tolerance has a floor, and each width takes time to compile.
+
 // The values at a point (x, y) and at its mirror image (−x, y), which share their weights.
 template <class T>
 struct alignas(16) Mirrored {
   Complex<T> right, left;
+
+  friend __device__ Mirrored operator+(Mirrored a, Mirrored b) { return {a.right + b.right, a.left + b.left}; }
 };
 
 template <class T>
@@ -32,11 +36,14 @@ struct Stencils {
   const Mirrored<T>* phases;  // null for a centred image
   const Row* rings;
   Index count;
+  int crowded;  // the side of the square at the origin whose frequencies take a warp each
 
+  __host__ __device__ int crowded_blocks() const { return (crowded * crowded + kBlockRows - 1) / kBlockRows; }
   __device__ int half() const { return x.size / 2 + 1; }
 };
 
-template <class T>
+// Width is the kernel's along x, so that those weights stay in registers.
+template <class T, int Width>
 __global__ void gather(Stencils<T> stencils, const Complex<T>* __restrict__ spectrum, T* __restrict__ rings,
                        int items) {
   const auto &y = stencils.y, &x = stencils.x;
@@ -44,6 +51,10 @@ __global__ void gather(Stencils<T> stencils, const Complex<T>* __restrict__ spec
   if (p >= stencils.count) return;
   const RingPoint point = stencils.points[p];
   spectrum += my_layer() * y.size * stencils.half();
+
+  T weights_x[Width];
+#pragma unroll
+  for (int j = 0; j < Width; ++j) weights_x[j] = x.weights[j * stencils.count + p];
 
   Complex<T> right{}, left{};
   const int first_column = wrapped(x.bins.first + point.bin_x, x.size);
@@ -53,13 +64,13 @@ __global__ void gather(Stencils<T> stencils, const Complex<T>* __restrict__ spec
     const Complex<T>* above = spectrum + Index{row} * stencils.half();
     const Complex<T>* below = spectrum + Index{row == 0 ? 0 : y.size - row} * stencils.half();
     Complex<T> row_right{}, row_left{};
-    for (int j = 0, column = first_column; j < x.width; ++j, column = column + 1 == x.size ? 0 : column + 1) {
+#pragma unroll
+    for (int j = 0, column = first_column; j < Width; ++j, column = column + 1 == x.size ? 0 : column + 1) {
       const bool stored = column < stencils.half();
       const int kept = stored ? column : x.size - column;
       const Complex<T> plus = above[kept], minus = conj(below[kept]);
-      const T weight = x.weights[j * stencils.count + p];
-      row_right += weight * (stored ? plus : minus);
-      row_left += weight * (stored ? minus : plus);
+      row_right += weights_x[j] * (stored ? plus : minus);
+      row_left += weights_x[j] * (stored ? minus : plus);
     }
     const T weight = y.weights[i * stencils.count + p];
     right += weight * row_right;
@@ -71,13 +82,21 @@ __global__ void gather(Stencils<T> stencils, const Complex<T>* __restrict__ spec
   }
 
   const Row ring = stencils.rings[point.ring];
-  T* upper = rings + ring.real_start(items, my_layer());
+  T* upper = rings + ring.start(items, my_layer());
   T* lower = upper + ring.length / 2;
   const int mirror = ring.length / 2 - 1 - point.j;
   upper[point.j] = right.re + right.im;
   lower[point.j] = right.re - right.im;
   upper[mirror] = left.re + left.im;
   lower[mirror] = left.re - left.im;
+}
+
+template <class T, int Width = plan::Kernel::kLeastWidth>
+auto gather_of_width(int width) {
+  if constexpr (Width < (sizeof(T) == sizeof(float) ? kMostWidthInFloat : plan::Kernel::kMostWidth))
+    if (width > Width) return gather_of_width<T, Width + 1>(width);
+  if (width != Width) throw std::logic_error("there is no gather for this kernel's width");
+  return &gather<T, Width>;
 }
 
 // The transpose of gather's last lines. `spread` reads each value dozens of times, so they are put in its order first.
@@ -89,7 +108,7 @@ __global__ void collect(Stencils<T> stencils, const T* __restrict__ rings, Mirro
   const RingPlace point = stencils.places[my_index()];
   const int p = point.place;
   const Row ring = stencils.rings[point.ring];
-  const T* upper = rings + ring.real_start(items, my_layer());
+  const T* upper = rings + ring.start(items, my_layer());
   const T* lower = upper + ring.length / 2;
   const int mirror = ring.length / 2 - 1 - point.j;
   Mirrored<T> value{{upper[point.j] + lower[point.j], upper[point.j] - lower[point.j]},
@@ -100,9 +119,10 @@ __global__ void collect(Stencils<T> stencils, const T* __restrict__ rings, Mirro
 }
 
 // The weighted sum over the first quadrant's points whose stencils hold a frequency, or an alias of it.
+// Several threads can share it: each takes one point in `sharers`.
 template <class T>
 __device__ Mirrored<T> reaching(const Stencils<T>& stencils, const Mirrored<T>* __restrict__ values, int row,
-                                int column) {
+                                int column, int sharer, int sharers) {
   const auto &y = stencils.y, &x = stencils.x;
   Mirrored<T> sum{};
   for (int v = wrapped(row - y.bins.first, y.size); v < y.bins.count + y.width - 1; v += y.size)
@@ -111,7 +131,7 @@ __device__ Mirrored<T> reaching(const Stencils<T>& stencils, const Mirrored<T>* 
         const int* starts = stencils.bin_starts + Index{bin_y} * x.bins.count;
         const T* weights_y = y.weights + (v - bin_y) * stencils.count;
         const int end = starts[min(u + 1, x.bins.count)];
-        for (int p = starts[max(0, u - x.width + 1)]; p < end; ++p) {
+        for (int p = starts[max(0, u - x.width + 1)] + sharer; p < end; p += sharers) {
           const T weight = weights_y[p] * x.weights[(u - stencils.points[p].bin_x) * stencils.count + p];
           const Mirrored<T> value = values[p];
           sum.right += weight * value.right;
@@ -126,18 +146,32 @@ template <class T>
 __global__ void spread(Stencils<T> stencils, const Mirrored<T>* __restrict__ values,
                        Complex<T>* __restrict__ spectrum) {
   const int rows = stencils.y.size, half = stencils.half();
-  const Cell cell = my_cell(half);
-  if (cell.column >= half || cell.row > rows / 2) return;
+  const int lane = static_cast<int>(threadIdx.x) % kWarp, warp = static_cast<int>(threadIdx.x) / kWarp;
+  const int block = static_cast<int>(blockIdx.x) - stencils.crowded_blocks(), across = (half + kWarp - 1) / kWarp;
+  const bool shares = block < 0;
+  const int place = static_cast<int>(blockIdx.x) * kBlockRows + warp, side = max(stencils.crowded, 1);
+  const Cell cell = shares ? Cell{place % side, place / side}
+                           : Cell{block % across * kWarp + lane, block / across * kBlockRows + warp};
+  const bool is_mine =
+      cell.column < half && cell.row <= rows / 2 && shares == (max(cell.row, cell.column) < stencils.crowded);
   values += my_layer() * stencils.count;
-  spectrum += my_layer() * rows * half + cell.column;
 
   Complex<T> above{}, below{};
-  for (int sign = 1; sign >= -1; sign -= 2) {  // but for the quadrant's edges, only one of the four sums has terms
-    const Mirrored<T> up = reaching(stencils, values, cell.row, sign * cell.column);
-    const Mirrored<T> down = reaching(stencils, values, -cell.row, sign * cell.column);
+  for (int sign = 1; is_mine && sign >= -1;
+       sign -= 2) {  // But for the quadrant's edges, one of the four sums has terms.
+    const int sharer = shares ? lane : 0, sharers = shares ? kWarp : 1;
+    const Mirrored<T> up = reaching(stencils, values, cell.row, sign * cell.column, sharer, sharers);
+    const Mirrored<T> down = reaching(stencils, values, -cell.row, sign * cell.column, sharer, sharers);
     above += sign > 0 ? up.right + conj(down.left) : up.left + conj(down.right);
     below += sign > 0 ? down.right + conj(up.left) : down.left + conj(up.right);
   }
+  if (shares) {
+    const Mirrored<T> total = warp_sum(Mirrored<T>{above, below});
+    above = total.right;
+    below = total.left;
+  }
+  if (!is_mine || (shares && lane > 0)) return;
+  spectrum += my_layer() * rows * half + cell.column;
   spectrum[Index{cell.row} * half] = T(0.5) * above;
   if (cell.row > 0 && cell.row < rows / 2) spectrum[Index{rows - cell.row} * half] = T(0.5) * below;
 }
@@ -169,19 +203,24 @@ class Gather {
                  tables.upload(sorted.bin_starts),
                  tables.upload(phases),
                  rings.by_ring,
-                 static_cast<Index>(sorted.points.size())};
+                 static_cast<Index>(sorted.points.size()),
+                 sorted.crowded};
   }
 
   void apply(const Complex<T>* spectrum, T* rings, Chunk chunk) const {
-    launch(gather<T>, each_of(stencils_.count, chunk.items), chunk.stream, stencils_, spectrum, rings, chunk.items);
+    launch(gather_of_width<T>(stencils_.x.width), each_of(stencils_.count, chunk.items), chunk.stream, stencils_,
+           spectrum, rings, chunk.items);
   }
 
   // `scratch` is as large as `rings`. `spectrum` may take the place of `rings`.
   void transpose(const T* rings, void* scratch, Complex<T>* spectrum, Chunk chunk) const {
     auto* values = static_cast<Mirrored<T>*>(scratch);
     launch(collect<T>, each_of(stencils_.count, chunk.items), chunk.stream, stencils_, rings, values, chunk.items);
-    const Cover quadrant = each_cell(stencils_.x.size / 2 + 1, stencils_.y.size / 2 + 1, chunk.items);
-    launch(spread<T>, quadrant, chunk.stream, stencils_, values, spectrum);
+    const Index across = (stencils_.x.size / 2 + kWarp) / kWarp,
+                down = (stencils_.y.size / 2 + kBlockRows) / kBlockRows;
+    const Index blocks = stencils_.crowded_blocks() + across * down;
+    launch(spread<T>, each_block(blocks, chunk.items, kThreads * sizeof(Mirrored<T>)), chunk.stream, stencils_, values,
+           spectrum);
   }
 
  private:

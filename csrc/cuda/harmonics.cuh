@@ -1,6 +1,10 @@
-// Between the half spectra of the real rings and those of the detectors' lattices.
+// Between the real rings and the values on the detectors' lattices.
+//
+// One block takes a ring through both FFTs and the multipliers between them. The rings have dozens of lengths, and
+// cuFFT would take a launch and a plan for each.
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "cuda/complex.cuh"
@@ -8,69 +12,170 @@
 
 namespace ringwave::cuda {
 
+// Stockham's FFT with the sign e^{−i…}, by all threads of a block. Returns the array that holds the result.
 template <class T>
-struct Factors {
-  const Complex<T>* values;  // multiplier · rotation, by ring and harmonic
-  const Index* starts;       // by ring, and then the end
-  int rings;
-  int columns;  // of the longest half spectrum that is written
+__device__ Complex<T>* block_fft(Complex<T>* from, Complex<T>* to, int length, const Complex<T>* __restrict__ roots) {
+  for (int done = 1; done < length;) {
+    __syncthreads();
+    const int rest = length / done, radix = rest % 4 == 0 ? 4 : rest % 2 == 0 ? 2 : rest % 3 == 0 ? 3 : 5;
+    const int span = done * radix, stride = length / radix;
+    for (int out = static_cast<int>(threadIdx.x); out < length; out += kThreads) {
+      const Complex<T>* first = from + out / span * done + out % done;
+      const int turn = out % span * (rest / radix);
+      Complex<T> sum = *first;
+      for (int q = 1, root = turn; q < radix; ++q, root += root + turn < length ? turn : turn - length)
+        sum += first[q * stride] * roots[root];
+      to[out] = sum;
+    }
+    Complex<T>* const written = to;
+    to = from;
+    from = written;
+    done = span;
+  }
+  __syncthreads();
+  return from;
+}
+
+template <class T>
+struct RingFactors {
+  const Complex<T>*multipliers, *rotation;  // by harmonic
+  const Complex<T>*ring_roots, *lattice_roots;
+  int harmonics;
 };
 
-// The stage is its own transpose, but for the conjugate and the two lengths changing places.
-template <class T, bool kTransposed>
-__global__ void multiply_harmonics(Factors<T> factors, const Row* from, const Row* to,
-                                   const Complex<T>* __restrict__ input, Complex<T>* __restrict__ output, int items) {
-  const Cell cell = my_cell(factors.columns);
-  if (cell.row >= factors.rings) return;
-  const Row source = from[cell.row], target = to[cell.row];
-  if (cell.column > target.length / 2) return;
+template <class T>
+struct RingJob {
+  const RingFactors<T>* factors;
+  const Row *rings, *lattices;
+  int first_outgoing, outgoing_rings;
+  int longest;
+  Complex<T>* spare;  // (item, ring, 2, longest), for rings that do not fit into shared memory; or null
+  int items, ring_count;
 
-  const Complex<T>* factor = factors.values + factors.starts[cell.row];
-  const int harmonics = static_cast<int>(factors.starts[cell.row + 1] - factors.starts[cell.row]);
-  const Complex<T>* half = input + source.complex_start(items, my_layer());
-  const auto harmonic = [&](int k) {
-    return (kTransposed ? conj(factor[k]) : factor[k]) * unfolded(half, source.length, k);
-  };
-  output[target.complex_start(items, my_layer()) + cell.column] =
-      folded<T>(cell.column, target.length, harmonics, harmonic);
+  __device__ Complex<T>* scratch() const {
+    return spare == nullptr ? shared_values<Complex<T>>()
+                            : spare + (my_layer() * ring_count + blockIdx.x) * 2 * longest;
+  }
+};
+
+// An outgoing ring's two lattices are the real and the imaginary part of one FFT.
+template <class T>
+__global__ void rings_to_lattices(RingJob<T> job, const T* __restrict__ rings, T* __restrict__ lattices) {
+  const int index = static_cast<int>(blockIdx.x), thread = static_cast<int>(threadIdx.x);
+  const RingFactors<T> factors = job.factors[index];
+  const Row ring = job.rings[index], lattice = job.lattices[index];
+  Complex<T>*const one = job.scratch(), *const two = one + job.longest;
+
+  for (int j = thread; j < ring.length; j += kThreads) one[j] = {rings[ring.start(job.items, my_layer()) + j], 0};
+  Complex<T>* const spectrum = block_fft(one, two, ring.length, factors.ring_roots);
+  Complex<T>* const folded = spectrum == one ? two : one;
+  // The frequencies are negated, which turns the FFT's sign.
+  for (int q = thread; q < lattice.length; q += kThreads) {
+    const auto harmonic = [&](int k) { return factors.rotation[k] * spectrum[k % ring.length]; };
+    Complex<T> sum{};
+    for (int k = q; k < factors.harmonics; k += lattice.length) sum += factors.multipliers[k] * conj(harmonic(k));
+    for (int k = q == 0 ? 0 : lattice.length - q; k < factors.harmonics; k += lattice.length)
+      sum += factors.multipliers[k] * harmonic(k);
+    folded[q] = T(0.5) * sum;
+  }
+  const Complex<T>* const values = block_fft(folded, spectrum, lattice.length, factors.lattice_roots);
+
+  for (int n = thread; n < lattice.length; n += kThreads) {
+    lattices[lattice.start(job.items, my_layer()) + n] = values[n].re;
+    if (index >= job.first_outgoing)
+      lattices[job.lattices[index + job.outgoing_rings].start(job.items, my_layer()) + n] = values[n].im;
+  }
+}
+
+template <class T>
+__global__ void lattices_to_rings(RingJob<T> job, const T* __restrict__ lattices, T* __restrict__ rings) {
+  const int index = static_cast<int>(blockIdx.x), thread = static_cast<int>(threadIdx.x);
+  const RingFactors<T> factors = job.factors[index];
+  const Row ring = job.rings[index], lattice = job.lattices[index];
+  Complex<T>*const one = job.scratch(), *const two = one + job.longest;
+
+  for (int n = thread; n < lattice.length; n += kThreads) {
+    one[n] = {lattices[lattice.start(job.items, my_layer()) + n], 0};
+    if (index >= job.first_outgoing)
+      one[n].im = lattices[job.lattices[index + job.outgoing_rings].start(job.items, my_layer()) + n];
+  }
+  Complex<T>* const spectrum = block_fft(one, two, lattice.length, factors.lattice_roots);
+  Complex<T>* const folded = spectrum == one ? two : one;
+  for (int q = thread; q < ring.length; q += kThreads) {
+    Complex<T> sum{};
+    for (int k = q; k < factors.harmonics; k += ring.length) {
+      const int place = k % lattice.length;
+      const Complex<T> plus = spectrum[place], minus = spectrum[place == 0 ? 0 : lattice.length - place];
+      sum += factors.rotation[k] * (factors.multipliers[k] * conj(plus) + conj(factors.multipliers[k]) * minus);
+    }
+    folded[q] = T(0.5) * sum;
+  }
+  const Complex<T>* const values = block_fft(folded, spectrum, ring.length, factors.ring_roots);
+  for (int j = thread; j < ring.length; j += kThreads) rings[ring.start(job.items, my_layer()) + j] = values[j].re;
 }
 
 template <class T>
 class Harmonics {
  public:
-  Harmonics(const plan::Plan& plan, const Rows& rings, const Rows& lattices, Tables& tables)
-      : rings_(rings), lattices_(lattices) {
-    std::vector<Complex<T>> values;
-    std::vector<Index> starts{0};
-    for (const plan::RingGroup& group : plan.groups)
+  Harmonics(const plan::Plan& plan, const Rows& rings, const Rows& lattices, Tables& tables) {
+    std::map<int, const Complex<T>*> roots;
+    const auto roots_of = [&](int length) {
+      if (roots.count(length) > 0) return roots[length];
+      std::vector<Complex<T>> values(length);
+      for (int n = 0; n < length; ++n) values[n] = Complex<T>::from(std::polar(1.0, -2 * plan::kPi * n / length));
+      return roots[length] = tables.upload(values);
+    };
+
+    std::vector<RingFactors<T>> factors;
+    for (const plan::RingGroup& group : plan.groups) {
+      const int columns = group.multipliers.columns;
+      std::vector<Complex<T>> values;  // the rotation, and then the multipliers
+      for (const plan::Complex& value : group.rotation) values.push_back(Complex<T>::from(value));
+      for (std::size_t i = 0; i < group.multipliers.values.size(); ++i)
+        values.push_back(
+            Complex<T>::from({group.multipliers.values[i], group.imaginary.rows > 0 ? group.imaginary.values[i] : 0}));
+      const Complex<T>* const uploaded = tables.upload(values);
       for (int i = 0; i < group.rings.count; ++i) {
-        int count = group.multipliers.columns;
+        int count = columns;
         while (count > 0 && group.multipliers(i, count - 1) == 0) --count;
-        for (int k = 0; k < count; ++k) values.push_back(Complex<T>::from(group.multipliers(i, k) * group.rotation[k]));
-        starts.push_back(starts.back() + count);
+        factors.push_back(
+            {uploaded + Index{i + 1} * columns, uploaded, roots_of(group.points), roots_of(group.lattice), count});
       }
-    factors_ = {tables.upload(values), tables.upload(starts), plan.rings, 0};
+    }
+    job_ = {tables.upload(factors),
+            rings.by_ring,
+            lattices.by_ring,
+            plan.rings - plan.outgoing_rings,
+            plan.outgoing_rings,
+            std::max(rings.longest, lattices.longest),
+            nullptr,
+            0,
+            plan.rings};
   }
 
-  void apply(const Complex<T>* rings, Complex<T>* lattices, Chunk chunk) const {
-    run<false>(rings_, lattices_, rings, lattices, chunk);
+  // Of reals, for one item.
+  Index spare_count() const { return ring_bytes() <= kMostSharedBytes ? 0 : Index{4} * job_.ring_count * job_.longest; }
+
+  void apply(const T* rings, T* lattices, Complex<T>* spare, Chunk chunk) const {
+    run(rings_to_lattices<T>, rings, lattices, spare, chunk);
   }
 
-  void transpose(const Complex<T>* lattices, Complex<T>* rings, Chunk chunk) const {
-    run<true>(lattices_, rings_, lattices, rings, chunk);
+  void transpose(const T* lattices, T* rings, Complex<T>* spare, Chunk chunk) const {
+    run(lattices_to_rings<T>, lattices, rings, spare, chunk);
   }
 
  private:
-  template <bool kTransposed>
-  void run(const Rows& from, const Rows& to, const Complex<T>* input, Complex<T>* output, Chunk chunk) const {
-    Factors<T> factors = factors_;
-    factors.columns = to.longest / 2 + 1;
-    launch(multiply_harmonics<T, kTransposed>, each_cell(factors.columns, factors.rings, chunk.items), chunk.stream,
-           factors, from.by_ring, to.by_ring, input, output, chunk.items);
+  std::size_t ring_bytes() const { return 2 * sizeof(Complex<T>) * job_.longest; }
+
+  void run(void (*kernel)(RingJob<T>, const T*, T*), const T* input, T* output, Complex<T>* spare, Chunk chunk) const {
+    RingJob<T> job = job_;
+    job.items = chunk.items;
+    job.spare = spare_count() > 0 ? spare : nullptr;
+    launch(kernel, each_block(job.ring_count, chunk.items, job.spare == nullptr ? ring_bytes() : 0), chunk.stream, job,
+           input, output);
   }
 
-  Rows rings_, lattices_;
-  Factors<T> factors_;
+  RingJob<T> job_;
 };
 
 }  // namespace ringwave::cuda

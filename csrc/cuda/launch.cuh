@@ -17,7 +17,7 @@ using Index = std::int64_t;
 constexpr int kWarp = 32;
 constexpr int kThreads = 256;  // in every block
 constexpr int kBlockRows = kThreads / kWarp;
-constexpr int kMostLayers = 65535;
+constexpr std::size_t kMostSharedBytes = 48 << 10;  // for a block, on every GPU
 
 // One chunk of a batch.
 struct Chunk {
@@ -34,6 +34,9 @@ struct Cover {
 };
 
 inline Cover each_of(Index count, int layers) { return {count, 1, layers, kThreads, 1, 0}; }
+inline Cover each_block(Index blocks, int layers, std::size_t shared_bytes) {
+  return {kThreads, blocks, layers, kThreads, 1, shared_bytes};
+}
 inline Cover each_cell(Index columns, Index rows, int layers) { return {columns, rows, layers, kWarp, kBlockRows, 0}; }
 
 template <class... Parameters, class... Arguments>
@@ -70,6 +73,24 @@ __device__ inline Cell my_cell(int columns) {
 }
 __device__ inline int my_index() { return static_cast<int>(blockIdx.x * kThreads + threadIdx.x); }
 __device__ inline Index my_layer() { return blockIdx.z; }
+
+extern __shared__ __align__(16) double shared_memory[];
+
+template <class Value>
+__device__ Value* shared_values() {
+  return reinterpret_cast<Value*>(shared_memory);
+}
+
+// Under `each_block`: the sum over a warp's threads, for its first thread. All threads of the block must take part.
+template <class Value>
+__device__ Value warp_sum(Value own) {
+  Value* const all = shared_values<Value>() + threadIdx.x;
+  *all = own;
+  __syncthreads();
+  for (int lane = 1; threadIdx.x % kWarp == 0 && lane < kWarp; ++lane) own = own + all[lane];
+  __syncthreads();
+  return own;
+}
 
 // In [0, size), for an index of any sign.
 __host__ __device__ inline int wrapped(int index, int size) {

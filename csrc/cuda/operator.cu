@@ -11,14 +11,19 @@
 namespace ringwave::cuda {
 namespace {
 
-// A batch has at most two sizes of chunk.
+// cuFFT plans for each size of chunk, so there are few: the powers of two. A solver's batch shrinks as it converges.
+int next_chunk(Index left) {
+  int items = Operator::kChunk;
+  while (items > left) items /= 2;
+  return items;
+}
+
 template <class T>
 std::size_t bytes_needed(const Pipeline<T>& pipeline, bool to_signals, Index batch, cudaStream_t stream) {
   std::size_t bytes = 0;
-  for (const Index size : {std::min<Index>(batch, Operator::kChunk), batch % Operator::kChunk}) {
-    const int items = static_cast<int>(size);
-    if (items > 0)
-      bytes = std::max(bytes, pipeline.workspace_bytes(pipeline.transforms(items, to_signals, stream), items));
+  for (Index left = batch; left > 0; left %= next_chunk(left)) {
+    const int items = next_chunk(left);
+    bytes = std::max(bytes, pipeline.workspace_bytes(pipeline.transforms(items, to_signals, stream), items));
   }
   return bytes;
 }
@@ -30,6 +35,18 @@ bool is_empty(Index batch) {
 
 }  // namespace
 
+void check_device(int device) {
+  constexpr int kBuiltFor[] = {__CUDA_ARCH_LIST__};
+  int major = 0, minor = 0;
+  check(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device), "cudaDeviceGetAttribute");
+  check(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device), "cudaDeviceGetAttribute");
+  const int own = 10 * major + minor;
+  if (10 * own >= kBuiltFor[0]) return;
+  const std::string remedy = own < 75 ? kRebuildWithCuda12 : "install ringwave again on this machine";
+  throw std::runtime_error("GPU " + std::to_string(device) + " has compute capability " + std::to_string(major) + "." +
+                           std::to_string(minor) + ", and ringwave was built for newer ones: " + remedy);
+}
+
 struct Operator::State {
   explicit State(const plan::Geometry& checked) : geometry(checked) {}
 
@@ -40,6 +57,7 @@ struct Operator::State {
     auto& slot = pipelines[{queue.device, kind, plan::kPrecisionOf<T>}];
     if (slot == nullptr) {
       refuse_capture(queue.stream);
+      check_device(queue.device);
       release_unused();
       auto made = std::make_shared<const Pipeline<T>>(plan::make_plan(geometry, kind, plan::kPrecisionOf<T>));
       keep_until_unused(made, queue.device);
@@ -80,8 +98,8 @@ void Operator::run(plan::Operation operation, const T* input, T* output, std::in
 
   const plan::Geometry& geometry = state_->geometry;
   const Index image = Index{geometry.rows} * geometry.columns, signals = Index{geometry.detectors()} * geometry.samples;
-  for (Index done = 0; done < batch; done += kChunk) {
-    const Chunk chunk{static_cast<int>(std::min<Index>(batch - done, kChunk)), queue.stream};
+  for (Index done = 0; done < batch; done += next_chunk(batch - done)) {
+    const Chunk chunk{next_chunk(batch - done), queue.stream};
     const auto& ffts = pipeline->transforms(chunk.items, to_signals, queue.stream);
     if (to_signals)
       pipeline->to_signals(input + done * image, output + done * signals, ffts, workspace, chunk);

@@ -25,47 +25,37 @@ class Pipeline {
   struct Transforms {
     Transforms(const Pipeline& pipeline, int items, Ffts::Direction image_side, Ffts::Direction signal_side)
         : image(pipeline.spectrum_.ffts(), items, image_side, plan::kPrecisionOf<T>),
-          rings(pipeline.rings_.ffts, items, image_side, plan::kPrecisionOf<T>),
-          lattices(pipeline.lattices_.ffts, items, signal_side, plan::kPrecisionOf<T>),
           time(pipeline.time_.ffts(), items, signal_side, plan::kPrecisionOf<T>) {}
 
-    Ffts image, rings, lattices, time;
+    Ffts image, time;
   };
 
   explicit Pipeline(const plan::Plan& plan)
-      : rings_(plan, &plan::RingGroup::points, tables_),
-        lattices_(plan, &plan::RingGroup::lattice, tables_),
+      : rings_(plan, plan.rings, &plan::RingGroup::points, tables_),
+        lattices_(plan, plan.amplitudes(), &plan::RingGroup::lattice, tables_),
         spectrum_(plan, tables_),
         gather_(plan, rings_, tables_),
         harmonics_(plan, rings_, lattices_, tables_),
         detectors_(plan, lattices_, tables_),
-        time_(plan, tables_) {
-    for (const auto& runs : {spectrum_.ffts(), rings_.ffts, lattices_.ffts, time_.ffts()}) {
-      Index complexes = 0;
-      for (const FftRun& run : runs) complexes += run.complexes();
-      buffer_count_ = std::max(buffer_count_, 2 * complexes);
-    }
-  }
+        time_(plan, tables_),
+        buffer_count_(std::max(
+            {2 * spectrum_.ffts().complexes(), 2 * time_.ffts().complexes(), rings_.values, lattices_.values})) {}
 
   void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const {
-    const auto [one, two, amplitudes, z, work] = carve(workspace, chunk.items);
+    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
     spectrum_.apply(image, one, chunk);
     ffts.image.run(one, two, work, chunk.stream);
     gather_.apply(as_complex(two), one, chunk);
-    ffts.rings.run(one, two, work, chunk.stream);
-    harmonics_.apply(as_complex(two), as_complex(one), chunk);
-    ffts.lattices.run(one, two, work, chunk.stream);
+    harmonics_.apply(one, two, as_complex(spare), chunk);
     detectors_.apply(two, amplitudes, chunk);
     time_.apply(amplitudes, signals, ffts.time, {z, one, as_complex(two), work}, chunk);
   }
 
   void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const {
-    const auto [one, two, amplitudes, z, work] = carve(workspace, chunk.items);
+    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
     time_.transpose(signals, amplitudes, ffts.time, {z, one, as_complex(two), work}, chunk);
     detectors_.transpose(amplitudes, two, chunk);
-    ffts.lattices.run(two, one, work, chunk.stream);
-    harmonics_.transpose(as_complex(one), as_complex(two), chunk);
-    ffts.rings.run(two, one, work, chunk.stream);
+    harmonics_.transpose(two, one, as_complex(spare), chunk);
     gather_.transpose(one, two, as_complex(one), chunk);
     ffts.image.run(one, two, work, chunk.stream);
     spectrum_.transpose(two, image, chunk);
@@ -88,10 +78,9 @@ class Pipeline {
   }
 
   std::size_t workspace_bytes(const Transforms& ffts, int items) const {
-    const std::size_t work = std::max({ffts.image.work_bytes(), ffts.rings.work_bytes(), ffts.lattices.work_bytes(),
-                                       ffts.time.work_bytes(), kAlignment});
+    const std::size_t work = std::max({ffts.image.work_bytes(), ffts.time.work_bytes(), kAlignment});
     return kAlignment + 2 * bytes(buffer_count_, items) + bytes(time_.amplitude_count(), items) +
-           bytes(time_.z_count(), items) + work;
+           bytes(time_.z_count(), items) + bytes(harmonics_.spare_count(), items) + work;
   }
 
  private:
@@ -99,7 +88,7 @@ class Pipeline {
 
   struct Buffers {
     T *one, *two;  // the stages read and write these in turn
-    T *amplitudes, *z;
+    T *amplitudes, *z, *spare;
     void* fft_work;
   };
 
@@ -113,7 +102,12 @@ class Pipeline {
     const auto take = [&](Index count) {
       return reinterpret_cast<T*>(std::exchange(next, next + bytes(count, items)));
     };
-    return {take(buffer_count_), take(buffer_count_), take(time_.amplitude_count()), take(time_.z_count()), next};
+    return {take(buffer_count_),
+            take(buffer_count_),
+            take(time_.amplitude_count()),
+            take(time_.z_count()),
+            take(harmonics_.spare_count()),
+            next};
   }
 
   Tables tables_;
@@ -123,7 +117,7 @@ class Pipeline {
   Harmonics<T> harmonics_;
   Detectors<T> detectors_;
   Time<T> time_;
-  Index buffer_count_ = 0;  // of reals, for one item
+  Index buffer_count_;  // of reals, for one item
 
   mutable std::mutex mutex_;
   mutable std::map<std::pair<int, bool>, std::unique_ptr<const Transforms>> transforms_;

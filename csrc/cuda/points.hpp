@@ -26,6 +26,7 @@ struct SortedPoints {
   std::vector<plan::Point> positions;
   std::vector<RingPlace> places;  // ring by ring
   std::vector<int> bin_starts;    // (bin_y, bin_x), and then the number of points
+  int crowded = 0;                // Frequencies beyond this along either axis are reached by a usual number of points.
 };
 
 SortedPoints sorted_points(const plan::Plan& plan);

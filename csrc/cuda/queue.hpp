@@ -1,6 +1,8 @@
 // Where work goes. This header needs no CUDA toolkit.
 #pragma once
 
+#include <stdexcept>
+
 struct CUstream_st;
 
 namespace ringwave::cuda {
@@ -10,8 +12,15 @@ struct Queue {
   CUstream_st* stream = nullptr;  // a cudaStream_t of that device
 };
 
+struct OutOfMemory : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
 // Throws std::runtime_error, naming the cause, unless there is a driver and a device.
 int count_devices();
+
+// Likewise, unless the kernels were built for this GPU's generation. It makes no context.
+void check_device(int device);
 
 // Frees the tables of destroyed operators that no graph holds, and waits for their devices first. Every set-up does
 // this too. A destructor cannot: it may run in the middle of a capture.

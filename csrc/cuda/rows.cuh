@@ -4,37 +4,39 @@
 #include <algorithm>
 #include <vector>
 
-#include "cuda/fft.hpp"
 #include "cuda/launch.cuh"
 #include "plan/plan.hpp"
 
 namespace ringwave::cuda {
 
-// The order is (ring, item, value), so that a group of rings is one batch for cuFFT.
+// The order is (ring, item, value).
 struct Row {
-  Index reals_before, complexes_before;  // in the rings before this one, for one item
+  Index before;  // the values of the rings before this one, for one item
   int length;
 
-  __device__ Index real_start(int items, Index item) const { return items * reals_before + item * length; }
-  __device__ Index complex_start(int items, Index item) const {
-    return items * complexes_before + item * (length / 2 + 1);
-  }
+  __device__ Index start(int items, Index item) const { return items * before + item * length; }
 };
+
+// For each row of the amplitudes, its group.
+inline std::vector<const plan::RingGroup*> groups_by_row(const plan::Plan& plan) {
+  std::vector<const plan::RingGroup*> groups;
+  for (const plan::RingGroup& group : plan.groups) groups.insert(groups.end(), group.rings.count, &group);
+  for (int ring = plan.rings - plan.outgoing_rings; ring < plan.rings; ++ring) groups.push_back(groups[ring]);
+  return groups;
+}
 
 struct Rows {
   const Row* by_ring = nullptr;  // on the device
   int longest = 0;
-  std::vector<FftRun> ffts;
+  Index values = 0;  // for one item
 
-  Rows(const plan::Plan& plan, int plan::RingGroup::* length_of, Tables& tables) {
+  Rows(const plan::Plan& plan, int count, int plan::RingGroup::* length_of, Tables& tables) {
     std::vector<Row> rows;
-    Index reals = 0, complexes = 0;
-    for (const plan::RingGroup& group : plan.groups) {
-      const int length = group.*length_of;
-      for (int i = 0; i < group.rings.count; ++i, reals += length, complexes += length / 2 + 1)
-        rows.push_back({reals, complexes, length});
-      longest = std::max(longest, length);
-      ffts.push_back({1, length, group.rings.count});
+    for (const plan::RingGroup* group : groups_by_row(plan)) {
+      if (static_cast<int>(rows.size()) == count) break;
+      rows.push_back({values, group->*length_of});
+      values += rows.back().length;
+      longest = std::max(longest, rows.back().length);
     }
     by_ring = tables.upload(rows);
   }

@@ -19,13 +19,30 @@ Kept& kept() {
   return *instance;
 }
 
+// The runtime hands these out, so that nothing links the driver. Their statuses have the runtime's numbers.
+template <class Argument>
+auto driver_function(const char* name) {
+  void* address = nullptr;
+#if CUDART_VERSION >= 13000
+  check(cudaGetDriverEntryPointByVersion(name, &address, 12000, cudaEnableDefault), name);
+#else
+  check(cudaGetDriverEntryPoint(name, &address, cudaEnableDefault), name);
+#endif
+  if (address == nullptr) throw std::runtime_error(std::string("the NVIDIA driver has no ") + name);
+  return reinterpret_cast<int (*)(Argument)>(address);
+}
+
 }  // namespace
 
 void check(cudaError_t status, const char* call) {
   if (status == cudaSuccess) return;
   const std::string cause = cudaGetErrorString(status);
   cudaGetLastError();  // reported here, so the caller's next check must not find it again
-  throw std::runtime_error(std::string(call) + " failed: " + cause + " (CUDA error " + std::to_string(status) + ")");
+  const std::string message = std::string(call) + " failed: " + cause + " (CUDA error " + std::to_string(status) + ")";
+  if (status == cudaErrorMemoryAllocation) throw OutOfMemory(message);
+  const bool is_for_others = status == cudaErrorNoKernelImageForDevice || status == cudaErrorUnsupportedPtxVersion;
+  throw std::runtime_error(message +
+                           (is_for_others ? ": install ringwave again on this machine, to build for its GPU" : ""));
 }
 
 int count_devices() {
@@ -34,25 +51,29 @@ int count_devices() {
   if (status == cudaErrorInsufficientDriver) {
     cudaGetLastError();
     check(cudaDriverGetVersion(&driver), "cudaDriverGetVersion");
-    const std::string found =
-        driver == 0 ? "there is no NVIDIA driver" : "the NVIDIA driver is for CUDA " + std::to_string(driver / 1000);
-    throw std::runtime_error(found + ": install one for CUDA " + std::to_string(CUDART_VERSION / 1000) +
-                             " or later, from https://www.nvidia.com/drivers");
+    const std::string needed = std::to_string(CUDART_VERSION / 1000), has = std::to_string(driver / 1000);
+    if (driver / 1000 == 12)
+      throw std::runtime_error("the NVIDIA driver is for CUDA 12, and ringwave was built with CUDA " + needed + ": " +
+                               kRebuildWithCuda12);
+    throw std::runtime_error((driver == 0 ? "there is no NVIDIA driver" : "the NVIDIA driver is for CUDA " + has) +
+                             ": install one for CUDA " + needed + " or later, from https://www.nvidia.com/drivers");
   }
   check(status, "cudaGetDeviceCount");
   return count;
 }
 
-DeviceGuard::DeviceGuard(int device) : device_(device) {
-  check(cudaGetDevice(&before_), "cudaGetDevice");
+DeviceGuard::DeviceGuard(int device) {
+  static const auto current_context = driver_function<void**>("cuCtxGetCurrent");
+  static const auto set_context = driver_function<void*>("cuCtxSetCurrent");
+  check(static_cast<cudaError_t>(current_context(&before_)), "cuCtxGetCurrent");
+  restore_ = set_context;
   check(cudaSetDevice(device), "cudaSetDevice");
 }
 
 // NOLINTNEXTLINE(bugprone-unsafe-to-allow-exceptions): it throws only if nothing else is being thrown
 DeviceGuard::~DeviceGuard() noexcept(false) {
-  if (before_ == device_) return;
-  const cudaError_t status = cudaSetDevice(before_);
-  if (std::uncaught_exceptions() == exceptions_) check(status, "cudaSetDevice");
+  const int status = restore_(before_);
+  if (std::uncaught_exceptions() == exceptions_) check(static_cast<cudaError_t>(status), "cuCtxSetCurrent");
 }
 
 // After a failed set-up, uploads may still be under way. CUDA does not promise that cudaFree waits for them.

@@ -12,9 +12,15 @@
 
 namespace ringwave::cuda {
 
+// CUDA 13 needs a driver for 13 and compute capability 7.5. PyPI has no compiler for CUDA 12.
+constexpr const char* kRebuildWithCuda12 =
+    "install ringwave again with CUDA 12's nvcc on the PATH (a cluster's `module load cuda/12`, or "
+    "`conda install -c conda-forge cuda-nvcc=12`)";
+
 void check(cudaError_t status, const char* call);
 
-// Makes a device current, with its context: cuFFT needs one, and a new thread has none.
+// Makes a device current, with its context: cuFFT needs one, and a new thread has none. Afterwards the
+// thread has the context that it had, or none: selecting the device from before would make one there.
 class DeviceGuard {
  public:
   explicit DeviceGuard(int device);
@@ -23,8 +29,8 @@ class DeviceGuard {
   ~DeviceGuard() noexcept(false);
 
  private:
-  int device_;
-  int before_ = 0;
+  void* before_ = nullptr;  // a CUcontext
+  int (*restore_)(void*) = nullptr;
   int exceptions_ = std::uncaught_exceptions();
 };
 

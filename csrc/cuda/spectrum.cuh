@@ -65,7 +65,7 @@ class Spectrum {
                  {tables.upload_as<T>(plan.x.taper), plan.x.pixels, plan.columns, plan.x.size},
                  tables.upload(plan.support)} {}
 
-  std::vector<FftRun> ffts() const { return {{padding_.y.size, padding_.x.size, 1}}; }
+  FftRun ffts() const { return {padding_.y.size, padding_.x.size, 1}; }
 
   void apply(const T* image, T* fine, Chunk chunk) const {
     launch(pad<T>, each_cell(padding_.x.size, padding_.y.size, chunk.items), chunk.stream, padding_, image, fine);

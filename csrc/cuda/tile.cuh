@@ -11,8 +11,6 @@ constexpr int kShare = kWarp / kBlockRows;
 template <class T>
 using Tile = T[kWarp][kWarp + 1];  // the spare column puts a column's elements in different banks
 
-extern __shared__ double shared_memory[];
-
 template <class T>
 Cover each_tile(Index columns, Index rows) {
   return {columns, rows, 1, kWarp, kWarp, 2 * sizeof(Tile<T>)};
@@ -20,7 +18,7 @@ Cover each_tile(Index columns, Index rows) {
 
 template <class T>
 __device__ Tile<T>& shared_tile(int which) {
-  return reinterpret_cast<Tile<T>*>(shared_memory)[which];
+  return shared_values<Tile<T>>()[which];
 }
 
 __device__ inline int tile_row(int share) { return static_cast<int>(threadIdx.y) + share * kBlockRows; }

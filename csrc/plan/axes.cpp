@@ -25,10 +25,11 @@ Axis make_axis(Span pixels, const Oversampling& oversampling, double origin, dou
   return axis;
 }
 
-// In multiply-adds, with weights fitted to measured times. Memory is read in aligned runs of four frequencies along y.
-double cost(const Oversampling& y, const Oversampling& x, double columns, double points) {
-  const int runs = (y.kernel.width() + 6) / 4;
-  return columns * fft_cost(y.size) + 1.5 * y.size * fft_cost(x.size) + 16 * points * runs * x.kernel.width();
+// In multiply-adds, with weights fitted to measured times. Memory is read in aligned runs of two frequencies along y.
+double cost(const Plan& plan, const Oversampling& y, const Oversampling& x, double columns, double points) {
+  const int runs = (plan.pair_width(y.size, y.kernel) + 2) / 2;
+  return columns * fft_cost(y.size) + 1.5 * y.size * fft_cost(x.size) +
+         8 * points * runs * plan.pair_width(x.size, x.kernel);
 }
 
 }  // namespace
@@ -50,7 +51,7 @@ void add_axes(const Layout& layout, Plan& plan) {
   double least = std::numeric_limits<double>::infinity();
   for (const Oversampling& y : along_y)
     for (const Oversampling& x : along_x)
-      if (const double spent = cost(y, x, columns.count, points); spent < least) {
+      if (const double spent = cost(plan, y, x, columns.count, points); spent < least) {
         least = spent;
         best_y = &y;
         best_x = &x;

@@ -43,7 +43,8 @@ std::optional<Bands> bands_of(const Layout& whole) {
   const double least = window + geometry.support + std::max(whole.ringing, crossover.reach) + geometry.dt;
   const int samples = fast_length(least / geometry.dt, 2);
   const Period brief{samples * geometry.dt, samples}, full{2 * (1 + window + crossover.reach + kClearance), 0};
-  if (brief.length * top * top + full.length * std::pow(crossover.highest, 2) > kWorthwhile * whole.period.length * top * top)
+  if (brief.length * top * top + full.length * std::pow(crossover.highest, 2) >
+      kWorthwhile * whole.period.length * top * top)
     return std::nullopt;
 
   Layout low = whole, high = whole;

@@ -60,7 +60,7 @@ double Kernel::gain(double frequency) const {
 
 std::vector<Oversampling> oversamplings(int extent, double error) {
   std::vector<Oversampling> options;
-  const int narrowest = std::max(3, static_cast<int>(-std::log10(error)));
+  const int narrowest = std::max(Kernel::kLeastWidth, static_cast<int>(-std::log10(error)));
   const double span = 2.0 * std::max(extent, Kernel::kMostWidth / 2);
   for (int width = narrowest; width <= std::min(narrowest + 4, Kernel::kMostWidth); ++width)
     for (int size = fast_length(1.2 * span, 2); size <= 3 * span; size = fast_length(size + 1, 2)) {

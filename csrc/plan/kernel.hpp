@@ -7,7 +7,7 @@ namespace ringwave::plan {
 
 class Kernel {
  public:
-  static constexpr int kMostWidth = 16;
+  static constexpr int kLeastWidth = 3, kMostWidth = 16;
 
   Kernel() = default;
   // For content up to `edge` cycles a point.

@@ -49,8 +49,8 @@ struct Coverage {
 };
 Coverage coverage_of(const std::vector<double>& angles);
 
-// Appends the layout's rings to the plan, in at most so many groups.
-void add_rings(const Layout& layout, int most_groups, Plan& plan);
+// Appends the layout's rings to the plan.
+void add_rings(const Layout& layout, Plan& plan);
 
 // Fills in the groups' way from harmonics to detectors, and adapts their multipliers and rotation to it.
 void add_detectors(const Layout& layout, const std::vector<double>& scales, std::vector<RingGroup>& groups);

@@ -16,7 +16,12 @@ std::vector<Point> Plan::directions(const RingGroup& group) const {
   return result;
 }
 
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, int most_groups) {
+int Plan::pair_width(int size, const Kernel& kernel) const {
+  const double widest_step = rings > 1 ? radii[rings - 1] - radii[rings - 2] : 0;
+  return kernel.width() + static_cast<int>(std::ceil(widest_step * size * (1 + 1e-9)));
+}
+
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
   const double tolerance = std::clamp(geometry.tolerance, precision == Precision::float32 ? 1e-6 : 1e-12, 0.1);
   // The inverse rolls off below the samples' Nyquist wave number too, and has nothing left 10% above it.
   const double dt = kind == Kind::wave ? 0 : geometry.dt;
@@ -32,12 +37,11 @@ Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, int mos
   plan.detectors = geometry.detectors();
   plan.samples = geometry.samples;
   if (const auto bands = bands_of(layout)) {
-    const int low_groups = most_groups > 4 ? 2 : 1;
-    add_rings(bands->low, low_groups, plan);
-    add_rings(bands->high, std::max(most_groups - low_groups, 1), plan);
+    add_rings(bands->low, plan);
+    add_rings(bands->high, plan);
     plan.time = make_time(*bands);
   } else {
-    add_rings(layout, most_groups, plan);
+    add_rings(layout, plan);
     plan.time = make_time(layout);
   }
   add_axes(layout, plan);

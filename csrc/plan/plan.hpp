@@ -88,6 +88,7 @@ struct Point {
 };
 
 struct Plan {
+  static constexpr int kMostGroups = 32;
   static constexpr int kGroupStep = 16;  // every group starts at a multiple of this
 
   int rows = 0, columns = 0, detectors = 0, samples = 0;
@@ -104,6 +105,9 @@ struct Plan {
 
   int amplitudes() const { return rings + outgoing_rings; }  // the rows of a
 
+  // How many frequencies of an axis the points of two neighbouring rings read between them.
+  int pair_width(int size, const Kernel& kernel) const;
+
   // The points of a ring of radius 1, for j < points / 4.
   std::vector<Point> directions(const RingGroup& group) const;
 
@@ -113,7 +117,7 @@ struct Plan {
   }
 };
 
-// `precision` only sets the floor of the tolerance. More groups waste fewer points, and take more FFT lengths.
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, int most_groups = 14);
+// `precision` only sets the floor of the tolerance.
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision);
 
 }  // namespace ringwave::plan

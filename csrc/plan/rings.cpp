@@ -50,18 +50,19 @@ RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
 
 }  // namespace
 
-void add_rings(const Layout& layout, int most_groups, Plan& plan) {
+void add_rings(const Layout& layout, Plan& plan) {
   std::vector<double> scales(layout.geometry.detectors(), 1);
   int most_harmonics = std::numeric_limits<int>::max();
   if (layout.kind == Kind::backprojection) {
     Coverage coverage = coverage_of(layout.geometry.angles);
     scales = std::move(coverage.shares);
     // Keep k < π / pitch. The margin leaves out k = π / pitch itself even when the angles were stored in float32.
-    if (!layout.geometry.options.keep_aliases) most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
+    if (!layout.geometry.options.keep_aliases)
+      most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
   }
 
   const int steps = (layout.rings + Plan::kGroupStep - 1) / Plan::kGroupStep;
-  const int count = std::min(steps, most_groups);
+  const int count = std::min(steps, Plan::kMostGroups);
   std::vector<RingGroup> groups;
   for (int i = 0, first = 0; i < count; ++i) {
     const int end = std::min(layout.rings, ((i + 1) * steps + count - 1) / count * Plan::kGroupStep);

@@ -58,7 +58,8 @@ struct Split {
   int terms;
 };
 
-// The wave number below which `terms` Chebyshev nodes in 1 / t do not give the Hankel envelope, by its asymptotic series.
+// The wave number below which `terms` Chebyshev nodes in 1 / t do not give the Hankel envelope, by its asymptotic
+// series.
 double too_low(const Layout& layout, int terms, double earliest, double latest) {
   double coefficient = 1;
   for (int k = 1; k <= terms; ++k) coefficient *= std::abs(4.0 - (2 * k - 1) * (2 * k - 1)) / (8 * k);
@@ -148,7 +149,8 @@ TimePlan make_time(const Bands& bands) {
   if (time.samples.count == 0) return time;
 
   const Crossover crossover = *layout.crossover;  // NOLINT(bugprone-unchecked-optional-access): bands have one
-  const double earliest = layout.geometry.time(time.samples.first), latest = layout.geometry.time(time.samples.end() - 1);
+  const double earliest = layout.geometry.time(time.samples.first),
+               latest = layout.geometry.time(time.samples.end() - 1);
   int terms = 1;
   while (too_low(layout, terms, earliest, latest) > crossover.middle - crossover.width) ++terms;
   time.moments = low_band_series(bands, earliest);
@@ -170,7 +172,7 @@ TimePlan make_time(const Layout& layout) {
   const Span oscillating =
       oscillation.thin() ? time.samples : Span{time.samples.first, first_half_period(layout).count};
   const Split split = cheapest_split(layout, oscillating);
-  const Factors smooth = compressed(smooth_part(layout, time.samples), 0.02 * layout.tolerance);
+  const Factors smooth = compressed(smooth_part(layout, time.samples), 0.1 * layout.tolerance);
   time.moments = smooth.right;
   time.low_rings = split.low_rings;
   time.broad = side_by_side(smooth.left, oscillation.dense(time.samples, {0, split.low_rings}));

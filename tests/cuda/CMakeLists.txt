@@ -8,7 +8,7 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 include_directories(emulation ${RINGWAVE_SOURCES} ${RINGWAVE_SOURCES}/include)
-add_compile_options(-Wall -Wextra -Werror -fno-semantic-interposition)
+add_compile_options(-Wall -Wextra -Werror -Wno-unknown-pragmas -fno-semantic-interposition)
 add_link_options(LINKER:-Bsymbolic)
 
 file(GLOB plan CONFIGURE_DEPENDS ${RINGWAVE_SOURCES}/plan/*.cpp)

@@ -24,7 +24,7 @@ MUTANTS = [
         "no context for a new thread",
         "runtime.cpp",
         "  check(cudaSetDevice(device)",
-        "  if (device != before_) check(cudaSetDevice(device)",
+        "  if (device != 0) check(cudaSetDevice(device)",
     ),
     (
         "a graph that does not hold its tables",

@@ -1,4 +1,4 @@
-"""pip fetches cuFFT for a build only if there is an nvcc without one."""
+"""pip fetches a compiler or cuFFT for a build only where it is lacking and wanted."""
 
 import runpy
 import sys
@@ -16,7 +16,9 @@ def requirements(tmp_path, monkeypatch):
     for name in ("CMAKE_ARGS", "SKBUILD_CMAKE_DEFINE"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("CUDACXX", str(tmp_path / "nvcc"))
-    return runpy.run_path(str(BACKEND))["cufft_requirements"]
+    function = runpy.run_path(str(BACKEND))["cuda_requirements"]
+    function.__globals__["_driver"] = lambda: 0
+    return function
 
 
 def install_nvcc(folder, major):
@@ -40,3 +42,14 @@ def test_it_can_be_switched_off(requirements, tmp_path, monkeypatch):
     assert requirements({"cmake.define.RINGWAVE_CUFFT_ROOT": "/somewhere"}) == []
     monkeypatch.setenv("CMAKE_ARGS", "-DRINGWAVE_CUDA_ARCHITECTURES=86 -DRINGWAVE_CUDA=off")
     assert requirements(None) == []
+
+
+def test_a_machine_with_a_driver_and_no_toolkit_gets_the_compiler(requirements):
+    asked = {"cmake.define.RINGWAVE_CUDA": "ON"}
+    assert (requirements(None), "nvcc" in requirements(asked)[0]) == ([], True)
+    requirements.__globals__["_driver"] = lambda: 13
+    assert "nvcc" in requirements(None)[0]
+    assert requirements({"cmake.define.RINGWAVE_CUDA": "OFF"}) == []
+    requirements.__globals__["_driver"] = lambda: 12
+    with pytest.raises(SystemExit, match="cuda-nvcc=12"):
+        requirements(asked)

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import torch
@@ -28,7 +29,10 @@ def importing(monkeypatch):
                 raise outcome
             return outcome
 
-        monkeypatch.setattr(cuda, "importlib", type("Importer", (), {"import_module": import_module}))
+        util = SimpleNamespace(find_spec=lambda name: None if isinstance(outcome, ModuleNotFoundError) else name)
+        monkeypatch.setattr(cuda, "importlib", SimpleNamespace(import_module=import_module, util=util))
+        monkeypatch.setattr(cuda, "_load_cufft", lambda: None)
+        monkeypatch.setattr(torch.cuda, "current_device", lambda: 0)
         for name in ("_module", "_core"):
             monkeypatch.setattr(cuda, name, getattr(cuda, name).__wrapped__)
 
@@ -46,9 +50,7 @@ def assert_unavailable(message):
 @pytest.mark.parametrize(
     ("error", "message"),
     [
-        (ModuleNotFoundError(), r"built without it: put nvcc.*pip install '\.\[cuda\]'"),
-        (ImportError("libcufft.so.12: cannot open shared object file"), "pip install 'nvidia-cufft>=12,<13'"),
-        (ImportError("libcufft.so.11: cannot open shared object file"), "pip install nvidia-cufft-cu12"),
+        (ModuleNotFoundError(), r"built without it.*pip install \. -C cmake\.define\.RINGWAVE_CUDA=ON"),
         (ImportError("undefined symbol: x"), r"does not load \(undefined symbol: x\)"),
     ],
 )
@@ -61,17 +63,45 @@ def test_a_missing_module_or_library(importing, error, message):
     ("driver", "devices", "message"),
     [
         (0, 0, "no NVIDIA driver: install"),
-        (12040, 1, "for CUDA 12: install one for CUDA 13"),
+        (12040, 1, "for CUDA 12, and ringwave was built with CUDA 13: .* CUDA 12's nvcc"),
+        (11080, 1, "for CUDA 11: install one for CUDA 13"),
         (13000, 0, "no CUDA-cap"),
     ],
 )
 def test_a_missing_driver_or_device(machine, importing, driver, devices, message):
     importing(machine.module)
-    machine.library.emulation_set_machine(driver, devices)
+    machine.library.emulation_set_machine(driver, devices, 80)
     try:
         assert_unavailable(message)
     finally:
-        machine.library.emulation_set_machine(13000, 2)
+        machine.library.emulation_set_machine(13000, 2, 80)
+
+
+def test_an_old_gpu_is_refused_before_any_work(machine, importing, monkeypatch):
+    importing(machine.module)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    machine.library.emulation_set_machine(13000, 2, 70)
+    try:
+        with pytest.raises(RuntimeError, match=r"compute capability 7\.0.*CUDA 12's nvcc"):
+            devices.checked("cuda")
+    finally:
+        machine.library.emulation_set_machine(13000, 2, 80)
+
+
+@pytest.mark.parametrize(("version", "first"), [("12.6", "libcufft.so.11"), ("13.0", "libcufft.so.12")])
+def test_the_cufft_of_torchs_cuda_comes_first(monkeypatch, version, first):
+    tried = []
+
+    def refuse(name, mode):
+        tried.append(Path(name).name)
+        raise OSError
+
+    monkeypatch.setattr(torch.version, "cuda", version)
+    monkeypatch.setattr(cuda.ctypes, "CDLL", refuse)
+    with pytest.raises(RuntimeError, match=r"cuFFT is missing.*pip install"):
+        cuda._load_cufft()
+    assert (tried[0], len(set(tried))) == (first, 2)
 
 
 def test_the_devices_are_those_that_torch_sees_too(machine, importing, monkeypatch):

@@ -10,7 +10,7 @@ import emulated_gpu
 import ringwave as rw
 from geometries import MODELS, input_shape, paper, random_geometry, relative_error, tiny
 from ringwave._operators import cuda, engine, torch_op
-from ringwave._solvers import prox
+from ringwave._solvers import passes
 
 BOUNDS = {np.float32: 1e-5, np.float64: 1e-12}
 
@@ -84,12 +84,51 @@ def test_small_total_variation_prox(device, dtype, shape):
         (rng.random(shape, dtype) + 0.3).clip(max=1) * (rng.random(shape) < 0.9),
         np.zeros((3, 2, *shape), dtype),
     )
-    tensors = [torch.tensor(array, device=device) for array in (values, weights, step_factors, dual)]
-    for iterations in (0, 1, 6):  # each call goes on from the last
-        got = cuda.denoise(*tensors, iterations).cpu()
-        assert relative_error(got, prox.denoise_plain(values, weights, step_factors, dual, iterations)) <= BOUNDS[dtype]
-        np.testing.assert_allclose(tensors[3].cpu(), dual, atol=10 * BOUNDS[dtype], equal_nan=False)
-        tensors[3] = tensors[3].mT.contiguous().mT
+    tensors = [torch.tensor(array, device=device) for array in (values, step_factors, dual)]
+    for iterations in (0, 1, 6, 17):  # each call goes on from the last
+        got = cuda.denoise(tensors[0], weights, *tensors[1:], iterations).cpu()
+        assert (
+            relative_error(got, passes.denoise_plain(values, weights, step_factors, dual, iterations)) <= BOUNDS[dtype]
+        )
+        np.testing.assert_allclose(tensors[2].cpu(), dual, atol=10 * BOUNDS[dtype], equal_nan=False)
+        tensors[2] = tensors[2].mT.contiguous().mT
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (70, 3, 2), (2, 130, 131)])
+def test_small_passes_of_a_step(device, shape):
+    rng = np.random.default_rng(0)
+    now, before, other, last = rng.standard_normal((4, *shape))
+    factors, (inertia, steps) = rng.random(shape[1:]).round(1), rng.random((2, shape[0]))
+
+    def results(descend, arrive, convert):
+        images, signals = ((convert(now), convert(before), each, inertia) for each in (convert(factors), None))
+        yield descend(signals, None, steps, False)
+        yield from (descend(images, convert(other), steps, projects) for projects in (False, True))
+        for arrived, sums in (arrive(images, convert(other), None), arrive(signals, convert(other), convert(last))):
+            yield from (arrived, sums.sum(1))
+
+    ours = (
+        lambda c, *rest: passes.descend(passes.Course(*c), *rest),
+        lambda c, *rest: passes.arrive(passes.Course(*c), *rest),
+    )
+    kernels = (
+        lambda c, g, *rest: cuda.descend(*c[:3], g, c[3], *rest),
+        lambda c, *rest: cuda.arrive(*c[:3], *rest, c[3]),
+    )
+    on_device = results(*kernels, lambda array: torch.tensor(array, device=device))
+    for got, native, plain in zip(on_device, results(*ours, np.asarray), results(*ours, torch.tensor), strict=True):
+        np.testing.assert_allclose([got.cpu(), native], [plain, plain], rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_small_outgoing_rings_and_rings_too_long_for_shared_memory(device, model):
+    record = {"radius": 1, "sampling_rate": 500, "samples": 640, "speed_of_sound": 1, "model": model}
+    scanner = rw.Scanner(angles=[0.1, 1, 2.7], **record)
+    compare(
+        rw.RingOperator(scanner, rw.Grid(shape=(12, 9), pixel_size=1 / 400, center_x=0.02)), device, np.float32, (2,)
+    )
+    far = rw.Grid(shape=(2, 2), pixel_size=1 / 290, center_x=0.9)
+    compare(rw.RingOperator(scanner, far), device, np.float64, operations=["forward", "adjoint"])
 
 
 def test_small_inputs_of_the_bare_op_are_checked(device):

@@ -1,16 +1,22 @@
 """Streams, devices, threads, graphs, lifetimes and failures, on the emulation."""
 
+import collections
 import concurrent.futures
 import ctypes
 import itertools
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
+import emulated_gpu
 import ringwave as rw
 from emulated_gpu import Job
 from geometries import input_shape, relative_error, tiny
 from ringwave._operators import engine
+from ringwave._solvers import loop, passes, problem, stacks
 
 OP = tiny()
 each_operation = pytest.mark.parametrize("operation", engine.TRANSPOSES)
@@ -26,7 +32,7 @@ def assert_right(job, values):
 
 @each_operation
 @pytest.mark.parametrize("pixels", [8, 120, pytest.param(700, marks=pytest.mark.slow)])
-def test_a_chunk_takes_at_most_40_launches(machine, stream, operation, pixels):
+def test_a_chunk_takes_at_most_13_launches(machine, stream, operation, pixels):
     scanner = rw.Scanner.ring(detectors=200, radius=1, sampling_rate=pixels, samples=2 * pixels, speed_of_sound=1)
     op, counts = rw.RingOperator(scanner, rw.Grid(shape=(pixels, pixels), pixel_size=1 / pixels)), []
     operator = machine.operator(op)
@@ -38,7 +44,7 @@ def test_a_chunk_takes_at_most_40_launches(machine, stream, operation, pixels):
         counts.append(machine.count("launches", "transforms") - before)
         machine.call("cudaGraphDestroy", graph)
     assert counts == [counts[0], counts[0], 2 * counts[0]][: len(counts)]
-    assert 10 < counts[0] <= 40
+    assert 5 < counts[0] <= 13
 
 
 @each_operation
@@ -61,6 +67,66 @@ def test_tables_are_uploaded_once_a_device(machine, new_stream):
         assert_right(job, values)
     assert uploads[0] > 0
     assert uploads == [uploads[0], 0, uploads[0], 0]
+
+
+def test_a_shrinking_batch_needs_few_plans(machine, stream):
+    operator, before = machine.operator(OP), machine.count("allocations")
+    operator.prepare("forward", 4, 1, *stream.queue)
+    first = machine.count("allocations") - before
+    for batch in range(40, 0, -1):
+        operator.prepare("forward", 4, batch, *stream.queue)
+    assert 0 < machine.count("allocations") - before - first <= 4 * 2  # the image's and the time's, for 2, 4, 8 and 16
+
+
+def test_a_thread_that_uses_one_gpu_makes_no_context_on_another(machine, stream):
+    job = Job(OP, "forward", noise("forward"), stream).prepare()
+    before = machine.count("selections of device 0")
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        pool.submit(job.queue).result()
+    assert machine.count("selections of device 0") == before
+
+
+@pytest.mark.parametrize("cache_helps", [True, False])
+def test_set_up_empties_torchs_cache_when_memory_runs_out(machine, held, monkeypatch, cache_helps):
+    limit = lambda size: machine.library.emulation_limit_memory(ctypes.c_longlong(size))  # noqa: E731
+    monkeypatch.setattr(torch.cuda, "empty_cache", lambda: limit(-1 if cache_helps else 0))
+    op, image = tiny(samples=15 + cache_helps, start_time=0.0123), torch.ones(5, 6)
+    limit(held()[0] + 100)
+    try:
+        with emulated_gpu.for_cpu_tensors(), nullcontext() if cache_helps else pytest.raises(torch.OutOfMemoryError):
+            assert relative_error(op(image), op(image.numpy())) < 1e-5
+    finally:
+        limit(-1)
+
+
+def test_a_tv_iteration_takes_few_launches_and_no_upload(machine, monkeypatch):
+    """Torch's own operations are counted too, as far as they compute."""
+    op, counts = tiny(), []
+    signals = torch.from_numpy(op(np.eye(5, 6, dtype=np.float32)) + 0.1 * noise("adjoint", 3))
+    expected = rw.tv(op, signals.numpy(), tolerance=0, max_iterations=10)
+    monkeypatch.setattr(problem, "_as_stack", torch.as_tensor)
+    monkeypatch.setattr(passes, "_has_kernels", lambda stack: True)
+    send, note, others = stacks.send, loop._Record.note, collections.Counter()
+
+    class Counting(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, arguments=(), options=None):
+            others["launches"] += (
+                not function.is_view and "empty" not in str(function) and "ringwave" not in str(function)
+            )
+            return function(*arguments, **options or {})
+
+    def counted_note(*arguments):
+        counts.append((others["launches"] + machine.count("launches", "transforms"), others["uploads"]))
+        note(*arguments)
+
+    monkeypatch.setattr(stacks, "send", lambda *arguments: (others.update(["uploads"]), send(*arguments))[1])
+    monkeypatch.setattr(loop._Record, "note", counted_note)
+    with emulated_gpu.for_cpu_tensors(), Counting():
+        found = rw.tv(op, signals[:2], tolerance=0, max_iterations=10)
+    assert relative_error(found.image, expected.image[:2]) < 1e-4
+    launches, uploads = np.diff(counts[-10:], axis=0).T
+    assert 20 < np.median(launches) <= 45
+    assert not uploads.any()
 
 
 def test_the_callers_device_stays_current(machine, stream):

@@ -2,7 +2,9 @@
 
     RINGWAVE_EMULATION=build/cuda/traced PYTHONPATH=tests python tests/cuda/traffic.py
 
-It fails if a kernel's warps use under half of the bytes that their accesses move.
+It fails if a kernel's warps use under half of the bytes that their accesses move, if a call takes over 13
+launches or 16 MB, if the spread's busiest thread loads over 4 times the mean, or if the dense product has under
+64 blocks.
 """
 
 import itertools
@@ -23,6 +25,7 @@ def stage(line):
 
 def main():
     op, library, worst = paper(), emulated_gpu.machine().library, 1.0
+    failures = []
     for operation in OPERATIONS:
         stream, before = emulated_gpu.Stream(), emulated_gpu.machine().count("bytes in use")
         values = np.ones(input_shape(op, operation), np.float32)
@@ -31,18 +34,22 @@ def main():
         library.emulation_trace(True)
         job.queue().result()
         lines, total = library.emulation_trace(False).decode().splitlines(), 0
-        print(f"{operation:<22}launches  read MB  written MB  sector use")
+        print(f"{operation:<22}launches  read MB  written MB  sector use  blocks  busiest")
         for name, group in itertools.groupby(lines, stage):
             rows = np.array([line.split()[1:] for line in group], int)
-            read, written, used, moved = rows.sum(axis=0)
+            read, written, used, moved, blocks, busiest, mean = rows.sum(axis=0)
             use = "" if name == "cuFFT" else f"{used / moved:.0%}"
-            print(f"  {name:<20}{len(rows):8}{read / 1e6:9.2f}{written / 1e6:12.2f}{use:>12}")
+            traffic = f"{read / 1e6:9.2f}{written / 1e6:12.2f}{use:>12}"
+            print(f"  {name:<20}{len(rows):8}{traffic}{blocks:8}{busiest / mean:9.1f}")
+            if (name == "spread" and busiest > 4 * mean) or (name == "summarise" and blocks < 64):
+                failures.append(name)
             worst, total = min(worst, used / moved), total + read + written
         print(f"  {len(lines)} launches move {total / 1e6:.1f} MB; ", end="")
         print(f"tables {tables / 1e6:.1f} MB; workspace {job.size / 1e6:.1f} MB")
+        failures += [operation] * bool(len(lines) > 13 or total > 16e6)
         job.operator = None
         emulated_gpu.machine().module.release_unused()
-    return int(worst < 0.5)
+    return f"beyond a limit: {failures}" if failures else int(worst < 0.5)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ringwave import _core
-from ringwave._solvers import prox
+from ringwave._solvers import passes
 
 
 @given(
@@ -25,12 +25,12 @@ def test_the_kernel_is_the_plain_version(shape, iterations, dtype, seed):
     dual, plain_dual = np.zeros((2, shape[0], 2, *shape[1:]), dtype)
     for _ in range(2):  # the second call starts warm
         values = rng.normal(0.5, 1, shape).astype(dtype)
-        got = prox.denoise(values, weights, step_factors, dual, iterations)
-        expected = prox.denoise_plain(values, weights, step_factors, plain_dual, iterations)
+        got = passes.denoise(values, weights, step_factors, dual, iterations)
+        expected = passes.denoise_plain(values, weights, step_factors, plain_dual, iterations)
         np.testing.assert_allclose(got, expected, atol=2000 * np.finfo(dtype).eps, strict=True)
 
 
-@pytest.mark.parametrize("denoise", [prox.denoise, prox.denoise_plain])
+@pytest.mark.parametrize("denoise", [passes.denoise, passes.denoise_plain])
 @pytest.mark.parametrize("axes", [(0, 1, 2), (0, 2, 1)])
 def test_a_step_shrinks_by_the_weight_over_each_sides_width(denoise, axes):
     def step(low, high):
@@ -51,12 +51,12 @@ def test_threads_change_no_bit(shape, iterations, threads):
     rng = np.random.default_rng(0)
     alone, together = np.zeros((2, shape[0], 2, *shape[1:]))
     for _ in range(2):
-        problem = rng.normal(0.5, 1, shape), np.full(shape[0], 2.0), rng.random(shape[1:])
-        expected = _core.total_variation(*problem, alone, iterations, 1)
-        np.testing.assert_array_equal(_core.total_variation(*problem, together, iterations, threads), expected)
+        values, weights, factors = rng.normal(0.5, 1, shape), np.full(shape[0], 2.0), rng.random(shape[1:])
+        expected = _core.denoise(values, factors, alone, weights, iterations, 1)
+        np.testing.assert_array_equal(_core.denoise(values, factors, together, weights, iterations, threads), expected)
         np.testing.assert_array_equal(together, alone)
 
 
 def test_the_kernel_refuses_shapes_that_do_not_fit():
-    with pytest.raises(ValueError, match=r"dual \(item, 2, y, x\)"):
-        _core.total_variation(np.ones((1, 4, 5)), np.ones(1), np.ones((4, 5)), np.zeros((1, 2, 5, 4)), 1, 1)
+    with pytest.raises(ValueError, match=r"dual of \(item, 2, y, x\)"):
+        _core.denoise(np.ones((1, 4, 5)), np.ones((4, 5)), np.zeros((1, 2, 5, 4)), np.ones(1), 1, 1)

@@ -1,8 +1,10 @@
-"""scikit-build-core, with one more build requirement where it is needed: cuFFT, for an nvcc that comes without it.
+"""scikit-build-core, with CUDA's compiler or cuFFT's header as further build requirements where they are lacking.
 
-pyproject.toml cannot say "only if nvcc is there", and everyone else should not have to download 200 MB.
+pyproject.toml cannot say "only if there is a GPU", and everyone else should not have to download 300 MB.
 """
 
+import contextlib
+import ctypes
 import os
 import re
 import shutil
@@ -17,6 +19,7 @@ from scikit_build_core.build import *  # noqa: F403
 Settings = dict[str, Any] | None
 
 _CUFFT_PACKAGES = {"12": "nvidia-cufft-cu12", "13": "nvidia-cufft>=12,<13"}
+_TOOLKIT = "cuda-toolkit[nvcc,cudart,cccl,crt,nvvm,cufft]==13.0.*"  # PyPI has no nvcc for CUDA 12.
 
 
 def _definition(name: str, settings: Settings) -> str:
@@ -37,7 +40,38 @@ def _nvcc(settings: Settings) -> str | None:
     return next(filter(None, map(shutil.which, places)), None)
 
 
-def cufft_requirements(settings: Settings) -> list[str]:
+def _driver() -> int:
+    """The major version of CUDA that this machine's driver serves, or 0."""
+    version = ctypes.c_int()
+    with contextlib.suppress(OSError):
+        ctypes.CDLL("libcuda.so.1").cuDriverGetVersion(ctypes.byref(version))
+    return version.value // 1000
+
+
+def _needs_toolkit(settings: Settings) -> bool:
+    choice = _definition("RINGWAVE_CUDA", settings).upper() or "AUTO"
+    if choice in ("OFF", "0", "NO", "FALSE") or sys.platform != "linux" or _nvcc(settings):
+        return False
+    if _driver() == 12 and choice != "AUTO":
+        raise SystemExit(
+            "This machine's NVIDIA driver is for CUDA 12, for which PyPI has no compiler. Put CUDA 12's nvcc on the "
+            "PATH: a cluster's `module load cuda/12`, or `conda install -c conda-forge cuda-nvcc=12`."
+        )
+    return choice != "AUTO" or _driver() >= 13
+
+
+def _use_fetched_toolkit(settings: Settings) -> None:
+    found = (Path(folder, "nvidia", "cu13") for folder in sys.path if folder)
+    if _needs_toolkit(settings) and (root := next((each for each in found if (each / "bin/nvcc").exists()), None)):
+        for link, target in (("lib64", "lib"), ("lib/libcudart.so", "libcudart.so.13")):
+            with contextlib.suppress(FileExistsError):
+                (root / link).symlink_to(target)  # nvcc and CMake look for the names of a full toolkit.
+        os.environ["CUDACXX"] = str(root / "bin/nvcc")
+
+
+def cuda_requirements(settings: Settings) -> list[str]:
+    if _needs_toolkit(settings):
+        return [_TOOLKIT]
     unwanted = _definition("RINGWAVE_CUDA", settings).upper() in ("OFF", "0", "NO", "FALSE")
     nvcc = _nvcc(settings)
     if unwanted or nvcc is None or sys.platform != "linux" or _definition("RINGWAVE_CUFFT_ROOT", settings):
@@ -51,8 +85,20 @@ def cufft_requirements(settings: Settings) -> list[str]:
 
 
 def get_requires_for_build_wheel(config_settings: Settings = None) -> list[str]:
-    return build.get_requires_for_build_wheel(config_settings) + cufft_requirements(config_settings)
+    return build.get_requires_for_build_wheel(config_settings) + cuda_requirements(config_settings)
 
 
 def get_requires_for_build_editable(config_settings: Settings = None) -> list[str]:
-    return build.get_requires_for_build_editable(config_settings) + cufft_requirements(config_settings)
+    return build.get_requires_for_build_editable(config_settings) + cuda_requirements(config_settings)
+
+
+def build_wheel(wheel_directory: str, config_settings: Settings = None, metadata_directory: str | None = None) -> str:
+    _use_fetched_toolkit(config_settings)
+    return build.build_wheel(wheel_directory, config_settings, metadata_directory)
+
+
+def build_editable(
+    wheel_directory: str, config_settings: Settings = None, metadata_directory: str | None = None
+) -> str:
+    _use_fetched_toolkit(config_settings)
+    return build.build_editable(wheel_directory, config_settings, metadata_directory)

@@ -4,12 +4,12 @@ import contextlib
 import ctypes
 import functools
 import importlib
+import importlib.util
 import math
-import re
 import sys
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,35 +18,37 @@ import torch
 from ringwave._operators.engine import TRANSPOSES, Engine, kept_engine_for
 
 _MODULE = "ringwave._cuda_core"
-_CUFFT_PACKAGES = {"libcufft.so.11": "nvidia-cufft-cu12", "libcufft.so.12": "'nvidia-cufft>=12,<13'"}
+_CUFFT_OF_CUDA = {"13": "libcufft.so.12", "12": "libcufft.so.11"}  # Both have every function that the module calls.
 
 
 def _unavailable(cause: str) -> RuntimeError:
     return RuntimeError(f"CUDA is unavailable, because {cause}")
 
 
-def _import_with_cufft(library: str) -> Any:
-    """The module finds a cuFFT that is installed beside ringwave by itself. This looks on the rest of Python's path."""
-    for path in (path for folder in sys.path for path in Path(folder).glob(f"nvidia/*/lib/{library}")):
-        with contextlib.suppress(OSError, ImportError):
-            ctypes.CDLL(str(path))  # not global: Torch may use another version
-            return importlib.import_module(_MODULE)
-    raise _unavailable(f"cuFFT ({library}) is missing: pip install {_CUFFT_PACKAGES.get(library, 'nvidia-cufft')}")
+def _load_cufft() -> None:
+    """The module links none, so that it can use Torch's own, whichever CUDA it was built with."""
+    torchs = _CUFFT_OF_CUDA.get((torch.version.cuda or "").partition(".")[0])
+    for name in dict.fromkeys(filter(None, (torchs, *_CUFFT_OF_CUDA.values()))):
+        # The bare name finds the one that Torch has loaded, or the system's.
+        for place in (name, *(path for folder in sys.path for path in Path(folder).glob(f"nvidia/*/lib/{name}"))):
+            with contextlib.suppress(OSError):
+                ctypes.CDLL(str(place), ctypes.RTLD_GLOBAL)
+                return
+    raise _unavailable("cuFFT is missing: install a CUDA build of Torch, or pip install 'nvidia-cufft>=12,<13'")
 
 
 @functools.cache
 def _module() -> Any:
+    if importlib.util.find_spec(_MODULE) is None:
+        raise _unavailable(
+            "this ringwave was built without it. In its source run pip install . -C cmake.define.RINGWAVE_CUDA=ON, "
+            "which fetches a compiler if there is none"
+        )
+    _load_cufft()
     try:
         return importlib.import_module(_MODULE)
-    except ModuleNotFoundError:
-        raise _unavailable(
-            "this ringwave was built without it: put nvcc (CUDA 12 or later) on the PATH, and in ringwave's source run "
-            "pip install '.[cuda]' -C cmake.define.RINGWAVE_CUDA=ON"
-        ) from None
     except ImportError as error:
-        if missing := re.match(r"libcufft\.so\.\d+", str(error)):
-            return _import_with_cufft(missing[0])
-        raise _unavailable(f"its module does not load ({error}): reinstall ringwave with its cuda extra") from error
+        raise _unavailable(f"its module does not load ({error}): install ringwave again") from error
 
 
 @functools.cache
@@ -66,6 +68,14 @@ def count_devices() -> int:
     if not torch.cuda.is_available():
         raise _unavailable(f"Torch {torch.__version__} sees no GPU: install a CUDA build from https://pytorch.org")
     return min(count, torch.cuda.device_count())
+
+
+def check_generation(index: int) -> None:
+    """Raise unless the kernels were built for that GPU."""
+    try:
+        _core().check_device(index)
+    except RuntimeError as error:
+        raise _unavailable(str(error)) from None
 
 
 @contextlib.contextmanager
@@ -95,6 +105,17 @@ def _operator_for(engine: Engine) -> Any:
         return _operators[engine]
 
 
+def _with_room(set_up: Callable[[], int]) -> int:
+    """Tables and cuFFT's plans are outside Torch's allocator, whose cache may hold all the memory that is free."""
+    with contextlib.suppress(_core().OutOfMemory):
+        return set_up()
+    torch.cuda.empty_cache()
+    try:
+        return set_up()
+    except _core().OutOfMemory as error:
+        raise torch.OutOfMemoryError(f"CUDA is out of memory for ringwave's tables: {error}") from None
+
+
 def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
     """The op `ringwave::apply` on CUDA tensors."""
     engine = kept_engine_for(description)
@@ -108,7 +129,7 @@ def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tenso
     operator = _operator_for(engine)
     call = operation, values.element_size(), math.prod(values.shape[:-2])
     with _queue(values.device) as queue:
-        size = operator.prepare(*call, *queue)
+        size = _with_room(lambda: operator.prepare(*call, *queue))
         values = _dense(values)
         result = values.new_empty((*values.shape[:-2], *engine.output_shape(operation)))
         # Torch hands freed memory only to later work on the same stream, so this may go before the kernels have run.
@@ -117,19 +138,38 @@ def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tenso
     return result
 
 
-def denoise(
-    values: torch.Tensor, weights: torch.Tensor, step_factors: torch.Tensor, dual: torch.Tensor, iterations: int
-) -> torch.Tensor:
-    """`ringwave._solvers.prox.denoise` on CUDA tensors."""
-    batch, rows, columns = values.shape
+def _addresses(*tensors: torch.Tensor | None) -> list[int]:
+    return [0 if tensor is None else _address(tensor) for tensor in tensors]
+
+
+def _all_dense(*tensors: torch.Tensor | None) -> list[Any]:
+    return [None if tensor is None else _dense(tensor) for tensor in tensors]
+
+
+def descend(
+    now: torch.Tensor, before: Any, factors: Any, gradient: Any, inertia: Any, steps: Any, projects: bool
+) -> Any:
+    """This and the next two are `ringwave._solvers.passes` on CUDA tensors."""
+    with _queue(now.device) as queue:
+        tensors = *_all_dense(now, before, factors, gradient), now.new_empty(now.shape)
+        _core().descend(now.element_size(), now.shape, *_addresses(*tensors), inertia, steps, projects, *queue)
+    return tensors[-1]
+
+
+def arrive(now: torch.Tensor, before: Any, factors: Any, values: Any, subtracted: Any, inertia: Any) -> tuple[Any, Any]:
+    with _queue(now.device) as queue:
+        arrived = None if subtracted is None else now.new_empty(now.shape)
+        sums = now.new_empty((len(now), *_core().sums_shape), dtype=torch.float64)
+        tensors = *_all_dense(now, before, factors, values, subtracted), arrived, sums
+        _core().arrive(now.element_size(), now.shape, *_addresses(*tensors), inertia, *queue)
+    return values if arrived is None else arrived, sums
+
+
+def denoise(values: torch.Tensor, weights: Any, factors: torch.Tensor, dual: torch.Tensor, iterations: int) -> Any:
     with _queue(values.device) as queue:
-        values = _dense(values)
-        weights = _dense(weights.to(values).expand(batch))
-        step_factors = _dense(step_factors.to(values).expand(rows, columns))
-        field = _dense(dual.to(values).expand(batch, 2, rows, columns))
-        scratch, result = field.new_empty(field.shape), values.new_empty(values.shape)
-        addresses = map(_address, (values, weights, step_factors, field, scratch, result))
-        _core().total_variation(values.element_size(), *addresses, batch, rows, columns, iterations, *queue)
-    if field.data_ptr() != dual.data_ptr():
-        dual.copy_(field)
+        scratch, result = values.new_empty((_core().denoising_scratch, *values.shape)), values.new_empty(values.shape)
+        tensors = _all_dense(values, factors, dual, result, scratch)
+        _core().denoise(values.element_size(), values.shape, *_addresses(*tensors), weights, iterations, *queue)
+    if tensors[2].data_ptr() != dual.data_ptr():
+        dual.copy_(tensors[2])
     return result

@@ -17,4 +17,5 @@ def checked(name: str | torch.device) -> torch.device:
         count = cuda.count_devices()
         if device.index is not None and not 0 <= device.index < count:
             raise ValueError(f"expected a device from cuda:0 to cuda:{count - 1}, got {str(name)!r}")
+        cuda.check_generation(torch.cuda.current_device() if device.index is None else device.index)
     return device

@@ -1,14 +1,34 @@
 """What every kind of iteration keeps and tells."""
 
 import abc
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ringwave._solvers import stacks
+from ringwave._solvers import passes, stacks
+from ringwave._solvers.passes import Course
 from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
+from ringwave._solvers.stacks import Numbers, Stack
+
+Probe = Callable[[Stack], Stack]  # from the residuals to (item, part), whose parts are to be added
 
 _NOTHING = 1e-4  # of ‖g‖²/‖A'g‖, the least size of an image that explains the data
+
+
+class Arrival(NamedTuple):
+    """The residuals of new images, and for each item the squares that `passes.arrive` describes."""
+
+    residuals: Stack
+    moved: Numbers
+    along: Numbers
+    change: Numbers
+    broad_change: Numbers
+    size: Numbers
+    responded: Numbers  # the residuals' move
+    misfit: Numbers
+    probed: Numbers | None = None
 
 
 class Iteration(stacks.PerItem, abc.ABC):
@@ -53,5 +73,15 @@ class Iteration(stacks.PerItem, abc.ABC):
         return stacks.ratio(self.misfit, np.sqrt(self.problem.energy))
 
     @abc.abstractmethod
-    def step(self) -> None:
-        """Apply the operator and its adjoint once, and wait for the device once."""
+    def step(self, probe: Probe | None) -> Numbers | None:
+        """Apply the operator and its adjoint once, and wait for the device once. That brings `probe`'s result too."""
+
+    def _arrive(self, course: Course, images: Stack, residual_course: Course, probe: Probe | None) -> Arrival:
+        _, image_sums = passes.arrive(course, images)
+        residuals, signal_sums = passes.arrive(residual_course, self.problem.forward(images), self.problem.signals)
+        of_images, of_signals, *probed = stacks.fetch_totals(
+            image_sums, signal_sums, *[probe(residuals)] if probe else []
+        )
+        moved, along, change, broad_change, size = of_images
+        broad_change = change if 1 in images.shape[1:] else broad_change
+        return Arrival(residuals, moved, along, change, broad_change, size, of_signals[0], of_signals[4], *probed)

@@ -31,9 +31,10 @@ def run(
     record = _Record(iteration)
     with _progress_bar(progress) as advance:
         while len(record.active) and iteration.count < max_iterations:
-            if automatic is not None:
-                automatic.update(iteration)
-            iteration.step()
+            if automatic is None:
+                iteration.step(None)
+            else:
+                automatic.step(iteration)
             if not np.isfinite(iteration.misfit).all():
                 raise ValueError(
                     "the iteration gave non-finite values: check op.forward, and that op.adjoint is its transpose"
@@ -66,13 +67,13 @@ class _Record:
         self.active = np.arange(items)
         self._images = stacks.library(iteration.images).zeros_like(iteration.images)
         self._iterations, self._converged = np.zeros(items, int), np.zeros(items, bool)
-        self._weights, self._residuals = stacks.send(np.zeros(items), self._images), [np.zeros(items)]
+        self._weights, self._residuals = np.zeros(items), [np.zeros(items)]
 
     def note(self, iteration: Iteration, finished: stacks.Flags) -> None:
         self._residuals.append(self._residuals[-1].copy())
         self._residuals[-1][self.active] = iteration.relative_misfit
         self._iterations[self.active], self._converged[self.active] = iteration.count, finished
-        self._weights[stacks.send(self.active, self._weights)] = iteration.penalty.weights
+        self._weights[self.active] = iteration.penalty.weights
         for row in np.flatnonzero(finished).tolist():
             self._images[int(self.active[row])] = iteration.images[row]
         self.active = self.active[~finished]
@@ -89,7 +90,7 @@ class _Record:
             iterations=shaped(self._iterations),
             converged=shaped(self._converged),
             residuals=np.stack(self._residuals, axis=1)[:, 1:].reshape(*problem.leading, iteration.count),
-            weight=shaped(stacks.on_host(self._weights) * problem.scales),
+            weight=shaped(self._weights * problem.scales),
         )
 
 

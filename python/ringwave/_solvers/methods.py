@@ -99,7 +99,7 @@ def tv(
         problem = Problem(op, signals, support, start)
         penalty = TotalVariation(problem, _prepare(method, problem), np.asarray((given or 0.0) / problem.scales))
         iteration = (paper.PrimalDual if method == "paper" else Fista)(problem, penalty)
-        automatic = AutomaticWeight(problem) if given is None else None
+        automatic = AutomaticWeight(iteration) if given is None else None
         rule = _chosen_rule(method, tolerance, problem) or stopping.SmallAgainstNoise(
             len(problem.signals), broad=given is None
         )

@@ -10,37 +10,42 @@ import numpy as np
 
 from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration
-from ringwave._solvers.problem import Problem
-from ringwave._solvers.stacks import Flags, Stack
+from ringwave._solvers.stacks import Flags, Numbers, Stack
+from ringwave._solvers.step_factors import random_signs
 
 _FACTOR = 0.8  # The weight over the speckle that gave the least error in benchmarks/automatic_weight.py.
 _BLOCK = 8  # speckle that cancels within so many pixels takes much less weight to remove
-_PROBES = (0, 4, 12, 36)  # the iterations before which the speckle is measured
+_PROBES = (4, 12, 36)  # The speckle is measured at the start, and after these iterations.
 _BRIEF = 20  # iterations, in which whatever the detectors see well has converged
 _NOISY = 0.2  # of the signals' norm
 
 
 class AutomaticWeight(stacks.PerItem):
-    """Between probes the weight follows the residual's norm. It stays on the device, so that nothing waits for it."""
+    """Between probes the weight follows the residual's norm."""
 
     per_item = ("_gain", "_eased")
 
-    def __init__(self, problem: Problem) -> None:
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (problem.signals.shape[1], 1))
-        self._signs = stacks.send(signs, problem.signals)
-        self._gain: Stack = None
-        self._eased = np.zeros(len(problem.signals), bool)
+    def __init__(self, iteration: Iteration) -> None:
+        problem, self._factors = iteration.problem, iteration.penalty.step_factors
+        self._signs = stacks.send(random_signs((problem.signals.shape[1], 1)), problem.signals)
+        self._adjoint, self._eased = problem.adjoint, np.zeros(len(problem.signals), bool)
+        self._pixels = float(np.square(stacks.on_host(self._factors), dtype=np.float64).sum())
+        self._note(iteration, *stacks.fetch_totals(self._speckle(iteration.residuals)))
 
-    def update(self, iteration: Iteration) -> None:
-        """Set the weight for the next step."""
-        problem = iteration.problem
-        if iteration.count in _PROBES:
-            noise = stacks.normalised(iteration.residuals, iteration.misfit) * self._signs
-            step_factors = iteration.penalty.step_factors  # the few pixels beside a detector must not outvote the rest
-            speckle = _block_sums(problem.adjoint(noise) * step_factors)
-            self._gain = ((speckle * speckle).sum((1, 2)) / (step_factors * step_factors).sum()) ** 0.5
+    def step(self, iteration: Iteration) -> None:
+        """Set the weight, and take the iteration's next step."""
         relief = np.where(self._eased, np.sqrt(np.minimum(iteration.relative_misfit / _NOISY, 1)), 1)
-        iteration.penalty.weights = self._gain * stacks.send(_FACTOR * relief * iteration.misfit, self._gain)
+        iteration.penalty.weights = _FACTOR * relief * self._gain * iteration.misfit
+        if (probed := iteration.step(self._speckle if iteration.count + 1 in _PROBES else None)) is not None:
+            self._note(iteration, probed)
+
+    def _speckle(self, residuals: Stack) -> Stack:
+        # The few pixels beside a detector must not outvote the rest.
+        speckle = _block_sums(self._adjoint(residuals * self._signs) * self._factors)
+        return (speckle * speckle).sum(2)
+
+    def _note(self, iteration: Iteration, squares: Numbers) -> None:
+        self._gain = stacks.ratio(np.sqrt(squares / self._pixels), iteration.misfit)
 
     def go_on(self, iteration: Iteration, finished: Flags) -> Flags:
         """Which of the finished items go on once more, with a smaller weight.
@@ -57,4 +62,5 @@ def _block_sums(images: Stack) -> Stack:
     """Over squares of pixels. White noise keeps its energy."""
     side = max(1, min(_BLOCK, min(images.shape[1:]) // 4))  # a small image still needs some blocks to average
     rows, columns = images.shape[1] // side, images.shape[2] // side
-    return images[:, : rows * side, : columns * side].reshape(len(images), rows, side, columns, side).sum((2, 4))
+    strips = images[:, : rows * side, : columns * side].reshape(len(images), rows, side, columns * side).sum(2)
+    return strips.reshape(len(images), rows, columns, side).sum(3)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ringwave._solvers import stacks
-from ringwave._solvers.iteration import Iteration
+from ringwave._solvers.iteration import Iteration, Probe
+from ringwave._solvers.passes import Course
 from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
-from ringwave._solvers.stacks import Stack, dots
+from ringwave._solvers.stacks import Numbers, Stack, dots
 
 _POWER_ITERATIONS = 12  # They bring the estimate of ‖A‖² within the margin below.
 _MARGIN = 1.1  # the power method approaches ‖A‖² from below
@@ -20,18 +21,18 @@ class ProjectedGradient(Iteration):
         super().__init__(problem, penalty)
         self._step = 1 / (_MARGIN * _squared_norm(problem))
 
-    def step(self) -> None:
-        self._descend(self.residuals)
+    def step(self, probe: Probe | None) -> Numbers | None:
+        return self._descend(self.residuals, probe)
 
-    def _descend(self, dual: Stack) -> None:
-        steps = np.full(len(self.images), self._step)
-        images = self.penalty.prox(self.images - self._step * self.problem.adjoint(dual), steps)
-        residuals, move = self.problem.forward(images) - self.problem.signals, images - self.images
-        squares = stacks.fetch(dots(residuals, residuals), dots(images, images), dots(move, move))
-        self.images, self.residuals = images, residuals
-        self.misfit, size, self.change = np.sqrt(squares)
-        self.size = np.maximum(size, self._least)
+    def _descend(self, dual: Stack, probe: Probe | None) -> Numbers | None:
+        still = np.zeros(len(self.images))
+        course = Course(self.images, self.images, self.penalty.step_factors, still)
+        self.images = self.penalty.step(course, self.problem.adjoint(dual), still + self._step)
+        new = self._arrive(course, self.images, Course(self.residuals, self.residuals, None, still), probe)
+        self.residuals, self.misfit, self.change = new.residuals, np.sqrt(new.misfit), np.sqrt(new.change)
+        self.size = np.maximum(np.sqrt(new.size), self._least)
         self.count += 1
+        return new.probed
 
 
 class PrimalDual(ProjectedGradient):
@@ -44,11 +45,12 @@ class PrimalDual(ProjectedGradient):
         self._step /= _DUAL_STEP
         self._dual, self._residuals_ahead = stacks.library(self.residuals).zeros_like(self.residuals), self.residuals
 
-    def step(self) -> None:
+    def step(self, probe: Probe | None) -> Numbers | None:
         self._dual = (self._dual + _DUAL_STEP * self._residuals_ahead) / (1 + _DUAL_STEP)
         before = self.residuals
-        self._descend(self._dual)
+        probed = self._descend(self._dual, probe)
         self._residuals_ahead = 2 * self.residuals - before
+        return probed
 
 
 def _squared_norm(problem: Problem) -> float:

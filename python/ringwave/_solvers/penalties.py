@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ringwave._solvers import prox, stacks
+from ringwave._solvers import passes, stacks
+from ringwave._solvers.passes import Course
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Numbers, Stack
 
@@ -20,12 +21,11 @@ class NonNegativity(stacks.PerItem):
     per_item: tuple[str, ...] = ("weights",)
 
     def __init__(self, problem: Problem, step_factors: Stack) -> None:
-        self._support, self.step_factors = problem.support, step_factors
-        self.weights = stacks.send(np.zeros(len(problem.signals)), problem.signals)
+        self.step_factors, self.weights = step_factors, np.zeros(len(problem.signals))
 
-    def prox(self, images: Stack, steps: Numbers) -> Stack:
-        """argmin ½Σ(u − images)²/step_factors + steps·penalty(u)."""
-        return images.clip(min=0) * self._support
+    def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
+        """argmin ½Σ(u − target)²/step_factors + steps·penalty(u), for the target of a step down the gradient."""
+        return passes.descend(course, gradient, steps, projects=True)
 
 
 class TotalVariation(NonNegativity):
@@ -35,10 +35,9 @@ class TotalVariation(NonNegativity):
 
     def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
         super().__init__(problem, step_factors)
-        self.weights = stacks.send(weights, problem.signals)
-        xp = stacks.library(problem.signals)
-        self._dual = xp.stack([xp.zeros_like(problem.backprojection)] * 2, 1)
+        self.weights = weights
+        self._dual = stacks.zeros((len(weights), 2, *step_factors.shape), step_factors)
 
-    def prox(self, images: Stack, steps: Numbers) -> Stack:
-        weights = stacks.send(steps, images) * self.weights
-        return prox.denoise(images, weights, self.step_factors, self._dual, _DUAL_ITERATIONS)
+    def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
+        target = passes.descend(course, gradient, steps)
+        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, _DUAL_ITERATIONS)

@@ -53,18 +53,23 @@ def dots(first: Stack, second: Stack) -> Stack:
     return np.einsum("bij,bij->bi", first, second).sum(axis=1, dtype=np.float64)
 
 
-def moved(stack: Stack, factors: Stack, direction: Stack) -> Stack:
-    """stack + factors·direction, without a temporary."""
-    if isinstance(stack, torch.Tensor):
-        return torch.addcmul(stack, factors, direction)
-    result = factors * direction
-    result += stack
-    return result
+def zeros(shape: tuple[int, ...], like: Stack) -> Stack:
+    return like.new_zeros(shape) if isinstance(like, torch.Tensor) else np.zeros(shape, like.dtype)
+
+
+def fetch_totals(*parts: Stack) -> list[Numbers]:
+    """Bring stacks of (item, part, ...) to the host in one transfer, and add each one's parts: (..., item)."""
+    if isinstance(parts[0], torch.Tensor):
+        flat = on_host(torch.cat([each.to(parts[0].dtype).ravel() for each in parts]))
+        pieces = np.split(flat, np.cumsum([each.numel() for each in parts[:-1]]))
+        parts = tuple(piece.reshape(each.shape) for piece, each in zip(pieces, parts, strict=True))
+    return [each.sum(axis=1, dtype=np.float64).T for each in parts]
 
 
 def peaks(stack: Stack) -> Stack:
     """The largest magnitude in each item; NaN if it holds one."""
-    return library(stack).amax(abs(stack), (1, 2))
+    xp = library(stack)
+    return xp.maximum(xp.amax(stack, (1, 2)), -xp.amin(stack, (1, 2)))
 
 
 def ratio(numerator: Numbers, denominator: Numbers, otherwise: float = 0.0) -> Numbers:

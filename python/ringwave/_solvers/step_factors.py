@@ -4,6 +4,8 @@ In the thin-slice model a pixel beside a detector is a thousand times stiffer th
 suits it moves nothing else. Each pixel therefore has its own factor for the step. The minimiser stays the same.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
@@ -18,10 +20,18 @@ _CAUTION = 1.5  # the average blunts the sharpest peaks, and stiff neighbours ac
 _WORTH_IT = 3.0  # a milder excess costs few iterations
 
 
+def random_signs(shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """From MurmurHash3's last step on each index, which the C++ library can repeat."""
+    bits = np.arange(1, math.prod(shape) + 1, dtype=np.uint32)
+    bits = (bits ^ bits >> 16) * np.uint32(0x85EBCA6B)
+    bits = (bits ^ bits >> 13) * np.uint32(0xC2B2AE35)
+    return (1.0 - 2 * (bits >> 31)).reshape(shape)
+
+
 def step_factors_of(problem: Problem) -> Stack:
     """(y, x): from 0 off the support to 1. A'A of random signs shows the length of each row of A'A."""
     support = stacks.on_host(problem.support)
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], support.shape) * support
+    signs = random_signs(support.shape) * support
     echo = stacks.on_host(problem.adjoint(problem.forward(stacks.send(signs[None], problem.signals))))[0]
     stiffness = np.sqrt(_smoothed(np.square(echo * support, dtype=np.float64)))
     usual = _SLACK * max(np.median(stiffness[support]), stiffness[support].mean() / 2)  # most may be out of earshot

@@ -20,6 +20,8 @@
 #define __device__
 #define __host__
 #define __shared__
+#define __align__(bytes)
+#define __CUDA_ARCH_LIST__ 750, 800
 #define __syncthreads() ::emulation::barrier(__LINE__)
 
 enum cudaError_t {
@@ -30,6 +32,8 @@ enum cudaError_t {
   cudaErrorInsufficientDriver = 35,
   cudaErrorNoDevice = 100,
   cudaErrorInvalidDevice = 101,
+  cudaErrorNoKernelImageForDevice = 209,
+  cudaErrorUnsupportedPtxVersion = 222,
   cudaErrorInvalidResourceHandle = 400,
   cudaErrorIllegalAddress = 700,
   cudaErrorLaunchFailure = 719,
@@ -38,12 +42,13 @@ enum cudaError_t {
   cudaErrorUnknown = 999,
 };
 enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost = 2 };
+enum cudaDeviceAttr { cudaDevAttrComputeCapabilityMajor = 75, cudaDevAttrComputeCapabilityMinor = 76 };
 enum cudaStreamCaptureStatus {
   cudaStreamCaptureStatusNone,
   cudaStreamCaptureStatusActive,
   cudaStreamCaptureStatusInvalidated,
 };
-constexpr unsigned cudaUserObjectNoDestructorSync = 1, cudaGraphUserObjectMove = 1;
+constexpr unsigned cudaEnableDefault = 0, cudaUserObjectNoDestructorSync = 1, cudaGraphUserObjectMove = 1;
 
 using cudaStream_t = struct CUstream_st*;
 using cudaGraph_t = struct CUgraph_st*;
@@ -78,6 +83,8 @@ cudaError_t cudaGetDeviceCount(int* count);
 cudaError_t cudaGetDevice(int* device);
 cudaError_t cudaSetDevice(int device);
 cudaError_t cudaDeviceSynchronize();
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int device);
+cudaError_t cudaGetDriverEntryPointByVersion(const char* name, void** address, unsigned version, unsigned long long flags);
 
 cudaError_t cudaMalloc(void** address, std::size_t bytes);
 cudaError_t cudaFree(void* address);
@@ -100,7 +107,8 @@ cudaError_t emulation_create_stream(cudaStream_t* stream);
 cudaError_t emulation_begin_capture(cudaStream_t stream);
 cudaError_t emulation_replay(cudaGraph_t graph, cudaStream_t stream);
 void emulation_reverse_threads(int reversed);
-void emulation_set_machine(int driver_version, int devices);
+void emulation_set_machine(int driver_version, int devices, int capability = 80);
+void emulation_limit_memory(long long bytes);  // in use at once; negative for no limit
 int emulation_fail_after(int calls);  // negative for never; returns what was left of the last such count
 long long emulation_count(const char* name);
 }

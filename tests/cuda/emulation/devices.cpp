@@ -10,7 +10,7 @@ namespace {
 
 std::recursive_mutex mutex;
 std::map<std::string, long long> counts;
-int driver = CUDART_VERSION, devices = kDevices, calls_until_failure = -1;
+int driver = CUDART_VERSION, devices = kDevices, compute_capability = 80, calls_until_failure = -1;
 
 thread_local int selected = -1;
 thread_local cudaError_t last_status = cudaSuccess;
@@ -66,10 +66,34 @@ cudaError_t cudaSetDevice(int device) {
   return call([&] {
     require(device >= 0 && device < devices, cudaErrorInvalidDevice, "invalid device ordinal");
     selected = device;
+    count(device == 0 ? "selections of device 0" : "selections of device 1");  // Each makes a context if there is none.
   });
 }
 
-void emulation_set_machine(int driver_version, int number) {
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int device) {
+  return call([&] {
+    require(device >= 0 && device < devices, cudaErrorInvalidDevice, "invalid device ordinal");
+    *value = attribute == cudaDevAttrComputeCapabilityMajor ? compute_capability / 10 : compute_capability % 10;
+  });
+}
+
+// A context is its device's number plus one.
+cudaError_t cudaGetDriverEntryPointByVersion(const char* name, void** address, unsigned, unsigned long long) {
+  const auto get = [](void** context) -> int {
+    return call([&] { *context = reinterpret_cast<void*>(selected + 1L); });
+  };
+  const auto set = [](void* context) -> int {
+    return call([&] { selected = static_cast<int>(reinterpret_cast<std::intptr_t>(context)) - 1; });
+  };
+  return call([&] {
+    *address = name == std::string("cuCtxGetCurrent")   ? reinterpret_cast<void*>(+get)
+               : name == std::string("cuCtxSetCurrent") ? reinterpret_cast<void*>(+set)
+                                                        : nullptr;
+  });
+}
+
+void emulation_set_machine(int driver_version, int number, int capability) {
+  compute_capability = capability;
   driver = driver_version;
   devices = number;
 }

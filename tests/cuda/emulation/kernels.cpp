@@ -17,7 +17,6 @@ namespace emulation {
 namespace {
 
 constexpr std::size_t kMostSharedBytes = 48 * 1024, kMostArgumentBytes = 4096, kStackBytes = 64 * 1024;
-constexpr int kWarp = 32;
 
 // swapcontext makes a system call, so it only starts a fiber. After that these switch, a hundred times faster.
 struct Place {
@@ -49,7 +48,7 @@ struct {
 
 void become(int thread) {
   threadIdx = block.threads[thread];
-  trace_thread(thread / kWarp);
+  trace_thread(thread);
 }
 
 [[noreturn]] void fiber_main() {

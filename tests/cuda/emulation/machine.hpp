@@ -54,7 +54,7 @@ void forbid_during_capture(const char* action);
 void wait_for(cudaStream_t stream);
 
 // traffic.cpp. It sees a kernel's loads and stores only in the traced build.
-void trace_thread(int warp);
+void trace_thread(int thread);
 void trace_access(bool store, std::uintptr_t address, std::size_t bytes);
 void trace_block_end();
 void trace_kernel_end(const void* kernel);

@@ -113,9 +113,15 @@ void set_addressable(const void* address, std::size_t bytes, bool addressable) {
 
 using namespace emulation;
 
+static long long memory_limit = -1;
+
+void emulation_limit_memory(long long bytes) { memory_limit = bytes; }
+
 cudaError_t cudaMalloc(void** address, std::size_t bytes) {
   return call([&] {
     forbid_during_capture("allocating");
+    require(memory_limit < 0 || emulation_count("bytes in use") + static_cast<long long>(bytes) <= memory_limit,
+            cudaErrorMemoryAllocation, "out of memory");
     *address = arenas[current_device()].allocate(bytes);
     count("allocations");
     count("bytes in use", static_cast<long long>(bytes));

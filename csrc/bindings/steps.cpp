@@ -1,0 +1,126 @@
+#include "bindings/steps.hpp"
+
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <initializer_list>
+#include <optional>
+#include <stdexcept>
+
+#include "bindings/workspaces.hpp"
+#include "cpu/steps.hpp"
+
+namespace ringwave::bindings {
+namespace {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style>;
+
+template <class T>
+using Optional = std::optional<Array<T>>;
+
+// Checks each array against a stack of (item, row, column), and gives its address.
+class Shapes {
+ public:
+  explicit Shapes(const py::array& first) {
+    if (first.ndim() != 3) throw std::invalid_argument("expected the shape (item, y, x)");
+    stack = {first.shape(0), static_cast<int>(first.shape(1)), static_cast<int>(first.shape(2))};
+  }
+
+  template <class T>
+  const T* whole(const Optional<T>& array) const {
+    return checked(array, {stack.items, stack.rows, stack.columns});
+  }
+  template <class T>
+  const T* image(const Optional<T>& array) const {
+    return checked(array, {stack.rows, stack.columns});
+  }
+  const double* numbers(const Optional<double>& array) const { return checked(array, {stack.items}); }
+
+  template <class T>
+  Array<T> made() const {
+    return Array<T>({stack.items, py::ssize_t{stack.rows}, py::ssize_t{stack.columns}});
+  }
+
+  template <class T>
+  static const T* checked(const Optional<T>& array, std::initializer_list<py::ssize_t> shape) {
+    if (array && !std::equal(shape.begin(), shape.end(), array->shape(), array->shape() + array->ndim()))
+      throw std::invalid_argument("expected numbers of (item,), step factors of (y, x) and a dual of (item, 2, y, x)");
+    return array ? array->data() : nullptr;
+  }
+
+  plan::Stack stack{};
+};
+
+template <class Pass>
+void unlocked(int threads, const Pass& pass) {
+  const py::gil_scoped_release released;
+  Lease lease(threads);
+  pass(lease.workspace());
+}
+
+template <class T>
+Array<T> descend(const Array<T>& now, const Array<T>& before, const Optional<T>& step_factors,
+                 const Optional<T>& gradient, const Array<double>& inertia, const Array<double>& steps, bool projects,
+                 int threads) {
+  if (gradient && !step_factors) throw std::invalid_argument("a gradient needs step factors");
+  const Shapes shapes(now);
+  Array<T> result = shapes.made<T>();
+  const plan::Course<T> course{now.data(), shapes.whole<T>(before), shapes.numbers(inertia),
+                               shapes.image(step_factors)};
+  const plan::Descent<T> descent{course, shapes.whole(gradient), shapes.numbers(steps), projects,
+                                 result.mutable_data()};
+  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::descend(shapes.stack, descent, workspace); });
+  return result;
+}
+
+template <class T>
+py::tuple arrive(const Array<T>& now, const Array<T>& before, const Optional<T>& step_factors, const Array<T>& values,
+                 const Optional<T>& subtracted, const Array<double>& inertia, int threads) {
+  if (subtracted && step_factors) throw std::invalid_argument("only signals have something subtracted");
+  const Shapes shapes(now);
+  Array<T> next = subtracted ? shapes.made<T>() : values;
+  Array<double> sums({shapes.stack.items, py::ssize_t{plan::kSumParts}, py::ssize_t{plan::kSums}});
+  const plan::Course<T> course{now.data(), shapes.whole<T>(before), shapes.numbers(inertia),
+                               shapes.image(step_factors)};
+  const plan::Arrival<T> arrival{course, shapes.whole<T>(values), shapes.whole(subtracted),
+                                 subtracted ? next.mutable_data() : nullptr, sums.mutable_data()};
+  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::arrive(shapes.stack, arrival, workspace); });
+  return py::make_tuple(next, sums);
+}
+
+template <class T>
+Array<T> denoise(const Array<T>& values, const Array<T>& step_factors, Array<T>& dual, const Array<double>& weights,
+                 int iterations, int threads) {
+  if (iterations < 0) throw std::invalid_argument("iterations must not be negative");
+  const Shapes shapes(values);
+  Shapes::checked<T>(dual, {shapes.stack.items, 2, shapes.stack.rows, shapes.stack.columns});
+  Array<T> result = shapes.made<T>();
+  const plan::Denoising<T> problem{values.data(),       shapes.numbers(weights), shapes.image<T>(step_factors),
+                                   dual.mutable_data(), result.mutable_data(),   iterations};
+  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::denoise(shapes.stack, problem, workspace); });
+  return result;
+}
+
+template <class T>
+void define_for(py::module_& module) {
+  using py::arg;
+  module.def("descend", descend<T>, arg("now").noconvert(), arg("before"), arg("step_factors"), arg("gradient"),
+             arg("inertia"), arg("steps"), arg("projects"), arg("threads"));
+  module.def("arrive", arrive<T>, arg("now").noconvert(), arg("before"), arg("step_factors"), arg("values"),
+             arg("subtracted"), arg("inertia"), arg("threads"));
+  module.def("denoise", denoise<T>, arg("values").noconvert(), arg("step_factors"), arg("dual").noconvert(),
+             arg("weights"), arg("iterations"), arg("threads"));
+}
+
+}  // namespace
+
+void define_steps(py::module_& module) {
+  define_for<float>(module);
+  define_for<double>(module);
+}
+
+}  // namespace ringwave::bindings

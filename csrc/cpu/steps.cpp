@@ -1,0 +1,115 @@
+#include "cpu/steps.hpp"
+
+#include <algorithm>
+
+#include "cpu/widest.hpp"
+
+namespace ringwave::cpu {
+namespace {
+
+using Index = std::ptrdiff_t;
+
+constexpr int kPartsInTask = 8;  // Smaller tasks cost more to hand out than to do.
+
+// Calls row(item, part, row) for every row, in order within each of an item's kSumParts parts.
+template <class Row>
+void each_row(plan::Stack stack, Team& team, const Row& row) {
+  constexpr int kTasks = plan::kSumParts / kPartsInTask;
+  team.run(static_cast<int>(stack.items * kTasks), [&](int task, int /*member*/) {
+    with_widest_vectors([&]() RINGWAVE_INLINED {
+      for (int part = task % kTasks * kPartsInTask, end = part + kPartsInTask; part < end; ++part)
+        for (Index i = Index{stack.rows} * part / plan::kSumParts; i < Index{stack.rows} * (part + 1) / plan::kSumParts;
+             ++i)
+          row(task / kTasks, part, i);
+    });
+  });
+}
+
+}  // namespace
+
+template <class T>
+void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace) {
+  each_row(stack, workspace.team(), [&](Index item, int /*part*/, Index row) RINGWAVE_INLINED {
+    const Index columns = stack.columns, at = item * stack.item_size() + row * columns;
+    const T *now = descent.course.now + at, *before = descent.course.before + at,
+            inertia = T(descent.course.inertia[item]);
+    T* result = descent.result + at;
+    if (descent.gradient == nullptr) {
+#pragma omp simd
+      for (Index j = 0; j < columns; ++j) result[j] = now[j] + inertia * (now[j] - before[j]);
+      return;
+    }
+    const T *gradient = descent.gradient + at, *factors = descent.course.step_factors + row * columns;
+    const T step = T(descent.steps[item]);
+#pragma omp simd
+    for (Index j = 0; j < columns; ++j)
+      result[j] = now[j] + inertia * (now[j] - before[j]) - step * factors[j] * gradient[j];
+    if (!descent.projects) return;
+#pragma omp simd
+    for (Index j = 0; j < columns; ++j) {
+      const T value = result[j] < 0 ? 0 : result[j];
+      result[j] = factors[j] > 0 ? value : 0;
+    }
+  });
+}
+
+template <class T>
+void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace) {
+  std::fill_n(arrival.sums, stack.items * plan::kSumParts * plan::kSums, 0.0);
+  each_row(stack, workspace.team(), [&](Index item, int part, Index row) RINGWAVE_INLINED {
+    const Index columns = stack.columns, at = item * stack.item_size() + row * columns;
+    const T *now = arrival.course.now + at, *before = arrival.course.before + at, *next = arrival.values + at;
+    const T inertia = T(arrival.course.inertia[item]);
+    if (arrival.subtracted != nullptr) {
+      const T* subtracted = arrival.subtracted + at;
+      T* difference = arrival.next + at;
+#pragma omp simd
+      for (Index j = 0; j < columns; ++j) difference[j] = next[j] - subtracted[j];
+      next = difference;
+    }
+
+    T moved = 0, along = 0, changed = 0, broad = 0, size = 0;
+    const auto add_up = [&](const auto& stiffness) RINGWAVE_INLINED {
+      T a = 0, b = 0, c = 0, d = 0;
+#pragma omp simd reduction(+ : a, b, c, d)
+      for (Index j = 0; j < columns; ++j) {
+        const T velocity = next[j] - now[j], move = velocity - inertia * (now[j] - before[j]),
+                stiff = stiffness(j) * move;
+        a += stiff * move;
+        b += stiff * velocity;
+        c += velocity * velocity;
+        d += next[j] * next[j];
+      }
+      moved = a, along = b, changed = c, size = d;
+    };
+    if (arrival.course.step_factors == nullptr) {
+      add_up([](Index /*j*/) RINGWAVE_INLINED { return T(1); });
+    } else {
+      const T* factors = arrival.course.step_factors + row * columns;
+      add_up([&](Index j) RINGWAVE_INLINED {
+        const T stiffness = 1 / (factors[j] > 0 ? factors[j] : 1);
+        return factors[j] > 0 ? stiffness : 0;
+      });
+      const Index squares = row + 1 < stack.rows ? columns - 1 : 0;
+#pragma omp simd reduction(+ : broad)
+      for (Index j = 0; j < squares; ++j) {
+        const T sum = (next[j] - now[j]) + (next[j + 1] - now[j + 1]) + (next[j + columns] - now[j + columns]) +
+                      (next[j + columns + 1] - now[j + columns + 1]);
+        broad += sum * sum / 16;
+      }
+    }
+    double* sums = arrival.sums + (item * plan::kSumParts + part) * plan::kSums;
+    sums[plan::kMoveSquared] += moved;
+    sums[plan::kMoveTimesVelocity] += along;
+    sums[plan::kVelocitySquared] += changed;
+    sums[plan::kBroadVelocitySquared] += broad;
+    sums[plan::kNextSquared] += size;
+  });
+}
+
+template void descend(plan::Stack, const plan::Descent<float>&, Workspace&);
+template void descend(plan::Stack, const plan::Descent<double>&, Workspace&);
+template void arrive(plan::Stack, const plan::Arrival<float>&, Workspace&);
+template void arrive(plan::Stack, const plan::Arrival<double>&, Workspace&);
+
+}  // namespace ringwave::cpu

@@ -1,0 +1,23 @@
+// A solver's step on the CPU. No result depends on the number of threads.
+#pragma once
+
+#include <cstddef>
+
+#include "cpu/workspace.hpp"
+#include "plan/steps.hpp"
+
+namespace ringwave::cpu {
+
+template <class T>
+void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace);
+
+template <class T>
+void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace);
+
+template <class T>
+void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace);
+
+// What `denoise` asks of a workspace.
+std::size_t denoising_values(plan::Stack stack, int iterations, int threads);
+
+}  // namespace ringwave::cpu

@@ -1,0 +1,241 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "cuda/steps.hpp"
+#include "cuda/tile.cuh"
+
+namespace ringwave::cuda {
+namespace {
+
+// A number for each item of a launch. It travels among the kernel's arguments, so nothing is uploaded.
+constexpr int kMostItems = 64;
+
+template <class T>
+struct Numbers {
+  T of[kMostItems];
+};
+
+template <class T>
+Numbers<T> numbers_from(const double* all, Index first, int count) {
+  Numbers<T> numbers{};
+  for (int item = 0; all != nullptr && item < count; ++item) numbers.of[item] = static_cast<T>(all[first + item]);
+  return numbers;
+}
+
+// Calls function(first item, count).
+template <class Function>
+void in_launches(plan::Stack stack, Queue queue, const Function& function) {
+  const DeviceGuard guard(queue.device);
+  for (Index first = 0; first < stack.items; first += kMostItems)
+    function(first, static_cast<int>(std::min<Index>(stack.items - first, kMostItems)));
+}
+
+// The same without its pointer to the host.
+template <class T>
+plan::Course<T> for_kernel(plan::Course<T> course) {
+  course.inertia = nullptr;
+  return course;
+}
+
+template <class T>
+__global__ void step_down(plan::Descent<T> descent, Numbers<T> inertia, Numbers<T> steps, Index first, Index size) {
+  const Index pixel = my_index(), at = (first + my_layer()) * size + pixel;
+  if (pixel >= size) return;
+  const T now = descent.course.now[at];
+  T value = now + inertia.of[my_layer()] * (now - descent.course.before[at]);
+  if (descent.gradient != nullptr) {
+    const T factor = descent.course.step_factors[pixel];
+    value -= steps.of[my_layer()] * factor * descent.gradient[at];
+    if (descent.projects && (factor == 0 || value < 0)) value = 0;
+  }
+  descent.result[at] = value;
+}
+
+// Each block makes one part of the sums.
+template <class T>
+__global__ void sum_step(plan::Arrival<T> arrival, Numbers<T> inertia, Index first, int rows, int columns) {
+  const plan::Course<T>& course = arrival.course;
+  const Index size = Index{rows} * columns, start = (first + my_layer()) * size;
+  T sums[plan::kSums] = {};
+  for (Index pixel = my_index(); pixel < size; pixel += plan::kSumParts * kThreads) {
+    const Index at = start + pixel;
+    T next = arrival.values[at], stiffness = 1;
+    if (arrival.subtracted != nullptr) arrival.next[at] = next -= arrival.subtracted[at];
+    const T velocity = next - course.now[at];
+    const T move = velocity - inertia.of[my_layer()] * (course.now[at] - course.before[at]);
+    if (course.step_factors != nullptr) {
+      stiffness = course.step_factors[pixel] > 0 ? 1 / course.step_factors[pixel] : 0;
+      if (pixel + columns < size && pixel % columns + 1 < columns) {
+        const auto beside = [&](Index offset) { return arrival.values[at + offset] - course.now[at + offset]; };
+        const T broad = (velocity + beside(1) + beside(columns) + beside(columns + 1)) / 4;
+        sums[plan::kBroadVelocitySquared] += broad * broad;
+      }
+    }
+    sums[plan::kMoveSquared] += stiffness * move * move;
+    sums[plan::kMoveTimesVelocity] += stiffness * move * velocity;
+    sums[plan::kVelocitySquared] += velocity * velocity;
+    sums[plan::kNextSquared] += next * next;
+  }
+
+  T* const by_thread = shared_values<T>();
+  for (int sum = 0; sum < plan::kSums; ++sum) by_thread[threadIdx.x * plan::kSums + sum] = sums[sum];
+  __syncthreads();
+  if (threadIdx.x >= plan::kSums) return;
+  double total = 0;
+  for (int thread = 0; thread < kThreads; ++thread) total += by_thread[thread * plan::kSums + threadIdx.x];
+  arrival.sums[((first + my_layer()) * plan::kSumParts + blockIdx.x) * plan::kSums + threadIdx.x] = total;
+}
+
+// An iteration carries news one pixel far, and so does finding the image. So a tile with a margin gives, inside it,
+// exactly what the whole image would.
+constexpr int kIterationsAtOnce = 5, kMargin = kIterationsAtOnce + 1, kInside = kWarp - 2 * kMargin;
+
+template <class T>
+struct Fields {
+  T *dual, *ahead;  // each is (item, y or x, row, column)
+};
+
+template <class T>
+struct Denoiser {
+  const T *values, *step_factors;
+  Fields<T> from, to;  // After the last launch there is no `to.ahead`, and the image is found.
+  T* result;
+  int rows, columns, first_iteration, iterations;
+  T tiny;
+};
+
+template <class T>
+__global__ void denoise_tile(Denoiser<T> job, Numbers<T> weights, Index first) {
+  const int rows = job.rows, columns = job.columns, x = tile_column(), across = (columns + kInside - 1) / kInside;
+  const int column = static_cast<int>(blockIdx.x) % across * kInside - kMargin + x;
+  const int top = static_cast<int>(blockIdx.x) / across * kInside - kMargin;
+  const Index size = Index{rows} * columns, item = first + my_layer();
+  const T weight = weights.of[my_layer()];
+  Tile<T>&along_y = shared_tile<T>(0), &along_x = shared_tile<T>(1), &image = shared_tile<T>(2);
+
+  T values[kShare], factors[kShare], dual_y[kShare], dual_x[kShare];
+#pragma unroll
+  for (int share = 0; share < kShare; ++share) {
+    const int y = tile_row(share), row = top + y;
+    const bool within = row >= 0 && row < rows && column >= 0 && column < columns;
+    const Index pixel = Index{row} * columns + column, at = 2 * item * size + pixel;
+    values[share] = within ? job.values[item * size + pixel] : 0;
+    factors[share] = within ? job.step_factors[pixel] : 0;
+    dual_y[share] = within ? job.from.dual[at] : 0;
+    dual_x[share] = within ? job.from.dual[at + size] : 0;
+    along_y[y][x] = within ? job.from.ahead[at] : 0;
+    along_x[y][x] = within ? job.from.ahead[at + size] : 0;
+  }
+  const auto find_image = [&] {
+    __syncthreads();
+#pragma unroll
+    for (int share = 0; share < kShare; ++share) {
+      const int y = tile_row(share);
+      const T divergence = along_y[y][x] - along_y[max(y - 1, 0)][x] + along_x[y][x] - along_x[y][max(x - 1, 0)];
+      const T value = values[share] + factors[share] * weight * divergence;
+      image[y][x] = factors[share] == 0 || value < 0 ? T(0) : value;
+    }
+    __syncthreads();
+  };
+
+  for (int k = job.first_iteration; k < job.first_iteration + job.iterations; ++k) {
+    find_image();
+#pragma unroll
+    for (int share = 0; share < kShare; ++share) {
+      const int y = tile_row(share), row = top + y;
+      if (row < 0 || row >= rows || column < 0 || column >= columns) continue;
+      const T here = image[y][x];
+      const T qy = weight * along_y[y][x] + (row + 1 < rows ? image[min(y + 1, kWarp - 1)][x] - here : T(0)) / 8;
+      const T qx = weight * along_x[y][x] + (column + 1 < columns ? image[y][min(x + 1, kWarp - 1)] - here : T(0)) / 8;
+      const T scale = 1 / max(max(weight, job.tiny), sqrt(qy * qy + qx * qx)), momentum = T(k) / T(k + 3);
+      along_y[y][x] = qy * scale + momentum * (qy * scale - dual_y[share]);
+      along_x[y][x] = qx * scale + momentum * (qx * scale - dual_x[share]);
+      dual_y[share] = qy * scale;
+      dual_x[share] = qx * scale;
+    }
+  }
+
+  if (job.to.ahead == nullptr) {
+#pragma unroll
+    for (int share = 0; share < kShare; ++share) {
+      along_y[tile_row(share)][x] = dual_y[share];
+      along_x[tile_row(share)][x] = dual_x[share];
+    }
+    find_image();
+  }
+#pragma unroll
+  for (int share = 0; share < kShare; ++share) {
+    const int y = tile_row(share), row = top + y;
+    if (min(x, y) < kMargin || max(x, y) >= kMargin + kInside || row >= rows || column >= columns) continue;
+    const Index pixel = Index{row} * columns + column, at = 2 * item * size + pixel;
+    job.to.dual[at] = dual_y[share];
+    job.to.dual[at + size] = dual_x[share];
+    if (job.to.ahead == nullptr) {
+      job.result[item * size + pixel] = image[y][x];
+    } else {
+      job.to.ahead[at] = along_y[y][x];
+      job.to.ahead[at + size] = along_x[y][x];
+    }
+  }
+}
+
+}  // namespace
+
+template <class T>
+void descend(plan::Stack stack, const plan::Descent<T>& descent, Queue queue) {
+  const plan::Descent<T> job{for_kernel(descent.course), descent.gradient, nullptr, descent.projects, descent.result};
+  in_launches(stack, queue, [&](Index first, int count) {
+    launch(step_down<T>, each_of(stack.item_size(), count), queue.stream, job,
+           numbers_from<T>(descent.course.inertia, first, count), numbers_from<T>(descent.steps, first, count), first,
+           Index{stack.item_size()});
+  });
+}
+
+template <class T>
+void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Queue queue) {
+  plan::Arrival<T> job = arrival;
+  job.course = for_kernel(job.course);
+  in_launches(stack, queue, [&](Index first, int count) {
+    launch(sum_step<T>, each_block(plan::kSumParts, count, sizeof(T) * kThreads * plan::kSums), queue.stream, job,
+           numbers_from<T>(arrival.course.inertia, first, count), first, stack.rows, stack.columns);
+  });
+}
+
+template <class T>
+void denoise(plan::Stack stack, const plan::Denoising<T>& problem, T* scratch, Queue queue) {
+  // A tile reads what its neighbours write, so no launch works in place, and there are at least two.
+  const int launches = std::max((problem.iterations + kIterationsAtOnce - 1) / kIterationsAtOnce, 2);
+  const Index field = 2 * stack.items * stack.item_size();
+  const Index tiles = Index{(stack.rows + kInside - 1) / kInside} * ((stack.columns + kInside - 1) / kInside);
+  in_launches(stack, queue, [&](Index first, int count) {
+    Denoiser<T> job{problem.values,
+                    problem.step_factors,
+                    {},
+                    {problem.dual, problem.dual},
+                    problem.result,
+                    stack.rows,
+                    stack.columns,
+                    0,
+                    0,
+                    std::sqrt(std::numeric_limits<T>::min())};
+    for (int index = 0; index < launches; ++index) {
+      T* const spare = scratch + index % 2 * 2 * field;
+      job.from = job.to;
+      job.to = index + 1 < launches ? Fields<T>{spare, spare + field} : Fields<T>{problem.dual, nullptr};
+      job.first_iteration += job.iterations;
+      job.iterations = std::min(problem.iterations - job.first_iteration, kIterationsAtOnce);
+      launch(denoise_tile<T>, Cover{kWarp, tiles, count, kWarp, 1, 3 * sizeof(Tile<T>)}, queue.stream, job,
+             numbers_from<T>(problem.weights, first, count), first);
+    }
+  });
+}
+
+template void descend(plan::Stack, const plan::Descent<float>&, Queue);
+template void descend(plan::Stack, const plan::Descent<double>&, Queue);
+template void arrive(plan::Stack, const plan::Arrival<float>&, Queue);
+template void arrive(plan::Stack, const plan::Arrival<double>&, Queue);
+template void denoise(plan::Stack, const plan::Denoising<float>&, float*, Queue);
+template void denoise(plan::Stack, const plan::Denoising<double>&, double*, Queue);
+
+}  // namespace ringwave::cuda
