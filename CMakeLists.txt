@@ -3,6 +3,7 @@ project(ringwave VERSION 0.1.0 LANGUAGES CXX)
 
 option(RINGWAVE_PYTHON "Build the Python package's modules" OFF)
 option(RINGWAVE_TESTS "Build the C++ library's tests" OFF)
+option(RINGWAVE_INSTALL "Install the C++ library with the project" ${PROJECT_IS_TOP_LEVEL})
 option(RINGWAVE_WERROR "Treat warnings as errors" OFF)
 # The Python package loads its CUDA module on demand. The C++ library would link cuFFT, so it must be asked.
 if(RINGWAVE_PYTHON)

@@ -19,7 +19,7 @@ def paper(scale: float = 1) -> rw.RingOperator:
     return rw.RingOperator(scanner, rw.Grid(shape=(2 * rate + 1, 2 * rate + 1), pixel_size=1 / rate))
 
 
-def invision() -> rw.RingOperator:
+def invision(pixels: int = 333) -> rw.RingOperator:
     end = math.radians(135 * 255 / 256)
     scanner = rw.Scanner.arc(
         detectors=256,
@@ -31,10 +31,10 @@ def invision() -> rw.RingOperator:
         speed_of_sound=1468,
         model="thin-slice",
     )
-    return rw.RingOperator(scanner, rw.Grid(shape=(333, 333), pixel_size=75e-6))
+    return rw.RingOperator(scanner, rw.Grid(shape=(pixels, pixels), pixel_size=75e-6 * 333 / pixels))
 
 
-CASES = {"paper": paper, "inVision": invision}
+CASES = {"paper": paper, "inVision": invision, "inVision, 1000 x 1000": lambda: invision(1000)}
 
 
 def random_input(op: rw.RingOperator, operation: str, *batch: int) -> NDArray[np.float32]:

@@ -4,6 +4,7 @@ Builds the library and examples/cpp in build/latency, and plays the measured sca
 """
 
 import argparse
+import itertools
 import os
 import re
 import shutil
@@ -13,7 +14,6 @@ from pathlib import Path
 from timing import cpu_name, yardstick
 
 ROOT = Path(__file__).resolve().parents[1]
-TARGET_Y = 3.0  # for the median on two threads
 
 
 def cmake(*arguments: object) -> None:
@@ -45,12 +45,12 @@ def main() -> None:
 
     y = 1e3 * yardstick()
     print(f"{cpu_name()}, Y = {y:.2f} ms, {args.pulses} pulses")
-    for threads in (1, 2):
+    for method, threads in itertools.product(("inverse", "nnls", "tv"), (1, 2)):
         arguments = [program, scan / "Scan_9.bin", scan / "Scan_9.irf", 1468, folder / "images", threads, args.pulses]
-        report = subprocess.check_output(list(map(str, arguments)), text=True)
+        report = subprocess.check_output([*map(str, arguments), method], text=True)
         median, slow = map(float, re.findall(r"([\d.]+) ms", report))
         line = f"median {median:.2f} ms = {median / y:.2f} Y, 99th percentile {slow:.2f} ms = {slow / y:.2f} Y"
-        print(f"1 thread:  {line}" if threads == 1 else f"2 threads: {line} (target for the median: {TARGET_Y:g} Y)")
+        print(f"{method:8} threads: {threads}, {line}")
 
 
 if __name__ == "__main__":

@@ -77,9 +77,12 @@ def of_peers(case: str, torch_tat: Path | None, device: torch.device) -> Rows:
     torch.set_num_threads(2)
     if case == "paper" and torch_tat:
         return {"torch-TAT": peers.torch_tat_times(torch_tat, CASES[case](), device)}
-    if case == "inVision" and peers.has_patato():
-        return {"PATATO's back-projection": [math.nan, math.nan, peers.patato_time(CASES[case]())]}
-    return {}
+    found = {
+        "patato": ("PATATO's back-projection", peers.patato_time),
+        "gapat": ("gapat's delay-and-sum", peers.gapat_time),
+    }
+    usable = [peer for name, peer in found.items() if case.startswith("inVision") and peers.is_installed(name)]
+    return {label: [math.nan, math.nan, timed(CASES[case]())] for label, timed in usable}
 
 
 def main() -> None:

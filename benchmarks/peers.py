@@ -1,7 +1,9 @@
 """Other people's operators, timed on our cases with their tables already made."""
 
+import contextlib
 import importlib
 import importlib.util
+import io
 import sys
 from pathlib import Path
 
@@ -37,8 +39,24 @@ def torch_tat_times(checkout: Path, op: rw.RingOperator, device: torch.device) -
     return times
 
 
-def has_patato() -> bool:
-    return importlib.util.find_spec("patato") is not None
+def is_installed(name: str) -> bool:
+    return importlib.util.find_spec(name) is not None
+
+
+def gapat_time(op: rw.RingOperator) -> float:
+    """Its delay-and-sum. It compiles anew in each call, so the time of a call for one pixel is taken off."""
+    recon, size = importlib.import_module("gapat.algorithms").recon, op.grid.pixel_size
+    positions = np.pad(op.scanner.positions, ((0, 0), (0, 1))).astype(np.float32)
+    signals, record = random_input(op, "inverse"), (op.scanner.speed_of_sound, op.scanner.sampling_rate)
+
+    def seconds(pixels: int) -> float:
+        side = [op.grid.x[0], op.grid.x[0] + pixels * size]
+        with contextlib.redirect_stdout(io.StringIO()):
+            return best_time(
+                lambda: recon(signals, positions, -positions, side, side, [0, size], size, *record, device="cpu")
+            )
+
+    return seconds(op.grid.shape[0]) - seconds(1)
 
 
 def patato_time(op: rw.RingOperator) -> float:

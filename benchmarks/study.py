@@ -19,7 +19,7 @@ import numpy as np
 
 from timing import cpu_name, yardstick
 
-TARGET_Y, TARGET_GROWTH, TARGET_FOCUS_SECONDS = 4.8, 1.1, 3.0
+TARGET_Y, TARGET_GROWTH, TARGET_FOCUS_SECONDS = 1.1, 1.1, 3.0
 
 # The kernel's own count for a child starts from its parent's memory, so the child reads its peak itself.
 PROGRAM = """

@@ -3,6 +3,9 @@ add_library(ringwave_settings INTERFACE)
 target_include_directories(ringwave_settings INTERFACE . include)
 set(warnings -Wall -Wextra -Wshadow $<$<BOOL:${RINGWAVE_WERROR}>:-Werror>)
 target_compile_options(ringwave_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${warnings}>")
+# A host's -ffast-math would remove the checks for NaN, and GCC's unique symbols keep a plug-in from being unloaded.
+target_compile_options(ringwave_settings INTERFACE
+  $<$<COMPILE_LANGUAGE:CXX>:-fno-fast-math> $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-gnu-unique>)
 
 add_library(ringwave_plan OBJECT
   plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp

@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 # It holds the engine's objects, so that a static library is one file.
-add_library(ringwave angles.cpp arguments.cpp c_interface.cpp ring_operator.cpp ${objects})
+add_library(ringwave angles.cpp arguments.cpp c_interface.cpp cleanup.cpp reconstructor.cpp ring_operator.cpp solver.cpp ${objects})
 add_library(ringwave::ringwave ALIAS ringwave)
 target_include_directories(ringwave PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -20,6 +20,10 @@ if(library_type STREQUAL "STATIC_LIBRARY")
   list(FILTER runtime INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
   list(TRANSFORM runtime REPLACE "(.+)" "$<$<LINK_LANGUAGE:C>:\\1>")
   target_link_libraries(ringwave INTERFACE ${runtime})
+  if(NOT APPLE AND NOT WIN32)
+    # Hidden visibility does not reach the standard library's templates, which a plug-in would then export.
+    target_link_options(ringwave INTERFACE LINKER:--exclude-libs,libringwave.a)
+  endif()
 elseif(MINGW)
   target_link_options(ringwave PRIVATE -static) # one DLL to ship, without MinGW's three
 elseif(NOT APPLE AND NOT WIN32)
@@ -27,7 +31,7 @@ elseif(NOT APPLE AND NOT WIN32)
   set_target_properties(ringwave PROPERTIES LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 endif()
 
-set(headers export.h geometry.hpp ringwave.h ringwave.hpp)
+set(headers export.h geometry.hpp reconstructor.hpp ringwave.h ringwave.hpp)
 set(with_cuda FALSE)
 if(TARGET ringwave_cuda)
   set(with_cuda TRUE)
@@ -40,6 +44,10 @@ if(TARGET ringwave_cuda)
   cmake_path(GET cufft PARENT_PATH cufft_folder)
   # INSTALL_RPATH_USE_LINK_PATH would leave out a cuFFT inside the source tree, as in .venv.
   set_property(TARGET ringwave APPEND PROPERTY INSTALL_RPATH ${cufft_folder})
+endif()
+
+if(NOT RINGWAVE_INSTALL)
+  return()
 endif()
 
 set(package ${CMAKE_INSTALL_LIBDIR}/cmake/ringwave)

@@ -1,5 +1,7 @@
 #include "api/arguments.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <limits>
 
@@ -30,7 +32,31 @@ bool starts_within(View<const T> inner, View<const T> outer) {
   return address(inner.data()) - address(outer.data()) < outer.size() * sizeof(T);
 }
 
+// As radians they would go round more than ten times, and as degrees they span a round arc of at most a turn.
+bool are_degrees(const std::vector<double>& angles) {
+  const auto [least, most] = std::minmax_element(angles.begin(), angles.end());
+  const double span = *most - *least, with_pitch = span / (1 - 1.0 / static_cast<double>(angles.size()));
+  const auto is_round = [](double arc) { return std::abs(std::remainder(arc, 0.5)) < 2e-3; };
+  return span > 20 * plan::kPi && span <= 360 && (is_round(span) || is_round(with_pitch));
+}
+
 }  // namespace
+
+int checked_threads(int threads) {
+  constexpr int kMost = 256;
+  if (threads >= 1 && threads <= kMost) return threads;
+  throw std::invalid_argument("threads must be from 1 to " + to_string(kMost) + ", got " + to_string(threads));
+}
+
+plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, double tolerance,
+                                const plan::Options& options) {
+  plan::Geometry geometry(scanner, grid, tolerance, options);
+  if (are_degrees(scanner.angles))
+    throw std::invalid_argument(
+        "angles must be in radians, and these look like degrees. If they do go round the ring so often, take each "
+        "modulo 2 pi");
+  return geometry;
+}
 
 template <class T>
 std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operation, View<const T> input,
@@ -46,6 +72,15 @@ std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operat
   return images;
 }
 
+template <class T>
+void check_one(const char* name, View<const T> values, int rows, int columns) {
+  if (const std::size_t items = batch_of(name, values, rows, columns); items != 1)
+    throw std::invalid_argument(std::string(name) + " must hold one item, got " + to_string(items));
+}
+
+template void check_one(const char*, View<const std::int16_t>, int, int);
+template void check_one(const char*, View<const std::uint16_t>, int, int);
+template void check_one(const char*, View<const float>, int, int);
 template std::size_t checked_batch(const plan::Geometry&, plan::Operation, View<const float>, View<const float>);
 template std::size_t checked_batch(const plan::Geometry&, plan::Operation, View<const double>, View<const double>);
 

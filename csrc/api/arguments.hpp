@@ -1,6 +1,7 @@
-// Checks of a call's arrays, for host and device memory alike. They allocate only to throw.
+// Checks of arguments. Those of a call serve host and device memory alike, and allocate only to throw.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <stdexcept>
 #include <string>
@@ -13,10 +14,34 @@ namespace ringwave::api {
 inline constexpr plan::Operation kOperations[] = {plan::Operation::forward, plan::Operation::adjoint,
                                                   plan::Operation::inverse};
 
+int checked_threads(int threads);
+
+// This library prints nothing, so angles that are plainly degrees are refused.
+plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, double tolerance,
+                                const plan::Options& options = {});
+
+// Holds a workspace for one call. Two calls at once would spoil each other's results without a sign.
+class Claim {
+ public:
+  explicit Claim(std::atomic<bool>& busy) : busy_(busy) {
+    if (busy_.exchange(true)) throw std::invalid_argument("the workspace is in use: give each calling thread its own");
+  }
+  ~Claim() { busy_ = false; }
+  Claim(const Claim&) = delete;
+  Claim& operator=(const Claim&) = delete;
+
+ private:
+  std::atomic<bool>& busy_;
+};
+
 // The number of images in a call. Throws std::invalid_argument unless both arrays hold that many, and are apart.
 template <class T>
 std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operation, View<const T> input,
                           View<const T> output);
+
+// Throws unless the array holds one matrix of that shape.
+template <class T>
+void check_one(const char* name, View<const T> values, int rows, int columns);
 
 // Calls `function` with a float or a double, whose type is what counts.
 template <class Function>

@@ -1,9 +1,11 @@
 // The C interface, over the C++ one. No exception passes it.
+#include <cmath>
 #include <cstdio>
 #include <new>
 #include <stdexcept>
 #include <string>
 
+#include "ringwave/reconstructor.hpp"
 #include "ringwave/ringwave.h"
 #include "ringwave/ringwave.hpp"
 
@@ -15,13 +17,18 @@ struct ringwave_workspace {
   ringwave::Workspace value;
 };
 
+struct ringwave_reconstructor {
+  ringwave::Reconstructor value;
+};
+
 namespace {
 
 static_assert(RINGWAVE_WAVE2D == static_cast<int>(ringwave::Model::wave2d));
 static_assert(RINGWAVE_THIN_SLICE == static_cast<int>(ringwave::Model::thin_slice));
 static_assert(RINGWAVE_FLOAT32 == static_cast<int>(ringwave::Precision::float32));
 static_assert(RINGWAVE_FLOAT64 == static_cast<int>(ringwave::Precision::float64));
-static_assert(sizeof(ringwave_scanner) == 40 && sizeof(ringwave_grid) == 40, "other languages copy these layouts");
+static_assert(sizeof(ringwave_scanner) == 40 && sizeof(ringwave_grid) == 40 && sizeof(ringwave_settings) == 64,
+              "other languages copy these layouts");
 
 // A plain array needs no memory when memory has run out, and no destructor that would keep the library loaded.
 thread_local char last_error[512];
@@ -69,6 +76,33 @@ ringwave::Grid converted(const ringwave_grid& grid) {
 }
 
 template <class T>
+std::vector<T> listed(const T* values, int32_t count, const char* name) {
+  if (count < 0) throw std::invalid_argument(std::string(name) + " has a negative count");
+  return count == 0 ? std::vector<T>{} : std::vector<T>(&required(values, name), values + count);
+}
+
+ringwave::Settings converted(const ringwave_settings& given) {
+  const auto unless_zero = [](double value) { return value == 0 ? std::nullopt : std::optional(value); };
+  ringwave::Settings settings;
+  settings.blank = given.blank < 0 ? -HUGE_VAL : unless_zero(given.blank);
+  settings.remove_baseline = given.keep_baseline == 0;
+  settings.band_low = given.band_low < 0 ? 0 : unless_zero(given.band_low);
+  settings.band_high = unless_zero(given.band_high);
+  settings.phase = given.phase;
+  settings.method = static_cast<ringwave::Method>(given.method);
+  settings.keep_aliases = given.keep_aliases != 0;
+  settings.weight = unless_zero(given.weight);
+  settings.tolerance = unless_zero(given.tolerance);
+  return settings;
+}
+
+template <class Raw>
+ringwave_status reconstruct(ringwave_reconstructor* handle, ringwave::View<const Raw> frame, double scale,
+                            ringwave::View<float> image) {
+  return status_of([&] { required(handle, "reconstructor").value.run(frame, image, scale); });
+}
+
+template <class T>
 using Method = void (ringwave::RingOperator::*)(ringwave::View<const T>, ringwave::View<T>, ringwave::Workspace&) const;
 
 template <class T>
@@ -98,6 +132,15 @@ ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t t
     required(result, "result") = nullptr;
     *result = new ringwave_workspace{
         ringwave::Workspace(required(op, "op").value, threads, static_cast<ringwave::Precision>(precision))};
+  });
+}
+
+ringwave_status ringwave_workspace_create_for(const ringwave_operator* op, int32_t operation, int32_t threads,
+                                              int32_t precision, ringwave_workspace** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    *result = new ringwave_workspace{{required(op, "op").value, static_cast<ringwave::Workspace::Only>(operation),
+                                      threads, static_cast<ringwave::Precision>(precision)}};
   });
 }
 
@@ -133,4 +176,37 @@ ringwave_status ringwave_inverse_f32(const ringwave_operator* op, const float* s
 ringwave_status ringwave_inverse_f64(const ringwave_operator* op, const double* signals, size_t signals_size,
                                      double* image, size_t image_size, ringwave_workspace* workspace) {
   return run<double>(&ringwave::RingOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
+}
+
+ringwave_status ringwave_reconstructor_create(const ringwave_scanner* scanner, const double* angles, int32_t detectors,
+                                              const ringwave_grid* grid, const ringwave_settings* settings,
+                                              const double* impulse_response, int32_t taps,
+                                              const int32_t* dead_channels, int32_t dead_count,
+                                              ringwave_reconstructor** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    ringwave::Settings all = converted(required(settings, "settings"));
+    all.impulse_response = listed(impulse_response, taps, "impulse_response");
+    all.dead_channels = listed(dead_channels, dead_count, "dead_channels");
+    *result = new ringwave_reconstructor{{converted(required(scanner, "scanner"), angles, detectors),
+                                          converted(required(grid, "grid")), all,
+                                          settings->threads == 0 ? 1 : settings->threads}};
+  });
+}
+
+void ringwave_reconstructor_destroy(ringwave_reconstructor* reconstructor) { delete reconstructor; }
+
+ringwave_status ringwave_reconstruct_i16(ringwave_reconstructor* reconstructor, const int16_t* frame, size_t frame_size,
+                                         double scale, float* image, size_t image_size) {
+  return reconstruct<int16_t>(reconstructor, {frame, frame_size}, scale, {image, image_size});
+}
+
+ringwave_status ringwave_reconstruct_u16(ringwave_reconstructor* reconstructor, const uint16_t* frame,
+                                         size_t frame_size, double scale, float* image, size_t image_size) {
+  return reconstruct<uint16_t>(reconstructor, {frame, frame_size}, scale, {image, image_size});
+}
+
+ringwave_status ringwave_reconstruct_f32(ringwave_reconstructor* reconstructor, const float* frame, size_t frame_size,
+                                         double scale, float* image, size_t image_size) {
+  return reconstruct<float>(reconstructor, {frame, frame_size}, scale, {image, image_size});
 }

@@ -8,16 +8,14 @@
 
 namespace ringwave {
 
-using plan::Operation;
-
 struct CudaOperator::State {
   State(const Scanner& scanner, const Grid& grid, double tolerance, int given_device)
-      : geometry(scanner, grid, tolerance), device(given_device), op(geometry) {
+      : geometry(api::checked_geometry(scanner, grid, tolerance)), device(given_device), op(geometry) {
     if (device < 0) throw std::invalid_argument("device must be 0 or more, got " + std::to_string(device));
   }
 
   template <class T>
-  void run(Operation operation, DeviceView<const T> input, DeviceView<T> output, CudaWorkspace workspace) const {
+  void run(plan::Operation operation, DeviceView<const T> input, DeviceView<T> output, CudaWorkspace workspace) const {
     const std::size_t batch =
         api::checked_batch<T>(geometry, operation, {input.data, input.size}, {output.data, output.size});
     op.run(operation, input.data, output.data, static_cast<std::int64_t>(batch), workspace.memory, workspace.bytes,
@@ -38,7 +36,7 @@ std::size_t CudaOperator::prepare(std::size_t batch, Precision precision) const 
       throw std::invalid_argument("device must be below " + std::to_string(devices) + ", got " +
                                   std::to_string(state_->device));
     std::size_t most = 0;
-    for (const Operation operation : api::kOperations)
+    for (const plan::Operation operation : api::kOperations)
       most = std::max(most, state_->op.prepare<decltype(value)>(operation, static_cast<std::int64_t>(batch),
                                                                 {state_->device, nullptr}));
     return most;
@@ -46,27 +44,27 @@ std::size_t CudaOperator::prepare(std::size_t batch, Precision precision) const 
 }
 
 void CudaOperator::forward(DeviceView<const float> image, DeviceView<float> signals, CudaWorkspace workspace) const {
-  state_->run(Operation::forward, image, signals, workspace);
+  state_->run(plan::Operation::forward, image, signals, workspace);
 }
 
 void CudaOperator::forward(DeviceView<const double> image, DeviceView<double> signals, CudaWorkspace workspace) const {
-  state_->run(Operation::forward, image, signals, workspace);
+  state_->run(plan::Operation::forward, image, signals, workspace);
 }
 
 void CudaOperator::adjoint(DeviceView<const float> signals, DeviceView<float> image, CudaWorkspace workspace) const {
-  state_->run(Operation::adjoint, signals, image, workspace);
+  state_->run(plan::Operation::adjoint, signals, image, workspace);
 }
 
 void CudaOperator::adjoint(DeviceView<const double> signals, DeviceView<double> image, CudaWorkspace workspace) const {
-  state_->run(Operation::adjoint, signals, image, workspace);
+  state_->run(plan::Operation::adjoint, signals, image, workspace);
 }
 
 void CudaOperator::inverse(DeviceView<const float> signals, DeviceView<float> image, CudaWorkspace workspace) const {
-  state_->run(Operation::inverse, signals, image, workspace);
+  state_->run(plan::Operation::inverse, signals, image, workspace);
 }
 
 void CudaOperator::inverse(DeviceView<const double> signals, DeviceView<double> image, CudaWorkspace workspace) const {
-  state_->run(Operation::inverse, signals, image, workspace);
+  state_->run(plan::Operation::inverse, signals, image, workspace);
 }
 
 }  // namespace ringwave

@@ -1,37 +1,20 @@
 // RingOperator and Workspace, over the CPU engine.
-#include <algorithm>
 #include <atomic>
-#include <cstring>
 
 #include "api/arguments.hpp"
 #include "cpu/operator.hpp"
 #include "ringwave/ringwave.hpp"
 
 namespace ringwave {
-namespace {
-
-using plan::Operation;
-
-constexpr int kMostThreads = 256;
-
-// Holds a workspace for one call. Two calls at once would spoil each other's results without a sign.
-class Claim {
- public:
-  explicit Claim(std::atomic<bool>& busy) : busy_(busy) {
-    if (busy_.exchange(true)) throw std::invalid_argument("the workspace is in use: give each calling thread its own");
-  }
-  ~Claim() { busy_ = false; }
-  Claim(const Claim&) = delete;
-  Claim& operator=(const Claim&) = delete;
-
- private:
-  std::atomic<bool>& busy_;
-};
-
-}  // namespace
 
 struct Workspace::State {
   explicit State(int threads) : resources(threads) {}
+
+  void prepare(const cpu::Operator& op, plan::Operation operation, Precision precision) {
+    resources.touch(api::with_type_of(precision, [&](auto value) {
+      return op.engine<decltype(value)>(operation).scratch_bytes(resources.team().size());
+    }));
+  }
 
   cpu::Workspace resources;
   std::atomic<bool> busy{false};
@@ -39,13 +22,13 @@ struct Workspace::State {
 
 struct RingOperator::State {
   State(const Scanner& given_scanner, const Grid& given_grid, double tolerance)
-      : scanner(given_scanner), grid(given_grid), op(plan::Geometry(scanner, grid, tolerance)) {}
+      : scanner(given_scanner), grid(given_grid), op(api::checked_geometry(scanner, grid, tolerance)) {}
 
   template <class T>
-  void run(Operation operation, View<const T> input, View<T> output, Workspace::State* workspace) const {
+  void run(plan::Operation operation, View<const T> input, View<T> output, Workspace::State* workspace) const {
     const std::size_t batch = api::checked_batch<T>(op.geometry(), operation, input, output);
     if (workspace == nullptr) throw std::invalid_argument("the workspace was moved from");
-    const Claim claim(workspace->busy);
+    const api::Claim claim(workspace->busy);
     op.run(operation, input.data(), output.data(), batch, workspace->resources);
   }
 
@@ -66,41 +49,39 @@ std::size_t RingOperator::image_size() const noexcept { return std::size_t{1} * 
 std::size_t RingOperator::signals_size() const noexcept { return scanner().angles.size() * scanner().samples; }
 
 void RingOperator::forward(View<const float> image, View<float> signals, Workspace& workspace) const {
-  state_->run(Operation::forward, image, signals, workspace.state_.get());
+  state_->run(plan::Operation::forward, image, signals, workspace.state_.get());
 }
 
 void RingOperator::forward(View<const double> image, View<double> signals, Workspace& workspace) const {
-  state_->run(Operation::forward, image, signals, workspace.state_.get());
+  state_->run(plan::Operation::forward, image, signals, workspace.state_.get());
 }
 
 void RingOperator::adjoint(View<const float> signals, View<float> image, Workspace& workspace) const {
-  state_->run(Operation::adjoint, signals, image, workspace.state_.get());
+  state_->run(plan::Operation::adjoint, signals, image, workspace.state_.get());
 }
 
 void RingOperator::adjoint(View<const double> signals, View<double> image, Workspace& workspace) const {
-  state_->run(Operation::adjoint, signals, image, workspace.state_.get());
+  state_->run(plan::Operation::adjoint, signals, image, workspace.state_.get());
 }
 
 void RingOperator::inverse(View<const float> signals, View<float> image, Workspace& workspace) const {
-  state_->run(Operation::inverse, signals, image, workspace.state_.get());
+  state_->run(plan::Operation::inverse, signals, image, workspace.state_.get());
 }
 
 void RingOperator::inverse(View<const double> signals, View<double> image, Workspace& workspace) const {
-  state_->run(Operation::inverse, signals, image, workspace.state_.get());
+  state_->run(plan::Operation::inverse, signals, image, workspace.state_.get());
 }
 
-Workspace::Workspace(const RingOperator& op, int threads, Precision precision) {
-  if (threads < 1 || threads > kMostThreads)
-    throw std::invalid_argument("threads must be from 1 to " + std::to_string(kMostThreads) + ", got " +
-                                std::to_string(threads));
-  const std::size_t bytes = api::with_type_of(precision, [&](auto value) {
-    std::size_t most = 0;
-    for (const Operation operation : api::kOperations)
-      most = std::max(most, op.state_->op.engine<decltype(value)>(operation).scratch_bytes(threads));
-    return most;
-  });
-  state_ = std::make_unique<State>(threads);
-  std::memset(state_->resources.reserve(bytes), 0, bytes);  // so that the first call takes no page faults here
+Workspace::Workspace(const RingOperator& op, int threads, Precision precision)
+    : Workspace(op, Only::inverse, threads, precision) {
+  state_->prepare(op.state_->op, plan::Operation::forward, precision);
+}
+
+Workspace::Workspace(const RingOperator& op, Only operation, int threads, Precision precision) {
+  if (operation < Only::forward || operation > Only::inverse)
+    throw std::invalid_argument("operation must be forward, adjoint or inverse");
+  state_ = std::make_unique<State>(api::checked_threads(threads));
+  state_->prepare(op.state_->op, static_cast<plan::Operation>(operation), precision);
 }
 
 Workspace::Workspace(Workspace&& other) noexcept = default;

@@ -76,12 +76,13 @@ void arrive(int itemsize, Shape shape, Address now, Address before, Address step
 }
 
 void denoise(int itemsize, Shape shape, Address values, Address step_factors, Address dual, Address result,
-             Address scratch, const Numbers& weights, int iterations, int device, Address stream) {
+             Address scratch, const Numbers& weights, int iterations, double softness, int device, Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
-    cuda::denoise<T>(stack_of(shape, {&weights}),
-                     {at<T>(values), weights.data(), at<T>(step_factors), at<T>(dual), at<T>(result), iterations},
-                     at<T>(scratch), {device, at<CUstream_st>(stream)});
+    cuda::denoise<T>(
+        stack_of(shape, {&weights}),
+        {at<T>(values), weights.data(), at<T>(step_factors), at<T>(dual), at<T>(result), iterations, softness},
+        at<T>(scratch), {device, at<CUstream_st>(stream)});
   });
 }
 

@@ -94,13 +94,18 @@ py::tuple arrive(const Array<T>& now, const Array<T>& before, const Optional<T>&
 
 template <class T>
 Array<T> denoise(const Array<T>& values, const Array<T>& step_factors, Array<T>& dual, const Array<double>& weights,
-                 int iterations, int threads) {
+                 int iterations, double softness, int threads) {
   if (iterations < 0) throw std::invalid_argument("iterations must not be negative");
   const Shapes shapes(values);
   Shapes::checked<T>(dual, {shapes.stack.items, 2, shapes.stack.rows, shapes.stack.columns});
   Array<T> result = shapes.made<T>();
-  const plan::Denoising<T> problem{values.data(),       shapes.numbers(weights), shapes.image<T>(step_factors),
-                                   dual.mutable_data(), result.mutable_data(),   iterations};
+  const plan::Denoising<T> problem{values.data(),
+                                   shapes.numbers(weights),
+                                   shapes.image<T>(step_factors),
+                                   dual.mutable_data(),
+                                   result.mutable_data(),
+                                   iterations,
+                                   softness};
   unlocked(threads, [&](cpu::Workspace& workspace) { cpu::denoise(shapes.stack, problem, workspace); });
   return result;
 }
@@ -113,7 +118,7 @@ void define_for(py::module_& module) {
   module.def("arrive", arrive<T>, arg("now").noconvert(), arg("before"), arg("step_factors"), arg("values"),
              arg("subtracted"), arg("inertia"), arg("threads"));
   module.def("denoise", denoise<T>, arg("values").noconvert(), arg("step_factors"), arg("dual").noconvert(),
-             arg("weights"), arg("iterations"), arg("threads"));
+             arg("weights"), arg("iterations"), arg("softness"), arg("threads"));
 }
 
 }  // namespace

@@ -1,7 +1,6 @@
 #include "cpu/convolution.hpp"
 
 #include <stdexcept>
-#include <tuple>
 
 #include "cpu/job.hpp"
 #include "plan/sizes.hpp"
@@ -28,25 +27,44 @@ Tap<T> filtering_tap(const Fft<T>& half, const std::vector<std::complex<double>>
 }  // namespace
 
 template <class T>
-void convolve(const Rows<T>& rows, const std::vector<std::complex<double>>& gains, const InstructionSet& set,
-              Workspace& workspace) {
-  const int half = static_cast<int>(gains.size()) - 1, length = 2 * half;
-  if (half < 1 || plan::fast_length(half, 1) != half || rows.input_length > length || rows.output_length > length)
+Filter<T>::Filter(const FilterSteps& steps, const InstructionSet& set)
+    : tables_{
+          steps, {steps.drifts.begin(), steps.drifts.end()}, {steps.fade.begin(), steps.fade.end()}, steps.samples, {},
+          {}},
+      set_(set) {
+  const int half = static_cast<int>(steps.gains.size()) - 1, kept = steps.samples - steps.first;
+  if (half >= 0) tables_.length = 2 * half;
+  const std::int64_t last = steps.output_first + std::int64_t{steps.output_step} * (steps.output_samples - 1);
+  if (half == 0 || (half > 0 && plan::fast_length(half, 1) != half) || steps.samples > tables_.length ||
+      last >= tables_.length)
     throw std::invalid_argument("the gains must be those of a fast FFT length that holds a row");
-  ConvolutionTables<T> tables{Fft<T>(half), {}};
-  for (int k = 0; k <= half / 2; ++k)
-    for (const int frequency : {k, half - k}) tables.taps.push_back(filtering_tap(tables.fft, gains, frequency));
+  if (steps.first < 0 || kept < 1 || steps.drifts.size() % kept != 0 ||
+      2 * static_cast<std::int64_t>(steps.fade.size()) > kept || steps.output_first < 0 || steps.output_step < 1 ||
+      steps.output_samples < 0)
+    throw std::invalid_argument("the filter's steps do not fit its rows");
+  if (half > 0) tables_.fft = Fft<T>(half);
+  for (int k = 0; half > 0 && k <= half / 2; ++k)
+    for (const int frequency : {k, half - k})
+      tables_.taps.push_back(filtering_tap(tables_.fft, steps.gains, frequency));
+}
 
-  const Stages<T>& stages = std::get<const Stages<T>&>(std::tie(set.float32, set.float64));
-  const std::size_t local = static_cast<std::size_t>(length + stages.lanes) * stages.lanes;
-  T* const locals = static_cast<T*>(workspace.reserve(sizeof(T) * local * workspace.team().size()));
+// A column of vectors, and as much again for whole numbers on their way into it.
+template <class T>
+std::size_t Filter<T>::scratch_bytes(int threads) const {
+  const std::size_t lanes = set_.stages<T>().lanes;
+  return sizeof(T) * (2 * tables_.length + 2 * lanes) * lanes * threads;
+}
+
+template <class T>
+void Filter<T>::run(const Rows<T>& rows, Workspace& workspace) const {
+  const Stages<T>& stages = set_.stages<T>();
+  T* const locals = static_cast<T*>(workspace.reserve(scratch_bytes(workspace.team().size())));
   workspace.team().run(static_cast<int>((rows.count + stages.lanes - 1) / stages.lanes), [&](int block, int member) {
-    stages.convolve_rows(tables, rows, block, locals + member * local);
+    stages.filter_rows(tables_, rows, block, locals + scratch_bytes(member) / sizeof(T));
   });
 }
 
-template void convolve(const Rows<float>&, const std::vector<std::complex<double>>&, const InstructionSet&, Workspace&);
-template void convolve(const Rows<double>&, const std::vector<std::complex<double>>&, const InstructionSet&,
-                       Workspace&);
+template class Filter<float>;
+template class Filter<double>;
 
 }  // namespace ringwave::cpu

@@ -4,6 +4,7 @@
 #include <array>
 #include <chrono>
 #include <cstdint>
+#include <tuple>
 
 #include "cpu/convolution.hpp"
 #include "cpu/tables.hpp"
@@ -48,13 +49,18 @@ struct Stages {
   int lanes;
   Stage<T> image_to_columns, columns_to_cells, cells_to_detectors, detectors_to_signals;
   Stage<T> signals_to_detectors, detectors_to_cells, cells_to_columns, columns_to_image;
-  void (*convolve_rows)(const ConvolutionTables<T>& tables, const Rows<T>& rows, int block, T* local);
+  void (*filter_rows)(const FilterTables<T>& tables, const Rows<T>& rows, int block, T* local);
 };
 
 struct InstructionSet {
   const char* name;
   Stages<float> float32;
   Stages<double> float64;
+
+  template <class T>
+  const Stages<T>& stages() const {
+    return std::get<const Stages<T>&>(std::tie(float32, float64));
+  }
 };
 
 extern const InstructionSet portable_set, avx2_set, avx512_set;

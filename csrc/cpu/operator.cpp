@@ -41,8 +41,8 @@ const Engine<T>& Operator::engine(plan::Operation operation) const {
   auto& slot = std::get<Slots<T>>(engines_)[static_cast<int>(kind)];
   const Engine<T>* existing = slot.load();
   if (existing != nullptr) return *existing;
-  const Stages<T>& stages = std::get<const Stages<T>&>(std::tie(set_.float32, set_.float64));
-  auto made = std::make_unique<const Engine<T>>(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), stages);
+  auto made =
+      std::make_unique<const Engine<T>>(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), set_.stages<T>());
   return slot.compare_exchange_strong(existing, made.get()) ? *made.release() : *existing;
 }
 

@@ -1,8 +1,7 @@
-// Rows of a matrix <-> a column of vectors with one row in each lane, and the convolution that works on them.
+// Rows of a matrix <-> a column of vectors with one row in each lane.
 #pragma once
 
-#include "cpu/convolution.hpp"
-#include "cpu/fft.hpp"
+#include "cpu/simd.hpp"
 
 namespace ringwave::cpu {
 inline namespace RINGWAVE_SIMD {
@@ -40,26 +39,6 @@ void write_rows(const Vector<T>* column, std::ptrdiff_t count, int length, T* ro
     transpose(column + t, 1, square, 1);
     for (int row = 0; row < count; ++row) store(rows + row * stride + t, square[row], length - t);
   }
-}
-
-template <class T>
-void convolve_rows(const ConvolutionTables<T>& tables, const Rows<T>& rows, int block, T* local) {
-  const std::ptrdiff_t first = std::ptrdiff_t{block} * kLanes<T>;
-  const std::ptrdiff_t count = smaller<std::ptrdiff_t>(kLanes<T>, rows.count - first);
-  Vector<T>* data = vectors(local);
-  read_rows(rows.input + first * rows.input_length, rows.input_length, count, rows.input_length, data);
-  clear(data + rows.input_length, 2 * tables.fft.size + kLanes<T> - rows.input_length);
-
-  fft(tables.fft, data);
-  auto* const spectrum = reinterpret_cast<Complex<Vector<T>>*>(data);
-  for (std::size_t i = 0; i < tables.taps.size(); i += 2) {
-    const Tap<T>&plus = tables.taps[i], &minus = tables.taps[i + 1];
-    const auto at_plus = read(plus, data), at_minus = read(minus, data);
-    spectrum[plus.direct] = at_plus;
-    spectrum[minus.direct] = at_minus;
-  }
-  transposed_fft(tables.fft, data);
-  write_rows(data, count, rows.output_length, rows.output + first * rows.output_length, rows.output_length);
 }
 
 }  // namespace RINGWAVE_SIMD

@@ -3,6 +3,7 @@
 // The linker keeps one copy of each inline function, whichever set it was compiled for. So everything here lives in the
 // set's own namespace, and takes nothing from the standard library but a vector's size and address.
 #include "cpu/detectors.hpp"
+#include "cpu/filter.hpp"
 #include "cpu/gather.hpp"
 #include "cpu/harmonics.hpp"
 #include "cpu/rows.hpp"
@@ -51,7 +52,7 @@ constexpr Stages<T> kStages{kLanes<T>,
                             detectors_to_cells<T>,
                             cells_to_columns<T>,
                             columns_to_image<T>,
-                            convolve_rows<T>};
+                            filter_rows<T>};
 
 }  // namespace
 

@@ -1,6 +1,7 @@
 #include "cpu/team.hpp"
 
 #include <atomic>
+#include <cfenv>
 #include <chrono>
 #include <condition_variable>
 #include <exception>
@@ -63,6 +64,7 @@ class Team::Helpers {
   void run(int count, Call call, const void* task) {
     call_ = call;
     task_ = task;
+    std::fegetenv(&modes_);
     unfinished_ = count;
     untaken_ = count;
     if (sleepers_ > 0) {
@@ -78,6 +80,7 @@ class Team::Helpers {
   void work(int member) {
     for (int left = untaken_; left > 0; left = untaken_) {
       if (!untaken_.compare_exchange_weak(left, left - 1)) continue;
+      if (member > 0) std::fesetenv(&modes_);  // The caller may round otherwise, or flush tiny numbers to zero.
       call_(task_, left - 1, member);
       --unfinished_;
     }
@@ -96,6 +99,7 @@ class Team::Helpers {
     }
   }
 
+  std::fenv_t modes_{};
   Call call_ = nullptr;
   const void* task_ = nullptr;
   std::atomic<int> untaken_{0}, unfinished_{0}, sleepers_{0};

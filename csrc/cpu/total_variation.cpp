@@ -15,7 +15,7 @@ constexpr Index kVector = 8;          // Rows are padded to whole vectors, so th
 constexpr int kIterationsAtOnce = 4;  // The rows that so many work on stay in the first-level cache.
 
 // The planes of a row lie side by side.
-enum Plane { kValues, kFactors, kDualY, kDualX, kAheadY, kAheadX, kImage, kPlanes };
+enum Plane { kValues, kFactors, kDualY, kDualX, kAheadY, kAheadX, kImage, kSpan, kPlanes };
 
 // Spare threads split an item into bands. An iteration carries news one row far, so a band with a margin of that many
 // rows gives exactly what the whole image would, and no thread waits for another.
@@ -59,7 +59,9 @@ class Band {
       fill(kDualX, dual(1, top_ + row));
       if (row == rows_ - 1) std::fill_n(at(kDualY, row), stride_, T{0});
       std::copy_n(at(kDualY, row), 2 * stride_, at(kAheadY, row));
+      std::fill_n(at(kImage, row), stride_, T{0});
     }
+    for (Index row = 0; row < rows_; ++row) find_span(row);
   }
 
   // Each iteration follows one row behind the one before, so that several pass over a row while it is in the cache.
@@ -88,30 +90,40 @@ class Band {
   T* dual(Index axis, Index row) const {
     return problem_.dual + (2 * item_ + axis) * stack_.item_size() + row * stack_.columns;
   }
-  RINGWAVE_INLINED Index length() const { return (stack_.columns + kVector - 1) / kVector * kVector; }
+
+  // The whole vectors of a row in which anything moves: those beside the support. They are counted in T, and exactly.
+  void find_span(Index row) const {
+    const T *own = at(kFactors, row), *next = at(kFactors, std::min(row + 1, rows_ - 1));
+    Index first = 0, end = stack_.columns;
+    while (first < end && own[first] == 0 && next[first] == 0) ++first;
+    while (first < end && own[end - 1] == 0 && next[end - 1] == 0) --end;
+    at(kSpan, row)[0] = T(std::max<Index>(first - 1, 0) / kVector);
+    at(kSpan, row)[1] = T((end + kVector - 1) / kVector);
+  }
+  RINGWAVE_INLINED Index span(Index row, int side) const { return static_cast<Index>(at(kSpan, row)[side]) * kVector; }
 
   // u = max(0, v + weight·factor·div field) where the factor is not zero. The padding before a row is zero.
   RINGWAVE_INLINED void find_image(Plane field, Index row) const {
     const T *values = at(kValues, row), *factors = at(kFactors, row), weight = T(problem_.weights[item_]);
     const T *y = at(field, row), *y_before = at(field, row - 1), *x = y + stride_;
     T* image = at(kImage, row);
-    const Index count = length();
+    const Index first = span(row, 0), end = span(row, 1);
 #pragma omp simd
-    for (Index j = 0; j < count; ++j) {
+    for (Index j = first; j < end; ++j) {
       const T moved = larger<T>(values[j] + factors[j] * weight * (y[j] - y_before[j] + x[j] - x[j - 1]), 0);
       image[j] = factors[j] > 0 ? moved : 0;
     }
-    image[count < stride_ ? count : count - 1] = 0;
   }
 
   // A step up the gradient from the field ahead, back onto the unit disc, and on by `inertia`.
   RINGWAVE_INLINED void ascend(Index row, T inertia) const {
     const T *image = at(kImage, row), *below = at(kImage, row + 1 < rows_ ? row + 1 : row), *step_x = at(kFactors, -1);
     T *y = at(kDualY, row), *x = at(kDualX, row), *y_ahead = at(kAheadY, row), *x_ahead = at(kAheadX, row);
-    const T weight = T(problem_.weights[item_]), least = larger(weight, std::sqrt(std::numeric_limits<T>::min()));
-    const Index count = length();
+    const T weight = T(problem_.weights[item_]),
+            least = larger(weight * T(1 + problem_.softness), std::sqrt(std::numeric_limits<T>::min()));
+    const Index first = span(row, 0), end = span(row, 1);
 #pragma omp simd
-    for (Index j = 0; j < count; ++j) {
+    for (Index j = first; j < end; ++j) {
       T new_y = weight * y_ahead[j] + (below[j] - image[j]) / 8;
       T new_x = weight * x_ahead[j] + (image[j + 1] - image[j]) * step_x[j];
       const T shrink = 1 / larger(std::sqrt(new_y * new_y + new_x * new_x), least);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstring>
 #include <memory>
 #include <new>
 
@@ -27,6 +28,9 @@ class Workspace {
     }
     return memory_.get();
   }
+
+  // The same, so that the first call takes no page faults either.
+  void touch(std::size_t bytes) { std::memset(reserve(bytes), 0, bytes); }
 
  private:
   static constexpr std::align_val_t kAlignment{64};

@@ -102,7 +102,7 @@ struct Denoiser {
   Fields<T> from, to;  // After the last launch there is no `to.ahead`, and the image is found.
   T* result;
   int rows, columns, first_iteration, iterations;
-  T tiny;
+  T tiny, one_and_softness;
 };
 
 template <class T>
@@ -148,7 +148,8 @@ __global__ void denoise_tile(Denoiser<T> job, Numbers<T> weights, Index first) {
       const T here = image[y][x];
       const T qy = weight * along_y[y][x] + (row + 1 < rows ? image[min(y + 1, kWarp - 1)][x] - here : T(0)) / 8;
       const T qx = weight * along_x[y][x] + (column + 1 < columns ? image[y][min(x + 1, kWarp - 1)] - here : T(0)) / 8;
-      const T scale = 1 / max(max(weight, job.tiny), sqrt(qy * qy + qx * qx)), momentum = T(k) / T(k + 3);
+      const T scale = 1 / max(max(weight * job.one_and_softness, job.tiny), sqrt(qy * qy + qx * qx)),
+              momentum = T(k) / T(k + 3);
       along_y[y][x] = qy * scale + momentum * (qy * scale - dual_y[share]);
       along_x[y][x] = qx * scale + momentum * (qx * scale - dual_x[share]);
       dual_y[share] = qy * scale;
@@ -218,7 +219,8 @@ void denoise(plan::Stack stack, const plan::Denoising<T>& problem, T* scratch, Q
                     stack.columns,
                     0,
                     0,
-                    std::sqrt(std::numeric_limits<T>::min())};
+                    std::sqrt(std::numeric_limits<T>::min()),
+                    T(1 + problem.softness)};
     for (int index = 0; index < launches; ++index) {
       T* const spare = scratch + index % 2 * 2 * field;
       job.from = job.to;

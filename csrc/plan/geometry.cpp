@@ -9,6 +9,10 @@
 #include "plan/sizes.hpp"
 #include "plan/special.hpp"
 
+#if __FINITE_MATH_ONLY__
+#error "ringwave checks its arguments for NaN, so it must be compiled with -fno-fast-math"
+#endif
+
 namespace ringwave::plan {
 namespace {
 

@@ -56,6 +56,7 @@ struct Denoising {
   T* dual;  // (item, y or x, row, column): zero at first, and carried from call to call
   T* result;
   int iterations;
+  double softness;  // |∇u| is rounded, as Huber's is, below 8·softness·weight
 };
 
 }  // namespace ringwave::plan

@@ -3,5 +3,5 @@ project(frames LANGUAGES CXX)
 
 find_package(ringwave 0.1 REQUIRED)
 
-add_executable(frames cleanup.cpp files.cpp filter.cpp frames.cpp)
+add_executable(frames files.cpp frames.cpp)
 target_link_libraries(frames PRIVATE ringwave::ringwave)

@@ -3,18 +3,18 @@
 #include <chrono>
 #include <cstdio>
 #include <exception>
-#include <ringwave/ringwave.hpp>
+#include <ringwave/reconstructor.hpp>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 
-#include "cleanup.hpp"
 #include "files.hpp"
 
 namespace {
 
+constexpr double kPi = 3.14159265358979323846;
 constexpr const char* kUsage =
-    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500]\n"
+    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [inverse|nnls|tv]\n"
     "Plays PULSES frames of an iThera inVision 256, starting again at the file's end, and reports their latency.\n"
     "Writes images.npy, and the first image as first.pgm, into FOLDER.\n";
 
@@ -47,6 +47,13 @@ Number parsed(const std::string& name, const std::string& text, int least, int m
                               ", got " + text);
 }
 
+ringwave::Method method_named(const std::string& name) {
+  if (name == "inverse") return ringwave::Method::inverse;
+  if (name == "nnls") return ringwave::Method::nnls;
+  if (name == "tv") return ringwave::Method::tv;
+  throw std::invalid_argument("the method must be inverse, nnls or tv, got " + name);
+}
+
 void report(std::vector<double> latencies, int threads) {
   std::sort(latencies.begin(), latencies.end());
   const auto percentile = [&](std::size_t rank) { return latencies[(rank * latencies.size() + 99) / 100 - 1]; };
@@ -61,31 +68,34 @@ void run(const std::vector<std::string>& arguments) {
   const int pulses = arguments.size() > 6 ? parsed<int>("PULSES", arguments[6], 1, 1'000'000) : 500;
 
   // Everything that takes time or memory happens before the loop.
-  const ringwave::RingOperator op(make_scanner(speed_of_sound), make_grid());
-  const auto frames = read_frames(arguments[1], op.signals_size(), pulses);
-  Cleanup cleanup(op.scanner(), arguments[2] == "none" ? std::vector{1.0} : read_response(arguments[2]));
-  ringwave::Workspace workspace(op, threads);
-  std::vector<float> signals(op.signals_size()), images(frames.size() * op.image_size());
+  const ringwave::Scanner scanner = make_scanner(speed_of_sound);
+  const ringwave::Grid grid = make_grid();
+  ringwave::Settings settings;
+  if (arguments[2] != "none") settings.impulse_response = read_response(arguments[2]);
+  if (arguments.size() > 7) settings.method = method_named(arguments[7]);
+  ringwave::Reconstructor reconstructor(scanner, grid, settings, threads);
+  const auto frames = read_frames(arguments[1], scanner.angles.size() * scanner.samples, pulses);
+  const std::size_t pixels = std::size_t{1} * grid.rows * grid.columns;
+  std::vector<float> images(frames.size() * pixels);
   std::vector<double> latencies(pulses);
 
   for (int pulse = 0; pulse < pulses; ++pulse) {
     const std::size_t frame = pulse % frames.size();
     const auto start = std::chrono::steady_clock::now();
-    cleanup(frames[frame].data(), signals.data());
-    op.inverse(signals, {&images[frame * op.image_size()], op.image_size()}, workspace);
+    reconstructor.run(frames[frame], {&images[frame * pixels], pixels});
     latencies[pulse] = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
   }
 
   report(latencies, threads);
   std::filesystem::create_directories(folder);
-  write_images(folder / "images.npy", images, op.grid());
-  write_picture(folder / "first.pgm", images.data(), op.grid());
+  write_images(folder / "images.npy", images, grid);
+  write_picture(folder / "first.pgm", images.data(), grid);
 }
 
 }  // namespace
 
 int main(int count, char** arguments) {
-  if (count < 5 || count > 7) {
+  if (count < 5 || count > 8) {
     std::fputs(kUsage, stderr);
     return 2;
   }

@@ -116,15 +116,15 @@ def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figu
     + [("h5", signal.SIGTERM), ("npy", signal.SIGHUP)],
 )
 def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, monkeypatch, suffix, stop):
-    prepare = run.prepare
+    preparing = run.preparing
 
     def prepare_until_frame_2(batch, *choices):
         if batch.places[0][0] == 2:
             signal.raise_signal(stop)
-        return prepare(batch, *choices)
+        return preparing(*choices)(batch)
 
     monkeypatch.setattr(run, "_BATCH_VALUES", 1)
-    monkeypatch.setattr(run, "prepare", prepare_until_frame_2)
+    monkeypatch.setattr(run, "preparing", lambda *choices: lambda batch: prepare_until_frame_2(batch, *choices))
     earlier = tmp_path / f"out.{suffix}"
     earlier.write_text("earlier")
     usual = signal.default_int_handler if stop == signal.SIGINT else signal.SIG_DFL

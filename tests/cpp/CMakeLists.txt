@@ -19,7 +19,7 @@ foreach(name accuracy geometries team)
   ringwave_add_test(test_${name}.cpp ringwave_test_support ringwave_core)
 endforeach()
 
-foreach(name interface threads)
+foreach(name interface reconstructor threads)
   ringwave_add_test(test_${name}.cpp ringwave_test_support ringwave::ringwave)
 endforeach()
 

@@ -31,15 +31,17 @@ def simulate(path):
 
 
 def compare(program, frames, response, scan, folder):
-    subprocess.run([*program, frames, response, SPEED, folder, "2", "5"], check=True)
-    assert ringwave(["reconstruct", *map(str, scan), "--speed-of-sound", SPEED, "-o", str(folder / "command.npy")]) == 0
-    images = np.load(folder / "images.npy")
-    for image, expected in zip(images, np.load(folder / "command.npy").reshape(images.shape), strict=True):
-        correlation = np.corrcoef(image.ravel(), expected.ravel())[0, 1]
-        error = np.linalg.norm(image - expected) / np.linalg.norm(expected)
-        print(f"{frames.name}: correlation {correlation:.6f} with the command's image, relative difference {error:.1e}")
-        assert correlation >= 0.99
-        assert error <= 1e-2
+    """The library and the package each have the rules of the clean-up and of the solvers. This holds them together."""
+    for method in ("tv", "nnls", "inverse"):
+        subprocess.run([*program, frames, response, SPEED, folder, "2", "2", method], check=True)
+        flags = ["--speed-of-sound", SPEED, "--method", method, "--phase", "0", "--pulse-energy", "none", "-q"]
+        flags += ["--aliases", "drop"] * (method == "inverse")
+        assert ringwave(["reconstruct", *map(str, scan), *flags, "-o", str(folder / "command.npy")]) == 0
+        images = np.load(folder / "images.npy")
+        for image, expected in zip(images, np.load(folder / "command.npy").reshape(images.shape), strict=True):
+            error = np.linalg.norm(image - expected) / np.linalg.norm(expected)
+            print(f"{frames.name}, {method}: relative difference from the command's image {error:.1e}")
+            assert error <= 1e-4
 
     picture = np.frombuffer((folder / "first.pgm").read_bytes().removeprefix(b"P5 333 333 255\n"), np.uint8)
     assert np.corrcoef(picture, images[0, ::-1].ravel())[0, 1] >= 0.9
@@ -52,7 +54,7 @@ def check_refusals(program, frames, folder):
     for words, arguments in {
         "expected frames of 1039360 bytes": [cut, "none", SPEED],
         "missing.bin": [folder / "missing.bin", "none", SPEED],
-        "impulse response is zero": [frames, zero, SPEED],
+        "not all zero": [frames, zero, SPEED],
         "m/s": [frames, "none", "1.468"],
     }.items():
         result = subprocess.run([*program, *arguments, folder / "refused"], capture_output=True, text=True)

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "check.hpp"
+#include "ringwave/reconstructor.hpp"
 #include "ringwave/ringwave.h"
 #include "ringwave/ringwave.hpp"
 #include "samples.hpp"
@@ -96,6 +97,27 @@ TEST(not_even_the_first_call_allocates) {
       check_calls<float>(model, threads, Precision::float32);
       check_calls<double>(model, threads, Precision::float64);
     }
+}
+
+TEST(a_reconstructor_and_a_workspace_for_one_operation_allocate_only_when_they_are_built) {
+  const auto frame = samples::as<float>(samples::blob_signals());
+  std::vector<float> image(samples::blob_image().size());
+  for (const Method method : {Method::inverse, Method::nnls, Method::tv}) {
+    Settings settings;
+    settings.method = method;
+    Reconstructor reconstructor(samples::scanner(), samples::grid(), settings, 3);
+    const long built = allocations;
+    reconstructor.run(frame, image);
+    CHECK_AT_MOST(allocations - built, 0);
+  }
+
+  const RingOperator op(samples::scanner(), samples::grid());
+  Workspace workspace(op, Workspace::Only::inverse, 2);
+  const long built = allocations;
+  op.inverse(frame, image, workspace);
+  CHECK_AT_MOST(allocations - built, 0);
+  op.adjoint(frame, image, workspace);
+  CHECK(allocations > built);  // so its plan had not been made
 }
 
 TEST(the_c_interface_reports_each_failed_allocation_and_then_allocates_nothing) {

@@ -1,4 +1,5 @@
 // The thread pool. Its tasks share plain memory, so ThreadSanitizer sees any ordering that is missing.
+#include <cfenv>
 #include <chrono>
 #include <future>
 #include <thread>
@@ -28,16 +29,19 @@ TEST(every_task_runs_once_and_no_member_runs_two) {
   }
 }
 
-TEST(a_sleeping_helper_wakes_and_works_beside_the_caller) {
+TEST(a_sleeping_helper_wakes_and_works_beside_the_caller_in_its_rounding_mode) {
   Team team(2);
   for (int round = 0; round < 20; ++round) {
     std::this_thread::sleep_for(std::chrono::microseconds(100 * round));
     std::promise<void> arrived[2];
     std::future<void> arrival[2] = {arrived[0].get_future(), arrived[1].get_future()};
     bool met[2] = {};
+    const int rounding = round % 2 == 0 ? FE_UPWARD : FE_TONEAREST;
+    std::fesetround(rounding);
     team.run(2, [&](int index, int /*member*/) {
       arrived[index].set_value();
-      met[index] = arrival[1 - index].wait_for(std::chrono::seconds(60)) == std::future_status::ready;
+      met[index] = arrival[1 - index].wait_for(std::chrono::seconds(60)) == std::future_status::ready &&
+                   std::fegetround() == rounding;
     });
     CHECK(met[0] && met[1]);
   }

@@ -86,9 +86,10 @@ def test_small_total_variation_prox(device, dtype, shape):
     )
     tensors = [torch.tensor(array, device=device) for array in (values, step_factors, dual)]
     for iterations in (0, 1, 6, 17):  # each call goes on from the last
-        got = cuda.denoise(tensors[0], weights, *tensors[1:], iterations).cpu()
+        got = cuda.denoise(tensors[0], weights, *tensors[1:], iterations, iterations / 20).cpu()
         assert (
-            relative_error(got, passes.denoise_plain(values, weights, step_factors, dual, iterations)) <= BOUNDS[dtype]
+            relative_error(got, passes.denoise_plain(values, weights, step_factors, dual, iterations, iterations / 20))
+            <= BOUNDS[dtype]
         )
         np.testing.assert_allclose(tensors[2].cpu(), dual, atol=10 * BOUNDS[dtype], equal_nan=False)
         tensors[2] = tensors[2].mT.contiguous().mT

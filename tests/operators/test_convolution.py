@@ -16,9 +16,27 @@ def test_it_is_a_product_of_spectra(instruction_set, dtype, bound, rows, inputs,
     rng, length = np.random.default_rng(inputs), convolution.fast_length(max(inputs, outputs))
     values, gains = rng.standard_normal((rows, inputs)), rng.standard_normal(length + 2).view(complex)
     result = np.full((rows, outputs), np.nan, dtype)
-    _core.convolve(values.astype(dtype), gains, result, threads, instruction_set)
+    steps = convolution.Filter(inputs, gains=gains, output=range(outputs), instruction_set=instruction_set)
+    steps(values.astype(dtype), threads, result)
     want = np.fft.irfft(np.fft.rfft(values, length) * gains)[:, :outputs]
     np.testing.assert_allclose(result, want, rtol=0, atol=bound)
+
+
+@pytest.mark.parametrize("instruction_set", _core.instruction_sets())
+@given(st.sampled_from(["i2", "u2", "i4", "f4"]), st.integers(12, 99), st.integers(0, 9), st.booleans(), st.booleans())
+def test_every_step(instruction_set, dtype, samples, first, baseline, for_each_row):
+    rng, length, kept = np.random.default_rng(samples), convolution.fast_length(samples + 3), samples - first
+    raw, rows = rng.integers(0, 999, (23, samples)).astype(dtype), rng.permutation(23)[:19].astype(np.intc)
+    gains, ramp = rng.standard_normal((19 if for_each_row else 1, length + 2)).view(complex), np.linspace(-1, 1, kept)
+    want = raw[rows, first:].astype(float)
+    if baseline:
+        want -= np.polynomial.polynomial.polyval(ramp, np.polynomial.polynomial.polyfit(ramp, want.T, 1))
+        want[:, [0, -1]] *= 0.25
+    gap = np.linspace(want[:, -1], want[:, 0], length - kept + 2, axis=1)[:, 1:-1] * (not baseline)
+    want = np.fft.irfft(np.fft.rfft(np.roll(np.hstack([want, gap]), first, axis=1)) * gains)[:, 2:samples:3]
+    drifts, fade = (ramp / np.linalg.norm(ramp), [0.25]) if baseline else ((), ())
+    steps = convolution.Filter(samples, first, drifts, fade, not baseline, gains, range(2, samples, 3), instruction_set)
+    np.testing.assert_allclose(steps(raw, 2, np.empty(want.shape), rows, -2), -2 * want, atol=1e-9)
 
 
 def test_a_nan_stays_in_its_row():

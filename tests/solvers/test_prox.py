@@ -52,11 +52,13 @@ def test_threads_change_no_bit(shape, iterations, threads):
     alone, together = np.zeros((2, shape[0], 2, *shape[1:]))
     for _ in range(2):
         values, weights, factors = rng.normal(0.5, 1, shape), np.full(shape[0], 2.0), rng.random(shape[1:])
-        expected = _core.denoise(values, factors, alone, weights, iterations, 1)
-        np.testing.assert_array_equal(_core.denoise(values, factors, together, weights, iterations, threads), expected)
+        expected = _core.denoise(values, factors, alone, weights, iterations, 0.1, 1)
+        np.testing.assert_array_equal(
+            _core.denoise(values, factors, together, weights, iterations, 0.1, threads), expected
+        )
         np.testing.assert_array_equal(together, alone)
 
 
 def test_the_kernel_refuses_shapes_that_do_not_fit():
     with pytest.raises(ValueError, match=r"dual of \(item, 2, y, x\)"):
-        _core.denoise(np.ones((1, 4, 5)), np.ones((4, 5)), np.zeros((1, 2, 5, 4)), np.ones(1), 1, 1)
+        _core.denoise(np.ones((1, 4, 5)), np.ones((4, 5)), np.zeros((1, 2, 5, 4)), np.ones(1), 1, 0, 1)

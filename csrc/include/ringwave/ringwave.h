@@ -28,6 +28,10 @@ enum {
 
 enum { RINGWAVE_FLOAT32 = 0, RINGWAVE_FLOAT64 = 1 };
 
+enum { RINGWAVE_FORWARD = 0, RINGWAVE_ADJOINT = 1, RINGWAVE_INVERSE = 2 };
+
+enum { RINGWAVE_METHOD_INVERSE = 0, RINGWAVE_METHOD_NNLS = 1, RINGWAVE_METHOD_TV = 2 };
+
 /* How point detectors on a circle sample. */
 typedef struct ringwave_scanner {
   double radius;
@@ -72,6 +76,11 @@ RINGWAVE_API ringwave_status ringwave_operator_create(const ringwave_scanner* sc
 RINGWAVE_API ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t threads, int32_t precision,
                                                        ringwave_workspace** result);
 
+/* The same for one operation, which takes half the time. Forward and adjoint share their plan, so either gives both. */
+RINGWAVE_API ringwave_status ringwave_workspace_create_for(const ringwave_operator* op, int32_t operation,
+                                                           int32_t threads, int32_t precision,
+                                                           ringwave_workspace** result);
+
 /* In either order, once no call uses the handle. NULL is allowed. */
 RINGWAVE_API void ringwave_operator_destroy(ringwave_operator* op);
 RINGWAVE_API void ringwave_workspace_destroy(ringwave_workspace* workspace);
@@ -100,6 +109,41 @@ RINGWAVE_API ringwave_status ringwave_inverse_f32(const ringwave_operator* op, c
 RINGWAVE_API ringwave_status ringwave_inverse_f64(const ringwave_operator* op, const double* signals,
                                                   size_t signals_size, double* image, size_t image_size,
                                                   ringwave_workspace* workspace);
+
+/* From a raw frame to its picture, as `ringwave reconstruct` does it. reconstructor.hpp says more. */
+typedef struct ringwave_reconstructor ringwave_reconstructor;
+
+/* With every field zero, these are the command's defaults. */
+typedef struct ringwave_settings {
+  double blank;    /* samples from before this time are dropped; negative for none */
+  double band_low; /* negative for no lower edge */
+  double band_high;
+  double phase;  /* in radians, by which the probe advances every frequency */
+  double weight; /* for RINGWAVE_METHOD_TV */
+  double tolerance;
+  int32_t method;
+  int32_t keep_baseline;
+  int32_t keep_aliases;
+  int32_t threads;
+} ringwave_settings;
+
+/* The impulse response has time zero at index taps / 2. It and the dead channels may be NULL, with a count of 0.
+ * Everything is copied. After this no successful call allocates. On failure `*result` is NULL. */
+RINGWAVE_API ringwave_status ringwave_reconstructor_create(const ringwave_scanner* scanner, const double* angles,
+                                                           int32_t detectors, const ringwave_grid* grid,
+                                                           const ringwave_settings* settings,
+                                                           const double* impulse_response, int32_t taps,
+                                                           const int32_t* dead_channels, int32_t dead_count,
+                                                           ringwave_reconstructor** result);
+RINGWAVE_API void ringwave_reconstructor_destroy(ringwave_reconstructor* reconstructor);
+
+/* One frame, times `scale`, to one image. */
+RINGWAVE_API ringwave_status ringwave_reconstruct_i16(ringwave_reconstructor* reconstructor, const int16_t* frame,
+                                                      size_t frame_size, double scale, float* image, size_t image_size);
+RINGWAVE_API ringwave_status ringwave_reconstruct_u16(ringwave_reconstructor* reconstructor, const uint16_t* frame,
+                                                      size_t frame_size, double scale, float* image, size_t image_size);
+RINGWAVE_API ringwave_status ringwave_reconstruct_f32(ringwave_reconstructor* reconstructor, const float* frame,
+                                                      size_t frame_size, double scale, float* image, size_t image_size);
 
 #ifdef __cplusplus
 }

@@ -90,11 +90,17 @@ class RingOperator {
 // The threads and the scratch memory of one call at a time.
 class Workspace {
  public:
+  enum class Only { forward, adjoint, inverse };
+
   // Makes the operator's plans if it has none yet, starts `threads − 1` threads to help the calling one, and takes
   // memory for any batch. After that, no call of this operator in this precision allocates.
   //
   // The workspace also serves other operators and precisions, whose first calls may allocate. It can outlive them all.
   RINGWAVE_API explicit Workspace(const RingOperator& op, int threads = 1, Precision precision = Precision::float32);
+
+  // The same for one operation, which takes half the time. Forward and adjoint share their plan, so either gives both.
+  RINGWAVE_API Workspace(const RingOperator& op, Only operation, int threads = 1,
+                         Precision precision = Precision::float32);
   RINGWAVE_API Workspace(Workspace&& other) noexcept;
   RINGWAVE_API Workspace& operator=(Workspace&& other) noexcept;
   RINGWAVE_API ~Workspace();

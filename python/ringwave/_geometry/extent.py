@@ -37,3 +37,8 @@ def support_mask(scanner: Scanner, grid: Grid) -> NDArray[np.bool_]:
 def reach(scanner: Scanner, grid: Grid) -> float:
     """How far from the ring's centre the farthest pixel that counts is."""
     return min(math.hypot(np.abs(grid.x).max(), np.abs(grid.y).max()), support_radius(scanner, grid))
+
+
+def distances(scanner: Scanner, grid: Grid) -> tuple[float, float]:
+    """No pixel is nearer to a detector than the first, or farther than the second."""
+    return scanner.radius - reach(scanner, grid), scanner.radius + reach(scanner, grid)

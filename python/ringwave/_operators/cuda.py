@@ -165,11 +165,20 @@ def arrive(now: torch.Tensor, before: Any, factors: Any, values: Any, subtracted
     return values if arrived is None else arrived, sums
 
 
-def denoise(values: torch.Tensor, weights: Any, factors: torch.Tensor, dual: torch.Tensor, iterations: int) -> Any:
+def denoise(
+    values: torch.Tensor,
+    weights: Any,
+    factors: torch.Tensor,
+    dual: torch.Tensor,
+    iterations: int,
+    softness: float = 0.0,
+) -> Any:
     with _queue(values.device) as queue:
         scratch, result = values.new_empty((_core().denoising_scratch, *values.shape)), values.new_empty(values.shape)
         tensors = _all_dense(values, factors, dual, result, scratch)
-        _core().denoise(values.element_size(), values.shape, *_addresses(*tensors), weights, iterations, *queue)
+        _core().denoise(
+            values.element_size(), values.shape, *_addresses(*tensors), weights, iterations, softness, *queue
+        )
     if tensors[2].data_ptr() != dual.data_ptr():
         dual.copy_(tensors[2])
     return result

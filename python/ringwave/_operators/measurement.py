@@ -2,6 +2,7 @@
 
 import math
 import operator
+import weakref
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -18,6 +19,7 @@ from ringwave._operators.ring import Array
 FrequencyResponse = Callable[[NDArray[np.float64]], ArrayLike] | ArrayLike
 
 _FORMAT = 1  # of a pickled Measurement
+_FILTERS: "weakref.WeakKeyDictionary[Measurement, list[convolution.Filter]]" = weakref.WeakKeyDictionary()
 _FINE = 16  # a response given as a function is sampled finer than the record resolves, so its tails barely alias
 
 
@@ -103,7 +105,10 @@ class Measurement(torch.nn.Module):
             return cast(Array, values * (1 if self._decay is None else _like(self._decay, values)))
         if self._decay is not None and not transposed:
             values = values * _like(self._decay, values)
-        values = _filtered(values, _like(self._gains, values), self._length, transposed)
+        if isinstance(values, np.ndarray) and self._gains.ndim == 2:
+            values = _filters_of(self)[transposed](values, torch.get_num_threads())
+        else:
+            values = _filtered(values, _like(self._gains, values), self._length, transposed)
         if self._decay is not None and transposed:
             values = values * _like(self._decay, values)
         return cast(Array, values)
@@ -168,6 +173,16 @@ def moved_to(operator: Any, scanner: Scanner, grid: Grid) -> Any:
         return type(operator)(scanner, grid, operator.tolerance, **operator._engine.options)
     attenuation, taps = operator.measurement._attenuation, operator.measurement._taps()
     return Measurement(scanner, attenuation, taps) @ moved_to(operator.op, scanner, grid)
+
+
+def _filters_of(measurement: Measurement) -> list[convolution.Filter]:
+    """The core's, for one response and for its transpose. They are no part of a pickle."""
+    if measurement not in _FILTERS:
+        real, imaginary = cast(torch.Tensor, measurement._gains).numpy()
+        _FILTERS[measurement] = [
+            convolution.Filter(measurement._shape[1], gains=real + sign * imaginary) for sign in (1j, -1j)
+        ]
+    return _FILTERS[measurement]
 
 
 def _like(table: torch.Tensor, values: Any) -> Any:

@@ -10,7 +10,7 @@ from ringwave._io.settings import CLEANUP, Settings
 from ringwave._io.signals import batches
 from ringwave._pipeline.decide.cleanup import cleanup_for
 from ringwave._pipeline.decide.sample import sample_of
-from ringwave._pipeline.prepare import prepare
+from ringwave._pipeline.prepare import preparing
 
 
 def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
@@ -46,8 +46,9 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     cleanup = cleanup_for(scan, given.without(Settings.phase) if left_open else given, None)
     leading, scanner = scan.signals.shape[:-2], scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
     signals = np.empty((*leading, *scanner.shape), cleanup.dtype)
+    prepare = preparing(scan.scanner, cleanup)
     for batch in batches(scan.signals, [range(size) for size in leading], 8):
-        for place, sinogram in zip(batch.places, prepare(batch, scan.scanner, cleanup), strict=True):
+        for place, sinogram in zip(batch.places, prepare(batch), strict=True):
             signals[place] = sinogram
     unused = scan.impulse_response if cleanup.response is None else None
     if unused is not None and np.ndim(unused) == 2:

@@ -10,12 +10,12 @@ from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import focus
 from ringwave._pipeline.decide.sample import Sample
 from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.prepare import prepare
+from ringwave._pipeline.prepare import preparing
 
 
 def write(path: Path, heading: str, choices: Choices, sample: Sample, method: Method, doubts: list[str]) -> None:
     """The focus is drawn even if the speed was given, so that a wrong one shows."""
-    cleaned = prepare(sample.raw, choices.scanner, choices.cleanup)
+    cleaned = preparing(choices.scanner, choices.cleanup)(sample.raw)
     found, spectrum = sample.focus or focus.find(sample.survey, sample.reach), sample.survey.spectrum
     in_place = np.zeros(choices.scanner.shape)
     in_place[choices.cleanup.live] = cleaned[0]

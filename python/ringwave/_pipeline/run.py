@@ -19,7 +19,7 @@ from ringwave._pipeline import orientation
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide
 from ringwave._pipeline.methods.method import Method, method_for
-from ringwave._pipeline.prepare import prepare
+from ringwave._pipeline.prepare import preparing
 
 Report = Callable[[str, str], object]
 
@@ -28,14 +28,14 @@ _BATCH_VALUES = 2**22  # Eight inVision sinograms keep every thread busy, and ta
 
 def run(scan: Scan, choices: Choices, method: Method) -> Result:
     """The sinograms are read, prepared and solved as the result's images are taken."""
-    solve, chosen = method.bound_to(choices), choices.selection
+    prepare, solve, chosen = preparing(choices.scanner, choices.cleanup), method.bound_to(choices), choices.selection
     values = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape))
     size = max(1, _BATCH_VALUES // values) if method.takes_batches or method.device else 1
     grid = orientation.of_grid(choices.grid, choices.settings)
 
     def images() -> Iterator[NDArray[Any]]:
         for batch in batches(scan.signals, chosen, size):
-            yield from orientation.of_images(solve(prepare(batch, choices.scanner, choices.cleanup)), choices.settings)
+            yield from orientation.of_images(solve(prepare(batch)), choices.settings)
 
     return Result(
         images=images(),

@@ -22,11 +22,11 @@ _MOST_STEPS = 40  # The broad shapes are there by then, and more steps only fit 
 def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
     """The first images, or None where zero does as well."""
     length = convolution.fast_length(5 * problem.signals.shape[-1] // 4 + 2)
-    gains = equalising_gains(
-        lambda point: stacks.on_host(problem.forward(stacks.send(point[None], problem.signals)))[0],
-        stacks.on_host(problem.support),
-        length,
-    )
+
+    def forward(point: Stack) -> Stack:
+        return stacks.on_host(problem.forward(stacks.send(point[None], problem.signals)))[0]
+
+    gains = problem.remembered("gains", lambda: equalising_gains(forward, stacks.on_host(problem.support), length))
     if gains is None:
         return None
     equalised = _Equalised(problem, stacks.send(gains, problem.signals), length)

@@ -13,6 +13,7 @@ from ringwave._solvers.stacks import Numbers, dots
 _GROWTH = 1.15  # It triples the step in eight iterations, and seldom overshoots.
 _BACK_OFF = 0.8  # The step aims this far below the best one, since the next move meets another curvature.
 _LIMIT = 1.5  # A step over this many times the best one is taken back. At 2 it would gain nothing.
+_LEVEL = 0.012  # A residual that falls by less in a step is near its least.
 
 
 class Fista(Iteration):
@@ -20,8 +21,10 @@ class Fista(Iteration):
 
     per_item = (*Iteration.per_item, "_before", "_residuals_before", "_steps", "_gradient")
 
-    def __init__(self, problem: Problem, penalty: NonNegativity) -> None:
+    def __init__(self, problem: Problem, penalty: NonNegativity, cautious: bool = False) -> None:
+        """`cautious` drops the momentum as the residual levels off, where a short run would end in mid-swing."""
         super().__init__(problem, penalty)
+        self._cautious = cautious
         xp = stacks.library(self.images)
         self._before, self._residuals_before = self.images, self.residuals
         self._rounding = float(10 * xp.finfo(self.images.dtype).eps) ** 2
@@ -53,7 +56,8 @@ class Fista(Iteration):
         for item in np.flatnonzero(refused).tolist():
             images[item], new.residuals[item] = self.images[item], self.residuals[item]
             self.images[item], self.residuals[item] = self._before[item], self._residuals_before[item]
-        self.momentum = np.where(refused, self.momentum, np.where(new.along < 0, 1.0, momentum))
+        restart = (new.along < 0) | (self._cautious & (np.sqrt(new.misfit) > (1 - _LEVEL) * self.misfit))
+        self.momentum = np.where(refused, self.momentum, np.where(restart, 1.0, momentum))
 
         self._before, self._residuals_before, self._gradient = self.images, self.residuals, None
         self.images, self.residuals = images, new.residuals

@@ -94,7 +94,7 @@ def tv(
     _check_options(method, tolerance, max_iterations, callback)
     if isinstance(weight, str) and weight != "auto":
         raise ValueError(f"weight must be 'auto' or a number, got {weight!r}")
-    given = None if isinstance(weight, str) else _not_negative("weight", weight)
+    given = None if isinstance(weight, str) else not_negative("weight", weight)
     with torch.no_grad():
         problem = Problem(op, signals, support, start)
         penalty = TotalVariation(problem, _prepare(method, problem), np.asarray((given or 0.0) / problem.scales))
@@ -126,13 +126,13 @@ def _check_options(method: str, tolerance: float | None, max_iterations: int, ca
     if method not in ("fista", "paper"):
         raise ValueError(f"method must be 'fista' or 'paper', got {method!r}")
     if tolerance is not None:
-        _not_negative("tolerance", tolerance)
+        not_negative("tolerance", tolerance)
     checks.count("max_iterations", max_iterations)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
 
 
-def _not_negative(name: str, value: Any) -> float:
+def not_negative(name: str, value: Any) -> float:
     number = checks.finite(name, value)
     if number < 0:
         raise ValueError(f"{name} must not be negative, got {number:g}")

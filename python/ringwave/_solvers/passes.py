@@ -63,7 +63,9 @@ def arrive(course: Course, values: Stack, subtracted: Stack | None = None) -> tu
     return arrived, torch.stack([stacks.dots(*pair) for pair in products], 1)[:, None]
 
 
-def denoise(values: Stack, weights: Numbers, step_factors: Stack, dual: Stack, iterations: int) -> Stack:
+def denoise(
+    values: Stack, weights: Numbers, step_factors: Stack, dual: Stack, iterations: int, softness: float = 0.0
+) -> Stack:
     """Approach argmin ½Σ(u − values)²/step_factors + weight·Σ|∇u| over u ≥ 0 that vanish where the factor is zero.
 
     Beck and Teboulle's fast gradient projection on the dual problem.
@@ -74,17 +76,22 @@ def denoise(values: Stack, weights: Numbers, step_factors: Stack, dual: Stack, i
         step_factors: (y, x), from 0 to 1.
         dual: (item, 2, y, x): zero at first. Each call goes on from it, and updates it in place.
         iterations: How many.
+        softness: |∇u| is rounded, as Huber's is, below 8·softness·weight.
     """
     if not isinstance(values, torch.Tensor):
-        return _core.denoise(values, step_factors, dual, weights, iterations, torch.get_num_threads())
-    return (cuda.denoise if _has_kernels(values) else denoise_plain)(values, weights, step_factors, dual, iterations)
+        return _core.denoise(values, step_factors, dual, weights, iterations, softness, torch.get_num_threads())
+    return (cuda.denoise if _has_kernels(values) else denoise_plain)(
+        values, weights, step_factors, dual, iterations, softness
+    )
 
 
-def denoise_plain(values: Stack, numbers: Numbers, step_factors: Stack, dual: Stack, iterations: int) -> Stack:
+def denoise_plain(
+    values: Stack, numbers: Numbers, step_factors: Stack, dual: Stack, iterations: int, softness: float = 0.0
+) -> Stack:
     """`denoise` in whole-array operations, for devices that have no kernel."""
     xp = stacks.library(values)
     weights = stacks.column(numbers, values)
-    floor = weights.clip(min=math.sqrt(xp.finfo(values.dtype).tiny))
+    floor = (weights * (1 + softness)).clip(min=math.sqrt(xp.finfo(values.dtype).tiny))
 
     def primal(field: Stack) -> Stack:
         divergence = field[:, 0] + field[:, 1]

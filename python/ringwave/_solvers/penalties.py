@@ -7,7 +7,8 @@ from ringwave._solvers.passes import Course
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Numbers, Stack
 
-_DUAL_ITERATIONS = 20  # with 10, FISTA's momentum feeds on the prox's error and the image never settles
+_DUAL_ITERATIONS = 20  # With 14, FISTA's momentum feeds on the proximal map's error, and a run takes twice the steps.
+_SOFT_DUAL_ITERATIONS = 6  # A soft penalty's converges much sooner.
 
 
 class NonNegativity(stacks.PerItem):
@@ -33,11 +34,12 @@ class TotalVariation(NonNegativity):
 
     per_item = ("weights", "_dual")
 
-    def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
+    def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers, softness: float = 0.0) -> None:
         super().__init__(problem, step_factors)
-        self.weights = weights
+        self.weights, self._softness = weights, softness
         self._dual = stacks.zeros((len(weights), 2, *step_factors.shape), step_factors)
 
     def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
         target = passes.descend(course, gradient, steps)
-        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, _DUAL_ITERATIONS)
+        iterations = _SOFT_DUAL_ITERATIONS if self._softness else _DUAL_ITERATIONS
+        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, iterations, self._softness)

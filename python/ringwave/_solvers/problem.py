@@ -1,6 +1,8 @@
 """The caller's operator, signals, support and start, checked and brought into one form."""
 
 import math
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,12 @@ from numpy.typing import NDArray
 from ringwave._geometry import extent
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
+from ringwave._operators.measurement import MeasuredOperator
+from ringwave._operators.ring import RingOperator
 from ringwave._solvers import stacks
 from ringwave._solvers.stacks import Stack
+
+_FACTS: weakref.WeakKeyDictionary[Any, dict[Any, dict[str, Any]]] = weakref.WeakKeyDictionary()
 
 
 class Problem(stacks.PerItem):
@@ -45,6 +51,7 @@ class Problem(stacks.PerItem):
 
         shape = tuple(self.backprojection.shape[1:])
         self.support = stacks.send(_checked_support(op, support, shape), self.signals)
+        self._facts = _facts_of(op).setdefault(self.signals.dtype, {}) if support is None else {}
         self.start = None
         if start is not None:
             images = _checked_start(start, self.leading, shape) / self.scales[:, None, None]
@@ -63,6 +70,12 @@ class Problem(stacks.PerItem):
 
     def adjoint(self, signals: Stack) -> Stack:
         return self._call("adjoint", signals)
+
+    def remembered(self, name: str, find: Callable[[], Any]) -> Any:
+        """What depends on the operator alone is found once for each of our own operators, which never change."""
+        if name not in self._facts:
+            self._facts[name] = find()
+        return self._facts[name]
 
     def first_iterate(self) -> tuple[Stack, Stack]:
         """The starting images f, and Af − g."""
@@ -88,6 +101,13 @@ class Problem(stacks.PerItem):
         if isinstance(stack, torch.Tensor):
             return result.to(stack.dtype).contiguous()
         return np.ascontiguousarray(stacks.on_host(result), stack.dtype)
+
+
+def _facts_of(op: Any) -> dict[Any, dict[str, Any]]:
+    inner = op
+    while type(inner) is MeasuredOperator:
+        inner = inner.op
+    return _FACTS.setdefault(op, {}) if type(inner) is RingOperator else {}
 
 
 def _as_stack(values: Any) -> Stack:

@@ -29,16 +29,21 @@ def random_signs(shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 def step_factors_of(problem: Problem) -> Stack:
-    """(y, x): from 0 off the support to 1. A'A of random signs shows the length of each row of A'A."""
+    """(y, x): from 0 off the support to 1."""
+    return stacks.send(problem.remembered("step factors", lambda: _found(problem)), problem.signals)
+
+
+def _found(problem: Problem) -> NDArray[np.float64]:
+    """A'A of random signs shows the length of each row of A'A."""
     support = stacks.on_host(problem.support)
     signs = random_signs(support.shape) * support
     echo = stacks.on_host(problem.adjoint(problem.forward(stacks.send(signs[None], problem.signals))))[0]
     stiffness = np.sqrt(_smoothed(np.square(echo * support, dtype=np.float64)))
     usual = _SLACK * max(np.median(stiffness[support]), stiffness[support].mean() / 2)  # most may be out of earshot
     if not stiffness.max() > _WORTH_IT * usual:
-        return stacks.send(support.astype(float), problem.signals)
+        return support.astype(float)
     excess = np.log(stiffness.clip(min=usual) / usual)  # smoothed below: rough factors would print their pattern
-    return stacks.send(np.exp(-_CAUTION * _smoothed(excess)) * support, problem.signals)
+    return np.asarray(np.exp(-_CAUTION * _smoothed(excess)) * support)
 
 
 def _smoothed(image: NDArray[np.float64]) -> NDArray[np.float64]:

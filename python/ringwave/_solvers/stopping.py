@@ -85,10 +85,10 @@ class Plateau(Rule):
 
     per_item = ("_streak", "_before")
 
-    def __init__(self, items: int) -> None:
+    def __init__(self, items: int, fall: float = _PLATEAU) -> None:
         super().__init__(items)
-        self._before = np.full(items, np.inf)
+        self._before, self._fall = np.full(items, np.inf), fall
 
     def _holds(self, iteration: Iteration) -> Flags:
         fall, self._before = self._before - iteration.misfit, iteration.misfit
-        return np.asarray((abs(fall) <= _PLATEAU * iteration.misfit) | (iteration.change <= _STILL * iteration.size))
+        return np.asarray((abs(fall) <= self._fall * iteration.misfit) | (iteration.change <= _STILL * iteration.size))

@@ -84,7 +84,8 @@ cudaError_t cudaGetDevice(int* device);
 cudaError_t cudaSetDevice(int device);
 cudaError_t cudaDeviceSynchronize();
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int device);
-cudaError_t cudaGetDriverEntryPointByVersion(const char* name, void** address, unsigned version, unsigned long long flags);
+cudaError_t cudaGetDriverEntryPointByVersion(const char* name, void** address, unsigned version,
+                                             unsigned long long flags);
 
 cudaError_t cudaMalloc(void** address, std::size_t bytes);
 cudaError_t cudaFree(void* address);
@@ -109,7 +110,7 @@ cudaError_t emulation_replay(cudaGraph_t graph, cudaStream_t stream);
 void emulation_reverse_threads(int reversed);
 void emulation_set_machine(int driver_version, int devices, int capability = 80);
 void emulation_limit_memory(long long bytes);  // in use at once; negative for no limit
-int emulation_fail_after(int calls);  // negative for never; returns what was left of the last such count
+int emulation_fail_after(int calls);           // negative for never; returns what was left of the last such count
 long long emulation_count(const char* name);
 }
 #pragma GCC visibility pop

@@ -10,6 +10,7 @@ from ringwave._geometry.values import Grid
 from ringwave._io import geometry
 from ringwave._io.scan import Scan
 from ringwave._io.settings import METHOD, Settings
+from ringwave._operators.engine import TOLERANCE
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import aliases, focus, grid, phase, selection
 from ringwave._pipeline.decide.cleanup import cleanup_for, in_words
@@ -47,6 +48,9 @@ def decide(
     geometry.engine_from(scanner, pixels, given)
 
     found = Settings(dead_channels=sample.dead_channels, band=given.band or sample.wider_band)
+    found = found.replace(
+        tolerance=method.settings.tolerance or (method.measured_tolerance if given.clean else TOLERANCE)
+    )
     if given.phase == "auto":
         angle, inverted = phase.find(survey, reach, speed) if focused else (None, None)
         found = found.replace(phase=angle or 0.0, polarity=given.polarity or ("negative" if inverted else None))

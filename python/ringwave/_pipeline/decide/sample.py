@@ -16,7 +16,7 @@ from ringwave._pipeline.decide.focus import Focus
 from ringwave._pipeline.decide.origin import origin_of
 from ringwave._pipeline.decide.spectrum import recorded_samples
 from ringwave._pipeline.decide.survey import Survey
-from ringwave._pipeline.prepare import filters, prepare
+from ringwave._pipeline.prepare import filters, preparing
 
 
 @dataclasses.dataclass
@@ -70,7 +70,7 @@ def sample_of(scan: Scan, direct: Settings, defaults: Settings, chosen: Sequence
         )
     live = scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
     recorded = recorded_samples(raw.signals[0], filters.first_sample(live, cleanup.settings.blank))
-    survey = Survey(prepare(raw, scan.scanner, cleanup)[0], live, recorded)
+    survey = Survey(preparing(scan.scanner, cleanup)(raw)[0], live, recorded)
 
     wider_band = None
     if usual_band and (highest := grid.highest_frequency(survey, edge=usual_band[1])):

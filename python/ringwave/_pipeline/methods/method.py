@@ -28,12 +28,14 @@ class Method(abc.ABC):
         models_probe: Whether it expects the impulse response and the phase to be in the signals still.
         has_one_speed: Whether it works only at the speed of sound in `defaults`.
         takes_batches: Whether it is faster on several sinograms at once on the CPU.
+        measured_tolerance: The operator's default for measured signals.
     """
 
     defaults = Settings()
     models_probe = False
     has_one_speed = False
     takes_batches = False
+    measured_tolerance = TOLERANCE
 
     def __init__(self, settings: Settings, device: Any) -> None:
         self.settings, self.device = settings, device
@@ -67,7 +69,7 @@ def method_for(settings: Settings, direct: Settings, device: Any = None) -> Meth
     for setting in _of_others(name):
         if setting.name in direct:
             raise ValueError(f"{setting} belongs to {Settings.method} {setting.only_for}, but the method is {name}")
-    own = Settings(tolerance=TOLERANCE) | settings.of(METHOD).without(*_of_others(name)).replace(method=name)
+    own = settings.of(METHOD).without(*_of_others(name)).replace(method=name)
     kind: type[Method] = pkgutil.resolve_name(f"{__package__}.{METHODS[name]}")
     return kind(own, checked_device(device))
 

@@ -11,8 +11,8 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.measurement import Measurement
 from ringwave._operators.ring import RingOperator
 from ringwave._pipeline.choices import Choices, Cleanup
+from ringwave._pipeline.methods.fit import probe_gains
 from ringwave._pipeline.methods.method import Solve
-from ringwave._pipeline.prepare import filters
 
 _MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
 
@@ -47,12 +47,7 @@ def cropped(solve: Solve, solved: Grid, wanted: Grid) -> Solve:
 def _filter_taps(scanner: Scanner, cleanup: Cleanup) -> NDArray[np.float64]:
     """With time zero in the middle, and cut to what matters, since every iteration pays for their length."""
     length = 4 * max(scanner.samples, 0 if cleanup.response is None else cleanup.response.shape[-1])
-    gain: NDArray[Any] = np.full(length // 2 + 1, np.exp(1j * cleanup.settings["phase"]))
-    if cleanup.settings.band is not None:
-        gain *= filters.band_gain(np.fft.rfftfreq(length, 1 / scanner.sampling_rate), cleanup.settings.band)
-    if cleanup.response is not None:
-        gain = gain * filters.response_gain(cleanup.response, length)
-    taps = np.fft.fftshift(np.fft.irfft(gain, length), axes=-1)
+    taps = np.fft.fftshift(np.fft.irfft(probe_gains(scanner, cleanup, length), length), axes=-1)
     felt = np.nonzero(np.abs(taps) > 1e-5 * np.abs(taps).max())[-1] - length // 2
     reach = min(np.abs(felt).max(), scanner.samples - 1)
     return taps[..., length // 2 - reach : length // 2 + reach + 1]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry.values import Scanner
 from ringwave._io.settings import Settings
-from ringwave._operators import convolution
+from ringwave._operators import convolution, threads
 
 _FADE = 40  # the record fades in and out over this share of its length
 _WIENER_FLOOR = 1e-3  # of the response's peak power: no frequency is raised more than 16 times
@@ -55,57 +55,32 @@ class Filter:
         phase: float = 0.0,
         gains: NDArray[np.float64] | None = None,
     ) -> None:
-        samples = scanner.samples
-        self._first = first_sample(scanner, blank)
-        kept = samples - self._first
-        self._factors = None
-        if gains is not None:
-            gains = gains[:, self._first :] if gains.shape[1] > 1 else gains
-            self._factors = np.divide(1, gains, out=np.zeros(gains.shape), where=gains > 0)
-        self._drifts = _drifts(kept, self._factors) if baseline else None
-        self._fade = np.sin(np.pi / 2 * (np.arange(samples // _FADE) + 0.5) / (samples // _FADE or 1)) ** 2
-        self._fade = self._fade[: kept // 2]
-
-        # The FFT is circular, so the end must be kept away from the start. Dropped samples serve for that too.
-        self._length, self._gain = samples, None
+        samples, first = scanner.samples, first_sample(scanner, blank)
+        self._factors = None if gains is None else np.divide(1, gains, out=np.zeros(gains.shape), where=gains > 0)
+        steps: dict[str, Any] = {}
+        if baseline:
+            fade = np.sin(np.pi / 2 * (np.arange(samples // _FADE) + 0.5) / (samples // _FADE or 1)) ** 2
+            varies = self._factors is not None and self._factors.shape[1] > 1
+            steps["drifts"] = _drifts(samples - first, self._factors[:, first:] if varies else None)  # type: ignore[index]
+            steps["fade"] = fade[: (samples - first) // 2]
         if band is not None or response is not None or phase:
-            self._length = convolution.fast_length(max(samples, kept + samples // 8))
-            frequencies = scipy.fft.rfftfreq(self._length, 1 / scanner.sampling_rate)
-            self._gain = np.full(len(frequencies), np.exp(-1j * phase)) * (
+            # The FFT is circular, so the end must be kept away from the start. Dropped samples serve for that too.
+            length = convolution.fast_length(max(samples, samples - first + samples // 8))
+            frequencies = scipy.fft.rfftfreq(length, 1 / scanner.sampling_rate)
+            gain = np.full(len(frequencies), np.exp(-1j * phase)) * (
                 1 if band is None else band_gain(frequencies, band)
             )
             if response is not None:
-                gain = response_gain(response, self._length)
-                self._gain = self._gain * gain.conj() / (np.abs(gain) ** 2 + _WIENER_FLOOR)
+                probe = response_gain(response, length)
+                gain = gain * probe.conj() / (np.abs(probe) ** 2 + _WIENER_FLOOR)
+            steps |= {"gains": gain, "bridges": not baseline}  # A step down to zero would ring.
+        self._steps = convolution.Filter(samples, first, **steps)
 
-    def __call__(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> None:
+    def __call__(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any], live: Any = None) -> None:
         """Write the filtered (detector, time) sinogram, times `scale`, to `out`, and compute in the type of `out`."""
-        samples, real = out.shape[-1], out.dtype
-        work = out if self._gain is None else np.empty((len(out), self._length), real)
-        kept = work[:, self._first : samples]
-        work[:, : self._first], kept[...], work[:, samples:] = 0, sinogram[:, self._first :], 0
         if self._factors is not None:
-            kept *= self._factors.astype(real)
-        if self._drifts is not None:
-            fade = self._fade.astype(real)
-            kept -= kept.mean(axis=1, keepdims=True)
-            for drift in self._drifts.astype(real):
-                # einsum, since the threads of a BLAS product would spin against those of the operator.
-                kept -= np.einsum("dt,t->d", kept, drift)[:, None] * drift
-            kept[:, : len(fade)] *= fade
-            kept[:, kept.shape[1] - len(fade) :] *= fade[::-1]
-        elif self._gain is not None:
-            self._bridge(work, samples)
-        if self._gain is None:
-            out *= scale
-            return
-        out[...] = convolution.convolved(work, self._gain * scale, samples, threads=1)
-
-    def _bridge(self, work: NDArray[Any], samples: int) -> None:
-        """Join the record's end to its start by a straight line, since a step down to zero would ring."""
-        gap = np.arange(samples, self._length + self._first)
-        last, first = work[:, samples - 1, None], work[:, self._first, None]
-        work[:, gap % self._length] = last + (first - last) * np.linspace(0, 1, len(gap) + 2, dtype=work.dtype)[1:-1]
+            sinogram, live = (sinogram if live is None else sinogram[live]) * self._factors.astype(out.dtype), None
+        self._steps(sinogram, threads.count(), out, live, scale)
 
 
 def _drifts(samples: int, factors: NDArray[np.float64] | None) -> NDArray[np.float64]:

@@ -1,0 +1,55 @@
+// From a scanner's raw frame to its picture, as `ringwave reconstruct` does it for measured signals.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "ringwave/ringwave.hpp"
+
+namespace ringwave {
+
+enum class Method {
+  inverse,  // the back-projection
+  nnls,     // least squares with no negative pixel
+  tv,       // the same, with total variation
+};
+
+// The steps of the clean-up, in their order, and the method. What is not given has the command's default.
+struct Settings {
+  std::vector<int> dead_channels;
+  std::optional<double> blank;  // Samples from before this time hold the laser's spike, and are dropped.
+  bool remove_baseline = true;  // each channel's best straight line
+  std::optional<double> band_low, band_high;
+  std::vector<double> impulse_response;  // at the scanner's sampling rate, with time zero at index size / 2
+  double phase = 0;                      // in radians, by which the probe advances every frequency
+
+  Method method = Method::inverse;
+  bool keep_aliases = false;     // for the inverse: keep the angular harmonics that few detectors alias
+  std::optional<double> weight;  // for tv. By default it follows the noise in each frame
+  std::optional<double> tolerance;
+};
+
+// It makes its plans, starts its threads and takes its memory when it is built. After that no call allocates. It serves
+// one call at a time, and no frame's picture depends on an earlier frame.
+class Reconstructor {
+ public:
+  RINGWAVE_API Reconstructor(const Scanner& scanner, const Grid& grid, const Settings& settings = {}, int threads = 1);
+  RINGWAVE_API Reconstructor(Reconstructor&& other) noexcept;
+  RINGWAVE_API Reconstructor& operator=(Reconstructor&& other) noexcept;
+  RINGWAVE_API ~Reconstructor();
+
+  // One frame of (detectors, samples), dead channels included, to one image. The signals are multiplied by `scale`: one
+  // over the pulse's energy, or −1 for an amplifier that inverts. Returns the solver's iterations.
+  RINGWAVE_API int run(View<const std::int16_t> frame, View<float> image, double scale = 1);
+  RINGWAVE_API int run(View<const std::uint16_t> frame, View<float> image, double scale = 1);
+  RINGWAVE_API int run(View<const float> frame, View<float> image, double scale = 1);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace ringwave

@@ -1,0 +1,121 @@
+// From raw frames to pictures. compare_example.py holds the same code against the Python package.
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+
+#include "check.hpp"
+#include "ringwave/reconstructor.hpp"
+#include "ringwave/ringwave.h"
+#include "samples.hpp"
+
+namespace {
+
+using namespace ringwave;
+using Floats = std::vector<float>;
+
+constexpr double kCounts = 300;  // for a signal of 1
+constexpr Method kMethods[] = {Method::inverse, Method::nnls, Method::tv};
+
+// The blob's exact signals, one sample late, on a baseline that drifts and differs by channel.
+template <class Raw>
+std::vector<Raw> digitised(double baseline) {
+  const samples::Values exact = samples::blob_signals();
+  const std::size_t length = samples::scanner().samples;
+  std::vector<Raw> frame(exact.size());
+  for (std::size_t i = 1; i < exact.size(); ++i)
+    frame[i] =
+        static_cast<Raw>(std::lround(baseline + static_cast<double>(i / length + i % length) + kCounts * exact[i - 1]));
+  return frame;
+}
+
+Settings settings_for(Method method) {
+  Settings settings;
+  settings.method = method;
+  settings.impulse_response = {0, 0, 1};
+  settings.band_low = 0;
+  return settings;
+}
+
+template <class Raw>
+Floats picture(Reconstructor& reconstructor, const std::vector<Raw>& frame) {
+  Floats image = samples::unwritten<float>(samples::blob_image().size());
+  reconstructor.run(frame, image, 1 / kCounts);
+  return image;
+}
+
+}  // namespace
+
+TEST(each_method_shows_the_blob_from_each_type_on_any_threads) {
+  for (const Method method : kMethods) {
+    Reconstructor one(samples::scanner(), samples::grid(), settings_for(method));
+    Reconstructor three(samples::scanner(), samples::grid(), settings_for(method), 3);
+    const Floats image = picture(one, digitised<std::uint16_t>(37000));
+    CHECK_AT_MOST(samples::relative_error(image, samples::blob_image()), 0.1);
+    CHECK(picture(three, digitised<std::uint16_t>(37000)) == image);
+    CHECK(picture(one, digitised<float>(37000)) == image);
+    CHECK_AT_MOST(samples::relative_error(picture(one, digitised<std::int16_t>(-900)), samples::as<double>(image)),
+                  1e-3);
+  }
+}
+
+TEST(a_dead_channel_is_not_read_and_silence_gives_zeros) {
+  Settings settings = settings_for(Method::tv);
+  settings.dead_channels = {1};
+  Reconstructor reconstructor(samples::scanner(), samples::grid(), settings);
+  Floats frame = digitised<float>(0);
+  const Floats image = picture(reconstructor, frame);
+  frame[2 * samples::scanner().samples - 1] = NAN;
+  CHECK(picture(reconstructor, frame) == image);
+  frame.back() = NAN;
+  CHECK_REFUSED("NaN", picture(reconstructor, frame));
+  CHECK(picture(reconstructor, Floats(frame.size(), 7)) == Floats(image.size()));
+}
+
+TEST(bad_settings_and_arrays_are_refused) {
+  const auto with = [](const auto& change) {
+    Settings settings;
+    change(settings);
+    return Reconstructor(samples::scanner(), samples::grid(), settings);
+  };
+  CHECK_REFUSED("blank", with([](Settings& s) { s.blank = 9; }));
+  CHECK_REFUSED("band", with([](Settings& s) { s.band_high = 7; }));
+  CHECK_REFUSED("dead_channels", with([](Settings& s) { s.dead_channels = {-1}; }));
+  CHECK_REFUSED("impulse_response", with([](Settings& s) { s.impulse_response = {NAN}; }));
+  CHECK_REFUSED("weight", with([](Settings& s) { s.weight = -1; }));
+  Reconstructor reconstructor = with([](Settings& /*s*/) {});
+  CHECK_REFUSED("frame must hold", picture(reconstructor, Floats(5)));
+}
+
+TEST(angles_in_degrees_are_refused_and_many_turns_in_radians_are_not) {
+  Scanner scanner = samples::scanner();
+  scanner.angles = arc_angles(256, -135, 135);
+  CHECK_REFUSED("look like degrees", RingOperator(scanner, samples::grid()));
+  for (const double step : {0.1, 2.399963229728653}) {
+    scanner.angles = arc_angles(128, 0, 127 * step);
+    CHECK(RingOperator(scanner, samples::grid()).scanner().angles == scanner.angles);
+  }
+}
+
+TEST(the_c_interface_gives_the_same_picture) {
+  const Scanner s = samples::scanner();
+  const Grid g = samples::grid();
+  const ringwave_scanner scanner{s.radius,     s.sampling_rate, s.speed_of_sound,
+                                 s.start_time, s.samples,       RINGWAVE_THIN_SLICE};
+  const ringwave_grid grid{g.rows, g.columns, g.pixel_size, g.center_x, g.center_y, g.support_radius.value_or(0)};
+  ringwave_settings settings{};
+  settings.method = RINGWAVE_METHOD_TV;
+  settings.band_low = -1;
+  const double response[] = {0, 0, 1};
+  ringwave_reconstructor* handle = nullptr;
+  CHECK(ringwave_reconstructor_create(&scanner, s.angles.data(), static_cast<int>(s.angles.size()), &grid, &settings,
+                                      response, 3, nullptr, 0, &handle) == RINGWAVE_OK);
+  const auto frame = digitised<std::int16_t>(0);
+  Floats image(samples::blob_image().size());
+  CHECK(ringwave_reconstruct_i16(handle, frame.data(), frame.size(), 1 / kCounts, image.data(), image.size()) ==
+        RINGWAVE_OK);
+  CHECK(ringwave_reconstruct_u16(handle, nullptr, frame.size(), 1, image.data(), image.size()) ==
+        RINGWAVE_INVALID_ARGUMENT);
+  ringwave_reconstructor_destroy(handle);
+  Reconstructor twin(s, g, settings_for(Method::tv));
+  CHECK(image == picture(twin, frame));
+}
