@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 import ringwave as rw
+from held_out import FAMILIES
 from ringwave._geometry import phantoms
+from ringwave.learned._phantoms import mixed
 from solver_cases import Case, Counted, percent_errors
 
 
@@ -32,7 +34,13 @@ GEOMETRIES = {
     "140°": Geometry(140, 96, 0.8, 1),
 }
 MODELS = ("wave2d", "thin-slice")
-PHANTOMS = ("animal", "ellipses")
+# The rules were tuned on the first three.
+TUNED = {
+    "animal": lambda grid, reach, rng: phantoms.showcase(grid, reach),
+    "ellipses": phantoms.random_ellipses,
+    "mixed": mixed,
+}
+PHANTOMS = TUNED | FAMILIES
 NOISES = (0.03, 0.1, 0.3)
 
 _MOST_OCTAVES = 6
@@ -49,7 +57,7 @@ def own_case(geometry: str, model: str, phantom: str, noise: float, pixels: int 
         radius=1, angles=np.radians(degrees) * places / detectors, speed_of_sound=1, model=model, **record
     )
     op = rw.RingOperator(scanner, grid)
-    truth = phantoms.showcase(grid, reach) if phantom == "animal" else phantoms.random_ellipses(grid, reach, rng)
+    truth = PHANTOMS[phantom](grid, reach, rng)
     return Case(op, phantoms.with_noise(op(truth), noise, rng), truth, None)
 
 
@@ -71,12 +79,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pixels", type=int, default=128, help="across the grid")
     parser.add_argument("--seed", type=int, default=1, help="of the ellipses and the noise")
+    parser.add_argument("--tuned", action="store_true", help="take the families that the rules were tuned on")
     arguments = parser.parse_args()
 
     print("| Geometry | Model | Phantom | Noise | Operator pairs | Error, % | Best, % | Ratio | Best weight / ours |")
     print("| --- " * 9 + "|")
     ratios = []
-    for *names, noise in itertools.product(GEOMETRIES, MODELS, PHANTOMS, NOISES):
+    for *names, noise in itertools.product(GEOMETRIES, MODELS, TUNED if arguments.tuned else FAMILIES, NOISES):
         case = own_case(*names, noise, arguments.pixels, arguments.seed)
         counted = Counted(case.op)
         solution = rw.tv(counted, case.signals)
@@ -84,7 +93,7 @@ def main() -> None:
         ratios.append(error / least)
         figures = (f"{figure:.3g}" for figure in (counted.pairs, error, least, ratios[-1], weight / solution.weight))
         print("| " + " | ".join((*names, f"{noise:.0%}", *figures)) + " |", flush=True)
-    print(f"\nRatio over {len(ratios)} cases: median {np.median(ratios):.2f}, worst {max(ratios):.2f} (target 1.3)")
+    print(f"\nRatio over {len(ratios)} cases: median {np.median(ratios):.2f}, worst {max(ratios):.2f}")
 
 
 if __name__ == "__main__":

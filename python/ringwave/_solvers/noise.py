@@ -12,7 +12,7 @@ import numpy as np
 
 from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration
-from ringwave._solvers.stacks import Flags, Numbers, Stack
+from ringwave._solvers.stacks import Flags, Numbers, Stack, dots
 from ringwave._solvers.step_factors import random_signs
 
 
@@ -23,35 +23,41 @@ class Recipe(NamedTuple):
         factor: The weight over the speckle.
         block: Speckle that cancels within so many pixels takes much less weight to remove, and does not count.
         probes: The speckle is measured at the start, and after these iterations.
+        has_second_round: Whether a finished run may go on with another weight.
     """
 
     factor: float
     block: int
     probes: tuple[int, ...]
+    has_second_round: bool = False
 
 
-USUAL = Recipe(factor=0.8, block=8, probes=(4, 12, 36))  # It gave the least error in benchmarks/automatic_weight.py.
-_BRIEF = 20  # iterations, in which whatever the detectors see well has converged
-_NOISY = 0.2  # of the signals' norm
+USUAL = Recipe(factor=0.8, block=8, probes=(4, 12, 36), has_second_round=True)  # from benchmarks/automatic_weight.py
+
+# The second round's weight, from what the first round's picture shows. These were fitted on the same benchmark.
+_USUAL_LEAN = 0.07  # the cosine between the residual and the picture's own signals
+_SPARSE = 0.25  # the mean slope over its root mean square, below which a picture is a few points
+_WORTH_A_ROUND = 1.8  # A weight that is off by a smaller factor costs little.
+_LEAST_RELIEF = 0.05  # Smaller weights take more than 500 iterations.
 
 
 class AutomaticWeight(stacks.PerItem):
     """Between probes the weight follows the residual's norm."""
 
-    per_item = ("_gain", "_eased")
+    per_item = ("_gain", "_relief", "_judged")
 
     def __init__(self, iteration: Iteration, recipe: Recipe = USUAL) -> None:
         self._recipe = recipe
         problem, self._factors = iteration.problem, iteration.penalty.step_factors
         self._signs = stacks.send(random_signs((problem.signals.shape[1], 1)), problem.signals)
-        self._adjoint, self._eased = problem.adjoint, np.zeros(len(problem.signals), bool)
+        self._adjoint, self._relief = problem.adjoint, np.ones(len(problem.signals))
+        self._judged = np.zeros(len(problem.signals), bool)
         self._pixels = float(np.square(stacks.on_host(self._factors), dtype=np.float64).sum())
         self._note(iteration, *stacks.fetch_totals(self._speckle(iteration.residuals)))
 
     def step(self, iteration: Iteration) -> None:
         """Set the weight, and take the iteration's next step."""
-        relief = np.where(self._eased, np.sqrt(np.minimum(iteration.relative_misfit / _NOISY, 1)), 1)
-        iteration.penalty.weights = self._recipe.factor * relief * self._gain * iteration.misfit
+        iteration.penalty.weights = self._recipe.factor * self._relief * self._gain * iteration.misfit
         if (
             probed := iteration.step(self._speckle if iteration.count + 1 in self._recipe.probes else None)
         ) is not None:
@@ -66,19 +72,26 @@ class AutomaticWeight(stacks.PerItem):
         self._gain = stacks.ratio(np.sqrt(squares / self._pixels), iteration.misfit)
 
     def go_on(self, iteration: Iteration, finished: Flags) -> Flags:
-        """Which of the finished items go on once more, with a smaller weight.
+        """Which of the finished items go on once more, with another weight.
 
-        A long run was filling in what the detectors miss, and a smaller weight lets it fill in more. The less noise
-        there is, the more that gains. The full weight comes first, because it converges sooner.
+        If the residual leans towards the picture's own signals, it is not only noise: the weight has held some of the
+        object back, as it does with few views or little noise. A picture of a few points can bear a larger one.
         """
-        again = (
-            finished
-            & ~self._eased
-            & (iteration.relative_misfit < _NOISY)
-            & (iteration.count > _BRIEF)
-            & (self._recipe is USUAL)
-        )
-        self._eased = self._eased | again
+        due = finished & ~self._judged
+        if not (self._recipe.has_second_round and due.any()):
+            return np.zeros_like(finished)
+        images, residuals = iteration.images, iteration.residuals
+        slopes = ((images[:, 1:, 1:] - images[:, :-1, 1:]) ** 2 + (images[:, 1:, 1:] - images[:, 1:, :-1]) ** 2) ** 0.5
+        fitted = residuals + iteration.problem.signals
+        sums = dots(residuals, fitted), dots(fitted, fitted), slopes.sum((1, 2)), dots(slopes, slopes)
+        overlap, energy, variation, roughness = stacks.fetch(*sums)
+        lean = stacks.ratio(-overlap, np.sqrt(energy) * iteration.misfit)
+        held_back = stacks.ratio(-overlap, iteration.misfit**2)
+        density = stacks.ratio(variation, np.sqrt(roughness * self._pixels), otherwise=1.0)
+        relief = np.maximum(lean / _USUAL_LEAN, 1) ** -1.5 / np.sqrt(held_back.clip(min=1))
+        relief = np.where(density < _SPARSE, 2.0, relief.clip(min=_LEAST_RELIEF))
+        again = due & (np.abs(np.log(relief)) > np.log(_WORTH_A_ROUND))
+        self._judged, self._relief = self._judged | due, np.where(again, relief, self._relief)
         return np.asarray(again)
 
 
