@@ -57,7 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, text in _SWITCHES.items():
         parser.add_argument("--" + name.replace("_", "-"), action="store_true", help=text)
     recipe = parser.add_argument_group("recipe (the defaults are the preset's)")
-    recipe.add_argument("--preset", choices=("small", "paper"), default="small", help="(default: small)")
+    recipe.add_argument(
+        "--preset", choices=("small", "thorough", "general", "paper"), default="small", help="(default: small)"
+    )
     recipe.add_argument("--noise", metavar="0.3|30%", help="its L2 norm, as a share of each sinogram's")
     for name, (kind, text) in _RECIPE.items():
         recipe.add_argument("--" + name.replace("_", "-"), type=kind, metavar="N" if kind is int else "RATE", help=text)

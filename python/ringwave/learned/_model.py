@@ -203,9 +203,7 @@ class LearnedPrimalDual(nn.Module):
         physics, steps = self._physics, self.architecture.tv_iterations
         if not steps:
             return data.new_zeros((data.shape[0], 1, *physics.shape))
-        return _start.tv_start(
-            physics.forward, physics.adjoint, data * self._spread, physics.table("inside", data), steps
-        )
+        return _start.tv_start(physics, data * self._spread, steps)
 
     def _with_dual_steps(self, data: Tensor) -> Tensor:
         state: _State = self._first_image(data), torch.zeros_like(data), None, None
@@ -228,7 +226,7 @@ class LearnedPrimalDual(nn.Module):
         return (image - descent + correction) * self._physics.table("inside", data), stepped, image_memory, dual_memory
 
     def _with_data_steps(self, data: Tensor) -> Tensor:
-        target = self._physics.back_projected(data * self._spread)
+        target = self._physics.adjoint(self._physics.weighted(data * self._spread))
         # How large an image its signals mean depends on the geometry. One step towards it shows that.
         scale = _rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
         target, image, memory = target / scale, self._first_image(data) / scale, None

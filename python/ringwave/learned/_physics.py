@@ -65,18 +65,16 @@ class Physics:
     def adjoint(self, signals: Tensor) -> Tensor:
         return cast(Tensor, self._operator.adjoint(signals).to(signals.dtype) / self.norm)
 
-    def back_projected(self, signals: Tensor) -> Tensor:
-        """A'W²g, for the equaliser W."""
-        if self._equalised:
-            spectrum = (
-                torch.view_as_real(torch.fft.rfft(signals, self._length)) * self.table("weights", signals)[:, None]
-            )
-            signals = torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]]
-        return self.adjoint(signals)
+    def weighted(self, signals: Tensor) -> Tensor:
+        """W²g, for the equaliser W."""
+        if not self._equalised:
+            return signals
+        spectrum = torch.view_as_real(torch.fft.rfft(signals, self._length)) * self.table("weights", signals)[:, None]
+        return torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]]
 
     def normal(self, image: Tensor) -> Tensor:
         """A'W²Af"""
-        return self.back_projected(self.forward(image))
+        return self.adjoint(self.weighted(self.forward(image)))
 
     def enlarged(self, image: Tensor) -> Tensor:
         """On the operator's own grid."""

@@ -23,8 +23,8 @@ class Ranges:
         noise: In place of `Settings.noise`.
         band: The centre frequency of a probe, of which half the steps have one. Its width and phase are drawn too.
         pixels: The side of the grid. With it, the whole geometry is drawn: the model, the side of the arc that is
-            open, how much of the ring the grid covers, the sampling rate, and errors such as real scanners have. The
-            operator then only sets the size of a pixel, against which `band` counts.
+            open, how much of the ring the grid covers, the sampling rate, and errors such as real scanners have.
+            `band` is then a share of the highest frequency that the pixels hold.
     """
 
     __module__ = "ringwave.learned"
@@ -68,7 +68,8 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator) -> A
     elif scanner != operator.scanner:
         operator = moved_to(operator, scanner, grid)
     if ranges.band and rng.random() < 0.5:
-        operator = _drawn_probe(scanner, log_uniform(rng, *ranges.band), rng) @ operator
+        unit = scanner.speed_of_sound / (2 * grid.pixel_size) if ranges.pixels else 1
+        operator = _drawn_probe(scanner, unit * log_uniform(rng, *ranges.band), rng) @ operator
     return operator
 
 

@@ -14,6 +14,33 @@ _WORDS: dict[str, tuple[str | None, ...]] = {
     "optimizer": ("adam", "muon"),
     "family": ("mixed", "ellipses", None),
 }
+_THOROUGH = {
+    "architecture": ARCHITECTURES["thorough"],
+    "optimizer": "muon",
+    "steps": 16_000,
+    "batch_size": 2,
+    "validate_every": 1000,
+}
+# Small grids train faster, and few views on them are as sparse as more views on a large one.
+_ANY_SCANNER = Ranges(
+    arc=(math.radians(100), 2 * math.pi), views=(16, 256), noise=(0.03, 0.4), band=(0.3, 0.8), pixels=(64, 192)
+)
+_PRESETS: dict[str, dict[str, Any]] = {
+    "small": {},
+    "thorough": _THOROUGH,
+    "general": _THOROUGH | {"ranges": _ANY_SCANNER},
+    "paper": {
+        "architecture": ARCHITECTURES["paper"],
+        "steps": 100_000,
+        "batch_size": 1,
+        "learning_rate": 1e-4,
+        "warmup": 0,
+        "loss": "squared",
+        "family": "ellipses",
+        "phantoms": 10_000,
+        "validate_every": 1000,
+    },
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -85,26 +112,14 @@ class Settings:
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """The recipe "small", which takes minutes on a CPU, or "paper", which takes a day on a GPU."""
-        if name not in ARCHITECTURES:
-            raise ValueError(f"expected one of the presets {sorted(ARCHITECTURES)}, got {name!r}")
-        if name == "small":
-            return cls()
-        if name == "thorough":
-            return cls(
-                architecture=ARCHITECTURES[name], optimizer="muon", steps=20_000, batch_size=2, validate_every=1000
-            )
-        return cls(
-            architecture=ARCHITECTURES["paper"],
-            steps=100_000,
-            batch_size=1,
-            learning_rate=1e-4,
-            warmup=0,
-            loss="squared",
-            family="ellipses",
-            phantoms=10_000,
-            validate_every=1000,
-        )
+        """A recipe by its name.
+
+        "small" takes minutes on a CPU, and "thorough" hours. "general" made the model that comes with ringwave.
+        "paper" takes a day on a GPU.
+        """
+        if name not in _PRESETS:
+            raise ValueError(f"expected one of the presets {sorted(_PRESETS)}, got {name!r}")
+        return cls(**_PRESETS[name])
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""

@@ -7,6 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ringwave.learned._physics import Physics
+
 _FIRST_STEP = 2.0  # most directions have a third of the largest curvature, or less
 _GROWTH = 1.15  # of the step, at most
 _CAUTION = 0.8  # the step, times the curvature along the last move
@@ -15,28 +17,23 @@ _DUAL_STEP = 1 / 8  # one over ‖∇‖²
 _WEIGHT = 0.15  # of TV, over the residual's RMS
 
 
-def tv_start(
-    forward: Callable[[Tensor], Tensor],
-    adjoint: Callable[[Tensor], Tensor],
-    signals: Tensor,
-    inside: Tensor,
-    iterations: int,
-) -> Tensor:
-    """FISTA for non-negative TV on the pixels `inside`, for an operator of norm one. The prox is one dual step.
+def tv_start(physics: Physics, signals: Tensor, iterations: int) -> Tensor:
+    """FISTA for non-negative TV, with the equalised misfit. The prox is one dual step.
 
     Unlike `ringwave.tv` it never branches on the data, so it compiles into one graph. The step follows the curvature
     along the last move, and the weight follows the residual, which suits it to any level of noise.
     """
-    image = ahead = adjoint(signals).relu() * _FIRST_STEP
+    residual, weighted, inside = -signals, -physics.weighted(signals), physics.table("inside", signals)
+    image = ahead = physics.adjoint(-weighted).relu() * _FIRST_STEP
     along_y = along_x = divergence = behind = torch.zeros_like(image)
-    residual, step = -signals, torch.full_like(_energy(image), _FIRST_STEP)
+    step = torch.full_like(_energy(image), _FIRST_STEP)
     for iteration in range(iterations):
-        earlier, residual = residual, forward(ahead) - signals
-        step = torch.minimum(_GROWTH * step, _CAUTION * _energy(ahead - behind) / _energy(residual - earlier)).clamp(
-            min=1
-        )
-        weight = _WEIGHT * step * (_energy(residual) / math.prod(signals.shape[-2:])).sqrt()
-        target = torch.addcmul(ahead, step, adjoint(residual), value=-1)
+        earlier, residual = residual, physics.forward(ahead) - signals
+        earlier_weighted, weighted = weighted, physics.weighted(residual)
+        curvature = _energy(residual - earlier, weighted - earlier_weighted) / _energy(ahead - behind)
+        step = torch.minimum(_GROWTH * step, _CAUTION / curvature).clamp(min=1)
+        weight = _WEIGHT * step * (_energy(residual, weighted) / math.prod(signals.shape[-2:])).sqrt()
+        target = torch.addcmul(ahead, step, physics.adjoint(weighted), value=-1)
 
         trial = torch.addcmul(target, weight, divergence).relu() * inside * (_DUAL_STEP / weight)
         along_y = along_y + functional.pad(trial.diff(dim=-2), (0, 0, 0, 1))
@@ -64,5 +61,5 @@ def conjugate_gradients(normal: Callable[[Tensor], Tensor], target: Tensor, damp
     return solution
 
 
-def _energy(values: Tensor) -> Tensor:
-    return values.square().sum((-2, -1), keepdim=True) + 1e-12
+def _energy(values: Tensor, weighted: Tensor | None = None) -> Tensor:
+    return (values * (values if weighted is None else weighted)).sum((-2, -1), keepdim=True).abs() + 1e-12
