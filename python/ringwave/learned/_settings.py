@@ -28,7 +28,7 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH | {"ranges": _ANY_SCANNER},
+    "general": _THOROUGH | {"ranges": _ANY_SCANNER, "steps": 12_000},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
