@@ -3,7 +3,8 @@
 import argparse
 from typing import Any
 
-from ringwave._io.settings import SCANNER, Settings, presets
+from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, Settings, presets
+from ringwave._io.unmix_settings import UNMIXING, UnmixSettings
 from ringwave._pipeline.methods import METHODS
 
 
@@ -23,6 +24,26 @@ def add_settings(parser: argparse.ArgumentParser, *groups: str) -> None:
             group.add_argument("--scanner", metavar="scanner.toml|PRESET", help=advice)
 
 
+def add_reconstruction(parser: argparse.ArgumentParser) -> None:
+    """All that say which pictures to make of a scan, and how."""
+    parser.add_argument("--frames", metavar="0,5,10:20", help="indices from 0, and ranges as in Python (default: all)")
+    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
+    add_settings(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+
+
 def settings_from(args: argparse.Namespace) -> Settings:
     """Those that came as flags."""
     return Settings(**{name: getattr(args, name, None) for name in Settings.declared})
+
+
+def add_unmixing(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(UNMIXING)
+    for setting in UnmixSettings.declared.values():
+        options: dict[str, Any] = {"metavar": setting.example, "action": "append" if setting.is_file else "store"}
+        group.add_argument(str(setting), help=setting.help, **options if setting.example else {"action": "store_true"})
+
+
+def unmixing_from(args: argparse.Namespace) -> UnmixSettings:
+    return UnmixSettings(**{name: getattr(args, name) for name in UnmixSettings.declared})

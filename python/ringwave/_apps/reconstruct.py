@@ -14,14 +14,15 @@ import math
 import os
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ringwave._apps import console, flags
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER
+from ringwave._io.settings import METHOD, SCANNER
 
 if TYPE_CHECKING:
+    from ringwave._io.outputs.result import Result
     from ringwave._io.scan import Scan
     from ringwave._io.scanner_file import Request
     from ringwave._pipeline.methods.method import Method
@@ -29,24 +30,31 @@ if TYPE_CHECKING:
 _MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii, .nii.gz or .png") -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans")
     parser.add_argument(
         "-o",
         "--output",
         metavar="OUT",
         required=True,
-        help=".npy, .h5, .tif, .nii, .nii.gz or .png; {name} stands for the scan's name; a folder gets {name}.h5",
+        help=kinds + "; {name} stands for the scan's name; a folder gets {name}.h5",
     )
-    parser.add_argument("--frames", metavar="0,5,10:20", help="indices from 0, and ranges as in Python (default: all)")
-    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    parser.add_argument("--layout", choices=("ringwave", "patato"), default="ringwave", help="of an HDF5 output")
     parser.add_argument("--report", metavar="FILE.png", help="draw how the choices came about; it takes {name} too")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
-    parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    flags.add_settings(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+    flags.add_reconstruction(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    return run_each(args, _reconstructed)
+
+
+def run_each(
+    args: argparse.Namespace,
+    result_of: Callable[["Job"], "Result"],
+    kinds: Sequence[str] = (),
+    other_inputs: Sequence[str] = (),
+) -> int:
+    """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
     from ringwave._io import outputs
     from ringwave._io.scanner_file import request_from
     from ringwave._pipeline.methods.method import method_for
@@ -55,17 +63,19 @@ def run(args: argparse.Namespace) -> int:
     method = method_for(request.settings, request.direct, args.device)
     targets = _targets(args.files, args.output, ".h5")
     reports: Sequence[Path | None] = _targets(args.files, args.report, ".png") if args.report else [None] * len(targets)
+    inputs = [*args.files, *request.files, request.settings.checkpoint or "", *other_inputs]
     for target, report in zip(targets, reports, strict=True):
-        outputs.kind(target)
+        outputs.kind(target, kinds, args.layout)
         if report and (outputs.kind(report, [".png"]) and report.resolve() == target.resolve()):
             raise ValueError(f"the report and the output are both {target}: give the report another name")
         for written in filter(None, (target, report)):
-            outputs.check_apart(written, [*args.files, *request.files, request.settings.checkpoint or ""])
+            outputs.check_apart(written, inputs)
     failures = 0
     for path, target, report in zip(args.files, targets, reports, strict=True):
         try:
             with console.warnings_about(path if len(targets) > 1 else None) as doubts:
-                _reconstruct(path, target, report, doubts, request, method, args)
+                job = Job(path, target, report, doubts, request, method, args)
+                job.write(result_of(job))
         except (ValueError, FileNotFoundError, PermissionError) as error:
             if len(targets) == 1:
                 raise
@@ -101,56 +111,78 @@ def _names(files: list[Path]) -> list[str]:
     return ["_".join(path.relative_to(shared).parts) for path in paths]
 
 
-def _reconstruct(
-    path: Path,
-    target: Path,
-    report: Path | None,
-    doubts: list[str],
-    request: "Request",
-    method: "Method",
-    args: argparse.Namespace,
-) -> None:
-    from tqdm import tqdm
-
-    from ringwave._geometry import describe
-    from ringwave._io import loading, outputs
-    from ringwave._pipeline import run as pipeline
-    from ringwave._pipeline.decide import decide
-
-    say = console.speaker(args.quiet)
-    start = time.perf_counter()
-    scan = loading.scan_from(loading.read(path, request.settings), request, fallback=method.defaults.of(SCANNER))
-    outputs.check_apart(target, scan.files)
-    say("file", f"{path} ({scan.format})")
-    say("signals", describe.signals(scan.signals.shape, scan.signals.dtype))
-    frames = _frames_for_sheet(scan, args) if outputs.kind(target) == ".png" else args.frames
-    choices, sample = decide(scan, request.direct.of(METHOD), method, frames, args.wavelengths)
-    for topic, reason in choices.reasons.items():
-        say(topic, reason)
-    if report:
-        from ringwave._pipeline import report as sheet
-
-        sheet.write(report, path.name, choices, sample, method, doubts)
-        say("wrote", str(report))
-    del sample
-    result = pipeline.run(scan, choices, method)
-    with tqdm(
-        result.images, total=math.prod(result.stack), leave=False, unit=" pictures", delay=1, disable=args.quiet or None
-    ) as images:
-        outputs.write(target, dataclasses.replace(result, images=iter(images), source=os.path.abspath(path)))
-    say("wrote", f"{target}, {' x '.join(map(str, result.shape))}, in {time.perf_counter() - start:.1f} s")
-
-
-def _frames_for_sheet(scan: "Scan", args: argparse.Namespace) -> object:
-    """A contact sheet of a long study shows frames at even steps."""
+def _reconstructed(job: "Job") -> "Result":
     from ringwave._pipeline.decide import selection
 
-    frames, *others = selection.chosen(scan, args.frames, args.wavelengths) or [[0]]
-    each = math.prod(map(len, others))
-    if each > 4 * _MOST_PANELS:
-        raise ValueError(f"{each} pictures a frame are too many for a .png: choose some with --wavelengths")
-    step = math.ceil(len(frames) / max(1, _MOST_PANELS // each))
-    if step == 1:
-        return args.frames
-    warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write .tif", stacklevel=2)
-    return frames[::step]
+    scan = job.scan()
+    frames, *others = selection.chosen(scan, job.args.frames, job.args.wavelengths) or [[0]]
+    return job.pictures(scan, job.frames(frames, math.prod(map(len, others))), job.args.wavelengths)
+
+
+@dataclasses.dataclass
+class Job:
+    """One file's way to its output, in the steps that `reconstruct` and `unmix` share."""
+
+    path: Path
+    target: Path
+    report: Path | None
+    doubts: list[str]
+    request: "Request"
+    method: "Method"
+    args: argparse.Namespace
+    start: float = dataclasses.field(default_factory=time.perf_counter)
+
+    def say(self, topic: str, text: str) -> None:
+        console.speaker(self.args.quiet)(topic, text)
+
+    def scan(self) -> "Scan":
+        from ringwave._geometry import describe
+        from ringwave._io import loading, outputs
+
+        recording = loading.read(self.path, self.request.settings)
+        scan = loading.scan_from(recording, self.request, fallback=self.method.defaults.of(SCANNER))
+        outputs.check_apart(self.target, scan.files)
+        self.say("file", f"{self.path} ({scan.format})")
+        self.say("signals", describe.signals(scan.signals.shape, scan.signals.dtype))
+        return scan
+
+    def frames(self, chosen: Sequence[int], panels_each: int) -> object:
+        """Those that were asked for. But a contact sheet of a long study shows frames at even steps."""
+        from ringwave._io import outputs
+
+        if outputs.kind(self.target) != ".png":
+            return self.args.frames
+        if panels_each > 4 * _MOST_PANELS:
+            raise ValueError(f"{panels_each} pictures a frame are too many for a .png: choose some with --wavelengths")
+        step = math.ceil(len(chosen) / max(1, _MOST_PANELS // panels_each))
+        if step == 1:
+            return self.args.frames
+        warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5", stacklevel=2)
+        return chosen[::step]
+
+    def pictures(self, scan: "Scan", frames: object, wavelengths: object) -> "Result":
+        from ringwave._pipeline import run as pipeline
+        from ringwave._pipeline.decide import decide
+
+        choices, sample = decide(scan, self.request.direct.of(METHOD), self.method, frames, wavelengths)
+        for topic, reason in choices.reasons.items():
+            self.say(topic, reason)
+        if self.report:
+            from ringwave._pipeline import report as sheet
+
+            sheet.write(self.report, self.path.name, choices, sample, self.method, self.doubts)
+            self.say("wrote", str(self.report))
+        del sample
+        return pipeline.run(scan, choices, self.method)
+
+    def write(self, result: "Result") -> None:
+        from tqdm import tqdm
+
+        from ringwave._io import outputs
+
+        options = {"leave": False, "unit": " pictures", "delay": 1, "disable": self.args.quiet or None}
+        with tqdm(result.images, total=math.prod(result.stack), **options) as images:
+            counted = dataclasses.replace(result, images=iter(images), source=os.path.abspath(self.path))
+            outputs.write(self.target, counted, self.args.layout)
+        seconds = time.perf_counter() - self.start
+        self.say("wrote", f"{self.target}, {' x '.join(map(str, result.shape))}, in {seconds:.1f} s")

@@ -8,18 +8,21 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ringwave._io import atomic
-from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.result import MAPS, Result
 
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff", ".png": "png"}
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti"}
 
 
-def kind(path: Path, kinds: Sequence[str] = tuple(_WRITERS)) -> str:
+def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str:
     """The suffix of an output, after the checks that need no result: they come before the work."""
+    kinds = kinds or tuple(_WRITERS)
     suffix = next((suffix for suffix in kinds if path.name.lower().endswith(suffix)), None)
     if suffix is None:
         raise ValueError(f"the output's name must end in {' or '.join(kinds)}, got {path.name!r}")
+    if layout != "ringwave" and _WRITERS.get(suffix) != "hdf5":
+        raise ValueError(f"--layout {layout} is for HDF5, so the output's name must end in .h5 or .hdf5")
     if path.exists() and not path.is_file():
         raise ValueError(f"the output {path} is a folder or a device")
     if not path.parent.is_dir():
@@ -35,13 +38,13 @@ def check_apart(output: Path, inputs: Iterable[str | Path]) -> None:
             raise ValueError(f"the output {output} would overwrite the input {name}: choose another name with -o")
 
 
-def write(path: Path, result: Result) -> None:
-    """An earlier file of that name stays until the new one is whole."""
-    suffix = kind(path)
+def write(path: Path, result: Result, layout: str = "ringwave") -> None:
+    """An earlier file of that name stays until the new one is whole. Another layout has a module of its name."""
+    suffix = kind(path, layout=layout)
+    writer = _WRITERS[suffix] if layout == "ringwave" else layout
     if suffix != ".png":
-        is_float32 = _WRITERS[suffix] in ("tiff", "nifti")
-        atomic.check_room(path, math.prod(result.shape) * (4 if is_float32 else result.dtype.itemsize))
+        maps = 0 if result.unmixing is None else result.stack[0] * (len(MAPS) + len(result.unmixing.names[2:]))
+        values = (math.prod(result.stack) + maps) * math.prod(result.grid.shape)
+        atomic.check_room(path, values * (result.dtype.itemsize if writer in ("npy", "hdf5") else 4))
     with atomic.replacing(path) as draft:
-        importlib.import_module(f"{__name__}.{_WRITERS[suffix]}").write(
-            draft, dataclasses.replace(result, suffix=suffix)
-        )
+        importlib.import_module(f"{__name__}.{writer}").write(draft, dataclasses.replace(result, suffix=suffix))

@@ -2,38 +2,72 @@
 
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
+import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
-from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.result import MAPS, Result
 
 
 def write(path: Path, result: Result) -> None:
+    with hdf5_writing.created(path) as (file, check):
+        axes = describe(file, result)
+
+        def create(name: str, labels: list[str]) -> h5py.Dataset:
+            dataset = file.create_dataset(name, [len(file[label]) for label in labels], result.dtype)
+            dataset.attrs["pixel_size"] = result.grid.pixel_size
+            for dimension, label in zip(dataset.dims, labels, strict=True):
+                dimension.label = label
+                dimension.attach_scale(file[label])
+            return dataset
+
+        images = create("images", axes)
+        if result.unmixing is None:
+            for place, image in zip(np.ndindex(result.shape[:-2]), result.images, strict=True):
+                images[place] = image
+                check()
+            return
+        maps = {name: create(name, ["frame", "y", "x"]) for name in MAPS}
+        if others := result.unmixing.names[2:]:
+            file["other"] = as_text(others)
+            file["other"].make_scale("other")
+            maps["others"] = create("others", ["frame", "other", "y", "x"])
+        for index, frame in enumerate(result.frames()):
+            images[index], found = frame, result.unmixing.maps(frame)
+            for name, dataset in maps.items():
+                if name != "residual" or found[name].any():  # An exact fit's is zero, as is what is never written.
+                    dataset[index] = found[name]
+            check()
+
+
+def describe(file: h5py.File, result: Result) -> list[str]:
+    """Write all but the pictures and the maps, and return the names of the pictures' axes."""
     leading = len(result.chosen)
     names = ["frame", "wavelength"][:leading] if leading <= 2 else [f"axis_{axis}" for axis in range(leading)]
     axes = {name: (np.asarray(indices), "") for name, indices in zip(names, result.chosen, strict=True)}
     if "wavelength" in axes and result.wavelengths is not None:
         axes["wavelength"] = result.wavelengths, "m"
     axes |= {"y": (result.grid.y, "m"), "x": (result.grid.x, "m")}
-    with hdf5_writing.created(path) as (file, check):
-        file.attrs["ringwave_format"], file.attrs["ringwave_version"] = (
-            scanner_file.RESULT_FORMAT,
-            metadata.version("ringwave"),
-        )
-        file.attrs["source"], file.attrs["plane"] = result.source.encode(errors="replace").decode(), result.plane
-        file["settings"] = scanner_file.as_toml(result.settings)
-        images = file.create_dataset("images", result.shape, result.dtype)
-        images.attrs["pixel_size"] = result.grid.pixel_size
-        for dimension, (name, (values, unit)) in zip(images.dims, axes.items(), strict=True):
-            file[name], dimension.label = values, name
+    file.attrs["ringwave_format"] = scanner_file.RESULT_FORMAT
+    file.attrs["ringwave_version"] = metadata.version("ringwave")
+    file.attrs["source"], file.attrs["plane"] = result.source.encode(errors="replace").decode(), result.plane
+    file["settings"] = scanner_file.as_toml(result.settings)
+    for name, (values, unit) in axes.items():
+        file[name] = values
+        file[name].attrs["units"] = unit
+        file[name].make_scale(name)
+    for name, series, unit in (("slice_position", result.slice_positions, "m"), ("time", result.frame_times, "s")):
+        if series is not None:
+            file[name] = series
             file[name].attrs["units"] = unit
-            file[name].make_scale(name)
-            dimension.attach_scale(file[name])
-        for name, series, unit in (("slice_position", result.slice_positions, "m"), ("time", result.frame_times, "s")):
-            if series is not None:
-                file[name] = series
-                file[name].attrs["units"] = unit
-        for place, image in zip(np.ndindex(result.shape[:-2]), result.images, strict=True):
-            images[place] = image
-            check()
+    if result.unmixing is not None:
+        file["spectra"] = result.unmixing.spectra
+        file["spectra"].attrs.update({"names": as_text(result.unmixing.names), **result.unmixing.record})
+    return list(axes)
+
+
+def as_text(names: list[str]) -> Any:
+    """They come from users' files, and HDF5 takes only valid UTF-8 without zeros."""
+    return np.array([name.encode(errors="replace").decode().replace("\0", " ") for name in names], h5py.string_dtype())

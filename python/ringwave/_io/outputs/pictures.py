@@ -9,12 +9,16 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid, Scanner
 
 _DPI = 130
+# From blue for no oxygen to red for all of it. None is near grey, white or black, which the anatomy beneath has.
+SO2_COLOURS = ("#2a3fe0", "#00a8e8", "#38c75a", "#f5c400", "#e8190f")
 
 
 def _unit(length: float) -> tuple[float, str]:
@@ -52,12 +56,15 @@ def sheet(
     columns: int | None = None,
     limits: tuple[float, float] | None = None,
 ) -> None:
-    """One picture, or a contact sheet on one grey scale."""
+    """One picture, or a contact sheet on one grey scale. An image of (2, y, x) is a picture with its sO2."""
     columns = columns or (len(titles) if len(titles) <= 3 else math.ceil(math.sqrt(len(titles))))
     rows = math.ceil(len(titles) / columns)
     side = max(min(6.0, 15 / max(columns, rows)), 1.8)
     shrink = max(1, int(max(grid.shape) / (2 * side * _DPI)))
-    panels = [_shrunk(image, shrink) for image in images]
+    panels, overlays = [], []
+    for image in images:
+        panels.append(_shrunk(image if image.ndim == 2 else image[0], shrink))
+        overlays += [image[1, shrink // 2 :: shrink, shrink // 2 :: shrink].copy()] if image.ndim == 3 else []
     aspect = min(max(grid.shape[0] / grid.shape[1], 0.3), 3)
     size = columns * side * min(1, 1 / aspect) + 1.5, rows * (side * min(1, aspect) + 0.15) + 0.8
     figure = Figure(size, layout="compressed")
@@ -66,14 +73,24 @@ def sheet(
     limits = limits or grey_limits(panels)
     for index, (axis, panel, title) in enumerate(zip(axes.flat, panels, titles, strict=False)):
         drawn = draw_picture(axis, panel, grid, plane, limits)
+        drawn = _draw_so2(axis, overlays[index], drawn) if overlays else drawn
         axis.set_title(title, fontsize="medium", parse_math=False)
         lowest, leftmost = index + columns >= len(panels), index % columns == 0
         axis.set(xlabel=axis.get_xlabel() * lowest, ylabel=axis.get_ylabel() * leftmost)
         axis.tick_params(labelbottom=lowest, labelleft=leftmost)
     for axis in axes.flat[len(panels) :]:
         axis.set_axis_off()
-    figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5)
+    figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5, label="sO₂ (%)" * bool(overlays))
     save(figure, path, heading)
+
+
+def _draw_so2(axis: Axes, so2: NDArray[Any], anatomy: Any) -> Any:
+    """The hue is the sO2 and the brightness the anatomy's, which stays grey where there is no sO2."""
+    scale = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("so2", SO2_COLOURS))
+    colours, grey = scale.to_rgba(100 * so2), anatomy.norm(anatomy.get_array(), clip=True).filled(0)
+    colours[..., :3] *= np.interp(grey, (0, 0.8), (0.2, 1))[..., None]  # The weakest blood must keep its hue.
+    axis.imshow(colours, origin="lower", extent=anatomy.get_extent(), interpolation="nearest")
+    return scale
 
 
 def _shrunk(image: NDArray[Any], factor: int) -> NDArray[Any]:

@@ -9,6 +9,14 @@ from ringwave._io.outputs.result import Result
 
 
 def write(path: Path, result: Result) -> None:
+    heading = f"{Path(result.source).name}: {result.settings.method}, {result.settings.speed_of_sound:g} m/s"
+    heading += f", {result.orientation}" * bool(result.orientation)
+    if result.unmixing is not None:
+        maps, is_alone = result.unmixing.maps, list(result.chosen[0]) == [0]
+        layers = (np.stack([frame.mean(axis=0), maps(frame)["so2"]]) for frame in result.frames())
+        titles = ["" if is_alone else f"frame {frame}" for frame in result.chosen[0]]
+        pictures.sheet(path, layers, titles, result.grid, heading, result.plane)
+        return
     titles = []
     for place in np.ndindex(result.shape[:-2]):
         parts = [f"frame {result.chosen[0][place[0]]}"] if place and result.chosen[0] != range(1) else []
@@ -17,7 +25,5 @@ def write(path: Path, result: Result) -> None:
         else:
             parts += [f"{result.chosen[axis][place[axis]]}" for axis in range(1, len(place)) if result.shape[axis] > 1]
         titles.append(", ".join(parts))
-    heading = f"{Path(result.source).name}: {result.settings.method}, {result.settings.speed_of_sound:g} m/s"
-    heading += f", {result.orientation}" * bool(result.orientation)
     columns = result.stack[1] if min(result.stack) > 1 and result.stack[0] <= 3 * result.stack[1] <= 36 else None
     pictures.sheet(path, result.images, titles, result.grid, heading, result.plane, columns)

@@ -2,14 +2,25 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid
 from ringwave._io.settings import Settings
+
+MAPS = ("hb", "hbo2", "thb", "so2", "residual")
+
+
+class Unmixing(NamedTuple):
+    """How a frame's pictures give its maps."""
+
+    names: list[str]  # of the absorbers: hb, hbo2 and any others
+    spectra: NDArray[np.float64]  # (wavelength, absorber)
+    record: Mapping[str, Any]  # the other settings that were used
+    maps: Callable[[NDArray[Any]], Mapping[str, Any]]  # from (wavelength, y, x): MAPS, and a list of the "others"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -26,6 +37,7 @@ class Result:
     wavelengths: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
+    unmixing: Unmixing | None = None  # only with the axes of `in_frames`
 
     @property
     def orientation(self) -> str:
@@ -40,3 +52,22 @@ class Result:
         """(frames, wavelengths), whatever the number of leading axes."""
         leading = self.shape[:-2]
         return (math.prod(leading[:-1]), leading[-1]) if len(leading) > 1 else (math.prod(leading), 1)
+
+    def in_frames(self) -> "Result":
+        """With the leading axes (frame, wavelength). A single axis is the wavelengths', if the scan names those."""
+        if len(self.chosen) == 2:
+            return self
+        chosen: list[Sequence[int]] = [range(size) for size in self.stack]
+        if len(self.chosen) == 1:
+            chosen = [self.chosen[0], range(1)] if self.wavelengths is None else [range(1), self.chosen[0]]
+        result = dataclasses.replace(self, chosen=chosen, shape=(*map(len, chosen), *self.grid.shape))
+        has_frames = len(self.chosen) == 1 and self.wavelengths is None
+        return result if has_frames else dataclasses.replace(result, slice_positions=None, frame_times=None)
+
+    def frames(self) -> Iterator[NDArray[Any]]:
+        """The images as (wavelength, y, x), in one array that each frame overwrites."""
+        frame = np.empty((self.stack[1], *self.grid.shape), self.dtype)
+        for (_, wavelength), image in zip(np.ndindex(self.stack), self.images, strict=True):
+            frame[wavelength] = image
+            if wavelength == len(frame) - 1:
+                yield frame

@@ -1,0 +1,111 @@
+"""HDF5 in PATATO's layout, so that scripts written for PATATO's results run on ours."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ringwave._io import hdf5, hdf5_writing
+from ringwave._io.outputs.hdf5 import as_text, describe
+from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.volume import volume_of
+
+_SPELLINGS = {name.lower(): name for name in ("Hb", "HbO2", "ICG", "Melanin", "Lipid", "H2O")}  # PATATO looks these up.
+_TABLES = ("Z-POS", "RUN", "REPETITION", "timestamp", "TEMPERATURE", "OverallCorrectionFactor", "POWER")
+_TICKS = 1e7  # of its clock, in a second
+
+
+def write(path: Path, result: Result) -> None:
+    """Each kind of image is float32 of (frame, wavelength or absorber or 1, z, y, x), in KIND/METHOD/0."""
+    result = result.in_frames()
+    frames, count = result.stack
+    if result.wavelengths is None:
+        warnings.warn("the scan names no wavelengths, so PATATO gets their indices", stacklevel=2)
+    nanometres = (
+        np.array(result.chosen[1], float) if result.wavelengths is None else (result.wavelengths * 1e9).round(6)
+    )
+    method = f"ringwave {result.settings.method}"
+    shared = _grid_attributes(result) | {"RECONSTRUCTION_ALGORITHM": method, "wavelengths": nanometres}
+    with hdf5_writing.created(path) as (file, check):
+        describe(file, result)
+        file["wavelengths"] = nanometres
+        shared |= _describe_scan(file, result)
+
+        def create(kind: str, layers: int) -> h5py.Dataset:
+            dataset = file.create_dataset(f"{kind}/{method}/0", (frames, layers, 1, *result.grid.shape), np.float32)
+            dataset.attrs.update(shared)
+            return dataset
+
+        images, maps = create("recons", count), {}
+        file.attrs["images"], images.attrs["pixel_size"] = images.name, result.grid.pixel_size
+        if result.unmixing is not None:
+            names = [_SPELLINGS.get(name, name) for name in result.unmixing.names]
+            shared |= {"SPECTRA": as_text(names), "WAVELENGTHS": nanometres, "SUFFIX": ""}
+            maps = {kind: create(kind, 1) for kind in ("so2", "thb", "residual")}
+            unmixed = create("unmixed", len(names))
+        for index, frame in enumerate(result.frames()):
+            images[index, :, 0] = frame
+            if result.unmixing is not None:
+                found = result.unmixing.maps(frame)
+                unmixed[index, :, 0] = [found["hb"], found["hbo2"], *found["others"]]
+                for kind, dataset in maps.items():
+                    dataset[index, 0, 0] = found[kind]
+            check()
+
+
+def _grid_attributes(result: Result) -> dict[str, Any]:
+    """A field of view is a width about the origin, or else the first and the last pixel's place."""
+    grid = result.grid
+    attributes: dict[str, Any] = {}
+    for name, places in (("X", grid.x), ("Y", grid.y), ("Z", np.zeros(1))):
+        attributes[f"RECONSTRUCTION_N{name}"] = len(places)
+        view = places[[0, -1]] if grid.center_x or grid.center_y else (len(places) - 1) * grid.pixel_size
+        attributes[f"RECONSTRUCTION_FIELD_OF_VIEW_{name}"] = view
+    return attributes
+
+
+def _describe_scan(file: h5py.File, result: Result) -> dict[str, Any]:
+    """Write what PATATO slices a scan and places its regions by, and return the attributes that its images repeat."""
+    frames, settings = result.stack[0], result.settings
+    heights = np.zeros(frames) if result.slice_positions is None else result.slice_positions * 1e3
+    with warnings.catch_warnings(action="ignore"):  # Uneven slices are no trouble here.
+        volume = volume_of(result)
+    has_slices = volume.slice_step is not None
+    columns = {
+        "Z-POS": heights,
+        "RUN": volume.times + 1 if has_slices else np.ones(frames, int),
+        "REPETITION": np.ones(frames, int) if has_slices else np.add(result.chosen[0], 1),
+        "timestamp": np.full(frames, np.nan) if result.frame_times is None else result.frame_times * _TICKS,
+    }
+    tables = {name: np.repeat(column[:, None], result.stack[1], axis=1) for name, column in columns.items()}
+    own_tables, words = _from_the_scan(result)
+    file.update(tables | own_tables)
+    words = {"name": Path(result.source).stem, "comment": ""} | words
+    file.attrs.update(dict(zip(words, as_text(list(words.values())), strict=True)))
+    repeated = {"name": file.attrs["name"], "fs": settings["sampling_rate"], "speedofsound": settings["speed_of_sound"]}
+    file.attrs.update(repeated)
+    # PATATO asks the signals for a scan's name and shape. They stay in the scan, so these have no samples.
+    file.create_dataset("raw_data", (*result.stack, len(settings["angles"]), 0), np.float32).attrs.update(repeated)
+    return repeated
+
+
+def _from_the_scan(result: Result) -> tuple[dict[str, Any], dict[str, str]]:
+    """A scan in PATATO's own format hands on its tables for the chosen pulses, and its name, date and comment."""
+    source, (frames, wavelengths) = Path(result.source), result.chosen
+    if not hdf5.is_hdf5(source):
+        return {}, {}
+    with hdf5.opened(source) as scan:
+        if "ringwave_format" in scan.attrs or "raw_data" not in scan:
+            return {}, {}
+        tables = {
+            name: table[np.ix_(frames, wavelengths)]
+            for name in _TABLES
+            if np.ndim(table := hdf5.value(scan, name)) == 2
+            and table.dtype.kind in "iuf"
+            and table.shape[0] > max(frames)
+            and table.shape[1] > max(wavelengths)
+        }
+        words = {name: hdf5.text(hdf5.attribute(scan, name)) for name in ("name", "date", "comment")}
+    return tables, {name: word for name, word in words.items() if word}

@@ -1,0 +1,63 @@
+"""The few operations of unmixing in which arrays and tensors differ. Arrays need no Torch."""
+
+import contextlib
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Up to this many products, BLAS starts no threads of its own. They would spin on, and slow the operators that follow.
+_PRODUCTS = 2**18
+
+
+def library_of(values: Any) -> Any:
+    """NumPy or Torch."""
+    torch = sys.modules.get("torch")
+    return torch if torch and isinstance(values, torch.Tensor) else np
+
+
+def real(images: Any) -> Any:
+    """As float64 if they are that precise, and otherwise as float32."""
+    if (library := library_of(images)) is not np:
+        if images.is_complex():
+            raise TypeError(f"expected real images, got {images.dtype}")
+        return images if images.dtype == library.float64 else images.float()
+    array = np.asarray(images)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"expected real images, got {array.dtype if array.ndim else type(images).__name__}")
+    array = array.astype(np.float64 if array.dtype.kind == "f" and array.itemsize >= 8 else np.float32, copy=False)
+    return np.where(images.mask, np.nan, array) if np.ma.is_masked(images) else array
+
+
+def quietly() -> contextlib.AbstractContextManager[Any]:
+    """A pixel that is not finite spoils only itself, so NumPy need not warn of it."""
+    return np.errstate(invalid="ignore", divide="ignore")
+
+
+def product(matrix: NDArray[np.float64], pixels: Any) -> Any:
+    """matrix @ pixels, in the type of the pixels, which are (..., row, pixel)."""
+    if (library := library_of(pixels)) is not np:
+        factors = library.tensor(matrix, dtype=pixels.dtype, device=pixels.device)
+        # Autocast and TF32 would round a matrix product, and the amounts are small differences of large terms.
+        return sum(factors[:, row, None] * pixels[..., row, None, :] for row in range(matrix.shape[1]))
+    out = np.empty((*pixels.shape[:-2], len(matrix), pixels.shape[-1]), pixels.dtype)
+    factors, step = matrix.astype(pixels.dtype), max(_PRODUCTS // matrix.size, 1)
+    for start in range(0, pixels.shape[-1], step):
+        np.matmul(factors, pixels[..., start : start + step], out=out[..., start : start + step])
+    return out
+
+
+def norms(pixels: Any) -> Any:
+    """Of each pixel, over the rows."""
+    if (library := library_of(pixels)) is not np:
+        return library.linalg.vector_norm(pixels, dim=-2)
+    squares = np.einsum("...rp,...rp->...p", pixels, pixels)
+    return np.sqrt(squares, out=squares)
+
+
+def ranked(values: Any, rank: int) -> Any:
+    """The value that has `rank` smaller ones along the last axis, which is kept."""
+    if library_of(values) is not np:
+        return values.kthvalue(rank + 1, keepdim=True).values
+    return np.partition(values, rank)[..., rank, None]

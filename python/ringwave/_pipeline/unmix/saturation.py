@@ -1,0 +1,48 @@
+"""sO2, and where there is enough haemoglobin for it to mean something. Maps are (..., pixel) here."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ringwave._pipeline.unmix import arrays
+
+_LEAST_SHARE = 0.05  # of the peak. Streaks reach this even without noise, and have the colour of what casts them.
+_ABOVE_NOISE = 4.0  # standard deviations, which noise passes in three pixels of a 333 x 333 picture
+_QUARTILE = 0.6745  # Half of Gaussian noise lies within this many standard deviations.
+_LAG = 5  # pixels, past which a probe's noise is nearly independent
+_FEWEST, _SAMPLED = 256, 4096  # pixels give the noise to 12% and to 3%.
+
+
+def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
+    """For each frame. `signed` is the total of plain least squares, whose noise is not cut off at zero."""
+    library = arrays.library_of(thb)
+    peak = library.amax(thb, -1)[..., None]
+    if library is not np or not np.isfinite(peak).all():
+        peak, signed = library.amax(_finite(thb), -1)[..., None], _finite(signed)
+    if not isinstance(threshold, str):
+        return threshold * peak.clip(0, np.inf)
+    noise = _noise(signed) if thb.shape[-1] >= _FEWEST else 0 * peak
+    return library.maximum(_LEAST_SHARE * peak, _ABOVE_NOISE * noise).clip(0, np.inf)
+
+
+def _noise(signed: Any) -> Any:
+    """Noise is both negative and rough. A band-pass's halo is only the first, and fine anatomy only the second."""
+    step = signed.shape[-1] // _SAMPLED | 1
+    later = signed[..., _LAG::step]
+    changes, count = abs(later - signed[..., :-_LAG:step]), later.shape[-1]
+    negative, rough = -arrays.ranked(later, count // 4), arrays.ranked(changes, count // 2) / math.sqrt(2)
+    return arrays.library_of(signed).minimum(negative, rough) / _QUARTILE
+
+
+def of(hbo2: Any, thb: Any, least: Any) -> Any:
+    library, is_defined = arrays.library_of(thb), thb > least
+    if library is not np:  # A division by zero would spoil the gradients even where its result is dropped.
+        return library.where(is_defined, (hbo2 / library.where(is_defined, thb, 1)).clip(0, 1), math.nan)
+    so2 = hbo2 / thb
+    np.copyto(so2.clip(0, 1, out=so2), np.nan, where=~is_defined)
+    return so2
+
+
+def _finite(values: Any) -> Any:
+    return arrays.library_of(values).nan_to_num(values, nan=0.0, posinf=0.0, neginf=0.0)
