@@ -8,6 +8,8 @@ from ._operators.measurement import Measurement as Measurement
 from ._operators.ring import RingOperator as RingOperator
 from ._pipeline.clean import clean as clean
 from ._pipeline.run import reconstruct as reconstruct
+from ._pipeline.unmix import Unmixed as Unmixed
+from ._pipeline.unmix import unmix as unmix
 from ._solvers import Solution as Solution
 from ._solvers import nnls as nnls
 from ._solvers import tv as tv
