@@ -16,7 +16,7 @@ import ringwave
 from ringwave._apps import console
 
 # Each is a module here with a docstring, `add_arguments(parser)` and `run(args)`. Heavy imports wait for `run`.
-_COMMANDS = ("reconstruct", "unmix", "info", "simulate", "example", "demo", "train", "check")
+_COMMANDS = ("reconstruct", "unmix", "view", "info", "simulate", "example", "demo", "train", "check")
 
 
 class _Parser(argparse.ArgumentParser):

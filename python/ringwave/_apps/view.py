@@ -1,0 +1,56 @@
+"""Look through a scan in napari.
+
+Frames and wavelengths are reconstructed as their sliders move. The speed of sound, the band, the phase, the method and
+TV's weight are controls, and a button saves them as a scanner.toml. It needs: pip install 'ringwave[view]'
+
+  ringwave view mouse.hdf5
+  ringwave view sinogram.npy --scanner scanner.toml
+"""
+
+import argparse
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+from ringwave._apps import console, flags
+
+_INSTALL = "pip install 'ringwave[view]'"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=Path, help="a scan of any kind that `reconstruct` reads")
+    flags.add_unmixing(parser)
+    flags.add_reconstruction(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_that_a_window_can_open()
+    from ringwave._apps.viewer.study import Study
+    from ringwave._io import loading
+    from ringwave._io.scanner_file import request_from
+    from ringwave._io.settings import SCANNER
+    from ringwave._pipeline.methods.method import method_for
+    from ringwave._pipeline.unmix.study import with_wavelengths
+
+    request = request_from(flags.settings_from(args), args.scanner)
+    method = method_for(request.settings, request.direct, args.device)
+    scan = loading.scan_from(loading.read(args.file, request.settings), request, method.defaults.of(SCANNER))
+    wavelengths = args.wavelengths
+    if scan.wavelengths is None and "m" in (wavelengths or ""):  # With a unit they are names, as for `unmix`.
+        scan, wavelengths = with_wavelengths(scan, wavelengths), None
+    study = Study(args.file, scan, method, flags.unmixing_from(args), args.frames, wavelengths)
+    for topic, reason in study.reasons.items():
+        console.speaker(args.quiet)(topic, reason)
+
+    from ringwave._apps.viewer import window
+
+    window.run(study)
+
+
+def _check_that_a_window_can_open() -> None:
+    """Qt would end the process without a screen, and napari's advice is not about our extra."""
+    if not importlib.util.find_spec("napari") or not any(map(importlib.util.find_spec, ("PySide6", "PyQt6", "PyQt5"))):
+        raise ImportError(f"the viewer needs napari and Qt: {_INSTALL}")
+    if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        raise OSError("the viewer needs a screen, and DISPLAY is not set: use ssh -X, or reconstruct to a .png")

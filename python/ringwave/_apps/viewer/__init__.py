@@ -1,0 +1,1 @@
+"""The napari plugin. Only `ringwave view` and napari itself import it."""

@@ -1,0 +1,166 @@
+"""The controls beside the picture."""
+
+import functools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import Qt, Signal
+from qtpy.QtWidgets import QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QWidget
+
+from ringwave._apps import console
+from ringwave._apps.viewer.dial import Dial
+from ringwave._apps.viewer.study import Drawing, Request, Study
+from ringwave._apps.viewer.worker import Worker
+from ringwave._geometry import units
+from ringwave._io.outputs.pictures import grey_limits
+from ringwave._io.settings import Settings
+from ringwave._pipeline.methods import METHODS
+
+_SPEED_RANGE = 0.1  # to either side, which reaches from fat to muscle
+_STEPS = 121  # of a slider of frequencies or weights
+_WEIGHT_RANGE = 100  # times, to either side of the usual weight
+_WIDTH_PIXELS = 360
+
+
+class Panel(QWidget):  # type: ignore[misc]
+    """Asks the worker for a drawing whenever a slider or a control moves, and puts what comes into the layers."""
+
+    _arrived = Signal(object)  # on the worker's thread
+    drawn = Signal(object)  # on the interface's, with a Drawing or an error
+
+    def __init__(self, viewer: Any, layers: list[Any]) -> None:
+        """`layers` are the anatomy, and sO2 if there is one."""
+        super().__init__()
+        self._viewer, self._layers, self._arrays = viewer, layers, [layer.data for layer in layers]
+        self.study: Study = layers[0].data.study
+        self.request: Request | None = None
+        self._method_of_limits, self._blank = self.study.layout.settings.method, layers[0].data.shown * np.nan
+        self._add_controls()
+        self._worker = Worker[Drawing](self._arrived.emit)
+        self._arrived.connect(self._show, Qt.ConnectionType.QueuedConnection)
+        self._events = [viewer.dims.events.point, *(layer.events.visible for layer in layers[1:])]
+        for event in self._events:
+            event.connect(self._redraw)
+        for array in self._arrays:
+            array.is_on_screen = lambda place: place == self._place()
+        self._redraw()
+
+    def detach(self) -> None:
+        self._worker.close()
+        for event in self._events:
+            event.disconnect(self._redraw)
+        for array in self._arrays:
+            array.is_on_screen = lambda place: False
+
+    def _add_controls(self) -> None:
+        settings, scanner = self.study.layout.settings, self.study.scanner
+        step = 10.0 ** (math.floor(math.log10(speed := scanner.speed_of_sound)) - 3)  # 1 m/s in tissue
+        speeds = step * np.arange(round(speed * (1 - _SPEED_RANGE) / step), round(speed * (1 + _SPEED_RANGE) / step))
+        highest, hertz = scanner.sampling_rate / 2, functools.partial(units.show, unit="Hz", digits=3)
+        lows = np.append(0, np.geomspace(highest / 2e4, highest / 4, _STEPS))
+        low, high = settings.band or (0, highest)
+        weights = self.study.usual_weight(0) * np.geomspace(1 / _WEIGHT_RANGE, _WEIGHT_RANGE, _STEPS)
+        rows: list[tuple[str, str, Any, Any, Any]] = [
+            ("speed of sound", "speed_of_sound", speeds, "{:g} m/s".format, speed),
+            ("band from", "band", lows, hertz, low),
+            ("band to", "band", np.geomspace(highest / 50, highest, _STEPS), hertz, high),
+            ("phase", "phase", np.radians(np.arange(-180, 181)), _in_degrees, settings.phase),
+            ("TV weight", "weight", weights, "{:.3g}".format, settings.get("weight", "auto")),
+        ]
+        form = QFormLayout(self)
+        self.dials: dict[str, list[Dial]] = {}  # by setting
+        for label, name, values, written, start in rows:
+            dial = Dial(values, written, start, functools.partial(self._dialled, name))
+            self.dials.setdefault(name, []).append(dial)
+            form.addRow(label, dial)
+        self.method = QComboBox()
+        self.method.addItems([name for name in METHODS if name != "lpd" or settings.method == name])
+        self.method.setCurrentText(settings.method)
+        self.method.currentTextChanged.connect(lambda name: self._change(Settings(method=name)))
+        self.dials["weight"][0].setEnabled(settings.method == "tv")
+        self.save = QPushButton("Save scanner.toml")
+        self.save.clicked.connect(self._save)
+        self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)  # Errors quote users' files.
+        form.insertRow(len(rows) - 1, "method", self.method)
+        form.addRow(self.save)
+        form.addRow(self.status)
+        if self.study.unmixer is None:
+            form.addRow(QLabel(self.study.reasons["unmixing"], wordWrap=True, textFormat=Qt.TextFormat.PlainText))
+        self.setMinimumWidth(_WIDTH_PIXELS)
+
+    def _dialled(self, name: str) -> None:
+        dials = self.dials[name]
+        texts = [dial.field.text().strip() for dial in dials]
+        try:
+            change = Settings(**{name: texts if len(dials) > 1 else texts[0]})
+            if name != "weight" and change[name] == "auto":
+                raise ValueError(f"give a number here: {Settings.declared[name]} auto works as the scan is opened")
+        except ValueError as error:
+            self.status.setText(f"Not changed: {error}")
+            return
+        for dial, value in zip(dials, change[name] if len(dials) > 1 else [change[name]], strict=True):
+            dial.point_at(value)
+        self._change(change)
+
+    def _change(self, change: Settings) -> None:
+        self.dials["weight"][0].setEnabled(self.method.currentText() == "tv")
+        self.study.changes |= change
+        self._redraw()
+
+    def _place(self) -> tuple[int, int]:
+        """Another layer can make the sliders longer than ours."""
+        indices = self._layers[0].world_to_data(self._viewer.dims.point)[:2]
+        frame, wavelength = np.clip(np.round(indices), 0, np.subtract(self.study.layout.shape[:2], 1)).astype(int)
+        return int(frame), int(wavelength)
+
+    def _redraw(self, event: Any = None) -> None:
+        request = Request(self.study.changes, *self._place(), with_so2=any(each.visible for each in self._layers[1:]))
+        if request != self.request:
+            self.request = request
+            self.status.setText(f"{self._in_words(request)}: working")
+            self._worker.start(self.study.drawings(request))
+
+    def _show(self, result: Drawing | Exception) -> None:
+        """After an error nothing is shown, since the last picture is not the one that was asked for."""
+        if isinstance(result, Exception):
+            pictures: list[Any] = [None, None]
+            self.status.setText(f"No picture: {console.cause(result)}")
+        else:
+            pictures, request = [result.picture, result.so2], result.request
+            if (method := request.changes.method or self._method_of_limits) != self._method_of_limits:
+                limits, self._method_of_limits = grey_limits([result.picture]), method  # Each has a scale of its own.
+                self._layers[0].contrast_limits_range = self._layers[0].contrast_limits = limits
+            if request == self.request and (result.so2 is not None or not request.with_so2):
+                self.status.setText(self._in_words(request))
+        for layer, array, picture in zip(self._layers, self._arrays, pictures, strict=False):
+            if array.shown is not (picture := self._blank if picture is None else picture):
+                array.shown = picture
+                layer.refresh(extent=False, highlight=False)
+        self.drawn.emit(result)
+
+    def _in_words(self, request: Request) -> str:
+        """The sliders show only indices."""
+        layout = self.study.layout
+        words = [f"frame {layout.chosen[0][request.frame]}"]
+        if layout.wavelengths is not None:
+            words.append(f"{layout.wavelengths[request.wavelength] * 1e9:g} nm")
+        if layout.slice_positions is not None and np.isfinite(height := layout.slice_positions[request.frame]):
+            words.append(f"slice at {units.show(height, 'm')}")
+        return ", ".join(words)
+
+    def _save(self) -> None:
+        proposed = self.study.path.absolute().with_name("scanner.toml")
+        name, _ = QFileDialog.getSaveFileName(self, "Save the settings", str(proposed), "TOML (*.toml)")
+        if name:
+            try:
+                self.study.save(Path(name))
+            except (ValueError, OSError, RuntimeError) as error:
+                self.status.setText(f"Not saved: {console.cause(error)}")
+            else:
+                self.status.setText(f"Saved. Use it with --scanner {Path(name).name}")
+
+
+def _in_degrees(angle: float) -> str:
+    return f"{math.degrees(angle):.4g} deg"

@@ -1,0 +1,71 @@
+"""A study in a napari window."""
+
+from typing import Any
+
+import napari
+from qtpy.QtCore import QTimer
+
+from ringwave._apps.viewer import layers
+from ringwave._apps.viewer.panel import Panel
+from ringwave._apps.viewer.study import Study
+
+
+def run(study: Study) -> None:
+    """Until the window is closed."""
+    found = layers.of(study)  # A bad first frame is an error before any window opens.
+    show(napari.Viewer(title="ringwave"), found)
+    napari.run()
+
+
+def show(viewer: Any, found: list[Any]) -> Panel:
+    """Add what `layers.of` gave, with its controls."""
+    _hold_still(found, True)
+    return _add_panel(viewer, [viewer.add_image(pictures, **looks) for pictures, looks, _ in found])
+
+
+def add_panel_once_shown(found: list[Any]) -> None:
+    """A reader is given no viewer, and napari adds its layers only after it has returned."""
+
+    def add() -> None:
+        if ours := [layer for pictures, *_ in found for layer in viewer.layers if layer.data is pictures]:
+            _add_panel(viewer, ours)
+        else:
+            _hold_still(found, False)
+
+    if viewer := napari.current_viewer():
+        _hold_still(found, True)
+        QTimer.singleShot(0, add)
+
+
+def _hold_still(found: list[Any], is_still: bool) -> None:
+    """napari moves the sliders as it adds a layer, and would wait for each picture."""
+    for pictures, *_ in found:
+        pictures.is_on_screen = lambda place: is_still
+
+
+def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
+    anatomy, dims = ours[0], viewer.dims
+    viewer.scene.camera.orientation2d = ("up", "right")
+    viewer.canvas.overlays.scale_bar.visible = True
+    dims.rollable = (
+        *dims.rollable[:-4],
+        False,
+        False,
+        True,
+        True,
+    )  # A cut across the frames would reconstruct them all.
+    for layer in ours[1:]:
+        layer.colorbar.visible = True
+    dims.set_point((dims.ndim - 4, dims.ndim - 3), (0, 0))
+    panel = Panel(viewer, ours)
+    dock = viewer.window.add_dock_widget(panel, name=f"ringwave: {anatomy.name}")
+    viewer.layers.selection.active = anatomy
+
+    def close(event: Any) -> None:
+        if event.value is anatomy:
+            viewer.layers.events.removed.disconnect(close)
+            panel.detach()
+            viewer.window.remove_dock_widget(dock)
+
+    viewer.layers.events.removed.connect(close)
+    return panel
