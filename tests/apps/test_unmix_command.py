@@ -99,7 +99,8 @@ def test_a_picture_has_the_saturations_colour_where_the_blood_is(ringwave, tmp_p
 
 
 def test_memory_does_not_grow_with_the_study(ringwave, tmp_path, monkeypatch):
-    monkeypatch.setattr("ringwave._io.signals._BLOCK_BYTES", 1)
+    monkeypatch.setattr("ringwave._io.signals._BLOCK_BYTES", 1)  # Such small frames would all fit into these buffers.
+    monkeypatch.setattr("ringwave._io.outputs.frames._WAITING_VALUES", 0)
     peaks = []
     for frames in (2, 2, 40):
         scan = blood.write_study(tmp_path / "blood.hdf5", [0.5] * frames)
@@ -142,6 +143,20 @@ def test_errors_name_their_cause_and_leave_no_file(ringwave, scan, arguments, ca
         del empty["images"]
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert cause in ringwave("unmix", *arguments.split(), fails=True).err
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("layout", ["ringwave", "patato"])
+def test_a_disk_that_fills_up_keeps_the_earlier_result(ringwave, scan, layout):
+    resource = pytest.importorskip("resource")
+    ringwave("unmix", scan, *FLAGS, "--layout", layout, "-o", "out.h5")
+    before, limits = {path: path.read_bytes() for path in Path().iterdir()}, resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (Path("out.h5").stat().st_size // 2, limits[1]))
+    try:
+        outcome = ringwave("unmix", scan, *FLAGS, "--layout", layout, "-o", "out.h5", fails=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "so it was not written" in outcome.err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 

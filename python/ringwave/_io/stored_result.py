@@ -73,7 +73,7 @@ def read(path: Path) -> StoredResult | None:
             grid=Grid(shape=(len(y), len(x)), pixel_size=hdf5.attribute(dataset, "pixel_size"), **middle),
             chosen=chosen,
             settings=settings,
-            plane="".join(name for name in "xyz" if name in (hdf5.text(hdf5.attribute(file, "plane")) or "xy")),
+            plane=plane if (plane := hdf5.text(hdf5.attribute(file, "plane")) or "") in ("xz", "yz") else "xy",
             slice_positions=axis("slice_position", 0) if leading else None,
             frame_times=axis("time", 0) if leading else None,
         )

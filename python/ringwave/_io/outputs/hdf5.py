@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
+from ringwave._io.outputs import frames
 from ringwave._io.outputs.result import MAPS, Result
 
 
@@ -24,22 +25,25 @@ def write(path: Path, result: Result) -> None:
             return dataset
 
         images = create("images", axes)
-        if result.unmixing is None:
+        if (unmixing := result.unmixing) is None:
             for place, image in zip(np.ndindex(result.shape[:-2]), result.images, strict=True):
                 images[place] = image
                 check()
             return
         maps = {name: create(name, ["frame", "y", "x"]) for name in MAPS}
-        if others := result.unmixing.names[2:]:
+        if others := unmixing.names[2:]:
             file["other"] = as_text(others)
             file["other"].make_scale("other")
             maps["others"] = create("others", ["frame", "other", "y", "x"])
-        for index, frame in enumerate(result.frames()):
-            images[index], found = frame, result.unmixing.maps(frame)
+
+        def add(index: int, frame: Any) -> None:
+            images[index], found = frame, unmixing.maps(frame)
             for name, dataset in maps.items():
                 if name != "residual" or found[name].any():  # An exact fit's is zero, as is what is never written.
                     dataset[index] = found[name]
             check()
+
+        frames.for_each(result, path, add)
 
 
 def describe(file: h5py.File, result: Result) -> list[str]:

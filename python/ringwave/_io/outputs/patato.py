@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5, hdf5_writing
+from ringwave._io.outputs.frames import for_each
 from ringwave._io.outputs.hdf5 import as_text, describe
 from ringwave._io.outputs.result import Result
 from ringwave._io.outputs.volume import volume_of
@@ -45,7 +46,8 @@ def write(path: Path, result: Result) -> None:
             shared |= {"SPECTRA": as_text(names), "WAVELENGTHS": nanometres, "SUFFIX": ""}
             maps = {kind: create(kind, 1) for kind in ("so2", "thb", "residual")}
             unmixed = create("unmixed", len(names))
-        for index, frame in enumerate(result.frames()):
+
+        def add(index: int, frame: Any) -> None:
             images[index, :, 0] = frame
             if result.unmixing is not None:
                 found = result.unmixing.maps(frame)
@@ -53,6 +55,8 @@ def write(path: Path, result: Result) -> None:
                 for kind, dataset in maps.items():
                     dataset[index, 0, 0] = found[kind]
             check()
+
+        for_each(result, path, add)
 
 
 def _grid_attributes(result: Result) -> dict[str, Any]:

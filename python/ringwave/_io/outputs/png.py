@@ -13,7 +13,8 @@ def write(path: Path, result: Result) -> None:
     heading += f", {result.orientation}" * bool(result.orientation)
     if result.unmixing is not None:
         maps, is_alone = result.unmixing.maps, list(result.chosen[0]) == [0]
-        layers = (np.stack([frame.mean(axis=0), maps(frame)["so2"]]) for frame in result.frames())
+        stacks = map(np.stack, result.frames())
+        layers = (np.stack([frame.mean(axis=0), maps(frame)["so2"]]) for frame in stacks)
         titles = ["" if is_alone else f"frame {frame}" for frame in result.chosen[0]]
         pictures.sheet(path, layers, titles, result.grid, heading, result.plane)
         return

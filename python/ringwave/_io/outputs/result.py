@@ -64,10 +64,6 @@ class Result:
         has_frames = len(self.chosen) == 1 and self.wavelengths is None
         return result if has_frames else dataclasses.replace(result, slice_positions=None, frame_times=None)
 
-    def frames(self) -> Iterator[NDArray[Any]]:
-        """The images as (wavelength, y, x), in one array that each frame overwrites."""
-        frame = np.empty((self.stack[1], *self.grid.shape), self.dtype)
-        for (_, wavelength), image in zip(np.ndindex(self.stack), self.images, strict=True):
-            frame[wavelength] = image
-            if wavelength == len(frame) - 1:
-                yield frame
+    def frames(self) -> Iterator[tuple[NDArray[Any], ...]]:
+        """The images, with each frame's wavelengths together."""
+        return zip(*[iter(self.images)] * self.stack[1], strict=True)

@@ -29,7 +29,7 @@ class Fit:
             is_pair = len(self._lengths) == 2 and self._overlaps[0, 1] >= 0
             amounts = self._of_a_pair(free) if is_pair else self._of_the_best_set(free)
         elif len(self._spectra) == len(self._lengths):
-            return free, amounts, abs(free[..., 0, :] * 0)  # The fit is exact, but NaN stays NaN.
+            return free, amounts, free[..., 0, :] - free[..., 0, :]  # The fit is exact, but NaN stays NaN.
         misfit = arrays.product(self._spectra, amounts)
         misfit -= pixels
         return free, amounts, arrays.norms(misfit)
