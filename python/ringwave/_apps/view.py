@@ -10,6 +10,7 @@ TV's weight are controls, and a button saves them as a scanner.toml. It needs: p
 import argparse
 import importlib.util
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -45,6 +46,9 @@ def run(args: argparse.Namespace) -> None:
 
     from ringwave._apps.viewer import window
 
+    for name in ("SIGTERM", "SIGHUP"):  # Python's handlers do not run while Qt waits, and there is no draft to remove.
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) is signal.default_int_handler:
+            signal.signal(number, signal.SIG_DFL)
     window.run(study)
 
 

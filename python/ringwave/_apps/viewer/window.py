@@ -13,7 +13,10 @@ from ringwave._apps.viewer.study import Study
 def run(study: Study) -> None:
     """Until the window is closed."""
     found = layers.of(study)  # A bad first frame is an error before any window opens.
-    show(napari.Viewer(title="ringwave"), found)
+    viewer = napari.Viewer(title="ringwave", show=False)
+    show(viewer, found)
+    viewer.show()  # It opens with the picture in it.
+    QTimer.singleShot(0, viewer.fit_to_view)
     napari.run()
 
 

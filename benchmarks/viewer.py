@@ -1,0 +1,96 @@
+"""The viewer's sliders, and opening a long study: python benchmarks/viewer.py
+
+Needs RINGWAVE_DATA, ringwave[view] and a screen, which `xvfb-run -a` gives. The study repeats the measured scan.
+Its file claims 21 GB, but only the frames that are read take room, on any file system with sparse files.
+"""
+
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import h5py
+import napari
+import numpy as np
+from qtpy.QtCore import QEventLoop
+from qtpy.QtWidgets import QApplication
+
+import ringwave as rw
+from ringwave._apps.viewer import layers, window
+from ringwave._apps.viewer.panel import Panel
+from ringwave._apps.viewer.study import Study
+from ringwave._io.settings import Settings
+from timing import cpu_name, yardstick
+
+FRAMES, STEPS = 10_000, 20
+TARGET_FRAME_Y, TARGET_SPEED_Y, TARGET_SECONDS = 5, 20, 2
+
+
+def write_study(path: Path) -> None:
+    shutil.copyfile(Path(os.environ["RINGWAVE_DATA"], "patato", "invision_scan.hdf5"), path)
+    with h5py.File(path, "a") as file:
+        frame = file.pop("raw_data")[0]
+        for name in ("OverallCorrectionFactor", "Z-POS", "timestamp"):
+            file[name] = np.repeat(file.pop(name)[()], FRAMES, axis=0)
+        signals = file.create_dataset("raw_data", (FRAMES, *frame.shape), frame.dtype, fill_time="never")
+        sampled = [FRAMES * sixth // 6 for sixth in (1, 3, 5)]  # for the automatic choices
+        for index in (*range(2 * STEPS + 1), *sampled, FRAMES - 1):
+            signals[index] = frame
+
+
+def median_step(step: Callable[[int], object], first: int = 1) -> float:
+    times = []
+    for number in range(first, first + STEPS):
+        start = time.perf_counter()
+        step(number)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def until_drawn(panel: Panel, move: Callable[[], object]) -> None:
+    loop = QEventLoop()
+    panel.drawn.connect(loop.quit)
+    move()
+    loop.exec()
+    panel.drawn.disconnect(loop.quit)
+
+
+def main() -> None:
+    if "RINGWAVE_DATA" not in os.environ:
+        sys.exit("RINGWAVE_DATA is not set")
+    y = yardstick()
+    print(f"{cpu_name()}, {len(os.sched_getaffinity(0))} cores, Y = {1e3 * y:.2f} ms\n")
+    with tempfile.TemporaryDirectory() as folder:
+        write_study(path := Path(folder, "study.hdf5"))
+        viewer = napari.Viewer()
+        QApplication.processEvents()
+        start = time.perf_counter()
+        found = layers.of(Study(path, rw.load(path)))
+        ours = time.perf_counter() - start
+        panel = window.show(viewer, found)
+        until_drawn(panel, lambda: None)
+        opening = time.perf_counter() - start
+
+        study, (dial,) = panel.study, panel.dials["speed_of_sound"]
+        slid_frame = median_step(lambda step: until_drawn(panel, lambda: viewer.dims.set_current_step(0, step)))
+        slid_speed = median_step(lambda _: until_drawn(panel, lambda: dial.slider.setValue(dial.slider.value() + 1)))
+        viewer.close()
+
+        def change_speed(step: int) -> None:
+            study.changes |= Settings(speed_of_sound=1440 + step)
+            study.drawing(0, 0, with_so2=True)
+
+        frame = median_step(lambda step: study.drawing(step, 0, with_so2=True), first=STEPS + 1)
+        speed = median_step(change_speed)
+    print("| With sO2 shown | ringwave's time | With napari's | Target |\n|" + " --- |" * 4)
+    print(f"| A step of the frame slider | {frame / y:.1f} Y | {slid_frame / y:.0f} Y | {TARGET_FRAME_Y} Y of ours |")
+    print(f"| A step of the speed slider | {speed / y:.1f} Y | {slid_speed / y:.0f} Y | {TARGET_SPEED_Y} Y of ours |")
+    print(f"| Opening {2 * FRAMES:,} sinograms | {ours:.2f} s | {opening:.2f} s | {TARGET_SECONDS} s of the window |")
+
+
+if __name__ == "__main__":
+    main()
