@@ -12,18 +12,23 @@ from ringwave._apps.viewer.study import Study
 
 def run(study: Study) -> None:
     """Until the window is closed."""
-    found = layers.of(study)  # A bad first frame is an error before any window opens.
-    viewer = napari.Viewer(title="ringwave", show=False)
-    show(viewer, found)
-    viewer.show()  # It opens with the picture in it.
-    QTimer.singleShot(0, viewer.fit_to_view)
+    images = images_of(study)  # These come first, so that the window neither stands empty nor opens for an error.
+    show(napari.Viewer(title="ringwave"), images)
     napari.run()
 
 
-def show(viewer: Any, found: list[Any]) -> Panel:
-    """Add what `layers.of` gave, with its controls."""
+def images_of(study: Study) -> list[Any]:
+    """napari's layers, for `show`."""
+    found = layers.of(study)
     _hold_still(found, True)
-    return _add_panel(viewer, [viewer.add_image(pictures, **looks) for pictures, looks, _ in found])
+    return [napari.layers.Image(pictures, **looks) for pictures, looks, _ in found]
+
+
+def show(viewer: Any, images: list[Any]) -> Panel:
+    """Add a study's layers, with their controls."""
+    panel = _add_panel(viewer, [viewer.add_layer(image) for image in images])
+    QTimer.singleShot(0, viewer.fit_to_view)  # once the panel has taken its room
+    return panel
 
 
 def add_panel_once_shown(found: list[Any]) -> None:
