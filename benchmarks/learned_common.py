@@ -56,7 +56,7 @@ def timed_training(op: rw.RingOperator, path: Path, settings: learned.Settings) 
 
 def small_training(degrees: int, pixels: int, steps: int, folder: Path) -> learned.Training:
     """The small preset on an arc."""
-    settings = learned.Settings(steps=steps, noise=NOISE, validate_every=250)
+    settings = learned.Settings(steps=steps, noise=NOISE, validate_every=250, family="ellipses")
     return timed_training(arc_operator(degrees, pixels), folder / f"arc{degrees}-{pixels}-{steps}.pt", settings)
 
 

@@ -78,11 +78,9 @@ def test_an_untrained_model_is_the_classical_iteration(op, signals):
 
 
 def test_the_start_tends_to_the_tv_solution(op, signals):
-    norm, inside = (
-        learned.LearnedPrimalDual(op).operator_norm,
-        torch.from_numpy(np.hypot(op.grid.x, op.grid.y[:, None]) <= 1),
-    )
-    image = _start.tv_start(lambda f: op(f) / norm, lambda g: op.adjoint(g) / norm, signals[0] / norm, inside, 300)
+    physics = learned.LearnedPrimalDual(op)._physics
+    norm = physics.norm
+    image = _start.tv_start(physics, signals[0] / norm, 300)
     weight = _start._WEIGHT * norm * (op(image) - signals[0]).square().mean().sqrt().item()
     solved = rw.tv(op, signals[0], weight, tolerance=1e-5).image
     assert (image - solved).norm() < 0.02 * solved.norm()

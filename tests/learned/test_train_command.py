@@ -4,10 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from PIL import Image
 
+import ringwave as rw
 from ringwave import learned
 from ringwave._apps.command import main
+from ringwave._geometry import phantoms
 
 QUICK = ["train", "--steps", "2", "--batch-size", "1", "--validation-phantoms", "1"]
 SCANNER = ["--radius", "12mm", "--detectors", "12", "--sampling-rate", "1MHz", "--speed-of-sound", "1480"]
@@ -33,13 +36,48 @@ def test_from_a_scan_to_its_picture(capsys):
     reconstruct = ["reconstruct", "scan.hdf5", "-o", "out.npy", "--method", "lpd", "--checkpoint", "lpd.pt"]
     assert main(reconstruct) == 0
     assert np.corrcoef(np.load("out.npy").ravel(), np.load("image.npy").ravel())[0, 1] > 0.9
-    assert main([*reconstruct, "--speed-of-sound", "1500"]) == 1
-    assert "speed_of_sound 1480, got 1500" in capsys.readouterr().err
+    assert "of the signals unexplained, and TV's leaves" in capsys.readouterr().out
+    assert main([*reconstruct, "--speed-of-sound", "1800"]) == 1
+    assert "speed_of_sound 1480, got 1800" in capsys.readouterr().err
     Path("cut.pt").write_bytes(Path("lpd.pt").read_bytes()[:5000])
     assert main([*reconstruct, "--checkpoint", "cut.pt"]) == 1
     assert "cut.pt is cut off" in capsys.readouterr().err
     assert main([*QUICK, "--like", "scan.hdf5", "-o", "scan.hdf5", "--overwrite"]) == 1
     assert "would overwrite the input" in capsys.readouterr().err
+
+
+def test_the_command_takes_a_model_to_another_speed_and_grid():
+    image = np.pad(np.ones((5, 4)), ((4, 8), (7, 6)))
+    np.save("image.npy", image)
+    assert main(["simulate", "image.npy", "-o", "scan.hdf5", *SCANNER[:-1], "1600", "--samples", "20"]) == 0
+    assert main([*QUICK, *SCANNER, "--samples", "20", "--pixels", "21", "-q"]) == 0
+    assert main(["reconstruct", "scan.hdf5", "-o", "out.npy", "--method", "lpd", "--checkpoint", "lpd.pt"]) == 0
+    assert np.corrcoef(np.load("out.npy").ravel(), image.ravel())[0, 1] > 0.9
+
+
+def test_the_probe_and_the_ranges_reach_the_checkpoint():
+    np.save("response.npy", [0.0, 0.0, 1.0])
+    probe = ["--impulse-response", "response.npy", "--phase", "180deg", "--attenuation", "1e5", "--pixels", "17"]
+    drawn = ["--arc", "180deg", "360deg", "--views", "8", "12", "--noise", "5%", "30%", "--family", "ellipses"]
+    assert main([*QUICK, *SCANNER, *probe, *drawn]) == 0
+    model = learned.load("lpd.pt")
+    assert model._ranges == learned.Ranges(arc=(np.pi, 2 * np.pi), views=(8, 12), noise=(0.05, 0.3))
+    image = np.pad(np.ones((5, 4)), ((4, 8), (7, 6)))
+    delayed = np.pad(rw.RingOperator(model.scanner, model.grid)(image), ((0, 0), (1, 0)))[:, :-1]
+    np.testing.assert_allclose(model.operator(image), -delayed * np.exp(-1e5 * model.scanner.times), atol=1e-4)
+
+
+def test_like_takes_the_level_and_colour_of_the_noise():
+    scanner = rw.Scanner.ring(detectors=64, radius=0.012, sampling_rate=6e6, samples=128, speed_of_sound=1500)
+    grid, rng = rw.Grid(shape=(33, 33), pixel_size=5e-4), np.random.default_rng(0)
+    signals = rw.RingOperator(scanner, grid)(phantoms.random_ellipses(grid, 0.007, rng))
+    np.save("scan.npy", phantoms.with_noise(signals, 0.4, rng, colour=[0.2, 1]))
+    flags = ["--radius", "12mm", "--detectors", "64", "--sampling-rate", "6MHz", "--speed-of-sound", "1500"]
+    pixels = ["--pixels", "33", "--pixel-size", "0.5mm", "--no-clean", "--model", "wave2d"]
+    assert main([*QUICK, "--like", "scan.npy", *flags, *pixels]) == 0
+    settings = torch.load("lpd.pt", weights_only=True)["settings"]
+    assert settings["noise"] == pytest.approx(0.4, rel=0.1)
+    np.testing.assert_allclose(settings["noise_colour"][16:-1], np.linspace(0.2, 1, 65)[16:-1], atol=0.2)
 
 
 def test_pictures_in_a_folder_train_as_their_array_does(tmp_path, assert_same_weights):
@@ -73,6 +111,8 @@ def test_a_killed_run_resumes_to_the_same_weights(assert_same_weights):
         (["--noise", "30"], "0.3 means 30%"),
         (["--radius", "40mm"], "--sampling-rate"),
         (["--speed-of-sound", "auto"], "one speed of sound"),
+        (["--phase", "auto"], "needs a scan"),
+        (["--noise", "30%", "5%"], "the least and the most"),
         (["--images", "."], "holds no images"),
         (["--device", "gpu"], "cuda:N"),
         (["--pixels", "17", "-o", "absent/lpd.pt"], "absent/lpd.pt"),

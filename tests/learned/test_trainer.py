@@ -26,7 +26,7 @@ def test_a_short_run_beats_tv_on_unseen_phantoms(op, tmp_path):
     )
     rough_start = dataclasses.replace(learned.Settings().architecture, tv_iterations=6, data_steps=2)
     recipe = {"optimizer": "muon", "learning_rate": 8e-3, "family": "ellipses", "validation_phantoms": 4}
-    settings = learned.Settings(architecture=rough_start, steps=120, **recipe)
+    settings = learned.Settings(architecture=rough_start, steps=240, **recipe)
     training = learned.train(op, tmp_path / "model.pt", settings)
     assert training.errors["lpd"] < 0.75 * training.history[0]
     rng = np.random.default_rng(5)

@@ -104,7 +104,7 @@ def test_a_nan_is_located():
     ("options", "kind", "cause"),
     [
         ({"method": "fbp"}, ValueError, "inverse or nnls or tv or lpd"),
-        ({"method": "lpd"}, ValueError, "--checkpoint"),
+        ({"method": "lpd", "checkpoint": __file__}, ValueError, "not a checkpoint"),
         ({"weight": 1}, ValueError, "belongs to --method tv"),
         ({"speed_of_sound": 1500}, TypeError, "pass it to rw.load"),
         ({"frames": [1]}, ValueError, "from 0 to 0"),

@@ -1,24 +1,27 @@
 """Train a Learned Primal-Dual model for `reconstruct --method lpd`.
 
-A model serves one geometry: detectors, record, speed of sound and grid. With no scanner given, that is a 120 deg arc
-and 65 x 65 pixels, which takes a few minutes. The same command resumes a run that was stopped.
+A model serves one scanner, at any speed of sound and on any grid near those that it was trained for. With no scanner
+given, that is a 120 deg arc and 65 x 65 pixels, which takes a few minutes. The same command resumes a stopped run.
 
   ringwave train
-  ringwave train --like scan.hdf5 --speed-of-sound 1468 --steps 20000 --device cuda -o invision.pt
+  ringwave train --like scan.hdf5 --preset thorough --device cuda -o invision.pt
+  ringwave train --scanner scanner.toml --band 0.1MHz 7MHz --views 32 256 --noise 5% 30%
   torchrun --nproc-per-node 4 -m ringwave train --scanner scanner.toml --preset paper --device cuda
 """
 
 import argparse
+import dataclasses
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console, flags
-from ringwave._io.settings import GRID, SCANNER, Settings
+from ringwave._io.settings import ARRAY, CLEANUP, GRID, SCANNER, Settings
 
 if TYPE_CHECKING:
-    from ringwave._geometry.values import Grid, Scanner
+    from ringwave import learned
     from ringwave._io.images import Collection
+    from ringwave._pipeline.likeness import Likeness
 
 # The paper's 120° case at a quarter of its resolution.
 _EXAMPLE = {
@@ -48,9 +51,8 @@ _SWITCHES = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, default="lpd.pt", help="(default: lpd.pt)")
-    parser.add_argument("--like", metavar="SCAN", type=Path, help="take the geometry from this scan")
-    parser.add_argument("--images", metavar="FILE|FOLDER", type=Path, nargs="+", help="in place of random ellipses")
-    parser.add_argument("--dataset", metavar="NAME", help="the array that holds the images, where there are several")
+    parser.add_argument("--like", metavar="SCAN", type=Path, help="take the geometry, focus, probe and noise from it")
+    parser.add_argument("--images", metavar="FILE|FOLDER", type=Path, nargs="+", help="in place of random phantoms")
     parser.add_argument("--log-dir", metavar="FOLDER", type=Path, help="for TensorBoard's curves and pictures")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -60,41 +62,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recipe.add_argument(
         "--preset", choices=("small", "thorough", "general", "paper"), default="small", help="(default: small)"
     )
-    recipe.add_argument("--noise", metavar="0.3|30%", help="its L2 norm, as a share of each sinogram's")
+    recipe.add_argument("--family", choices=("mixed", "ellipses"), help="of the random phantoms")
+    recipe.add_argument("--noise", metavar="0.3|30%", nargs="+", help="its L2 norm over a sinogram's; two give a range")
+    ends = ("LEAST", "MOST")
+    recipe.add_argument("--arc", metavar=ends, nargs=2, help="draw the arc for each step, as in 120deg 270deg")
+    recipe.add_argument("--views", metavar=ends, nargs=2, type=int, help="draw the number of detectors")
+    recipe.add_argument("--probes", metavar=ends, nargs=2, help="draw a probe's centre frequency, as in 2MHz 6MHz")
+    recipe.add_argument("--attenuation", metavar="RATE", type=float, help="the signals fall as exp(-RATE t), in 1/s")
     for name, (kind, text) in _RECIPE.items():
         recipe.add_argument("--" + name.replace("_", "-"), type=kind, metavar="N" if kind is int else "RATE", help=text)
-    flags.add_settings(parser, SCANNER, GRID)
+    flags.add_settings(parser, SCANNER, GRID, CLEANUP, ARRAY)
 
 
 def run(args: argparse.Namespace) -> None:
     from ringwave import learned
-    from ringwave._geometry import describe, units
+    from ringwave._geometry import describe
     from ringwave._io import outputs
     from ringwave._io.images import Collection
-    from ringwave._operators.ring import RingOperator
+    from ringwave._operators.measurement import Measurement
 
     say = console.speaker(args.quiet or os.environ.get("RANK", "0") != "0")
-    changes = {name: getattr(args, name) for name in _RECIPE if getattr(args, name) is not None}
-    if args.noise is not None:
-        changes["noise"] = units.fraction("--noise", args.noise)
-    settings = learned.Settings.preset(args.preset).replace(**changes)
-    if args.images and args.phantoms:
-        raise ValueError("--phantoms counts random ellipses, which --images replaces: give one of them")
+    settings = _recipe(args)
+    if args.images and (args.phantoms or args.family):
+        raise ValueError("--phantoms and --family are for random phantoms, which --images replaces: give one of them")
     images = Collection(args.images, args.dataset) if args.images else None
-    scanner, grid, sources = _geometry(args, images)
+    (operator, noise, reasons), sources = _likeness(args, images)
     outputs.check_apart(args.output, [*sources, *(images.files if images else ())])
+    settings = settings.replace(**noise | ({"noise": settings.noise} if args.noise else {}))
+    if args.attenuation:
+        operator = Measurement(operator.scanner, args.attenuation) @ operator
 
-    say("detectors", describe.detectors(scanner))
-    say("record", describe.record(scanner))
-    say("speed of sound", f"{scanner.speed_of_sound:g} m/s")
-    say("model", scanner.model)
-    say("grid", describe.grid(grid))
-    say("data", f"{f'{len(images)} images' if images else 'random ellipses'} with {100 * settings.noise:g}% noise")
-    say("training", f"preset {args.preset}, {settings.steps} steps of {settings.batch_size} images, on {args.device}")
-    if args.output.is_file() and not args.overwrite:
+    scanner, levels = (
+        operator.scanner,
+        " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise]),
+    )
+    topics = {
+        "detectors": describe.detectors(scanner),
+        "record": describe.record(scanner),
+        "speed of sound": f"{scanner.speed_of_sound:g} m/s",
+        "model": scanner.model,
+        "grid": describe.grid(operator.grid),
+        **reasons,
+        "data": f"{f'{len(images)} images' if images else 'random phantoms'} with {levels} noise",
+        "training": f"preset {args.preset}, {settings.steps} steps of {settings.batch_size} images, on {args.device}",
+    }
+    for topic, text in topics.items():
+        say(topic, text)
+    if _resumes(args):
         say("resuming", str(args.output))
     training = learned.train(
-        RingOperator(scanner, grid),
+        operator,
         args.output,
         settings,
         images=images,
@@ -107,27 +124,56 @@ def run(args: argparse.Namespace) -> None:
     say("checkpoint", str(args.output))
 
 
-def _geometry(args: argparse.Namespace, images: "Collection | None") -> "tuple[Scanner, Grid, list[Any]]":
+def _resumes(args: argparse.Namespace) -> bool:
+    return bool(args.output.is_file() and not args.overwrite)
+
+
+def _recipe(args: argparse.Namespace) -> "learned.Settings":
+    from ringwave import learned
+    from ringwave._geometry import units
+
+    changes = {name: getattr(args, name) for name in (*_RECIPE, "family") if getattr(args, name) is not None}
+    drawn: dict[str, Any] = {"views": args.views} if args.views else {}
+    if args.arc:
+        drawn["arc"] = [units.angle("--arc", end) for end in args.arc]
+    if args.probes:
+        drawn["band"] = [units.frequency("--probes", end) for end in args.probes]
+    if args.noise:
+        levels = [units.fraction("--noise", level) for level in args.noise]
+        changes["noise"], drawn["noise"] = levels[-1], levels if len(levels) > 1 else None
+    preset = learned.Settings.preset(args.preset)
+    if args.probes and preset.ranges.pixels:
+        raise ValueError(f"the preset {args.preset} draws the whole scanner, with its probe: leave out --probes")
+    return preset.replace(**changes, ranges=dataclasses.replace(preset.ranges, **drawn))
+
+
+def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[Likeness, list[Any]]":
     """With the files that it came from."""
     from ringwave._io import geometry, loading
     from ringwave._io.scanner_file import request_from
+    from ringwave._pipeline import likeness
+    from ringwave.learned import _checkpoint
 
     own_scanner = args.scanner or args.like or args.radius or args.positions or args.sampling_rate
     example = {} if own_scanner else dict(_EXAMPLE)
     if args.detectors and not (args.first_angle or args.last_angle or args.angle_step):
         example = {name: value for name, value in example.items() if "angle" not in name}  # a full ring, as everywhere
-    request = request_from(flags.settings_from(args), args.scanner)
+    direct = flags.settings_from(args)
+    if images:  # --dataset then names their array, and not the scan's.
+        direct = direct.without(Settings.dataset).replace(pixels=direct.pixels or images[0].shape)
+    request = request_from(direct, args.scanner)
     settings, sources = Settings(**example) | request.settings, request.files
+    # A run of format 1 began with the geometry alone, and goes on so.
+    is_plain = _resumes(args) and _checkpoint.read(args.output)["format"] == 1
     if args.like:
         scan = loading.scan_from(loading.read(args.like, settings), request)
+        if not is_plain:
+            return likeness.of_scan(scan), list(scan.files)
         scanner, settings, sources = scan.scanner, Settings(**scan.settings) | settings, scan.files
+    elif settings.speed_of_sound == "auto":
+        raise ValueError("with no scan to focus on, training needs one speed of sound: give --speed-of-sound or --like")
     else:
         scanner = geometry.scanner_from(settings)
-    if scan.assumed if args.like else settings.speed_of_sound == "auto":
-        raise ValueError("a model serves one speed of sound: give --speed-of-sound, as `ringwave reconstruct` finds it")
-
-    if images and args.pixels is None:
-        settings = settings.replace(pixels=images[0].shape)
     grid = geometry.grid_from(settings, scanner)
     geometry.engine_from(scanner, grid, Settings())  # This refuses a bad geometry, and names the flags.
-    return scanner, grid, list(sources)
+    return likeness.of_settings(scanner, grid, Settings() if is_plain else settings), list(sources)

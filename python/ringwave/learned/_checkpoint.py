@@ -8,6 +8,7 @@ import pickle
 import warnings
 import zipfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import torch
@@ -25,6 +26,7 @@ FilePath = str | os.PathLike[str]
 
 _KIND = "ringwave learned primal-dual"
 _FORMAT = 2
+_GENERAL = Path(__file__).with_name("general.pt")  # from `ringwave train --preset general`
 # What format 2 added, as it was for every run of format 1.
 _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
     "architecture": {"data_steps": 0, "coarsening": 1},
@@ -32,12 +34,13 @@ _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
 }
 
 
-def load(path: FilePath, device: str | torch.device = "cpu") -> LearnedPrimalDual:
+def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> LearnedPrimalDual:
     """The model in a checkpoint from `train`, with its operator, in evaluation mode. No code in the file is run.
 
-    Its weights need no gradient until `model.requires_grad_()`.
+    With no path it is the general model, and `load().with_operator(op)` serves any ring or arc. Its weights need no
+    gradient until `model.requires_grad_()`.
     """
-    device = devices.checked(device)
+    path, device = _GENERAL if path is None else path, devices.checked(device)
     content = read(path)
     with interpreting(path):
         model = _model_from(content)

@@ -70,7 +70,7 @@ class Physics:
         if not self._equalised:
             return signals
         spectrum = torch.view_as_real(torch.fft.rfft(signals, self._length)) * self.table("weights", signals)[:, None]
-        return torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]]
+        return cast(Tensor, torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]])
 
     def normal(self, image: Tensor) -> Tensor:
         """A'W²Af"""

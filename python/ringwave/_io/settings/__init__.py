@@ -65,7 +65,7 @@ class Settings(Declared):
     method = Setting(METHOD, parsers.text, "NAME", "(default: inverse)")
     aliases = choice(METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for="inverse")
     weight = Setting(METHOD, or_word(units.number, "auto"), "W|auto", "of the total variation, for tv", only_for="tv")
-    checkpoint = Setting(METHOD, parsers.table, "FILE", "from `ringwave train`, for lpd", only_for="lpd")
+    checkpoint = Setting(METHOD, parsers.table, "FILE", "for lpd (default: the general model)", only_for="lpd")
     tolerance = Setting(METHOD, positive(units.number), "1e-4", "the operator's relative error; looser is faster")
 
     flip_x = Setting(PICTURE, parsers.switch, "", "mirror left and right")

@@ -69,7 +69,9 @@ def decide(
     used = (
         _UPRIGHT | given.apart_from(METHOD) | method.settings | found | geometry.settings_of(pixels) | cleanup.settings
     )
-    return Choices(scanner, pixels, whole, cleanup, chosen, used | geometry.settings_of(scanner), reasons), sample
+    choices = Choices(scanner, pixels, whole, cleanup, chosen, used | geometry.settings_of(scanner), reasons)
+    reasons |= method.remarks(choices, sample.raw)
+    return choices, sample
 
 
 def _speed(found: focus.Focus, assumed: float) -> tuple[float, str]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._io.settings import METHOD, Settings
 from ringwave._io.settings.declaration import Setting
+from ringwave._io.signals import Batch
 from ringwave._operators import threads
 from ringwave._operators.engine import TOLERANCE, Engine
 from ringwave._pipeline.choices import Choices
@@ -43,6 +44,10 @@ class Method(abc.ABC):
     @abc.abstractmethod
     def bound_to(self, choices: Choices) -> Solve:
         """The function that reconstructs one scan's cleaned sinograms."""
+
+    def remarks(self, choices: Choices, sample: Batch) -> dict[str, str]:
+        """What the user should know of its picture of one raw sinogram, by topic."""
+        return {}
 
     def applying(self, engine: Engine, operation: str) -> Solve:
         """One of an operator's operations. On the CPU it needs no Torch."""

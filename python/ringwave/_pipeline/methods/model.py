@@ -8,21 +8,32 @@ from numpy.typing import NDArray
 
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators import threads
 from ringwave._operators.measurement import Measurement
 from ringwave._operators.ring import RingOperator
 from ringwave._pipeline.choices import Choices, Cleanup
-from ringwave._pipeline.methods.fit import probe_gains
+from ringwave._pipeline.methods.fit import fit_of, probe_gains
 from ringwave._pipeline.methods.method import Solve
 
 _MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
 
 
-def measured_operator(choices: Choices, grid: Grid) -> Any:
+def measured_operator(scanner: Scanner, grid: Grid, cleanup: Cleanup, tolerance: float) -> Any:
     """The band, the impulse response and the phase are in the signals, so they go into the model."""
-    op, settings = RingOperator(choices.live_scanner, grid, choices.settings["tolerance"]), choices.settings
-    if settings.band or settings.phase or choices.cleanup.response is not None:
-        return Measurement(op.scanner, impulse_response=_filter_taps(op.scanner, choices.cleanup)) @ op
+    op = RingOperator(scanner, grid, tolerance)
+    if cleanup.settings.band or cleanup.settings.phase or cleanup.response is not None:
+        return Measurement(scanner, impulse_response=_filter_taps(scanner, cleanup)) @ op
     return op
+
+
+def problem_of(choices: Choices, grid: Grid) -> tuple[Any, Solve]:
+    """The operator, and the way from cleaned signals to those that it is to explain."""
+    scanner, tolerance = choices.live_scanner, choices.settings["tolerance"]
+    if not choices.settings.clean:
+        return measured_operator(scanner, grid, choices.cleanup, tolerance), lambda sinograms: sinograms
+    fit = fit_of(scanner, grid, choices.cleanup)
+    op = Measurement(fit.scanner, 0, fit.taps) @ RingOperator(fit.scanner, grid, tolerance)
+    return op, lambda sinograms: fit.of_signals(sinograms, threads.count())
 
 
 def solving_grid(choices: Choices) -> Grid:
