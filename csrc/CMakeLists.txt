@@ -8,15 +8,18 @@ target_compile_options(ringwave_settings INTERFACE
   $<$<COMPILE_LANGUAGE:CXX>:-fno-fast-math> $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-gnu-unique>)
 
 add_library(ringwave_plan OBJECT
-  plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp
+  plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/elements.cpp plan/excess.cpp
+  plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp plan/rays.cpp
   plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/special.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 
 set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
 add_library(ringwave_cpu OBJECT
-  cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/tables.cpp cpu/team.cpp ${plain_loops})
+  cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/ray_engine.cpp cpu/tables.cpp
+  cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS "-fopenmp-simd;-fno-math-errno;-fno-trapping-math")
+set_source_files_properties(cpu/stages.cpp PROPERTIES COMPILE_OPTIONS -fno-math-errno)
 target_link_libraries(ringwave_cpu PUBLIC ringwave_settings Threads::Threads)
 set(objects $<TARGET_OBJECTS:ringwave_plan> $<TARGET_OBJECTS:ringwave_cpu>)
 

@@ -51,11 +51,15 @@ int checked_threads(int threads) {
 plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, double tolerance,
                                 const plan::Options& options) {
   plan::Geometry geometry(scanner, grid, tolerance, options);
-  if (are_degrees(scanner.angles))
+  if (!geometry.angles.empty() && are_degrees(scanner.angles))
     throw std::invalid_argument(
         "angles must be in radians, and these look like degrees. If they do go round the ring so often, take each "
         "modulo 2 pi");
   return geometry;
+}
+
+plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, const Rays& rays) {
+  return checked_geometry(scanner, grid, plan::kRayTolerance, {false, true, rays});
 }
 
 template <class T>

@@ -19,6 +19,7 @@ int checked_threads(int threads);
 // This library prints nothing, so angles that are plainly degrees are refused.
 plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, double tolerance,
                                 const plan::Options& options = {});
+plan::Geometry checked_geometry(const Scanner& scanner, const Grid& grid, const Rays& rays);
 
 // Holds a workspace for one call. Two calls at once would spoil each other's results without a sign.
 class Claim {

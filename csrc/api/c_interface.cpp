@@ -126,6 +126,22 @@ ringwave_status ringwave_operator_create(const ringwave_scanner* scanner, const 
   });
 }
 
+ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, const double* positions,
+                                             int32_t detectors, const ringwave_grid* grid, const double* speed_map,
+                                             size_t speed_map_size, double element_width, ringwave_operator** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    const ringwave::Scanner timing =
+        converted(required(scanner, "scanner"), &required(positions, "positions"), detectors);
+    const ringwave::Grid pixels = converted(required(grid, "grid"));
+    ringwave::Rays rays{{positions, positions + std::size_t{2} * detectors}, {}, element_width};
+    if (speed_map != nullptr && speed_map_size != std::size_t{1} * pixels.rows * pixels.columns)
+      throw std::invalid_argument("speed_map must hold a value for each pixel, got " + std::to_string(speed_map_size));
+    if (speed_map != nullptr) rays.speed_map.assign(speed_map, speed_map + speed_map_size);
+    *result = new ringwave_operator{ringwave::RayOperator(timing, pixels, rays)};
+  });
+}
+
 ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t threads, int32_t precision,
                                           ringwave_workspace** result) {
   return status_of([&] {

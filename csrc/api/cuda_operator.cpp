@@ -9,8 +9,7 @@
 namespace ringwave {
 
 struct CudaOperator::State {
-  State(const Scanner& scanner, const Grid& grid, double tolerance, int given_device)
-      : geometry(api::checked_geometry(scanner, grid, tolerance)), device(given_device), op(geometry) {
+  State(plan::Geometry checked, int given_device) : geometry(std::move(checked)), device(given_device), op(geometry) {
     if (device < 0) throw std::invalid_argument("device must be 0 or more, got " + std::to_string(device));
   }
 
@@ -28,7 +27,11 @@ struct CudaOperator::State {
 };
 
 CudaOperator::CudaOperator(const Scanner& scanner, const Grid& grid, double tolerance, int device)
-    : state_(std::make_shared<const State>(scanner, grid, tolerance, device)) {}
+    : state_(std::make_shared<const State>(api::checked_geometry(scanner, grid, tolerance), device)) {}
+
+CudaOperator CudaOperator::by_rays(const Scanner& scanner, const Grid& grid, const Rays& rays, int device) {
+  return CudaOperator(std::make_shared<const State>(api::checked_geometry(scanner, grid, rays), device));
+}
 
 std::size_t CudaOperator::prepare(std::size_t batch, Precision precision) const {
   return api::with_type_of(precision, [&](auto value) {

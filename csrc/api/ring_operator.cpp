@@ -21,8 +21,8 @@ struct Workspace::State {
 };
 
 struct RingOperator::State {
-  State(const Scanner& given_scanner, const Grid& given_grid, double tolerance)
-      : scanner(given_scanner), grid(given_grid), op(api::checked_geometry(scanner, grid, tolerance)) {}
+  State(const Scanner& given_scanner, const Grid& given_grid, const plan::Geometry& geometry)
+      : scanner(given_scanner), grid(given_grid), op(geometry) {}
 
   template <class T>
   void run(plan::Operation operation, View<const T> input, View<T> output, Workspace::State* workspace) const {
@@ -40,13 +40,18 @@ struct RingOperator::State {
 const char* version() noexcept { return RINGWAVE_VERSION; }
 
 RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, double tolerance)
-    : state_(std::make_shared<const State>(scanner, grid, tolerance)) {}
+    : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, tolerance))) {}
+
+RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays)
+    : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, rays))) {}
 
 const Scanner& RingOperator::scanner() const noexcept { return state_->scanner; }
 const Grid& RingOperator::grid() const noexcept { return state_->grid; }
 double RingOperator::tolerance() const noexcept { return state_->op.geometry().tolerance; }
 std::size_t RingOperator::image_size() const noexcept { return std::size_t{1} * grid().rows * grid().columns; }
-std::size_t RingOperator::signals_size() const noexcept { return scanner().angles.size() * scanner().samples; }
+std::size_t RingOperator::signals_size() const noexcept {
+  return std::size_t{1} * state_->op.geometry().detectors() * scanner().samples;
+}
 
 void RingOperator::forward(View<const float> image, View<float> signals, Workspace& workspace) const {
   state_->run(plan::Operation::forward, image, signals, workspace.state_.get());

@@ -1,6 +1,7 @@
 // Python's arguments as the core's values, for every back end's module.
 #pragma once
 
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -27,19 +28,27 @@ inline plan::Operation operation_named(const std::string& name) {
 template <class Engine, class... Options>
 void define_constructor(pybind11::class_<Engine, Options...>& type) {
   using pybind11::arg;
+  using Numbers = pybind11::array_t<double, pybind11::array::c_style | pybind11::array::forcecast>;
   const auto make = [](double radius, std::vector<double> angles, double sampling_rate, int samples,
                        double speed_of_sound, double start_time, const std::string& model, std::pair<int, int> shape,
                        double pixel_size, double center_x, double center_y, std::optional<double> support_radius,
-                       double tolerance, bool keep_aliases) {
+                       double tolerance, bool keep_aliases, bool by_rays, const Numbers& positions,
+                       const Numbers& speed_map, double element_width) {
     if (model != "wave2d" && model != "thin-slice") throw std::invalid_argument("unknown model " + model);
     const Model named = model == "wave2d" ? Model::wave2d : Model::thin_slice;
     const Scanner scanner{radius, std::move(angles), sampling_rate, samples, speed_of_sound, start_time, named};
     const Grid grid{shape.first, shape.second, pixel_size, center_x, center_y, support_radius};
-    return std::make_unique<Engine>(plan::Geometry(scanner, grid, tolerance, {keep_aliases}));
+    const auto listed = [](const Numbers& array) {
+      return std::vector<double>(array.data(), array.data() + array.size());
+    };
+    const Rays rays{listed(positions), listed(speed_map), element_width};
+    return std::make_unique<Engine>(plan::Geometry(scanner, grid, tolerance, {keep_aliases, by_rays, rays}));
   };
   type.def(pybind11::init(make), pybind11::kw_only(), arg("radius"), arg("angles"), arg("sampling_rate"),
            arg("samples"), arg("speed_of_sound"), arg("start_time"), arg("model"), arg("shape"), arg("pixel_size"),
-           arg("center_x"), arg("center_y"), arg("support_radius"), arg("tolerance"), arg("keep_aliases") = false);
+           arg("center_x"), arg("center_y"), arg("support_radius"), arg("tolerance"), arg("keep_aliases") = false,
+           arg("by_rays") = false, arg("positions") = pybind11::tuple(), arg("speed_map") = pybind11::tuple(),
+           arg("element_width") = 0.0);
 }
 
 }  // namespace ringwave::bindings

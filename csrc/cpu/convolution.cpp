@@ -27,25 +27,23 @@ Tap<T> filtering_tap(const Fft<T>& half, const std::vector<std::complex<double>>
 }  // namespace
 
 template <class T>
-Filter<T>::Filter(const FilterSteps& steps, const InstructionSet& set)
-    : tables_{
-          steps, {steps.drifts.begin(), steps.drifts.end()}, {steps.fade.begin(), steps.fade.end()}, steps.samples, {},
-          {}},
-      set_(set) {
+FilterTables<T>::FilterTables(const FilterSteps& given)
+    : steps(given),
+      drifts(steps.drifts.begin(), steps.drifts.end()),
+      fade(steps.fade.begin(), steps.fade.end()),
+      length(steps.samples) {
   const int half = static_cast<int>(steps.gains.size()) - 1, kept = steps.samples - steps.first;
-  if (half >= 0) tables_.length = 2 * half;
+  if (half >= 0) length = 2 * half;
   const std::int64_t last = steps.output_first + std::int64_t{steps.output_step} * (steps.output_samples - 1);
-  if (half == 0 || (half > 0 && plan::fast_length(half, 1) != half) || steps.samples > tables_.length ||
-      last >= tables_.length)
+  if (half == 0 || (half > 0 && plan::fast_length(half, 1) != half) || steps.samples > length || last >= length)
     throw std::invalid_argument("the gains must be those of a fast FFT length that holds a row");
   if (steps.first < 0 || kept < 1 || steps.drifts.size() % kept != 0 ||
       2 * static_cast<std::int64_t>(steps.fade.size()) > kept || steps.output_first < 0 || steps.output_step < 1 ||
       steps.output_samples < 0)
     throw std::invalid_argument("the filter's steps do not fit its rows");
-  if (half > 0) tables_.fft = Fft<T>(half);
+  if (half > 0) fft = Fft<T>(half);
   for (int k = 0; half > 0 && k <= half / 2; ++k)
-    for (const int frequency : {k, half - k})
-      tables_.taps.push_back(filtering_tap(tables_.fft, steps.gains, frequency));
+    for (const int frequency : {k, half - k}) taps.push_back(filtering_tap(fft, steps.gains, frequency));
 }
 
 // A column of vectors, and as much again for whole numbers on their way into it.
@@ -64,6 +62,8 @@ void Filter<T>::run(const Rows<T>& rows, Workspace& workspace) const {
   });
 }
 
+template struct FilterTables<float>;
+template struct FilterTables<double>;
 template class Filter<float>;
 template class Filter<double>;
 

@@ -40,6 +40,8 @@ struct Rows {
 
 template <class T>
 struct FilterTables {
+  explicit FilterTables(const FilterSteps& given);
+
   FilterSteps steps;
   std::vector<T> drifts, fade;
   int length = 0;            // of the FFT, or of a row if there is none
@@ -52,7 +54,7 @@ struct InstructionSet;
 template <class T>
 class Filter {
  public:
-  Filter(const FilterSteps& steps, const InstructionSet& set);
+  Filter(const FilterSteps& steps, const InstructionSet& set) : tables_(steps), set_(set) {}
 
   const FilterSteps& steps() const { return tables_.steps; }
   std::size_t scratch_bytes(int threads) const;

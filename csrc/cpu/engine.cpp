@@ -65,28 +65,37 @@ struct Pipeline {
   }
 };
 
-}  // namespace
+template <class T>
+class RingEngine final : public Engine<T> {
+ public:
+  RingEngine(const plan::Plan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {}
 
-void Stopwatch::lap(Stage stage) {
-  const auto now = std::chrono::steady_clock::now();
-  seconds_[stage] += std::chrono::duration<double>(now - last_).count();
-  last_ = now;
-}
+  std::size_t scratch_bytes(int threads) const override { return scratch_bytes(threads, images_at_once(threads)); }
+  void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
+           Stopwatch* stopwatch) const override;
+
+ private:
+  int images_at_once(int threads) const;
+  std::size_t scratch_bytes(int threads, int images) const;
+
+  const Stages<T>& stages_;
+  Tables<T> tables_;
+};
 
 template <class T>
-int Engine<T>::images_at_once(int threads) const {
+int RingEngine<T>::images_at_once(int threads) const {
   return scratch_bytes(threads, threads) <= kMostBatchBytes ? threads : 1;
 }
 
 template <class T>
-std::size_t Engine<T>::scratch_bytes(int threads, int images) const {
+std::size_t RingEngine<T>::scratch_bytes(int threads, int images) const {
   const std::size_t vectors = images * (tables_.staging_size() + tables_.cells_size()) + threads * tables_.local_size();
   return vectors * tables_.lanes * sizeof(T);
 }
 
 template <class T>
-void Engine<T>::run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
-                    Stopwatch* stopwatch) const {
+void RingEngine<T>::run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
+                        Stopwatch* stopwatch) const {
   Team& team = workspace.team();
   const int threads = team.size(), images = batch >= static_cast<std::size_t>(threads) ? images_at_once(threads) : 1;
   const std::size_t local = tables_.local_size() * tables_.lanes, staging = tables_.staging_size() * tables_.lanes;
@@ -119,7 +128,20 @@ void Engine<T>::run(bool to_signals, const T* input, T* output, std::size_t batc
   for (; done < batch; ++done) run_item(done, team, 0);
 }
 
-template class Engine<float>;
-template class Engine<double>;
+}  // namespace
+
+void Stopwatch::lap(Stage stage) {
+  const auto now = std::chrono::steady_clock::now();
+  seconds_[stage] += std::chrono::duration<double>(now - last_).count();
+  last_ = now;
+}
+
+template <class T>
+std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages) {
+  return std::make_unique<const RingEngine<T>>(plan, stages);
+}
+
+template std::unique_ptr<const Engine<float>> engine_of(const plan::Plan&, const Stages<float>&);
+template std::unique_ptr<const Engine<double>> engine_of(const plan::Plan&, const Stages<double>&);
 
 }  // namespace ringwave::cpu

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 
 #include "cpu/job.hpp"
 #include "cpu/workspace.hpp"
@@ -11,21 +12,22 @@ namespace ringwave::cpu {
 template <class T>
 class Engine {
  public:
-  Engine(const plan::Plan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {}
+  Engine() = default;
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  virtual ~Engine() = default;
 
   // Enough for any batch.
-  std::size_t scratch_bytes(int threads) const { return scratch_bytes(threads, images_at_once(threads)); }
+  virtual std::size_t scratch_bytes(int threads) const = 0;
 
   // The result's bits depend on neither the batch nor the threads. A stopwatch needs a workspace of one thread.
-  void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
-           Stopwatch* stopwatch = nullptr) const;
-
- private:
-  int images_at_once(int threads) const;
-  std::size_t scratch_bytes(int threads, int images) const;
-
-  const Stages<T>& stages_;
-  Tables<T> tables_;
+  virtual void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
+                   Stopwatch* stopwatch) const = 0;
 };
+
+template <class T>
+std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages);
+template <class T>
+std::unique_ptr<const Engine<T>> engine_of(const plan::RayPlan& plan, const Stages<T>& stages);
 
 }  // namespace ringwave::cpu

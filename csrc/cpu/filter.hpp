@@ -58,6 +58,19 @@ void remove_baseline(const FilterTables<T>& tables, Vector<T>* kept, int count) 
 }
 
 template <class T>
+void apply_gains(const FilterTables<T>& tables, Vector<T>* data) {
+  fft(tables.fft, data);
+  auto* const spectrum = reinterpret_cast<Complex<Vector<T>>*>(data);
+  for (std::size_t i = 0; i < tables.taps.size(); i += 2) {
+    const Tap<T>&plus = tables.taps[i], &minus = tables.taps[i + 1];
+    const auto at_plus = read(plus, data), at_minus = read(minus, data);
+    spectrum[plus.direct] = at_plus;
+    spectrum[minus.direct] = at_minus;
+  }
+  transposed_fft(tables.fft, data);
+}
+
+template <class T>
 void filter_rows(const FilterTables<T>& tables, const Rows<T>& rows, int block, T* local) {
   const FilterSteps& steps = tables.steps;
   const std::ptrdiff_t first_row = std::ptrdiff_t{block} * kLanes<T>;
@@ -73,17 +86,7 @@ void filter_rows(const FilterTables<T>& tables, const Rows<T>& rows, int block, 
   const Vector<T> end = data[steps.samples - 1], slope = (data[steps.first] - end) / T(gap + 1);
   for (int i = 0; steps.bridges && i < gap; ++i) data[(steps.samples + i) % length] = end + slope * T(i + 1);
 
-  if (tables.taps.size() > 0) {
-    fft(tables.fft, data);
-    auto* const spectrum = reinterpret_cast<Complex<Vector<T>>*>(data);
-    for (std::size_t i = 0; i < tables.taps.size(); i += 2) {
-      const Tap<T>&plus = tables.taps[i], &minus = tables.taps[i + 1];
-      const auto at_plus = read(plus, data), at_minus = read(minus, data);
-      spectrum[plus.direct] = at_plus;
-      spectrum[minus.direct] = at_minus;
-    }
-    transposed_fft(tables.fft, data);
-  }
+  if (tables.taps.size() > 0) apply_gains(tables, data);
   if (const T scale = rows.scale; scale != 1 || steps.output_first > 0 || steps.output_step > 1)
     for (int t = 0, end_of_output = steps.output_samples, step = steps.output_step; t < end_of_output; ++t)
       data[t] = data[steps.output_first + t * step] * scale;

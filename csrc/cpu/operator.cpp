@@ -41,8 +41,8 @@ const Engine<T>& Operator::engine(plan::Operation operation) const {
   auto& slot = std::get<Slots<T>>(engines_)[static_cast<int>(kind)];
   const Engine<T>* existing = slot.load();
   if (existing != nullptr) return *existing;
-  auto made =
-      std::make_unique<const Engine<T>>(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), set_.stages<T>());
+  auto made = geometry_.by_rays ? engine_of(plan::make_ray_plan(geometry_, kind), set_.stages<T>())
+                                : engine_of(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), set_.stages<T>());
   return slot.compare_exchange_strong(existing, made.get()) ? *made.release() : *existing;
 }
 

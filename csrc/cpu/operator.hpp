@@ -33,7 +33,7 @@ class Operator {
   // `input` and `output` are contiguous and do not overlap.
   template <class T>
   void run(plan::Operation operation, const T* input, T* output, std::size_t batch, Workspace& workspace) const {
-    if (batch > 0) engine<T>(operation).run(plan::makes_signals(operation), input, output, batch, workspace);
+    if (batch > 0) engine<T>(operation).run(plan::makes_signals(operation), input, output, batch, workspace, nullptr);
   }
 
  private:

@@ -6,6 +6,7 @@
 #include "cpu/filter.hpp"
 #include "cpu/gather.hpp"
 #include "cpu/harmonics.hpp"
+#include "cpu/rays.hpp"
 #include "cpu/rows.hpp"
 #include "cpu/spectrum.hpp"
 #include "cpu/time.hpp"
@@ -52,7 +53,10 @@ constexpr Stages<T> kStages{kLanes<T>,
                             detectors_to_cells<T>,
                             cells_to_columns<T>,
                             columns_to_image<T>,
-                            filter_rows<T>};
+                            filter_rows<T>,
+                            image_to_signals<T>,
+                            signals_to_bins<T>,
+                            bins_to_image<T>};
 
 }  // namespace
 

@@ -6,7 +6,8 @@
 #include <tuple>
 
 #include "cuda/operator.hpp"
-#include "cuda/pipeline.cuh"
+#include "cuda/rays.cuh"
+#include "cuda/rings.cuh"
 
 namespace ringwave::cuda {
 namespace {
@@ -59,7 +60,11 @@ struct Operator::State {
       refuse_capture(queue.stream);
       check_device(queue.device);
       release_unused();
-      auto made = std::make_shared<const Pipeline<T>>(plan::make_plan(geometry, kind, plan::kPrecisionOf<T>));
+      std::shared_ptr<const Pipeline<T>> made;
+      if (geometry.by_rays)
+        made = std::make_shared<const RayPipeline<T>>(plan::make_ray_plan(geometry, kind));
+      else
+        made = std::make_shared<const RingPipeline<T>>(plan::make_plan(geometry, kind, plan::kPrecisionOf<T>));
       keep_until_unused(made, queue.device);
       slot = made;
     }

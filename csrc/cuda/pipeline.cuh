@@ -1,4 +1,4 @@
-// One plan on one device: its tables, its FFTs, and the stages in order.
+// One plan on one device. Every kind of plan has tables, two FFTs, and buffers in the caller's workspace.
 #pragma once
 
 #include <algorithm>
@@ -7,13 +7,10 @@
 #include <memory>
 #include <mutex>
 #include <utility>
-#include <vector>
 
-#include "cuda/detectors.cuh"
-#include "cuda/gather.cuh"
-#include "cuda/harmonics.cuh"
-#include "cuda/spectrum.cuh"
-#include "cuda/time.cuh"
+#include "cuda/complex.cuh"
+#include "cuda/fft.hpp"
+#include "cuda/launch.cuh"
 #include "plan/operation.hpp"
 
 namespace ringwave::cuda {
@@ -24,42 +21,17 @@ class Pipeline {
   // cuFFT fixes the batch and the direction when it plans.
   struct Transforms {
     Transforms(const Pipeline& pipeline, int items, Ffts::Direction image_side, Ffts::Direction signal_side)
-        : image(pipeline.spectrum_.ffts(), items, image_side, plan::kPrecisionOf<T>),
-          time(pipeline.time_.ffts(), items, signal_side, plan::kPrecisionOf<T>) {}
+        : image(pipeline.image_ffts(), items, image_side, plan::kPrecisionOf<T>),
+          time(pipeline.time_ffts(), items, signal_side, plan::kPrecisionOf<T>) {}
 
     Ffts image, time;
   };
 
-  explicit Pipeline(const plan::Plan& plan)
-      : rings_(plan, plan.rings, &plan::RingGroup::points, tables_),
-        lattices_(plan, plan.amplitudes(), &plan::RingGroup::lattice, tables_),
-        spectrum_(plan, tables_),
-        gather_(plan, rings_, tables_),
-        harmonics_(plan, rings_, lattices_, tables_),
-        detectors_(plan, lattices_, tables_),
-        time_(plan, tables_),
-        buffer_count_(std::max(
-            {2 * spectrum_.ffts().complexes(), 2 * time_.ffts().complexes(), rings_.values, lattices_.values})) {}
+  Pipeline() = default;
+  virtual ~Pipeline() = default;
 
-  void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const {
-    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
-    spectrum_.apply(image, one, chunk);
-    ffts.image.run(one, two, work, chunk.stream);
-    gather_.apply(as_complex(two), one, chunk);
-    harmonics_.apply(one, two, as_complex(spare), chunk);
-    detectors_.apply(two, amplitudes, chunk);
-    time_.apply(amplitudes, signals, ffts.time, {z, one, as_complex(two), work}, chunk);
-  }
-
-  void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const {
-    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
-    time_.transpose(signals, amplitudes, ffts.time, {z, one, as_complex(two), work}, chunk);
-    detectors_.transpose(amplitudes, two, chunk);
-    harmonics_.transpose(two, one, as_complex(spare), chunk);
-    gather_.transpose(one, two, as_complex(one), chunk);
-    ffts.image.run(one, two, work, chunk.stream);
-    spectrum_.transpose(two, image, chunk);
-  }
+  virtual void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const = 0;
+  virtual void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const = 0;
 
   // Plans them at the first use.
   const Transforms& transforms(int items, bool to_signals, cudaStream_t stream) const {
@@ -79,48 +51,43 @@ class Pipeline {
 
   std::size_t workspace_bytes(const Transforms& ffts, int items) const {
     const std::size_t work = std::max({ffts.image.work_bytes(), ffts.time.work_bytes(), kAlignment});
-    return kAlignment + 2 * bytes(buffer_count_, items) + bytes(time_.amplitude_count(), items) +
-           bytes(time_.z_count(), items) + bytes(harmonics_.spare_count(), items) + work;
+    return kAlignment + buffer_bytes(items) + work;
   }
+
+ protected:
+  // Hands out the buffers of a workspace, one after another. What is left is for the FFTs' work.
+  class Carver {
+   public:
+    explicit Carver(void* workspace) : next_(static_cast<char*>(workspace)) {
+      const auto address = reinterpret_cast<std::uintptr_t>(workspace);
+      next_ += aligned(address) - address;
+    }
+
+    T* take(Index count) { return reinterpret_cast<T*>(std::exchange(next_, next_ + bytes(count))); }
+    void* rest() const { return next_; }
+
+   private:
+    char* next_;
+  };
+
+  static std::size_t bytes(Index count) { return aligned(count * sizeof(T)); }
 
  private:
   static constexpr std::size_t kAlignment = 256;  // cudaMalloc's
 
-  struct Buffers {
-    T *one, *two;  // the stages read and write these in turn
-    T *amplitudes, *z, *spare;
-    void* fft_work;
-  };
-
   static std::size_t aligned(std::size_t offset) { return (offset + kAlignment - 1) / kAlignment * kAlignment; }
-  static std::size_t bytes(Index count, int items) { return aligned(count * items * sizeof(T)); }
-  static Complex<T>* as_complex(T* values) { return reinterpret_cast<Complex<T>*>(values); }
 
-  Buffers carve(void* workspace, int items) const {
-    const auto address = reinterpret_cast<std::uintptr_t>(workspace);
-    char* next = static_cast<char*>(workspace) + (aligned(address) - address);
-    const auto take = [&](Index count) {
-      return reinterpret_cast<T*>(std::exchange(next, next + bytes(count, items)));
-    };
-    return {take(buffer_count_),
-            take(buffer_count_),
-            take(time_.amplitude_count()),
-            take(time_.z_count()),
-            take(harmonics_.spare_count()),
-            next};
-  }
-
-  Tables tables_;
-  Rows rings_, lattices_;
-  Spectrum<T> spectrum_;
-  Gather<T> gather_;
-  Harmonics<T> harmonics_;
-  Detectors<T> detectors_;
-  Time<T> time_;
-  Index buffer_count_;  // of reals, for one item
+  virtual FftRun image_ffts() const = 0;  // the one that is nearer the image
+  virtual FftRun time_ffts() const = 0;
+  virtual std::size_t buffer_bytes(int items) const = 0;
 
   mutable std::mutex mutex_;
   mutable std::map<std::pair<int, bool>, std::unique_ptr<const Transforms>> transforms_;
 };
+
+template <class T>
+Complex<T>* as_complex(T* values) {
+  return reinterpret_cast<Complex<T>*>(values);
+}
 
 }  // namespace ringwave::cuda

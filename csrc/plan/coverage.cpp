@@ -5,16 +5,11 @@
 #include "plan/parts.hpp"
 
 namespace ringwave::plan {
-namespace {
-
-constexpr double kLongestStep = 3.5;  // in pitches; a longer one is a gap. Two dead neighbours are still bridged
 
 double median(std::vector<double> values) {
   std::sort(values.begin(), values.end());
   return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
 }
-
-}  // namespace
 
 Coverage coverage_of(const std::vector<double>& angles) {
   const int count = static_cast<int>(angles.size());

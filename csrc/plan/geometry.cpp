@@ -6,6 +6,7 @@
 #include <sstream>
 #include <stdexcept>
 
+#include "plan/rays.hpp"
 #include "plan/sizes.hpp"
 #include "plan/special.hpp"
 
@@ -17,6 +18,8 @@ namespace ringwave::plan {
 namespace {
 
 constexpr const char* kUnits = ". Units are the likely cause: give every length in one unit, and every time in one";
+constexpr int kMostFreeDetectors = 16384;  // Each looks at all others to find its neighbours.
+constexpr int kWidestElement = 512;        // in pixels. Rays take about a point of an element for each pixel
 
 template <class... Parts>
 [[noreturn]] void refuse(const Parts&... parts) {
@@ -54,23 +57,45 @@ Span chord(double support, double distance, double first_position, double pixel,
 }
 
 void check_record_meets_grid(const Geometry& g, const Scanner& scanner) {
-  const double half_width = (g.columns - 1) * g.pixel / 2, half_height = (g.rows - 1) * g.pixel / 2;
-  double nearest = std::numeric_limits<double>::infinity(), farthest = 0;
-  for (const double angle : g.angles) {
-    const double dx = std::abs(std::cos(angle) - g.center_x), dy = std::abs(std::sin(angle) - g.center_y);
-    nearest = std::min(nearest, std::hypot(std::max(dx - half_width, 0.0), std::max(dy - half_height, 0.0)));
-    farthest = std::max(farthest, std::hypot(dx + half_width, dy + half_height));
-  }
-  nearest = std::max(nearest, 1 - g.support);
-  farthest = std::min(farthest, g.reach());
-
+  const auto [nearest, farthest] = g.distances();
   // With a step longer than the whole crossing, a sample can only meet the grid by accident.
-  const bool met = g.samples_between(nearest - g.pixel, farthest + g.pixel).count > 0 && g.dt <= 4;
+  const bool met =
+      g.samples_between(nearest - g.pixel, farthest + g.pixel).count > 0 && g.dt <= 2 * std::max(farthest, 2.0);
   if (met) return;
   const double unit = scanner.radius / scanner.speed_of_sound;
   refuse("the record never meets the grid: its samples run from time ", scanner.start_time, " to ",
          g.time(g.samples - 1) * unit, " in steps of ", 1 / scanner.sampling_rate,
          ", and sound from the grid arrives between ", nearest * unit, " and ", farthest * unit, kUnits);
+}
+
+void place_on_circle(Geometry& g) {
+  if (g.angles.empty()) refuse("angles must hold one number for each detector, got none");
+  for (double& angle : g.angles) {
+    angle = std::fmod(finite("angles", angle), 2 * kPi);
+    if (angle < 0) angle = std::fmod(angle + 2 * kPi, 2 * kPi);
+    g.positions.push_back({std::cos(angle), std::sin(angle)});
+  }
+}
+
+void place_freely(Geometry& g, const std::vector<double>& positions, double radius) {
+  g.angles.clear();
+  if (positions.size() % 2 != 0)
+    refuse("positions must hold x and y for each detector, got ", positions.size(), " numbers");
+  for (std::size_t i = 0; i < positions.size(); i += 2)
+    g.positions.push_back({finite("positions", positions[i] / radius), finite("positions", positions[i + 1] / radius)});
+}
+
+std::vector<double> slowness_of(const std::vector<double>& speeds, const Grid& grid, double water) {
+  if (!speeds.empty() && speeds.size() != std::size_t{1} * grid.rows * grid.columns)
+    refuse("speed_map must hold the grid's ", grid.rows, " x ", grid.columns, " values, got ", speeds.size());
+  std::vector<double> slowness;
+  for (const double speed : speeds) {
+    // Air is 4.4 times slower than water, and bone at most 3 times faster. Straight rays fail long before either.
+    if (positive("speed_map", speed) > 5 * water || speed < water / 5)
+      refuse("speed_map must be in the unit of the speed of sound, which is ", water, ", got ", speed);
+    slowness.push_back(water / speed - 1);
+  }
+  return slowness;
 }
 
 }  // namespace
@@ -82,35 +107,45 @@ Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_as
       rows(positive("rows", grid.rows)),
       columns(positive("columns", grid.columns)),
       tolerance(positive("tolerance", tolerance_asked)),
-      options(given) {
+      keep_aliases(given.keep_aliases),
+      by_rays(given.by_rays) {
   if (model != Model::wave2d && model != Model::thin_slice) refuse("model must be wave2d or thin-slice");
   if (tolerance >= 1) refuse("tolerance must be below 1, got ", tolerance);
-  if (angles.empty()) refuse("angles must hold one number for each detector, got none");
-  for (double& angle : angles) {
-    angle = std::fmod(finite("angles", angle), 2 * kPi);
-    if (angle < 0) angle = std::fmod(angle + 2 * kPi, 2 * kPi);
-  }
+  if (by_rays && model != Model::thin_slice)
+    refuse("travel times give the thin-slice model alone: set the scanner's model to it");
 
   const double radius = positive("radius", scanner.radius);
+  const bool is_free = by_rays && !given.rays.positions.empty();
+  is_free ? place_freely(*this, given.rays.positions, radius) : place_on_circle(*this);
+  if (by_rays && detectors() > kMostFreeDetectors)
+    refuse("travel times serve at most ", kMostFreeDetectors, " detectors, got ", detectors());
   const double speed = positive("speed_of_sound", scanner.speed_of_sound) / radius;
   dt = positive("speed_of_sound / (radius * sampling_rate)", speed / positive("sampling_rate", scanner.sampling_rate));
   start = finite("start_time", scanner.start_time * speed);
   pixel = positive("pixel_size", grid.pixel_size) / radius;
   center_x = finite("center_x", grid.center_x / radius);
   center_y = finite("center_y", grid.center_y / radius);
-  if (pixel > 1) refuse("a pixel of ", grid.pixel_size, " is larger than the ring's radius of ", radius, kUnits);
+  if (pixel > 1 && !is_free)
+    refuse("a pixel of ", grid.pixel_size, " is larger than the ring's radius of ", radius, kUnits);
 
-  const double limit = positive("support_radius", grid.support_radius.value_or(radius));
-  if (limit > radius * (1 + 1e-6))
-    refuse("support_radius must be at most the ring's radius of ", radius, ", got ", limit);
+  const double most = is_free ? std::numeric_limits<double>::max() : radius;
+  const double limit = positive("support_radius", grid.support_radius.value_or(most));
+  if (limit / most > 1 + 1e-6) refuse("support_radius must be at most the ring's radius of ", radius, ", got ", limit);
   const double corner = std::hypot(std::max(-x(0), x(columns - 1)), std::max(-y(0), y(rows - 1)));
-  support = std::min({1.0, limit / radius, corner});
+  support = std::min(std::min(limit, most) / radius, corner);
 
   if (!(pixel > 0) || supported_rows().count == 0)
     refuse("no pixel of the grid lies within ", limit, " of the ring's centre", kUnits);
   check_record_meets_grid(*this, scanner);
 
-  const double bytes = estimated_bytes(*this);
+  element_width = finite("element_width", given.rays.element_width) / radius;
+  if (element_width < 0) refuse("element_width must not be negative, got ", given.rays.element_width);
+  if (element_width > std::min(1.0, kWidestElement * pixel))
+    refuse("element_width must be at most the ring's radius and ", kWidestElement, " pixels, got ",
+           given.rays.element_width, kUnits);
+  if (by_rays) slowness = slowness_of(given.rays.speed_map, grid, scanner.speed_of_sound);
+
+  const double bytes = by_rays ? estimated_ray_bytes(*this) : estimated_bytes(*this);
   if (!(bytes <= kMostBytes))
     refuse("the plan would need about ", bytes / (1 << 30), " GiB of memory, and the limit is ", kMostBytes / (1 << 30),
            " GiB: the ring's radius is ", 1 / pixel, " pixels, the grid is ", rows, " x ", columns,
@@ -120,6 +155,19 @@ Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_as
 Span Geometry::samples_between(double earliest, double latest) const {
   const double slack = 1e-9;  // a sample exactly at an end counts, whatever the rounding
   return indices_between((earliest - start) / dt - slack, (latest - start) / dt + slack, samples);
+}
+
+std::pair<double, double> Geometry::distances() const {
+  const double half_width = (columns - 1) * pixel / 2, half_height = (rows - 1) * pixel / 2;
+  double nearest = std::numeric_limits<double>::infinity(), farthest = 0;
+  for (const Point position : positions) {
+    const double dx = std::abs(position.x - center_x), dy = std::abs(position.y - center_y);
+    const double outside = std::hypot(std::max(dx - half_width, 0.0), std::max(dy - half_height, 0.0));
+    const double from_origin = std::hypot(position.x, position.y);
+    nearest = std::min(nearest, std::max(outside, from_origin - support));
+    farthest = std::max(farthest, std::min(std::hypot(dx + half_width, dy + half_height), from_origin + support));
+  }
+  return {nearest, farthest};
 }
 
 Span Geometry::supported_rows() const {

@@ -48,6 +48,8 @@ struct Coverage {
   std::vector<double> shares;  // of the arc, by detector
 };
 Coverage coverage_of(const std::vector<double>& angles);
+constexpr double kLongestStep = 3.5;  // in pitches; a longer one is a gap. Two dead neighbours are still bridged
+double median(std::vector<double> values);
 
 // Appends the layout's rings to the plan.
 void add_rings(const Layout& layout, Plan& plan);

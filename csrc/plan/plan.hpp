@@ -82,11 +82,6 @@ struct TimePlan {
   std::vector<Term> terms;
 };
 
-// A point of the first quadrant. Its mirror image (−x, y) is point `points / 2 − 1 − j` of the same ring.
-struct Point {
-  double x, y;  // in frequencies of the image's FFT: from 0 to size / 2, or 10% more at a tight tolerance
-};
-
 struct Plan {
   static constexpr int kMostGroups = 32;
   static constexpr int kGroupStep = 16;  // every group starts at a multiple of this
@@ -108,7 +103,8 @@ struct Plan {
   // How many frequencies of an axis the points of two neighbouring rings read between them.
   int pair_width(int size, const Kernel& kernel) const;
 
-  // The points of a ring of radius 1, for j < points / 4.
+  // The points of a ring of radius 1, for j < points / 4, in frequencies of the image's FFT. They are in the first
+  // quadrant, and the mirror image (−x, y) of point j is point `points / 2 − 1 − j`.
   std::vector<Point> directions(const RingGroup& group) const;
 
   bool has_phase() const { return x.shift != 0 || y.shift != 0; }

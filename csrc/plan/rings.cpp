@@ -20,6 +20,13 @@ double ring_factor(const Layout& layout, int ring) {
   return -2 * spectrum * (dt > pixel * (1 + 1e-9) ? roll_off(fraction * dt) : 1);
 }
 
+// An element averages over its arc, which is a sinc of the harmonic. The inverse undoes that, up to three times.
+double element_factor(const Layout& layout, int harmonic) {
+  constexpr double kFloor = 0.03;
+  const double angle = harmonic * layout.geometry.element_width / 2, heard = angle == 0 ? 1 : std::sin(angle) / angle;
+  return layout.kind == Kind::wave ? heard : heard * (1 + kFloor) / (heard * heard + kFloor);
+}
+
 // For all orders but the last.
 void fill_row(Kind kind, const std::vector<double>& bessel, double factor, double* row) {
   for (int k = 0; k + 1 < static_cast<int>(bessel.size()); ++k) {
@@ -44,7 +51,8 @@ RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
     fill_row(layout.kind, bessel_j(count + 1, lambda), layout.outgoing ? factor / 2 : factor, &group.multipliers(i, 0));
     if (layout.outgoing) fill_row(layout.kind, bessel_y(count + 1, lambda), -factor / 2, &group.imaginary(i, 0));
   }
-  for (int k = 0; k < kept; ++k) group.rotation.push_back(std::polar(1.0, -kPi * k / group.points));
+  for (int k = 0; k < kept; ++k)
+    group.rotation.push_back(element_factor(layout, k) * std::polar(1.0, -kPi * k / group.points));
   return group;
 }
 
@@ -57,8 +65,7 @@ void add_rings(const Layout& layout, Plan& plan) {
     Coverage coverage = coverage_of(layout.geometry.angles);
     scales = std::move(coverage.shares);
     // Keep k < π / pitch. The margin leaves out k = π / pitch itself even when the angles were stored in float32.
-    if (!layout.geometry.options.keep_aliases)
-      most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
+    if (!layout.geometry.keep_aliases) most_harmonics = static_cast<int>(std::ceil(kPi / coverage.pitch * (1 - 1e-4)));
   }
 
   const int steps = (layout.rings + Plan::kGroupStep - 1) / Plan::kGroupStep;

@@ -55,6 +55,25 @@ std::vector<double> spherical_bessel_j(int count, double x) {
 
 Complex hankel1(double x) { return {kJ1(x), kY1(x)}; }
 
+std::vector<Complex> fourier(const std::vector<Complex>& values) {
+  const std::size_t size = values.size();
+  std::vector<Complex> turns(size), from = values, to(size);
+  for (std::size_t n = 0; n < size; ++n)
+    turns[n] = std::polar(1.0, -2 * kPi * static_cast<double>(n) / static_cast<double>(size));
+  // `from` holds (frequency, start): the transforms of `done` values each, of the values at start + n · size / done.
+  for (std::size_t done = 1, radix = 2; done < size; done *= radix, from.swap(to)) {
+    while (size / done % radix != 0) ++radix;
+    const std::size_t starts = size / done / radix;
+    std::fill(to.begin(), to.end(), 0);
+    for (std::size_t k = 0; k < done * radix; ++k)
+      for (std::size_t part = 0; part < radix; ++part) {
+        const Complex turn = turns[k * part * starts % size], *source = &from[(k % done * radix + part) * starts];
+        for (std::size_t start = 0; start < starts; ++start) to[k * starts + start] += turn * source[start];
+      }
+  }
+  return from;
+}
+
 std::vector<double> legendre(int count, double x) {
   std::vector<double> values(count, 1);
   if (count > 1) values[1] = x;

@@ -19,6 +19,9 @@ std::vector<double> bessel_y(int count, double x);            // likewise, for x
 std::vector<double> spherical_bessel_j(int count, double x);  // likewise
 Complex hankel1(double x);                                    // J_1(x) + i Y_1(x), for x > 0
 
+// Σ values(n) e^{−2πi kn / size} for every k. It is quick if the size has small factors only.
+std::vector<Complex> fourier(const std::vector<Complex>& values);
+
 std::vector<double> legendre(int count, double x);  // P_0(x) to P_{count-1}(x)
 
 struct Node {

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 def instruction_sets() -> list[str]: ...
 def descend(*arguments: Any) -> NDArray[Any]: ...
@@ -26,6 +26,10 @@ class Operator:
         support_radius: float | None,
         tolerance: float,
         keep_aliases: bool = ...,
+        by_rays: bool = ...,
+        positions: ArrayLike = ...,
+        speed_map: ArrayLike = ...,
+        element_width: float = ...,
     ) -> None: ...
     def run(self, operation: str, values: NDArray[Any], result: NDArray[Any], threads: int) -> None: ...
     def profile(self, operation: str, values: NDArray[Any], result: NDArray[Any]) -> dict[str, float]: ...

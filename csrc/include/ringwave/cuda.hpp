@@ -31,6 +31,10 @@ class CudaOperator {
   // Checks the geometry, and makes no CUDA call.
   RINGWAVE_API CudaOperator(const Scanner& scanner, const Grid& grid, double tolerance = 1e-4, int device = 0);
 
+  // Likewise, as RayOperator's twin.
+  RINGWAVE_API static CudaOperator by_rays(const Scanner& scanner, const Grid& grid, const Rays& rays = {},
+                                           int device = 0);
+
   // Moving copies too, so no operator is ever empty.
   CudaOperator(const CudaOperator&) = default;
   CudaOperator& operator=(const CudaOperator&) = default;
@@ -48,6 +52,8 @@ class CudaOperator {
 
  private:
   struct State;
+  explicit CudaOperator(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+
   std::shared_ptr<const State> state_;
 };
 

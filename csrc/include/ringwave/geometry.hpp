@@ -32,4 +32,13 @@ struct Grid {
   std::optional<double> support_radius;  // about the ring's centre; the default and the most is the ring's radius
 };
 
+// What a RayOperator knows beyond its scanner and grid. Each part may be left empty.
+struct Rays {
+  // (detector, 2): x and y, in place of the scanner's circle and angles. Its radius then only scales the signals, and
+  // the grid has no support radius unless it is given one.
+  std::vector<double> positions;
+  std::vector<double> speed_map;  // (rows, columns). Beyond the grid, the scanner's speed of sound holds
+  double element_width = 0;       // along the array
+};
+
 }  // namespace ringwave

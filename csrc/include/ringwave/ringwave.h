@@ -70,6 +70,15 @@ RINGWAVE_API ringwave_status ringwave_operator_create(const ringwave_scanner* sc
                                                       int32_t detectors, const ringwave_grid* grid, double tolerance,
                                                       ringwave_operator** result);
 
+/* The thin-slice model from travel times, which takes the same calls. `positions` are x and y of each detector,
+ * anywhere in the plane: the scanner's radius then only scales the signals. `speed_map` is (rows, columns), or NULL for
+ * one speed. `element_width` is along the array, and 0 for points. Everything is copied. On failure `*result` is NULL.
+ */
+RINGWAVE_API ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, const double* positions,
+                                                          int32_t detectors, const ringwave_grid* grid,
+                                                          const double* speed_map, size_t speed_map_size,
+                                                          double element_width, ringwave_operator** result);
+
 /* Makes the operator's plans if it has none yet, starts `threads - 1` threads to help the calling one, and takes memory
  * for any batch. After that, no successful call of this operator in this precision allocates. On failure `*result` is
  * NULL. */

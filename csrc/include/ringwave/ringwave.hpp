@@ -81,10 +81,20 @@ class RingOperator {
   RINGWAVE_API void inverse(View<const float> signals, View<float> image, Workspace& workspace) const;
   RINGWAVE_API void inverse(View<const double> signals, View<double> image, Workspace& workspace) const;
 
+ protected:
+  RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays);
+
  private:
   friend class Workspace;
   struct State;
   std::shared_ptr<const State> state_;
+};
+
+// The thin-slice model from travel times, for detectors anywhere in the plane and a speed of sound that varies. It has
+// RingOperator's calls and workspaces, and loses nothing when it is copied into one. Its tolerance is fixed.
+class RayOperator : public RingOperator {
+ public:
+  RayOperator(const Scanner& scanner, const Grid& grid, const Rays& rays = {}) : RingOperator(scanner, grid, rays) {}
 };
 
 // The threads and the scratch memory of one call at a time.

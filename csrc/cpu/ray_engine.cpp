@@ -1,0 +1,106 @@
+// The engine for a plan from travel times.
+#include <algorithm>
+
+#include "cpu/engine.hpp"
+
+namespace ringwave::cpu {
+namespace {
+
+FilterSteps filter_of(const plan::RayPlan& plan, bool transposed) {
+  FilterSteps steps;
+  steps.samples = plan.bins();
+  for (const plan::Complex gain : plan.gains) steps.gains.push_back(transposed ? std::conj(gain) : gain);
+  return steps;
+}
+
+template <class T>
+class RayEngine final : public Engine<T> {
+ public:
+  RayEngine(const plan::RayPlan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {}
+
+  std::size_t scratch_bytes(int threads) const override {
+    return sizeof(T) * (threads * local_size() + std::size_t{1} * tables_.blocks * stages_.lanes * tables_.bins);
+  }
+
+  void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
+           Stopwatch* stopwatch) const override {
+    Team& team = workspace.team();
+    T* const locals = static_cast<T*>(workspace.reserve(scratch_bytes(team.size())));
+    T* const bins = locals + team.size() * local_size();
+    const auto each = [&](int count, auto stage, const T* from, T* to, Stopwatch::Stage lap) {
+      team.run(count, [&](int index, int member) { stage(tables_, index, from, to, locals + member * local_size()); });
+      if (stopwatch != nullptr) stopwatch->lap(lap);
+    };
+    const std::size_t pixels = std::size_t{1} * tables_.rows * tables_.columns;
+    const std::size_t samples = std::size_t{1} * tables_.detectors * tables_.samples;
+    for (std::size_t item = 0; item < batch; ++item) {
+      if (to_signals) {
+        each(tables_.blocks, stages_.image_to_signals, input + item * pixels, output + item * samples,
+             Stopwatch::kGather);
+      } else {
+        each(tables_.blocks, stages_.signals_to_bins, input + item * samples, bins, Stopwatch::kTime);
+        each(tables_.tiles, stages_.bins_to_image, bins, output + item * pixels, Stopwatch::kGather);
+      }
+    }
+  }
+
+ private:
+  // The FFT's column, and then either the spline's four sums for each bin or the samples. Or the sums of a tile.
+  std::size_t local_size() const {
+    const std::size_t lanes = stages_.lanes, tile = RayTables<T>::kTile;
+    return lanes * std::max(tables_.filter.length + 2 * lanes + std::size_t{4} * tables_.bins, tile * tile);
+  }
+
+  const Stages<T>& stages_;
+  RayTables<T> tables_;
+};
+
+}  // namespace
+
+template <class T>
+RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
+    : rows(plan.rows),
+      columns(plan.columns),
+      detectors(plan.detectors()),
+      samples(plan.samples),
+      bins(plan.bins()),
+      blocks((detectors + lanes - 1) / lanes),
+      tile_columns((columns + kTile - 1) / kTile),
+      tiles(tile_columns * ((rows + kTile - 1) / kTile)),
+      pixel(static_cast<T>(plan.pixel)),
+      shift(static_cast<T>(plan.shift)),
+      support(plan.support),
+      elements(std::size_t{1} * blocks * kFields * lanes),
+      parts(plan.parts),
+      is_oblique(plan.is_oblique),
+      spacing(plan.excess.spacing),
+      node_rows(plan.excess.rows),
+      node_columns(plan.excess.columns),
+      excess(std::size_t{1} * blocks * node_rows * node_columns * lanes),
+      by_bin(plan.by_bin.begin(), plan.by_bin.end()),
+      by_sample(plan.by_sample.begin(), plan.by_sample.end()),
+      heard(plan.heard),
+      first_bin(plan.first_bin),
+      step(plan.step),
+      filter(filter_of(plan, false)),
+      transposed_filter(filter_of(plan, true)) {
+  const std::size_t nodes = std::size_t{1} * node_rows * node_columns;
+  for (int index = 0; index < blocks * lanes; ++index) {
+    const std::size_t block = index / lanes, lane = index % lanes, detector = std::min(index, detectors - 1);
+    const auto [position, along, share] = plan.elements[detector];
+    const double fields[kFields] = {position.x, position.y, along.x, along.y, share};
+    for (int i = 0; i < kFields; ++i) elements[(block * kFields + i) * lanes + lane] = static_cast<T>(fields[i]);
+    for (std::size_t i = 0; i < nodes; ++i)
+      excess[(block * nodes + i) * lanes + lane] = plan.excess.values[detector * nodes + i];
+  }
+}
+
+template <class T>
+std::unique_ptr<const Engine<T>> engine_of(const plan::RayPlan& plan, const Stages<T>& stages) {
+  return std::make_unique<const RayEngine<T>>(plan, stages);
+}
+
+template std::unique_ptr<const Engine<float>> engine_of(const plan::RayPlan&, const Stages<float>&);
+template std::unique_ptr<const Engine<double>> engine_of(const plan::RayPlan&, const Stages<double>&);
+
+}  // namespace ringwave::cpu

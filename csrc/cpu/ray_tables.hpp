@@ -1,0 +1,39 @@
+// A plan from travel times, in one precision and with one detector in each lane.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "cpu/convolution.hpp"
+#include "plan/rays.hpp"
+
+namespace ringwave::cpu {
+
+template <class T>
+struct RayTables {
+  enum Field : std::uint8_t { kX, kY, kAlongX, kAlongY, kShare, kFields };
+
+  // A square of pixels is done at a time, so that the bins it reaches stay in the first cache.
+  static constexpr int kTile = 16;
+
+  RayTables(const plan::RayPlan& plan, int lanes);
+
+  int rows, columns, detectors, samples, bins;
+  int blocks, tile_columns, tiles;
+  T pixel, shift;
+  std::vector<plan::Span> support;
+
+  std::vector<T> elements;  // (block, field, lane). Spare lanes repeat the last detector
+  std::vector<plan::Node> parts;
+  bool is_oblique;
+  int spacing, node_rows, node_columns;
+  std::vector<T> excess;  // (block, node row, node column, lane), or none
+
+  std::vector<T> by_bin, by_sample;
+  plan::Span heard;
+  int first_bin, step;
+  FilterTables<T> filter, transposed_filter;
+};
+
+}  // namespace ringwave::cpu

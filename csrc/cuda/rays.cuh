@@ -1,0 +1,277 @@
+// The stages of a plan from travel times. plan/rays.hpp defines them.
+//
+// Pixels meet in a bin, and atomic sums would give other bits on every run. So a thread spreads one tile of the image
+// for one detector, into a window of bins that is its own, and a second kernel adds the windows up.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "cuda/pipeline.cuh"
+#include "plan/rays.hpp"
+
+namespace ringwave::cuda {
+
+template <class T>
+struct Ways {
+  struct Element {
+    T x, y, along_x, along_y, share;
+  };
+  struct Part {
+    T at, weight;
+  };
+
+  int rows, columns, detectors, part_count;
+  T pixel, shift;
+  bool is_oblique;
+  int spacing, node_rows, node_columns;
+  const plan::Span* support;
+  const Element* elements;
+  const Part* parts;
+  const float* excess;
+
+  // Calls visit(bin, weight) for each bin that a pixel reaches.
+  template <class Visit>
+  __device__ void each_bin(int detector, int row, int column, Visit visit) const {
+    const Element element = elements[detector];
+    const T later = excess_at(detector, row, column) - shift;
+    for (int part = 0; part < part_count; ++part) {
+      const T dx = T(column) * pixel - (element.x + parts[part].at * element.along_x);
+      const T dy = T(row) * pixel - (element.y + parts[part].at * element.along_y);
+      const T place = std::sqrt(dx * dx + dy * dy) + later;
+      const T factor =
+          is_oblique ? element.share * std::abs(element.along_x * dy - element.along_y * dx) : parts[part].weight;
+      const int bin = static_cast<int>(place);
+      T weights[4];
+      plan::spline<T>(place - T(bin), weights);
+      for (int k = 0; k < 4; ++k) visit(bin + k, factor * weights[k]);
+    }
+  }
+
+  __device__ T excess_at(int detector, int row, int column) const {
+    if (spacing == 0) return 0;
+    const float* near = excess + (Index{detector} * node_rows + row / spacing) * node_columns + column / spacing;
+    const float* far = near + node_columns;
+    const T down = T(row % spacing) / T(spacing), across = T(column % spacing) / T(spacing);
+    const T left = near[0] + down * (T(far[0]) - near[0]), right = near[1] + down * (T(far[1]) - near[1]);
+    return left + across * (right - left);
+  }
+};
+
+// (tile, detector, bin from `firsts`)
+struct Windows {
+  int side, across, tiles;  // a tile's side in pixels, and how many there are in a row and in all
+  int bins;
+  const int* firsts;  // (tile, detector)
+};
+
+// A detector's fine axis, padded for its FFT, and the samples on it.
+template <class T>
+struct FineAxis {
+  int detectors, bins, length, samples, first_bin, step;
+  plan::Span heard;
+  const T *by_bin, *by_sample;
+  const Complex<T>* gains;  // over the length
+};
+
+template <class T>
+__global__ void spread_tiles(Ways<T> ways, Windows windows, const T* __restrict__ image, T* __restrict__ sums) {
+  const int index = my_index(), tile = index / ways.detectors, detector = index % ways.detectors;
+  if (tile >= windows.tiles) return;
+  T* const own = sums + Index{index} * windows.bins;
+  for (int bin = 0; bin < windows.bins; ++bin) own[bin] = 0;
+  const int top = tile / windows.across * windows.side, left = tile % windows.across * windows.side,
+            first = windows.firsts[index];
+  for (int row = top; row < min(top + windows.side, ways.rows); ++row) {
+    const plan::Span support = ways.support[row];
+    for (int column = max(left, support.first); column < min(left + windows.side, support.first + support.count);
+         ++column) {
+      const T value = image[Index{row} * ways.columns + column];
+      ways.each_bin(detector, row, column, [&](int bin, T weight) { own[bin - first] += weight * value; });
+    }
+  }
+}
+
+template <class T>
+__global__ void add_windows(Windows windows, FineAxis<T> axis, const T* __restrict__ sums, T* __restrict__ fine) {
+  const auto [bin, detector] = my_cell(axis.length);
+  if (bin >= axis.length || detector >= axis.detectors) return;
+  T sum = 0;
+  for (int tile = 0; bin < axis.bins && tile < windows.tiles; ++tile) {
+    const int index = tile * axis.detectors + detector, offset = bin - windows.firsts[index];
+    if (offset >= 0 && offset < windows.bins) sum += sums[Index{index} * windows.bins + offset];
+  }
+  fine[Index{detector} * axis.length + bin] = bin < axis.bins ? sum * axis.by_bin[bin] : T(0);
+}
+
+template <class T>
+__global__ void apply_gains(FineAxis<T> axis, bool transposed, Complex<T>* spectra) {
+  const int half = axis.length / 2 + 1;
+  const auto [k, detector] = my_cell(half);
+  if (k >= half || detector >= axis.detectors) return;
+  Complex<T>& value = spectra[(my_layer() * axis.detectors + detector) * half + k];
+  value = value * (transposed ? conj(axis.gains[k]) : axis.gains[k]);
+}
+
+template <class T>
+__global__ void take_samples(FineAxis<T> axis, const T* __restrict__ fine, T* __restrict__ signals) {
+  const auto [sample, detector] = my_cell(axis.samples);
+  if (sample >= axis.samples || detector >= axis.detectors) return;
+  const Index channel = my_layer() * axis.detectors + detector;
+  const int n = sample - axis.heard.first;
+  signals[channel * axis.samples + sample] =
+      n >= 0 && n < axis.heard.count ? axis.by_sample[n] * fine[channel * axis.length + axis.first_bin + n * axis.step]
+                                     : T(0);
+}
+
+template <class T>
+__global__ void place_samples(FineAxis<T> axis, const T* __restrict__ signals, T* __restrict__ fine) {
+  const auto [bin, detector] = my_cell(axis.length);
+  if (bin >= axis.length || detector >= axis.detectors) return;
+  const Index channel = my_layer() * axis.detectors + detector;
+  const int offset = bin - axis.first_bin, n = offset / axis.step;
+  const bool is_sample = offset >= 0 && offset % axis.step == 0 && n < axis.heard.count;
+  fine[channel * axis.length + bin] =
+      is_sample ? axis.by_sample[n] * signals[channel * axis.samples + axis.heard.first + n] : T(0);
+}
+
+template <class T>
+__global__ void gather_bins(Ways<T> ways, FineAxis<T> axis, const T* __restrict__ fine, T* __restrict__ image) {
+  const auto [column, row] = my_cell(ways.columns);
+  if (column >= ways.columns || row >= ways.rows) return;
+  const int offset = column - ways.support[row].first;
+  T sum = 0;
+  for (int detector = 0; offset >= 0 && offset < ways.support[row].count && detector < ways.detectors; ++detector) {
+    const T* const bins = fine + (my_layer() * ways.detectors + detector) * axis.length;
+    ways.each_bin(detector, row, column, [&](int bin, T weight) { sum += weight * axis.by_bin[bin] * bins[bin]; });
+  }
+  image[(my_layer() * ways.rows + row) * ways.columns + column] = sum;
+}
+
+template <class T>
+class RayPipeline final : public Pipeline<T> {
+ public:
+  using typename Pipeline<T>::Transforms;
+
+  explicit RayPipeline(const plan::RayPlan& plan)
+      : ways_(ways_of(plan)), windows_(windows_of(plan)), axis_(axis_of(plan)) {}
+
+  void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const override {
+    const Buffers buffers = carve(workspace, chunk.items);
+    // One image fills a GPU, so the items take turns in the windows.
+    for (Index item = 0; item < chunk.items; ++item) {
+      launch(spread_tiles<T>, each_of(Index{windows_.tiles} * axis_.detectors, 1), chunk.stream, ways_, windows_,
+             image + item * ways_.rows * ways_.columns, buffers.sums);
+      launch(add_windows<T>, each_cell(axis_.length, axis_.detectors, 1), chunk.stream, windows_, axis_, buffers.sums,
+             buffers.fine + item * time_ffts().reals());
+    }
+    filter(ffts.image, ffts.time, false, buffers, chunk);
+    launch(take_samples<T>, each_cell(axis_.samples, axis_.detectors, chunk.items), chunk.stream, axis_, buffers.fine,
+           signals);
+  }
+
+  void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const override {
+    const Buffers buffers = carve(workspace, chunk.items);
+    launch(place_samples<T>, each_cell(axis_.length, axis_.detectors, chunk.items), chunk.stream, axis_, signals,
+           buffers.fine);
+    filter(ffts.time, ffts.image, true, buffers, chunk);
+    launch(gather_bins<T>, each_cell(ways_.columns, ways_.rows, chunk.items), chunk.stream, ways_, axis_, buffers.fine,
+           image);
+  }
+
+ private:
+  using Pipeline<T>::bytes;
+
+  static constexpr int kMostTilesAcross = 16;  // With 256 detectors, that makes 65,536 threads.
+
+  struct Buffers {
+    T *fine, *spectra, *sums;
+    void* fft_work;
+  };
+
+  void filter(const Ffts& there, const Ffts& back, bool transposed, const Buffers& buffers, Chunk chunk) const {
+    there.run(buffers.fine, buffers.spectra, buffers.fft_work, chunk.stream);
+    launch(apply_gains<T>, each_cell(axis_.length / 2 + 1, axis_.detectors, chunk.items), chunk.stream, axis_,
+           transposed, as_complex(buffers.spectra));
+    back.run(buffers.spectra, buffers.fine, buffers.fft_work, chunk.stream);
+  }
+
+  FftRun image_ffts() const override { return time_ffts(); }
+  FftRun time_ffts() const override { return {1, axis_.length, axis_.detectors}; }
+  Index window_count() const { return Index{windows_.tiles} * axis_.detectors * windows_.bins; }
+
+  std::size_t buffer_bytes(int items) const override {
+    return bytes(time_ffts().reals() * items) + bytes(2 * time_ffts().complexes() * items) + bytes(window_count());
+  }
+
+  Buffers carve(void* workspace, int items) const {
+    typename Pipeline<T>::Carver carver(workspace);
+    return {carver.take(time_ffts().reals() * items), carver.take(2 * time_ffts().complexes() * items),
+            carver.take(window_count()), carver.rest()};
+  }
+
+  Ways<T> ways_of(const plan::RayPlan& plan) {
+    std::vector<typename Ways<T>::Element> elements;
+    elements.reserve(plan.elements.size());
+    for (const auto& [position, along, share] : plan.elements)
+      elements.push_back({T(position.x), T(position.y), T(along.x), T(along.y), T(share)});
+    std::vector<typename Ways<T>::Part> parts;
+    parts.reserve(plan.parts.size());
+    for (const plan::Node& part : plan.parts) parts.push_back({T(part.at), T(part.weight)});
+    return {plan.rows,
+            plan.columns,
+            plan.detectors(),
+            static_cast<int>(parts.size()),
+            T(plan.pixel),
+            T(plan.shift),
+            plan.is_oblique,
+            plan.excess.spacing,
+            plan.excess.rows,
+            plan.excess.columns,
+            tables_.upload(plan.support),
+            tables_.upload(elements),
+            tables_.upload(parts),
+            tables_.upload(plan.excess.values)};
+  }
+
+  Windows windows_of(const plan::RayPlan& plan) {
+    const int side = (std::max(plan.rows, plan.columns) - 1) / kMostTilesAcross + 1;
+    std::vector<int> firsts;
+    int bins = 0;
+    for (int top = 0; top < plan.rows; top += side)
+      for (int left = 0; left < plan.columns; left += side)
+        for (int detector = 0; detector < plan.detectors(); ++detector) {
+          const plan::Span reached = plan.bins_of(detector, {top, std::min(side, plan.rows - top)},
+                                                  {left, std::min(side, plan.columns - left)});
+          firsts.push_back(reached.first);
+          bins = std::max(bins, reached.count);
+        }
+    return {side, (plan.columns - 1) / side + 1, static_cast<int>(firsts.size()) / plan.detectors(), bins,
+            tables_.upload(firsts)};
+  }
+
+  FineAxis<T> axis_of(const plan::RayPlan& plan) {
+    std::vector<Complex<T>> gains;
+    gains.reserve(plan.gains.size());
+    for (const plan::Complex gain : plan.gains) gains.push_back(Complex<T>::from(gain / (1.0 * plan.length())));
+    gains.front().im = gains.back().im = 0;  // cuFFT's result is undefined unless these are real
+    return {plan.detectors(),
+            plan.bins(),
+            plan.length(),
+            plan.samples,
+            plan.first_bin,
+            plan.step,
+            plan.heard,
+            tables_.upload_as<T>(plan.by_bin),
+            tables_.upload_as<T>(plan.by_sample),
+            tables_.upload(gains)};
+  }
+
+  Tables tables_;
+  Ways<T> ways_;
+  Windows windows_;
+  FineAxis<T> axis_;
+};
+
+}  // namespace ringwave::cuda

@@ -1,0 +1,81 @@
+// A plan from travel times: every number that a back end needs. docs/method.md has the mathematics.
+//
+// Lengths are in the bins of a fine axis of time, from the grid's first pixel. A back end runs two stages ("to
+// signals"), and their transposes in reverse ("to image"):
+//
+//   spread   b(d, i + k) += image(x) · part.weight · spline_k(u) · obliquity, for k < 4, every pixel and every part,
+//            where i + u = |x − position(d) − part.at · along(d)| + excess(d, x) − shift
+//   filter   g(d, heard.first + n) = by_sample(n) · irfft(gains · rfft(by_bin · b(d)))(first_bin + n · step)
+#pragma once
+
+#include <vector>
+
+#include "plan/plan.hpp"
+
+#ifdef __CUDACC__
+#define RINGWAVE_ANYWHERE __host__ __device__ __forceinline__
+#else
+#define RINGWAVE_ANYWHERE inline __attribute__((always_inline))
+#endif
+
+namespace ringwave::plan {
+
+// Six times the cubic B-spline, at four bins. `u` is a T, or a vector of them.
+template <class T, class Values>
+RINGWAVE_ANYWHERE void spline(const Values& u, Values* weights) {
+  const Values v = T(1) - u, uu = u * u, vv = v * v;
+  weights[0] = vv * v;
+  weights[1] = T(4) + uu * (T(3) * u - T(6));
+  weights[2] = T(4) + vv * (T(3) * v - T(6));
+  weights[3] = uu * u;
+}
+
+struct Element {
+  Point position;
+  Point along;   // the array's direction there, of length 1
+  double share;  // of the array's length
+};
+
+// How much longer than its length each straight ray takes, at every `spacing`-th pixel. Between them it is bilinear.
+struct Excess {
+  int spacing = 0, rows = 0, columns = 0;  // The nodes go on beyond the last pixel.
+  std::vector<float> values;               // (detector, row, column), or none at one speed
+};
+
+struct RayPlan {
+  int rows = 0, columns = 0, samples = 0;
+  double pixel = 0;
+  std::vector<Span> support;  // the columns that count, by row. Other pixels are not even read
+
+  std::vector<Element> elements;
+  std::vector<Node> parts;  // of every element
+  bool is_oblique = false;  // If so, the obliquity is share · |along × (x − position)|, and otherwise 1.
+  Excess excess;
+  double shift = 0;
+
+  std::vector<double> by_bin;
+  std::vector<Complex> gains;  // The FFT's length is even and fast, and holds all the bins.
+  Span heard;                  // g is zero outside these samples; there may be none
+  int first_bin = 0, step = 1;
+  std::vector<double> by_sample;
+
+  int detectors() const { return static_cast<int>(elements.size()); }
+  int bins() const { return static_cast<int>(by_bin.size()); }
+  int length() const { return 2 * static_cast<int>(gains.size()) - 2; }
+
+  // No pixel of a rectangle reaches other bins than these, whatever the rounding.
+  Span bins_of(int detector, Span some_rows, Span some_columns) const;
+};
+
+RayPlan make_ray_plan(const Geometry& geometry, Kind kind);
+
+// In the geometry's units.
+std::vector<Element> elements_of(const Geometry& geometry);
+
+// In units of `bin`.
+Excess excess_of(const Geometry& geometry, double bin);
+
+// An upper estimate for one plan in float64, and one call's scratch.
+double estimated_ray_bytes(const Geometry& geometry);
+
+}  // namespace ringwave::plan
