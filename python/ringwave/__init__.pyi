@@ -4,6 +4,7 @@ from ._geometry.values import Grid as Grid
 from ._geometry.values import Scanner as Scanner
 from ._io.loading import load as load
 from ._io.scan import Scan as Scan
+from ._operators.measurement import MeasuredOperator as MeasuredOperator
 from ._operators.measurement import Measurement as Measurement
 from ._operators.ring import RingOperator as RingOperator
 from ._pipeline.clean import clean as clean

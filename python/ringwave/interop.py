@@ -36,7 +36,7 @@ def deepinv_physics(op: Any, **options: Any) -> Any:
 
     Args:
         op: A RingOperator, or `measurement @ op`.
-        options: LinearPhysics's own, such as `noise_model`.
+        options: A `mask` that multiplies the signals, and LinearPhysics's own, such as `noise_model`.
 
     Example:
         >>> import deepinv

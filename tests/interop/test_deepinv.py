@@ -28,6 +28,49 @@ def test_its_solvers_recover_the_image(deepinv, op, signals, error):
     assert error(solver(measured, physics)) < 1e-2
 
 
+@pytest.mark.parametrize("step", [1, 4])
+@pytest.mark.parametrize("noise", [0.05, 0.5])
+def test_the_dagger_is_as_good_as_the_inverse(deepinv, op, signals, error, step, noise):
+    op, clean = op.subset(slice(None, None, step)), torch.tensor(signals[::step], dtype=torch.float32)[None, None]
+    measured = clean + noise * clean.std() * torch.randn(clean.shape, generator=torch.Generator().manual_seed(1))
+    physics = deepinv_physics(op)
+    assert error(physics.A_dagger(measured)) <= 1.01 * error(op.inverse(measured))
+    assert error(physics.A_dagger(measured, solver="CG")) > 1.2 * error(op.inverse(measured))
+    assert torch.equal(physics.A_dagger(measured, fbp=True), op.inverse(measured))
+
+
+def test_the_dagger_treats_each_item_alone_and_has_a_gradient(deepinv, op, signals, error):
+    measurement = rw.Measurement(op.scanner, 0.5, [0.2, 1, -0.4])
+    physics, measured = deepinv_physics(measurement @ op), torch.tensor(measurement(signals))
+    batch = torch.stack([measured, 0 * measured, 1e-30 * measured])[:, None].requires_grad_()
+    images = physics.A_dagger(batch)
+    assert max(error(images[0].detach()), error(1e30 * images[2].detach())) < 2e-3
+    assert not images[1].any()
+    (gradient,) = torch.autograd.grad(images.sum(), batch)
+    assert gradient.isfinite().all()
+    assert (gradient[0] * measured).sum().item() == pytest.approx(images[0].sum().item())  # It is homogeneous.
+
+
+def test_a_mask_multiplies_the_signals_and_stays(deepinv, op, truth, signals, error):
+    image, whole = torch.tensor(truth)[None, None], torch.tensor(signals)[None, None]
+    mask = (torch.arange(80) % 2 == 0)[:, None]
+    made, updated, called = deepinv_physics(op, mask=mask), deepinv_physics(op), deepinv_physics(op)
+    assert not hasattr(updated, "mask")
+    updated.update(mask=mask)
+    called(image, mask=mask)
+    for physics in (made, updated, called, made.clone()):
+        torch.testing.assert_close(physics.A(image), whole * mask, rtol=0, atol=1e-4)
+        torch.testing.assert_close(physics.A_adjoint(whole), op.adjoint(whole * mask))
+    spoilt = whole + 100 * ~mask
+    assert error(deepinv_physics(op).A_dagger(spoilt, mask=mask)) < 5e-3
+    assert error(deepinv_physics(op).A_dagger(spoilt, mask=mask, fbp=True)) < 0.1
+    assert error(deepinv_physics(op).prox_l2(0 * image, spoilt, 1e3, mask=mask)) < 0.05
+    made.set_noise_model(deepinv.physics.GaussianNoise(1.0))
+    assert torch.equal(made(image)[0, 0] != 0, mask.expand(80, 50))
+    with pytest.raises(ValueError, match=r"\(\.\.\., 80, 1\) for whole detectors, got \(80,\)"):
+        made.A(image, mask=mask[:, 0])
+
+
 def test_noise_copies_and_gradients(deepinv, op, truth, signals):
     torch.manual_seed(0)
     physics = deepinv_physics(op, noise_model=deepinv.physics.GaussianNoise(0.01))

@@ -79,8 +79,38 @@ def test_kinds_and_types(solve, op, signals):
     assert solve(op, whole.astype(np.float64)).image.dtype == np.float64
     for values in (whole.astype(np.int16), whole.astype(np.float16), np.asfortranarray(whole), whole.astype(">f4")):
         np.testing.assert_array_equal(solve(op, values).image, expected, strict=True)
-    for values in (torch.tensor(whole, requires_grad=True), torch.tensor(whole).half()):
+    for values in (torch.tensor(whole), torch.tensor(whole).half()):
         torch.testing.assert_close(solve(op, values).image, torch.from_numpy(expected), rtol=0, atol=0)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", ["signals", "start", "weight"])
+def test_a_gradient_that_is_dropped_is_named(op, signals, truth, name):
+    given = {"signals": torch.tensor(signals), "start": torch.tensor(truth), "weight": torch.tensor(0.01)}
+    for solve in (rw.tv, rw.nnls)[: 1 if name == "weight" else 2]:
+        plain = {key: value for key, value in given.items() if key != "weight" or solve is rw.tv}
+        learned = plain | {name: torch.nn.Parameter(plain[name])}
+        with pytest.warns(UserWarning, match=f"{name} is taken as a constant.*LearnedPrimalDual") as caught:
+            image = solve(op, **learned, max_iterations=2).image
+        assert [warning.filename for warning in caught] == [__file__]
+        assert torch.equal(image, solve(op, **plain, max_iterations=2).image)
+        with torch.no_grad():
+            assert torch.equal(image, solve(op, **learned, max_iterations=2).image)
+
+
+def test_each_sinogram_takes_its_own_weight(op, signals):
+    batch = np.stack([signals, 30 * signals[::-1]])[:, None]
+    weights = rw.tv(op, batch, max_iterations=8).weight
+    assert weights[1, 0] > 2 * weights[0, 0] > 0
+    for each in (weights, torch.tensor(weights), weights.tolist()):
+        again = rw.tv(op, batch, each, max_iterations=8)
+        np.testing.assert_allclose(again.weight, weights)
+    for item, weight, image in zip(batch[:, 0], weights[:, 0], again.image[:, 0], strict=True):
+        assert distance(image, rw.tv(op, item, weight, max_iterations=8).image) < 1e-5
+    with pytest.raises(ValueError, match=r"one for each sinogram in the shape \(2, 1\), got shape \(3,\)"):
+        rw.tv(op, batch, [1, 2, 3])
+    with pytest.raises(ValueError, match="weight must not be negative"):
+        rw.tv(op, batch, -weights)
 
 
 def test_an_operator_that_knows_only_tensors(solve, op, signals, dense):

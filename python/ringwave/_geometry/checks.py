@@ -5,6 +5,8 @@ import numbers
 import operator
 from typing import Any
 
+from ringwave._geometry import cautions
+
 
 def finite(name: str, value: Any) -> float:
     """Return `value` as a finite float."""
@@ -13,7 +15,7 @@ def finite(name: str, value: Any) -> float:
     if is_complex or isinstance(value, str | bytes | bool) or getattr(value, "ndim", 0) != 0:
         raise problem
     try:
-        number = float(value)
+        number = float(cautions.constant(name, value))
     except (TypeError, ValueError):
         raise problem from None
     if not math.isfinite(number):
@@ -26,6 +28,14 @@ def positive(name: str, value: Any) -> float:
     number = finite(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be positive, got {number:g}")
+    return number
+
+
+def not_negative(name: str, value: Any) -> float:
+    """Return `value` as a finite float from zero on."""
+    number = finite(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, got {number:g}")
     return number
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import checks
+from ringwave._geometry import cautions, checks
 
 # In samples. Sensors snapped to a k-Wave grid, at its usual time step, miss their circle by up to 2.4.
 _ALLOWED_MISS = 2.5
@@ -33,7 +33,7 @@ class Circle:
 
 def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
     """Check positions, and give them one row for each detector."""
-    points = np.asarray(positions)
+    points = np.asarray(cautions.constant_array("positions", positions))
     if points.dtype.kind not in "iuf":
         raise TypeError(f"positions must be real numbers, got {points.dtype}")
     if points.ndim == 2 and points.shape[0] in (2, 3) and points.shape[1] > 3:

@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
+import sys
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import checks
+from ringwave._geometry import cautions, checks, units
 from ringwave._geometry.circle import fit_circle
 
 MODELS = ("wave2d", "thin-slice")
@@ -46,7 +47,7 @@ class _Value:
 
 
 def _checked_angles(angles: ArrayLike) -> NDArray[np.float64]:
-    values = np.asarray(angles)
+    values = np.asarray(cautions.constant_array("angles", angles))
     if values.dtype.kind not in "iuf":
         raise TypeError(f"angles must be real numbers, got {values.dtype}")
     if values.ndim != 1 or values.size == 0:
@@ -55,6 +56,15 @@ def _checked_angles(angles: ArrayLike) -> NDArray[np.float64]:
         first = int(np.argmin(np.isfinite(values)))
         raise ValueError(f"angles must be finite, got {values[first]} at detector {first}")
     return np.frombuffer(values.astype(np.float64).tobytes())  # backed by bytes, so read-only for good
+
+
+def _warn_of_degrees(angles: Any) -> None:
+    """Only if the user called the caller. A copy has been warned of already, and `_io` has warnings that name flags."""
+    if not cautions.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
+        cautions.warn(
+            f"{doubt}, so they look like degrees: convert them with np.radians, "
+            "or take them modulo 2 pi if they are radians"
+        )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
@@ -103,18 +113,32 @@ class Scanner(_Value):
             start_time=checks.finite("start_time", start_time),
             model=str(model),
         )
+        _warn_of_degrees(self.angles)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        scanner = super().replace(**changes)
+        if "angles" in changes and not units.doubt_about_radians(self.angles):
+            _warn_of_degrees(scanner.angles)
+        return scanner
+
+    def _subset(self, detectors: NDArray[np.intp]) -> Self:
+        return self.replace(angles=self.angles[detectors])
 
     @classmethod
     def ring(cls, *, detectors: int, first_angle: float = 0.0, **fields: Any) -> Self:
         """A full ring of evenly spaced detectors, counter-clockwise. `fields` are Scanner's, less `angles`."""
         detectors = checks.count("detectors", detectors)
-        steps = 2 * math.pi * np.arange(detectors) / detectors
-        return cls(angles=checks.finite("first_angle", first_angle) + steps, **fields)
+        first = checks.finite("first_angle", first_angle)
+        if first.is_integer():  # A probe that has turned many times stops at no whole number of radians.
+            _warn_of_degrees([0, first])
+        return cls(angles=first + 2 * math.pi * np.arange(detectors) / detectors, **fields)
 
     @classmethod
     def arc(cls, *, detectors: int, first_angle: float, last_angle: float, **fields: Any) -> Self:
         """Evenly spaced detectors with one at either end. `fields` are Scanner's, less `angles`."""
         first, last = checks.finite("first_angle", first_angle), checks.finite("last_angle", last_angle)
+        _warn_of_degrees([first, last])
         return cls(angles=np.linspace(first, last, checks.count("detectors", detectors)), **fields)
 
     @classmethod

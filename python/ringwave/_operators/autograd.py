@@ -1,4 +1,4 @@
-"""Derivatives of every kind for the Torch op.
+"""Derivatives of every kind for the Torch ops.
 
 A custom op's own autograd rule serves reverse mode only: `torch.func.grad` refuses it and `torch.func.jvp` silently
 gives zeros. An `autograd.Function` around the op serves them all.
@@ -8,26 +8,31 @@ from typing import Any
 
 import torch
 
-from ringwave._operators import engine, torch_op
+from ringwave._operators import torch_op
 
 
 class _Linear(torch.autograd.Function):
     generate_vmap_rule = True
-    setup_context = staticmethod(torch_op.remember)
 
     @staticmethod
-    def forward(values: torch.Tensor, description: str, operation: str) -> Any:
-        return torch_op.op(values, description, operation)
+    def forward(name: str, *arguments: Any) -> Any:
+        return torch_op.OPS[name](*arguments)
 
     @staticmethod
-    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None, None]:
-        return apply(gradient, ctx.description, engine.TRANSPOSES[ctx.operation]), None, None
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+        ctx.op_name = inputs[0]
+        torch_op.remember(ctx, inputs[1:], output)
 
     @staticmethod
-    def jvp(ctx: Any, tangent: torch.Tensor, *constants: None) -> Any:
-        return apply(tangent, ctx.description, ctx.operation)
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        arguments = torch_op.remembered(ctx, transposed=True)
+        return None, apply(ctx.op_name, gradient, *arguments), *(None for _ in arguments)
+
+    @staticmethod
+    def jvp(ctx: Any, name: None, tangent: torch.Tensor, *constants: Any) -> Any:
+        return apply(ctx.op_name, tangent, *torch_op.remembered(ctx, transposed=False))
 
 
 @torch.compiler.allow_in_graph  # the compiler cannot trace into a Function that has a jvp
-def apply(values: torch.Tensor, description: str, operation: str) -> Any:
-    return _Linear.apply(values, description, operation)
+def apply(name: str, values: torch.Tensor, *arguments: Any) -> Any:
+    return _Linear.apply(name, values, *arguments)

@@ -1,6 +1,7 @@
 """Filters in time, by FFT. On the CPU the engine's own FFT takes half of SciPy's time: see benchmarks/filters.py."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -63,10 +64,22 @@ class Filter:
 
 
 def convolved(values: NDArray[Any], gains: NDArray[Any], samples: int, threads: int) -> NDArray[Any]:
-    """irfft(rfft(values, length) · gains)[..., :samples], once. A Filter keeps its tables for the next time."""
+    """irfft(rfft(values, length) · gains)[..., :samples]."""
     if gains.size > gains.shape[-1]:  # The core would make a table for each detector.
         length = 2 * (gains.shape[-1] - 1)
         spectrum = scipy.fft.rfft(values, length, workers=threads)
-        spectrum *= gains
+        spectrum *= gains.astype(spectrum.dtype, copy=False)
         return np.ascontiguousarray(scipy.fft.irfft(spectrum, length, workers=threads)[..., :samples])
-    return Filter(values.shape[-1], gains=gains.ravel(), output=range(samples))(values, threads)
+    return _kept_filter(values.shape[-1], gains.tobytes(), gains.dtype, samples)(values, threads)
+
+
+def convolved_by_parts(values: NDArray[Any], parts: NDArray[Any], transposed: bool, threads: int) -> NDArray[Any]:
+    """The op `ringwave::convolve` on arrays."""
+    gains = parts[0] if len(parts) == 1 else parts[0] + (-1j if transposed else 1j) * parts[1]
+    return convolved(values, gains, values.shape[-1], threads)
+
+
+@functools.lru_cache(maxsize=16)  # A model has a few filters, each with its transpose.
+def _kept_filter(samples: int, gains: bytes, dtype: np.dtype[Any], kept_samples: int) -> Filter:
+    """Found by its gains, since they are all that a Torch op is given."""
+    return Filter(samples, gains=np.frombuffer(gains, dtype), output=range(kept_samples))

@@ -18,6 +18,13 @@ _FORMAT = 2  # It added options. A description without any is still written as f
 TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
 TRANSPOSES = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
 
+# Bytes for the description of any geometry: its scalars, and up to three float64 in base64 for each detector.
+_ROOM, _ROOM_PER_DETECTOR = 1024, 32
+
+
+def makes_signals(operation: str) -> bool:
+    return operation in ("forward", "inverse_adjoint")
+
 
 def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> str:
     """Write a geometry as text, without loss: a Torch op can take text, and an exported program can keep it."""
@@ -26,6 +33,15 @@ def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> 
     if used := {name: value for name, value in sorted(options.items()) if value}:
         fields["options"] = used
     return json.dumps({"format": _FORMAT if used else 1} | fields, separators=(",", ":"))
+
+
+def padded(description: str, detectors: int) -> NDArray[np.uint8]:
+    """As bytes, whose number depends on that of the detectors alone."""
+    return np.frombuffer(bytearray(description.encode().ljust(_ROOM + _ROOM_PER_DETECTOR * detectors)), np.uint8)
+
+
+def unpadded(description: NDArray[np.uint8]) -> str:
+    return description.tobytes().rstrip().decode()
 
 
 class Engine:
@@ -44,7 +60,7 @@ class Engine:
         self.core = _core.Operator(**self.arguments)
 
     def output_shape(self, operation: str) -> tuple[int, int]:
-        return self.scanner.shape if operation in ("forward", "inverse_adjoint") else self.grid.shape
+        return self.scanner.shape if makes_signals(operation) else self.grid.shape
 
     def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
         """Apply an operation on the CPU to a float32 or float64 array."""

@@ -1,11 +1,13 @@
 """What an operator accepts as an image or as signals, and in which type it computes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+
+Array = TypeVar("Array", np.ndarray[Any, Any], torch.Tensor)
 
 _AXES = {"image": "y, x", "signals": "detector, time"}
 
@@ -38,6 +40,50 @@ def real_tensor(values: torch.Tensor, name: str, shape: tuple[int, int]) -> torc
         raise TypeError(f"expected real {name}, got {values.dtype}{_advice(True)}")
     check_shape(values.shape, name, shape)
     return values if values.dtype in (torch.float32, torch.float64) else values.float()
+
+
+def real(values: Any, name: str, shape: tuple[int, int]) -> Any:
+    """`real_tensor` for a tensor, and `real_array` for anything else."""
+    return real_tensor(values, name, shape) if isinstance(values, torch.Tensor) else real_array(values, name, shape)
+
+
+def widened(values: Any) -> Any:
+    """Half precision as float32, and anything else as it is."""
+    if not _is_half(values):
+        return values
+    return values.float() if isinstance(values, torch.Tensor) else values.astype(np.float32)
+
+
+def narrowed(result: Any, given: Any) -> Any:
+    """`result` in the type of `given`, if that is half precision."""
+    if not _is_half(given):
+        return result
+    return result.to(given.dtype) if isinstance(given, torch.Tensor) else result.astype(given.dtype)
+
+
+def _is_half(values: Any) -> bool:
+    if isinstance(values, torch.Tensor):
+        return values.dtype in (torch.float16, torch.bfloat16)
+    return isinstance(values, np.ndarray) and values.dtype == np.float16
+
+
+def detector_indices(chosen: Any, detectors: int) -> NDArray[np.intp]:
+    """From a slice, a list of indices, or a flag for each detector."""
+    if not isinstance(chosen, slice):
+        chosen = chosen.numpy(force=True) if isinstance(chosen, torch.Tensor) else np.asarray(chosen)
+        if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "biu"):
+            raise TypeError(
+                "detectors must be a slice, a list of indices or a boolean mask, "
+                f"got {chosen.dtype} of shape {chosen.shape}"
+            )
+        if chosen.dtype == bool and len(chosen) != detectors:
+            raise ValueError(f"a mask must have a flag for each of the {detectors} detectors, got {len(chosen)}")
+        if chosen.dtype != bool and len(beyond := chosen[(chosen < -detectors) | (chosen >= detectors)]):
+            raise IndexError(f"expected detectors from 0 to {detectors - 1}, got {beyond[0]}")
+        chosen = chosen if chosen.size else slice(0)
+    if not len(indices := np.arange(detectors)[chosen]):
+        raise ValueError("expected at least one detector, got none")
+    return np.asarray(indices)
 
 
 def _advice(is_complex: bool) -> str:

@@ -2,9 +2,8 @@
 
 import math
 import operator
-import weakref
 from collections.abc import Callable
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import scipy.fft
@@ -13,14 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import convolution, inputs
-from ringwave._operators.ring import Array
+from ringwave._operators import convolution, inputs, torch_op
+from ringwave._operators.constant import Constant
+from ringwave._operators.inputs import Array
+from ringwave._operators.linear_map import LinearMap
 
 FrequencyResponse = Callable[[NDArray[np.float64]], ArrayLike] | ArrayLike
 
-_FORMAT = 1  # of a pickled Measurement
-_FILTERS: "weakref.WeakKeyDictionary[Measurement, list[convolution.Filter]]" = weakref.WeakKeyDictionary()
+_FORMAT = 2  # of a pickled Measurement. It dropped the FFT's length, which the gains tell.
 _FINE = 16  # a response given as a function is sampled finer than the record resolves, so its tails barely alias
+_FLOOR = 1e-3  # of the peak power. What is weaker is mostly noise, and an inverse does not restore it.
 
 
 class Measurement(torch.nn.Module):
@@ -37,6 +38,7 @@ class Measurement(torch.nn.Module):
         time_zero: The index in `impulse_response` that means no delay. The default is the middle, taps // 2.
         frequency_response: In place of `impulse_response`: a function from frequencies (cycles per unit of time) to
             real or complex gains, or the gains at `np.fft.rfftfreq(samples, 1 / sampling_rate)`.
+        keep_dtype: Whether float16 and bfloat16 come back as such.
 
     Example:
         >>> measurement = rw.Measurement(op.scanner, attenuation=0.1, impulse_response=[0.25, 0.5, 0.25])
@@ -45,6 +47,12 @@ class Measurement(torch.nn.Module):
 
     __module__ = "ringwave"
 
+    _keep_dtype = False  # An older pickle does not say.
+
+    if TYPE_CHECKING:
+
+        def __call__(self, signals: Array) -> Array: ...
+
     def __init__(
         self,
         scanner: Scanner,
@@ -52,13 +60,13 @@ class Measurement(torch.nn.Module):
         impulse_response: ArrayLike | None = None,
         time_zero: int | None = None,
         frequency_response: FrequencyResponse | None = None,
+        *,
+        keep_dtype: bool = False,
     ) -> None:
         super().__init__()
         if not isinstance(scanner, Scanner):
             raise TypeError(f"expected a Scanner, got {type(scanner).__name__}")
-        attenuation = checks.finite("attenuation", attenuation)
-        if attenuation < 0:
-            raise ValueError(f"attenuation must not be negative, got {attenuation:g}")
+        attenuation = checks.not_negative("attenuation", attenuation)
         if impulse_response is not None and frequency_response is not None:
             raise ValueError("expected impulse_response or frequency_response, got both")
         if impulse_response is None and time_zero is not None:
@@ -67,13 +75,18 @@ class Measurement(torch.nn.Module):
             impulse_response = _impulse_response_of(frequency_response, scanner)
 
         self._format, self._scanner, self._attenuation, self._shape = _FORMAT, scanner, attenuation, scanner.shape
-        # The tables are no buffers: a model's .half() must not round them, and they follow the input to its device.
-        self._decay = torch.from_numpy(np.exp(-attenuation * scanner.times.clip(min=0))) if attenuation else None
-        self._length, self._gains = 0, None
+        self._keep_dtype, gains = bool(keep_dtype), None
         if impulse_response is not None:
             taps = _checked_table("impulse_response", impulse_response, scanner, "iuf").astype(np.float64)
-            self._length, gains = _padded_spectrum(taps, _checked_zero(time_zero, taps.shape[-1]), scanner.samples)
-            self._gains = torch.from_numpy(np.stack([gains.real, gains.imag]))
+            spectrum = _padded_spectrum(taps, _checked_zero(time_zero, taps.shape[-1]), scanner.samples)
+            gains = np.stack([spectrum.real, spectrum.imag])
+        self._adopt(np.exp(-attenuation * scanner.times.clip(min=0)) if attenuation else None, gains)
+
+    def _adopt(self, decay: NDArray[np.float64] | None, gains: NDArray[np.float64] | None) -> None:
+        """`gains` are as the op `ringwave::convolve` takes them."""
+        self._decay, self._gains = (None if table is None else Constant(table) for table in (decay, gains))
+        self._growth = None if decay is None else Constant(_growth_against(decay))
+        self._inverse_gains = None if gains is None else Constant(_wiener_gains(gains, self._shape[1]))
 
     @property
     def scanner(self) -> Scanner:
@@ -82,11 +95,14 @@ class Measurement(torch.nn.Module):
 
     def forward(self, signals: Array) -> Array:
         """Attenuate, then filter."""
-        return self._attenuate_and_filter(signals, transposed=False)
+        return self._run("forward", signals, self._decay, self._gains, None)
 
     def adjoint(self, signals: Array) -> Array:
         """Apply the plain transpose: filter backwards in time, then attenuate."""
-        return self._attenuate_and_filter(signals, transposed=True)
+        return self._run("adjoint", signals, None, self._gains, self._decay)
+
+    def _inverse(self, signals: Array) -> Array:
+        return self._run("forward", signals, None, self._inverse_gains, self._growth)
 
     def __matmul__(self, op: Any) -> "MeasuredOperator":
         if not (hasattr(op, "forward") and hasattr(op, "adjoint")):
@@ -95,43 +111,53 @@ class Measurement(torch.nn.Module):
             )
         return MeasuredOperator(self, op)
 
-    def _attenuate_and_filter(self, signals: Array, transposed: bool) -> Array:
-        values: Any
-        if isinstance(signals, torch.Tensor):
-            values = inputs.real_tensor(signals, "signals", self._shape)
-        else:
-            values = inputs.real_array(signals, "signals", self._shape)
-        if self._gains is None or 0 in values.shape:  # Torch's FFT refuses an empty batch
-            return cast(Array, values * (1 if self._decay is None else _like(self._decay, values)))
-        if self._decay is not None and not transposed:
-            values = values * _like(self._decay, values)
-        if isinstance(values, np.ndarray) and self._gains.ndim == 2:
-            values = _filters_of(self)[transposed](values, torch.get_num_threads())
-        else:
-            values = _filtered(values, _like(self._gains, values), self._length, transposed)
-        if self._decay is not None and transposed:
-            values = values * _like(self._decay, values)
-        return cast(Array, values)
+    def _run(
+        self, operation: str, given: Array, before: Constant | None, gains: Constant | None, after: Constant | None
+    ) -> Array:
+        """Multiply by a factor for each sample, filter, and multiply again."""
+        values = _scaled(inputs.real(given, "signals", self._shape), before)
+        if gains is not None:
+            values = _filtered(values, gains, operation)
+        elif before is None and after is None:
+            values = values * 1  # A result is never the input itself.
+        values = _scaled(values, after)
+        return cast(Array, inputs.narrowed(values, given) if self._keep_dtype else values)
 
     def _taps(self) -> torch.Tensor | None:
-        """The impulse response at every delay that the record can feel, with time zero in the middle."""
-        if self._gains is None:
-            return None
-        real, imaginary = self._gains.numpy()
-        reach = min(self._length - self._scanner.samples, self._scanner.samples - 1)
-        return torch.from_numpy(np.fft.irfft(real + 1j * imaginary, self._length)[..., np.arange(-reach, reach + 1)])
+        return None if self._gains is None else torch.from_numpy(_taps_of(self._gains.array, self._shape[1]))
+
+    def _subset(self, detectors: NDArray[np.intp]) -> "Measurement":
+        subset = Measurement(self._scanner._subset(detectors), self._attenuation, keep_dtype=self._keep_dtype)
+        if self._gains is not None:
+            gains = self._gains.array
+            has_one_each = gains.shape[1:-1] == self._shape[:1]
+            decay = None if self._decay is None else self._decay.array
+            subset._adopt(decay, gains.take(detectors, axis=1) if has_one_each else gains)
+        return subset
 
     def extra_repr(self) -> str:
         return f"attenuation={self._attenuation:g}, {'no' if self._gains is None else 'with a'} response"
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {
+            name: value for name, value in super().__getstate__().items() if name not in ("_growth", "_inverse_gains")
+        }
+        return state | {name: state[name] and state[name].tensor() for name in ("_decay", "_gains")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["_format"] > _FORMAT:
             raise ValueError(f"this Measurement was saved in format {state['_format']}: upgrade ringwave")
-        super().__setstate__(state)
+        super().__setstate__(state | {"_format": _FORMAT})
+        self._adopt(*(None if state[name] is None else state[name].numpy(force=True) for name in ("_decay", "_gains")))
 
 
-class MeasuredOperator(torch.nn.Module):
-    """The map BA from an image to recorded signals, as `measurement @ op` makes it."""
+class MeasuredOperator(LinearMap):
+    """The map BA from an image to recorded signals, as `measurement @ op` makes it.
+
+    It keeps float16 and bfloat16 if either part was made with `keep_dtype`, and rounds only its result.
+    """
+
+    __module__ = "ringwave"
 
     def __init__(self, measurement: Measurement, op: Any) -> None:
         super().__init__()
@@ -156,57 +182,99 @@ class MeasuredOperator(torch.nn.Module):
 
     def forward(self, image: Array) -> Array:
         """Simulate: (..., y, x) -> (..., detector, time)."""
-        return cast(Array, self.measurement.forward(self.op.forward(image)))
+        return self._chained(self.op.forward, self.measurement.forward, image)
 
     def adjoint(self, signals: Array) -> Array:
         """Apply the plain transpose: (..., detector, time) -> (..., y, x)."""
-        return cast(Array, self.op.adjoint(self.measurement.adjoint(signals)))
+        return self._chained(self.measurement.adjoint, self.op.adjoint, signals)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle names only what is public, so that this class is free to move."""
-        return operator.matmul, (self.measurement, self.op), self.__getstate__()
+    def inverse(self, signals: Array) -> Array:
+        """Undo the response and the attenuation, then apply `op.inverse`: (..., detector, time) -> (..., y, x).
+
+        The response is undone by Wiener's filter, with a floor at 0.001 of its peak power. The attenuation is undone
+        down to that same share of the power.
+        """
+        if not hasattr(self.op, "inverse"):
+            raise TypeError(f"{type(self.op).__name__} has no inverse, so neither has measurement @ op: try rw.nnls")
+        return self._chained(self.measurement._inverse, self.op.inverse, signals)
+
+    def subset(self, detectors: Any) -> "MeasuredOperator":
+        """The operator for some of the detectors, each with its own response: a slice, indices or a boolean mask."""
+        if not hasattr(self.op, "subset"):
+            raise TypeError(f"{type(self.op).__name__} has no subset, so neither has measurement @ op")
+        chosen = inputs.detector_indices(detectors, self.scanner.detectors)
+        return MeasuredOperator(self.measurement._subset(chosen), self.op.subset(chosen))
+
+    @property
+    def _keep_dtype(self) -> bool:
+        return self.measurement._keep_dtype or getattr(self.op, "_keep_dtype", False)
+
+    def _chained(self, first: Callable[[Any], Any], second: Callable[[Any], Any], values: Array) -> Array:
+        if self._keep_dtype:
+            return cast(Array, inputs.narrowed(second(first(inputs.widened(values))), values))
+        return cast(Array, second(first(values)))
 
 
 def moved_to(operator: Any, scanner: Scanner, grid: Grid) -> Any:
     """The same kind of operator, with the same measurements, for another geometry."""
     if not isinstance(operator, MeasuredOperator):
-        return type(operator)(scanner, grid, operator.tolerance, **operator._engine.options)
-    attenuation, taps = operator.measurement._attenuation, operator.measurement._taps()
-    return Measurement(scanner, attenuation, taps) @ moved_to(operator.op, scanner, grid)
+        return operator._moved_to(scanner, grid)
+    old = operator.measurement
+    measurement = Measurement(scanner, old._attenuation, old._taps(), keep_dtype=old._keep_dtype)
+    return measurement @ moved_to(operator.op, scanner, grid)
 
 
-def _filters_of(measurement: Measurement) -> list[convolution.Filter]:
-    """The core's, for one response and for its transpose. They are no part of a pickle."""
-    if measurement not in _FILTERS:
-        real, imaginary = cast(torch.Tensor, measurement._gains).numpy()
-        _FILTERS[measurement] = [
-            convolution.Filter(measurement._shape[1], gains=real + sign * imaginary) for sign in (1j, -1j)
-        ]
-    return _FILTERS[measurement]
-
-
-def _like(table: torch.Tensor, values: Any) -> Any:
+def _scaled(values: Any, factors: Constant | None) -> Any:
+    if factors is None:
+        return values
     if isinstance(values, torch.Tensor):
-        return table.to(values.device, values.dtype, non_blocking=True)
-    return table.numpy().astype(values.dtype, copy=False)
+        return values * factors.tensor().to(values.device, values.dtype, non_blocking=True)
+    return values * factors.array.astype(values.dtype, copy=False)
 
 
-def _filtered(values: Any, gains: Any, length: int, transposed: bool) -> Any:
-    real, imaginary = gains[0], -gains[1] if transposed else gains[1]
-    if isinstance(values, torch.Tensor):
-        spectrum = torch.fft.rfft(values, length) * torch.complex(real, imaginary)
-        return torch.fft.irfft(spectrum, length)[..., : values.shape[-1]].contiguous()
-    return convolution.convolved(values, real + 1j * imaginary, values.shape[-1], torch.get_num_threads())
+def _filtered(values: Any, gains: Constant, operation: str) -> Any:
+    if not isinstance(values, torch.Tensor):
+        return convolution.convolved_by_parts(values, gains.array, operation == "adjoint", torch.get_num_threads())
+    parts = gains.tensor()
+    if values.device.type != "cpu":  # On the CPU they stay in double, and give what an array gives.
+        parts = parts.to(values.device, values.dtype, non_blocking=True)
+    return torch_op.call("convolve", values, parts, operation)
 
 
-def _padded_spectrum(taps: NDArray[np.float64], zero: int, samples: int) -> tuple[int, NDArray[np.complex128]]:
-    """An FFT length at which no delay wraps around into the record, and the response's spectrum at that length."""
+def _growth_against(decay: NDArray[np.float64]) -> NDArray[np.float64]:
+    least = max(math.sqrt(_FLOOR) * decay.max(), np.finfo(np.float32).tiny)  # All of the decay may have underflowed.
+    return np.asarray(1 / decay.clip(min=least))
+
+
+def _taps_of(gains: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+    """The impulse response at every delay that the record can feel, with time zero in the middle."""
+    length = 2 * (gains.shape[-1] - 1)
+    reach = min(length - samples, samples - 1)
+    return np.fft.irfft(gains[0] + 1j * gains[1], length)[..., np.arange(-reach, reach + 1)]
+
+
+def _wiener_gains(response: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
+    """Of the filter that undoes the gains `response`, exactly where they are strongest."""
+    taps = _taps_of(response, samples)
+    # It rings for longer than the response does. With a whole record of zeros, the end cannot ring into the start.
+    reach, length = taps.shape[-1] // 2, convolution.fast_length(2 * samples)
+    kernel = np.zeros((*taps.shape[:-1], length))
+    kernel[..., np.arange(-reach, reach + 1)] = taps
+    spectrum = scipy.fft.rfft(kernel)
+    peak = np.abs(spectrum).max() or 1.0
+    spectrum /= peak
+    gains = spectrum.conj() * ((1 + _FLOOR) / peak / (np.abs(spectrum) ** 2 + _FLOOR))
+    return np.stack([gains.real, gains.imag])
+
+
+def _padded_spectrum(taps: NDArray[np.float64], zero: int, samples: int) -> NDArray[np.complex128]:
+    """The response's spectrum, at an FFT length at which no delay wraps around into the record."""
     delays = np.arange(taps.shape[-1]) - zero
     felt = np.abs(delays) < samples
     length = convolution.fast_length(samples + int(np.abs(delays[felt]).max()))
     kernel = np.zeros((*taps.shape[:-1], length))
     kernel[..., delays[felt]] = taps[..., felt]
-    return length, scipy.fft.rfft(kernel)
+    return np.asarray(scipy.fft.rfft(kernel))
 
 
 def _impulse_response_of(response: FrequencyResponse, scanner: Scanner) -> NDArray[np.float64]:

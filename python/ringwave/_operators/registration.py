@@ -1,6 +1,6 @@
-"""Registers the Torch op as soon as both ringwave and Torch are imported, in either order.
+"""Registers the Torch ops and the loadable classes once ringwave and Torch are imported, in either order.
 
-An exported program names the op, and must load after a plain `import ringwave`. Importing Torch there and then would
+An exported program names the ops, and must load after a plain `import ringwave`. Importing Torch there and then would
 make `ringwave --help` wait seconds for it.
 """
 
@@ -14,6 +14,7 @@ from typing import Any
 
 def _register() -> None:
     importlib.import_module("ringwave._operators.torch_op")
+    importlib.import_module("ringwave._operators.safe_globals")
 
 
 class _TorchWatcher:

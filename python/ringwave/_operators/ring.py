@@ -1,28 +1,27 @@
 """RingOperator: the wave operator, its adjoint and its inverse, on arrays and tensors."""
 
-from typing import Any, TypeVar, cast
+from typing import Any, Self, cast
 
-import numpy as np
 import torch
-from torch.autograd import forward_ad
 
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, inputs, torch_op
+from ringwave._operators.constant import Constant
+from ringwave._operators.inputs import Array as Array
+from ringwave._operators.linear_map import LinearMap
 
-Array = TypeVar("Array", np.ndarray[Any, Any], torch.Tensor)
 
-
-def _may_be_differentiated(tensor: torch.Tensor) -> bool:
+def _shares_a_graph() -> bool:
+    """Under `torch.compile`, but not `torch.export`, whose program holds its geometry. Torch 2.6 cannot tell which."""
     return (
-        torch.compiler.is_compiling()
-        or (tensor.requires_grad and torch.is_grad_enabled())
-        or torch._C._are_functorch_transforms_active()
-        or forward_ad.unpack_dual(tensor).tangent is not None
+        torch.compiler.is_dynamo_compiling()
+        and hasattr(torch.compiler, "is_exporting")
+        and not torch.compiler.is_exporting()
     )
 
 
-class RingOperator(torch.nn.Module):
+class RingOperator(LinearMap):
     """The linear map A from an initial pressure to the signals at the detectors.
 
     Images are (..., y, x) and signals are (..., detector, time), with any leading axes. An array gives an array, and a
@@ -35,6 +34,7 @@ class RingOperator(torch.nn.Module):
         tolerance: The relative L2 error allowed in the forward operator. A looser one is faster.
         keep_aliases: Whether the inverse keeps the angular harmonics that too few detectors alias. Dropping them blurs
             fine detail along circles, away from the centre. Keeping them leaves it sharp, with streaks.
+        keep_dtype: Whether float16 and bfloat16 come back as such, as a model that is cast to them needs.
 
     Example:
         >>> scanner = rw.Scanner.ring(detectors=360, radius=1, sampling_rate=128, samples=513, speed_of_sound=1)
@@ -45,12 +45,21 @@ class RingOperator(torch.nn.Module):
 
     __module__ = "ringwave"
 
+    _keep_dtype = False  # An older pickle does not say.
+
     def __init__(
-        self, scanner: Scanner, grid: Grid, tolerance: float = engine.TOLERANCE, *, keep_aliases: bool = False
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        tolerance: float = engine.TOLERANCE,
+        *,
+        keep_aliases: bool = False,
+        keep_dtype: bool = False,
     ) -> None:
         super().__init__()
         if not isinstance(scanner, Scanner) or not isinstance(grid, Grid):
             raise TypeError(f"expected a Scanner and a Grid, got {type(scanner).__name__} and {type(grid).__name__}")
+        self._keep_dtype = bool(keep_dtype)
         self._adopt(
             engine.describe(scanner, grid, checks.positive("tolerance", tolerance), keep_aliases=bool(keep_aliases))
         )
@@ -59,6 +68,7 @@ class RingOperator(torch.nn.Module):
         self._description = description
         self._engine = engine.engine_for(description)
         self._image_shape, self._signal_shape = self._engine.grid.shape, self._engine.scanner.shape
+        self._padded_description = Constant(engine.padded(description, self._signal_shape[0]))
 
     @property
     def scanner(self) -> Scanner:
@@ -87,22 +97,39 @@ class RingOperator(torch.nn.Module):
         """Reconstruct by a back-projection that is exact for a full ring: (..., detector, time) -> (..., y, x)."""
         return self._run("inverse", signals, "signals", self._signal_shape)
 
-    def _run(self, operation: str, values: Array, name: str, shape: tuple[int, int]) -> Array:
-        if isinstance(values, torch.Tensor):
-            tensor = inputs.real_tensor(values, name, shape)
-            if not _may_be_differentiated(tensor):
-                return cast(Array, torch_op.op(tensor, self._description, operation))
-            from ringwave._operators import autograd  # this imports Torch's compiler, which takes seconds
+    def subset(self, detectors: Any) -> Self:
+        """The operator for some of the detectors: a slice, a list of indices or a boolean mask.
 
-            return cast(Array, autograd.apply(tensor, self._description, operation))
-        return self._engine.run(operation, inputs.real_array(values, name, shape), torch.get_num_threads())
+        It gives `op(image)[..., detectors, :]`. Its inverse weights those detectors as if there were no others.
+        """
+        chosen = inputs.detector_indices(detectors, self.scanner.detectors)
+        return self._moved_to(self.scanner._subset(chosen), self.grid)
+
+    def _moved_to(self, scanner: Scanner, grid: Grid) -> Self:
+        return type(self)(scanner, grid, self.tolerance, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        """The constructor's keywords that are not at their defaults."""
+        return self._engine.options | ({"keep_dtype": True} if self._keep_dtype else {})
+
+    def _run(self, operation: str, given: Array, name: str, shape: tuple[int, int]) -> Array:
+        values = inputs.real(given, name, shape)
+        result: Any
+        if not isinstance(values, torch.Tensor):
+            result = self._engine.run(operation, values, torch.get_num_threads())
+        elif _shares_a_graph():
+            description = self._padded_description.tensor()
+            result = torch_op.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
+        else:
+            result = torch_op.call("apply", values, self._description, operation)
+        return cast(Array, inputs.narrowed(result, given) if self._keep_dtype else result)
 
     def extra_repr(self) -> str:
-        options = "".join(f", {name}={value!r}" for name, value in self._engine.options.items())
+        options = "".join(f", {name}={value!r}" for name, value in self._options().items())
         return f"{self.scanner}, {self.grid}, tolerance={self.tolerance:g}{options}"
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_engine", "_image_shape", "_signal_shape")
+        derived = ("_engine", "_image_shape", "_signal_shape", "_padded_description")
         return {name: value for name, value in super().__getstate__().items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

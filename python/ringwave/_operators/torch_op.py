@@ -1,15 +1,71 @@
-"""The Torch op `ringwave::apply`: one of the four linear operations on a geometry given as text."""
+"""The Torch ops. Each is linear in its first argument, and takes (values, constant, operation, *sizes).
+
+Exported programs name `apply` and `convolve`, so their schemas stay as they are. csrc/libtorch has both in C++.
+"""
 
 from typing import Any
 
 import torch
+from torch.autograd import forward_ad
 
 from ringwave._operators import cuda
-from ringwave._operators.engine import TRANSPOSES, kept_engine_for
+from ringwave._operators.engine import TRANSPOSES, kept_engine_for, makes_signals, unpadded
 
 _library = torch.library.Library("ringwave", "DEF")
-_library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=(torch.Tag.pt2_compliant_tag,))
-op = torch.ops.ringwave.apply.default
+_COMPLIANT = (torch.Tag.pt2_compliant_tag,)
+# A CUDA graph would replay the geometry that it was captured with.
+_NOT_CAPTURED = (torch.Tag.cudagraph_unsafe,) if hasattr(torch.Tag, "cudagraph_unsafe") else ()
+
+# One of the four operations, on a geometry given as text.
+_library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=_COMPLIANT)
+# The same with the text in a tensor, which a compiled graph takes as an input and not as a constant.
+_library.define(
+    "apply_any(Tensor values, Tensor description, str operation, SymInt rows, SymInt columns, SymInt detectors, "
+    "SymInt samples) -> Tensor",
+    tags=_COMPLIANT + _NOT_CAPTURED,
+)
+# A filter in time ("forward") or its transpose ("adjoint"). The gains of a real FFT are (part, frequency) or
+# (part, detector, frequency): the real part, and perhaps the imaginary one.
+_library.define("convolve(Tensor values, Tensor gains, str operation) -> Tensor", tags=_COMPLIANT)
+
+OPS = {name: getattr(torch.ops.ringwave, name).default for name in ("apply", "apply_any", "convolve")}
+op = OPS["apply"]
+
+
+def call(name: str, values: torch.Tensor, *arguments: Any) -> torch.Tensor:
+    """One of the ops, with derivatives of every kind."""
+    if not torch.compiler.is_compiling() and torch._C._is_tracing():
+        _refuse_onnx()  # A trace holds the bare op, because one that holds an autograd.Function cannot be saved.
+    elif _may_be_differentiated(values):
+        from ringwave._operators import autograd  # this imports Torch's compiler, which takes seconds
+
+        return autograd.apply(name, values, *arguments)  # type: ignore[no-any-return]
+    return OPS[name](values, *arguments)  # type: ignore[no-any-return]
+
+
+def filtered(signals: torch.Tensor, gains: torch.Tensor) -> torch.Tensor:
+    """irfft(rfft(signals, length) · gains)[..., :samples], for constant real gains of (length // 2 + 1,).
+
+    The length is a `convolution.fast_length` that holds the signals, which are float32 or float64.
+    """
+    return call("convolve", signals, gains[None], "forward")
+
+
+def _may_be_differentiated(tensor: torch.Tensor) -> bool:
+    return (
+        torch.compiler.is_compiling()
+        or (tensor.requires_grad and torch.is_grad_enabled())
+        or torch._C._are_functorch_transforms_active()
+        or forward_ad.unpack_dual(tensor).tangent is not None
+    )
+
+
+def _refuse_onnx() -> None:
+    if "onnx" in vars(torch) and torch.onnx.is_in_onnx_export():  # Torch imports it at its first use.
+        raise RuntimeError(
+            "ONNX has no form of ringwave's operators. To run a model without Python, package it with torch.export and "
+            "AOTInductor, and link the CMake target ringwave::torch: see 'Without Python' in docs/torch.md"
+        )
 
 
 def _on_cpu(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
@@ -24,26 +80,72 @@ def _on_cuda(values: torch.Tensor, description: str, operation: str) -> torch.Te
 
 
 def _fake(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
+    _refuse_onnx()
     return values.new_empty((*values.shape[:-2], *kept_engine_for(description).output_shape(operation)))
 
 
-def _batched(
-    info: Any, axes: tuple[int, None, None], values: torch.Tensor, description: str, operation: str
-) -> tuple[torch.Tensor, int]:
-    return op(values.movedim(axes[0], 0), description, operation), 0
+def _apply_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> Any:
+    return op(values, unpadded(description.numpy(force=True)), operation)
 
 
-def remember(ctx: Any, inputs: tuple[torch.Tensor, str, str], output: torch.Tensor) -> None:
-    """A linear operation's derivatives need no saved tensor."""
-    _, ctx.description, ctx.operation = inputs
+def _fake_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> torch.Tensor:
+    return values.new_empty((*values.shape[:-2], *(sizes[2:] if makes_signals(operation) else sizes[:2])))
 
 
-def _backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, None, None]:
-    return op(gradient, ctx.description, TRANSPOSES[ctx.operation]), None, None
+def _convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
+    if not values.numel():  # Torch's FFT refuses an empty batch
+        return values.new_empty(values.shape)
+    parts, length = gains.to(values, non_blocking=values.is_cuda), 2 * (gains.shape[-1] - 1)
+    factors = parts[0] if len(parts) == 1 else torch.complex(parts[0], parts[1] * (-1 if operation == "adjoint" else 1))
+    whole = torch.fft.irfft(torch.fft.rfft(values, length) * factors, length)
+    return values.new_empty(values.shape).copy_(whole[..., : values.shape[-1]])
+
+
+def _convolve_on_cpu(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
+    from ringwave._operators import convolution  # `import torch` need not wait for SciPy
+
+    array, parts = values.numpy(force=True), gains.numpy(force=True)
+    result = convolution.convolved_by_parts(array, parts, operation == "adjoint", torch.get_num_threads())
+    return torch.from_numpy(result).view(values.shape)
+
+
+def _fake_convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
+    _refuse_onnx()
+    return values.new_empty(values.shape)
+
+
+def remember(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
+    """A linear operation's derivatives need none of its values."""
+    _, constant, ctx.operation, *ctx.sizes = inputs
+    ctx.text = constant if isinstance(constant, str) else None
+    if ctx.text is None:
+        ctx.save_for_backward(constant)
+        ctx.save_for_forward(constant)
+
+
+def remembered(ctx: Any, transposed: bool) -> tuple[Any, ...]:
+    """The arguments after `values`."""
+    return ctx.text or ctx.saved_tensors[0], TRANSPOSES[ctx.operation] if transposed else ctx.operation, *ctx.sizes
+
+
+def _register_rules(linear: Any, fake: Any) -> None:
+    def batched(info: Any, axes: tuple[Any, ...], values: torch.Tensor, *arguments: Any) -> tuple[torch.Tensor, int]:
+        return linear(values.movedim(axes[0], 0), *arguments), 0
+
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        arguments = remembered(ctx, transposed=True)
+        return linear(gradient, *arguments), *(None for _ in arguments)
+
+    torch.library.register_fake(linear, fake, lib=_library)
+    torch.library.register_vmap(linear, batched, lib=_library)
+    torch.library.register_autograd(linear, backward, setup_context=remember, lib=_library)
 
 
 _library.impl("apply", _on_cpu, "CPU")
 _library.impl("apply", _on_cuda, "CUDA")
-torch.library.register_fake(op, _fake, lib=_library)
-torch.library.register_vmap(op, _batched, lib=_library)
-torch.library.register_autograd(op, _backward, setup_context=remember, lib=_library)
+_library.impl("apply_any", _apply_any, "CompositeExplicitAutograd")
+_library.impl("convolve", _convolve_on_cpu, "CPU")
+_library.impl("convolve", _convolve, "CompositeExplicitAutograd")
+_register_rules(OPS["apply"], _fake)
+_register_rules(OPS["apply_any"], _fake_any)
+_register_rules(OPS["convolve"], _fake_convolve)

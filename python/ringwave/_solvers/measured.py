@@ -8,9 +8,9 @@ from typing import Any
 
 import torch
 
+from ringwave._geometry import checks
 from ringwave._solvers import loop, stacks, stopping
 from ringwave._solvers.fista import Fista
-from ringwave._solvers.methods import not_negative
 from ringwave._solvers.noise import AutomaticWeight, Recipe
 from ringwave._solvers.penalties import TotalVariation
 from ringwave._solvers.problem import Problem
@@ -36,7 +36,7 @@ def solve(op: Any, signals: Any, weight: float | str | None) -> Solution:
             weights, softness = _QUADRATIC * stacks.fetch(stacks.peaks(problem.backprojection))[0], _QUADRATIC_SOFTNESS
         else:
             weights, softness = (
-                (0.0 if isinstance(weight, str) else not_negative("weight", weight)) / problem.scales,
+                (0.0 if isinstance(weight, str) else checks.not_negative("weight", weight)) / problem.scales,
                 _SOFTNESS,
             )
         iteration = Fista(problem, TotalVariation(problem, step_factors_of(problem), weights, softness), cautious=True)

@@ -4,8 +4,10 @@ from typing import Any, Literal
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import checks
+from ringwave._geometry import cautions, checks
+from ringwave._operators.inputs import Array
 from ringwave._solvers import loop, paper, stacks, stopping
 from ringwave._solvers.first_image import first_image
 from ringwave._solvers.fista import Fista
@@ -21,7 +23,7 @@ _PAPER_TOLERANCE = 3e-3
 
 def nnls(
     op: Any,
-    signals: Any,
+    signals: Array,
     support: Any = None,
     *,
     start: Any = None,
@@ -30,7 +32,7 @@ def nnls(
     max_iterations: int = 500,
     callback: loop.Callback | None = None,
     progress: bool = True,
-) -> Solution:
+) -> Solution[Array]:
     """Minimise ‖Af − g‖² over f ≥ 0, and by default stop before the noise is fitted.
 
     Args:
@@ -49,6 +51,7 @@ def nnls(
         >>> image = rw.nnls(op, signals).image
     """
     _check_options(method, tolerance, max_iterations, callback)
+    _warn_of_gradients(signals=signals, support=support, start=start)
     with torch.no_grad():
         problem = Problem(op, signals, support, start)
         penalty = NonNegativity(problem, _prepare(method, problem))
@@ -59,8 +62,8 @@ def nnls(
 
 def tv(
     op: Any,
-    signals: Any,
-    weight: float | Literal["auto"] = "auto",
+    signals: Array,
+    weight: ArrayLike | torch.Tensor | Literal["auto"] = "auto",
     support: Any = None,
     *,
     start: Any = None,
@@ -69,7 +72,7 @@ def tv(
     max_iterations: int = 500,
     callback: loop.Callback | None = None,
     progress: bool = True,
-) -> Solution:
+) -> Solution[Array]:
     """Minimise ½‖Af − g‖² + weight·Σ|∇f| over f ≥ 0.
 
     The sums are plain, and `|∇f|` is the length of the two differences to the next row and the next column.
@@ -77,7 +80,8 @@ def tv(
     Args:
         op: A: anything with `forward` and its transpose `adjoint`.
         signals: g, (..., detector, time): an array, or a tensor on any device. Each sinogram is solved as if alone.
-        weight: "auto" takes it from the noise in each sinogram. The result tells which weight that was.
+        weight: A number, or one for each sinogram, such as an earlier Solution's. "auto" takes it from the noise in
+            each sinogram, and the result tells which weight that was.
         support: A boolean image. The result is zero where it is False.
         start: The first image, for all sinograms or for each. By default the method finds its own.
         method: "fista" adapts its steps. "paper" is the primal-dual hybrid gradient with the paper's stopping rule.
@@ -94,10 +98,12 @@ def tv(
     _check_options(method, tolerance, max_iterations, callback)
     if isinstance(weight, str) and weight != "auto":
         raise ValueError(f"weight must be 'auto' or a number, got {weight!r}")
-    given = None if isinstance(weight, str) else not_negative("weight", weight)
+    _warn_of_gradients(signals=signals, support=support, start=start)
+    given = None if isinstance(weight, str) else _checked_weights(weight)
     with torch.no_grad():
         problem = Problem(op, signals, support, start)
-        penalty = TotalVariation(problem, _prepare(method, problem), np.asarray((given or 0.0) / problem.scales))
+        weights = _one_each(np.zeros(()) if given is None else given, problem.leading) / problem.scales
+        penalty = TotalVariation(problem, _prepare(method, problem), weights)
         iteration = (paper.PrimalDual if method == "paper" else Fista)(problem, penalty)
         automatic = AutomaticWeight(iteration) if given is None else None
         rule = _chosen_rule(method, tolerance, problem) or stopping.SmallAgainstNoise(
@@ -126,14 +132,26 @@ def _check_options(method: str, tolerance: float | None, max_iterations: int, ca
     if method not in ("fista", "paper"):
         raise ValueError(f"method must be 'fista' or 'paper', got {method!r}")
     if tolerance is not None:
-        not_negative("tolerance", tolerance)
+        checks.not_negative("tolerance", tolerance)
     checks.count("max_iterations", max_iterations)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {callback!r}")
 
 
-def not_negative(name: str, value: Any) -> float:
-    number = checks.finite(name, value)
-    if number < 0:
-        raise ValueError(f"{name} must not be negative, got {number:g}")
-    return number
+def _warn_of_gradients(**arguments: Any) -> None:
+    for name, value in arguments.items():
+        cautions.constant(name, value)
+
+
+def _checked_weights(weight: Any) -> NDArray[np.float64]:
+    weights = stacks.on_host(cautions.constant("weight", weight))
+    return np.reshape([checks.not_negative("weight", each) for each in weights.ravel().tolist()], weights.shape)
+
+
+def _one_each(weights: NDArray[np.float64], leading: tuple[int, ...]) -> NDArray[np.float64]:
+    try:
+        return np.broadcast_to(weights, leading).ravel()
+    except ValueError:
+        raise ValueError(
+            f"weight must be a number, or one for each sinogram in the shape {leading}, got shape {weights.shape}"
+        ) from None

@@ -1,14 +1,21 @@
 """What a solver returns."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:  # With the default, a bare `Solution` is a whole annotation. Python has it from 3.13 on.
+    import typing_extensions
+
+    Image = typing_extensions.TypeVar("Image", covariant=True, default=Any)
+else:
+    Image = TypeVar("Image", covariant=True)
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
+class Solution(Generic[Image]):
     """An image and how it was reached.
 
     For one sinogram `iterations`, `converged` and `weight` are plain numbers. For a batch they are NumPy arrays with
@@ -24,7 +31,7 @@ class Solution:
 
     __module__ = "ringwave"
 
-    image: Any = dataclasses.field(repr=False)
+    image: Image = dataclasses.field(repr=False)
     iterations: Any
     converged: Any
     residuals: NDArray[np.float64] = dataclasses.field(repr=False)

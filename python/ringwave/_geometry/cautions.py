@@ -1,0 +1,54 @@
+"""Warnings about arguments that are accepted, but probably do not do what was meant."""
+
+import sys
+import warnings
+from types import FrameType
+from typing import Any
+
+_TO_FIT = "To fit it, compare the misfit at several values"
+_TO_UNROLL = (
+    "For gradients through a reconstruction, use op.inverse, rw.learned.LearnedPrimalDual or a loop of your own"
+)
+_INSTEAD_OF_A_GRADIENT = {
+    "attenuation": "To learn it, multiply the signals by torch.exp(-attenuation * torch.tensor(scanner.times))",
+    "speed_of_sound": f"{_TO_FIT}, as rw.reconstruct(scan, speed_of_sound='auto') does with the focus",
+    "signals": _TO_UNROLL,
+    "start": _TO_UNROLL,
+    "support": _TO_UNROLL,
+    "weight": _TO_UNROLL,
+}
+
+
+def is_ours(frame: FrameType) -> bool:
+    """Whether it runs ringwave's own code."""
+    return str(frame.f_globals.get("__name__")).partition(".")[0] == "ringwave"
+
+
+def warn(message: str) -> None:
+    """Name the user's line, however deep the check lies. Python shows a warning only once for each line."""
+    frame, level = sys._getframe(), 1
+    while is_ours(frame) and frame.f_back is not None:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def constant(name: str, value: Any) -> Any:
+    """Return `value` without its gradient, and warn if one was being recorded."""
+    if isinstance(value, list | tuple):
+        return [constant(name, item) for item in value] if any(map(_has_gradient, value)) else value
+    if not _has_gradient(value):
+        return value
+    if sys.modules["torch"].is_grad_enabled():
+        instead = _INSTEAD_OF_A_GRADIENT.get(name, _TO_FIT)
+        warn(f"{name} is taken as a constant, and gets no gradient. {instead}. If that is meant, pass {name}.detach()")
+    return value.detach()
+
+
+def constant_array(name: str, values: Any) -> Any:
+    """Likewise, and on the host, where NumPy can read it."""
+    values = constant(name, values)
+    return values.cpu() if hasattr(values, "requires_grad") else values
+
+
+def _has_gradient(value: Any) -> bool:
+    return getattr(value, "requires_grad", False) is True
