@@ -65,3 +65,15 @@ def random_geometry(seed, model, most_pixels=28, most_detectors=9):
     return scanner, rw.Grid(
         shape=shape, pixel_size=pixel * radius, center_x=center_x, center_y=center_y, support_radius=support
     )
+
+
+def random_rays(seed):
+    """Detectors anywhere, even among the pixels. An odd seed has a map, and every third a width."""
+    rng = np.random.default_rng(seed)
+    grid = rw.Grid(shape=tuple(rng.integers(1, 40, 2)), pixel_size=0.03, support_radius=rng.choice([0.4, 9]))
+    record = {"sampling_rate": rng.uniform(15, 90), "samples": int(rng.integers(120, 200)), "speed_of_sound": 1}
+    scanner = rw.Scanner.anywhere(
+        rng.uniform(-1, 1, (rng.integers(2, 22), 2)), start_time=rng.uniform(-0.2, 0.2), **record
+    )
+    speeds = rng.uniform(0.7, 1.4, grid.shape) if seed % 2 else None
+    return rw.RayOperator(scanner, grid, speeds, element_width=0.1 * (seed % 3 == 0))

@@ -6,6 +6,7 @@ from ._io.loading import load as load
 from ._io.scan import Scan as Scan
 from ._operators.measurement import MeasuredOperator as MeasuredOperator
 from ._operators.measurement import Measurement as Measurement
+from ._operators.rays import RayOperator as RayOperator
 from ._operators.ring import RingOperator as RingOperator
 from ._pipeline.clean import clean as clean
 from ._pipeline.run import reconstruct as reconstruct

@@ -127,6 +127,27 @@ static void test_bad_arguments(ringwave_operator* op, ringwave_workspace* worksp
   ringwave_workspace_destroy(NULL);
 }
 
+static void test_rays(ringwave_workspace* workspace) {
+  double positions[2 * DETECTORS], peak = 0, worst = 0;
+  ringwave_scanner thin = scanner;
+  ringwave_operator *ring, *op;
+  int i;
+  thin.model = RINGWAVE_THIN_SLICE;
+  for (i = 0; i < 2 * DETECTORS; ++i) positions[i] = scanner.radius * (i % 2 ? sin : cos)(angles[i / 2]);
+  CHECK_REFUSED("speed_map", ringwave_ray_operator_create(&thin, positions, DETECTORS, &grid, blob, 3, 0, &op));
+  CHECK(ringwave_ray_operator_create(&thin, positions, DETECTORS, &grid, NULL, 0, 0, &op) == RINGWAVE_OK);
+  CHECK(ringwave_operator_create(&thin, angles, DETECTORS, &grid, 1e-4, &ring) == RINGWAVE_OK);
+  CHECK(ringwave_forward_f64(ring, blob, PIXELS, exact, VALUES, workspace) == RINGWAVE_OK);
+  CHECK(ringwave_forward_f64(op, blob, PIXELS, signals, VALUES, workspace) == RINGWAVE_OK);
+  for (i = 0; i < VALUES; ++i) {
+    peak = fmax(peak, fabs(exact[i]));
+    worst = fmax(worst, fabs(signals[i] - exact[i]));
+  }
+  CHECK(worst < 3e-3 * peak);
+  ringwave_operator_destroy(ring);
+  ringwave_operator_destroy(op);
+}
+
 int main(void) {
   ringwave_operator* op;
   ringwave_workspace* workspace;
@@ -140,6 +161,7 @@ int main(void) {
   test_float64(op, workspace);
   test_float32(op, workspace);
   test_support_radius(workspace);
+  test_rays(workspace);
   ringwave_operator_destroy(op);
   ringwave_workspace_destroy(workspace);
   return failures > 0;

@@ -41,6 +41,25 @@ Value with(Value value, double Value::* field, double number) {
 TEST(operations_in_float32) { check_operations<float>(Precision::float32, 1e-6); }
 TEST(operations_in_float64) { check_operations<double>(Precision::float64, 1e-13); }
 
+TEST(rays_take_detectors_anywhere) {
+  Scanner scanner = samples::scanner();
+  scanner.model = Model::thin_slice;
+  const RingOperator ring(scanner, samples::grid());
+  Rays rays{{}, Values(ring.image_size(), scanner.speed_of_sound), 0};
+  for (const double angle : std::exchange(scanner.angles, {}))
+    rays.positions.insert(rays.positions.end(), {scanner.radius * std::cos(angle), scanner.radius * std::sin(angle)});
+  const RayOperator op(scanner, samples::grid(), rays);
+  Workspace workspace(op, 2, Precision::float64);
+  const Values blob = samples::blob_image();
+  auto wanted = unwritten<double>(ring.signals_size()), signals = unwritten<double>(op.signals_size());
+  auto image = unwritten<double>(op.image_size());
+  ring.forward(blob, wanted, workspace);
+  op.forward(blob, signals, workspace);
+  CHECK_AT_MOST(relative_error(signals, wanted), 3e-3);
+  op.adjoint(signals, image, workspace);
+  CHECK_AT_MOST(std::abs(samples::dot(image, blob) / samples::dot(signals, signals) - 1), 1e-13);
+}
+
 TEST(an_operator_tells_its_geometry) {
   const RingOperator op(samples::scanner(), samples::grid(), 1e-3);
   CHECK(op.scanner().angles == samples::scanner().angles && op.grid().center_y == samples::grid().center_y);

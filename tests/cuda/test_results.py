@@ -8,7 +8,7 @@ import torch
 
 import emulated_gpu
 import ringwave as rw
-from geometries import MODELS, input_shape, paper, random_geometry, relative_error, tiny
+from geometries import MODELS, input_shape, paper, random_geometry, random_rays, relative_error, tiny
 from ringwave._operators import cuda, engine, torch_op
 from ringwave._solvers import passes
 
@@ -38,6 +38,16 @@ def test_small_geometries(device, seed):
     scanner, grid = random_geometry(seed + 100, MODELS[seed % 2], most_pixels=20, most_detectors=40)
     dtype, tolerance = [(np.float32, 1e-4), (np.float64, 1e-9), (np.float32, 1e-2)][seed % 3]
     compare(rw.RingOperator(scanner, grid, tolerance), device, dtype, batch=(1 + seed // 8,))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_small_geometries_of_rays(device, seed):
+    compare(random_rays(seed), device, np.float64, batch=(1 + 2 * (seed == 1),))
+
+
+def test_small_rays_in_single_precision(device):
+    scanner, grid = random_geometry(100, "thin-slice", most_pixels=20, most_detectors=40)
+    compare(rw.RayOperator(scanner, grid), device, np.float32)
 
 
 @pytest.mark.slow

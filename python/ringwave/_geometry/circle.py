@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,7 @@ from ringwave._geometry import cautions, checks
 
 # In samples. Sensors snapped to a k-Wave grid, at its usual time step, miss their circle by up to 2.4.
 _ALLOWED_MISS = 2.5
+_FLAT = 0.1  # of an array's length. An arc that is shallower than this covers less than 45°.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,16 +21,43 @@ class Circle:
     radius: float
     angles: NDArray[np.float64]
     misses: NDArray[np.float64]  # each detector's distance from the circle
+    points: NDArray[np.complex128]  # in the plane
+    heights: NDArray[np.float64]  # each detector's distance from the plane
+
+    def is_only_flat(self, tolerance: float | None, sample_length: float) -> bool:
+        """Whether the detectors lie in the plane, but not on the circle."""
+        return bool(self.heights.max() <= _allowed(tolerance, sample_length) < self.misses.max())
 
     def check(self, tolerance: float | None, sample_length: float, advice: str = "") -> None:
         """Raise if a detector is too far from the circle."""
-        allowed = _ALLOWED_MISS * sample_length if tolerance is None else checks.positive("tolerance", tolerance)
+        allowed = _allowed(tolerance, sample_length)
         worst = int(self.misses.argmax())
         if self.misses[worst] > allowed:
             raise ValueError(
                 f"the positions are not on a circle: detector {worst} is {self.misses[worst] * 1e3:.3g} mm from the "
                 f"best one, of radius {self.radius * 1e3:.4g} mm, and at most {allowed * 1e3:.3g} mm is allowed{advice}"
             )
+
+
+def _allowed(tolerance: float | None, sample_length: float) -> float:
+    return _ALLOWED_MISS * sample_length if tolerance is None else checks.positive("tolerance", tolerance)
+
+
+def pivot_of(points: NDArray[Any]) -> complex:
+    """The point that an array faces: the centre of a curved one, or half its length in front of a flat one.
+
+    A flat one faces the origin. If it lies on that, it faces +y, or +x if it is upright.
+    """
+    middle = complex(points.mean())
+    along = complex(np.sqrt(np.sum((points - middle) ** 2))) or 1  # the principal axis
+    offsets = (points - middle) * abs(along) / along
+    length = float(np.ptp(offsets.real))
+    if np.ptp(offsets.imag) > _FLAT * length:
+        return _center(points)
+    ahead = 1j * along / abs(along)
+    to_origin = (-middle * ahead.conjugate()).real
+    side = to_origin if abs(to_origin) > _FLAT * length else max(ahead.imag, ahead.real, key=abs)
+    return middle + ahead * float(np.copysign(length / 2, side))
 
 
 def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
@@ -74,6 +103,8 @@ def fit_circle(positions: ArrayLike, ignored: Sequence[int] = ()) -> Circle:
             radius=float(distances[counted].mean()),
             angles=np.unwrap(np.angle(own - center)),
             misses=np.hypot(distances - distances[counted].mean(), heights) * counted,
+            points=np.where(counted, own, flat),
+            heights=np.abs(heights) * counted,
         )
 
     # Rounded positions on a short arc leave the centre uncertain, so the origin stands unless the fit is far better.

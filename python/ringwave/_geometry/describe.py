@@ -4,11 +4,18 @@ import math
 
 import numpy as np
 
+from ringwave._geometry.extent import pivot
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
 
 
 def detectors(scanner: Scanner, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+    if scanner.radii is not None:
+        facing = pivot(scanner)
+        x, y = (
+            show(round(value / scanner.radius, 3) * scanner.radius + 0, "m", 3) for value in (facing.real, facing.imag)
+        )
+        return f"{scanner.detectors} on no circle, facing ({x}, {y}) in their own {plane[0]}-{plane[1]} coordinates"
     text = f"{scanner.detectors} on a circle of radius {show(scanner.radius, 'm')}"
     degrees = np.degrees(np.unwrap(scanner.angles))
     steps = np.diff(degrees)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.circle import pivot_of
 from ringwave._geometry.values import Grid, Scanner
 
 ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
@@ -26,7 +27,7 @@ def arc_of(scanner: Scanner) -> tuple[float, float]:
 
 def support_radius(scanner: Scanner, grid: Grid) -> float:
     """The distance from the ring's centre beyond which pixels are ignored."""
-    return min(scanner.radius, grid.support_radius or math.inf)
+    return min(scanner.radius if scanner.radii is None else math.inf, grid.support_radius or math.inf)
 
 
 def support_mask(scanner: Scanner, grid: Grid) -> NDArray[np.bool_]:
@@ -41,4 +42,13 @@ def reach(scanner: Scanner, grid: Grid) -> float:
 
 def distances(scanner: Scanner, grid: Grid) -> tuple[float, float]:
     """No pixel is nearer to a detector than the first, or farther than the second."""
-    return scanner.radius - reach(scanner, grid), scanner.radius + reach(scanner, grid)
+    if scanner.radii is None:
+        return scanner.radius - reach(scanner, grid), scanner.radius + reach(scanner, grid)
+    offsets = np.abs(scanner.positions - (grid.center_x, grid.center_y))
+    halves = (np.array(grid.shape[::-1]) - 1) * grid.pixel_size / 2
+    return float(np.hypot(*(offsets - halves).clip(min=0).T).min()), float(np.hypot(*(offsets + halves).T).max())
+
+
+def pivot(scanner: Scanner) -> complex:
+    """The point that the detectors face."""
+    return 0j if scanner.radii is None else pivot_of(scanner.positions @ [1, 1j])

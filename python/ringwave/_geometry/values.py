@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import cautions, checks, units
-from ringwave._geometry.circle import fit_circle
+from ringwave._geometry.circle import fit_circle, pivot_of, position_rows
 
 MODELS = ("wave2d", "thin-slice")
-_FORMAT = 1  # of a pickled Scanner or Grid
+_FORMAT = 2  # of a pickled Scanner or Grid. It added `radii`, and a value without them is still written as format 1.
 
 
 class _Value:
@@ -34,7 +34,8 @@ class _Value:
         return hash(tuple(self._fields().values()))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": _FORMAT, "fields": self._fields()}
+        fields = self._fields()
+        return {"format": _FORMAT if "radii" in fields else 1, "fields": fields}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
@@ -46,15 +47,15 @@ class _Value:
             object.__setattr__(self, name, value)
 
 
-def _checked_angles(angles: ArrayLike) -> NDArray[np.float64]:
-    values = np.asarray(cautions.constant_array("angles", angles))
+def _for_each_detector(name: str, given: ArrayLike) -> NDArray[np.float64]:
+    values = np.asarray(cautions.constant_array(name, given))
     if values.dtype.kind not in "iuf":
-        raise TypeError(f"angles must be real numbers, got {values.dtype}")
+        raise TypeError(f"{name} must be real numbers, got {values.dtype}")
     if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"angles must hold one number for each detector, got shape {values.shape}")
+        raise ValueError(f"{name} must hold one number for each detector, got shape {values.shape}")
     if not np.isfinite(values).all():
         first = int(np.argmin(np.isfinite(values)))
-        raise ValueError(f"angles must be finite, got {values[first]} at detector {first}")
+        raise ValueError(f"{name} must be finite, got {values[first]} at detector {first}")
     return np.frombuffer(values.astype(np.float64).tobytes())  # backed by bytes, so read-only for good
 
 
@@ -69,7 +70,7 @@ def _warn_of_degrees(angles: Any) -> None:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
 class Scanner(_Value):
-    """Point detectors on a circle, and how they sample. Any consistent units work.
+    """Detectors, on a circle unless they have `radii`, and how they sample. Any consistent units work.
 
     Attributes:
         radius: Of the circle.
@@ -79,6 +80,8 @@ class Scanner(_Value):
         speed_of_sound: The same everywhere.
         start_time: From the laser pulse to sample 0; any sign.
         model: "wave2d" for the 2D wave equation, or "thin-slice" for a slice that radiates in 3D.
+        radii: For detectors on no circle, which need a `RayOperator`: each one's distance from the origin. `radius`
+            then only scales the signals. `Scanner.anywhere` works all three out.
     """
 
     __module__ = "ringwave"
@@ -90,6 +93,7 @@ class Scanner(_Value):
     speed_of_sound: float
     start_time: float
     model: str
+    radii: NDArray[np.float64] | None
 
     def __init__(
         self,
@@ -101,18 +105,22 @@ class Scanner(_Value):
         speed_of_sound: float,
         start_time: float = 0.0,
         model: str = "wave2d",
+        radii: ArrayLike | None = None,
     ) -> None:
         if model not in MODELS:
             raise ValueError(f"model must be 'wave2d' or 'thin-slice', got {model!r}")
         self._set(
             radius=checks.positive("radius", radius),
-            angles=_checked_angles(angles),
+            angles=_for_each_detector("angles", angles),
             sampling_rate=checks.positive("sampling_rate", sampling_rate),
             samples=checks.count("samples", samples),
             speed_of_sound=checks.positive("speed_of_sound", speed_of_sound),
             start_time=checks.finite("start_time", start_time),
             model=str(model),
+            radii=None if radii is None else _for_each_detector("radii", radii),
         )
+        if self.radii is not None and (len(self.radii) != self.detectors or self.radii.min() < 0):
+            raise ValueError(f"radii must be {self.detectors} distances, one for each angle, got {self.radii}")
         _warn_of_degrees(self.angles)
 
     def replace(self, **changes: Any) -> Self:
@@ -123,7 +131,10 @@ class Scanner(_Value):
         return scanner
 
     def _subset(self, detectors: NDArray[np.intp]) -> Self:
-        return self.replace(angles=self.angles[detectors])
+        return self.replace(angles=self.angles[detectors], radii=None if self.radii is None else self.radii[detectors])
+
+    def _fields(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._fields().items() if value is not None}
 
     @classmethod
     def ring(cls, *, detectors: int, first_angle: float = 0.0, **fields: Any) -> Self:
@@ -156,6 +167,20 @@ class Scanner(_Value):
         circle.check(tolerance, sample_length=scanner.speed_of_sound / scanner.sampling_rate)
         return scanner
 
+    @classmethod
+    def anywhere(cls, positions: ArrayLike, **fields: Any) -> Self:
+        """Detectors at rows of (x, y), for a `RayOperator`. The grid is in the same coordinates.
+
+        `fields` are Scanner's, less `angles` and `radii`. The model is "thin-slice", and `radius` is by default the
+        mean distance to the point that the array faces.
+        """
+        rows = position_rows(positions)
+        if rows.shape[1] != 2 or not np.isfinite(rows).all():
+            raise ValueError(f"positions must be finite rows of (x, y), got {rows.shape[1]} columns: {rows}")
+        points = rows @ [1, 1j]
+        own: dict[str, Any] = {"model": "thin-slice", "radius": float(np.abs(points - pivot_of(points)).mean()) or 1.0}
+        return cls(angles=np.angle(points), radii=np.abs(points), **own | fields)
+
     @property
     def detectors(self) -> int:
         """The number of detectors."""
@@ -174,11 +199,14 @@ class Scanner(_Value):
     @property
     def positions(self) -> NDArray[np.float64]:
         """Of the detectors, as rows of (x, y) from the ring's centre."""
-        return np.asarray(self.radius * np.stack([np.cos(self.angles), np.sin(self.angles)], axis=1))
+        distances = self.radius if self.radii is None else self.radii[:, None]
+        return np.asarray(distances * np.stack([np.cos(self.angles), np.sin(self.angles)], axis=1))
 
     def __repr__(self) -> str:
-        angles = f"<{self.detectors} from {self.angles[0]:g} to {self.angles[-1]:g}>"
-        fields = (f"{name}={angles if name == 'angles' else repr(v)}" for name, v in self._fields().items())
+        fields = (
+            f"{name}=<{len(v)} from {v[0]:g} to {v[-1]:g}>" if isinstance(v, tuple) else f"{name}={v!r}"
+            for name, v in self._fields().items()
+        )
         return f"Scanner({', '.join(fields)})"
 
 

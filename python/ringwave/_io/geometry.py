@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import units
 from ringwave._geometry.circle import Circle, fit_circle, position_rows
-from ringwave._geometry.extent import ASSUMED_SPEED, nominal_speed
+from ringwave._geometry.extent import ASSUMED_SPEED, nominal_speed, pivot
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io.settings import Settings
@@ -73,26 +73,30 @@ def scanner_from(settings: Settings) -> Scanner:
     radius = settings.radius or (circle.radius if circle else 0.0)
     speed = settings.speed_of_sound if isinstance(settings.speed_of_sound, float) else ASSUMED_SPEED
     rate, start = settings["sampling_rate"], settings.start_time or 0.0
-    samples = settings.samples or max(2, math.ceil(min((2.3 * radius / speed - start) * rate, 1e18)))
-    check_size(detectors := detector_count(settings) or 0, samples)
-    scanner = Scanner(
-        radius=radius,
-        angles=_angles(settings, detectors, circle.angles if circle else settings.angles),
-        sampling_rate=rate,
-        samples=samples,
-        speed_of_sound=speed,
-        start_time=start,
-        model=settings.model or "wave2d",
-    )
     is_no_circle = circle and circle.misses.max() > circle.radius / 20  # in whatever unit
-    if not is_no_circle or settings.position_tolerance:
+    sample_length = min(speed / rate, radius / 50) if is_no_circle else speed / rate
+    record = {"sampling_rate": rate, "speed_of_sound": speed, "start_time": start}
+    detectors = detector_count(settings) or 0
+    check_size(detectors, 1)
+    is_free = circle and circle.is_only_flat(settings.position_tolerance, min(speed / rate, sample_length))
+    if circle and is_free and not settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}:
+        scanner, circle = (
+            Scanner.anywhere(np.stack([circle.points.real, circle.points.imag], 1), samples=1, **record),
+            None,
+        )
+    else:
+        angles = _angles(settings, detectors, circle.angles if circle else settings.angles)
+        scanner = Scanner(radius=radius, angles=angles, radii=settings.radii, samples=1, **record)
+    samples = settings.samples or max(2, math.ceil(min((2.3 * scanner.radius / speed - start) * rate, 1e18)))
+    check_size(detectors, samples)
+    scanner = scanner.replace(samples=samples, model=settings.model or scanner.model)
+    if not (circle and is_no_circle) or settings.position_tolerance:
         _check_units(scanner, radius_is_given=settings.radius is not None)
     if circle:
-        circle.check(
-            settings.position_tolerance,
-            min(speed / rate, radius / 50) if is_no_circle else speed / rate,
-            f" ({Settings.position_tolerance} allows more with some blur; {Settings.dead_channels} leaves some out)",
+        advice = (
+            f" ({Settings.position_tolerance} allows more with some blur; {Settings.dead_channels} leaves some out)"
         )
+        circle.check(settings.position_tolerance, sample_length, advice)
     return scanner
 
 
@@ -153,7 +157,9 @@ def grid_from(settings: Settings, scanner: Scanner, field_of_view: Sequence[floa
     default_pixels, default_size = _default_pixels(scanner)
     widths = [(default_pixels - 1) * default_size] * 2
     place = {name: settings[name] for name in ("center_x", "center_y", "support_radius") if name in settings}
-    if field_of_view and not (shape and size):
+    if scanner.radii is not None:
+        field_of_view = field_of_view or _field_of_view(scanner, widths[0] + default_size)
+    if field_of_view and not (shape and size and scanner.radii is None):
         left, right, bottom, top = field_of_view
         widths = [top - bottom - default_size, right - left - default_size]
         place = {"center_x": round((left + right) / 2, 12), "center_y": round((bottom + top) / 2, 12)} | place
@@ -167,7 +173,7 @@ def grid_from(settings: Settings, scanner: Scanner, field_of_view: Sequence[floa
     if size > scanner.radius:
         raise ValueError(f"{Settings.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
     for setting, pixels in ((Settings.center_y, shape[0]), (Settings.center_x, shape[1])):
-        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius:
+        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius and scanner.radii is None:
             raise ValueError(f"{setting} is {show(center, 'm')}, which puts the picture outside {ring}")
     return grid
 
@@ -179,11 +185,22 @@ def settings_of(value: Scanner | Grid) -> Settings:
 
 def engine_from(scanner: Scanner, grid: Grid, settings: Settings, **options: Any) -> engine.Engine:
     """The core's refusals know no flags, so they are added here."""
+    options = {"by_rays": scanner.radii is not None, "element_width": settings.element_width} | options
     try:
         return engine.engine_for(engine.describe(scanner, grid, settings.tolerance or engine.TOLERANCE, **options))
     except ValueError as error:
         record = f"{Settings.radius}, {Settings.sampling_rate}, {Settings.start_time}, {Settings.speed_of_sound}"
         raise ValueError(f"{error} (see {record}, {Settings.pixels} and {Settings.pixel_size})") from None
+
+
+def _field_of_view(scanner: Scanner, width: float) -> tuple[float, float, float, float]:
+    """A square about the point that the detectors face. Before a flat array it begins there, and is as wide."""
+    facing = pivot(scanner)
+    offsets = scanner.positions @ [1, 1j] - facing
+    nearest = float(np.abs(offsets).min())
+    is_flat = math.isclose(abs(offsets.mean()), nearest, rel_tol=0.1) and np.abs(offsets).max() > 1.3 * nearest
+    half = nearest if is_flat else width / 2
+    return facing.real - half, facing.real + half, facing.imag - half, facing.imag + half
 
 
 def _default_pixels(scanner: Scanner) -> tuple[int, float]:

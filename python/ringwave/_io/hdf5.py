@@ -133,6 +133,12 @@ def numbers(content: Any, path: Path, name: str) -> NDArray[np.float64] | None:
         raise FileError(path, f"{name} must be a number, got {str(text(content) or content)[:40]!r}") from None
 
 
+def typical(values: Any) -> float | None:
+    """The median of the finite ones, if there are any."""
+    finite = np.empty(0) if values is None else values[np.isfinite(values)]
+    return float(np.median(finite)) if finite.size else None
+
+
 def positive(values: NDArray[np.float64] | None) -> float | None:
     """The mean. Writers put zero, a negative number or NaN where they know no value."""
     if values is None or not ((values > 0) & (values < 1e100)).all():

@@ -1,5 +1,6 @@
 """rw.load: tell a file's kind by its content, read it, and complete its geometry."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.circle import Circle
+from ringwave._geometry.medium import water_speed
 from ringwave._geometry.values import Scanner
 from ringwave._io import axes, geometry, hdf5, response
 from ringwave._io.errors import FileError
@@ -117,6 +119,8 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
         taps = _response(settings, scanner, insisted="impulse_response" in given)
         circle = geometry.circle_from(settings)
+        if circle and scanner.radii is not None:  # The picture keeps the file's own coordinates.
+            circle = dataclasses.replace(circle, center=(0.0, 0.0), radius=4 * scanner.radius + scanner.radii.max())
     except FileError:
         raise
     except ValueError as error:
@@ -141,6 +145,7 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         plane=circle.plane if circle else "xy",
         center=circle.center if circle else (0.0, 0.0),
         undecided=tuple(name for name in recording.undecided if name not in given),
+        water_speed=None if isinstance(given.speed_of_sound, float) else water_speed(recording.temperature),
         field_of_view=_in_the_plane(recording.field_of_view, circle),
     )
 

@@ -35,6 +35,7 @@ class Recording:
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
+    temperature: float | None = None  # of the water, in °C
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +61,7 @@ class Scan:
         field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
         frame_times: One for each frame, in seconds from the first.
         gains: By which the signals have been multiplied, as (detector, time). Either axis may have length 1.
+        water_speed: From the file's temperature, unless a speed of sound was given. It serves with `body_speed`.
     """
 
     __module__ = "ringwave"
@@ -80,6 +82,7 @@ class Scan:
     field_of_view: tuple[float, float, float, float] | None = None
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
+    water_speed: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -108,7 +111,7 @@ class Scan:
     def replace(self, **changes: Any) -> "Scan":
         """Return a copy with some fields changed. Nothing is assumed about a new scanner."""
         if "scanner" in changes:
-            changes.setdefault("assumed", ())
+            changes = {"assumed": (), "water_speed": None} | changes
         settled = ["model"] * ("scanner" in changes) + ["clean"] * ("settings" in changes)
         changes.setdefault("undecided", tuple(name for name in self.undecided if name not in settled))
         return dataclasses.replace(self, **changes)

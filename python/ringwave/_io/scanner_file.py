@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ringwave._io import hdf5, positions, response, text
+from ringwave._io import hdf5, images, positions, response, table, text
+from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError
 from ringwave._io.settings import Settings, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 1
 _BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop"}  # for results that are older than these settings
+_MOST_MAP_CELLS = 2**22  # in a text file: 2048 x 2048
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
 
@@ -56,7 +58,19 @@ def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None
     if isinstance(settings.impulse_response, str) and settings.impulse_response != "none":
         files.append(Path(settings.impulse_response))
         settings = settings.replace(impulse_response=response.read(files[-1]))
+    if isinstance(settings.speed_map, str):
+        files.append(Path(settings.speed_map))
+        settings, direct = settings.replace(speed_map=_read_map(files[-1])), direct.without(Settings.speed_map)
     return Request(settings, direct, tuple(files))
+
+
+def _read_map(path: Path) -> Any:
+    if arrays_in(path) is None:
+        return table.read(path, "a map of speeds", most_cells=_MOST_MAP_CELLS).values
+    stack = images.read(path, None)
+    if stack.shape[:2] != (1, 1):
+        raise FileError(path, f"expected one map of speeds, got {stack.shape[0] * stack.shape[1]}")
+    return np.asarray(stack[0, 0])
 
 
 def _read(path: Path, angle_unit: str | None) -> Settings:

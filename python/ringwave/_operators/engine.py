@@ -13,8 +13,9 @@ from ringwave import _core
 from ringwave._geometry.values import Grid, Scanner
 
 # Pickles and exported programs hold a description, so every format stays readable for good.
-_FORMAT = 2  # It added options. A description without any is still written as format 1.
+_FORMAT = 2  # It added options and radii. A description without any is still written as format 1.
 
+RAY_TOLERANCE = 3e-3  # Travel times agree with rings as well as this, on smooth images.
 TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
 TRANSPOSES = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
 
@@ -28,16 +29,29 @@ def makes_signals(operation: str) -> bool:
 
 def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> str:
     """Write a geometry as text, without loss: a Torch op can take text, and an exported program can keep it."""
-    angles = base64.b64encode(scanner.angles.astype("<f8").tobytes()).decode()
-    fields = {"scanner": scanner._fields() | {"angles": angles}, "grid": grid._fields(), "tolerance": tolerance}
+    own = scanner._fields() | {"angles": _as_text(scanner.angles, "<f8")}
+    if scanner.radii is not None:
+        own["radii"] = _as_text(scanner.radii, "<f8")
+    if isinstance(options.get("speed_map"), np.ndarray):
+        options["speed_map"] = _as_text(options["speed_map"], "<f4")
+    fields = {"scanner": own, "grid": grid._fields(), "tolerance": tolerance}
     if used := {name: value for name, value in sorted(options.items()) if value}:
         fields["options"] = used
     return json.dumps({"format": _FORMAT if used else 1} | fields, separators=(",", ":"))
 
 
-def padded(description: str, detectors: int) -> NDArray[np.uint8]:
-    """As bytes, whose number depends on that of the detectors alone."""
-    return np.frombuffer(bytearray(description.encode().ljust(_ROOM + _ROOM_PER_DETECTOR * detectors)), np.uint8)
+def _as_text(values: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _from_text(text: str, dtype: str) -> NDArray[Any]:
+    return np.frombuffer(base64.b64decode(text), dtype)
+
+
+def padded(engine: "Engine") -> NDArray[np.uint8]:
+    """Its description as bytes, whose number depends on the shapes alone."""
+    room = _ROOM + _ROOM_PER_DETECTOR * engine.scanner.detectors + len(engine.options.get("speed_map", ""))
+    return np.frombuffer(bytearray(engine.description.encode().ljust(room)), np.uint8)
 
 
 def unpadded(description: NDArray[np.uint8]) -> str:
@@ -51,12 +65,20 @@ class Engine:
         self.description, fields = description, json.loads(description)
         if fields["format"] > _FORMAT:
             raise ValueError(f"this operator was saved in format {fields['format']}: upgrade ringwave")
-        angles = np.frombuffer(base64.b64decode(fields["scanner"]["angles"]), "<f8")
-        self.scanner = Scanner(**(fields["scanner"] | {"angles": angles}))
+        tables = {
+            name: _from_text(text, "<f8") for name, text in fields["scanner"].items() if name in ("angles", "radii")
+        }
+        self.scanner = Scanner(**(fields["scanner"] | tables))
         self.grid = Grid(**fields["grid"])
         self.tolerance: float = fields["tolerance"]
         self.options: dict[str, Any] = fields.get("options", {})
         self.arguments = self.scanner._fields() | self.grid._fields() | self.options | {"tolerance": self.tolerance}
+        if self.arguments.pop("radii", None):
+            if not self.options.get("by_rays"):
+                raise ValueError("the detectors are on no circle, so they need a RayOperator")
+            self.arguments["positions"] = self.scanner.positions
+        if "speed_map" in self.options:
+            self.arguments["speed_map"] = _from_text(self.options["speed_map"], "<f4").reshape(self.grid.shape)
         self.core = _core.Operator(**self.arguments)
 
     def output_shape(self, operation: str) -> tuple[int, int]:

@@ -1,27 +1,15 @@
-"""RingOperator: the wave operator, its adjoint and its inverse, on arrays and tensors."""
+"""RingOperator: the wave operator, its adjoint and its inverse, for detectors on a circle."""
 
-from typing import Any, Self, cast
-
-import torch
+from typing import Self
 
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import engine, inputs, torch_op
-from ringwave._operators.constant import Constant
+from ringwave._operators import engine
 from ringwave._operators.inputs import Array as Array
-from ringwave._operators.linear_map import LinearMap
+from ringwave._operators.wave_operator import WaveOperator, check_types
 
 
-def _shares_a_graph() -> bool:
-    """Under `torch.compile`, but not `torch.export`, whose program holds its geometry. Torch 2.6 cannot tell which."""
-    return (
-        torch.compiler.is_dynamo_compiling()
-        and hasattr(torch.compiler, "is_exporting")
-        and not torch.compiler.is_exporting()
-    )
-
-
-class RingOperator(LinearMap):
+class RingOperator(WaveOperator):
     """The linear map A from an initial pressure to the signals at the detectors.
 
     Images are (..., y, x) and signals are (..., detector, time), with any leading axes. An array gives an array, and a
@@ -34,6 +22,7 @@ class RingOperator(LinearMap):
         tolerance: The relative L2 error allowed in the forward operator. A looser one is faster.
         keep_aliases: Whether the inverse keeps the angular harmonics that too few detectors alias. Dropping them blurs
             fine detail along circles, away from the centre. Keeping them leaves it sharp, with streaks.
+        element_width: Along the ring. Each detector averages over it.
         keep_dtype: Whether float16 and bfloat16 come back as such, as a model that is cast to them needs.
 
     Example:
@@ -45,8 +34,6 @@ class RingOperator(LinearMap):
 
     __module__ = "ringwave"
 
-    _keep_dtype = False  # An older pickle does not say.
-
     def __init__(
         self,
         scanner: Scanner,
@@ -54,84 +41,12 @@ class RingOperator(LinearMap):
         tolerance: float = engine.TOLERANCE,
         *,
         keep_aliases: bool = False,
+        element_width: float = 0.0,
         keep_dtype: bool = False,
     ) -> None:
-        super().__init__()
-        if not isinstance(scanner, Scanner) or not isinstance(grid, Grid):
-            raise TypeError(f"expected a Scanner and a Grid, got {type(scanner).__name__} and {type(grid).__name__}")
-        self._keep_dtype = bool(keep_dtype)
-        self._adopt(
-            engine.describe(scanner, grid, checks.positive("tolerance", tolerance), keep_aliases=bool(keep_aliases))
-        )
-
-    def _adopt(self, description: str) -> None:
-        self._description = description
-        self._engine = engine.engine_for(description)
-        self._image_shape, self._signal_shape = self._engine.grid.shape, self._engine.scanner.shape
-        self._padded_description = Constant(engine.padded(description, self._signal_shape[0]))
-
-    @property
-    def scanner(self) -> Scanner:
-        """The detectors."""
-        return self._engine.scanner
-
-    @property
-    def grid(self) -> Grid:
-        """The pixels."""
-        return self._engine.grid
-
-    @property
-    def tolerance(self) -> float:
-        """The relative L2 error allowed in the forward operator."""
-        return self._engine.tolerance
-
-    def forward(self, image: Array) -> Array:
-        """Simulate: (..., y, x) -> (..., detector, time)."""
-        return self._run("forward", image, "image", self._image_shape)
-
-    def adjoint(self, signals: Array) -> Array:
-        """Apply the plain transpose, so that Σ (Af)·g = Σ f·(A'g): (..., detector, time) -> (..., y, x)."""
-        return self._run("adjoint", signals, "signals", self._signal_shape)
-
-    def inverse(self, signals: Array) -> Array:
-        """Reconstruct by a back-projection that is exact for a full ring: (..., detector, time) -> (..., y, x)."""
-        return self._run("inverse", signals, "signals", self._signal_shape)
-
-    def subset(self, detectors: Any) -> Self:
-        """The operator for some of the detectors: a slice, a list of indices or a boolean mask.
-
-        It gives `op(image)[..., detectors, :]`. Its inverse weights those detectors as if there were no others.
-        """
-        chosen = inputs.detector_indices(detectors, self.scanner.detectors)
-        return self._moved_to(self.scanner._subset(chosen), self.grid)
+        check_types(scanner, grid)
+        options = {"keep_aliases": bool(keep_aliases), "element_width": checks.finite("element_width", element_width)}
+        super().__init__(engine.describe(scanner, grid, checks.positive("tolerance", tolerance), **options), keep_dtype)
 
     def _moved_to(self, scanner: Scanner, grid: Grid) -> Self:
         return type(self)(scanner, grid, self.tolerance, **self._options())
-
-    def _options(self) -> dict[str, Any]:
-        """The constructor's keywords that are not at their defaults."""
-        return self._engine.options | ({"keep_dtype": True} if self._keep_dtype else {})
-
-    def _run(self, operation: str, given: Array, name: str, shape: tuple[int, int]) -> Array:
-        values = inputs.real(given, name, shape)
-        result: Any
-        if not isinstance(values, torch.Tensor):
-            result = self._engine.run(operation, values, torch.get_num_threads())
-        elif _shares_a_graph():
-            description = self._padded_description.tensor()
-            result = torch_op.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
-        else:
-            result = torch_op.call("apply", values, self._description, operation)
-        return cast(Array, inputs.narrowed(result, given) if self._keep_dtype else result)
-
-    def extra_repr(self) -> str:
-        options = "".join(f", {name}={value!r}" for name, value in self._options().items())
-        return f"{self.scanner}, {self.grid}, tolerance={self.tolerance:g}{options}"
-
-    def __getstate__(self) -> dict[str, Any]:
-        derived = ("_engine", "_image_shape", "_signal_shape", "_padded_description")
-        return {name: value for name, value in super().__getstate__().items() if name not in derived}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        self._adopt(self._description)

@@ -9,6 +9,7 @@ _CLASSES = (
     "ringwave.Grid",
     "ringwave.MeasuredOperator",
     "ringwave.Measurement",
+    "ringwave.RayOperator",
     "ringwave.RingOperator",
     "ringwave.Scanner",
     "ringwave.learned.Architecture",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import medium
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io.settings import Settings
 
@@ -23,6 +24,7 @@ class Cleanup:
         gains: To be divided by, as (live detector, time). Either axis may have length 1.
         live: The detectors that are kept.
         dtype: Of the cleaned signals, and so of the pictures.
+        from_2d: Whether a 2D wave's signals are turned into a thin slice's.
     """
 
     settings: Settings
@@ -32,6 +34,7 @@ class Cleanup:
     gains: NDArray[np.float64] | None
     live: NDArray[np.intp]
     dtype: np.dtype[Any]
+    from_2d: bool = False
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,4 +60,14 @@ class Choices:
     @property
     def live_scanner(self) -> Scanner:
         """Without the dead channels, as the cleaned signals are."""
-        return self.scanner.replace(angles=self.scanner.angles[self.cleanup.live])
+        return self.scanner._subset(self.cleanup.live)
+
+    def options(self, grid: Grid) -> dict[str, Any]:
+        """Of the engine for a grid. A circle at one speed keeps the fast operator."""
+        settings, water, speeds = self.settings, self.scanner.speed_of_sound, None
+        if settings.speed_map is not None:
+            speeds = medium.moved_map(settings.speed_map, self.grid, grid, water)
+        elif settings.outline is not None:
+            speeds = medium.body_map(np.asarray(settings.outline) @ [1, 1j], grid, settings["body_speed"], water)
+        by_rays = speeds is not None or self.scanner.radii is not None
+        return {"by_rays": by_rays, "speed_map": speeds, "element_width": settings.element_width}

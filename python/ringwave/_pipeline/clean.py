@@ -38,13 +38,13 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     if defaults and scan.signals.size:
         sample = sample_of(scan, given, Settings(), [range(size) for size in scan.signals.shape[:-2]])
         scan, given = (
-            sample.scan,
+            scan if sample.from_2d else sample.scan,
             sample.given.replace(dead_channels=sample.dead_channels, band=given.band or sample.wider_band),
         )
     # The phase depends on the speed of sound, so an automatic one is left to `rw.reconstruct`, with the polarity.
     left_open = Settings(phase="auto", polarity=given.polarity and "positive") if given.phase == "auto" else Settings()
     cleanup = cleanup_for(scan, given.without(Settings.phase) if left_open else given, None)
-    leading, scanner = scan.signals.shape[:-2], scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
+    leading, scanner = scan.signals.shape[:-2], scan.scanner._subset(cleanup.live)
     signals = np.empty((*leading, *scanner.shape), cleanup.dtype)
     prepare = preparing(scan.scanner, cleanup)
     for batch in batches(scan.signals, [range(size) for size in leading], 8):
@@ -57,6 +57,7 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
         signals=signals,
         scanner=scanner,
         assumed=scan.assumed,
+        water_speed=scan.water_speed,
         impulse_response=unused,
         gains=None if scan.gains is None or cleanup.gains is not None else scan.gains[cleanup.live % len(scan.gains)],
         pulse_energy=scan.pulse_energy if cleanup.settings.pulse_energy == "none" else None,

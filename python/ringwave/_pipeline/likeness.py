@@ -33,7 +33,11 @@ def of_settings(scanner: Scanner, grid: Grid, given: Settings) -> Likeness:
         raise ValueError(f"{Settings.phase} auto needs a scan to look at: give --like, or an angle")
     silence = Scan(signals=np.zeros(scanner.shape, np.float32), scanner=scanner)
     cleanup = cleanup_for(silence, given.of(CLEANUP).replace(dead_channels="none"), grid, undo_probe=False)
-    return Likeness(measured_operator(scanner, grid, cleanup, TOLERANCE), {}, {"probe": in_words(cleanup)})
+    return Likeness(
+        measured_operator(scanner, grid, cleanup, TOLERANCE, by_rays=scanner.radii is not None),
+        {},
+        {"probe": in_words(cleanup)},
+    )
 
 
 def of_scan(scan: Scan) -> Likeness:
@@ -43,7 +47,7 @@ def of_scan(scan: Scan) -> Likeness:
     scanner, whole, cleanup = choices.live_scanner, solving_grid(choices), choices.cleanup
     signals = preparing(choices.scanner, cleanup)(sample.raw)
     image = method.bound_to(dataclasses.replace(choices, grid=whole))(signals)
-    explained = measured_operator(scanner, whole, cleanup, TOLERANCE)(image)
+    explained = measured_operator(scanner, whole, cleanup, TOLERANCE, **choices.options(whole))(image)
     if not explained.any():
         raise ValueError("the scan shows nothing, so its noise has no level: train like another one")
     residual = (signals - explained)[0].astype(np.float64)
@@ -56,4 +60,6 @@ def of_scan(scan: Scan) -> Likeness:
         "noise_colour": tuple(np.round(colour / colour.max(), 2).tolist()),
     }
     reasons = {topic: choices.reasons[topic] for topic in ("speed of sound", "clean-up")}
-    return Likeness(measured_operator(scanner, choices.grid, cleanup, TOLERANCE), noise, reasons)
+    return Likeness(
+        measured_operator(scanner, choices.grid, cleanup, TOLERANCE, **choices.options(choices.grid)), noise, reasons
+    )

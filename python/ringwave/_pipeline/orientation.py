@@ -15,6 +15,14 @@ def of_images(images: NDArray[Any], settings: Settings) -> NDArray[Any]:
     return np.rot90(flipped, _quarters(settings), axes=(-1, -2))  # y rises with the row, so this is counter-clockwise.
 
 
+def of_outline(settings: Settings) -> NDArray[np.float64] | None:
+    if settings.outline is None:
+        return None
+    rows = np.asarray(settings.outline) * (-1 if settings.flip_x else 1, -1 if settings.flip_y else 1)
+    points = rows @ [1, 1j] * (1, 1j, -1, -1j)[_quarters(settings)]
+    return np.stack([points.real, points.imag], axis=1)
+
+
 def of_grid(grid: Grid, settings: Settings) -> Grid:
     center = complex(
         -grid.center_x if settings.flip_x else grid.center_x, -grid.center_y if settings.flip_y else grid.center_y

@@ -38,6 +38,7 @@ def write(path: Path, heading: str, choices: Choices, sample: Sample, method: Me
         band=choices.settings.band,
         focus=(found.speeds, found.scores, found.test),
         picture=orientation.of_images(method.bound_to(choices)(cleaned), choices.settings)[0],
+        outline=orientation.of_outline(choices.settings),
         picture_grid=orientation.of_grid(choices.grid, choices.settings),
     )
     report.write(path, sheet)

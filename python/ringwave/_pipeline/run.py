@@ -45,6 +45,7 @@ def run(scan: Scan, choices: Choices, method: Method) -> Result:
         chosen=chosen,
         settings=choices.settings,
         plane=scan.plane,
+        outline=orientation.of_outline(choices.settings),
         wavelengths=None if scan.wavelengths is None else scan.wavelengths[chosen[-1] if chosen else [0]],
         slice_positions=None if scan.slice_positions is None or not chosen else scan.slice_positions[chosen[0]],
         frame_times=None if scan.frame_times is None or not chosen else scan.frame_times[chosen[0]],
@@ -73,7 +74,8 @@ def reconstruct(
         device: Where to compute, such as "cuda". The result is an array in any case.
         report: Called with a topic and a text for each choice that is made. `print` will do.
         settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "inverse", `weight` for "tv",
-            `checkpoint` for "lpd", the operator's `tolerance`, `flip_x`, `flip_y` and `rotate`.
+            `checkpoint` for "lpd", the operator's `tolerance`, `element_width`, `body_speed` or `speed_map`, `flip_x`,
+            `flip_y` and `rotate`.
 
     Returns:
         (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.

@@ -13,6 +13,7 @@ from ringwave._geometry import extent
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
 from ringwave._operators.measurement import MeasuredOperator
+from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
 from ringwave._solvers import stacks
 from ringwave._solvers.stacks import Stack
@@ -107,7 +108,7 @@ def _facts_of(op: Any) -> dict[Any, dict[str, Any]]:
     inner = op
     while type(inner) is MeasuredOperator:
         inner = inner.op
-    return _FACTS.setdefault(op, {}) if type(inner) is RingOperator else {}
+    return _FACTS.setdefault(op, {}) if type(inner) in (RingOperator, RayOperator) else {}
 
 
 def _as_stack(values: Any) -> Stack:

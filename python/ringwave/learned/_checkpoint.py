@@ -17,6 +17,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._operators import devices
 from ringwave._operators.measurement import MeasuredOperator, Measurement
+from ringwave._operators.rays import RayOperator, operator_for
 from ringwave._operators.ring import RingOperator
 from ringwave.learned._architecture import Architecture
 from ringwave.learned._model import LearnedPrimalDual
@@ -143,9 +144,9 @@ def describe(operator: Any) -> dict[str, Any]:
     while type(operator) is MeasuredOperator and type(operator.measurement) is Measurement:
         measurement, operator = operator.measurement, operator.op
         measurements.insert(0, {"attenuation": measurement._attenuation, "impulse_response": measurement._taps()})
-    if type(operator) is not RingOperator:
+    if type(operator) not in (RingOperator, RayOperator):
         raise TypeError(
-            f"a checkpoint can hold a RingOperator or `measurement @ op`, got {type(operator).__name__}: "
+            f"a checkpoint can hold our operators and `measurement @ op`, got {type(operator).__name__}: "
             "train a LearnedPrimalDual over any other operator in a loop of your own"
         )
     return {
@@ -163,7 +164,7 @@ def geometry_from(description: dict[str, Any]) -> tuple[Scanner, Grid]:
 
 def _operator_from(description: dict[str, Any]) -> Any:
     scanner, grid = geometry_from(description)
-    operator: Any = RingOperator(scanner, grid, description["tolerance"], **description.get("options", {}))
+    operator: Any = operator_for(scanner, grid, description["tolerance"], **description.get("options", {}))
     for fields in description["measurements"]:
         operator = Measurement(scanner, **fields) @ operator
     return operator

@@ -60,7 +60,7 @@ def geometry_differences(trained: Scanner, trained_grid: Grid, scanner: Scanner,
     compare("start_time", trained.start_time, scanner.start_time, _FRACTION / trained.sampling_rate)
     slack = _FRACTION * trained_grid.pixel_size
     if trained.detectors == scanner.detectors:
-        apart = trained.radius * np.abs(np.exp(1j * trained.angles) - np.exp(1j * scanner.angles))
+        apart = np.hypot(*(trained.positions - scanner.positions * (trained.radius / scanner.radius)).T)
         if apart.max() > slack:
             worst = int(apart.argmax())
             ours, theirs = math.degrees(trained.angles[worst]), math.degrees(scanner.angles[worst])

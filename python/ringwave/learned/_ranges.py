@@ -50,6 +50,10 @@ class Ranges:
 def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator) -> Any:
     """One within the ranges, and otherwise like `operator`."""
     scanner, grid = operator.scanner, operator.grid
+    if scanner.radii is not None and (ranges.pixels or ranges.arc or ranges.views):
+        raise ValueError(
+            "the ranges draw arcs of a circle, but these detectors are on none: draw only noise and probes"
+        )
     if ranges.pixels:
         scanner, grid = _drawn_geometry(scanner, grid, round(log_uniform(rng, *ranges.pixels)), rng)
     if ranges.arc or ranges.views:

@@ -69,6 +69,7 @@ def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
         files=(path,),
         stored=signals,
         axes=axes,
+        temperature=(kelvin := hdf5.typical(numbers("temperature_control"))) and kelvin - 273.15,
         undecided=() if simulated else ("model", "clean"),
         field_of_view=np.sort(view.reshape(3, 2)) if view is not None and view.size == 6 else None,
         settings=MEASURED.replace(**settings, positions=positions, **simulated),

@@ -127,6 +127,7 @@ def _recording(path: Path) -> Recording:
                 positions=positions, sampling_rate=rate if rate > 0 else None, impulse_response=response
             ),
             wavelengths=wavelengths,
+            temperature=_number(root.find(".//Frame/TEMPERATURE")),
             pulse_energy=energy[order] if (energy > 0).any() else None,
             slice_positions=heights if np.isfinite(heights).all() else None,
             frame_times=(ticks - ticks[0]) * _TICK if np.isfinite(ticks).all() else None,

@@ -65,6 +65,7 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
         settings=MEASURED.replace(**settings),
         wavelengths=hdf5.fitting(hdf5.in_metres(numbers("wavelengths")), (wavelengths,), path, "wavelengths"),
         pulse_energy=energy,
+        temperature=hdf5.typical(numbers("TEMPERATURE")),
         frame_times=None if times is None else _seconds(times[:, :1].ravel()),
         slice_positions=None if heights is None else heights[:, :1].ravel() / 1e3,
     )

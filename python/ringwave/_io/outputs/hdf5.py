@@ -30,7 +30,11 @@ def write(path: Path, result: Result) -> None:
             file[name].attrs["units"] = unit
             file[name].make_scale(name)
             dimension.attach_scale(file[name])
-        for name, series, unit in (("slice_position", result.slice_positions, "m"), ("time", result.frame_times, "s")):
+        for name, series, unit in (
+            ("slice_position", result.slice_positions, "m"),
+            ("time", result.frame_times, "s"),
+            ("outline", result.outline, "m"),
+        ):
             if series is not None:
                 file[name] = series
                 file[name].attrs["units"] = unit

@@ -124,6 +124,11 @@ def draw_sinogram(axis: Axes, sinogram: NDArray[Any], scanner: Scanner | None, t
     axis.set(xlabel=label, ylabel="detector", title=title)
 
 
+def draw_outline(axis: Axes, outline: NDArray[np.float64], grid: Grid) -> None:
+    scale = _unit(max(grid.shape) * grid.pixel_size)[0]
+    axis.fill(*scale * outline.T, fill=False, edgecolor="orange", linestyle=":")
+
+
 def draw_picture(axis: Axes, image: NDArray[Any], grid: Grid, plane: str, limits: tuple[float, float]) -> Any:
     scale, unit = _unit(max(grid.shape) * grid.pixel_size)
     half = grid.pixel_size / 2

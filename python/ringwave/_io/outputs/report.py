@@ -30,6 +30,7 @@ class Sheet:
     focus: tuple[NDArray[Any], NDArray[Any], str]  # speeds, scores, and the name of the test
     picture: NDArray[Any]
     picture_grid: Grid
+    outline: NDArray[np.float64] | None
 
 
 @matplotlib.style.context("default")
@@ -48,6 +49,8 @@ def write(path: Path, sheet: Sheet) -> None:
     axes["f"].set(title="focus", xlabel="speed of sound (m/s)", ylabel=test)
     axes["f"].legend()
     pictures.draw_picture(axes["p"], sheet.picture, sheet.picture_grid, "xy", pictures.grey_limits([sheet.picture]))
+    if sheet.outline is not None:
+        pictures.draw_outline(axes["p"], sheet.outline, sheet.picture_grid)
     lines = [
         line for note in sheet.notes for line in textwrap.wrap(pictures.printable(note), 190, subsequent_indent="    ")
     ]

@@ -26,6 +26,7 @@ class Result:
     wavelengths: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
+    outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
 
     @property
     def orientation(self) -> str:

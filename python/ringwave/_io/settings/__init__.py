@@ -18,7 +18,7 @@ PICTURE = "the picture's orientation (flips come first)"
 _length, _file_or_none = positive(units.length), or_word(parsers.table, "none")
 _unit = or_word(_length, *units.LENGTH, "pixel")  # "pixel" stands for a spacing that is still to be given.
 _SPACING = ("detectors", "first_angle", "angle_step", "last_angle")
-_PLACES = ("angles", "radius", "position_unit", *_SPACING)
+_PLACES = ("angles", "radii", "radius", "position_unit", *_SPACING)
 
 
 class Settings(Declared):
@@ -31,11 +31,12 @@ class Settings(Declared):
     first_angle = Setting(SCANNER, units.angle, "90deg", "of detector 0, counter-clockwise from +x")
     angle_step = Setting(SCANNER, units.angle, "1deg", "between detectors; negative for clockwise", ("last_angle",))
     last_angle = Setting(SCANNER, units.angle, "270deg", "of the last detector, in place of the step", ("angle_step",))
-    angles = Setting(SCANNER, parsers.angles, "", "", replaces=_SPACING)
+    angles = Setting(SCANNER, parsers.angles, "", "", replaces=("radii", *_SPACING))
+    radii = Setting(SCANNER, parsers.numbers, "", "")
     angle_unit = choice(SCANNER, "deg|rad", "of the angles in a table of positions or in scanner.toml")
     positions = Setting(SCANNER, parsers.table, "FILE", "of x, y and perhaps z; of angles; or a k-Wave mask", _PLACES)
     position_unit = Setting(SCANNER, _unit, "mm|0.1mm", "of the positions, or a grid's spacing (default: m)")
-    position_tolerance = Setting(SCANNER, _length, "0.1mm", "how far a detector may lie from the circle")
+    position_tolerance = Setting(SCANNER, _length, "0.1mm", "within which detectors count as on a circle")
     sampling_rate = Setting(SCANNER, positive(units.frequency), "40MHz", "of the signals")
     samples = Setting(SCANNER, parsers.count, "N", "in one detector's record")
     start_time = Setting(SCANNER, units.duration, "1.5us", "from the laser pulse to sample 0; any sign")
@@ -67,6 +68,18 @@ class Settings(Declared):
     weight = Setting(METHOD, or_word(units.number, "auto"), "W|auto", "of the total variation, for tv", only_for="tv")
     checkpoint = Setting(METHOD, parsers.table, "FILE", "for lpd (default: the general model)", only_for="lpd")
     tolerance = Setting(METHOD, positive(units.number), "1e-4", "the operator's relative error; looser is faster")
+    element_width = Setting(METHOD, _length, "0.6mm", "of a detector, along the array")
+    body_speed = Setting(
+        METHOD,
+        or_word(positive(units.speed), "auto"),
+        "auto|1580",
+        "inside the outline that a first picture shows",
+        ("speed_map",),
+    )
+    outline = Setting(METHOD, parsers.numbers, "", "")
+    speed_map = Setting(
+        METHOD, parsers.table, "FILE", "the speed of sound in each pixel, in m/s", ("body_speed", "outline")
+    )
 
     flip_x = Setting(PICTURE, parsers.switch, "", "mirror left and right")
     flip_y = Setting(PICTURE, parsers.switch, "", "mirror up and down")

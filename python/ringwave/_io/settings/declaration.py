@@ -69,7 +69,7 @@ class Declared(Mapping[str, Any]):
         self._values = {
             name: self.declared[name].parse(name, value) for name, value in values.items() if value is not None
         }
-        for one, other in (("angle_step", "last_angle"), ("angles", "positions")):
+        for one, other in (("angle_step", "last_angle"), ("angles", "positions"), ("body_speed", "speed_map")):
             if one in self and other in self:
                 raise ValueError(f"give {one} or {other}, not both")
 

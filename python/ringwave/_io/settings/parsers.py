@@ -102,6 +102,13 @@ def table(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def numbers(name: str, value: Any) -> Any:
+    """A list of them, or of rows of them, which is checked where it is used."""
+    if isinstance(value, str):
+        raise ValueError(f"{name} must be a list of numbers, got {value!r}")
+    return value
+
+
 def angles(name: str, value: Any) -> Any:
     if isinstance(value, list):
         return [units.angle(name, item) if isinstance(item, str) else item for item in value]

@@ -1,5 +1,6 @@
 """Every automatic choice, each with its reason."""
 
+import dataclasses
 import math
 import warnings
 from typing import Any
@@ -12,7 +13,7 @@ from ringwave._io.scan import Scan
 from ringwave._io.settings import METHOD, Settings
 from ringwave._operators.engine import TOLERANCE
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import aliases, focus, grid, phase, selection
+from ringwave._pipeline.decide import aliases, body, focus, grid, phase, selection
 from ringwave._pipeline.decide.cleanup import cleanup_for, in_words
 from ringwave._pipeline.decide.sample import Sample, sample_of
 from ringwave._pipeline.methods.method import Method
@@ -31,7 +32,7 @@ def decide(
         "detectors": describe.detectors(scan.scanner, scan.plane, scan.center),
         "record": describe.record(scan.scanner),
     }
-    reasons["model"] = scan.scanner.model + sample.reason
+    reasons["model"] = ("wave2d, turned into thin-slice" if sample.from_2d else scan.scanner.model) + sample.reason
 
     finder, speed, focused = grid.Finder(survey), scan.scanner.speed_of_sound, True
     box, reach = finder.at(speed)
@@ -39,12 +40,21 @@ def decide(
     if "speed_of_sound" in scan.assumed and isinstance(method.defaults.speed_of_sound, float) and method.has_one_speed:
         speed = method.defaults.speed_of_sound
         reasons["speed of sound"] = f"{speed:g} m/s, from the checkpoint"
-    elif "speed_of_sound" in scan.assumed:
+    elif "speed_of_sound" in scan.assumed and given.speed_map is None:
         sample.focus = focus.find(survey, reach)
         speed, reasons["speed of sound"] = _speed(sample.focus, speed)
         focused, (box, reach) = sample.focus.speed is not None, finder.at(speed)
     sample.reach, scanner = reach, scan.scanner.replace(speed_of_sound=speed)
-    pixels, whole, reasons["grid"] = _grids(sample, box)
+    medium = Settings()
+    if given.speed_map is not None:
+        pixels = whole = sample.default_grid
+        scanner, medium, reasons["speed of sound"] = body.with_map(scan, given, pixels)
+        reasons["grid"] = describe.grid(pixels)
+    else:
+        pixels, whole, reasons["grid"] = _grids(sample, box)
+    if given.body_speed:
+        scanner, medium, reasons["speed of sound"] = body.choose(sample, scanner, reasons["speed of sound"])
+        whole = body.holding(whole, medium)
     geometry.engine_from(scanner, pixels, given)
 
     found = Settings(dead_channels=sample.dead_channels, band=given.band or sample.wider_band)
@@ -52,24 +62,30 @@ def decide(
         tolerance=method.settings.tolerance or (method.measured_tolerance if given.clean else TOLERANCE)
     )
     if given.phase == "auto":
-        angle, inverted = phase.find(survey, reach, speed) if focused else (None, None)
+        best = sample.focus.speed if medium and sample.focus else speed  # The survey knows one speed.
+        angle, inverted = phase.find(survey, reach, best or speed) if focused else (None, None)
         found = found.replace(phase=angle or 0.0, polarity=given.polarity or ("negative" if inverted else None))
         reasons["phase"] = (
             "not turned, since the signals do not tell"
             if angle is None
             else f"{math.degrees(angle):.0f} deg, from the picture"
         )
-    if method.settings.aliases == "auto":
+    if method.settings.aliases == "auto" and (scanner.radii is not None or medium):
+        found = found.replace(aliases="keep")  # Rays have no harmonics to drop.
+    elif method.settings.aliases == "auto":
         choice, reasons["aliases"] = aliases.choose(survey, reach, speed)
         found = found.replace(aliases=choice)
     cleanup = cleanup_for(scan, given | found, whole, undo_probe=not method.models_probe)
+    cleanup = dataclasses.replace(cleanup, from_2d=sample.from_2d)
     reasons["clean-up"] = in_words(cleanup) + "; the band is wider, as the sound is" * bool(sample.wider_band)
     reasons["method"] = str(method)
 
     used = (
         _UPRIGHT | given.apart_from(METHOD) | method.settings | found | geometry.settings_of(pixels) | cleanup.settings
     )
-    choices = Choices(scanner, pixels, whole, cleanup, chosen, used | geometry.settings_of(scanner), reasons)
+    used = used.without(Settings.body_speed, Settings.outline) | medium
+    used |= geometry.settings_of(scanner).replace(model="wave2d" if sample.from_2d else None)
+    choices = Choices(scanner, pixels, whole, cleanup, chosen, used, reasons)
     reasons |= method.remarks(choices, sample.raw)
     return choices, sample
 

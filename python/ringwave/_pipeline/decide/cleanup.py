@@ -38,7 +38,7 @@ def cleanup_for(scan: Scan, given: Settings, grid: Grid | None, undo_probe: bool
     crossing = scanner.radius / extent.nominal_speed(scanner)
     steps = Settings(phase=0, polarity="positive", impulse_response="none", pulse_energy="none", dead_channels="none")
     if given.clean:
-        free = 1 if grid is None else 1 - extent.reach(scanner, grid) / scanner.radius
+        free = 1 if grid is None else extent.distances(scanner, grid)[0] / scanner.radius
         steps = steps.replace(
             blank=crossing * min(max(free, _LEAST_BLANK), _MOST_BLANK),
             band=(1 / crossing, max(scanner.sampling_rate / 4, 4 / crossing)),

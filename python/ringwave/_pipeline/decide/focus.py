@@ -52,6 +52,8 @@ def find(survey: Survey, reach: float) -> Focus:
 
     if not survey.spectrum.has_sound:
         return Focus(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
+    if survey.scanner.radii is not None:
+        return _sharpest(survey, reach, "the array is no ring, and sharpness does not decide")
     if arc < _HALF_RING[0]:
         return _sharpest(survey, reach, f"an arc of {math.degrees(arc):.0f} deg has no opposite detectors")
     first = None if arc < _HALF_RING[1] else _peak(speeds, np.abs(agreement(survey.waves(window), reach, speeds)))

@@ -40,7 +40,11 @@ class Finder:
     """Finds the object in a picture of nearly the whole ring, in which fine edges count as much as broad glows."""
 
     def __init__(self, survey: Survey) -> None:
-        self._radius = survey.scanner.radius
+        radii, self._pivot = survey.scanner.radii, survey.pivot
+        self._radius, self._is_ring = (
+            survey.scanner.radius if radii is None else float(np.quantile(radii, 0.05)),
+            radii is None,
+        )
         waves = survey.waves((_SEARCHED + 0.1) * self._radius)
         self._view = waves.view(_SEARCHED * self._radius, 192, 448)
         self._viewer = Viewer(waves, self._view) if survey.spectrum.has_sound else None
@@ -60,10 +64,17 @@ class Finder:
         on_a_ridge = energy > 0.7 * ndimage.maximum_filter(energy, 2 * math.ceil(2 * blur) + 1)
         found = on_a_ridge & (energy > max(self._faintest * energy.max(), _ABOVE_STREAKS * streaks))
         farthest = np.abs(self._heard * speed - self._radius).max() + _BLUR * self._radius
-        found &= np.hypot(x, y) * math.cos(self._widest_gap / 2) < farthest  # Streaks reach farther than any sound.
+        if self._is_ring:  # Streaks reach farther than any sound.
+            found &= np.hypot(x, y) * math.cos(self._widest_gap / 2) < farthest
         if not found.any():
             return None, self._radius / 2
-        box = Box(*(float(end) for axis in (x, y) for end in (axis[found].min(), axis[found].max())))
+        box = Box(
+            *(
+                float(end)
+                for axis in (x + self._pivot.real, y + self._pivot.imag)
+                for end in (axis[found].min(), axis[found].max())
+            )
+        )
         return box, float(np.hypot(x, y)[found].max()) + MARGIN * self._radius
 
 

@@ -29,6 +29,7 @@ class Sample:
         reason: For the model, if that came from the signals.
         survey: Of the sinogram, cleaned but with no frequency left out.
         wider_band: In place of the default one, if that would cut the sound.
+        from_2d: Whether the signals are a 2D wave's, and `scan` is that of the slice which rays need.
         reach: Of the object, once that is known.
         focus: If one was sought.
     """
@@ -41,6 +42,7 @@ class Sample:
     default_grid: Grid
     dead_channels: str | tuple[int, ...]
     wider_band: tuple[float, float] | None
+    from_2d: bool
     reach: float = 0.0
     focus: Focus | None = None
 
@@ -48,27 +50,29 @@ class Sample:
 def sample_of(scan: Scan, direct: Settings, defaults: Settings, chosen: Sequence[Sequence[int]]) -> Sample:
     """`direct` overrides the scan's own settings, which override `defaults`."""
     given = Settings(clean=scan.signals.dtype.kind != "f") | defaults | Settings(**scan.settings) | direct
-    geometry.engine_from(
-        scan.scanner, default_grid(scan, given), given
-    )  # This refuses a bad geometry before any reading.
+    by_rays = given.speed_map is not None or bool(given.body_speed) or scan.scanner.radii is not None
+    checked = _as_a_slice(scan) if by_rays else scan
+    geometry.engine_from(checked.scanner, default_grid(checked, given), given)  # It refuses before any reading.
     place = tuple(indices[len(indices) // 2 if axis == 0 else 0] for axis, indices in enumerate(chosen))
     raw, reason = Batch(np.asarray(scan.signals[place])[None], [place]), ""
     open_clean = "clean" not in direct and ("clean" in scan.undecided or "clean" not in scan.settings)
     if "model" in scan.undecided or open_clean:
         scan, clean, reason = _with_origin(scan, raw, None if open_clean else given.clean)
         given = given.replace(clean=clean)
+    if from_2d := by_rays and scan.scanner.model == "wave2d":
+        scan = _as_a_slice(scan)
 
     # The survey keeps all that any grid and any band could need, and the signals' own phase.
     wide = given.replace(
         blank=given.get("blank", least_blank(scan.scanner) if given.clean else None), phase=0, polarity="positive"
     )
-    cleanup = cleanup_for(scan, wide, None)
+    cleanup = dataclasses.replace(cleanup_for(scan, wide, None), from_2d=from_2d)
     usual_band = None if given.band else cleanup.settings.band
     if usual_band:
         cleanup = dataclasses.replace(
             cleanup, settings=cleanup.settings.replace(band=(usual_band[0], 1e3 * usual_band[1]))
         )
-    live = scan.scanner.replace(angles=scan.scanner.angles[cleanup.live])
+    live = scan.scanner._subset(cleanup.live)
     recorded = recorded_samples(raw.signals[0], filters.first_sample(live, cleanup.settings.blank))
     survey = Survey(preparing(scan.scanner, cleanup)(raw)[0], live, recorded)
 
@@ -77,7 +81,11 @@ def sample_of(scan: Scan, direct: Settings, defaults: Settings, chosen: Sequence
         wider_band = usual_band[0], float(f"{min(1.2 * highest, live.sampling_rate / 2):.3g}")
     given = Settings(phase="auto" if given.clean and cleanup.response is None else 0) | given
     dead = cleanup.settings["dead_channels"]
-    return Sample(scan, given, reason, raw, survey, default_grid(scan, given), dead, wider_band)
+    return Sample(scan, given, reason, raw, survey, default_grid(scan, given), dead, wider_band, from_2d)
+
+
+def _as_a_slice(scan: Scan) -> Scan:
+    return dataclasses.replace(scan, scanner=scan.scanner.replace(model="thin-slice"))
 
 
 def default_grid(scan: Scan, given: Settings) -> Grid:

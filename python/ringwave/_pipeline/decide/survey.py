@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ringwave._geometry.extent import nominal_speed
+from ringwave._geometry.extent import nominal_speed, pivot
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, threads
 from ringwave._pipeline.decide.spectrum import spectrum_of
@@ -16,6 +16,7 @@ from ringwave._pipeline.decide.spectrum import spectrum_of
 # Waves longer than an eighth of the ring's radius are mostly from outside the slice, or from the detectors themselves.
 LOWEST = 50.0
 _FAINTEST = 1e-3  # of the strongest frequency's power. Fainter ones are not raised to its level, even without noise.
+_NEARLY_ROUND = 0.05  # of the radius. A shift in time then errs by 30 µm for a point 10 mm into a ring of 40 mm.
 _TOLERANCE = 1e-2  # No choice hangs on a percent of a picture.
 
 
@@ -25,10 +26,14 @@ class Survey:
     Attributes:
         sinogram: With a peak of one.
         nominal: The speed of sound that the wave numbers are for.
+        scanner: About the `pivot`, which is the point that the detectors face. Nearly a circle is taken for one.
     """
 
     def __init__(self, sinogram: NDArray[Any], scanner: Scanner, recorded: slice = slice(None)) -> None:
         """`recorded` are the samples that were neither blanked nor padded."""
+        self.pivot = pivot(scanner)
+        if scanner.radii is not None:
+            sinogram, scanner = _about(self.pivot, sinogram, scanner)
         self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
         self.scanner, self.nominal = scanner, nominal_speed(scanner)
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
@@ -44,7 +49,8 @@ class Survey:
             tilt: The power goes as this power of the frequency. With None, it stays as it is.
         """
         scanner = self.scanner
-        inside = np.abs(scanner.times * self.nominal - scanner.radius) <= reach
+        nearest, farthest = _ends(scanner, reach)
+        inside = (scanner.times * self.nominal >= nearest) & (scanner.times * self.nominal <= farthest)
         kept = np.flatnonzero(inside) if inside.sum() > 8 else np.arange(scanner.samples)
         values = self.sinogram[:, kept[0] : kept[-1] + 1]
         length = scipy.fft.next_fast_len(len(kept) * 9 // 8, real=True)
@@ -101,12 +107,18 @@ class Waves:
 class Viewer:
     """Complex pictures of some waves at any speed. A speed only stretches the record, so one plan serves them all."""
 
-    def __init__(self, waves: Waves, view: Grid, keep_aliases: bool = True) -> None:
+    def __init__(self, waves: Waves, view: Grid, keep_aliases: bool = True, speeds: NDArray[Any] | None = None) -> None:
+        """`speeds` is a map, relative to the speed of each picture."""
         scanner, step, reach = waves.scanner, view.pixel_size, (view.support_radius or 0) + 2 * view.pixel_size
-        self._distances = np.arange(max(scanner.radius - reach, 0), scanner.radius + reach, step)
+        self._distances = np.arange(*_ends(scanner, reach * (1 if speeds is None else 1.15)), step)
         record = {"sampling_rate": 1 / step, "samples": len(self._distances), "start_time": self._distances[0]}
         description = engine.describe(
-            scanner.replace(speed_of_sound=1, **record), view, _TOLERANCE, keep_aliases=keep_aliases
+            scanner.replace(speed_of_sound=1, **record),
+            view,
+            _TOLERANCE,
+            keep_aliases=keep_aliases,
+            by_rays=scanner.radii is not None or speeds is not None,
+            speed_map=speeds,
         )
         self._engine = engine.engine_for(description)
 
@@ -119,12 +131,33 @@ class Viewer:
         self._analytic = np.pad(analytic.T, ((1, 2), (0, 0)))  # (time, detector), with silence before and after
         self._start, self._rate = waves.start, scanner.sampling_rate * length / waves.length
 
-    def picture(self, speed: float) -> NDArray[np.complex64]:
-        places = np.clip((self._distances / speed - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
+    def picture(self, speed: float, delay: float = 0.0) -> NDArray[np.complex64]:
+        """`delay` is how much later than the scanner says the sound was recorded."""
+        places = np.clip((self._distances / speed + delay - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
         below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
         signals = (self._analytic[below] * (1 - beyond) + self._analytic[below + 1] * beyond).T * fade(len(places))
         real, imaginary = self._engine.run("inverse", np.stack([signals.real, signals.imag]), threads.count())
         return np.asarray(real + 1j * imaginary)
+
+
+def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
+    """The least and the most distance from a detector to anything within `reach` of the centre."""
+    radii = np.array(scanner.radius) if scanner.radii is None else scanner.radii
+    return max(float(radii.min()) - reach, 0), float(radii.max()) + reach
+
+
+def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[NDArray[Any], Scanner]:
+    """A detector that is a little off the circle hears what one on it would, a little later."""
+    points = scanner.positions @ [1, 1j] - center
+    radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
+    if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or not radii.any():
+        return sinogram, moved
+    length = scipy.fft.next_fast_len(scanner.samples * 5 // 4, real=True)
+    late = (radii - radii.mean())[:, None] * scanner.sampling_rate / nominal_speed(scanner)
+    shifted = scipy.fft.irfft(
+        scipy.fft.rfft(sinogram, length) * np.exp(2j * np.pi * late * scipy.fft.rfftfreq(length)), length
+    )
+    return shifted[:, : scanner.samples], moved.replace(radius=radii.mean(), radii=None)
 
 
 def fade(samples: int) -> NDArray[np.float32]:

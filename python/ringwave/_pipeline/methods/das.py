@@ -12,7 +12,6 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry import extent
-from ringwave._io import geometry
 from ringwave._io.settings import Settings
 from ringwave._operators import threads
 from ringwave._pipeline.choices import Choices
@@ -30,10 +29,10 @@ class DelayAndSum(Method):
         # The operator takes samples as points, which must be no farther apart than the pixels.
         finer = math.ceil(scanner.speed_of_sound / scanner.sampling_rate / grid.pixel_size - 0.05)
         rate, length = finer * scanner.sampling_rate, scipy.fft.next_fast_len(scanner.samples * 9 // 8 + 8, real=True)
-        last = (scanner.radius + extent.reach(scanner, grid) + _RINGING * grid.pixel_size) / scanner.speed_of_sound
+        last = (extent.distances(scanner, choices.whole_grid)[1] + _RINGING * grid.pixel_size) / scanner.speed_of_sound
         samples = max(math.ceil((last - scanner.start_time) * rate), 2)
         heard = scanner.replace(model="thin-slice", sampling_rate=rate, samples=samples)
-        adjoint = self.applying(geometry.engine_from(heard, grid, self.settings), "adjoint")
+        adjoint = self.back_projecting(choices, heard, "adjoint", element_width=None)
 
         # h is a running sum up to each sample's middle, of signals that these gains have prepared for it.
         angles = 2 * np.pi * scipy.fft.rfftfreq(length) / finer

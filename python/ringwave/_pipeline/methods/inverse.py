@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from ringwave._io import geometry
 from ringwave._io.settings import Settings
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve
@@ -16,6 +15,4 @@ class Inverse(Method):
 
     def bound_to(self, choices: Choices) -> Solve:
         keep = choices.settings.aliases == "keep"
-        return self.applying(
-            geometry.engine_from(choices.live_scanner, choices.grid, self.settings, keep_aliases=keep), "inverse"
-        )
+        return self.back_projecting(choices, choices.live_scanner, "inverse", keep_aliases=keep)

@@ -70,6 +70,10 @@ class Lpd(Method):
             op, fitted = problem_of(choices, solving_grid(choices))
             return _Bound(model._rebound(op), fitted)
 
+        if any(name in choices.settings for name in ("outline", "speed_map", "element_width")):
+            raise ValueError(
+                f"a model for one scanner has its own medium and elements: leave out {Settings.checkpoint}"
+            )
         # Channels that have died since the training are given to the model as zeros.
         scanner = choices.live_scanner if model.scanner.detectors == len(live) else choices.scanner
         model._check_trained_for(scanner, choices.grid)

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.values import Scanner
+from ringwave._io import geometry
 from ringwave._io.settings import METHOD, Settings
 from ringwave._io.settings.declaration import Setting
 from ringwave._io.signals import Batch
@@ -48,6 +50,19 @@ class Method(abc.ABC):
     def remarks(self, choices: Choices, sample: Batch) -> dict[str, str]:
         """What the user should know of its picture of one raw sinogram, by topic."""
         return {}
+
+    def back_projecting(self, choices: Choices, scanner: Scanner, operation: str, **options: Any) -> Solve:
+        """Rays to a close-up cross the rest of the body too, so it is cut from a picture of the whole."""
+        wanted = choices.grid
+        grid = wanted if choices.settings.outline is None else choices.whole_grid
+        solve = self.applying(
+            geometry.engine_from(scanner, grid, self.settings, **choices.options(grid) | options), operation
+        )
+        rows, columns = (
+            slice((whole - part) // 2, (whole + part) // 2)
+            for whole, part in zip(grid.shape, wanted.shape, strict=True)
+        )
+        return lambda sinograms: solve(sinograms)[..., rows, columns]
 
     def applying(self, engine: Engine, operation: str) -> Solve:
         """One of an operator's operations. On the CPU it needs no Torch."""

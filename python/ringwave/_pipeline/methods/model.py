@@ -10,7 +10,7 @@ from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import threads
 from ringwave._operators.measurement import Measurement
-from ringwave._operators.ring import RingOperator
+from ringwave._operators.rays import operator_for
 from ringwave._pipeline.choices import Choices, Cleanup
 from ringwave._pipeline.methods.fit import fit_of, probe_gains
 from ringwave._pipeline.methods.method import Solve
@@ -18,9 +18,9 @@ from ringwave._pipeline.methods.method import Solve
 _MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
 
 
-def measured_operator(scanner: Scanner, grid: Grid, cleanup: Cleanup, tolerance: float) -> Any:
+def measured_operator(scanner: Scanner, grid: Grid, cleanup: Cleanup, tolerance: float, **options: Any) -> Any:
     """The band, the impulse response and the phase are in the signals, so they go into the model."""
-    op = RingOperator(scanner, grid, tolerance)
+    op = operator_for(scanner, grid, tolerance, **options)
     if cleanup.settings.band or cleanup.settings.phase or cleanup.response is not None:
         return Measurement(scanner, impulse_response=_filter_taps(scanner, cleanup)) @ op
     return op
@@ -28,11 +28,11 @@ def measured_operator(scanner: Scanner, grid: Grid, cleanup: Cleanup, tolerance:
 
 def problem_of(choices: Choices, grid: Grid) -> tuple[Any, Solve]:
     """The operator, and the way from cleaned signals to those that it is to explain."""
-    scanner, tolerance = choices.live_scanner, choices.settings["tolerance"]
+    scanner, tolerance, options = choices.live_scanner, choices.settings["tolerance"], choices.options(grid)
     if not choices.settings.clean:
-        return measured_operator(scanner, grid, choices.cleanup, tolerance), lambda sinograms: sinograms
+        return measured_operator(scanner, grid, choices.cleanup, tolerance, **options), lambda sinograms: sinograms
     fit = fit_of(scanner, grid, choices.cleanup)
-    op = Measurement(fit.scanner, 0, fit.taps) @ RingOperator(fit.scanner, grid, tolerance)
+    op = Measurement(fit.scanner, 0, fit.taps) @ operator_for(fit.scanner, grid, tolerance, **options)
     return op, lambda sinograms: fit.of_signals(sinograms, threads.count())
 
 

@@ -11,6 +11,7 @@ from ringwave._io.settings import Settings
 from ringwave._io.signals import Batch
 from ringwave._pipeline.choices import Cleanup
 from ringwave._pipeline.prepare import filters
+from ringwave._pipeline.prepare.two_dimensions import as_a_slice
 
 
 def preparing(scanner: Scanner, cleanup: Cleanup) -> Callable[[Batch], NDArray[Any]]:
@@ -25,7 +26,7 @@ def preparing(scanner: Scanner, cleanup: Cleanup) -> Callable[[Batch], NDArray[A
             _check_finite(sinogram, place, cleanup.live)
             scale = 1.0 if cleanup.scales is None else float(cleanup.scales[place])
             linear_steps(sinogram, -scale if steps.polarity == "negative" else scale, cleaned, live)
-        return out
+        return as_a_slice(out, scanner) if cleanup.from_2d else out
 
     return prepare
 

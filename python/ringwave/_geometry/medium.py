@@ -1,0 +1,56 @@
+"""Maps of the speed of sound: given ones, and that of a body in water."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ringwave._geometry import cautions
+from ringwave._geometry.values import Grid
+
+# In powers of the temperature in °C, from Marczak, J. Acoust. Soc. Am. 102 (1997) 2776. It holds from 0 to 95 °C.
+_WATER = 1402.385, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787860e-9
+
+
+def water_speed(celsius: float | None) -> float | None:
+    """None for a temperature that no bath has: scanners write 0 where they have no reading."""
+    if celsius is None or not 0 < celsius < 60:
+        return None
+    return round(float(np.polynomial.polynomial.polyval(celsius, _WATER)), 1)
+
+
+def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArray[np.float32]:
+    """The core checks its unit."""
+    values = np.asarray(cautions.constant_array(name, speeds))
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, got {values.dtype}")
+    if values.shape != grid.shape:
+        advice = ": this looks transposed" * (values.shape == grid.shape[::-1])
+        raise ValueError(f"{name} must have the grid's shape {grid.shape}, got {values.shape}{advice}")
+    if (bad := np.argwhere(~((values > 0) & (values < np.finfo(np.float32).max)))).size:
+        row, column = bad[0]
+        raise ValueError(f"{name} must be finite and positive, got {values[row, column]} at row {row}, column {column}")
+    return values.astype(np.float32)
+
+
+def moved_map(speeds: NDArray[Any], old: Grid, new: Grid, water: float) -> NDArray[np.float32]:
+    """On another grid, with water beyond its own."""
+    from scipy import ndimage
+
+    if old == new:
+        return speeds
+    places = np.meshgrid((new.y - old.y[0]) / old.pixel_size, (new.x - old.x[0]) / old.pixel_size, indexing="ij")
+    return np.asarray(ndimage.map_coordinates(speeds, places, order=1, mode="grid-constant", cval=water), np.float32)
+
+
+def body_map(outline: NDArray[np.complex128], grid: Grid, body: float, water: float) -> NDArray[np.float32]:
+    """For a polygon. A pixel on its edge gets a share of either speed, from four lines across it."""
+    lines = (grid.y[:, None] + grid.pixel_size * (np.arange(4) - 1.5) / 4).ravel()
+    start, end = outline, np.roll(outline, -1)
+    line, side = np.nonzero((start.imag <= lines[:, None]) != (end.imag <= lines[:, None]))
+    start, step = start[side], (end - start)[side]
+    crossings = start.real + step.real * (lines[line] - start.imag) / step.imag
+    beyond = ((grid.x - crossings[:, None]) / grid.pixel_size + 0.5).clip(0, 1)
+    windings = np.zeros(grid.shape)
+    np.add.at(windings, line // 4, np.sign(step.imag)[:, None] * beyond / 4)
+    return np.asarray(1 / (1 / water + np.abs(windings).clip(max=1) * (1 / body - 1 / water)), np.float32)

@@ -1,0 +1,85 @@
+"""RayOperator: the thin-slice model from travel times, for any array and a speed of sound that varies."""
+
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ringwave._geometry import checks, medium
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators import engine, geometry_gradients
+from ringwave._operators.inputs import Array
+from ringwave._operators.ring import RingOperator
+from ringwave._operators.wave_operator import WaveOperator, check_types
+
+
+class RayOperator(WaveOperator):
+    """The thin-slice model for detectors anywhere in the plane, along straight rays through a map of speeds.
+
+    It takes and gives what `RingOperator` does, and agrees with it on a ring at one speed, where that is ten times
+    faster. Its `inverse` is a filtered back-projection.
+
+    Args:
+        scanner: The detectors, from `Scanner.anywhere` or on a circle, with the model "thin-slice".
+        grid: The pixels.
+        speed_map: The speed of sound in each pixel. Beyond the grid it is the scanner's.
+        element_width: Along the array. Each detector averages over it, which takes longer the more pixels it spans.
+        keep_dtype: Whether float16 and bfloat16 come back as such, as a model that is cast to them needs.
+
+    Example:
+        >>> line = np.stack([np.linspace(-1, 1, 64), np.zeros(64)], axis=1)
+        >>> scanner = rw.Scanner.anywhere(line, sampling_rate=64, samples=200, speed_of_sound=1)
+        >>> op = rw.RayOperator(scanner, rw.Grid(shape=(65, 65), pixel_size=1 / 32, center_y=1.2))
+        >>> op(np.zeros((65, 65))).shape
+        (64, 200)
+    """
+
+    __module__ = "ringwave"
+
+    def __init__(
+        self,
+        scanner: Scanner,
+        grid: Grid,
+        speed_map: ArrayLike | None = None,
+        *,
+        element_width: float = 0.0,
+        keep_dtype: bool = False,
+    ) -> None:
+        check_types(scanner, grid)
+        options = {
+            "speed_map": None if speed_map is None else medium.checked_map(speed_map, grid),
+            "element_width": checks.finite("element_width", element_width),
+        }
+        super().__init__(engine.describe(scanner, grid, engine.RAY_TOLERANCE, by_rays=True, **options), keep_dtype)
+
+    @property
+    def speed_map(self) -> NDArray[np.float32] | None:
+        """The speed of sound in each pixel, if it varies."""
+        return cast(NDArray[np.float32] | None, self._engine.arguments.get("speed_map"))
+
+    def forward(self, image: Array, *, positions: Any = None, start_time: Any = None) -> Array:
+        """Simulate: (..., y, x) -> (..., detector, time).
+
+        Args:
+            positions: A tensor of (detector, 2) in place of the scanner's. It gets a gradient.
+            start_time: A tensor of one number, likewise.
+        """
+        if positions is None and start_time is None:
+            return super().forward(image)
+        return cast(Array, geometry_gradients.simulate(self, image, positions, start_time))
+
+    def _moved_to(self, scanner: Scanner, grid: Grid) -> Self:
+        speeds = self.speed_map
+        if speeds is not None:
+            speeds = medium.moved_map(speeds, self.grid, grid, scanner.speed_of_sound)
+        return type(self)(scanner, grid, speeds, **self._options())
+
+    def extra_repr(self) -> str:
+        return super().extra_repr() + ", with a speed map" * (self.speed_map is not None)
+
+
+def operator_for(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> WaveOperator:
+    """Either kind, from the options of an engine."""
+    op = object.__new__(RayOperator if options.get("by_rays") else RingOperator)
+    WaveOperator.__init__(op, engine.describe(scanner, grid, tolerance, **options))
+    return op
