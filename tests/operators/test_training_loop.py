@@ -37,6 +37,7 @@ def _fresh_compiler():
     torch.compiler.reset()
 
 
+@pytest.mark.filterwarnings("error:.*complex operators")
 @pytest.mark.parametrize("measured", [False, True])
 @pytest.mark.parametrize("backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.slow)])
 def test_geometries_of_the_same_shapes_share_a_graph(device, backend, measured):
@@ -53,6 +54,21 @@ def test_geometries_of_the_same_shapes_share_a_graph(device, backend, measured):
         expected = both(random_operator(seed, measured), image)
         assert_close((got, gradient), (expected, torch.autograd.grad(expected.square().sum(), image)[0]))
     assert counter.frame_count == 1
+
+
+@pytest.mark.filterwarnings("ignore:these weights are for another geometry")
+@pytest.mark.parametrize("backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.slow)])
+def test_a_learned_model_shares_its_graph_too(backend):
+    architecture = rw.learned.Architecture(
+        iterations=1, primal_channels=(4,), dual_channels=(4,), network="light", patch=2, tv_iterations=0
+    )
+    model, signals = rw.learned.LearnedPrimalDual(random_operator(0, measured=True), architecture), torch.rand(2, 6, 13)
+    counter = CompileCounterWithBackend(backend)
+    compiled = torch.compile(lambda model: model(signals), fullgraph=True, backend=counter)
+    for seed in range(12):
+        rebound = model.with_operator(random_operator(seed, measured=True))
+        assert_close(compiled(rebound), rebound(signals))
+    assert counter.frame_count <= 2  # Torch takes the operator's norm for a constant until it has seen it change.
 
 
 def test_operators_of_other_shapes_still_compile():
