@@ -1,3 +1,4 @@
+import json
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from PIL import Image
 import oracle
 import ringwave as rw
 import samples
+from ringwave._apps import command
 
 TRUTH = oracle.blob_image([samples.BLOB], (50, 60), 0.15e-3)
 SIMULATE = ["simulate", *samples.FLAGS, "--samples", "160", "--pixel-size", "150um", "-o", "signals.hdf5"]
@@ -132,3 +134,12 @@ def test_a_radius_ten_times_too_large_names_the_flags(ringwave, command):
     (line,) = ringwave(*command, *geometry, "-o", "out.h5", fails=True).err.splitlines()
     assert "never meets the grid" in line
     assert "--radius" in line
+
+
+def test_the_benchmark_writes_one_report(tmp_path, monkeypatch):
+    monkeypatch.setattr("ringwave._apps.timings._SECONDS", 0)
+    assert command.main(["check", "--device", "cpu", "--benchmark", "-o", str(tmp_path / "report.json")]) == 0
+    times = json.loads((tmp_path / "report.json").read_text())["devices"]["cpu"]["times"]
+    assert len(times) == 7
+    assert list(times["inVision inverse"]["stages_ms"]) == ["spectrum", "gather", "harmonics", "detectors", "time"]
+    assert all(ms > 0 for case in times.values() for ms in case["stages_ms"].values())

@@ -6,12 +6,23 @@ the gradients are put to the dot test. The exit status is 1 if a result is wrong
 """
 
 import argparse
+from pathlib import Path
+from typing import Any
 
 from ringwave._apps import console
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", metavar="cpu|cuda|cuda:N", help="test only this one, and fail if it is unavailable")
+    parser.add_argument("--benchmark", action="store_true", help="time three cases stage by stage, and write a report")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        type=Path,
+        default="ringwave-benchmark.json",
+        help="for that report (default: %(default)s)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -19,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
     import ringwave as rw
     from ringwave import _core
+    from ringwave._apps import timings
     from ringwave._operators import cuda, devices, self_test
 
     console.say("versions", f"ringwave {rw.__version__}, Torch {torch.__version__}")
@@ -31,16 +43,28 @@ def run(args: argparse.Namespace) -> int:
             unavailable = str(error)
 
     wrong = 0
+    report: dict[str, Any] = {}
     for device in tested:
         if device.type == "cuda":
-            console.say(str(device), torch.cuda.get_device_name(device))
+            name = torch.cuda.get_device_name(device)
         else:
-            console.say("cpu", f"{_core.instruction_sets()[0]}, threads: {torch.get_num_threads()}")
+            name = f"{_core.instruction_sets()[0]}, threads: {torch.get_num_threads()}"
+        console.say(str(device), name)
+        report[str(device)] = {"name": name, "checks": [], "times": {}}
         for topic, findings in self_test.findings(device):
             console.say(f"  {topic}", ", ".join(map(str, findings)))
             wrong += sum(finding.is_wrong for finding in findings)
+            report[str(device)]["checks"].append(f"{topic.strip()}: {', '.join(map(str, findings))}")
+        for case, times in timings.measured(device) if args.benchmark else ():
+            stages = ", ".join(f"{stage[:30]} {ms:.2f}" for stage, ms in times["stages_ms"].items())
+            console.say(f"  {case}", f"{times['ms']:.2f} ms ({stages})")
+            report[str(device)]["times"][case] = times
     if unavailable:
         console.say("cuda", unavailable)
+        report["cuda"] = {"unavailable": unavailable}
+    if args.benchmark:
+        timings.write(args.output, report)
+        console.say("wrote", str(args.output))
     if wrong:
         console.error(f"wrong results: {wrong}")
         return 1
