@@ -112,6 +112,7 @@ __global__ void apply_gains(FineAxis<T> axis, bool transposed, Complex<T>* spect
   if (k >= half || detector >= axis.detectors) return;
   Complex<T>& value = spectra[(my_layer() * axis.detectors + detector) * half + k];
   value = value * (transposed ? conj(axis.gains[k]) : axis.gains[k]);
+  if (k == 0 || k == half - 1) value.im = 0;  // cuFFT's result is undefined unless these are real
 }
 
 template <class T>
@@ -255,7 +256,6 @@ class RayPipeline final : public Pipeline<T> {
     std::vector<Complex<T>> gains;
     gains.reserve(plan.gains.size());
     for (const plan::Complex gain : plan.gains) gains.push_back(Complex<T>::from(gain / (1.0 * plan.length())));
-    gains.front().im = gains.back().im = 0;  // cuFFT's result is undefined unless these are real
     return {plan.detectors(),
             plan.bins(),
             plan.length(),
