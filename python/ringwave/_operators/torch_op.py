@@ -106,7 +106,7 @@ def _convolve_on_cpu(values: torch.Tensor, gains: torch.Tensor, operation: str) 
 
     array, parts = values.numpy(force=True), gains.numpy(force=True)
     result = convolution.convolved_by_parts(array, parts, operation == "adjoint", torch.get_num_threads())
-    return torch.from_numpy(result).view(values.shape)
+    return torch.from_numpy(result)
 
 
 def _fake_convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
