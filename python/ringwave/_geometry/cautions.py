@@ -11,7 +11,7 @@ _TO_UNROLL = (
 )
 _INSTEAD_OF_A_GRADIENT = {
     "attenuation": "To learn it, multiply the signals by torch.exp(-attenuation * torch.tensor(scanner.times))",
-    "speed_of_sound": f"{_TO_FIT}, as rw.reconstruct(scan, speed_of_sound='auto') does with the focus",
+    "speed_of_sound": f"{_TO_FIT}, or reconstruct from rw.load(path, speed_of_sound='auto')",
     "signals": _TO_UNROLL,
     "start": _TO_UNROLL,
     "support": _TO_UNROLL,
@@ -40,7 +40,7 @@ def constant(name: str, value: Any) -> Any:
         return value
     if sys.modules["torch"].is_grad_enabled():
         instead = _INSTEAD_OF_A_GRADIENT.get(name, _TO_FIT)
-        warn(f"{name} is taken as a constant, and gets no gradient. {instead}. If that is meant, pass {name}.detach()")
+        warn(f"{name} is taken as a constant, and gets no gradient: pass {name}.detach() if that is meant. {instead}")
     return value.detach()
 
 
