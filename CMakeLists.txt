@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(ringwave VERSION 0.1.0 LANGUAGES CXX)
 
 option(RINGWAVE_PYTHON "Build the Python package's modules" OFF)
+option(RINGWAVE_TORCH "Build ringwave::torch, which registers the Torch ops with libtorch" OFF)
 option(RINGWAVE_TESTS "Build the C++ library's tests" OFF)
 option(RINGWAVE_INSTALL "Install the C++ library with the project" ${PROJECT_IS_TOP_LEVEL})
 option(RINGWAVE_WERROR "Treat warnings as errors" OFF)
@@ -33,6 +34,9 @@ if(RINGWAVE_PYTHON)
 endif()
 
 add_subdirectory(csrc)
+if(RINGWAVE_TORCH)
+  add_subdirectory(csrc/libtorch)
+endif()
 
 if(RINGWAVE_TESTS)
   enable_testing()

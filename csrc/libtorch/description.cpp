@@ -1,0 +1,80 @@
+#include "libtorch/description.hpp"
+
+#include <bit>
+#include <cstdint>
+#include <nlohmann/json.hpp>
+#include <stdexcept>
+#include <string_view>
+#include <vector>
+
+namespace ringwave::libtorch {
+namespace {
+
+using nlohmann::json;
+
+constexpr int kFormat = 2;
+
+// From little-endian float64 in base64.
+std::vector<double> decoded(const std::string& text) {
+  constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  std::vector<double> numbers;
+  std::uint64_t pending = 0, number = 0;
+  int bits = 0, bytes = 0;
+  for (const char letter : text.substr(0, text.find('='))) {
+    const std::size_t digit = kDigits.find(letter);
+    if (digit == std::string_view::npos) throw std::invalid_argument("the operator's angles are not in base64");
+    pending = pending << 6 | digit;
+    bits += 6;
+    if (bits < 8) continue;
+    bits -= 8;
+    number = number >> 8 | (pending >> bits) << 56;
+    if (++bytes % 8 == 0) numbers.push_back(std::bit_cast<double>(number));
+  }
+  if (bytes % 8 != 0) throw std::invalid_argument("the operator's angles end within a number");
+  return numbers;
+}
+
+Scanner scanner_from(const json& fields) {
+  const std::string model = fields.at("model");
+  if (model != "wave2d" && model != "thin-slice") throw std::invalid_argument("unknown model " + model);
+  return {.radius = fields.at("radius"),
+          .angles = decoded(fields.at("angles")),
+          .sampling_rate = fields.at("sampling_rate"),
+          .samples = fields.at("samples"),
+          .speed_of_sound = fields.at("speed_of_sound"),
+          .start_time = fields.at("start_time"),
+          .model = model == "wave2d" ? Model::wave2d : Model::thin_slice};
+}
+
+Grid grid_from(const json& fields) {
+  const json& support = fields.at("support_radius");
+  return {.rows = fields.at("shape").at(0),
+          .columns = fields.at("shape").at(1),
+          .pixel_size = fields.at("pixel_size"),
+          .center_x = fields.at("center_x"),
+          .center_y = fields.at("center_y"),
+          .support_radius = support.is_null() ? std::nullopt : std::optional(support.get<double>())};
+}
+
+plan::Options options_from(const json& fields) {
+  plan::Options options;
+  for (const auto& [name, value] : fields.items()) {
+    if (name != "keep_aliases") throw std::invalid_argument("ringwave::torch does not know the option " + name);
+    options.keep_aliases = value;
+  }
+  return options;
+}
+
+}  // namespace
+
+plan::Geometry described_geometry(const std::string& description) try {
+  const json fields = json::parse(description);
+  if (const int format = fields.at("format"); format > kFormat)
+    throw std::invalid_argument("this operator was saved in format " + std::to_string(format) + ": upgrade ringwave");
+  return {scanner_from(fields.at("scanner")), grid_from(fields.at("grid")), fields.at("tolerance"),
+          options_from(fields.value("options", json::object()))};
+} catch (const json::exception& error) {
+  throw std::invalid_argument(std::string("expected the description of a RingOperator: ") + error.what());
+}
+
+}  // namespace ringwave::libtorch
