@@ -1,6 +1,7 @@
 #include "libtorch/description.hpp"
 
 #include <bit>
+#include <cmath>
 #include <cstdint>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
@@ -14,23 +15,26 @@ using nlohmann::json;
 
 constexpr int kFormat = 2;
 
-// From little-endian float64 in base64.
+// From little-endian numbers in base64.
+template <class Number = double>
 std::vector<double> decoded(const std::string& text) {
   constexpr std::string_view kDigits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+  using Bits = std::conditional_t<sizeof(Number) == 8, std::uint64_t, std::uint32_t>;
   std::vector<double> numbers;
   std::uint64_t pending = 0, number = 0;
   int bits = 0, bytes = 0;
   for (const char letter : text.substr(0, text.find('='))) {
     const std::size_t digit = kDigits.find(letter);
-    if (digit == std::string_view::npos) throw std::invalid_argument("the operator's angles are not in base64");
+    if (digit == std::string_view::npos) throw std::invalid_argument("the operator's tables are not in base64");
     pending = pending << 6 | digit;
     bits += 6;
     if (bits < 8) continue;
     bits -= 8;
     number = number >> 8 | (pending >> bits) << 56;
-    if (++bytes % 8 == 0) numbers.push_back(std::bit_cast<double>(number));
+    if (++bytes % sizeof(Number) == 0)
+      numbers.push_back(std::bit_cast<Number>(static_cast<Bits>(number >> (64 - 8 * sizeof(Number)))));
   }
-  if (bytes % 8 != 0) throw std::invalid_argument("the operator's angles end within a number");
+  if (bytes % sizeof(Number) != 0) throw std::invalid_argument("the operator's tables end within a number");
   return numbers;
 }
 
@@ -56,12 +60,24 @@ Grid grid_from(const json& fields) {
           .support_radius = support.is_null() ? std::nullopt : std::optional(support.get<double>())};
 }
 
-plan::Options options_from(const json& fields) {
+plan::Options options_from(const json& fields, const json& scanner) {
   plan::Options options;
   for (const auto& [name, value] : fields.items()) {
-    if (name != "keep_aliases") throw std::invalid_argument("ringwave::torch does not know the option " + name);
-    options.keep_aliases = value;
+    if (name == "keep_aliases")
+      options.keep_aliases = value;
+    else if (name == "by_rays")
+      options.by_rays = value;
+    else if (name == "element_width")
+      options.rays.element_width = value;
+    else if (name == "speed_map")
+      options.rays.speed_map = decoded<float>(value);
+    else
+      throw std::invalid_argument("ringwave::torch does not know the option " + name);
   }
+  const std::vector<double> radii = decoded(scanner.value("radii", "")), angles = decoded(scanner.at("angles"));
+  for (std::size_t i = 0; i < radii.size(); ++i)
+    options.rays.positions.insert(options.rays.positions.end(),
+                                  {radii[i] * std::cos(angles.at(i)), radii[i] * std::sin(angles.at(i))});
   return options;
 }
 
@@ -72,7 +88,7 @@ plan::Geometry described_geometry(const std::string& description) try {
   if (const int format = fields.at("format"); format > kFormat)
     throw std::invalid_argument("this operator was saved in format " + std::to_string(format) + ": upgrade ringwave");
   return {scanner_from(fields.at("scanner")), grid_from(fields.at("grid")), fields.at("tolerance"),
-          options_from(fields.value("options", json::object()))};
+          options_from(fields.value("options", json::object()), fields.at("scanner"))};
 } catch (const json::exception& error) {
   throw std::invalid_argument(std::string("expected the description of a RingOperator: ") + error.what());
 }

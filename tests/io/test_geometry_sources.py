@@ -214,3 +214,9 @@ def test_the_default_grid_keeps_its_width(given, shape, size):
         Settings(**given), geometry.scanner_from(presets.preset("invision") | Settings(speed_of_sound=1468))
     )
     assert (grid.shape, grid.pixel_size) == (shape, pytest.approx(size))
+
+
+def test_a_keyword_of_degrees_is_doubted(tmp_path):
+    np.save(tmp_path / "scan.npy", np.zeros((36, 400)))
+    with pytest.warns(UserWarning, match="look like degrees"):
+        rw.load(tmp_path / "scan.npy", angles=np.arange(0, 360, 10), radius=0.04, sampling_rate=1e7)

@@ -16,7 +16,10 @@ from ringwave.learned._networks import LightUNet, UNet, blurred
 UNET = learned.Architecture(iterations=2, primal_channels=(4, 8), dual_channels=(4, 8))
 LIGHT = dataclasses.replace(UNET, network="light", patch=2, tv_iterations=2)
 FITTING = dataclasses.replace(LIGHT, dual_channels=(), data_steps=2, coarsening=2)
-every_kind = pytest.mark.parametrize("architecture", [UNET, LIGHT, FITTING], ids=["unet", "light", "fitting"])
+REFINING = dataclasses.replace(FITTING, network="refining", data_steps=1, coarsening=1)
+every_kind = pytest.mark.parametrize(
+    "architecture", [UNET, LIGHT, FITTING, REFINING], ids=["unet", "light", "fitting", "refining"]
+)
 
 
 def stirred(op, architecture, **options):

@@ -14,7 +14,7 @@ MANUAL = (Path(__file__).parents[2] / "docs/torch.md").read_text(encoding="utf-8
 
 
 class EveryOperation(torch.nn.Module):
-    """What a model does not reach: the inverse and its option, a response for each detector, float64, a second plan."""
+    """What a model does not reach: the inverse and its option, a response for each detector, float64, and rays."""
 
     def __init__(self, scanner, grid):
         super().__init__()
@@ -22,7 +22,8 @@ class EveryOperation(torch.nn.Module):
         grid = grid.replace(shape=(20, 23), center_x=0.1, center_y=-0.2, support_radius=0.5)
         taps = np.random.default_rng(0).random((scanner.detectors, 3))
         self.measured = rw.Measurement(scanner, 0.2, taps) @ rw.RingOperator(scanner, grid, 1e-2, keep_aliases=True)
-        self.plain = rw.RingOperator(scanner, grid)
+        bent = scanner.replace(radii=scanner.radius * np.linspace(0.9, 1.1, scanner.detectors))
+        self.plain = rw.RayOperator(bent, grid, scanner.speed_of_sound * np.full(grid.shape, 1.05), element_width=0.05)
 
     def forward(self, signals):
         image = self.measured.inverse(signals.double()) + self.plain.inverse(signals)

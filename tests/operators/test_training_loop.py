@@ -68,7 +68,7 @@ def test_a_learned_model_shares_its_graph_too(backend):
     for seed in range(12):
         rebound = model.with_operator(random_operator(seed, measured=True))
         assert_close(compiled(rebound), rebound(signals))
-    assert counter.frame_count <= 2  # Torch takes the operator's norm for a constant until it has seen it change.
+    assert counter.frame_count == 1
 
 
 def test_operators_of_other_shapes_still_compile():

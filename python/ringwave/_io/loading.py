@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import cautions, units
 from ringwave._geometry.circle import Circle
 from ringwave._geometry.medium import water_speed
 from ringwave._geometry.values import Scanner
@@ -48,6 +49,8 @@ def load(
         (1, 2, 256, 2030)
     """
     direct = Settings(**overrides)
+    if direct.angles is not None and not direct.angle_unit and (doubt := units.doubt_about_radians(direct.angles)):
+        cautions.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
     if isinstance(scanner, Scanner):
         direct, scanner = geometry.settings_of(scanner) | direct, None
     request = request_from(direct, scanner)

@@ -23,6 +23,8 @@ class Architecture:
         primal_channels: Of the image's U-Net at each scale, finest first.
         dual_channels: Of the signals' U-Net. With none, the dual step learns only its size.
         network: "unet" for the paper's, or "light" for a residual U-Net with a memory between iterations.
+            "refining" is a light one that improves on the TV iterations: it sees and corrects the image in units of
+            the noise, so that one network suits any level of it. It needs `tv_iterations` and `data_steps`.
         patch: A light network works on patches of this many values squared. From 4 up, the classical step
             is blurred over half a patch, and finer detail comes from the TV iterations and the network.
         tv_iterations: Classical iterations that give the first image. With none, it is zero.
@@ -52,11 +54,13 @@ class Architecture:
             if not isinstance(widths, tuple | list) or not least <= len(widths) <= _MOST["scales"]:
                 raise ValueError(f"{name} must be a tuple of {least} to {_MOST['scales']} widths, got {widths!r}")
             object.__setattr__(self, name, tuple(_bounded(name, width, _MOST["channels"]) for width in widths))
-        if self.network not in ("unet", "light"):
-            raise ValueError(f"network must be 'unet' or 'light', got {self.network!r}")
+        if self.network not in ("unet", "light", "refining"):
+            raise ValueError(f"network must be 'unet' or 'light' or 'refining', got {self.network!r}")
+        if self.network == "refining" and not (self.tv_iterations and self.data_steps):
+            raise ValueError("network 'refining' needs tv_iterations and data_steps")
         if self.network == "unet" and self.patch != 1:
             raise ValueError(f"patch must be 1 unless network is 'light', got {self.patch}")
-        if self.data_steps and (self.network != "light" or self.dual_channels):
+        if self.data_steps and (self.network == "unet" or self.dual_channels):
             raise ValueError("data_steps need network 'light' and no dual_channels")
 
 
@@ -73,5 +77,14 @@ ARCHITECTURES = {
         patch=2,
         tv_iterations=20,
         data_steps=2,
+    ),
+    "general": Architecture(
+        iterations=5,
+        primal_channels=(16, 32, 64, 96),
+        dual_channels=(),
+        network="refining",
+        patch=2,
+        tv_iterations=28,
+        data_steps=1,
     ),
 }

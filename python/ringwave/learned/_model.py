@@ -5,14 +5,14 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import torch
 import torch.utils.checkpoint
 from torch import Tensor, nn
+from torch.nn import functional
 
-from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
 from ringwave._operators.ring import Array
@@ -24,6 +24,9 @@ from ringwave.learned._physics import VIEW_CHANNELS, Physics
 from ringwave.learned._ranges import Ranges
 
 _FIRST_DAMPING = 0.05  # of ‖A‖². What the detectors see is fitted nearly in full, and the rest is left to the network.
+_REFINING_DAMPING = 0.2  # Likewise. There the step is mostly a hint to the network.
+_LEAST_NOISE = 0.005  # of the image's RMS. Without noise, the start still errs by so much.
+_LEAK = 0.1  # Negative values shrink by this in each iteration. Cut off outright, they would pass no gradient.
 _State = tuple[Tensor, Tensor, Tensor | None, Tensor | None]  # f, q, and the memory of either network
 
 
@@ -44,7 +47,7 @@ class LearnedPrimalDual(nn.Module):
 
     Args:
         operator: A `RingOperator`, or `measurement @ operator`.
-        architecture: "small", "thorough", "paper" or an `Architecture`.
+        architecture: "small", "thorough", "general", "paper" or an `Architecture`.
         gradient_checkpointing: Keep only the iterates for the backward pass, and compute each iteration again.
         operator_norm: ‖A‖, if it is known already.
 
@@ -54,6 +57,10 @@ class LearnedPrimalDual(nn.Module):
     """
 
     __module__ = "ringwave.learned"
+
+    if TYPE_CHECKING:
+
+        def __call__(self, signals: Array) -> Array: ...
 
     _ranges: Ranges | None = None  # What it was trained for, if its checkpoint says.
 
@@ -75,13 +82,16 @@ class LearnedPrimalDual(nn.Module):
         self._trained_for = self.scanner, self.grid
 
         def network(layers: int, channels: tuple[int, ...]) -> nn.Module:
-            light = self.architecture.network == "light"
+            light = self.architecture.network != "unet"
             return LightUNet(layers, channels, self.architecture.patch) if light else UNet(layers, channels)
 
-        self.primal = network(2, architecture.primal_channels)
+        refines = architecture.network == "refining"
+        self.primal = network(3 if refines else 2, architecture.primal_channels)
         self.dual = network(3, architecture.dual_channels) if architecture.dual_channels else None
         if architecture.data_steps:
-            self.log_damping = nn.Parameter(torch.full((architecture.iterations,), math.log(_FIRST_DAMPING)))
+            damping = _REFINING_DAMPING if refines else _FIRST_DAMPING
+            self.log_damping = nn.Parameter(torch.full((architecture.iterations,), math.log(damping)))
+            self.step_shares = nn.Parameter(torch.zeros(architecture.iterations)) if refines else None
             self.views = nn.Conv2d(VIEW_CHANNELS, architecture.primal_channels[0], 1, bias=False)
         else:
             self.log_sigma = nn.Parameter(torch.tensor(0.0))
@@ -132,7 +142,7 @@ class LearnedPrimalDual(nn.Module):
 
     @operator_norm.setter
     def operator_norm(self, norm: float) -> None:
-        self._physics.norm = checks.positive("operator_norm", norm)
+        self._physics.norm = norm
 
     @property
     def _weight(self) -> Tensor:
@@ -185,7 +195,9 @@ class LearnedPrimalDual(nn.Module):
         rms = _rms(unit)
         data = (unit / rms).to(torch.promote_types(self._weight.dtype, torch.float32))
         image = self._with_data_steps(data) if self.architecture.data_steps else self._with_dual_steps(data)
-        return (self._physics.enlarged(image) * (peak * (rms / (self._spread * self.operator_norm)))).to(signals)
+        return (self._physics.enlarged(image) * (peak * (rms / (self._spread * self._physics.table("norm", data))))).to(
+            signals
+        )
 
     def _repeatable(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if self.gradient_checkpointing and torch.is_grad_enabled():
@@ -231,10 +243,28 @@ class LearnedPrimalDual(nn.Module):
         scale = _rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
         target, image, memory = target / scale, self._first_image(data) / scale, None
         views = self.views(self._physics.table("views", self._weight)[None])
+        if self.step_shares is not None:
+            return self._refined(image, target, views, self.step_shares.to(data.dtype)) * scale
         for index, damping in enumerate(self.log_damping.exp().to(data.dtype)):
             misfit = target - self._physics.normal(image) if index or self.architecture.tv_iterations else target
             image, memory = self._repeatable(self._data_step, misfit, damping, views, image, memory)
         return image * scale
+
+    def _refined(self, image: Tensor, target: Tensor, views: Tensor, shares: Tensor) -> Tensor:
+        """What the start leaves unexplained is mostly noise, so the first step's size is the noise's."""
+        physics, memory, noise = self._physics, None, None
+        for damping, share in zip(self.log_damping.exp().to(image.dtype), shares, strict=True):
+            step = _start.conjugate_gradients(
+                physics.normal, target - physics.normal(image), damping, self.architecture.data_steps
+            )
+            noise = _rms(step) + _LEAST_NOISE if noise is None else noise
+            fine = image - functional.avg_pool2d(functional.pad(image, (1, 1, 1, 1), "replicate"), 3, 1)
+            layers = [image, step / noise, torch.asinh(fine / noise)]
+            correction, memory = self._repeatable(self._corrected, self.primal, layers, memory, views)
+            image = functional.leaky_relu(image + share * step + noise * correction, _LEAK) * physics.table(
+                "inside", image
+            )
+        return image
 
     def _data_step(
         self, misfit: Tensor, damping: Tensor, views: Tensor, image: Tensor, memory: Tensor | None

@@ -12,7 +12,7 @@ from ringwave._geometry import checks
 from ringwave._geometry.extent import support_mask
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
-from ringwave._operators import convolution
+from ringwave._operators import convolution, torch_op
 from ringwave._operators.measurement import moved_to
 from ringwave._solvers.equaliser import equalising_gains
 from ringwave.learned._architecture import Architecture
@@ -26,7 +26,6 @@ class Physics:
     """Everything in a model that follows from its operator. None of it is learned or stored.
 
     Attributes:
-        norm: Of the operator, with its equaliser if it has one.
         shape: Of the images that the model works on.
     """
 
@@ -42,15 +41,25 @@ class Physics:
         self._coarse = grid != operator.grid
         if self._coarse:
             self._tables["rows"], self._tables["columns"] = interpolators(grid, operator.grid)
-        self._length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
-        gains = equalising_gains(self._operator, inside, self._length) if architecture.data_steps else None
+        length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
+        gains = equalising_gains(self._operator, inside, length) if architecture.data_steps else None
         self._equalised = gains is not None
         if gains is not None:
             self._tables["weights"] = np.square(gains)
         if architecture.data_steps:
             self._tables["views"] = _views(operator.scanner.positions, grid, architecture.patch)
         self._tensors = {name: torch.from_numpy(table) for name, table in self._tables.items()}
-        self.norm = checks.positive("operator_norm", self._estimated_norm() if norm is None else norm)
+        self.norm = self._estimated_norm() if norm is None else norm
+
+    @property
+    def norm(self) -> float:
+        """Of the operator, with its equaliser if it has one. It is a table, so that a compiled graph serves any."""
+        return float(self._tables["norm"])
+
+    @norm.setter
+    def norm(self, norm: float) -> None:
+        self._tables["norm"] = np.array(checks.positive("operator_norm", norm))
+        self._tensors["norm"] = torch.from_numpy(self._tables["norm"])
 
     def move(self, device: torch.device) -> None:
         """Keep the tables where the model is. Otherwise each call copies them."""
@@ -60,17 +69,16 @@ class Physics:
         return self._tensors[name].to(like)
 
     def forward(self, image: Tensor) -> Tensor:
-        return cast(Tensor, self._operator(image).to(image.dtype) / self.norm)
+        return cast(Tensor, self._operator(image).to(image.dtype) / self.table("norm", image))
 
     def adjoint(self, signals: Tensor) -> Tensor:
-        return cast(Tensor, self._operator.adjoint(signals).to(signals.dtype) / self.norm)
+        return cast(Tensor, self._operator.adjoint(signals).to(signals.dtype) / self.table("norm", signals))
 
     def weighted(self, signals: Tensor) -> Tensor:
         """W²g, for the equaliser W."""
         if not self._equalised:
             return signals
-        spectrum = torch.view_as_real(torch.fft.rfft(signals, self._length)) * self.table("weights", signals)[:, None]
-        return cast(Tensor, torch.fft.irfft(torch.view_as_complex(spectrum), self._length)[..., : signals.shape[-1]])
+        return torch_op.filtered(signals, self.table("weights", signals))
 
     def normal(self, image: Tensor) -> Tensor:
         """A'W²Af"""

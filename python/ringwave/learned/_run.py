@@ -17,6 +17,7 @@ from ringwave.learned._optimizer import Muon, suits_muon
 from ringwave.learned._settings import Settings
 from ringwave.learned._validation import relative_errors
 
+_LOSSES: dict[str, Any] = {"relative": torch.positive, "squared": torch.square, "logarithmic": torch.log}
 _BETAS = 0.9, 0.99
 _LARGEST_GRADIENT = 1.0  # the loss is relative, so this holds in any units
 
@@ -75,7 +76,7 @@ class Run:
         with torch.enable_grad(), self.model._temporarily_for(operator):
             with torch.autocast(group.device.type, torch.bfloat16, enabled=self._mixed):
                 errors = relative_errors(self._network(signals), truth)
-            loss = (errors.square() if settings.loss == "squared" else errors).mean()
+            loss = _LOSSES[settings.loss](errors).mean()
             loss.backward()
         gradient = torch.nn.utils.clip_grad_norm_(self.model.parameters(), _LARGEST_GRADIENT)
         mean_loss, rate = group.mean(loss), settings._learning_rate_at(self.step)

@@ -10,7 +10,7 @@ from ringwave.learned._ranges import Ranges
 
 _FIXED = Ranges()
 _WORDS: dict[str, tuple[str | None, ...]] = {
-    "loss": ("relative", "squared"),
+    "loss": ("relative", "squared", "logarithmic"),
     "optimizer": ("adam", "muon"),
     "family": ("mixed", "ellipses", None),
 }
@@ -28,7 +28,8 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH | {"ranges": _ANY_SCANNER, "steps": 12_000},
+    "general": _THOROUGH
+    | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "loss": "logarithmic", "steps": 10_000},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
@@ -54,7 +55,8 @@ class Settings:
         batch_size: Images a step, in each process.
         learning_rate: The peak, from which it falls to zero along a cosine.
         warmup: The share of the steps over which the learning rate rises to its peak.
-        loss: "relative" for the mean of ‖error‖ / ‖image‖, or "squared" for the mean of its square.
+        loss: "relative" for the mean of ‖error‖ / ‖image‖, "squared" for the mean of its square, or
+            "logarithmic" for the mean of its logarithm, in which easy cases count as much as hard ones.
         noise: The noise's L2 norm over that of the signals.
         noise_colour: Its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
         ranges: What is drawn at random for every step.
