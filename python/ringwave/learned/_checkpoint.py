@@ -8,6 +8,7 @@ import pickle
 import warnings
 import zipfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import torch
@@ -16,6 +17,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._operators import devices
 from ringwave._operators.measurement import MeasuredOperator, Measurement
+from ringwave._operators.rays import RayOperator, operator_for
 from ringwave._operators.ring import RingOperator
 from ringwave.learned._architecture import Architecture
 from ringwave.learned._model import LearnedPrimalDual
@@ -25,6 +27,7 @@ FilePath = str | os.PathLike[str]
 
 _KIND = "ringwave learned primal-dual"
 _FORMAT = 2
+_GENERAL = Path(__file__).with_name("general.pt")  # from `ringwave train --preset general`
 # What format 2 added, as it was for every run of format 1.
 _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
     "architecture": {"data_steps": 0, "coarsening": 1},
@@ -32,12 +35,13 @@ _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
 }
 
 
-def load(path: FilePath, device: str | torch.device = "cpu") -> LearnedPrimalDual:
+def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> LearnedPrimalDual:
     """The model in a checkpoint from `train`, with its operator, in evaluation mode. No code in the file is run.
 
-    Its weights need no gradient until `model.requires_grad_()`.
+    With no path it is the general model, and `load().with_operator(op)` serves any ring or arc. Its weights need no
+    gradient until `model.requires_grad_()`.
     """
-    device = devices.checked(device)
+    path, device = _GENERAL if path is None else path, devices.checked(device)
     content = read(path)
     with interpreting(path):
         model = _model_from(content)
@@ -140,9 +144,9 @@ def describe(operator: Any) -> dict[str, Any]:
     while type(operator) is MeasuredOperator and type(operator.measurement) is Measurement:
         measurement, operator = operator.measurement, operator.op
         measurements.insert(0, {"attenuation": measurement._attenuation, "impulse_response": measurement._taps()})
-    if type(operator) is not RingOperator:
+    if type(operator) not in (RingOperator, RayOperator):
         raise TypeError(
-            f"a checkpoint can hold a RingOperator or `measurement @ op`, got {type(operator).__name__}: "
+            f"a checkpoint can hold our operators and `measurement @ op`, got {type(operator).__name__}: "
             "train a LearnedPrimalDual over any other operator in a loop of your own"
         )
     return {
@@ -160,7 +164,7 @@ def geometry_from(description: dict[str, Any]) -> tuple[Scanner, Grid]:
 
 def _operator_from(description: dict[str, Any]) -> Any:
     scanner, grid = geometry_from(description)
-    operator: Any = RingOperator(scanner, grid, description["tolerance"], **description.get("options", {}))
+    operator: Any = operator_for(scanner, grid, description["tolerance"], **description.get("options", {}))
     for fields in description["measurements"]:
         operator = Measurement(scanner, **fields) @ operator
     return operator

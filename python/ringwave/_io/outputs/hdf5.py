@@ -62,7 +62,11 @@ def describe(file: h5py.File, result: Result) -> list[str]:
         file[name] = values
         file[name].attrs["units"] = unit
         file[name].make_scale(name)
-    for name, series, unit in (("slice_position", result.slice_positions, "m"), ("time", result.frame_times, "s")):
+    for name, series, unit in (
+        ("slice_position", result.slice_positions, "m"),
+        ("time", result.frame_times, "s"),
+        ("outline", result.outline, "m"),
+    ):
         if series is not None:
             file[name] = series
             file[name].attrs["units"] = unit

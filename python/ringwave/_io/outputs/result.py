@@ -37,6 +37,7 @@ class Result:
     wavelengths: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
+    outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
 
     @property
