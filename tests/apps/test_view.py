@@ -65,6 +65,28 @@ def test_the_saved_settings_make_the_same_picture(ringwave, scan, steps):
     assert asked.items() <= (used.settings | {"speed_of_sound": used.scanner.speed_of_sound}).items()
 
 
+@pytest.mark.parametrize("method", ["inverse", "das"])
+@pytest.mark.parametrize(
+    "medium",
+    [
+        {"body_speed": 1560, "outline": [[-3e-3, -3e-3], [3e-3, -3e-3], [3e-3, 3e-3], [-3e-3, 3e-3]]},
+        {"speed_map": np.pad(np.full((21, 21), 1560.0), 10, constant_values=samples.SPEED)},
+        {"element_width": 0.6e-3},
+    ],
+    ids=lambda medium: next(iter(medium)),
+)
+def test_the_medium_and_the_elements_stay_as_the_controls_move(ringwave, medium, method):
+    np.save("signals.npy", samples.sinogram())
+    given = samples.GEOMETRY | GRID | medium | {"model": "wave2d"}
+    study = Study(Path("signals.npy"), rw.load("signals.npy", **given))
+    study.changes |= Settings(method=method, speed_of_sound=1500)
+    expected = rw.reconstruct(rw.load("signals.npy", **given | {"speed_of_sound": 1500}), method=method)
+    assert_array_equal(study.drawing(0, 0).picture, expected)
+    study.save(Path("scanner.toml"))
+    ringwave("reconstruct", "signals.npy", "--scanner", "scanner.toml", "-o", "out.npy")
+    assert_array_equal(np.load("out.npy"), expected)
+
+
 def test_saving_keeps_text_and_spares_the_scan(ringwave, tmp_path):
     name, path = 'the “mouse’s” \\ "data"', tmp_path / "bare.h5"
     with h5py.File(path, "w") as file:

@@ -76,6 +76,7 @@ def read(path: Path) -> StoredResult | None:
             plane=plane if (plane := hdf5.text(hdf5.attribute(file, "plane")) or "") in ("xz", "yz") else "xy",
             slice_positions=axis("slice_position", 0) if leading else None,
             frame_times=axis("time", 0) if leading else None,
+            outline=hdf5.numbers(hdf5.value(file, "outline"), path, "outline"),
         )
         named = hdf5.member(file, "wavelength")
         has_metres = named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"

@@ -20,6 +20,7 @@ from ringwave._pipeline.prepare import preparing
 # Once all else is chosen, no other choice follows from these. A method that fits the signals is the exception, since
 # it solves on a grid that holds the object, wherever these put that.
 _INDEPENDENT = {"speed_of_sound", "band", "phase"}
+_MEDIUM = Settings.body_speed, Settings.outline, Settings.speed_map
 
 
 class OnDemand:
@@ -43,14 +44,18 @@ class OnDemand:
         changes = changes.without(*(each for each in Settings.declared.values() if each.only_for not in (None, name)))
         settings = old.settings | changes
         scanner = old.scanner.replace(speed_of_sound=settings.speed_of_sound)
-        scan = self.scan.replace(scanner=scanner, settings=settings.apart_from(SCANNER, METHOD))
+        medium = Settings(**{each.name: settings.get(each.name) for each in _MEDIUM})  # It is not sought again.
+        for_method = (of_methods.without(*_MEDIUM) | medium | changes).of(METHOD)
+        scan = self.scan.replace(
+            scanner=scanner.replace(model=settings.model), settings=settings.apart_from(SCANNER, METHOD) | for_method
+        )
         different = {key for key, value in changes.items() if value != old.settings.get(key)}
         if different <= _INDEPENDENT and not self.method.models_probe:
-            cleanup = cleanup_for(scan, settings, old.whole_grid)
+            cleanup = dataclasses.replace(cleanup_for(scan, settings, old.whole_grid), from_2d=old.cleanup.from_2d)
             return OnDemand(
                 scan, dataclasses.replace(old, scanner=scanner, cleanup=cleanup, settings=settings), self.method
             )
-        method = method_for(of_methods | changes, Settings(), self.method.device)
+        method = method_for(for_method, Settings(), self.method.device)
         frames = old.selection[0] if old.selection else None
         wavelengths = [slice(index, index + 1) for index in old.selection[-1]] if len(old.selection) > 1 else None
         return OnDemand(scan, decide(scan, Settings(), method, frames, wavelengths)[0], method)

@@ -76,7 +76,7 @@ class Panel(QWidget):  # type: ignore[misc]
             self.dials.setdefault(name, []).append(dial)
             form.addRow(label, dial)
         self.method = QComboBox()
-        self.method.addItems([name for name in METHODS if name != "lpd" or settings.method == name])
+        self.method.addItems(list(METHODS))
         self.method.setCurrentText(settings.method)
         self.method.currentTextChanged.connect(lambda name: self._change(Settings(method=name)))
         self.dials["weight"][0].setEnabled(settings.method == "tv")
