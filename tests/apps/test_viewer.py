@@ -99,6 +99,7 @@ def test_the_screenshot_has_red_blood_below_and_right_of_the_centre(viewer, scan
     settled(panel)
     shot = viewer.screenshot(flash=False).astype(int)
     rows, columns = np.nonzero(shot[..., 0] - shot[..., 2] > 60)
+    assert columns.max() < shot.shape[1] - 1  # The panel has not cut the picture off.
     offset = np.array([rows.mean(), columns.mean()]) - np.divide(shot.shape[:2], 2)
     assert_allclose(offset / viewer.scene.camera.zoom, (0.9, 1.5), atol=0.1)  # A screen's rows count downwards.
 

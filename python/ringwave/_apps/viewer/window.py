@@ -26,9 +26,7 @@ def images_of(study: Study) -> list[Any]:
 
 def show(viewer: Any, images: list[Any]) -> Panel:
     """Add a study's layers, with their controls."""
-    panel = _add_panel(viewer, [viewer.add_layer(image) for image in images])
-    QTimer.singleShot(0, viewer.fit_to_view)  # once the panel has taken its room
-    return panel
+    return _add_panel(viewer, [viewer.add_layer(image) for image in images])
 
 
 def add_panel_once_shown(found: list[Any]) -> None:
@@ -68,6 +66,7 @@ def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
     panel = Panel(viewer, ours)
     dock = viewer.window.add_dock_widget(panel, name=f"ringwave: {anatomy.name}")
     viewer.layers.selection.active = anatomy
+    QTimer.singleShot(0, viewer.fit_to_view)  # once the panel has taken its room
 
     def close(event: Any) -> None:
         if event.value is anatomy:
