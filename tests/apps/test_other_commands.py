@@ -141,5 +141,5 @@ def test_the_benchmark_writes_one_report(tmp_path, monkeypatch):
     assert command.main(["check", "--device", "cpu", "--benchmark", "-o", str(tmp_path / "report.json")]) == 0
     times = json.loads((tmp_path / "report.json").read_text())["devices"]["cpu"]["times"]
     assert len(times) == 7
-    assert list(times["inVision inverse"]["stages_ms"]) == ["spectrum", "gather", "harmonics", "detectors", "time"]
+    assert set(times["inVision inverse"]["stages_ms"]) == {"spectrum", "gather", "harmonics", "detectors", "time"}
     assert all(ms > 0 for case in times.values() for ms in case["stages_ms"].values())

@@ -80,8 +80,7 @@ def test_pyoat_arrays(data):
     ring = scanner("ringCup.mat")
     assert (ring.detectors, ring.radius) == (512, pytest.approx(40.73e-3))
     assert np.degrees(np.median(np.abs(np.diff(ring.angles)))) == pytest.approx(0.6758, abs=1e-3)
-    with pytest.raises(ValueError, match=r"not on a circle: detector \d+ is 3\.\d+ mm"):
-        scanner("multisegmentCup.mat")
+    assert scanner("multisegmentCup.mat").positions[72:192, 1] == pytest.approx(35.5e-3, abs=1e-4)  # its flat part
 
 
 @pytest.mark.parametrize(

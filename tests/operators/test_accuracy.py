@@ -137,3 +137,15 @@ def test_the_inverse_that_keeps_its_aliases_is_the_direct_sum_with_all_harmonics
     signals = np.random.default_rng(0).standard_normal(scanner.shape)
     exact = oracle.direct_slice_inverse(signals, scanner, op.grid, np.full(6, np.pi / 3), harmonics=40)
     assert relative_error(backend.run(op, "inverse", signals), exact) < 3e-4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_picture_in_a_large_ring(backend, seed):
+    """Its plan has outgoing rings."""
+    rng = np.random.default_rng(seed)
+    record = {"sampling_rate": rng.uniform(300, 700), "samples": 200, "start_time": rng.uniform(0.8, 0.9)}
+    scanner = rw.Scanner(radius=1, angles=rng.uniform(0, 7, 3), speed_of_sound=1, model="thin-slice", **record)
+    grid = rw.Grid(shape=(7, 6), pixel_size=1 / 400, center_x=rng.uniform(0, 0.05))
+    image = rng.standard_normal(grid.shape)
+    got = backend.run(rw.RingOperator(scanner, grid), "forward", image)
+    assert relative_error(got, oracle.direct_signals(image, scanner, grid)) <= 1e-4

@@ -63,12 +63,11 @@ def test_a_learned_model_shares_its_graph_too(backend):
         iterations=1, primal_channels=(4,), dual_channels=(4,), network="light", patch=2, tv_iterations=0
     )
     model, signals = rw.learned.LearnedPrimalDual(random_operator(0, measured=True), architecture), torch.rand(2, 6, 13)
-    counter = CompileCounterWithBackend(backend)
-    compiled = torch.compile(lambda model: model(signals), fullgraph=True, backend=counter)
+    compiled = torch.compile(lambda model: model(signals), fullgraph=True, backend=backend)
     for seed in range(12):
         rebound = model.with_operator(random_operator(seed, measured=True))
-        assert_close(compiled(rebound), rebound(signals))
-    assert counter.frame_count == 1
+        with torch._dynamo.config.patch(error_on_recompile=True):
+            assert_close(compiled(rebound), rebound(signals))
 
 
 def test_operators_of_other_shapes_still_compile():

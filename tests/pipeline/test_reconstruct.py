@@ -136,3 +136,11 @@ def test_the_three_copies_of_the_measured_scan_give_one_picture(data, response):
         ithera = first_picture("Scan_9")
     assert error(first_picture("invision_scan.hdf5"), ithera) < 1e-6
     assert error(first_picture("invision_scan_ipasc.hdf5"), ithera) < 1e-6
+
+
+@pytest.mark.parametrize("method", ["nnls", "tv", "lpd"])
+def test_half_the_detectors_give_the_measured_picture(data, method):
+    scan = rw.load(data / "patato/invision_scan.hdf5")
+    whole = rw.reconstruct(scan, wavelengths=[0])[0, 0]
+    half = rw.reconstruct(scan, method=method, wavelengths=[0], dead_channels=range(1, 256, 2))[0, 0]
+    assert correlation(*(image - ndimage.gaussian_filter(image, 6) for image in (half, whole))) > 0.8

@@ -128,7 +128,10 @@ def as_toml(settings: Settings) -> str:
 
     def literal(value: Any) -> str:
         plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        return json.dumps(plain, ensure_ascii=False).encode(errors="replace").decode().replace("\x7f", "\\u007f")
+        written = json.dumps(plain, ensure_ascii=False).encode(errors="replace").decode()
+        return re.sub(
+            "[\x7f“”„‘’\xa0]", lambda match: f"\\u{ord(match[0]):04x}", written
+        )  # `_mended` would change them.
 
     lines = (f"{name} = {literal(settings[name])}\n" for name in Settings.declared if name in settings)
     return f"format = {_FORMAT}\n" + "".join(lines)

@@ -244,27 +244,41 @@ class LearnedPrimalDual(nn.Module):
         target, image, memory = target / scale, self._first_image(data) / scale, None
         views = self.views(self._physics.table("views", self._weight)[None])
         if self.step_shares is not None:
-            return self._refined(image, target, views, self.step_shares.to(data.dtype)) * scale
+            noise = None
+            for damping, share in zip(
+                self.log_damping.exp().to(data.dtype), self.step_shares.to(data.dtype), strict=True
+            ):
+                image, memory, noise = self._repeatable(
+                    self._refining_step, target, damping, share, views, image, memory, noise
+                )
+            return image * scale
         for index, damping in enumerate(self.log_damping.exp().to(data.dtype)):
             misfit = target - self._physics.normal(image) if index or self.architecture.tv_iterations else target
             image, memory = self._repeatable(self._data_step, misfit, damping, views, image, memory)
         return image * scale
 
-    def _refined(self, image: Tensor, target: Tensor, views: Tensor, shares: Tensor) -> Tensor:
+    def _refining_step(
+        self,
+        target: Tensor,
+        damping: Tensor,
+        share: Tensor,
+        views: Tensor,
+        image: Tensor,
+        memory: Tensor | None,
+        noise: Tensor | None,
+    ) -> tuple[Tensor, Tensor | None, Tensor]:
         """What the start leaves unexplained is mostly noise, so the first step's size is the noise's."""
-        physics, memory, noise = self._physics, None, None
-        for damping, share in zip(self.log_damping.exp().to(image.dtype), shares, strict=True):
-            step = _start.conjugate_gradients(
-                physics.normal, target - physics.normal(image), damping, self.architecture.data_steps
-            )
-            noise = _rms(step) + _LEAST_NOISE if noise is None else noise
-            fine = image - functional.avg_pool2d(functional.pad(image, (1, 1, 1, 1), "replicate"), 3, 1)
-            layers = [image, step / noise, torch.asinh(fine / noise)]
-            correction, memory = self._repeatable(self._corrected, self.primal, layers, memory, views)
-            image = functional.leaky_relu(image + share * step + noise * correction, _LEAK) * physics.table(
-                "inside", image
-            )
-        return image
+        physics = self._physics
+        step = _start.conjugate_gradients(
+            physics.normal, target - physics.normal(image), damping, self.architecture.data_steps
+        )
+        noise = _rms(step) + _LEAST_NOISE if noise is None else noise
+        fine = image - functional.avg_pool2d(functional.pad(image, (1, 1, 1, 1), "replicate"), 3, 1)
+        correction, memory = self._corrected(
+            self.primal, [image, step / noise, torch.asinh(fine / noise)], memory, views
+        )
+        image = functional.leaky_relu(image + share * step + noise * correction, _LEAK)
+        return image * physics.table("inside", image), memory, noise
 
     def _data_step(
         self, misfit: Tensor, damping: Tensor, views: Tensor, image: Tensor, memory: Tensor | None

@@ -1,6 +1,5 @@
 """One open scan: what the controls ask for, and the pictures that follow. It knows neither napari nor Qt."""
 
-import re
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -20,7 +19,6 @@ from ringwave._pipeline.run import run
 from ringwave._pipeline.unmix import Unmixer
 
 _WEIGHT_SHARE = 0.05  # of the signals' energy over the picture's variation. TV's own choices lay from 0.01 to 0.3.
-_MENDED = re.compile("[“”„‘’\xa0]")  # The reader takes these for a word processor's work, unless they are escaped.
 
 
 class Request(NamedTuple):
@@ -106,7 +104,7 @@ class Study:
         with self._lock:
             text = scanner_file.as_toml(self._with(self.changes).choices.settings.replace(angle_unit="rad"))
         with atomic.replacing(path) as draft:
-            draft.write_text(_MENDED.sub(lambda match: f"\\u{ord(match[0]):04x}", text), encoding="utf-8")
+            draft.write_text(text, encoding="utf-8")
 
     def _with(self, changes: Settings) -> OnDemand:
         if changes != self._applied:
