@@ -58,7 +58,8 @@ void Filter<T>::run(const Rows<T>& rows, Workspace& workspace) const {
   const Stages<T>& stages = set_.stages<T>();
   T* const locals = static_cast<T*>(workspace.reserve(scratch_bytes(workspace.team().size())));
   workspace.team().run(static_cast<int>((rows.count + stages.lanes - 1) / stages.lanes), [&](int block, int member) {
-    stages.filter_rows(tables_, rows, block, locals + scratch_bytes(member) / sizeof(T));
+    const std::size_t before = scratch_bytes(member) / sizeof(T);
+    stages.filter_rows(tables_, rows, block, locals + before);
   });
 }
 

@@ -97,8 +97,9 @@ class Band {
     Index first = 0, end = stack_.columns;
     while (first < end && own[first] == 0 && next[first] == 0) ++first;
     while (first < end && own[end - 1] == 0 && next[end - 1] == 0) --end;
-    at(kSpan, row)[0] = T(std::max<Index>(first - 1, 0) / kVector);
-    at(kSpan, row)[1] = T((end + kVector - 1) / kVector);
+    const Index first_vector = std::max<Index>(first - 1, 0) / kVector, end_vector = (end + kVector - 1) / kVector;
+    at(kSpan, row)[0] = T(first_vector);
+    at(kSpan, row)[1] = T(end_vector);
   }
   RINGWAVE_INLINED Index span(Index row, int side) const { return static_cast<Index>(at(kSpan, row)[side]) * kVector; }
 

@@ -130,6 +130,7 @@ class Harmonics {
     for (const plan::RingGroup& group : plan.groups) {
       const int columns = group.multipliers.columns;
       std::vector<Complex<T>> values;  // the rotation, and then the multipliers
+      values.reserve(group.rotation.size() + group.multipliers.values.size());
       for (const plan::Complex& value : group.rotation) values.push_back(Complex<T>::from(value));
       for (std::size_t i = 0; i < group.multipliers.values.size(); ++i)
         values.push_back(
