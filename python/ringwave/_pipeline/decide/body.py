@@ -91,7 +91,7 @@ def choose(sample: Sample, scanner: Scanner, one_speed: str) -> tuple[Scanner, S
     scanner = scanner.replace(speed_of_sound=search.water, start_time=scanner.start_time - fit.delay)
     points = search.outline + survey.pivot
     words = (
-        f"{_in_words(body, scanner)}, with a delay of {show(fit.delay, 's', 3)}: opposite detectors agree at "
+        f"{_in_words(body, scanner)}, with a delay of {show(round(fit.delay, 9), 's', 3)}: opposite detectors agree at "
         f"{fit.agreement:.2f}, and at {search.agreement_at_one_speed:.2f} with one speed"
     )
     if given.body_speed == "auto" and not _RATIOS[0] < fit.ratio < _RATIOS[-1]:
@@ -109,20 +109,30 @@ class _Search:
     """It starts from the picture at the best single speed, and finds the outline again in its own first result."""
 
     def __init__(self, sample: Sample, single: float, water: float) -> None:
-        survey, reach = sample.survey, 1.1 * sample.reach
-        self._all = survey.waves(reach + 0.1 * survey.scanner.radius)
-        self._view, self._radius = self._all.view(reach, _PIXELS, _PIXELS), survey.scanner.radius
-        self._facing, self.water = _with_opposites(self._all), water
-        first = Viewer(self._all, self._view).picture(single)
-        self.outline = outline.find(np.abs(first), self._view)
+        survey, self._radius, self.water = sample.survey, sample.survey.scanner.radius, water
+        # The reach is that of the brightest things. A faint skin may lie well beyond, and shows best in long waves.
+        wide = min(1.7 * sample.reach, 0.85 * self._radius)
+        self._long = survey.waves(wide + 0.1 * self._radius, tilt=-1)
+        self._wide = self._long.view(wide, _PIXELS, _PIXELS)
+        self.outline, self._first_oval = outline.candidates(
+            np.abs(Viewer(self._long, self._wide).picture(single)), self._wide
+        )
+        reach = min(max(1.12 * np.abs(self.outline).max(), sample.reach), wide)
+        waves = survey.waves(reach + 0.1 * self._radius)
+        self._view, self._facing = waves.view(reach, _PIXELS, _PIXELS), _with_opposites(waves)
         self._time_to_middle = self._radius / single
         self.agreement_at_one_speed = self._best_delay(Viewer(self._facing, self._view).picture(single))[0]
 
     def run(self, body: float | None, is_water_known: bool) -> _Fit:
         fit = max(map(self._tried, _RATIOS if body is None else [body / self.water]))
         self._time_to_middle = self._way(fit.ratio) / self.water + fit.delay
-        picture = Viewer(self._all, self._view, speeds=self._map(fit.ratio)).picture(self.water, fit.delay)
-        self.outline = outline.find(np.abs(picture), self._view)
+        speeds = medium.body_map(self.outline, self._wide, fit.ratio, 1)
+        picture = Viewer(self._long, self._wide, speeds=speeds).picture(self.water, fit.delay)
+        curves, agreements = [*outline.candidates(np.abs(picture), self._wide), self._first_oval], []
+        for curve in curves:
+            self.outline = curve
+            agreements.append(self._tried(fit.ratio).agreement)
+        self.outline = curves[np.argmax(agreements)]
         if not is_water_known:  # The water's speed and a delay can hardly be told apart, so the water takes it up.
             speed = fit.ratio * self.water if body is None else body
             in_body = np.abs(self.outline - self.outline.mean()).mean()
@@ -130,11 +140,17 @@ class _Search:
             fit = fit._replace(ratio=speed / self.water)
         if body is not None:
             return self._tried(body / self.water)
-        ratios = fit.ratio + _NEAR
-        agreements = [self._tried(ratio).agreement for ratio in ratios]
-        bend, slope, _ = np.polyfit(_NEAR, agreements, 2)
-        step = np.clip(-slope / (2 * bend), _NEAR[0], _NEAR[-1]) if bend < 0 else _NEAR[np.argmax(agreements)]
-        return self._tried(fit.ratio + float(step))
+        ratio = fit.ratio
+        for _ in range(3):  # The new outline may have moved the best speed by more than one such search.
+            agreements = [self._tried(each).agreement for each in ratio + _NEAR]
+            bend, slope, _ = np.polyfit(_NEAR, agreements, 2)
+            step = float(
+                np.clip(-slope / (2 * bend), _NEAR[0], _NEAR[-1]) if bend < 0 else _NEAR[np.argmax(agreements)]
+            )
+            ratio += step
+            if abs(step) < _NEAR[-2]:
+                break
+        return self._tried(ratio)
 
     def _map(self, ratio: float) -> NDArray[np.float32]:
         return medium.body_map(self.outline, self._view, ratio, 1)

@@ -1,4 +1,4 @@
-"""The outline of a body, in a picture of the strength of its edges."""
+"""The outline of a body, in a picture of the strength of its edges. It must be seen whole from its middle."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,34 +6,60 @@ from scipy import ndimage
 
 from ringwave._geometry.values import Grid
 
-_POINTS = 90
-_HARMONICS = 6  # They draw an oval with a few dents, and finer shapes change no travel time by much.
-_RIDGE = 0.5  # How much an edge's own strength counts. It holds the curve on the crest, and off the outer slope.
-_BENDING = 0.05  # What a step of one pixel outwards or inwards costs, where the clearest edge gains 1.
+_ANGLES = 2 * np.pi * np.arange(90) / 90
+_GAP = 3  # pixels, over which an edge fades
+_BENDING = 0.01  # What a step of one pixel outwards or inwards costs, where the clearest edge gains 1.
+_HARMONICS = 8  # They draw an oval with a few dents, and finer shapes change no travel time by much.
+# Of the fitted curves. The first follows dents, and the second carries an oval across the skin that an arc cannot see.
+_STIFFNESSES = 1e-3, 5e-2
 
 
-def find(strength: NDArray[np.floating], view: Grid) -> NDArray[np.complex128]:
-    """The closed curve that runs along edges and leaves the least outside. It must be seen whole from its middle."""
-    points = view.x + 1j * view.y[:, None]
-    strength = ndimage.gaussian_filter(strength, 1)
-    outline = points[strength >= np.quantile(strength, 0.9)]
-    for _ in range(2):  # The second search starts from the middle of the first one's result.
-        outline = _around(complex(outline.mean()), strength, view)
-    return outline
+def candidates(strength: NDArray[np.floating], view: Grid) -> list[NDArray[np.complex128]]:
+    """Smooth closed curves that run along the most outer edges."""
+    points, strength = view.x + 1j * view.y[:, None], ndimage.gaussian_filter(strength, 0.7)
+    inside = np.abs(points) < (view.support_radius or np.inf) - 2 * view.pixel_size
+    floor, ways = float(np.median(strength[inside])) + 1e-30, np.exp(1j * _ANGLES)
+    middle = points[strength >= np.quantile(strength[inside], 0.85)].mean()
+    for _ in range(3):  # Each search starts from the middle of the one before.
+        indices = (middle - points[0, 0]) / view.pixel_size + ways[:, None] * np.arange(max(view.shape) * 3 // 4)
+        polar, seen = (
+            ndimage.map_coordinates(values, [indices.imag, indices.real], order=1)
+            for values in (strength, inside * 1.0)
+        )
+        gains = _gains(np.where(seen > 0.99, polar, floor), floor)
+        radii = _best_loop(gains)
+        curves = [
+            middle + view.pixel_size * _smoothed(radii, gains[np.arange(len(radii)), radii], stiffness) * ways
+            for stiffness in _STIFFNESSES
+        ]
+        x, y = curves[-1].real, curves[-1].imag
+        middle = complex(x.min() + x.max(), y.min() + y.max()) / 2
+    return curves
 
 
-def _around(middle: complex, strength: NDArray[np.floating], view: Grid) -> NDArray[np.complex128]:
-    ways, radii = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS), np.arange(max(view.shape) * 3 // 4)
-    places = (middle - complex(view.x[0], view.y[0])) / view.pixel_size + ways[:, None] * radii
-    polar = ndimage.gaussian_filter1d(
-        ndimage.map_coordinates(strength, [places.imag, places.real], order=1), 1, axis=0, mode="wrap"
+def _gains(polar: NDArray[np.float64], floor: float) -> NDArray[np.float64]:
+    """A crest counts by how it stands out of what lies beyond it, so that a faint skin is worth a bright vessel.
+
+    It counts by its length too, or the curve would draw itself round one vessel.
+    """
+    tops = ndimage.maximum_filter1d(polar, 2 * _GAP + 1)
+    beyond = np.pad(tops, ((0, 0), (0, 2 * _GAP)), "edge")[:, 2 * _GAP :]
+    lengths = np.sqrt(np.arange(polar.shape[1]) / polar.shape[1])
+    return np.asarray(
+        ((polar - beyond) / (polar + beyond + floor)).clip(min=0) ** 0.5 * (polar / (tops + 1e-30)) ** 4 * lengths
     )
-    # A faint skin counts as much as a bright vessel beneath it, if all beyond it is fainter still.
-    beyond = np.pad(np.maximum.accumulate(polar[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 4)))[:, 4:]
-    floor = np.median(strength[strength > 0]) / 2 + 1e-30
-    gains = np.log((polar + floor) / (beyond + floor)).clip(-1, 1) + _RIDGE * np.log(polar + floor)
-    spectrum = np.fft.rfft(_best_loop(gains))[: _HARMONICS + 1]
-    return np.asarray(middle + view.pixel_size * np.fft.irfft(spectrum, _POINTS) * ways)
+
+
+def _smoothed(radii: NDArray[np.intp], weights: NDArray[np.float64], stiffness: float) -> NDArray[np.float64]:
+    """Where the loop has strayed to a vessel, it is far from the curve through the rest, and then counts less."""
+    orders = np.arange(_HARMONICS + 1)
+    basis = np.concatenate([np.cos(np.outer(_ANGLES, orders)), np.sin(np.outer(_ANGLES, orders[1:]))], axis=1)
+    bending = stiffness * np.diag(np.concatenate([orders, orders[1:]]).clip(min=1) ** 4.0 - 1)
+    curve, weights = radii.astype(np.float64), (weights / (weights.max() or 1)) ** 2 + 1e-3
+    for slack in 30, 10, 3, 1, 1:
+        trusted = basis.T * weights / (1 + ((radii - curve) / 2) ** 2)
+        curve = basis @ np.linalg.solve(trusted @ basis + slack * bending, trusted @ radii)
+    return curve
 
 
 def _best_loop(gains: NDArray[np.float64]) -> NDArray[np.intp]:
