@@ -143,6 +143,7 @@ def draw_sinogram(axis: Axes, sinogram: NDArray[Any], scanner: Scanner | None, t
 
 def draw_outline(axis: Axes, outline: NDArray[np.float64], grid: Grid) -> None:
     scale = _unit(max(grid.shape) * grid.pixel_size)[0]
+    axis.autoscale(False)
     axis.fill(*scale * outline.T, fill=False, edgecolor="orange", linestyle=":")
 
 
