@@ -73,7 +73,7 @@ def print_quality() -> None:
         )
         signals, op = (
             preparing(scan.scanner, choices.cleanup)(Batch(raw[None], [(0, 0)]))[0],
-            measured_operator(choices, choices.grid),
+            measured_operator(choices.live_scanner, choices.grid, choices.cleanup, choices.settings["tolerance"]),
         )
         for name in ("nnls", "tv"):
             predicted = op(from_raw(mouse(dead_channels=range(1, 256, 2)), name)(raw))

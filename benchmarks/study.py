@@ -36,7 +36,7 @@ def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: in
     shutil.copyfile(source, path)
     with h5py.File(path, "a") as file:
         frame = file[name][()]
-        for stale in (name, "OverallCorrectionFactor", "Z-POS"):
+        for stale in (name, "OverallCorrectionFactor", "Z-POS", "timestamp"):
             file.pop(stale, None)
         shape = list(frame.shape)
         shape[frame_axis] = frames
