@@ -18,8 +18,11 @@ add_library(ringwave_cpu OBJECT
   cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/ray_engine.cpp cpu/tables.cpp
   cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
-set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS "-fopenmp-simd;-fno-math-errno;-fno-trapping-math")
-set_source_files_properties(cpu/stages.cpp PROPERTIES COMPILE_OPTIONS -fno-math-errno)
+# Clang leaves a few of them scalar, which is slower and no error.
+set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS
+  "-fopenmp-simd;-fno-math-errno;-fno-trapping-math;$<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>")
+# A file's own options come last, so -fno-fast-math does not undo them.
+set_source_files_properties(cpu/stages.cpp PROPERTIES COMPILE_OPTIONS "-ffp-contract=fast;-fno-math-errno")
 target_link_libraries(ringwave_cpu PUBLIC ringwave_settings Threads::Threads)
 set(objects $<TARGET_OBJECTS:ringwave_plan> $<TARGET_OBJECTS:ringwave_cpu>)
 
@@ -31,7 +34,7 @@ macro(ringwave_add_instruction_set name bytes)
   target_compile_definitions(ringwave_${name} PRIVATE
     RINGWAVE_SIMD=${name} RINGWAVE_SET=${name}_set RINGWAVE_SET_NAME="${name}" RINGWAVE_VECTOR_BYTES=${bytes})
   # No vector crosses between translation units, so the warnings about their calling convention do not apply.
-  target_compile_options(ringwave_${name} PRIVATE -ffp-contract=fast -Wno-psabi ${ARGN})
+  target_compile_options(ringwave_${name} PRIVATE -Wno-psabi ${ARGN})
   list(APPEND objects $<TARGET_OBJECTS:ringwave_${name}>)
 endmacro()
 
