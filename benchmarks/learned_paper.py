@@ -19,7 +19,7 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {(120, "mixed"): 15_000, (180, "mixed"): 7000, (120, "ellipses"): 5000, (180, "ellipses"): 2500}
+STEPS = {(120, "mixed"): 8000, (180, "mixed"): 3000, (120, "ellipses"): 2500, (180, "ellipses"): 1200}
 
 
 def score(model: learned.LearnedPrimalDual, degrees: int) -> None:

@@ -89,6 +89,23 @@ def test_the_start_tends_to_the_tv_solution(op, signals):
     assert (image - solved).norm() < 0.02 * solved.norm()
 
 
+def test_an_untrained_refining_model_gives_tvs_image(op, signals):
+    model = learned.LearnedPrimalDual(op, dataclasses.replace(REFINING, tv_iterations=8))
+    expected = rw.tv(op, signals, max_iterations=8).image
+    assert (model(signals) - expected).norm() < 1e-4 * expected.norm()
+
+
+def test_a_refining_model_says_what_its_start_cannot_do(op, signals):
+    model = stirred(op, REFINING)
+    with pytest.warns(UserWarning, match="gradient leaves out the TV solution"):
+        model(signals.clone().requires_grad_())
+    with pytest.raises(RuntimeError, match="cannot be exported"):
+        torch.export.export(model, (signals,), strict=False)
+    images = model(signals * torch.tensor([1, math.nan, 1])[:, None, None])
+    assert images[1].isnan().any()
+    torch.testing.assert_close(images[::2], model(signals[::2]))
+
+
 @every_kind
 def test_evaluation_is_training_mode_and_items_do_not_mix(op, signals, architecture):
     model = stirred(op, architecture)
@@ -149,6 +166,8 @@ def test_gradient_checkpointing_saves_memory_and_changes_no_gradient(op, signals
     [
         (UNET, False, "aot_eager"),
         (dataclasses.replace(LIGHT, patch=4), True, "aot_eager"),
+        (REFINING, False, "aot_eager"),
+        pytest.param(REFINING, False, "inductor", marks=pytest.mark.slow),
         pytest.param(LIGHT, False, "inductor", marks=pytest.mark.slow),
     ],
 )

@@ -23,8 +23,9 @@ class Architecture:
         primal_channels: Of the image's U-Net at each scale, finest first.
         dual_channels: Of the signals' U-Net. With none, the dual step learns only its size.
         network: "unet" for the paper's, or "light" for a residual U-Net with a memory between iterations.
-            "refining" is a light one that improves on the TV iterations: it sees and corrects the image in units of
-            the noise, so that one network suits any level of it. It needs `tv_iterations` and `data_steps`.
+            "refining" is a light one that improves on `ringwave.tv`: it sees and corrects the image in units of
+            the noise, so that one network suits any level of it. It needs `tv_iterations`, which are then the most
+            that TV may take, and `data_steps`.
         patch: A light network works on patches of this many values squared. From 4 up, the classical step
             is blurred over half a patch, and finer detail comes from the TV iterations and the network.
         tv_iterations: Classical iterations that give the first image. With none, it is zero.
@@ -64,27 +65,20 @@ class Architecture:
             raise ValueError("data_steps need network 'light' and no dual_channels")
 
 
+_REFINING = Architecture(
+    iterations=6,
+    primal_channels=(16, 32, 64, 96),
+    dual_channels=(),
+    network="refining",
+    patch=2,
+    tv_iterations=500,
+    data_steps=1,
+)
 ARCHITECTURES = {
     "paper": Architecture(),
     "small": Architecture(
         iterations=4, primal_channels=(16, 32, 48), dual_channels=(), network="light", patch=2, tv_iterations=15
     ),
-    "thorough": Architecture(
-        iterations=6,
-        primal_channels=(16, 32, 64, 96),
-        dual_channels=(),
-        network="light",
-        patch=2,
-        tv_iterations=20,
-        data_steps=2,
-    ),
-    "general": Architecture(
-        iterations=5,
-        primal_channels=(16, 32, 64, 96),
-        dual_channels=(),
-        network="refining",
-        patch=2,
-        tv_iterations=28,
-        data_steps=1,
-    ),
+    "thorough": dataclasses.replace(_REFINING, data_steps=2),
+    "general": _REFINING,
 }

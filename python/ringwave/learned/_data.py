@@ -1,9 +1,10 @@
 """Training pairs. Each is a function of the seed and its number, so a run can go on from any step in any process."""
 
+import dataclasses
 import functools
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ringwave._geometry import phantoms
 from ringwave._geometry.extent import support_mask, support_radius
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
+from ringwave.learned import _faults
 from ringwave.learned._phantoms import mixed
 from ringwave.learned._physics import inner_grid
 from ringwave.learned._ranges import Ranges, drawn_operator
@@ -21,10 +23,10 @@ from ringwave.learned._settings import Settings
 
 Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 
-_TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR = range(7)
+_TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR, _KIND = range(8)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
 _ATTEMPTS = 1000  # to draw a phantom that is not empty
-_AS_MEASURED = 0.25  # of the sinograms for a general model get the faults of a real scanner
+_AS_MEASURED = 0.35  # of the batches for a general model are like measured scans
 
 
 def _generator(seed: int, stream: int, number: int) -> np.random.Generator:
@@ -46,19 +48,6 @@ def _enlarged(image: NDArray[np.float32], inner: Grid, grid: Grid) -> NDArray[np
 @functools.lru_cache(maxsize=1)
 def _enlargers(inner: Grid, grid: Grid) -> list[torch.Tensor]:
     return [torch.from_numpy(matrix).float() for matrix in interpolators(inner, grid)]
-
-
-def _as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> tuple[NDArray[np.float32], NDArray[Any]]:
-    """Signals with gains and delays that drift along the array, and the colour of a clutter that is like them."""
-    along = np.linspace(0, 2 * np.pi, len(signals))[:, None]
-    drifts = np.sin(along * rng.uniform(0.5, 3, (2, 1, 3)) + rng.uniform(0, 7, (2, 1, 3))).sum(axis=-1, keepdims=True)
-    delays = rng.uniform(0, 0.4) * drifts[1]  # in samples
-    spectrum = np.fft.rfft(signals)
-    changed = spectrum * np.exp(
-        rng.uniform(0, 0.2) * drifts[0] - 2j * np.pi * delays * np.fft.rfftfreq(signals.shape[1])
-    )
-    colour = np.abs(spectrum).mean(axis=0) ** rng.uniform(0.3, 1)
-    return np.fft.irfft(changed, signals.shape[1]).astype(np.float32), colour
 
 
 class Examples:
@@ -83,20 +72,28 @@ class Examples:
 
     def operator_for(self, number: int) -> Any:
         """That of the batch which starts at this place in the endless sequence."""
-        return drawn_operator(self._operator, self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number))
+        ranges, rng = self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number)
+        if not self._is_measured(number):
+            return drawn_operator(self._operator, ranges, rng)
+        operator = drawn_operator(self._operator, dataclasses.replace(ranges, band=None), rng)
+        return _faults.evened_probe(operator.scanner, operator.grid, rng) @ operator
 
-    def training(self, numbers: Iterable[int], operator: Any = None) -> Pairs:
+    def _is_measured(self, number: int) -> bool:
+        general = self._settings.ranges.pixels is not None
+        return general and _generator(self._settings.seed, _KIND, number).random() < _AS_MEASURED
+
+    def training(self, numbers: Sequence[int], operator: Any = None) -> Pairs:
         """The pairs at those places in the endless sequence. An image that comes again has new noise."""
         seed, size, operator = self._settings.seed, self._training_size, operator or self._operator
-        pairs = []
+        pairs, measured = [], self._is_measured(numbers[0])
         for number in numbers:
             index = number if size is None else int(_order(seed, number // size, size)[number % size])
             if self._images is None:
-                image = self._phantom(operator, _generator(seed, _TRAINING, index))
+                image = self._phantom(operator, _generator(seed, _TRAINING, index), measured)
             else:
                 image = self._own(self._shuffled[self._validation_size + index])
             pairs.append((image, _generator(seed, _TRAINING_NOISE, number)))
-        return self._simulated(operator, pairs, self._settings.ranges)
+        return self._simulated(operator, pairs, self._settings.ranges, measured)
 
     def validation(self) -> Pairs:
         """Pairs that training never sees. They are the same for every seed, so that runs can be compared."""
@@ -108,19 +105,22 @@ class Examples:
         return self._simulated(self._operator, pairs, Ranges())
 
     def _simulated(
-        self, operator: Any, pairs: list[tuple[NDArray[np.float32], np.random.Generator]], ranges: Ranges
+        self,
+        operator: Any,
+        pairs: list[tuple[NDArray[np.float32], np.random.Generator]],
+        ranges: Ranges,
+        measured: bool = False,
     ) -> Pairs:
         images, noisy = np.stack([image for image, _ in pairs]), []
         for signals, (_, rng) in zip(operator(images), pairs, strict=True):
-            level = phantoms.log_uniform(rng, *ranges.noise) if ranges.noise else self._settings.noise
-            colour: Any = self._settings.noise_colour
-            if ranges.pixels and rng.random() < _AS_MEASURED:
-                signals, colour = _as_measured(signals, rng)
-                level *= rng.uniform(1, 2)
-            noisy.append(phantoms.with_noise(signals, level, rng, colour))
+            if measured:
+                noisy.append(_faults.as_measured(signals, rng))
+            else:
+                level = phantoms.log_uniform(rng, *ranges.noise) if ranges.noise else self._settings.noise
+                noisy.append(phantoms.with_noise(signals, level, rng, self._settings.noise_colour))
         return np.stack(noisy), images
 
-    def _phantom(self, operator: Any, rng: np.random.Generator) -> NDArray[np.float32]:
+    def _phantom(self, operator: Any, rng: np.random.Generator, lifelike: bool = False) -> NDArray[np.float32]:
         # They reach the grid's corners, or the model would learn that nothing is ever there.
         scanner, grid = operator.scanner, operator.grid
         farthest = support_radius(scanner, grid) + math.hypot(grid.center_x, grid.center_y)
@@ -130,7 +130,7 @@ class Examples:
             if self._settings.family == "ellipses":
                 image = phantoms.random_ellipses(inner, radius, rng)
             else:  # A model with a coarser grid inside is for images that this grid holds.
-                image = mixed(inner, radius, rng, sharpest=0.5 if inner == grid else 2)
+                image = mixed(inner, radius, rng, sharpest=0.5 if inner == grid else 2, lifelike=lifelike)
             if inner != grid:
                 image = _enlarged(image, inner, grid)
             if (image := image * inside).max() > 1e-3:

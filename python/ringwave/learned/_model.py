@@ -215,6 +215,8 @@ class LearnedPrimalDual(nn.Module):
         physics, steps = self._physics, self.architecture.tv_iterations
         if not steps:
             return data.new_zeros((data.shape[0], 1, *physics.shape))
+        if self.architecture.network == "refining":
+            return physics.tv(data * self._spread * physics.table("norm", data))
         return _start.tv_start(physics, data * self._spread, steps)
 
     def _with_dual_steps(self, data: Tensor) -> Tensor:

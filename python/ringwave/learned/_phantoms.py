@@ -1,4 +1,4 @@
-"""Random phantoms to train on. The numbers here only spread them over what scanners see: none is tuned."""
+"""Random phantoms to train on. The numbers here only spread them over what scanners see."""
 
 import cmath
 import math
@@ -16,20 +16,23 @@ from ringwave.learned._canvas import Canvas, Shape
 Random = np.random.Generator
 
 
-def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5) -> NDArray[np.float32]:
+def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelike: bool = False) -> NDArray[np.float32]:
     """One kind of scene, perhaps with vessels, points, texture and fading light on top.
 
     Args:
         sharpest: The least width of an edge, in pixels.
+        lifelike: With sharp edges, and with vessels and texture more often than not, as tissue has them.
     """
     pixel = grid.pixel_size / radius
-    canvas = Canvas(grid, radius, log_uniform(rng, sharpest * pixel, max(0.08, 4 * pixel)))
+    softest = 0.04 if lifelike else 0.15  # of the radius. The second is that of the sums of ellipses.
+    canvas = Canvas(grid, radius, log_uniform(rng, sharpest * pixel, max(softest, 4 * pixel)))
     scenes: list[Callable[[Canvas, Random], None]] = [_painted, _painted, _painted, _body, _body, _vessels, _points]
     if rng.random() < 0.15:
         canvas.image = phantoms.random_ellipses(grid, radius, rng)
     else:
         scenes[rng.integers(len(scenes))](canvas, rng)
-    for chance, detail in ((0.2, _vessels), (0.15, _points), (0.08, _background), (0.25, _texture), (0.25, _fading)):
+    chances = {_vessels: 0.2, _points: 0.15, _background: 0.08, _texture: 0.25, _fading: 0.25}
+    for detail, chance in (chances | ({_vessels: 0.6, _texture: 0.7} if lifelike else {})).items():
         if rng.random() < chance:
             detail(canvas, rng)
     return canvas.image

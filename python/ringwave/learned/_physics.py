@@ -16,6 +16,7 @@ from ringwave._operators import convolution, torch_op
 from ringwave._operators.measurement import moved_to
 from ringwave._solvers.equaliser import equalising_gains
 from ringwave.learned._architecture import Architecture
+from ringwave.learned._solved_tv import SolvedTv
 
 _POWER_ITERATIONS = 20  # They give the norm within a percent or two, which a model does not notice.
 _MOST_VIEWS = 32  # So many detectors show the directions from which a pixel is seen well enough.
@@ -27,6 +28,7 @@ class Physics:
 
     Attributes:
         shape: Of the images that the model works on.
+        tv: Gives TV's image of signals that are not scaled.
     """
 
     def __init__(self, operator: Any, architecture: Architecture, norm: float | None) -> None:
@@ -48,6 +50,7 @@ class Physics:
             self._tables["weights"] = np.square(gains)
         if architecture.data_steps:
             self._tables["views"] = _views(operator.scanner.positions, grid, architecture.patch)
+        self.tv = SolvedTv(self._operator, architecture.tv_iterations)
         self._tensors = {name: torch.from_numpy(table) for name, table in self._tables.items()}
         self.norm = self._estimated_norm() if norm is None else norm
 

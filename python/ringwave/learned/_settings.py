@@ -17,6 +17,7 @@ _WORDS: dict[str, tuple[str | None, ...]] = {
 _THOROUGH = {
     "architecture": ARCHITECTURES["thorough"],
     "optimizer": "muon",
+    "loss": "logarithmic",
     "steps": 16_000,
     "batch_size": 2,
     "validate_every": 1000,
@@ -28,8 +29,7 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH
-    | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "loss": "logarithmic", "steps": 10_000},
+    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 10_000},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,

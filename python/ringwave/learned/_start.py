@@ -1,4 +1,4 @@
-"""The classical parts of the model: TV iterations to start from, and conjugate gradients."""
+"""The classical parts of the model: a fixed number of TV iterations to start from, and conjugate gradients."""
 
 import math
 from collections.abc import Callable

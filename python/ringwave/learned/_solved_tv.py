@@ -1,0 +1,46 @@
+"""`ringwave.tv` as one step of a model. It branches on the data, so a compiled graph holds it as an op of its own."""
+
+import secrets
+import weakref
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ringwave._geometry import cautions
+from ringwave._solvers.methods import tv
+
+# An op takes no Python object. It takes a number in a tensor, so that one compiled graph serves any operator.
+_SOLVERS: weakref.WeakValueDictionary[int, "SolvedTv"] = weakref.WeakValueDictionary()
+_NO_EXPORT = "a 'refining' network starts from ringwave.tv, which cannot be exported: train a 'light' one"
+
+
+class SolvedTv:
+    """TV with its defaults, which goes on for as long as the geometry and the noise need. It has no gradient."""
+
+    def __init__(self, operator: Any, most_iterations: int) -> None:
+        self.operator, self.most_iterations, self._shape = operator, most_iterations, operator.grid.shape
+        number = secrets.randbits(63)  # A graph from another process must find no solver, and never a wrong one.
+        self._number, _SOLVERS[number] = torch.tensor(number, device="cpu"), self
+
+    def __call__(self, signals: Tensor) -> Tensor:
+        if not torch.compiler.is_dynamo_compiling():
+            if torch.jit.is_tracing() or torch.compiler.is_compiling():  # torch.export, which runs the Python itself
+                raise RuntimeError(_NO_EXPORT)
+            if signals.requires_grad:
+                cautions.warn("the signals' gradient leaves out the TV solution that a 'refining' network starts from")
+        return _solve(signals.detach(), self._number, *self._shape)  # type: ignore[no-any-return]
+
+
+@torch.library.custom_op("ringwave::solved_tv", mutates_args=())
+def _solve(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
+    if (solver := _SOLVERS.get(int(number))) is None:
+        raise RuntimeError(_NO_EXPORT)
+    finite = signals.isfinite().all(dim=(-2, -1), keepdim=True)  # The others give NaN, as they do in any layer.
+    solution = tv(solver.operator, signals.where(finite, 0), max_iterations=solver.most_iterations, progress=False)
+    return solution.image.where(finite, torch.nan)
+
+
+@_solve.register_fake
+def _shape_of_solved(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
+    return signals.new_empty((*signals.shape[:-2], rows, columns))
