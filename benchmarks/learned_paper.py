@@ -19,7 +19,7 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {(120, "mixed"): 8000, (180, "mixed"): 3000, (120, "ellipses"): 2500, (180, "ellipses"): 1200}
+STEPS = {(120, "mixed"): 4000, (180, "mixed"): 1500, (120, "ellipses"): 1000, (180, "ellipses"): 600}
 
 
 def score(model: learned.LearnedPrimalDual, degrees: int) -> None:

@@ -9,6 +9,7 @@ import ringwave as rw
 from ringwave import learned
 from ringwave._geometry import phantoms
 from ringwave.learned._data import Examples
+from ringwave.learned._optimizer import Muon
 
 
 def stop_at(last):
@@ -162,3 +163,15 @@ def test_missing_tensorboard_names_its_command(op, tiny, tmp_path, monkeypatch):
 def test_bad_settings(fields):
     with pytest.raises((ValueError, TypeError), match=next(iter(fields))):
         learned.Settings(**fields)
+
+
+def test_muons_weights_stay_bounded_under_gradients_that_are_only_noise():
+    generator = torch.Generator().manual_seed(0)
+    weight, sizes = torch.nn.Parameter(torch.zeros(12, 12, 3, 3)), []
+    optimizer = Muon([weight])
+    optimizer.param_groups[0]["lr"] = 0.02
+    for _ in range(1600):
+        weight.grad = torch.randn(weight.shape, generator=generator)
+        optimizer.step()
+        sizes.append(weight.detach().norm())
+    assert sizes[-1] < 1.2 * sizes[399]  # A random walk would double.

@@ -13,6 +13,8 @@ from torch import Tensor
 _MOMENTUM = 0.95
 _POLYNOMIAL = 3.4445, -4.7750, 2.0315  # Its authors': five rounds of it take any singular value near to one.
 _ADAMS_RMS = 0.2  # A step is made as large as Adam's usually is, so that one learning rate serves both.
+# Steps of one size never let a weight rest. Unchecked, the weights grow fivefold and the deeper layers' ReLUs all die.
+_WEIGHT_DECAY = 0.4
 
 
 def suits_muon(weight: Tensor) -> bool:
@@ -26,11 +28,12 @@ class Muon(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self, closure: Any = None) -> Any:
+        rate = self.param_groups[0]["lr"]
         for weight in self.param_groups[0]["params"]:
             momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
             ahead = weight.grad.lerp(momentum.lerp_(weight.grad, 1 - _MOMENTUM), _MOMENTUM).flatten(1)
-            size = self.param_groups[0]["lr"] * _ADAMS_RMS * max(ahead.shape) ** 0.5
-            weight.sub_(_orthogonal(ahead).reshape(weight.shape), alpha=size)
+            size = rate * _ADAMS_RMS * max(ahead.shape) ** 0.5
+            weight.mul_(1 - rate * _WEIGHT_DECAY).sub_(_orthogonal(ahead).reshape(weight.shape), alpha=size)
 
 
 def _orthogonal(matrix: Tensor) -> Tensor:

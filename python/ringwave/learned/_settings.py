@@ -17,6 +17,7 @@ _WORDS: dict[str, tuple[str | None, ...]] = {
 _THOROUGH = {
     "architecture": ARCHITECTURES["thorough"],
     "optimizer": "muon",
+    "learning_rate": 1.5e-3,
     "loss": "logarithmic",
     "steps": 16_000,
     "batch_size": 2,
@@ -29,7 +30,7 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 10_000},
+    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 4500},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
