@@ -25,7 +25,7 @@ class SolvedTv:
 
     def __call__(self, signals: Tensor) -> Tensor:
         if not torch.compiler.is_dynamo_compiling():
-            if torch.jit.is_tracing() or torch.compiler.is_compiling():  # torch.export, which runs the Python itself
+            if torch._C._is_tracing() or torch.compiler.is_compiling():  # torch.export, which runs the Python itself
                 raise RuntimeError(_NO_EXPORT)
             if signals.requires_grad:
                 cautions.warn("the signals' gradient leaves out the TV solution that a 'refining' network starts from")
