@@ -1,0 +1,63 @@
+"""The model that ships, and what it is trained on."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import ringwave as rw
+from ringwave import learned
+from ringwave._geometry import phantoms
+from ringwave.learned import _faults
+from ringwave.learned._data import Examples
+
+
+def arc(degrees, views, model):
+    angles = np.radians(np.linspace(200, 200 + degrees, views))
+    scanner = rw.Scanner(radius=1.6, angles=angles, sampling_rate=48, samples=170, speed_of_sound=1, model=model)
+    return rw.RingOperator(scanner, rw.Grid(shape=(96, 96), pixel_size=1 / 48))
+
+
+def stars(grid):
+    """No family of the training has corners that point inwards."""
+    image = np.zeros(grid.shape, np.float32)
+    for center, size, value in (-0.3 + 0.2j, 0.4, 1), (0.4 - 0.3j, 0.3, 0.6):
+        points = grid.x + 1j * grid.y[:, None] - center
+        image += value * (np.abs(points) < size * (1 + 0.3 * np.abs(np.angle(points**5)) / math.pi))
+    return ndimage.gaussian_filter(image, 0.8)
+
+
+def test_the_general_model_beats_tv_on_a_shape_that_it_has_not_seen():
+    ratios = []
+    for *geometry, noise in (270, 48, "thin-slice", 0.2), (200, 96, "wave2d", 0.3), (130, 128, "thin-slice", 0.05):
+        op = arc(*geometry)
+        truth = stars(op.grid)
+        signals = phantoms.with_noise(op(truth), noise, np.random.default_rng(0))
+        ours, tv = learned.load().with_operator(op)(signals), rw.tv(op, signals).image
+        ratios.append(np.linalg.norm(ours - truth) / np.linalg.norm(tv - truth))
+    assert max(ratios) < 1
+    assert np.mean(ratios) < 0.85
+
+
+def test_a_general_runs_pairs_are_seeded_and_some_have_faults(op):
+    settings = learned.Settings.preset("general")
+    settings = settings.replace(ranges=learned.Ranges(pixels=(24, 32), views=(16, 32), noise=(1e-3, 1e-3)))
+    misfits = []
+    for number in range(20):
+        drawn = Examples(op, settings).operator_for(number)
+        signals, images = Examples(op, settings).training([number], drawn)
+        np.testing.assert_array_equal(Examples(op, settings).training([number], drawn)[0], signals)
+        misfits.append(np.linalg.norm(drawn(images) - signals) / np.linalg.norm(signals))
+    faulty = [misfit for misfit in misfits if misfit > 1.1e-3]
+    assert 3 <= len(faulty) <= 12
+    assert all(0.04 < misfit < 0.9 for misfit in faulty)
+
+
+@pytest.mark.parametrize("model", ["wave2d", "thin-slice"])
+def test_an_evened_probe_hears_broad_and_fine_patterns_alike(model):
+    op = arc(358, 180, model)
+    evened = _faults.evened_probe(op.scanner, op.grid, np.random.default_rng(0)) @ op
+    window = np.exp(-((op.grid.x**2 + op.grid.y[:, None] ** 2) / 0.2))
+    broad, fine = (np.linalg.norm(evened(window * np.cos(waves * op.grid.x))) for waves in (12, 48))
+    assert fine / broad == pytest.approx(1, abs=0.1)
