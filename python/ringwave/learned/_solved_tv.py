@@ -29,10 +29,9 @@ class SolvedTv:
                 raise RuntimeError(_NO_EXPORT)
             if signals.requires_grad:
                 cautions.warn("the signals' gradient leaves out the TV solution that a 'refining' network starts from")
-        return _solve(signals.detach(), self._number, *self._shape)  # type: ignore[no-any-return]
+        return _op(signals.detach(), self._number, *self._shape)  # type: ignore[no-any-return]
 
 
-@torch.library.custom_op("ringwave::solved_tv", mutates_args=())
 def _solve(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
     if (solver := _SOLVERS.get(int(number))) is None:
         raise RuntimeError(_NO_EXPORT)
@@ -41,6 +40,13 @@ def _solve(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
     return solution.image.where(finite, torch.nan)
 
 
-@_solve.register_fake
 def _shape_of_solved(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
     return signals.new_empty((*signals.shape[:-2], rows, columns))
+
+
+# torch.library.custom_op would import Torch's compiler at the first call, which takes seconds.
+_library = torch.library.Library("ringwave", "FRAGMENT")
+_library.define("solved_tv(Tensor signals, Tensor number, SymInt rows, SymInt columns) -> Tensor")
+_library.impl("solved_tv", _solve, "CompositeExplicitAutograd")
+torch.library.register_fake("ringwave::solved_tv", _shape_of_solved, lib=_library)
+_op = torch.ops.ringwave.solved_tv.default
