@@ -19,7 +19,7 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {120: 4000, 180: 1500}
+STEPS = {"mixed": {120: 4000, 180: 1500}, "ellipses": {120: 2400, 180: 2400}}
 
 
 def score(model: learned.LearnedPrimalDual, degrees: int) -> None:
@@ -55,7 +55,7 @@ def main() -> None:
     op = rw.RingOperator(op.scanner, op.grid.replace(support_radius=0.98), tolerance=1e-2)
     thorough = learned.Settings.preset("thorough")
     architecture = dataclasses.replace(thorough.architecture, coarsening=2)
-    settings = thorough.replace(architecture=architecture, family=args.family, steps=STEPS[args.arc])
+    settings = thorough.replace(architecture=architecture, family=args.family, steps=STEPS[args.family][args.arc])
     training = timed_training(op, args.folder / f"paper{args.arc}-{args.family}.pt", settings)
     print("validation: {lpd:.2%}, TV {tv:.2%}".format(**training.errors))
     if args.score:
