@@ -175,3 +175,8 @@ def test_muons_weights_stay_bounded_under_gradients_that_are_only_noise():
         optimizer.step()
         sizes.append(weight.detach().norm())
     assert sizes[-1] < 1.2 * sizes[399]  # A random walk would double.
+
+
+def test_a_wrong_word_is_told_every_right_one():
+    with pytest.raises(ValueError, match="'relative' or 'squared' or 'logarithmic', got 'log'"):
+        learned.Settings(loss="log")

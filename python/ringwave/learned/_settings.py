@@ -94,7 +94,7 @@ class Settings:
             raise TypeError(f"ranges must be a Ranges, got {self.ranges!r}")
         for name, words in _WORDS.items():
             if (word := getattr(self, name)) not in words:
-                raise ValueError(f"{name} must be {words[0]!r} or {words[1]!r}, got {word!r}")
+                raise ValueError(f"{name} must be {' or '.join(map(repr, words))}, got {word!r}")
             object.__setattr__(self, name, words[words.index(word)])
         counts = "steps", "batch_size", "validation_phantoms", "validate_every"
         plain: dict[str, Any] = {name: checks.count(name, getattr(self, name)) for name in counts}
