@@ -19,7 +19,7 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {"mixed": {120: 4000, 180: 1500}, "ellipses": {120: 2400, 180: 2400}}
+STEPS = {"mixed": {120: 6000, 180: 3000}, "ellipses": {120: 3000, 180: 1500}}
 
 
 def score(model: learned.LearnedPrimalDual, degrees: int) -> None:

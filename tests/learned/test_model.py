@@ -57,7 +57,8 @@ def test_paper_preset_is_the_papers(op, signals):
 
 @given(st.sampled_from([(257, 257), (181, 513), (1, 1)]) | st.tuples(st.integers(1, 40), st.integers(1, 40)))
 def test_networks_take_any_size(shape):
-    for network in UNet(2, (1, 2, 2, 2)), LightUNet(2, (2, 2, 2), 3), LightUNet(2, (2,), 1):
+    gated = LightUNet(2, (3, 1), 2, gated=True)
+    for network in UNet(2, (1, 2, 2, 2)), LightUNet(2, (2, 2, 2), 3), LightUNet(2, (2,), 1), gated:
         assert network(torch.ones(1, 2, *shape), None)[0].shape == (1, 1, *shape)
 
 
@@ -93,6 +94,13 @@ def test_an_untrained_refining_model_gives_tvs_image(op, signals):
     model = learned.LearnedPrimalDual(op, dataclasses.replace(REFINING, tv_iterations=8))
     expected = rw.tv(op, signals, max_iterations=8).image
     assert (model(signals) - expected).norm() < 1e-4 * expected.norm()
+
+
+def test_the_trainer_sees_the_images_that_shorter_models_would_give(op, signals):
+    model = stirred(op, dataclasses.replace(REFINING, coarsening=2))
+    first = learned.LearnedPrimalDual(op, dataclasses.replace(model.architecture, iterations=1))
+    first.load_state_dict({name: model.state_dict()[name][: len(own)] for name, own in first.state_dict().items()})
+    torch.testing.assert_close(model(signals, _iterates=True), torch.stack([first(signals), model(signals)], 1))
 
 
 def test_a_refining_model_says_what_its_start_cannot_do(op, signals):

@@ -9,7 +9,6 @@ import ringwave as rw
 from ringwave import learned
 from ringwave._geometry import phantoms
 from ringwave.learned._data import Examples
-from ringwave.learned._optimizer import Muon
 
 
 def stop_at(last):
@@ -26,7 +25,7 @@ def test_a_short_run_beats_tv_on_unseen_phantoms(op, tmp_path):
         rw.Grid(shape=(32, 32), pixel_size=1 / 16),
     )
     rough_start = dataclasses.replace(learned.Settings().architecture, tv_iterations=6, data_steps=2)
-    recipe = {"optimizer": "muon", "learning_rate": 8e-3, "family": "ellipses", "validation_phantoms": 4}
+    recipe = {"optimizer": "soap", "learning_rate": 8e-3, "family": "ellipses", "validation_phantoms": 4}
     settings = learned.Settings(architecture=rough_start, steps=240, **recipe)
     training = learned.train(op, tmp_path / "model.pt", settings)
     assert training.errors["lpd"] < 0.75 * training.history[0]
@@ -48,6 +47,17 @@ def test_a_stopped_run_resumes_to_the_same_weights(op, tiny, trained, assert_sam
     assert steps == list(range(last // 2 * 2 + 1, 7))
     assert (resumed.history, resumed.errors) == (trained[1].history, trained[1].errors)
     assert_same_weights(path, trained[0])
+
+
+def test_a_refining_run_resumes_with_its_optimizers_axes(op, assert_same_weights, tmp_path):
+    thorough = learned.Settings.preset("thorough")
+    narrow = dataclasses.replace(thorough.architecture, iterations=2, primal_channels=(6, 7), tv_iterations=5)
+    settings = thorough.replace(architecture=narrow, steps=13, validate_every=8, validation_phantoms=1)
+    learned.train(op, tmp_path / "whole.pt", settings)
+    with pytest.raises(KeyboardInterrupt):
+        learned.train(op, tmp_path / "broken.pt", settings, callback=stop_at(9))
+    learned.train(op, tmp_path / "broken.pt", settings)
+    assert_same_weights(tmp_path / "broken.pt", tmp_path / "whole.pt")
 
 
 def test_a_finished_run_is_left_alone(op, tiny, trained):
@@ -163,18 +173,6 @@ def test_missing_tensorboard_names_its_command(op, tiny, tmp_path, monkeypatch):
 def test_bad_settings(fields):
     with pytest.raises((ValueError, TypeError), match=next(iter(fields))):
         learned.Settings(**fields)
-
-
-def test_muons_weights_stay_bounded_under_gradients_that_are_only_noise():
-    generator = torch.Generator().manual_seed(0)
-    weight, sizes = torch.nn.Parameter(torch.zeros(12, 12, 3, 3)), []
-    optimizer = Muon([weight])
-    optimizer.param_groups[0]["lr"] = 0.02
-    for _ in range(1600):
-        weight.grad = torch.randn(weight.shape, generator=generator)
-        optimizer.step()
-        sizes.append(weight.detach().norm())
-    assert sizes[-1] < 1.2 * sizes[399]  # A random walk would double.
 
 
 def test_a_wrong_word_is_told_every_right_one():

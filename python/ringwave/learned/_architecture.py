@@ -66,8 +66,8 @@ class Architecture:
 
 
 _REFINING = Architecture(
-    iterations=6,
-    primal_channels=(16, 32, 64, 96),
+    iterations=7,
+    primal_channels=(24, 32, 48, 64),
     dual_channels=(),
     network="refining",
     patch=2,
@@ -79,6 +79,6 @@ ARCHITECTURES = {
     "small": Architecture(
         iterations=4, primal_channels=(16, 32, 48), dual_channels=(), network="light", patch=2, tv_iterations=15
     ),
-    "thorough": dataclasses.replace(_REFINING, data_steps=2),
+    "thorough": _REFINING,
     "general": _REFINING,
 }

@@ -26,7 +26,7 @@ Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 _TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR, _KIND = range(8)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
 _ATTEMPTS = 1000  # to draw a phantom that is not empty
-_AS_MEASURED = 0.35  # of the batches for a general model are like measured scans
+_AS_MEASURED = 0.5  # of the batches for a general model are like measured scans
 
 
 def _generator(seed: int, stream: int, number: int) -> np.random.Generator:

@@ -11,7 +11,6 @@ import numpy as np
 import torch
 import torch.utils.checkpoint
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
@@ -22,11 +21,9 @@ from ringwave.learned._match import geometry_differences, untrained_differences
 from ringwave.learned._networks import LightUNet, UNet, blurred
 from ringwave.learned._physics import VIEW_CHANNELS, Physics
 from ringwave.learned._ranges import Ranges
+from ringwave.learned._refining import LAYERS, Refining
 
 _FIRST_DAMPING = 0.05  # of ‖A‖². What the detectors see is fitted nearly in full, and the rest is left to the network.
-_REFINING_DAMPING = 0.2  # Likewise. There the step is mostly a hint to the network.
-_LEAST_NOISE = 0.005  # of the image's RMS. Without noise, the start still errs by so much.
-_LEAK = 0.1  # Negative values shrink by this in each iteration. Cut off outright, they would pass no gradient.
 _State = tuple[Tensor, Tensor, Tensor | None, Tensor | None]  # f, q, and the memory of either network
 
 
@@ -85,14 +82,16 @@ class LearnedPrimalDual(nn.Module):
             light = self.architecture.network != "unet"
             return LightUNet(layers, channels, self.architecture.patch) if light else UNet(layers, channels)
 
+        channels = architecture.primal_channels
         refines = architecture.network == "refining"
-        self.primal = network(3 if refines else 2, architecture.primal_channels)
+        self.primal = LightUNet(LAYERS, channels, architecture.patch, LAYERS, True) if refines else network(2, channels)
         self.dual = network(3, architecture.dual_channels) if architecture.dual_channels else None
         if architecture.data_steps:
-            damping = _REFINING_DAMPING if refines else _FIRST_DAMPING
-            self.log_damping = nn.Parameter(torch.full((architecture.iterations,), math.log(damping)))
-            self.step_shares = nn.Parameter(torch.zeros(architecture.iterations)) if refines else None
-            self.views = nn.Conv2d(VIEW_CHANNELS, architecture.primal_channels[0], 1, bias=False)
+            if refines:
+                self.refining = Refining(architecture)
+            else:
+                self.log_damping = nn.Parameter(torch.full((architecture.iterations,), math.log(_FIRST_DAMPING)))
+            self.views = nn.Conv2d(VIEW_CHANNELS, channels[0], 1, bias=False)
         else:
             self.log_sigma = nn.Parameter(torch.tensor(0.0))
             self.log_tau = nn.Parameter(torch.tensor(math.log(2)))
@@ -166,8 +165,10 @@ class LearnedPrimalDual(nn.Module):
     def _check_trained_for(self, scanner: Scanner, grid: Grid) -> None:
         _refuse(untrained_differences(self._ranges, *self._trained_for, scanner, grid))
 
-    def forward(self, signals: Array) -> Array:
+    def forward(self, signals: Array, *, _iterates: bool = False) -> Array:
         """Reconstruct, in the precision of the weights. An array gives an array, and a tensor gives a tensor."""
+        if _iterates:  # The trainer asks here, because only this method is compiled and distributed.
+            return cast(Array, self._reconstruct(signals[:, None], iterates=True))
         return cast(Array, self._of_tensor(signals) if isinstance(signals, Tensor) else self._of_array(signals))
 
     def _of_tensor(self, signals: Tensor) -> Any:
@@ -187,14 +188,15 @@ class LearnedPrimalDual(nn.Module):
                 result[index] = self._of_tensor(torch.from_numpy(array[index].copy())).numpy()
         return result
 
-    def _reconstruct(self, signals: Tensor) -> Tensor:
+    def _reconstruct(self, signals: Tensor, iterates: bool = False) -> Tensor:
+        """(batch, 1, y, x). With `iterates`, a refining model gives each iteration's image in place of that one."""
         given = signals.to(self._weight.device)
         # The peak goes first, because the squares of very large or small signals leave the range of float32.
         peak = given.detach().abs().amax((-2, -1), keepdim=True)
         unit = given / torch.where(peak > 0, peak, 1)
-        rms = _rms(unit)
+        rms = _start.rms(unit)
         data = (unit / rms).to(torch.promote_types(self._weight.dtype, torch.float32))
-        image = self._with_data_steps(data) if self.architecture.data_steps else self._with_dual_steps(data)
+        image = self._with_data_steps(data, iterates) if self.architecture.data_steps else self._with_dual_steps(data)
         return (self._physics.enlarged(image) * (peak * (rms / (self._spread * self._physics.table("norm", data))))).to(
             signals
         )
@@ -204,9 +206,7 @@ class LearnedPrimalDual(nn.Module):
             return torch.utils.checkpoint.checkpoint(function, *arguments, use_reentrant=False)
         return function(*arguments)
 
-    def _corrected(
-        self, network: nn.Module, layers: list[Tensor], *state: Tensor | None
-    ) -> tuple[Tensor, Tensor | None]:
+    def _corrected(self, network: nn.Module, layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
         """A network's output and memory. It computes in the type of its weights, and the iterates keep theirs."""
         correction, memory = network(torch.cat(layers, 1).to(self._weight.dtype), *state)
         return correction.to(layers[0].dtype), memory
@@ -239,54 +239,29 @@ class LearnedPrimalDual(nn.Module):
         descent = blurred(descent, self.architecture.patch // 2)  # The network could not take out finer noise.
         return (image - descent + correction) * self._physics.table("inside", data), stepped, image_memory, dual_memory
 
-    def _with_data_steps(self, data: Tensor) -> Tensor:
+    def _with_data_steps(self, data: Tensor, iterates: bool) -> Tensor:
         target = self._physics.adjoint(self._physics.weighted(data * self._spread))
         # How large an image its signals mean depends on the geometry. One step towards it shows that.
-        scale = _rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
+        scale = _start.rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
         target, image, memory = target / scale, self._first_image(data) / scale, None
         views = self.views(self._physics.table("views", self._weight)[None])
-        if self.step_shares is not None:
-            noise = None
-            for damping, share in zip(
-                self.log_damping.exp().to(data.dtype), self.step_shares.to(data.dtype), strict=True
-            ):
-                image, memory, noise = self._repeatable(
-                    self._refining_step, target, damping, share, views, image, memory, noise
-                )
-            return image * scale
+        if self.architecture.network == "refining":
+
+            def network(layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
+                return self._corrected(self.primal, layers, *state, views)
+
+            images: list[Tensor] = self.refining(self._physics, network, self._repeatable, target, image)
+            return (torch.cat(images, 1) if iterates else images[-1]) * scale
         for index, damping in enumerate(self.log_damping.exp().to(data.dtype)):
             misfit = target - self._physics.normal(image) if index or self.architecture.tv_iterations else target
             image, memory = self._repeatable(self._data_step, misfit, damping, views, image, memory)
         return image * scale
 
-    def _refining_step(
-        self,
-        target: Tensor,
-        damping: Tensor,
-        share: Tensor,
-        views: Tensor,
-        image: Tensor,
-        memory: Tensor | None,
-        noise: Tensor | None,
-    ) -> tuple[Tensor, Tensor | None, Tensor]:
-        """What the start leaves unexplained is mostly noise, so the first step's size is the noise's."""
-        physics = self._physics
-        step = _start.conjugate_gradients(
-            physics.normal, target - physics.normal(image), damping, self.architecture.data_steps
-        )
-        noise = _rms(step) + _LEAST_NOISE if noise is None else noise
-        fine = image - functional.avg_pool2d(functional.pad(image, (1, 1, 1, 1), "replicate"), 3, 1)
-        correction, memory = self._corrected(
-            self.primal, [image, step / noise, torch.asinh(fine / noise)], memory, views
-        )
-        image = functional.leaky_relu(image + share * step + noise * correction, _LEAK)
-        return image * physics.table("inside", image), memory, noise
-
     def _data_step(
         self, misfit: Tensor, damping: Tensor, views: Tensor, image: Tensor, memory: Tensor | None
     ) -> tuple[Tensor, Tensor | None]:
         step = _start.conjugate_gradients(self._physics.normal, misfit, damping, self.architecture.data_steps)
-        correction, memory = self._corrected(self.primal, [image, step], memory, views)
+        correction, memory = self._corrected(self.primal, [image, step], memory, (), views)
         return (image + step + correction) * self._physics.table("inside", image), memory
 
     def _apply(self, fn: Any, recurse: bool = True) -> Self:
@@ -329,7 +304,3 @@ def _refuse(differences: list[str]) -> None:
 def _warn(differences: list[str]) -> None:
     if differences:
         warnings.warn(f"these weights are for another geometry: they need {'; '.join(differences)}", stacklevel=3)
-
-
-def _rms(values: Tensor) -> Tensor:
-    return values.square().mean((-2, -1), keepdim=True).clamp(min=1e-20).sqrt()

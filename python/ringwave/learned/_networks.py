@@ -1,4 +1,4 @@
-"""The two U-Nets. Each maps (values, memory) to (one channel, memory), takes any size, and starts out as zero."""
+"""The two U-Nets. Each maps (values, memory) to (correction, memory), takes any size, and starts out as zero."""
 
 import itertools
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ def blurred(values: Tensor, width: int) -> Tensor:
     return functional.interpolate(means, scale_factor=width, mode="bilinear")[..., :rows, :columns]
 
 
-def _zeroed(layer: nn.Conv2d) -> nn.Conv2d:
+def zeroed(layer: nn.Conv2d) -> nn.Conv2d:
     for parameter in layer.parameters():
         nn.init.zeros_(parameter)
     return layer
@@ -46,7 +46,7 @@ class UNet(nn.Module):
         self.encoders = nn.ModuleList(_normalized_pair(*pair) for pair in itertools.pairwise((inputs, *channels)))
         self.ups = nn.ModuleList(nn.ConvTranspose2d(coarse, fine, 2, stride=2) for fine, coarse in finer)
         self.decoders = nn.ModuleList(_normalized_pair(2 * fine, fine) for fine, _ in finer)
-        self.last = _zeroed(nn.Conv2d(channels[0], 1, 1))
+        self.last = zeroed(nn.Conv2d(channels[0], 1, 1))
 
     def forward(self, values: Tensor, memory: Tensor | None) -> tuple[Tensor, Tensor | None]:
         rows, columns = values.shape[-2:]
@@ -72,26 +72,44 @@ class _Residual(nn.Module):
         return features.add(self.second(self.first(features).relu_()))
 
 
+class _GatedResidual(nn.Module):
+    """Half of the features weight the other half. It learns faster than a ReLU does, and no gate can die."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__()
+        half = (channels + 1) // 2
+        self.first = nn.Conv2d(channels, 2 * half, 3, padding=1)
+        self.second = nn.Conv2d(half, channels, 3, padding=1, bias=False)
+
+    def forward(self, features: Tensor) -> Tensor:
+        # Along the last dimension, the gate keeps the channels together in memory. A gate starts half open.
+        gated = functional.glu(self.first(features).permute(0, 2, 3, 1)).permute(0, 3, 1, 2)
+        return features.add(self.second(gated), alpha=2)
+
+
 class LightUNet(nn.Module):
     """A residual U-Net for CPUs, on patches of `patch` x `patch` values. Its last features are its memory.
 
     Wide layers on few points make better use of a CPU than narrow layers on many.
     """
 
-    def __init__(self, inputs: int, channels: Sequence[int], patch: int) -> None:
+    def __init__(self, inputs: int, channels: Sequence[int], patch: int, outputs: int = 1, gated: bool = False) -> None:
         super().__init__()
+        block = _GatedResidual if gated else _Residual
         self.patch = patch
         pairs = list(itertools.pairwise(channels))
         self.first = nn.Conv2d(inputs * patch**2, channels[0], 3, padding=1)
         self.recall = nn.Parameter(torch.full((channels[0], 1, 1), 0.5))
         self.downs = nn.ModuleList(nn.Conv2d(fine, coarse, 2, stride=2, bias=False) for fine, coarse in pairs)
-        self.encoders = nn.ModuleList(_Residual(coarse) for _, coarse in pairs)
+        self.encoders = nn.ModuleList(block(coarse) for _, coarse in pairs)
         self.ups = nn.ModuleList(nn.ConvTranspose2d(coarse, fine, 2, 2, bias=False) for fine, coarse in pairs[::-1])
-        self.decoders = nn.ModuleList(_Residual(fine) for fine in channels[-2::-1] or channels)
-        self.last = _zeroed(nn.Conv2d(channels[0], patch**2, 3, padding=1, bias=False))
+        self.decoders = nn.ModuleList(block(fine) for fine in channels[-2::-1] or channels)
+        self.last = zeroed(nn.Conv2d(channels[0], outputs * patch**2, 3, padding=1, bias=False))
 
-    def forward(self, values: Tensor, memory: Tensor | None, context: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """`context` is added to the first features."""
+    def forward(
+        self, values: Tensor, memory: Tensor | None, gains: Sequence[Tensor] = (), context: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """`gains` multiply the first features of each scale, and `context` is added to the very first."""
         rows, columns = values.shape[-2:]
         patches = functional.pixel_unshuffle(_padded(values, self.patch), self.patch)
         if self.patch > 2:  # neighbours are alike and Adam moves their weights together, so large patches overshoot
@@ -101,10 +119,13 @@ class LightUNet(nn.Module):
             features = features + self.recall * memory
         if context is not None:
             features = features + context
+        if gains:
+            features = features * gains[0]
         skips = []
-        for down, encoder in zip(self.downs, self.encoders, strict=True):
+        for scale, (down, encoder) in enumerate(zip(self.downs, self.encoders, strict=True), 1):
             skips.append(features)
-            features = encoder(down(_padded(features, 2)))  # scale by scale, since 257 would otherwise grow to 288
+            features = down(_padded(features, 2))  # scale by scale, since 257 would otherwise grow to 288
+            features = encoder(features * gains[scale] if gains else features)
         for scale, decoder in enumerate(self.decoders):
             if skips:
                 skip = skips.pop()

@@ -1,7 +1,7 @@
-"""Muon (Jordan and others, 2024): a step along the momentum with all its singular values made equal.
+"""SOAP (Vyas and others, 2024): Adam along the principal axes of each layer's gradients.
 
-Within a budget of CPU minutes it reaches a lower error than Adam. Torch's own takes no convolutions, and computes in
-bfloat16, which is slow on a CPU.
+Within a budget of CPU minutes it reaches a lower error than Adam does. Torch has none, and the packaged ones treat a
+kernel's rows and columns apart or flatten them into the inputs. Here a layer has three axes: outputs, taps and inputs.
 """
 
 from collections.abc import Iterable
@@ -10,19 +10,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_MOMENTUM = 0.95
-_POLYNOMIAL = 3.4445, -4.7750, 2.0315  # Its authors': five rounds of it take any singular value near to one.
-_ADAMS_RMS = 0.2  # A step is made as large as Adam's usually is, so that one learning rate serves both.
-# Steps of one size never let a weight rest. Unchecked, the weights grow fivefold and the deeper layers' ReLUs all die.
-_WEIGHT_DECAY = 0.4
+BETAS = 0.9, 0.99
+_EPSILON = 1e-8  # Adam's usual one.
+_REFRESH = 10  # Steps between eigendecompositions. The axes turn slowly, and so they cost little.
+# Steps of one size never let a weight rest. Unchecked, the weights grow all through a long run.
+_WEIGHT_DECAY = 0.1
 
 
-def suits_muon(weight: Tensor) -> bool:
-    """A layer between features. The first and the last have too few channels on one side, and are left to Adam."""
-    return weight.ndim == 4 and min(weight.shape[:2]) > 8
+def suits_soap(weight: Tensor) -> bool:
+    """A convolution with more than a few channels on either side. The rest is left to Adam."""
+    return weight.ndim == 4 and min(weight.shape[:2]) > 4
 
 
-class Muon(torch.optim.Optimizer):
+class Soap(torch.optim.Optimizer):
     def __init__(self, weights: Iterable[Tensor]) -> None:
         super().__init__(weights, {"lr": 0.0})
 
@@ -30,17 +30,32 @@ class Muon(torch.optim.Optimizer):
     def step(self, closure: Any = None) -> Any:
         rate = self.param_groups[0]["lr"]
         for weight in self.param_groups[0]["params"]:
-            momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
-            ahead = weight.grad.lerp(momentum.lerp_(weight.grad, 1 - _MOMENTUM), _MOMENTUM).flatten(1)
-            size = rate * _ADAMS_RMS * max(ahead.shape) ** 0.5
-            weight.mul_(1 - rate * _WEIGHT_DECAY).sub_(_orthogonal(ahead).reshape(weight.shape), alpha=size)
+            taps_inside = weight.permute(0, 2, 3, 1)
+            direction = _direction(self.state[weight], weight.grad.permute(0, 2, 3, 1).flatten(1, 2))
+            taps_inside.mul_(1 - rate * _WEIGHT_DECAY).sub_(direction.view(taps_inside.shape), alpha=rate)
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
-    matrix = matrix / (matrix.norm() + 1e-12)
-    for _ in range(5):
-        square = matrix @ matrix.T
-        matrix = _POLYNOMIAL[0] * matrix + (_POLYNOMIAL[1] * square + _POLYNOMIAL[2] * square @ square) @ matrix
-    return matrix
+def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
+    """Adam's step for one layer's gradient, (outputs, taps, inputs). It brings the layer's state up to date."""
+    if not state:
+        state.update(count=0, mean=gradient.new_zeros(gradient.shape), square=gradient.new_zeros(gradient.shape))
+        state["covariances"] = [gradient.new_zeros(size, size) for size in gradient.shape]
+        state["axes"] = [torch.eye(size).to(gradient) for size in gradient.shape]
+    state["count"] += 1
+    count, axes = state["count"], state["axes"]
+    mean = state["mean"].lerp_(gradient, 1 - BETAS[0]) / (1 - BETAS[0] ** count)
+    square = state["square"].lerp_(_turned(gradient, axes).square_(), 1 - BETAS[1]) / (1 - BETAS[1] ** count)
+    direction = _turned(_turned(mean, axes) / square.sqrt_().add_(_EPSILON), [axis.T for axis in axes])
+    for dimension, covariance in enumerate(state["covariances"]):
+        rows = gradient.movedim(dimension, 0).flatten(1)
+        covariance.addmm_(rows, rows.T, beta=BETAS[1], alpha=1 - BETAS[1])
+        if count < _REFRESH or count % _REFRESH == 0:
+            # They come sorted by variance, so each keeps its place in "square". Single precision may not converge.
+            axes[dimension] = torch.linalg.eigh(covariance.double()).eigenvectors.to(gradient).contiguous()
+    return direction
+
+
+def _turned(values: Tensor, axes: list[Tensor]) -> Tensor:
+    """The coordinates of `values` along the columns of one matrix for each of its three dimensions."""
+    outputs, taps, inputs = axes
+    return (outputs.T @ (taps.T @ (values @ inputs)).flatten(1)).view(values.shape)

@@ -13,13 +13,26 @@ from ringwave.learned._data import Examples
 from ringwave.learned._group import Group
 from ringwave.learned._match import geometry_differences
 from ringwave.learned._model import LearnedPrimalDual
-from ringwave.learned._optimizer import Muon, suits_muon
+from ringwave.learned._optimizer import BETAS, Soap, suits_soap
 from ringwave.learned._settings import Settings
 from ringwave.learned._validation import relative_errors
 
 _LOSSES: dict[str, Any] = {"relative": torch.positive, "squared": torch.square, "logarithmic": torch.log}
-_BETAS = 0.9, 0.99
+_EARLIER_ITERATES = 0.3  # Their mean loss counts so much beside the last one's. Early iterations then learn sooner.
+_PACE_OF_SIZES = 10  # Step sizes are near one and other weights near a tenth, so they have that much further to go.
 _LARGEST_GRADIENT = 1.0  # the loss is relative, so this holds in any units
+
+
+def _optimizers(model: LearnedPrimalDual, settings: Settings) -> dict[str, torch.optim.Optimizer]:
+    """By the names of their states in a checkpoint."""
+    weights = dict(model.named_parameters())
+    by_soap = [
+        weights.pop(name) for name in list(weights) if settings.optimizer == "soap" and suits_soap(weights[name])
+    ]
+    sizes = [weights.pop("refining.sizes")] if "refining.sizes" in weights else []
+    groups: list[dict[str, Any]] = [{"params": list(weights.values())}, {"params": sizes, "pace": _PACE_OF_SIZES}]
+    adam: dict[str, torch.optim.Optimizer] = {"moments": torch.optim.Adam(groups, betas=BETAS, fused=True)}
+    return adam | {"soap": Soap(by_soap)} if by_soap else adam
 
 
 class Run:
@@ -49,14 +62,7 @@ class Run:
             )
         self.model.to(group.device, torch.float32)
         self.model._ranges = settings.ranges
-        weights = list(self.model.parameters())
-        by_muon = [weight for weight in weights if settings.optimizer == "muon" and suits_muon(weight)]
-        by_adam = [weight for weight in weights if not any(weight is other for other in by_muon)]
-        self._optimizers: dict[str, torch.optim.Optimizer] = {
-            "moments": torch.optim.Adam(by_adam, betas=_BETAS, fused=True)
-        }
-        if by_muon:
-            self._optimizers["momenta"] = Muon(by_muon)
+        self._optimizers = _optimizers(self.model, settings)
         self._network: Any = torch.compile(self.model, fullgraph=True) if compile else self.model
         if group.size > 1:
             no_recall = settings.architecture.iterations == 1
@@ -75,21 +81,23 @@ class Run:
         self.model.zero_grad()
         with torch.enable_grad(), self.model._temporarily_for(operator):
             with torch.autocast(group.device.type, torch.bfloat16, enabled=self._mixed):
-                errors = relative_errors(self._network(signals), truth)
-            loss = _LOSSES[settings.loss](errors).mean()
-            loss.backward()
+                errors = relative_errors(self._network(signals, _iterates=True), truth[:, None])
+            losses = _LOSSES[settings.loss](errors).mean(0)
+            loss = losses[-1]
+            (loss + _EARLIER_ITERATES * losses[:-1].mean() if len(losses) > 1 else loss).backward()
         gradient = torch.nn.utils.clip_grad_norm_(self.model.parameters(), _LARGEST_GRADIENT)
         mean_loss, rate = group.mean(loss), settings._learning_rate_at(self.step)
         if not (math.isfinite(mean_loss) and gradient.isfinite()):  # both are the same in every process
             return math.nan, rate
         for optimizer in self._optimizers.values():
-            optimizer.param_groups[0]["lr"] = rate
+            for weights in optimizer.param_groups:
+                weights["lr"] = rate * weights.get("pace", 1)
             optimizer.step()
         self.step += 1
         return mean_loss, rate
 
     def save(self, path: _checkpoint.FilePath) -> None:
-        """A finished run leaves out the optimizers' state, which is up to two thirds of the file."""
+        """A finished run leaves out the optimizers' state, which is most of the file."""
         progress = {"step": self.step, "history": self.history, "baselines": self.baselines}
         for name, optimizer in self._optimizers.items():
             progress[name] = optimizer.state_dict()["state"] if self.step < self._settings.steps else {}

@@ -11,13 +11,13 @@ from ringwave.learned._ranges import Ranges
 _FIXED = Ranges()
 _WORDS: dict[str, tuple[str | None, ...]] = {
     "loss": ("relative", "squared", "logarithmic"),
-    "optimizer": ("adam", "muon"),
+    "optimizer": ("adam", "soap"),
     "family": ("mixed", "ellipses", None),
 }
 _THOROUGH = {
     "architecture": ARCHITECTURES["thorough"],
-    "optimizer": "muon",
-    "learning_rate": 1.5e-3,
+    "optimizer": "soap",
+    "learning_rate": 2e-3,
     "loss": "logarithmic",
     "steps": 16_000,
     "batch_size": 2,
@@ -30,7 +30,7 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 4500},
+    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 4000},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
@@ -51,7 +51,7 @@ class Settings:
 
     Attributes:
         architecture: Of the model.
-        optimizer: "adam", or "muon" for the layers between features and Adam for the rest.
+        optimizer: "adam", or "soap" for the convolutions and Adam for the rest.
         steps: Of the optimizer.
         batch_size: Images a step, in each process.
         learning_rate: The peak, from which it falls to zero along a cosine.

@@ -63,3 +63,8 @@ def conjugate_gradients(normal: Callable[[Tensor], Tensor], target: Tensor, damp
 
 def _energy(values: Tensor, weighted: Tensor | None = None) -> Tensor:
     return (values * (values if weighted is None else weighted)).sum((-2, -1), keepdim=True).abs() + 1e-12
+
+
+def rms(values: Tensor) -> Tensor:
+    """Of each image or sinogram. It is never zero, so that it can divide."""
+    return values.square().mean((-2, -1), keepdim=True).clamp(min=1e-20).sqrt()
