@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import ringwave as rw
 from ringwave import learned
 from ringwave._geometry import phantoms
-from ringwave.learned import _start
+from ringwave.learned import _solved_tv, _start
 from ringwave.learned._networks import LightUNet, UNet, blurred
 
 UNET = learned.Architecture(iterations=2, primal_channels=(4, 8), dual_channels=(4, 8))
@@ -112,6 +112,13 @@ def test_a_refining_model_says_what_its_start_cannot_do(op, signals):
     images = model(signals * torch.tensor([1, math.nan, 1])[:, None, None])
     assert images[1].isnan().any()
     torch.testing.assert_close(images[::2], model(signals[::2]))
+
+
+def test_the_op_that_solves_tv_is_sound_and_stays_out_of_cuda_graphs(op, signals):
+    solver = _solved_tv.SolvedTv(op, 4)
+    report = torch.library.opcheck(_solved_tv._op, (signals, solver._number, *op.grid.shape))
+    assert set(report.values()) == {"SUCCESS"}
+    assert {torch.Tag.pt2_compliant_tag, torch.Tag.cudagraph_unsafe} <= set(_solved_tv._op.tags)
 
 
 @every_kind

@@ -12,21 +12,21 @@ from ringwave._operators import cuda
 from ringwave._operators.engine import TRANSPOSES, kept_engine_for, makes_signals, unpadded
 
 _library = torch.library.Library("ringwave", "DEF")
-_COMPLIANT = (torch.Tag.pt2_compliant_tag,)
+COMPLIANT = (torch.Tag.pt2_compliant_tag,)
 # A CUDA graph would replay the geometry that it was captured with.
-_NOT_CAPTURED = (torch.Tag.cudagraph_unsafe,) if hasattr(torch.Tag, "cudagraph_unsafe") else ()
+NOT_CAPTURED = (torch.Tag.cudagraph_unsafe,) if hasattr(torch.Tag, "cudagraph_unsafe") else ()
 
 # One of the four operations, on a geometry given as text.
-_library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=_COMPLIANT)
+_library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=COMPLIANT)
 # The same with the text in a tensor, which a compiled graph takes as an input and not as a constant.
 _library.define(
     "apply_any(Tensor values, Tensor description, str operation, SymInt rows, SymInt columns, SymInt detectors, "
     "SymInt samples) -> Tensor",
-    tags=_COMPLIANT + _NOT_CAPTURED,
+    tags=COMPLIANT + NOT_CAPTURED,
 )
 # A filter in time ("forward") or its transpose ("adjoint"). The gains of a real FFT are (part, frequency) or
 # (part, detector, frequency): the real part, and perhaps the imaginary one.
-_library.define("convolve(Tensor values, Tensor gains, str operation) -> Tensor", tags=_COMPLIANT)
+_library.define("convolve(Tensor values, Tensor gains, str operation) -> Tensor", tags=COMPLIANT)
 
 OPS = {name: getattr(torch.ops.ringwave, name).default for name in ("apply", "apply_any", "convolve")}
 op = OPS["apply"]

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ringwave._geometry import cautions
+from ringwave._operators.torch_op import COMPLIANT, NOT_CAPTURED
 from ringwave._solvers.methods import tv
 
 # An op takes no Python object. It takes a number in a tensor, so that one compiled graph serves any operator.
@@ -46,7 +47,10 @@ def _shape_of_solved(signals: Tensor, number: Tensor, rows: int, columns: int) -
 
 # torch.library.custom_op would import Torch's compiler at the first call, which takes seconds.
 _library = torch.library.Library("ringwave", "FRAGMENT")
-_library.define("solved_tv(Tensor signals, Tensor number, SymInt rows, SymInt columns) -> Tensor")
+_library.define(
+    "solved_tv(Tensor signals, Tensor number, SymInt rows, SymInt columns) -> Tensor",
+    tags=COMPLIANT + NOT_CAPTURED,  # A CUDA graph would replay the number of iterations that it was captured with.
+)
 _library.impl("solved_tv", _solve, "CompositeExplicitAutograd")
 torch.library.register_fake("ringwave::solved_tv", _shape_of_solved, lib=_library)
 _op = torch.ops.ringwave.solved_tv.default
