@@ -55,6 +55,17 @@ def test_the_command_takes_a_model_to_another_speed_and_grid():
     assert np.corrcoef(np.load("out.npy").ravel(), image.ravel())[0, 1] > 0.9
 
 
+def test_it_starts_from_the_general_model_or_from_a_file(capsys):
+    gently = [*QUICK, *SCANNER, "--pixels", "17", "--preset", "thorough", "--learning-rate", "1e-9"]
+    assert main([*gently, "--start", "general"]) == 0
+    assert main([*gently, "--start", "lpd.pt", "-o", "next.pt"]) == 0
+    torch.testing.assert_close(learned.load("next.pt").state_dict(), learned.load().state_dict())
+    assert main([*gently, "--start", "lpd.pt", "--overwrite"]) == 1
+    assert "would overwrite the input" in capsys.readouterr().err
+    assert main([*QUICK, "--start", "general", "-o", "small.pt"]) == 1
+    assert "'thorough' for the general model" in capsys.readouterr().err
+
+
 def test_the_probe_and_the_ranges_reach_the_checkpoint():
     np.save("response.npy", [0.0, 0.0, 1.0])
     probe = ["--impulse-response", "response.npy", "--phase", "180deg", "--attenuation", "1e5", "--pixels", "17"]

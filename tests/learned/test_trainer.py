@@ -60,6 +60,37 @@ def test_a_refining_run_resumes_with_its_optimizers_axes(op, assert_same_weights
     assert_same_weights(tmp_path / "broken.pt", tmp_path / "whole.pt")
 
 
+def test_a_run_begins_with_its_starts_weights_and_leaves_the_start_alone(
+    op, tiny, trained, assert_same_weights, tmp_path
+):
+    start = learned.load(trained[0])
+    whole = learned.train(op, tmp_path / "whole.pt", tiny, start=start)
+    assert whole.history[0] == pytest.approx(trained[1].errors["lpd"], rel=1e-6) != trained[1].history[0]
+    torch.testing.assert_close(start.state_dict(), trained[1].model.state_dict(), rtol=0, atol=0)
+    with pytest.raises(KeyboardInterrupt):
+        learned.train(op, tmp_path / "broken.pt", tiny, start=start, callback=stop_at(3))
+    for other in None, whole.model:
+        with pytest.raises(ValueError, match=r"holds another run \(start with digest"):
+            learned.train(op, tmp_path / "broken.pt", tiny, start=other)
+    learned.train(op, tmp_path / "broken.pt", tiny, start=start)
+    assert_same_weights(tmp_path / "broken.pt", tmp_path / "whole.pt")
+
+
+def test_a_start_needs_the_same_networks_but_not_the_same_geometry(op, tiny, trained, tmp_path):
+    path, start = tmp_path / "model.pt", trained[1].model
+    with pytest.raises(ValueError, match=r"other networks \(iterations 2, got 3\)"):
+        learned.train(
+            op, path, tiny.replace(architecture=dataclasses.replace(tiny.architecture, iterations=3)), start=start
+        )
+    with pytest.raises(TypeError, match="start must be a model"):
+        learned.train(op, path, tiny, start=trained[0])
+    assert not path.exists()
+    other = rw.RingOperator(op.scanner.replace(angles=np.arange(12) / 2), op.grid.replace(shape=(12, 12)))
+    coarse = tiny.replace(architecture=dataclasses.replace(tiny.architecture, coarsening=2))
+    learned.train(other, path, coarse, start=start)
+    learned.load(path).check_geometry(other.scanner, other.grid)
+
+
 def test_a_finished_run_is_left_alone(op, tiny, trained):
     before = trained[0].stat().st_mtime_ns
     assert learned.train(op, trained[0], tiny).errors == trained[1].errors
@@ -167,6 +198,8 @@ def test_missing_tensorboard_names_its_command(op, tiny, tmp_path, monkeypatch):
         {"noise": 30},
         {"warmup": 1},
         {"seed": -1},
+        {"faults": 0.2},
+        {"faults": 20, "ranges": learned.Ranges(pixels=(24, 32))},
         {"loss": "l1"},
     ],
 )

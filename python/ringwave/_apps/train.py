@@ -5,6 +5,7 @@ given, that is a 120 deg arc and 65 x 65 pixels, which takes a few minutes. The 
 
   ringwave train
   ringwave train --like scan.hdf5 --preset thorough --device cuda -o invision.pt
+  ringwave train --like scan.hdf5 --preset thorough --start general --steps 500 --learning-rate 1e-3
   ringwave train --scanner scanner.toml --band 0.1MHz 7MHz --views 32 256 --noise 5% 30%
   torchrun --nproc-per-node 4 -m ringwave train --scanner scanner.toml --preset paper --device cuda
 """
@@ -33,7 +34,7 @@ _EXAMPLE = {
     "samples": 129,
 }
 _RECIPE = {
-    "steps": (int, "of Adam"),
+    "steps": (int, "of the optimizer"),
     "batch_size": (int, "images a step, in each process"),
     "learning_rate": (float, "the peak of its cosine"),
     "phantoms": (int, "how many random phantoms take turns"),
@@ -53,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, default="lpd.pt", help="(default: lpd.pt)")
     parser.add_argument("--like", metavar="SCAN", type=Path, help="take the geometry, focus, probe and noise from it")
     parser.add_argument("--images", metavar="FILE|FOLDER", type=Path, nargs="+", help="in place of random phantoms")
+    parser.add_argument("--start", metavar="FILE|general", help="take the first weights from this trained model")
     parser.add_argument("--log-dir", metavar="FOLDER", type=Path, help="for TensorBoard's curves and pictures")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -64,6 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     recipe.add_argument("--family", choices=("mixed", "ellipses"), help="of the random phantoms")
     recipe.add_argument("--noise", metavar="0.3|30%", nargs="+", help="its L2 norm over a sinogram's; two give a range")
+    recipe.add_argument("--faults", metavar="SHARE", type=float, help="of the steps, with a measured scan's faults")
     ends = ("LEAST", "MOST")
     recipe.add_argument("--arc", metavar=ends, nargs=2, help="draw the arc for each step, as in 120deg 270deg")
     recipe.add_argument("--views", metavar=ends, nargs=2, type=int, help="draw the number of detectors")
@@ -87,6 +90,9 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--phantoms and --family are for random phantoms, which --images replaces: give one of them")
     images = Collection(args.images, args.dataset) if args.images else None
     (operator, noise, reasons), sources = _likeness(args, images)
+    start_file = None if args.start == "general" else args.start
+    start = None if args.start is None else learned.load(start_file)
+    sources += [Path(start_file)] if start_file else []
     outputs.check_apart(args.output, [*sources, *(images.files if images else ())])
     settings = settings.replace(**noise | ({"noise": settings.noise} if args.noise else {}))
     if args.attenuation:
@@ -108,6 +114,8 @@ def run(args: argparse.Namespace) -> None:
     }
     for topic, text in topics.items():
         say(topic, text)
+    if args.start:
+        say("first weights", start_file or "the general model's")
     if _resumes(args):
         say("resuming", str(args.output))
     training = learned.train(
@@ -115,6 +123,7 @@ def run(args: argparse.Namespace) -> None:
         args.output,
         settings,
         images=images,
+        start=start,
         device=args.device,
         progress=not args.quiet,
         log_dir=args.log_dir,
@@ -132,7 +141,7 @@ def _recipe(args: argparse.Namespace) -> "learned.Settings":
     from ringwave import learned
     from ringwave._geometry import units
 
-    changes = {name: getattr(args, name) for name in (*_RECIPE, "family") if getattr(args, name) is not None}
+    changes = {name: getattr(args, name) for name in (*_RECIPE, "family", "faults") if getattr(args, name) is not None}
     drawn: dict[str, Any] = {"views": args.views} if args.views else {}
     if args.arc:
         drawn["arc"] = [units.angle("--arc", end) for end in args.arc]

@@ -27,11 +27,17 @@ FilePath = str | os.PathLike[str]
 
 _KIND = "ringwave learned primal-dual"
 _FORMAT = 2
-_GENERAL = Path(__file__).with_name("general.pt")  # from `ringwave train --preset general`
+_GENERAL = Path(__file__).with_name("general.pt")  # docs/training.md has the command that makes it.
 # What format 2 added, as it was for every run of format 1.
 _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
     "architecture": {"data_steps": 0, "coarsening": 1},
-    "settings": {"optimizer": "adam", "noise_colour": (), "ranges": dataclasses.asdict(Ranges())},
+    "settings": {
+        "optimizer": "adam",
+        "noise_colour": (),
+        "faults": 0.0,
+        "start": None,
+        "ranges": dataclasses.asdict(Ranges()),
+    },
 }
 
 

@@ -26,7 +26,6 @@ Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 _TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR, _KIND = range(8)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
 _ATTEMPTS = 1000  # to draw a phantom that is not empty
-_AS_MEASURED = 0.5  # of the batches for a general model are like measured scans
 
 
 def _generator(seed: int, stream: int, number: int) -> np.random.Generator:
@@ -79,8 +78,7 @@ class Examples:
         return _faults.evened_probe(operator.scanner, operator.grid, rng) @ operator
 
     def _is_measured(self, number: int) -> bool:
-        general = self._settings.ranges.pixels is not None
-        return general and _generator(self._settings.seed, _KIND, number).random() < _AS_MEASURED
+        return _generator(self._settings.seed, _KIND, number).random() < self._settings.faults
 
     def training(self, numbers: Sequence[int], operator: Any = None) -> Pairs:
         """The pairs at those places in the endless sequence. An image that comes again has new noise."""

@@ -23,7 +23,7 @@ class Ranges:
         noise: In place of `Settings.noise`.
         band: The centre frequency of a probe, of which half the steps have one. Its width and phase are drawn too.
         pixels: The side of the grid. With it, the whole geometry is drawn: the model, the side of the arc that is
-            open, how much of the ring the grid covers, the sampling rate, and errors such as real scanners have.
+            open, how much of the ring the grid covers, and the sampling rate.
             `band` is then a share of the highest frequency that the pixels hold.
     """
 

@@ -1,6 +1,7 @@
 """The state of a training run, its step, and its way into and out of a checkpoint."""
 
 import dataclasses
+import hashlib
 import math
 import os
 from typing import Any
@@ -21,6 +22,7 @@ _LOSSES: dict[str, Any] = {"relative": torch.positive, "squared": torch.square, 
 _EARLIER_ITERATES = 0.3  # Their mean loss counts so much beside the last one's. Early iterations then learn sooner.
 _PACE_OF_SIZES = 10  # Step sizes are near one and other weights near a tenth, so they have that much further to go.
 _LARGEST_GRADIENT = 1.0  # the loss is relative, so this holds in any units
+_WITHOUT_WEIGHTS = "coarsening", "tv_iterations"  # In these a start's architecture may differ.
 
 
 def _optimizers(model: LearnedPrimalDual, settings: Settings) -> dict[str, torch.optim.Optimizer]:
@@ -67,9 +69,26 @@ class Run:
         if group.size > 1:
             no_recall = settings.architecture.iterations == 1
             self._network = DistributedDataParallel(self._network, find_unused_parameters=no_recall)
+        self._start: str | None = None  # Tells one set of first weights from another.
         self.step = 0
         self.history: dict[int, float] = {}
         self.baselines: dict[str, float] = {}
+
+    def start_from(self, trained: LearnedPrimalDual) -> None:
+        """Take another model's weights for the first ones."""
+        if not isinstance(trained, LearnedPrimalDual):
+            raise TypeError(f"start must be a model, as learned.load gives it, got {type(trained).__name__}")
+        theirs, ours = dataclasses.asdict(trained.architecture), dataclasses.asdict(self.model.architecture)
+        if differing := [name for name in ours if name not in _WITHOUT_WEIGHTS and theirs[name] != ours[name]]:
+            found = "; ".join(f"{name} {theirs[name]}, got {ours[name]}" for name in differing)
+            raise ValueError(
+                f"the start has other networks ({found}): give the preset that it was trained with, "
+                "or 'thorough' for the general model"
+            )
+        weights = {name: weight.detach().float().cpu() for name, weight in trained.named_parameters()}
+        self.model.load_state_dict(weights)
+        digest = hashlib.sha256(b"".join(weight.numpy().tobytes() for weight in weights.values()))
+        self._start = f"with digest {digest.hexdigest()[:12]}"
 
     def advance(self) -> tuple[float, float]:
         """Take one step, and return its loss and learning rate. The loss is NaN if no step could be taken."""
@@ -122,7 +141,7 @@ class Run:
     def _recipe(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self._settings)
         del fields["architecture"], fields["family"]  # The images' fingerprint tells the family.
-        return fields | {"images": self._examples.fingerprint, "processes": self._group.size}
+        return fields | {"images": self._examples.fingerprint, "start": self._start, "processes": self._group.size}
 
     def _differences(self, content: dict[str, Any]) -> list[str]:
         stored = content["settings"] | content["architecture"] | content["operator"]

@@ -30,7 +30,8 @@ _ANY_SCANNER = Ranges(
 _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
-    "general": _THOROUGH | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "steps": 4000},
+    "general": _THOROUGH
+    | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "faults": 0.5, "steps": 7000},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
@@ -60,6 +61,7 @@ class Settings:
             "logarithmic" for the mean of its logarithm, in which easy cases count as much as hard ones.
         noise: The noise's L2 norm over that of the signals.
         noise_colour: Its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
+        faults: The share of the steps whose signals have a measured scan's faults in place of the noise.
         ranges: What is drawn at random for every step.
         family: Of the phantoms: "mixed", or "ellipses" for sums of those alone. None is "mixed", but lets a run go on
             with the family that it began with.
@@ -80,6 +82,7 @@ class Settings:
     loss: str = "relative"
     noise: float = 0.3
     noise_colour: tuple[float, ...] = ()
+    faults: float = 0.0
     ranges: Ranges = _FIXED
     family: str | None = None
     phantoms: int | None = None
@@ -103,6 +106,7 @@ class Settings:
             "warmup": checks.finite("warmup", self.warmup),
             "noise_colour": tuple(checks.finite("noise_colour", gain) for gain in self.noise_colour),
             "noise": checks.finite("noise", self.noise),
+            "faults": checks.finite("faults", self.faults),
             "phantoms": None if self.phantoms is None else checks.count("phantoms", self.phantoms),
             "seed": 0 if self.seed == 0 else checks.count("seed", self.seed),
         }
@@ -110,6 +114,10 @@ class Settings:
             object.__setattr__(self, name, value)
         if not 0 <= self.warmup < 1:
             raise ValueError(f"warmup is a share of the steps and must be from 0 to below 1, got {self.warmup:g}")
+        if not 0 <= self.faults <= 1:
+            raise ValueError(f"faults is a share of the steps and must be from 0 to 1, got {self.faults:g}")
+        if self.faults and not self.ranges.pixels:
+            raise ValueError("faults need ranges that draw the whole scanner, as those of the preset general do")
         if not 0 <= self.noise <= 5:
             raise ValueError(f"noise must be from 0 to 5, where 0.3 means 30%, got {self.noise:g}")
 
@@ -117,7 +125,7 @@ class Settings:
     def preset(cls, name: str) -> Self:
         """A recipe by its name.
 
-        "small" takes minutes on a CPU, and "thorough" hours. "general" made the model that comes with ringwave.
+        "small" takes minutes on a CPU, and "thorough" hours. "general" is for a model that serves any scanner.
         "paper" takes a day on a GPU.
         """
         if name not in _PRESETS:

@@ -42,6 +42,7 @@ def train(
     settings: Settings | str = "small",
     *,
     images: Any = None,
+    start: LearnedPrimalDual | None = None,
     device: str | torch.device = "cpu",
     compile: bool = False,
     mixed_precision: bool = False,
@@ -58,8 +59,10 @@ def train(
     Args:
         operator: A `RingOperator`, or `measurement @ operator`.
         path: The checkpoint, replaced after each validation. A file from any other run is an error, and is kept.
-        settings: "small", "paper" or a `Settings`.
+        settings: The name of a preset, or a `Settings`.
         images: Your own in place of random phantoms: an array (image, y, x), or a sequence of images on the grid.
+        start: A trained model whose weights are the first ones, such as `load()`. It may be for another geometry, but
+            must have the networks of `settings`. It is not changed.
         device: "cpu", "cuda" or "cuda:N". Under torchrun, "cuda" gives each process its own GPU.
         compile: Use `torch.compile`.
         mixed_precision: Run the networks in bfloat16. The operator and the iterates stay in float32.
@@ -87,6 +90,8 @@ def train(
         examples = Examples(operator, settings, images)
         options = {"mixed_precision": mixed_precision, "gradient_checkpointing": gradient_checkpointing}
         run = Run(operator, settings, examples, group, compile=compile, **options)
+        if start is not None:
+            run.start_from(start)
         if content:
             run.resume(content, path)
         if run.step < settings.steps:
