@@ -33,21 +33,23 @@ def arc_operator(degrees: int, pixels: int, tolerance: float = 1e-4) -> rw.RingO
     return rw.RingOperator(scanner, rw.Grid(shape=(pixels, pixels), pixel_size=1 / rate), tolerance)
 
 
-def timed_training(op: rw.RingOperator, path: Path, settings: learned.Settings) -> learned.Training:
+def timed_training(
+    op: rw.RingOperator, path: Path, settings: learned.Settings, start: learned.LearnedPrimalDual | None = None
+) -> learned.Training:
     """Train or resume, and print the CPU time of all sittings together, that of lost steps included."""
     path.parent.mkdir(parents=True, exist_ok=True)
     ledger = path.with_suffix(".seconds")
     seconds = json.loads(ledger.read_text()) if path.exists() and ledger.exists() else 0.0
-    start = time.process_time() - seconds
+    origin = time.process_time() - seconds
 
     def account(step: int, loss: float) -> None:
         nonlocal seconds
         if step % 10 == 0 or step == settings.steps:
-            seconds = time.process_time() - start
+            seconds = time.process_time() - origin
             with atomic.replacing(ledger) as draft:
                 draft.write_text(json.dumps(seconds))
 
-    training = learned.train(op, path, settings, progress=True, callback=account)
+    training = learned.train(op, path, settings, start=start, progress=True, callback=account)
     weights = sum(parameter.numel() for parameter in training.model.parameters())
     print(f"{weights} weights, {settings.steps} steps of {settings.batch_size} images")
     print(f"training took {seconds / 60:.1f} CPU minutes on {torch.get_num_threads()} thread(s)")

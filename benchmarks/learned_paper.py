@@ -1,5 +1,7 @@
 """Train the thorough preset on one of the paper's arcs at full size, with 30% noise. The same command resumes.
 
+The model for 180° starts from that for 120°, which is trained first if it is missing.
+
 With --score it then reconstructs the paper's phantom from the paper's own signals, which needs RINGWAVE_DATA, and
 compares with TV at its best weight on families of phantoms that training has not seen.
 """
@@ -19,7 +21,22 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {"mixed": {120: 6000, 180: 3000}, "ellipses": {120: 3000, 180: 1500}}
+STEPS = {"mixed": {120: 6000, 180: 4400}, "ellipses": {120: 4600, 180: 500}}
+
+
+def trained(degrees: int, family: str, folder: Path) -> learned.LearnedPrimalDual:
+    thorough = learned.Settings.preset("thorough")
+    architecture = dataclasses.replace(thorough.architecture, coarsening=2)
+    settings, start = thorough.replace(architecture=architecture, family=family, steps=STEPS[family][degrees]), None
+    if degrees != 120:
+        settings, start = settings.replace(learning_rate=1e-3, seed=1), trained(120, family, folder)
+
+    print(f"{degrees}°, {family}, {cpu_name()}")
+    op = arc_operator(degrees, 257)
+    op = rw.RingOperator(op.scanner, op.grid.replace(support_radius=0.98), tolerance=1e-2)
+    training = timed_training(op, folder / f"paper{degrees}-{family}.pt", settings, start)
+    print("validation: {lpd:.2%}, TV {tv:.2%}".format(**training.errors))
+    return training.model
 
 
 def score(model: learned.LearnedPrimalDual, degrees: int) -> None:
@@ -50,16 +67,9 @@ def main() -> None:
     args = parser.parse_args()
     torch.set_num_threads(1)  # A second thread would add little but CPU time.
 
-    print(f"{args.arc}°, {args.family}, {cpu_name()}")
-    op = arc_operator(args.arc, 257)
-    op = rw.RingOperator(op.scanner, op.grid.replace(support_radius=0.98), tolerance=1e-2)
-    thorough = learned.Settings.preset("thorough")
-    architecture = dataclasses.replace(thorough.architecture, coarsening=2)
-    settings = thorough.replace(architecture=architecture, family=args.family, steps=STEPS[args.family][args.arc])
-    training = timed_training(op, args.folder / f"paper{args.arc}-{args.family}.pt", settings)
-    print("validation: {lpd:.2%}, TV {tv:.2%}".format(**training.errors))
+    model = trained(args.arc, args.family, args.folder)
     if args.score:
-        score(training.model, args.arc)
+        score(model, args.arc)
 
 
 if __name__ == "__main__":
