@@ -167,8 +167,9 @@ class LearnedPrimalDual(nn.Module):
 
     def forward(self, signals: Array, *, _iterates: bool = False) -> Array:
         """Reconstruct, in the precision of the weights. An array gives an array, and a tensor gives a tensor."""
-        if _iterates:  # The trainer asks here, because only this method is compiled and distributed.
-            return cast(Array, self._reconstruct(signals[:, None], iterates=True))
+        # The trainer asks for the iterates here, because only this method is compiled and distributed.
+        if _iterates and isinstance(signals, Tensor):
+            return self._reconstruct(signals[:, None], iterates=True)
         return cast(Array, self._of_tensor(signals) if isinstance(signals, Tensor) else self._of_array(signals))
 
     def _of_tensor(self, signals: Tensor) -> Any:
