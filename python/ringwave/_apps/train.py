@@ -37,6 +37,7 @@ _RECIPE = {
     "steps": (int, "of the optimizer"),
     "batch_size": (int, "images a step, in each process"),
     "learning_rate": (float, "the peak of its cosine"),
+    "faults": (float, "the share of steps with a measured scan's faults"),
     "phantoms": (int, "how many random phantoms take turns"),
     "validation_phantoms": (int, "how many are kept out of training"),
     "validate_every": (int, "steps from one validation and checkpoint to the next"),
@@ -66,7 +67,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     recipe.add_argument("--family", choices=("mixed", "ellipses"), help="of the random phantoms")
     recipe.add_argument("--noise", metavar="0.3|30%", nargs="+", help="its L2 norm over a sinogram's; two give a range")
-    recipe.add_argument("--faults", metavar="SHARE", type=float, help="of the steps, with a measured scan's faults")
     ends = ("LEAST", "MOST")
     recipe.add_argument("--arc", metavar=ends, nargs=2, help="draw the arc for each step, as in 120deg 270deg")
     recipe.add_argument("--views", metavar=ends, nargs=2, type=int, help="draw the number of detectors")
@@ -141,7 +141,7 @@ def _recipe(args: argparse.Namespace) -> "learned.Settings":
     from ringwave import learned
     from ringwave._geometry import units
 
-    changes = {name: getattr(args, name) for name in (*_RECIPE, "family", "faults") if getattr(args, name) is not None}
+    changes = {name: getattr(args, name) for name in (*_RECIPE, "family") if getattr(args, name) is not None}
     drawn: dict[str, Any] = {"views": args.views} if args.views else {}
     if args.arc:
         drawn["arc"] = [units.angle("--arc", end) for end in args.arc]
