@@ -244,19 +244,28 @@ class LearnedPrimalDual(nn.Module):
         target = self._physics.adjoint(self._physics.weighted(data * self._spread))
         # How large an image its signals mean depends on the geometry. One step towards it shows that.
         scale = _start.rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
-        target, image, memory = target / scale, self._first_image(data) / scale, None
+        target, image = target / scale, self._first_image(data) / scale
         views = self.views(self._physics.table("views", self._weight)[None])
-        if self.architecture.network == "refining":
+        if self.architecture.network != "refining":
+            return self._fitted(target, image, views) * scale
+        images = self._refined(target, image, views)
+        return (torch.cat(images, 1) if iterates else images[-1]) * scale
 
-            def network(layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
-                return self._corrected(self.primal, layers, *state, views)
+    def _refined(self, target: Tensor, image: Tensor, views: Tensor) -> list[Tensor]:
+        """Each iteration's image, from a refining network."""
 
-            images: list[Tensor] = self.refining(self._physics, network, self._repeatable, target, image)
-            return (torch.cat(images, 1) if iterates else images[-1]) * scale
-        for index, damping in enumerate(self.log_damping.exp().to(data.dtype)):
+        def network(layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
+            return self._corrected(self.primal, layers, *state, views)
+
+        return cast(list[Tensor], self.refining(self._physics, network, self._repeatable, target, image))
+
+    def _fitted(self, target: Tensor, image: Tensor, views: Tensor) -> Tensor:
+        """The last image, from a light network. Unlike a refining one, it can be exported."""
+        memory = None
+        for index, damping in enumerate(self.log_damping.exp().to(target.dtype)):
             misfit = target - self._physics.normal(image) if index or self.architecture.tv_iterations else target
             image, memory = self._repeatable(self._data_step, misfit, damping, views, image, memory)
-        return image * scale
+        return image
 
     def _data_step(
         self, misfit: Tensor, damping: Tensor, views: Tensor, image: Tensor, memory: Tensor | None
