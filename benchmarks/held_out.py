@@ -6,6 +6,8 @@ Each takes a grid, the phantom's radius, a generator and the width of its edges 
 from collections.abc import Callable
 
 import numpy as np
+from matplotlib import cbook
+from matplotlib.image import imread
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from numpy.typing import NDArray
@@ -49,6 +51,28 @@ def letters(points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray
     return image
 
 
+def head(points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray:
+    """An MRI slice. It and the next two are among Matplotlib's sample data."""
+    with cbook.get_sample_data("s1045.ima.gz") as file:
+        return _turned(np.frombuffer(file.read(), ">u2").reshape(256, 256), points, rng)
+
+
+def portrait(points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray:
+    return _turned(imread(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)).mean(axis=-1), points, rng)
+
+
+def terrain(points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray:
+    heights = cbook.get_sample_data("jacksboro_fault_dem.npz")["elevation"]
+    return _turned(heights - heights.min(), points, rng)
+
+
+def _turned(picture: NDArray, points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray:
+    """The disc in a picture's middle, at a random angle."""
+    places = points * np.exp(1j * rng.uniform(0, 2 * np.pi)) * min(picture.shape) / 2
+    rows, columns = places.imag + picture.shape[0] / 2, places.real + picture.shape[1] / 2
+    return ndimage.map_coordinates(picture.astype(float), [rows, columns], order=1) * (np.abs(points) < 0.95)
+
+
 def _family(draw: Draw) -> Family:
     def phantom(grid: rw.Grid, radius: float, rng: np.random.Generator, edge: float = 2) -> NDArray[np.float32]:
         points = (grid.x - grid.center_x + 1j * (grid.y[:, None] - grid.center_y)) / radius
@@ -59,3 +83,4 @@ def _family(draw: Draw) -> Family:
 
 
 FAMILIES = {draw.__name__: _family(draw) for draw in (cells, islands, spirals, letters)}
+PICTURES = {draw.__name__: _family(draw) for draw in (head, portrait, terrain)}  # None of these is flat.

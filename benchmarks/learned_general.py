@@ -1,6 +1,6 @@
 """The general model against TV's defaults: on simulated scanners, and on the measured mouse, which needs RINGWAVE_DATA.
 
-The phantoms are of families that the model was not trained on.
+The phantoms are of families that the model was not trained on, and real pictures. Seed 0 is for development.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 import ringwave as rw
-from held_out import FAMILIES
+from held_out import FAMILIES, PICTURES, Family
 from learned_common import errors
 from ringwave import learned
 from ringwave._geometry import phantoms
@@ -38,11 +38,11 @@ def drawn_operator(rng: np.random.Generator) -> rw.RingOperator:
     return rw.RingOperator(scanner, rw.Grid(shape=(side, side), pixel_size=2 / (side - 1)))
 
 
-def print_simulated(model: learned.LearnedPrimalDual, cases: int, seed: int) -> None:
+def print_simulated(model: learned.LearnedPrimalDual, families: dict[str, Family], cases: int, seed: int) -> None:
     rng, ours, theirs = np.random.default_rng(seed), [], []
     for case in range(cases):
-        op, noise, name = drawn_operator(rng), rng.uniform(0.05, 0.3), list(FAMILIES)[case % len(FAMILIES)]
-        truth = FAMILIES[name](op.grid, 0.9, rng, edge=rng.uniform(1.5, 4))
+        op, noise, name = drawn_operator(rng), rng.uniform(0.05, 0.3), list(families)[case % len(families)]
+        truth = families[name](op.grid, 0.9, rng, edge=rng.uniform(1.5, 4))
         signals = phantoms.with_noise(op(truth), noise, rng)
         ours.append(errors(model.with_operator(op)(signals), truth))
         theirs.append(errors(rw.tv(op, signals, progress=False).image, truth))
@@ -79,7 +79,8 @@ def main() -> None:
     print(cpu_name())
     print_measured()
     if args.cases:
-        print_simulated(learned.load(), args.cases, args.seed)
+        print_simulated(learned.load(), FAMILIES, args.cases, args.seed)
+        print_simulated(learned.load(), PICTURES, math.ceil(args.cases / 2), args.seed)
 
 
 if __name__ == "__main__":
