@@ -1,6 +1,6 @@
 """Train the thorough preset on one of the paper's arcs at full size, with 30% noise. The same command resumes.
 
-The model for 180° starts from that for 120°, which is trained first if it is missing.
+The model for either arc goes on from a first run at 120°, which is trained if it is missing.
 
 With --score it then reconstructs the paper's phantom from the paper's own signals, which needs RINGWAVE_DATA, and
 compares with TV at its best weight on families of phantoms that training has not seen.
@@ -21,20 +21,29 @@ from ringwave._geometry import phantoms
 from solver_cases import paper_case, percent_errors
 from timing import cpu_name
 
-STEPS = {"mixed": {120: 6000, 180: 4400}, "ellipses": {120: 4600, 180: 500}}
+FIRST_STEPS = {"mixed": 6000, "ellipses": 4600}
+# With the first run's, they take about two hours on mixed phantoms, and one on ellipses.
+FURTHER_STEPS = {"mixed": {120: 5200, 180: 4400}, "ellipses": {120: 0, 180: 500}}
 
 
 def trained(degrees: int, family: str, folder: Path) -> learned.LearnedPrimalDual:
     thorough = learned.Settings.preset("thorough")
     architecture = dataclasses.replace(thorough.architecture, coarsening=2)
-    settings, start = thorough.replace(architecture=architecture, family=family, steps=STEPS[family][degrees]), None
-    if degrees != 120:
-        settings, start = settings.replace(learning_rate=1e-3, seed=1), trained(120, family, folder)
+    first = thorough.replace(architecture=architecture, family=family, steps=FIRST_STEPS[family])
+    model = run(120, first, folder / f"first-{family}.pt")
+    if steps := FURTHER_STEPS[family][degrees]:
+        further = first.replace(steps=steps, learning_rate=first.learning_rate / 2, seed=1)
+        model = run(degrees, further, folder / f"paper{degrees}-{family}.pt", model)
+    return model
 
-    print(f"{degrees}°, {family}, {cpu_name()}")
+
+def run(
+    degrees: int, settings: learned.Settings, path: Path, start: learned.LearnedPrimalDual | None = None
+) -> learned.LearnedPrimalDual:
+    print(f"{degrees}°, {settings.family}, {cpu_name()}")
     op = arc_operator(degrees, 257)
     op = rw.RingOperator(op.scanner, op.grid.replace(support_radius=0.98), tolerance=1e-2)
-    training = timed_training(op, folder / f"paper{degrees}-{family}.pt", settings, start)
+    training = timed_training(op, path, settings, start)
     print("validation: {lpd:.2%}, TV {tv:.2%}".format(**training.errors))
     return training.model
 

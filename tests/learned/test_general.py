@@ -9,7 +9,8 @@ from scipy import ndimage
 import ringwave as rw
 from ringwave import learned
 from ringwave._geometry import phantoms
-from ringwave.learned import _faults
+from ringwave.learned import _faults, _phantoms
+from ringwave.learned._canvas import Canvas
 from ringwave.learned._data import Examples
 
 
@@ -61,6 +62,23 @@ def test_a_general_runs_pairs_are_seeded_and_some_have_faults(op):
     faulty = [misfit for misfit in misfits if misfit > 1.1e-3]
     assert 3 <= len(faulty) <= 12
     assert all(0.04 < misfit < 0.9 for misfit in faulty)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_plain_phantom_is_a_few_flat_shapes(seed):
+    image = _phantoms.plain(rw.Grid(shape=(256, 256), pixel_size=1 / 128), 1, np.random.default_rng(seed))
+    commonest = np.sort(np.unique(image[image > 0].round(5), return_counts=True)[1])[-7:]
+    assert commonest.sum() > 0.7 * np.count_nonzero(image) > 0
+    assert 0 <= image.min() < image.max() <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_faint_lines_brighten_a_little_of_the_tissue_and_nothing_outside_it(seed):
+    canvas = Canvas(rw.Grid(shape=(192, 192), pixel_size=1 / 96), 1, 1 / 96)
+    canvas.image[:, 60:] = 0.5
+    _phantoms._faint_lines(canvas, np.random.default_rng(seed))
+    assert not canvas.image[:, :60].any()
+    assert canvas.image[:, 60:].min() == np.median(canvas.image[:, 60:]) == 0.5 < canvas.image.max()
 
 
 @pytest.mark.parametrize("model", ["wave2d", "thin-slice"])

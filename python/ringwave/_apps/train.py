@@ -37,7 +37,6 @@ _RECIPE = {
     "steps": (int, "of the optimizer"),
     "batch_size": (int, "images a step, in each process"),
     "learning_rate": (float, "the peak of its cosine"),
-    "faults": (float, "the share of steps with a measured scan's faults"),
     "phantoms": (int, "how many random phantoms take turns"),
     "validation_phantoms": (int, "how many are kept out of training"),
     "validate_every": (int, "steps from one validation and checkpoint to the next"),

@@ -16,7 +16,7 @@ from ringwave._geometry.extent import support_mask, support_radius
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
 from ringwave.learned import _faults
-from ringwave.learned._phantoms import mixed
+from ringwave.learned._phantoms import mixed, plain
 from ringwave.learned._physics import inner_grid
 from ringwave.learned._ranges import Ranges, drawn_operator
 from ringwave.learned._settings import Settings
@@ -25,6 +25,8 @@ Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 
 _TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR, _KIND = range(8)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
+_MEASURED_THIN = 0.9  # Nearly all real scanners see a thin slice.
+_PLAIN = 0.3  # of the clean phantoms for any scanner. With fewer, a model takes noise on flat shapes for texture.
 _ATTEMPTS = 1000  # to draw a phantom that is not empty
 
 
@@ -74,7 +76,7 @@ class Examples:
         ranges, rng = self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number)
         if not self._is_measured(number):
             return drawn_operator(self._operator, ranges, rng)
-        operator = drawn_operator(self._operator, dataclasses.replace(ranges, band=None), rng)
+        operator = drawn_operator(self._operator, dataclasses.replace(ranges, band=None), rng, _MEASURED_THIN)
         return _faults.evened_probe(operator.scanner, operator.grid, rng) @ operator
 
     def _is_measured(self, number: int) -> bool:
@@ -127,6 +129,8 @@ class Examples:
         for _ in range(_ATTEMPTS):
             if self._settings.family == "ellipses":
                 image = phantoms.random_ellipses(inner, radius, rng)
+            elif self._settings.ranges.pixels and not lifelike and rng.random() < _PLAIN:
+                image = plain(inner, radius, rng)
             else:  # A model with a coarser grid inside is for images that this grid holds.
                 image = mixed(inner, radius, rng, sharpest=0.5 if inner == grid else 2, lifelike=lifelike)
             if inner != grid:

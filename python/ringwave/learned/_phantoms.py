@@ -21,7 +21,7 @@ def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelik
 
     Args:
         sharpest: The least width of an edge, in pixels.
-        lifelike: With sharp edges, and with vessels and texture more often than not, as tissue has them.
+        lifelike: With sharp edges, and with faint lines and texture more often than not, as tissue has them.
     """
     pixel = grid.pixel_size / radius
     softest = 0.04 if lifelike else 0.15  # of the radius. The second is that of the sums of ellipses.
@@ -32,9 +32,17 @@ def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelik
     else:
         scenes[rng.integers(len(scenes))](canvas, rng)
     chances = {_vessels: 0.2, _points: 0.15, _background: 0.08, _texture: 0.25, _fading: 0.25}
-    for detail, chance in (chances | ({_vessels: 0.6, _texture: 0.7} if lifelike else {})).items():
+    for detail, chance in (chances | ({_vessels: 0.4, _texture: 0.6, _faint_lines: 0.8} if lifelike else {})).items():
         if rng.random() < chance:
             detail(canvas, rng)
+    return canvas.image
+
+
+def plain(grid: Grid, radius: float, rng: Random) -> NDArray[np.float32]:
+    """A test object, as a lab casts it: a few large, flat shapes with sharp edges."""
+    canvas = Canvas(grid, radius, log_uniform(rng, 1, 6) * grid.pixel_size / radius)
+    for long in sorted(rng.uniform(0.1, 0.75, rng.integers(2, 8)), reverse=True):
+        canvas.paint(_any_shape(canvas, rng, _somewhere(rng, 0.85 - long), long), rng.uniform(0.1, 1))
     return canvas.image
 
 
@@ -94,6 +102,17 @@ def _vessels(canvas: Canvas, rng: Random) -> None:
                 turn = rng.choice([-1, 1]) * rng.uniform(0.4, 1.2)
                 tips.append((end, heading + turn, max(0.7 * half_width, thinnest), value * rng.uniform(0.7, 1)))
     canvas.image += trees
+
+
+def _faint_lines(canvas: Canvas, rng: Random) -> None:
+    """Small vessels and the walls of organs, which are only a little brighter than the tissue round them."""
+    scene, canvas.image = canvas.image, np.zeros_like(canvas.image)
+    _vessels(canvas, rng)
+    for _ in range(rng.integers(2, 12)):
+        long = log_uniform(rng, 0.1, 0.7)
+        wall = _any_shape(canvas, rng, _somewhere(rng, 0.8), long).outline(rng.uniform(1, 3) * canvas.pixel)
+        canvas.add(wall, rng.uniform(0.2, 1))
+    canvas.image = scene * (1 + np.float32(log_uniform(rng, 0.2, 1.5)) * canvas.image)
 
 
 def _points(canvas: Canvas, rng: Random) -> None:

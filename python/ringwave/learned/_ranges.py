@@ -12,6 +12,8 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.measurement import Measurement, moved_to
 from ringwave._operators.ring import RingOperator
 
+_THIN_SHARE = 0.45  # Simulations use the two models about equally, and the noise is harder to remove in the other.
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Ranges:
@@ -21,7 +23,7 @@ class Ranges:
         arc: The angle that the detectors cover, in radians.
         views: The number of detectors.
         noise: In place of `Settings.noise`.
-        band: The centre frequency of a probe, of which half the steps have one. Its width and phase are drawn too.
+        band: The centre frequency of a probe, which a third of the steps have. Its width and phase are drawn too.
         pixels: The side of the grid. With it, the whole geometry is drawn: the model, the side of the arc that is
             open, how much of the ring the grid covers, and the sampling rate.
             `band` is then a share of the highest frequency that the pixels hold.
@@ -47,15 +49,16 @@ class Ranges:
             raise ValueError(f"arc is in radians, and at most a full turn: got {self.arc[1]:g}")
 
 
-def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator) -> Any:
-    """One within the ranges, and otherwise like `operator`."""
+def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin_share: float = _THIN_SHARE) -> Any:
+    """One within the ranges, and otherwise like `operator`. Of whole geometries, `thin_share` are thin slices."""
     scanner, grid = operator.scanner, operator.grid
     if scanner.radii is not None and (ranges.pixels or ranges.arc or ranges.views):
         raise ValueError(
             "the ranges draw arcs of a circle, but these detectors are on none: draw only noise and probes"
         )
     if ranges.pixels:
-        scanner, grid = _drawn_geometry(scanner, grid, round(log_uniform(rng, *ranges.pixels)), rng)
+        side = round(log_uniform(rng, *ranges.pixels))
+        scanner, grid = _drawn_geometry(scanner, grid, side, rng.random() < thin_share, rng)
     if ranges.arc or ranges.views:
         middle, arc = extent.arc_of(scanner)
         middle = rng.uniform(0, 2 * math.pi) if ranges.pixels else middle
@@ -71,15 +74,15 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator) -> A
         operator = RingOperator(scanner, grid, operator.tolerance)
     elif scanner != operator.scanner:
         operator = moved_to(operator, scanner, grid)
-    if ranges.band and rng.random() < 0.5:
+    if ranges.band and rng.random() < 1 / 3:
         unit = scanner.speed_of_sound / (2 * grid.pixel_size) if ranges.pixels else 1
         operator = _drawn_probe(scanner, unit * log_uniform(rng, *ranges.band), rng) @ operator
     return operator
 
 
-def _drawn_geometry(like: Scanner, grid: Grid, side: int, rng: np.random.Generator) -> tuple[Scanner, Grid]:
+def _drawn_geometry(like: Scanner, grid: Grid, side: int, thin: bool, rng: np.random.Generator) -> tuple[Scanner, Grid]:
     """A simulation's grid may fill its ring. A scanner's subject lies in the middle, and is sampled finely."""
-    thin, half = rng.random() < 0.6, side * grid.pixel_size / 2
+    half = side * grid.pixel_size / 2
     radius = half / (rng.uniform(0.28, 0.7) if thin else min(rng.uniform(0.4, 1.3), 1))
     support = rng.choice([half, math.inf])
     grid = Grid(shape=(side, side), pixel_size=grid.pixel_size, support_radius=min(support, 0.98 * radius))

@@ -31,7 +31,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
     "thorough": _THOROUGH,
     "general": _THOROUGH
-    | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "faults": 0.5, "steps": 7000},
+    | {"architecture": ARCHITECTURES["general"], "ranges": _ANY_SCANNER, "faults": 0.4, "steps": 9500},
     "paper": {
         "architecture": ARCHITECTURES["paper"],
         "steps": 100_000,
@@ -61,7 +61,8 @@ class Settings:
             "logarithmic" for the mean of its logarithm, in which easy cases count as much as hard ones.
         noise: The noise's L2 norm over that of the signals.
         noise_colour: Its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
-        faults: The share of the steps whose signals have a measured scan's faults in place of the noise.
+        faults: The share of the steps whose signals have a measured scan's faults in place of the noise. Their
+            phantoms are more like tissue.
         ranges: What is drawn at random for every step.
         family: Of the phantoms: "mixed", or "ellipses" for sums of those alone. None is "mixed", but lets a run go on
             with the family that it began with.
