@@ -54,6 +54,7 @@ def print_simulated(model: learned.LearnedPrimalDual, families: dict[str, Family
     ratios = np.divide(ours, theirs)
     print(f"the mean error is {1 - np.mean(ours) / np.mean(theirs):.0%} below TV's (target: 15%)")
     print(f"the ratio to TV's is {ratios.mean():.2f} on average, and {ratios.max():.2f} at worst (target: 1.10)")
+    print(f"cases above that target: {np.sum(ratios > 1.1)} of {cases}")
 
 
 def detail(image: NDArray) -> NDArray:

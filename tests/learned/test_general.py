@@ -45,7 +45,6 @@ def test_the_general_model_beats_tv_on_a_shape_that_it_has_not_seen(over_tvs_err
     assert max(over_tvs_errors) < 1
 
 
-@pytest.mark.xfail(strict=True, reason="on these stars the shipped weights are 10% below TV")
 def test_the_general_model_is_15_percent_below_tv_there(over_tvs_errors):
     assert np.mean(over_tvs_errors) < 0.85
 
