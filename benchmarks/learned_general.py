@@ -80,8 +80,9 @@ def main() -> None:
     print(cpu_name())
     print_measured()
     if args.cases:
-        print_simulated(learned.load(), FAMILIES, args.cases, args.seed)
-        print_simulated(learned.load(), PICTURES, math.ceil(args.cases / 2), args.seed)
+        model = learned.load()
+        print_simulated(model, FAMILIES, args.cases, args.seed)
+        print_simulated(model, PICTURES, math.ceil(args.cases / 2), args.seed)
 
 
 if __name__ == "__main__":

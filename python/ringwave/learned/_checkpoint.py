@@ -27,7 +27,7 @@ FilePath = str | os.PathLike[str]
 
 _KIND = "ringwave learned primal-dual"
 _FORMAT = 2
-_GENERAL = Path(__file__).with_name("general.pt")  # docs/training.md has the commands that make it.
+_GENERAL = Path(__file__).with_name("general.pt")  # from `ringwave train --preset general`
 # What format 2 added, as it was for every run of format 1.
 _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
     "architecture": {"data_steps": 0, "coarsening": 1},

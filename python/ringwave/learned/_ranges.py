@@ -12,7 +12,8 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.measurement import Measurement, moved_to
 from ringwave._operators.ring import RingOperator
 
-_THIN_SHARE = 0.45  # Simulations use the two models about equally, and the noise is harder to remove in the other.
+_THIN_SHARE = 0.45  # Simulations use the two models about equally, and the noise is harder to remove in wave2d.
+_PROBE_SHARE = 1 / 3  # The other steps have no probe, as most simulations have none.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -74,7 +75,7 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin
         operator = RingOperator(scanner, grid, operator.tolerance)
     elif scanner != operator.scanner:
         operator = moved_to(operator, scanner, grid)
-    if ranges.band and rng.random() < 1 / 3:
+    if ranges.band and rng.random() < _PROBE_SHARE:
         unit = scanner.speed_of_sound / (2 * grid.pixel_size) if ranges.pixels else 1
         operator = _drawn_probe(scanner, unit * log_uniform(rng, *ranges.band), rng) @ operator
     return operator

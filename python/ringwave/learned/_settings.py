@@ -126,7 +126,7 @@ class Settings:
     def preset(cls, name: str) -> Self:
         """A recipe by its name.
 
-        "small" takes minutes on a CPU, and "thorough" hours. "general" is for a model that serves any scanner.
+        "small" takes minutes on a CPU, and "thorough" hours. "general" made the model that comes with ringwave.
         "paper" takes a day on a GPU.
         """
         if name not in _PRESETS:
