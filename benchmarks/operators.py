@@ -104,7 +104,7 @@ def main() -> None:
             rows = on_gpu(make(), device) if device.type == "cuda" else on_cpu(make)
             rounds[case].append(rows | of_peers(case, arguments.torch_tat, device))
 
-    engine = torch.cuda.get_device_name(device) if device.type == "cuda" else _core.instruction_sets()[0]
+    engine = torch.cuda.get_device_name(device) if device.type == "cuda" else _core.trusted_instruction_set()
     print(f"{cpu_name()}, {engine}, Y = {1e3 * y:.2f} ms")
     for case, results in rounds.items():
         print(f"{case:30}" + "".join(f"{operation:>22}" for operation in OPERATIONS))

@@ -15,8 +15,8 @@ target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 
 set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
 add_library(ringwave_cpu OBJECT
-  cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/operator.cpp cpu/ray_engine.cpp cpu/tables.cpp
-  cpu/team.cpp ${plain_loops})
+  cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/instruction_sets.cpp cpu/operator.cpp
+  cpu/ray_engine.cpp cpu/self_check.cpp cpu/tables.cpp cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 # Clang leaves a few of them scalar, which is slower and no error.
 set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS
@@ -43,7 +43,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   target_compile_definitions(ringwave_cpu PRIVATE RINGWAVE_X86)
   set(avx2 -mavx2 -mfma)
   if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    list(APPEND avx2 -Wa,-muse-unaligned-vector-move) # GCC aligns the stack to only 16 bytes on Windows
+    set(unaligned -Wa,-muse-unaligned-vector-move) # GCC aligns the stack to only 16 bytes on Windows
+    list(APPEND avx2 ${unaligned})
+    set_property(SOURCE ${plain_loops} APPEND PROPERTY COMPILE_OPTIONS ${unaligned})
   endif()
   ringwave_add_instruction_set(avx2 32 ${avx2})
   ringwave_add_instruction_set(avx512 64 ${avx2} -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512)

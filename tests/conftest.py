@@ -7,8 +7,15 @@ import pytest
 import torch
 from hypothesis import settings
 
+from ringwave import _core
+
 settings.register_profile("ringwave", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("ringwave")
+
+
+def pytest_terminal_summary(terminalreporter):
+    sets = ", ".join(_core.instruction_sets())
+    terminalreporter.write_line(f"instruction sets tested: {sets}; in use: {_core.trusted_instruction_set()}")
 
 
 @pytest.fixture(scope="session")

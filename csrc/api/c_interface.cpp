@@ -115,6 +115,18 @@ ringwave_status run(Method<T> method, const ringwave_operator* op, ringwave::Vie
 
 const char* ringwave_version() { return ringwave::version(); }
 
+const char* ringwave_instruction_set(int32_t precision) {
+  const char* name = nullptr;
+  status_of([&] { name = ringwave::instruction_set(static_cast<ringwave::Precision>(precision)); });
+  return name;
+}
+
+const char* ringwave_build_warning() {
+  const char* text = last_error;
+  status_of([&] { text = ringwave::build_warning(); });
+  return text;
+}
+
 const char* ringwave_last_error() { return last_error; }
 
 ringwave_status ringwave_operator_create(const ringwave_scanner* scanner, const double* angles, int32_t detectors,

@@ -32,7 +32,7 @@ struct Reconstructor::State {
             given.tolerance.value_or(given.method == Method::inverse ? kInverseTolerance : kSolverTolerance))),
         settings(api::completed(given, scanner, geometry)),
         live(live_channels(scanner, settings.dead_channels)),
-        cleanup(api::cleanup_steps(settings, scanner), *cpu::instruction_sets().front()),
+        cleanup(api::cleanup_steps(settings, scanner), cpu::trusted_set<float>()),
         workspace(api::checked_threads(threads)),
         cleaned(live.size() * scanner.samples) {
     for (std::size_t i = 0; i < live.size(); ++i) scanner.angles[i] = scanner.angles[live[i]];
@@ -44,7 +44,7 @@ struct Reconstructor::State {
       return;
     }
     const api::Fit fit = api::fit_of(settings, scanner, geometry);
-    workspace.touch(evening.emplace(fit.of_signals, *cpu::instruction_sets().front()).scratch_bytes(threads));
+    workspace.touch(evening.emplace(fit.of_signals, cpu::trusted_set<float>()).scratch_bytes(threads));
     solver.emplace(op.emplace(plan::Geometry(fit.scanner, grid, geometry.tolerance)), fit.of_model, settings,
                    workspace);
   }

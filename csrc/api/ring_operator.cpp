@@ -1,5 +1,6 @@
 // RingOperator and Workspace, over the CPU engine.
 #include <atomic>
+#include <cstdio>
 
 #include "api/arguments.hpp"
 #include "cpu/operator.hpp"
@@ -38,6 +39,17 @@ struct RingOperator::State {
 };
 
 const char* version() noexcept { return RINGWAVE_VERSION; }
+
+const char* instruction_set(Precision precision) {
+  return api::with_type_of(precision, [](auto value) { return cpu::trusted_set<decltype(value)>().name; });
+}
+
+const char* build_warning() {
+  thread_local char text[512];  // A std::string's destructor would keep the library from being unloaded.
+  for (const Precision precision : {Precision::float32, Precision::float64}) instruction_set(precision);
+  std::snprintf(text, sizeof text, "%s", cpu::fallback_warning().c_str());
+  return text;
+}
 
 RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, double tolerance)
     : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, tolerance))) {}

@@ -57,7 +57,7 @@ std::vector<double> smoothed(std::vector<double> image, int rows, int columns) {
 Solver::Solver(const cpu::Operator& op, const cpu::FilterSteps& of_model, const Settings& settings,
                cpu::Workspace& workspace)
     : op_(op),
-      filter_(of_model, op.instruction_set()),
+      filter_(of_model, cpu::trusted_set<float>()),
       workspace_(workspace),
       method_(settings.method),
       weight_(settings.weight),

@@ -8,9 +8,8 @@
 #include <stdexcept>
 #include <string>
 
-#include "bindings/workspaces.hpp"
+#include "bindings/cpu_call.hpp"
 #include "cpu/convolution.hpp"
-#include "cpu/operator.hpp"
 
 namespace ringwave::bindings {
 namespace {
@@ -25,13 +24,13 @@ using Reals = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 template <class T>
 cpu::Filter<T> make_filter(int samples, int first, const Reals& drifts, const Reals& fade, bool bridges,
-                           const Gains& gains, std::tuple<int, int, int> output, const std::string& instruction_set) {
+                           const Gains& gains, std::tuple<int, int, int> output, const SetName& instruction_set) {
   if (gains.size() > 1 << 29) throw std::invalid_argument("the rows are too long to filter");
   const auto [output_first, output_step, output_samples] = output;
   const auto listed = [](const auto& array) { return std::vector(array.data(), array.data() + array.size()); };
   return {
       {samples, first, listed(drifts), listed(fade), bridges, listed(gains), output_first, output_step, output_samples},
-      cpu::instruction_set_named(instruction_set)};
+      set_or_trusted<T>(instruction_set)};
 }
 
 template <class T, class Raw, cpu::Number kNumber>
@@ -45,8 +44,7 @@ void run_filter(const cpu::Filter<T>& filter, const Array<Raw>& values, const st
       throw std::invalid_argument("there is no such row");
   const cpu::Rows<T> rows{values.data(),         kNumber,         chosen ? chosen->data() : nullptr,
                           result.mutable_data(), result.shape(0), T(scale)};
-  const py::gil_scoped_release unlocked;
-  filter.run(rows, Lease(threads).workspace());
+  call_on_cpu(threads, [&](cpu::Workspace& workspace) { filter.run(rows, workspace); });
 }
 
 template <class T>

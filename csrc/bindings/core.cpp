@@ -6,8 +6,8 @@
 
 #include "bindings/arguments.hpp"
 #include "bindings/convolution.hpp"
+#include "bindings/cpu_call.hpp"
 #include "bindings/steps.hpp"
-#include "bindings/workspaces.hpp"
 #include "cpu/operator.hpp"
 
 namespace ringwave::bindings {
@@ -45,8 +45,7 @@ void run(const cpu::Operator& op, const std::string& name, const Array<T>& input
   const std::size_t batch = checked_batch(op.geometry(), operation, input, output);
   const T* from = input.data();
   T* to = output.mutable_data();
-  const py::gil_scoped_release unlocked;
-  op.run(operation, from, to, batch, Lease(threads).workspace());
+  call_on_cpu(threads, [&](cpu::Workspace& workspace) { op.run(operation, from, to, batch, workspace); });
 }
 
 std::map<std::string, double> profile(const cpu::Operator& op, const std::string& name, const Array<float>& input,
@@ -69,7 +68,7 @@ std::vector<std::string> instruction_set_names() {
 }
 
 std::unique_ptr<cpu::Operator> with_instruction_set(const cpu::Operator& op, const std::string& name) {
-  return std::make_unique<cpu::Operator>(op.geometry(), cpu::instruction_set_named(name));
+  return std::make_unique<cpu::Operator>(op.geometry(), &cpu::instruction_set_named(name));
 }
 
 template <class T>
@@ -80,6 +79,7 @@ void define_run(py::class_<cpu::Operator>& type) {
 
 void define(py::module_& module) {
   module.def("instruction_sets", instruction_set_names);
+  module.def("trusted_instruction_set", [] { return cpu::trusted_set<float>().name; });
   define_convolution(module);
   define_steps(module);
   py::class_<cpu::Operator> type(module, "Operator");

@@ -8,7 +8,7 @@
 #include <optional>
 #include <stdexcept>
 
-#include "bindings/workspaces.hpp"
+#include "bindings/cpu_call.hpp"
 #include "cpu/steps.hpp"
 
 namespace ringwave::bindings {
@@ -55,17 +55,10 @@ class Shapes {
   plan::Stack stack{};
 };
 
-template <class Pass>
-void unlocked(int threads, const Pass& pass) {
-  const py::gil_scoped_release released;
-  Lease lease(threads);
-  pass(lease.workspace());
-}
-
 template <class T>
 Array<T> descend(const Array<T>& now, const Array<T>& before, const Optional<T>& step_factors,
                  const Optional<T>& gradient, const Array<double>& inertia, const Array<double>& steps, bool projects,
-                 int threads) {
+                 int threads, const SetName& set_name) {
   if (gradient && !step_factors) throw std::invalid_argument("a gradient needs step factors");
   const Shapes shapes(now);
   Array<T> result = shapes.made<T>();
@@ -73,13 +66,14 @@ Array<T> descend(const Array<T>& now, const Array<T>& before, const Optional<T>&
                                shapes.image(step_factors)};
   const plan::Descent<T> descent{course, shapes.whole(gradient), shapes.numbers(steps), projects,
                                  result.mutable_data()};
-  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::descend(shapes.stack, descent, workspace); });
+  const cpu::InstructionSet& set = set_or_trusted<T>(set_name);
+  call_on_cpu(threads, [&](cpu::Workspace& workspace) { cpu::descend(shapes.stack, descent, workspace, set); });
   return result;
 }
 
 template <class T>
 py::tuple arrive(const Array<T>& now, const Array<T>& before, const Optional<T>& step_factors, const Array<T>& values,
-                 const Optional<T>& subtracted, const Array<double>& inertia, int threads) {
+                 const Optional<T>& subtracted, const Array<double>& inertia, int threads, const SetName& set_name) {
   if (subtracted && step_factors) throw std::invalid_argument("only signals have something subtracted");
   const Shapes shapes(now);
   Array<T> next = subtracted ? shapes.made<T>() : values;
@@ -88,13 +82,14 @@ py::tuple arrive(const Array<T>& now, const Array<T>& before, const Optional<T>&
                                shapes.image(step_factors)};
   const plan::Arrival<T> arrival{course, shapes.whole<T>(values), shapes.whole(subtracted),
                                  subtracted ? next.mutable_data() : nullptr, sums.mutable_data()};
-  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::arrive(shapes.stack, arrival, workspace); });
+  const cpu::InstructionSet& set = set_or_trusted<T>(set_name);
+  call_on_cpu(threads, [&](cpu::Workspace& workspace) { cpu::arrive(shapes.stack, arrival, workspace, set); });
   return py::make_tuple(next, sums);
 }
 
 template <class T>
 Array<T> denoise(const Array<T>& values, const Array<T>& step_factors, Array<T>& dual, const Array<double>& weights,
-                 int iterations, double softness, int threads) {
+                 int iterations, double softness, int threads, const SetName& set_name) {
   if (iterations < 0) throw std::invalid_argument("iterations must not be negative");
   const Shapes shapes(values);
   Shapes::checked<T>(dual, {shapes.stack.items, 2, shapes.stack.rows, shapes.stack.columns});
@@ -106,7 +101,8 @@ Array<T> denoise(const Array<T>& values, const Array<T>& step_factors, Array<T>&
                                    result.mutable_data(),
                                    iterations,
                                    softness};
-  unlocked(threads, [&](cpu::Workspace& workspace) { cpu::denoise(shapes.stack, problem, workspace); });
+  const cpu::InstructionSet& set = set_or_trusted<T>(set_name);
+  call_on_cpu(threads, [&](cpu::Workspace& workspace) { cpu::denoise(shapes.stack, problem, workspace, set); });
   return result;
 }
 
@@ -114,11 +110,11 @@ template <class T>
 void define_for(py::module_& module) {
   using py::arg;
   module.def("descend", descend<T>, arg("now").noconvert(), arg("before"), arg("step_factors"), arg("gradient"),
-             arg("inertia"), arg("steps"), arg("projects"), arg("threads"));
+             arg("inertia"), arg("steps"), arg("projects"), arg("threads"), arg("instruction_set") = py::none());
   module.def("arrive", arrive<T>, arg("now").noconvert(), arg("before"), arg("step_factors"), arg("values"),
-             arg("subtracted"), arg("inertia"), arg("threads"));
+             arg("subtracted"), arg("inertia"), arg("threads"), arg("instruction_set") = py::none());
   module.def("denoise", denoise<T>, arg("values").noconvert(), arg("step_factors"), arg("dual").noconvert(),
-             arg("weights"), arg("iterations"), arg("softness"), arg("threads"));
+             arg("weights"), arg("iterations"), arg("softness"), arg("threads"), arg("instruction_set") = py::none());
 }
 
 }  // namespace

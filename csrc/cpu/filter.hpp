@@ -44,12 +44,12 @@ template <class T>
 void remove_baseline(const FilterTables<T>& tables, Vector<T>* kept, int count) {
   const Vector<T> level = kept[count - 1];  // A baseline can be far larger than the sound, and would spoil the sums.
   for (int t = 0; t < count; ++t) kept[t] -= level;
-  const Vector<T> mean = weighted_sum<T>(kept, count, [](int /*t*/) { return T(1); }) / T(count);
+  Vector<T> mean = weighted_sum<T>(kept, count, [](int /*t*/) { return T(1); }) / T(count);
   for (std::size_t start = 0; start < tables.drifts.size(); start += count) {
     const T* drift = tables.drifts.data() + start;
-    const Vector<T> size = weighted_sum<T>(kept, count, [&](int t) { return drift[t]; }),
-                    constant = start == 0 ? mean : Vector<T>{};
-    for (int t = 0; t < count; ++t) kept[t] -= constant + size * drift[t];
+    const Vector<T> size = weighted_sum<T>(kept, count, [&](int t) { return drift[t]; });
+    for (int t = 0; t < count; ++t) kept[t] -= mean + size * drift[t];
+    mean = Vector<T>{};
   }
   for (std::size_t t = 0; t < tables.fade.size(); ++t) {
     kept[t] *= tables.fade[t];

@@ -4,28 +4,23 @@
 #include <array>
 #include <atomic>
 #include <cstddef>
-#include <string>
 #include <tuple>
-#include <vector>
 
 #include "cpu/engine.hpp"
+#include "cpu/instruction_sets.hpp"
 #include "plan/operation.hpp"
 
 namespace ringwave::cpu {
 
-// Those that this processor runs, the fastest first.
-std::vector<const InstructionSet*> instruction_sets();
-const InstructionSet& instruction_set_named(const std::string& name);
-
 class Operator {
  public:
-  explicit Operator(plan::Geometry geometry, const InstructionSet& set = *instruction_sets().front());
+  // Only tests name a set. Without one, each precision takes its trusted set.
+  explicit Operator(plan::Geometry geometry, const InstructionSet* set = nullptr);
   ~Operator();
   Operator(const Operator&) = delete;
   Operator& operator=(const Operator&) = delete;
 
   const plan::Geometry& geometry() const { return geometry_; }
-  const InstructionSet& instruction_set() const { return set_; }
 
   template <class T>
   const Engine<T>& engine(plan::Operation operation) const;
@@ -41,7 +36,7 @@ class Operator {
   using Slots = std::array<std::atomic<const Engine<T>*>, 2>;  // by plan::Kind
 
   plan::Geometry geometry_;
-  const InstructionSet& set_;
+  const InstructionSet* set_;
   mutable std::tuple<Slots<float>, Slots<double>> engines_{};
 };
 

@@ -40,6 +40,7 @@ struct Ways {
     y = field(RayTables<T>::kY) + T(part.at) * along_y;
     normal_x = -along_y * field(RayTables<T>::kShare);
     normal_y = along_x * field(RayTables<T>::kShare);
+    for (Vector<T>& strength : strengths) strength = Vector<T>{} + T(part.weight);
     nodes = tables.excess.data() + std::size_t{1} * block * tables.node_rows * tables.node_columns * kLanes<T>;
   }
 
@@ -49,18 +50,19 @@ struct Ways {
     first = support.first > left ? support.first : left;
     count = smaller(support.first + support.count, left + kTile) - first;
     if (count <= 0) return;
-    if (tables.spacing > 0) find_excess(row);
+    // Zeros stand for no map. For AVX-512, g++ 12 turns a scalar condition around the addition below into a mask that
+    // keeps the first lane alone.
+    tables.spacing > 0 ? find_excess(row) : clear(fractions, kTile);
     const Vector<T> dy = T(row) * tables.pixel - y, dy_squared = dy * dy;
     for (int i = 0; i < count; ++i) {
       const Vector<T> dx = T(first + i) * tables.pixel - x;
-      Vector<T> place = square_root(dx * dx + dy_squared) - tables.shift;
-      if (tables.spacing > 0) place += fractions[i];
+      const Vector<T> place = square_root(dx * dx + dy_squared) - tables.shift + fractions[i];
       bins[i] = __builtin_convertvector(place, typename RayTypes<T>::Whole);
       fractions[i] = place - __builtin_convertvector(bins[i], Vector<T>);
     }
     for (int i = 0; tables.is_oblique && i < count; ++i) {
       const Vector<T> facing = normal_x * (T(first + i) * tables.pixel - x) + normal_y * dy;
-      obliquities[i] = facing < 0 ? -facing : facing;
+      strengths[i] = facing < 0 ? -facing : facing;
     }
   }
 
@@ -92,18 +94,18 @@ struct Ways {
 
   int first = 0, count = 0;
   typename RayTypes<T>::Whole bins[kTile];
-  Vector<T> fractions[kTile], obliquities[kTile];
+  Vector<T> fractions[kTile];
+  Vector<T> strengths[kTile];  // the obliquity in the inverse, which has one part, and otherwise the part's weight
 };
 
 // `sums` has four vectors for each bin: the spline's weights of the pixels whose first bin it is.
 template <class T>
-RINGWAVE_INLINE void spread_row(const Ways<T>& ways, const T* pixels, T factor, T* sums) {
+RINGWAVE_INLINE void spread_row(const Ways<T>& ways, const T* pixels, T* sums) {
   using Four = typename RayTypes<T>::Four;
   Vector<T> weights[Ways<T>::kTile][4];
   typename RayTypes<T>::Whole offsets[Ways<T>::kTile];
   for (int i = 0; i < ways.count; ++i) {
-    Vector<T> four[4], value = Vector<T>{} + factor * pixels[i];
-    if (ways.tables.is_oblique) value *= ways.obliquities[i];
+    Vector<T> four[4], value = ways.strengths[i] * pixels[i];
     plan::spline<T>(ways.fractions[i], four);
     for (Vector<T>& weight : four) weight *= value;
     transpose<4>(four);
@@ -122,7 +124,7 @@ RINGWAVE_INLINE void spread_row(const Ways<T>& ways, const T* pixels, T factor, 
 
 // `bins` has a row for each lane.
 template <class T>
-RINGWAVE_INLINE void gather_row(const Ways<T>& ways, const T* bins, T factor, Vector<T>* sums) {
+RINGWAVE_INLINE void gather_row(const Ways<T>& ways, const T* bins, Vector<T>* sums) {
   using Four = typename RayTypes<T>::Four;
   Vector<T> values[Ways<T>::kTile][4];
   const std::ptrdiff_t stride = ways.tables.bins;
@@ -139,7 +141,7 @@ RINGWAVE_INLINE void gather_row(const Ways<T>& ways, const T* bins, T factor, Ve
     transpose<4>(four);
     plan::spline<T>(ways.fractions[i], weights);
     const Vector<T> value = four[0] * weights[0] + four[1] * weights[1] + four[2] * weights[2] + four[3] * weights[3];
-    sums[i] += ways.tables.is_oblique ? value * ways.obliquities[i] : value * factor;
+    sums[i] += value * ways.strengths[i];
   }
 }
 
@@ -153,8 +155,7 @@ void image_to_signals(const RayTables<T>& tables, int block, const T* image, T* 
     for (int tile = 0; tile < tables.tiles; ++tile)
       for (int row = tile / tables.tile_columns * kTile, end = smaller(row + kTile, tables.rows); row < end; ++row) {
         ways.find(row, tile % tables.tile_columns * kTile);
-        spread_row(ways, image + std::ptrdiff_t{row} * tables.columns + ways.first, T(tables.parts[part].weight),
-                   reinterpret_cast<T*>(sums));
+        spread_row(ways, image + std::ptrdiff_t{row} * tables.columns + ways.first, reinterpret_cast<T*>(sums));
       }
   }
   for (int bin = 0; bin + 4 <= tables.bins; ++bin, sums += 4) {
@@ -198,7 +199,7 @@ void bins_to_image(const RayTables<T>& tables, int tile, const T* bins, T* image
       for (int i = 0; i < height; ++i) {
         ways.find(top + i, left);
         if (ways.count > 0)
-          gather_row(ways, bins + std::ptrdiff_t{block} * kLanes<T> * tables.bins, T(tables.parts[part].weight),
+          gather_row(ways, bins + std::ptrdiff_t{block} * kLanes<T> * tables.bins,
                      sums + i * kTile + ways.first - left);
       }
     }

@@ -1,4 +1,7 @@
 // Vectors with one independent transform in each lane. Compiled once for each instruction set: see stages.cpp.
+//
+// Never put a scalar condition around one vector operation, as in `if (flag) a += b`. For AVX-512, g++ 12 can make a
+// mask of the flag, which then holds for the first lane alone. Use a neutral operand, or branch around the whole loop.
 #pragma once
 
 #include <cstddef>

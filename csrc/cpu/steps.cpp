@@ -13,10 +13,10 @@ constexpr int kPartsInTask = 8;  // Smaller tasks cost more to hand out than to 
 
 // Calls row(item, part, row) for every row, in order within each of an item's kSumParts parts.
 template <class Row>
-void each_row(plan::Stack stack, Team& team, const Row& row) {
+void each_row(plan::Stack stack, Team& team, const InstructionSet& set, const Row& row) {
   constexpr int kTasks = plan::kSumParts / kPartsInTask;
   team.run(static_cast<int>(stack.items * kTasks), [&](int task, int /*member*/) {
-    with_widest_vectors([&]() RINGWAVE_INLINED {
+    with_vectors_of(set, [&]() RINGWAVE_INLINED {
       for (int part = task % kTasks * kPartsInTask, end = part + kPartsInTask; part < end; ++part)
         for (Index i = Index{stack.rows} * part / plan::kSumParts; i < Index{stack.rows} * (part + 1) / plan::kSumParts;
              ++i)
@@ -28,8 +28,8 @@ void each_row(plan::Stack stack, Team& team, const Row& row) {
 }  // namespace
 
 template <class T>
-void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace) {
-  each_row(stack, workspace.team(), [&](Index item, int /*part*/, Index row) RINGWAVE_INLINED {
+void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace, const InstructionSet& set) {
+  each_row(stack, workspace.team(), set, [&](Index item, int /*part*/, Index row) RINGWAVE_INLINED {
     const Index columns = stack.columns, at = item * stack.item_size() + row * columns;
     const T *now = descent.course.now + at, *before = descent.course.before + at,
             inertia = T(descent.course.inertia[item]);
@@ -54,9 +54,9 @@ void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& work
 }
 
 template <class T>
-void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace) {
+void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace, const InstructionSet& set) {
   std::fill_n(arrival.sums, stack.items * plan::kSumParts * plan::kSums, 0.0);
-  each_row(stack, workspace.team(), [&](Index item, int part, Index row) RINGWAVE_INLINED {
+  each_row(stack, workspace.team(), set, [&](Index item, int part, Index row) RINGWAVE_INLINED {
     const Index columns = stack.columns, at = item * stack.item_size() + row * columns;
     const T *now = arrival.course.now + at, *before = arrival.course.before + at, *next = arrival.values + at;
     const T inertia = T(arrival.course.inertia[item]);
@@ -107,9 +107,9 @@ void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& works
   });
 }
 
-template void descend(plan::Stack, const plan::Descent<float>&, Workspace&);
-template void descend(plan::Stack, const plan::Descent<double>&, Workspace&);
-template void arrive(plan::Stack, const plan::Arrival<float>&, Workspace&);
-template void arrive(plan::Stack, const plan::Arrival<double>&, Workspace&);
+template void descend(plan::Stack, const plan::Descent<float>&, Workspace&, const InstructionSet&);
+template void descend(plan::Stack, const plan::Descent<double>&, Workspace&, const InstructionSet&);
+template void arrive(plan::Stack, const plan::Arrival<float>&, Workspace&, const InstructionSet&);
+template void arrive(plan::Stack, const plan::Arrival<double>&, Workspace&, const InstructionSet&);
 
 }  // namespace ringwave::cpu

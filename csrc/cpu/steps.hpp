@@ -3,19 +3,23 @@
 
 #include <cstddef>
 
+#include "cpu/instruction_sets.hpp"
 #include "cpu/workspace.hpp"
 #include "plan/steps.hpp"
 
 namespace ringwave::cpu {
 
 template <class T>
-void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace);
+void descend(plan::Stack stack, const plan::Descent<T>& descent, Workspace& workspace,
+             const InstructionSet& set = trusted_set<T>());
 
 template <class T>
-void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace);
+void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& workspace,
+            const InstructionSet& set = trusted_set<T>());
 
 template <class T>
-void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace);
+void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace,
+             const InstructionSet& set = trusted_set<T>());
 
 // What `denoise` asks of a workspace.
 std::size_t denoising_values(plan::Stack stack, int iterations, int threads);

@@ -151,7 +151,7 @@ std::size_t denoising_values(plan::Stack stack, int iterations, int threads) {
 }
 
 template <class T>
-void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace) {
+void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace, const InstructionSet& set) {
   if (stack.items == 0 || stack.item_size() == 0) return;
   Team& team = workspace.team();
   const Split split(stack, problem.iterations, team.size());
@@ -161,11 +161,11 @@ void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& wo
   // All bands read the dual before any writes it.
   team.run(bands, [&](int index, int /*member*/) { Band<T>(stack, problem, split, index, scratch).load(); });
   team.run(bands, [&](int index, int /*member*/) {
-    with_widest_vectors([&]() RINGWAVE_INLINED { Band<T>(stack, problem, split, index, scratch).denoise(); });
+    with_vectors_of(set, [&]() RINGWAVE_INLINED { Band<T>(stack, problem, split, index, scratch).denoise(); });
   });
 }
 
-template void denoise(plan::Stack, const plan::Denoising<float>&, Workspace&);
-template void denoise(plan::Stack, const plan::Denoising<double>&, Workspace&);
+template void denoise(plan::Stack, const plan::Denoising<float>&, Workspace&, const InstructionSet&);
+template void denoise(plan::Stack, const plan::Denoising<double>&, Workspace&, const InstructionSet&);
 
 }  // namespace ringwave::cpu

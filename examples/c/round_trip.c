@@ -26,6 +26,9 @@ static ringwave_status round_trip(void) {
 }
 
 int main(void) {
+  const char* warning = ringwave_build_warning();
+  if (warning[0] != 0) fprintf(stderr, "round_trip: %s\n", warning);
+
   for (int row = 0; row < SIDE; ++row)
     for (int column = 0; column < SIDE; ++column)
       blob[row * SIDE + column] = (float)exp(-(pow(row - 50, 2) + pow(column - 80, 2)) / 50);
@@ -41,6 +44,7 @@ int main(void) {
     size += pow(blob[pixel], 2);
   }
   const double error = sqrt(difference / size);
-  printf("ringwave %s: relative error %.1e\n", ringwave_version(), error);
+  printf("ringwave %s on %s: relative error %.1e\n", ringwave_version(), ringwave_instruction_set(RINGWAVE_FLOAT32),
+         error);
   return error < 2e-4 ? 0 : 1;
 }

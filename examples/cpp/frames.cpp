@@ -68,6 +68,8 @@ void run(const std::vector<std::string>& arguments) {
   const int pulses = arguments.size() > 6 ? parsed<int>("PULSES", arguments[6], 1, 1'000'000) : 500;
 
   // Everything that takes time or memory happens before the loop.
+  if (const std::string warning = ringwave::build_warning(); !warning.empty())
+    std::fprintf(stderr, "frames: %s\n", warning.c_str());
   const ringwave::Scanner scanner = make_scanner(speed_of_sound);
   const ringwave::Grid grid = make_grid();
   ringwave::Settings settings;

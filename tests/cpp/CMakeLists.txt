@@ -15,7 +15,7 @@ function(ringwave_add_test source)
 endfunction()
 
 # These reach the engine itself, to choose the instruction set.
-foreach(name accuracy geometries team)
+foreach(name accuracy geometries self_check team)
   ringwave_add_test(test_${name}.cpp ringwave_test_support ringwave_core)
 endforeach()
 

@@ -15,7 +15,7 @@ void check_blob(Model model, double tolerance, double forward_bound) {
   const samples::Values image = samples::blob_image(), signals = samples::blob_signals(model);
   for (const cpu::InstructionSet* set : cpu::instruction_sets()) {
     check::describe(set->name);
-    const cpu::Operator op({samples::scanner(model), samples::grid(), tolerance}, *set);
+    const cpu::Operator op({samples::scanner(model), samples::grid(), tolerance}, set);
     const double forward = relative_error(run<T>(op, Operation::forward, image), signals);
     const double inverse = relative_error(run<T>(op, Operation::inverse, signals), image);
     std::printf("%s: forward %.1e, inverse %.1e\n", set->name, forward, inverse);

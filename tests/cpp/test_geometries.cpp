@@ -58,7 +58,7 @@ void check_plan(const plan::Geometry& g, Operation to_signals, Operation to_imag
   Values portable;
   const auto sets = cpu::instruction_sets();
   for (auto set = sets.rbegin(); set != sets.rend(); ++set) {
-    const cpu::Operator op(g, **set);
+    const cpu::Operator op(g, *set);
     const Values there = run<T>(op, to_signals, image), back = run<T>(op, to_image, signals);
     const double scale = std::max(norm(there) * norm(signals), norm(image) * norm(back));
     CHECK_AT_MOST(std::abs(dot(there, signals) - dot(image, back)), dot_bound * scale);

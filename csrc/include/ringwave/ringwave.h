@@ -61,6 +61,14 @@ typedef struct ringwave_workspace ringwave_workspace;
 /* Of the library that is running, such as "0.1.0". */
 RINGWAVE_API const char* ringwave_version(void);
 
+/* The vector code in use for a precision: "avx512", "avx2" or "portable". NULL on failure. */
+RINGWAVE_API const char* ringwave_instruction_set(int32_t precision);
+
+/* "", unless the compiler got some vector code wrong. The library then uses narrower code, so its results are right but
+ * slower, and this text says so. Call it at start-up, and log what it returns. The text stays until the calling
+ * thread's next such call. */
+RINGWAVE_API const char* ringwave_build_warning(void);
+
 /* The cause of the calling thread's last failure, or "". The library owns the text, which stays until the next one. */
 RINGWAVE_API const char* ringwave_last_error(void);
 

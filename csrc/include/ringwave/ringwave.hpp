@@ -27,6 +27,15 @@ RINGWAVE_API std::vector<double> arc_angles(int detectors, double first_angle, d
 
 enum class Precision { float32, float64 };
 
+// The vector code in use: "avx512", "avx2" or "portable". It is the widest that the processor has, or that the
+// environment variable RINGWAVE_INSTRUCTION_SET allows, among those that agree with the portable code on a small test.
+RINGWAVE_API const char* instruction_set(Precision precision = Precision::float32);
+
+// Empty, unless the compiler got some vector code wrong. The library then uses narrower code, so its results are right
+// but slower, and this text says so. Call it at start-up, and log what it returns. The text stays until the calling
+// thread's next such call.
+RINGWAVE_API const char* build_warning();
+
 // Contiguous values that the caller owns: `{pointer, count}`, or a container such as std::vector or std::span.
 template <class T>
 class View {

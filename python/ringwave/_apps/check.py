@@ -1,8 +1,9 @@
 """Test this installation on every device, and time it.
 
-Each device runs both models in float32 and float64 on the paper's geometry (257 x 257 pixels, 360 detectors, 513
-samples). The forward operator and the inverse are compared with exact signals of Gaussian blobs, and the adjoint and
-the gradients are put to the dot test. The exit status is 1 if a result is wrong.
+Every GPU, and every instruction set of the CPU, runs each family of kernels in float32 and float64. The ring and ray
+operators are compared with exact signals of Gaussian blobs on the paper's geometry (257 x 257 pixels, 360 detectors,
+513 samples), and their adjoints and gradients are put to the dot test. The filters and the solvers' steps are compared
+with plain formulas. The exit status is 1 if a result is wrong.
 """
 
 import argparse
@@ -30,8 +31,8 @@ def run(args: argparse.Namespace) -> int:
 
     import ringwave as rw
     from ringwave import _core
-    from ringwave._apps import timings
-    from ringwave._operators import cuda, devices, self_test
+    from ringwave._apps import self_test, timings
+    from ringwave._operators import cuda, devices
 
     console.say("versions", f"ringwave {rw.__version__}, Torch {torch.__version__}")
     tested = [devices.checked(args.device or "cpu")]
@@ -42,19 +43,24 @@ def run(args: argparse.Namespace) -> int:
         except RuntimeError as error:
             unavailable = str(error)
 
-    wrong = 0
+    right, wrong = [], []
     report: dict[str, Any] = {}
     for device in tested:
         if device.type == "cuda":
             name = torch.cuda.get_device_name(device)
         else:
-            name = f"{_core.instruction_sets()[0]}, threads: {torch.get_num_threads()}"
+            name = f"{_core.trusted_instruction_set()}, threads: {torch.get_num_threads()}"
         console.say(str(device), name)
         report[str(device)] = {"name": name, "checks": [], "times": {}}
-        for topic, findings in self_test.findings(device):
-            console.say(f"  {topic}", ", ".join(map(str, findings)))
-            wrong += sum(finding.is_wrong for finding in findings)
-            report[str(device)]["checks"].append(f"{topic.strip()}: {', '.join(map(str, findings))}")
+        for instruction_set in _core.instruction_sets() if device.type == "cpu" else [None]:
+            label, is_wrong = f"{device} ({instruction_set})" if instruction_set else str(device), False
+            if instruction_set:
+                console.say(" instructions", instruction_set)
+            for topic, findings in self_test.findings(device, instruction_set):
+                console.say(f"  {topic}", ", ".join(map(str, findings)))
+                is_wrong |= any(finding.is_wrong for finding in findings)
+                report[str(device)]["checks"].append(f"{label} {topic.strip()}: {', '.join(map(str, findings))}")
+            (wrong if is_wrong else right).append(label)
         for case, times in timings.measured(device) if args.benchmark else ():
             stages = ", ".join(f"{stage[:30]} {ms:.2f}" for stage, ms in times["stages_ms"].items())
             console.say(f"  {case}", f"{times['ms']:.2f} ms ({stages})")
@@ -66,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         timings.write(args.output, report)
         console.say("wrote", str(args.output))
     if wrong:
-        console.error(f"wrong results: {wrong}")
+        console.error(f"wrong results on {', '.join(wrong)}")
         return 1
-    console.say("result", f"right on {', '.join(map(str, tested))}")
+    console.say("result", f"right on {', '.join(right)}")
     return 0

@@ -116,7 +116,7 @@ def write(path: Path, devices: dict[str, Any]) -> None:
         "cpu": {
             "cores": os.cpu_count(),
             "threads": torch.get_num_threads(),
-            "instructions": _core.instruction_sets()[0],
+            "instructions": _core.trusted_instruction_set(),
         },
         "yardstick_ms": _best(lambda: scipy.fft.rfft2(square, workers=1)),
         "devices": devices,

@@ -23,6 +23,7 @@ class Filter:
     Attributes:
         gains: Of a real FFT: (frequency,), or (detector, frequency) for values of (..., detector, time).
         output: The samples that are kept at the end. The default is as many as came in.
+        instruction_set: Only tests name one.
     """
 
     samples: int
@@ -32,7 +33,7 @@ class Filter:
     bridges: bool = False
     gains: ArrayLike = ()
     output: range | None = None
-    instruction_set: str = _core.instruction_sets()[0]
+    instruction_set: str | None = None
     _cores: dict[Any, list[Any]] = dataclasses.field(default_factory=dict, repr=False)
 
     def __call__(
