@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(ringwave VERSION 0.1.0 LANGUAGES CXX)
+project(ringwave VERSION 0.2.0 LANGUAGES CXX)
 
 option(RINGWAVE_PYTHON "Build the Python package's modules" OFF)
 option(RINGWAVE_TORCH "Build ringwave::torch, which registers the Torch ops with libtorch" OFF)
@@ -18,7 +18,7 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
-  message(FATAL_ERROR "ringwave's vector code needs g++ or clang++. On Windows, use MinGW.")
+  message(FATAL_ERROR "ringwave's vector code needs g++ or clang++. On Windows, install a wheel, or use MinGW.")
 endif()
 
 set(CMAKE_CXX_STANDARD 17)
@@ -29,7 +29,12 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 find_package(Threads REQUIRED)
 
 if(RINGWAVE_PYTHON)
-  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  if(CMAKE_CROSSCOMPILING)
+    set(PYBIND11_USE_CROSSCOMPILING ON) # The target's Python cannot run here, so only its headers and library serve.
+    find_package(Python REQUIRED COMPONENTS Development.Module)
+  else()
+    find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+  endif()
   find_package(pybind11 CONFIG REQUIRED)
 endif()
 

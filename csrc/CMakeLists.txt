@@ -20,7 +20,7 @@ add_library(ringwave_cpu OBJECT
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 # Clang leaves a few of them scalar, which is slower and no error.
 set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS
-  "-fopenmp-simd;-fno-math-errno;-fno-trapping-math;$<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>")
+  "-fopenmp-simd;-fno-math-errno;-fno-trapping-math;$<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>")
 # A file's own options come last, so -fno-fast-math does not undo them.
 set_source_files_properties(cpu/stages.cpp PROPERTIES COMPILE_OPTIONS "-ffp-contract=fast;-fno-math-errno")
 target_link_libraries(ringwave_cpu PUBLIC ringwave_settings Threads::Threads)
@@ -60,6 +60,9 @@ if(RINGWAVE_PYTHON)
   # pybind11's own templates take most of a binding's time to compile, so the bindings are compiled as one.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   target_link_libraries(_core PRIVATE ringwave_core)
+  if(MINGW)
+    target_link_options(_core PRIVATE -static -s) # The wheel then needs none of MinGW's DLLs.
+  endif()
   install(TARGETS _core DESTINATION ringwave COMPONENT python)
 endif()
 

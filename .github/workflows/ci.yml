@@ -1,4 +1,4 @@
-# Neither job has been run on GitHub. The scripts skip what needs the public data or the releases' records.
+# No job here has been run on GitHub yet. The scripts that they call have run on Debian.
 name: CI
 
 on:
@@ -14,22 +14,68 @@ jobs:
   checks:
     runs-on: ubuntu-latest
     container: python:3.11-bookworm  # The scripts install Debian's packages, as root.
-    timeout-minutes: 240
+    timeout-minutes: 300
     env:
-      PIP_EXTRA_INDEX_URL: ${{ vars.TORCH_CPU_INDEX }}  # If set, it spares the download of Torch's CUDA build.
+      RINGWAVE_DATA: /tmp/ringwave-data
     steps:
       - uses: actions/checkout@v4
       - run: git config --global --add safe.directory "$PWD"
+      # Torch's default build for Linux brings 5 GB of CUDA, and a runner has 14 GB. Every environment takes this one.
+      - name: Fetch Torch for the CPU
+        run: |
+          pip download --no-deps --dest /tmp/torch --index-url https://download.pytorch.org/whl/cpu "$(grep ^torch== .ci/requirements.txt)"
+          echo PIP_FIND_LINKS=/tmp/torch >>"$GITHUB_ENV"
+      - name: Fetch the public data
+        run: pip install h5py pacfish pooch && python .ci/get-data "$RINGWAVE_DATA"
       - run: bash .ci/run
+      - if: github.event_name == 'workflow_dispatch'
+        uses: mamba-org/setup-micromamba@v2
       - if: github.event_name == 'workflow_dispatch'
         run: bash .ci/slow
 
   wheels:
-    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        runner: [ubuntu-latest, ubuntu-24.04-arm, macos-latest]
+    runs-on: ${{ matrix.runner }}
     steps:
       - uses: actions/checkout@v4
       - run: pipx run cibuildwheel --output-dir wheelhouse
       - uses: actions/upload-artifact@v4
         with:
-          name: wheels
+          name: wheels-${{ matrix.runner }}
           path: wheelhouse/*.whl
+
+  # Microsoft's compiler lacks the vector extensions, so MinGW builds these on Linux.
+  windows-wheels:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2
+      - run: sudo apt-get update && sudo apt-get install -y ninja-build g++-mingw-w64-x86-64-posix && pip install wheel
+      - run: for version in 3.11 3.12 3.13 3.14; do PYTHON_VERSION=$version bash .ci/windows wheel; done
+      - uses: actions/upload-artifact@v4
+        with:
+          name: wheels-windows
+          path: dist/*.whl
+
+  windows:
+    needs: windows-wheels
+    runs-on: windows-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - uses: actions/download-artifact@v4
+        with:
+          name: wheels-windows
+          path: dist
+      - run: pip install dist/*-cp311-*.whl pytest hypothesis nibabel pacfish
+        shell: bash
+      - run: ringwave check && ringwave demo && pytest -q tests/io tests/apps/test_outputs.py tests/apps/test_windows.py
+        shell: bash

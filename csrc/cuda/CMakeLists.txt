@@ -10,7 +10,7 @@ macro(ringwave_without_cuda reason level)
 endmacro()
 
 set(RINGWAVE_CUDA_ARCHITECTURES "" CACHE STRING
-    "As CUDA_ARCHITECTURES, such as 86 or all-major. The default is this machine's GPUs, and PTX for all others")
+    "As CUDA_ARCHITECTURES, such as 86 or all-major. The default is this machine's GPUs, or all-major if it has none")
 
 if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
   find_program(nvcc nvcc NO_CACHE HINTS ${CUDAToolkit_ROOT} ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda
@@ -54,14 +54,9 @@ endif()
 set(CUDAToolkit_VERSION_MAJOR ${CUDAToolkit_VERSION_MAJOR} PARENT_SCOPE)
 
 if(NOT RINGWAVE_CUDA_ARCHITECTURES)
-  # Each generation takes as long to compile as the first. With no GPU, CMake's list holds a message.
-  set(RINGWAVE_CUDA_ARCHITECTURES ${CMAKE_CUDA_ARCHITECTURES_NATIVE})
-  set(served "75|[89][0-9]|[0-9][0-9][0-9]")
-  if(CUDAToolkit_VERSION_MAJOR EQUAL 12)
-    string(APPEND served "|[67][0-9]")
-  endif()
-  list(FILTER RINGWAVE_CUDA_ARCHITECTURES INCLUDE REGEX "^(${served})-real$")
-  list(APPEND RINGWAVE_CUDA_ARCHITECTURES 75-virtual)
+  include(${CMAKE_CURRENT_LIST_DIR}/architectures.cmake)
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
+  ringwave_default_architectures(RINGWAVE_CUDA_ARCHITECTURES "${CMAKE_CUDA_ARCHITECTURES_NATIVE}" "${known}")
 endif()
 
 add_library(ringwave_cuda OBJECT fft.cpp operator.cu points.cpp runtime.cpp steps.cu)
@@ -74,7 +69,7 @@ set_target_properties(ringwave_cuda PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden
   CUDA_VISIBILITY_PRESET hidden)
-set(nvcc_options -Xcompiler=-Wall,-Wextra -Xptxas=--warn-on-spills,--warn-on-local-memory-usage)
+set(nvcc_options --threads=0 -Xcompiler=-Wall,-Wextra -Xptxas=--warn-on-spills,--warn-on-local-memory-usage)
 if(RINGWAVE_WERROR)
   list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror -Xptxas=--warning-as-error)
 endif()

@@ -5,8 +5,8 @@
 #include "cuda/steps.hpp"
 #include "cuda/tile.cuh"
 
+// The kernels are in no anonymous namespace, because tests/cuda/ptx finds them by their names.
 namespace ringwave::cuda {
-namespace {
 
 // A number for each item of a launch. It travels among the kernel's arguments, so nothing is uploaded.
 constexpr int kMostItems = 64;
@@ -180,8 +180,6 @@ __global__ void denoise_tile(Denoiser<T> job, Numbers<T> weights, Index first) {
     }
   }
 }
-
-}  // namespace
 
 template <class T>
 void descend(plan::Stack stack, const plan::Descent<T>& descent, Queue queue) {

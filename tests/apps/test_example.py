@@ -42,7 +42,9 @@ def test_each_example_arrives_and_its_command_works(ringwave, mirror, data, name
 def test_only_the_right_bytes_are_kept(ringwave, mirror, monkeypatch):
     wanted = example.EXAMPLES["mouse"]._replace(sha256=hashlib.sha256(b"right").hexdigest())
     monkeypatch.setitem(example.EXAMPLES, "mouse", wanted)
-    assert "could not be downloaded" in ringwave("example", "mouse", fails=True).err
+    said = ringwave("example", "mouse", fails=True).err
+    assert "could not be downloaded" in said
+    assert "tests/test_data.hdf5 in commit 4a2ac03 of github.com/BohndiekLab/patato" in said
     (mirror / "mouse.hdf5").write_bytes(b"wrong")
     assert "does not match" in ringwave("example", "mouse", fails=True).err
     assert not list(Path().iterdir())

@@ -1,6 +1,5 @@
 """Images for `simulate`, studies with runs and slices, and disks that fill up."""
 
-import resource
 import shutil
 import subprocess
 import sys
@@ -99,6 +98,7 @@ def test_a_study_of_runs_by_positions(tmp_path, repeats, lost):
 @pytest.mark.parametrize("output", ["simulated.h5", "a.h5", "a.npy", "a.tif", "a.nii", "a.nii.gz", "a.png"])
 def test_a_disk_that_fills_up_keeps_the_old_output(tmp_path, output, limit):
     """A limit on a file's size makes writes fail as a full disk does."""
+    resource = pytest.importorskip("resource")
     np.save(tmp_path / "in.npy", STACK if "simulated" in output else samples.counts(3, 1))
     (tmp_path / output).write_text("old")
     job = ["simulate"] if "simulated" in output else ["reconstruct", *samples.GRID_FLAGS]

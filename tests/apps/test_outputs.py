@@ -113,7 +113,7 @@ def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figu
 @pytest.mark.parametrize(
     ("suffix", "stop"),
     [(suffix, signal.SIGINT) for suffix in ("npy", "h5", "tif", "nii.gz", "png")]
-    + [("h5", signal.SIGTERM), ("npy", signal.SIGHUP)],
+    + [("h5", signal.SIGTERM), ("npy", getattr(signal, "SIGHUP", signal.SIGTERM))],
 )
 def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, monkeypatch, suffix, stop):
     preparing = run.preparing

@@ -40,3 +40,22 @@ add_variant(traced -O1 -fsanitize=kernel-address --param=asan-instrumentation-wi
             --param=asan-stack=0 --param=asan-globals=0)
 target_sources(traced PRIVATE emulation/hooks.cpp)
 set_source_files_properties(emulation/hooks.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=all)
+
+# nvcc's own PTX in place of g++'s reading of the kernels. It needs nvcc, and cuFFT's header from the emulation.
+file(GLOB device_sources CONFIGURE_DEPENDS ${RINGWAVE_SOURCES}/cuda/*.cu)
+set(translator ${CMAKE_CURRENT_SOURCE_DIR}/ptx/translate.py)
+foreach(source ${device_sources})
+  cmake_path(GET source STEM name)
+  add_custom_command(OUTPUT ${name}.ptx DEPENDS ${source} DEPFILE ${name}.d
+    COMMAND nvcc -std=c++17 -O3 -ptx -arch=sm_75 -I${RINGWAVE_SOURCES} -I${RINGWAVE_SOURCES}/include
+            -Xcompiler=-idirafter,${CMAKE_CURRENT_SOURCE_DIR}/emulation -MD -MF ${name}.d ${source} -o ${name}.ptx)
+  add_custom_command(OUTPUT ${name}_ptx.cpp DEPENDS ${name}.ptx ${translator}
+    COMMAND ${Python_EXECUTABLE} ${translator} ${name}.ptx ${name}_ptx.cpp)
+  list(APPEND translated ${CMAKE_CURRENT_BINARY_DIR}/${name}_ptx.cpp)
+endforeach()
+add_variant(ptx -O1 -DRINGWAVE_RUNS_PTX)
+target_sources(ptx PRIVATE ptx/kernels.cpp ptx/watch.cpp ptx/widths.cu ${translated})
+set_source_files_properties(ptx/widths.cu PROPERTIES LANGUAGE CXX)
+target_include_directories(ptx PRIVATE ptx)
+set_source_files_properties(ptx/watch.cpp PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(${translated} PROPERTIES COMPILE_OPTIONS "-w;-fno-strict-aliasing;-ffp-contract=off")

@@ -124,6 +124,10 @@ def test_a_bad_device_name(name):
 
 @needs_module
 def test_the_real_module_loads_with_the_real_cufft():
+    try:
+        cuda._load_cufft()
+    except RuntimeError:
+        pytest.skip("cuFFT is not installed, as beside a CPU build of Torch")
     op = tiny()
     operator = cuda._module().Operator(**op.scanner._fields(), **op.grid._fields(), tolerance=op.tolerance)
     assert operator.prepare("forward", 4, 0, 0, 0) == 0

@@ -105,11 +105,12 @@ def test_small_total_variation_prox(device, dtype, shape):
         tensors[2] = tensors[2].mT.contiguous().mT
 
 
+@pytest.mark.parametrize(("dtype", "bound"), [(np.float64, 1e-10), (np.float32, 2e-5)])
 @pytest.mark.parametrize("shape", [(1, 1, 1), (70, 3, 2), (2, 130, 131)])
-def test_small_passes_of_a_step(device, shape):
+def test_small_passes_of_a_step(device, shape, dtype, bound):
     rng = np.random.default_rng(0)
-    now, before, other, last = rng.standard_normal((4, *shape))
-    factors, (inertia, steps) = rng.random(shape[1:]).round(1), rng.random((2, shape[0]))
+    now, before, other, last = rng.standard_normal((4, *shape), dtype)
+    factors, (inertia, steps) = rng.random(shape[1:], dtype).round(1), rng.random((2, shape[0]))
 
     def results(descend, arrive, convert):
         images, signals = ((convert(now), convert(before), each, inertia) for each in (convert(factors), None))
@@ -128,16 +129,16 @@ def test_small_passes_of_a_step(device, shape):
     )
     on_device = results(*kernels, lambda array: torch.tensor(array, device=device))
     for got, native, plain in zip(on_device, results(*ours, np.asarray), results(*ours, torch.tensor), strict=True):
-        np.testing.assert_allclose([got.cpu(), native], [plain, plain], rtol=1e-10, atol=1e-10)
+        np.testing.assert_allclose([got.cpu(), native], [plain, plain], rtol=bound, atol=bound)
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_small_outgoing_rings_and_rings_too_long_for_shared_memory(device, model):
     record = {"radius": 1, "sampling_rate": 500, "samples": 640, "speed_of_sound": 1, "model": model}
     scanner = rw.Scanner(angles=[0.1, 1, 2.7], **record)
-    compare(
-        rw.RingOperator(scanner, rw.Grid(shape=(12, 9), pixel_size=1 / 400, center_x=0.02)), device, np.float32, (2,)
-    )
+    near = rw.RingOperator(scanner, rw.Grid(shape=(12, 9), pixel_size=1 / 400, center_x=0.02))
+    compare(near, device, np.float32, (2,))
+    compare(near, device, np.float64, operations=["adjoint"])
     far = rw.Grid(shape=(2, 2), pixel_size=1 / 290, center_x=0.9)
     compare(rw.RingOperator(scanner, far), device, np.float64, operations=["forward", "adjoint"])
 

@@ -112,13 +112,19 @@ def test_mutations_give_a_scan_or_an_error_that_names_the_file(victim, count):
 @pytest.mark.parametrize(
     ("mark", "offset"), [(b"GCOL", 24), (b"fs\0", 9), (b"fs\0", 43)], ids=["hang", "crash", "2 GB"]
 )
-def test_damaged_text_that_would_stop_the_hdf5_library(tmp_path, mark, offset):
+@pytest.mark.parametrize("can_fork", [True, False])
+def test_damaged_text_that_would_stop_the_hdf5_library(tmp_path, monkeypatch, mark, offset, can_fork):
+    if not can_fork:  # as on Windows
+        monkeypatch.delattr("os.fork", raising=False)
+        monkeypatch.setattr("ringwave._io.trial_read._HELPER_SECONDS", 3)
     path = samples.write_patato(tmp_path / "a.h5", 0 * COUNTS, attributes={"fs": "1e7"})
     content = bytearray(path.read_bytes())
     content[content.index(mark) + offset] = 0x7F
     path.write_bytes(content)
     with pytest.raises(ValueError, match="damaged"):
         rw.load(path)
+    whole = samples.write_patato(tmp_path / "b.h5", 0 * COUNTS, attributes={"fs": "1e7"})
+    assert rw.load(whole).scanner.sampling_rate == 1e7
 
 
 def test_files_of_another_kind(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import ringwave as rw
 
@@ -147,3 +148,31 @@ def test_bad_partners(measurement):
         measurement @ np.ones((3, 24))
     with pytest.raises(ValueError, match="transposed"):
         measurement(np.ones((24, 3)))
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_its_tables_are_uploaded_once(compiled):
+    """A CUDA graph cannot capture an upload. The meta device stands in for a GPU."""
+    measurement = rw.Measurement(scanner_of(), 0.3, [0.2, 1, -0.7])
+    signals, devices = torch.empty(measurement.scanner.shape, device="meta"), []
+
+    def backend(graph, inputs):
+        devices.extend(value.device.type for value in inputs)
+        return graph
+
+    def there_and_back(values):
+        return measurement._inverse(measurement.adjoint(measurement(values)))
+
+    class Noting(TorchDispatchMode):
+        def __torch_dispatch__(self, function, types, arguments=(), options=None):
+            devices.extend(value.device.type for value in arguments if isinstance(value, torch.Tensor))
+            return function(*arguments, **options or {})
+
+    if compiled:
+        measurement.to("meta")
+        torch.compile(there_and_back, backend=backend, fullgraph=True)(signals)
+    else:
+        there_and_back(signals)
+        with Noting():
+            there_and_back(signals)
+    assert set(devices) == {"meta"}

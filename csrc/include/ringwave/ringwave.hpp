@@ -16,7 +16,7 @@
 
 namespace ringwave {
 
-// Of the library that is running, such as "0.1.0".
+// Of the library that is running, such as "0.2.0".
 RINGWAVE_API const char* version() noexcept;
 
 // For Scanner::angles: a full ring of evenly spaced detectors, counter-clockwise.

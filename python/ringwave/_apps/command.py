@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import importlib
+import io
 import os
 import re
 import signal
@@ -56,6 +57,8 @@ def _unwinding_when_terminated() -> Iterator[None]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. With RINGWAVE_DEBUG=1 an error shows its traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # The help has letters that some of Windows' code pages lack.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     try:
         args = parser.parse_args(argv)

@@ -66,7 +66,11 @@ def run(args: argparse.Namespace) -> None:
     try:
         pooch.retrieve(url, example.sha256, example.file, args.output)
     except OSError as error:
-        raise OSError(f"{url} could not be downloaded to {target}: {error}") from error
+        owner, repository, commit, path = example.source.split("/", 3)
+        raise OSError(
+            f"{url} could not be downloaded to {target}: {error}. The file is {path} in commit {commit[:7]} of "
+            f"github.com/{owner}/{repository}, by {example.credit}. If you have a copy, save it as {target}"
+        ) from error
     console.say("wrote", str(target))
     console.say("credit", example.credit)
     console.say("try", f"ringwave reconstruct {target}{example.flags} -o {args.name}.png")

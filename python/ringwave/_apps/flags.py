@@ -1,6 +1,9 @@
 """The flags that several commands share, and the settings that they give."""
 
 import argparse
+import glob
+import os
+from pathlib import Path
 from typing import Any
 
 from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, Settings, presets
@@ -31,6 +34,18 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     add_settings(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+
+
+def expanded(paths: list[Path]) -> list[Path]:
+    """With `*`, `?` and `~` replaced by what they match, as no shell on Windows does it."""
+    found = []
+    for path in paths:
+        pattern = os.path.expanduser(path).replace("[", "[[]")  # Brackets are common in names, and rare as wildcards.
+        matches = [] if os.path.exists(path) else sorted(glob.glob(pattern))
+        if not matches and not os.path.exists(path) and {"*", "?"} & set(pattern):
+            raise ValueError(f"no file matches {path}")
+        found += [Path(match) for match in matches] or [path]
+    return found
 
 
 def settings_from(args: argparse.Namespace) -> Settings:

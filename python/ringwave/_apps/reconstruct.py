@@ -31,7 +31,7 @@ _MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
 
 
 def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii, .nii.gz or .png") -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans")
+    parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans; wildcards work")
     parser.add_argument(
         "-o",
         "--output",
@@ -59,6 +59,7 @@ def run_each(
     from ringwave._io.scanner_file import request_from
     from ringwave._pipeline.methods.method import method_for
 
+    args.files = flags.expanded(args.files)
     request = request_from(flags.settings_from(args), args.scanner)
     method = method_for(request.settings, request.direct, args.device)
     targets = _targets(args.files, args.output, ".h5")

@@ -2,13 +2,16 @@
 
 import contextlib
 import errno
+import itertools
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 _NAME_BYTES = 100  # of the target's name go into the draft's, which must stay within the file system's 255
+_RETRY_SECONDS = (0.05, 0.2, 0.5)  # On Windows a virus scanner holds each new file for a moment.
 
 
 def check_room(path: Path, needed: int) -> None:
@@ -32,7 +35,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
-        draft.replace(target)
+        _move_into_place(draft, target)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             problem = f"{os.strerror(error.errno)}, so it was not written, and any earlier file is unchanged"
@@ -40,3 +43,18 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _move_into_place(draft: Path, target: Path) -> None:
+    """Windows replaces no file that a program has open. The work is then kept under a name that is free."""
+    for seconds in _RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            os.replace(draft, target)
+            return
+        time.sleep(seconds)
+    stem, dot, suffixes = target.name.partition(".")
+    names = (target.with_name(f"{stem} ({number}){dot}{suffixes}") for number in itertools.count(2))
+    free = next(name for name in names if not name.exists())
+    draft.rename(free)
+    problem = f"it is open in another program, or is read-only, so the new file was saved as {free.name}"
+    raise PermissionError(errno.EACCES, problem, os.fspath(target))

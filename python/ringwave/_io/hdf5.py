@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -95,20 +95,20 @@ def value(group: Any, name: str) -> Any:
         raise FileError(group.file.filename, f"{name!r} claims the shape {dataset.shape}, which is far too large")
     if dataset.dtype.kind not in "biufS" and not h5py.check_string_dtype(dataset.dtype):
         raise FileError(group.file.filename, f"{name!r} must hold numbers or text, got {dataset.dtype}")
-    return _read(group, name, dataset.dtype, lambda: dataset[()])
+    return _read(dataset, None, name, dataset.dtype)
 
 
 def attribute(owner: Any, name: str) -> Any:
     """Of a group or a dataset, or None."""
     if name not in owner.attrs:
         return None
-    return _read(owner, name, owner.attrs.get_id(name).dtype, lambda: owner.attrs[name])
+    return _read(owner, name, name, owner.attrs.get_id(name).dtype)
 
 
-def _read(owner: Any, name: str, dtype: np.dtype[Any], read: Callable[[], Any]) -> Any:
-    if dtype.hasobject and not trial_read.survives(read):
+def _read(owner: Any, attribute: str | None, name: str, dtype: np.dtype[Any]) -> Any:
+    if dtype.hasobject and not trial_read.survives(owner, attribute):
         raise FileError(owner.file.filename, f"the text of {name!r} is damaged: copy or export the file again")
-    return read()
+    return trial_read.read(owner, attribute)
 
 
 def text(content: Any) -> str | None:

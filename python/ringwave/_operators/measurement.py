@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import scipy.fft
@@ -135,6 +135,15 @@ class Measurement(torch.nn.Module):
             subset._adopt(decay, gains.take(detectors, axis=1) if has_one_each else gains)
         return subset
 
+    def _apply(self, fn: Any, recurse: bool = True) -> Self:
+        """`.to(device)` uploads the tables, which a compiled graph would otherwise do in every call."""
+        device = fn(torch.empty(0, device="cpu")).device
+        if device.type != "cpu":
+            for table in filter(None, (self._decay, self._gains, self._growth, self._inverse_gains)):
+                table.upload(device, torch.float32)
+                table.upload(device, torch.float64)
+        return self
+
     def extra_repr(self) -> str:
         return f"attenuation={self._attenuation:g}, {'no' if self._gains is None else 'with a'} response"
 
@@ -228,16 +237,15 @@ def _scaled(values: Any, factors: Constant | None) -> Any:
     if factors is None:
         return values
     if isinstance(values, torch.Tensor):
-        return values * factors.tensor().to(values.device, values.dtype, non_blocking=True)
+        return values * factors.like(values)
     return values * factors.array.astype(values.dtype, copy=False)
 
 
 def _filtered(values: Any, gains: Constant, operation: str) -> Any:
     if not isinstance(values, torch.Tensor):
         return convolution.convolved_by_parts(values, gains.array, operation == "adjoint", torch.get_num_threads())
-    parts = gains.tensor()
-    if values.device.type != "cpu":  # On the CPU they stay in double, and give what an array gives.
-        parts = parts.to(values.device, values.dtype, non_blocking=True)
+    # On the CPU the gains stay in double, so that a tensor gives what an array gives.
+    parts = gains.tensor() if values.device.type == "cpu" else gains.like(values)
     return torch_op.call("convolve", values, parts, operation)
 
 

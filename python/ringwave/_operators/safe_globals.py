@@ -29,6 +29,7 @@ def _stand_in(name: str) -> type:
             return real.__new__(real)
 
     StandIn.__module__, _, StandIn.__qualname__ = name.rpartition(".")
+    StandIn.__name__ = StandIn.__qualname__  # Torch 2.6 reads this one.
     return StandIn
 
 

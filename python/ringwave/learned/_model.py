@@ -254,7 +254,7 @@ class LearnedPrimalDual(nn.Module):
     def _refined(self, target: Tensor, image: Tensor, views: Tensor) -> list[Tensor]:
         """Each iteration's image, from a refining network."""
 
-        def network(layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
+        def network(layers: Any, *state: Any) -> tuple[Tensor, Tensor | None]:
             return self._corrected(self.primal, layers, *state, views)
 
         return cast(list[Tensor], self.refining(self._physics, network, self._repeatable, target, image))

@@ -121,6 +121,10 @@ void barrier(int line);
 cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel, const std::vector<std::uintptr_t>& words,
                    std::function<void()> thread);
 
+// nvcc's reading of a kernel, or null. Only the build in tests/cuda/ptx defines this function.
+using Translation = void (*)(const void* const* arguments);
+Translation translation_of(const void* kernel, const std::vector<std::size_t>& argument_sizes);
+
 // A kernel's arguments as words, among which its pointers are found.
 template <class Argument>
 void add_words(std::vector<std::uintptr_t>& words, Argument argument) {
@@ -139,6 +143,14 @@ cudaError_t cudaLaunchKernelEx(const cudaLaunchConfig_t* config, void (*kernel)(
   return [&](Parameters... values) {
     std::vector<std::uintptr_t> words;
     (emulation::add_words(words, values), ...);
-    return emulation::launch(*config, reinterpret_cast<const void*>(kernel), words, [=] { kernel(values...); });
+    const void* const address = reinterpret_cast<const void*>(kernel);
+#ifdef RINGWAVE_RUNS_PTX
+    if (const auto translation = emulation::translation_of(address, {sizeof(Parameters)...}))
+      return emulation::launch(*config, address, words, [=] {
+        const void* const pointers[] = {&values...};
+        translation(pointers);
+      });
+#endif
+    return emulation::launch(*config, address, words, [=] { kernel(values...); });
   }(arguments...);
 }

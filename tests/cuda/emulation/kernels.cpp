@@ -14,6 +14,9 @@ alignas(16) double shared_memory[2 * 48 * 1024 / sizeof(double)];  // twice the 
 }
 
 namespace emulation {
+
+RunningLaunch running_launch;
+
 namespace {
 
 constexpr std::size_t kMostSharedBytes = 48 * 1024, kMostArgumentBytes = 4096, kStackBytes = 64 * 1024;
@@ -108,6 +111,7 @@ dim3 position(std::size_t index, dim3 shape) {
 std::size_t volume(dim3 shape) { return std::size_t{shape.x} * shape.y * shape.z; }
 
 void run_grid(const cudaLaunchConfig_t& config, const void* kernel, const std::function<void()>& body) {
+  running_launch = {running_launch.number + 1, config, nullptr};
   block.body = &body;
   block.threads.clear();
   for (std::size_t i = 0; i < volume(config.blockDim); ++i) block.threads.push_back(position(i, config.blockDim));
@@ -125,6 +129,7 @@ void run_grid(const cudaLaunchConfig_t& config, const void* kernel, const std::f
   }
   trace_kernel_end(kernel);
   set_addressable(spare, end - spare, true);
+  require(running_launch.fault == nullptr, cudaErrorLaunchFailure, running_launch.fault);
   require(together, cudaErrorLaunchFailure, "not all threads of a block reached the same barrier");
   require(*spare == kPoison && std::equal(spare + 1, end, spare), cudaErrorIllegalAddress,
           "a kernel wrote beyond its shared memory");

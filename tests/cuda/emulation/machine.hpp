@@ -53,6 +53,14 @@ void enqueue(cudaStream_t stream, Work work);
 void forbid_during_capture(const char* action);
 void wait_for(cudaStream_t stream);
 
+// kernels.cpp
+struct RunningLaunch {
+  long number;
+  cudaLaunchConfig_t config;
+  const char* fault;  // the first that tests/cuda/ptx has seen, which fails the launch
+};
+extern RunningLaunch running_launch;
+
 // traffic.cpp. It sees a kernel's loads and stores only in the traced build.
 void trace_thread(int thread);
 void trace_access(bool store, std::uintptr_t address, std::size_t bytes);
