@@ -92,7 +92,7 @@ def figures(monkeypatch):
 
 @pytest.mark.parametrize("pixels", ["41", "40x46"])
 def test_the_png_shows_the_blob_at_its_millimetres_with_y_upwards(ringwave, study, figures, pixels):
-    path = study.rename("$\\frac$ é.hdf5")
+    path = study.rename("$^$ é.hdf5")
     ringwave("reconstruct", path, *FLAGS, "--pixels", pixels, "--frames", "0", "--wavelengths", "700", "-o", "out.png")
     axes, drawn = figures[0].axes[0], matplotlib.image.imread("out.png")[::-1, :, 0]
     left, bottom, right, top = (axes.get_position().extents * np.tile(drawn.shape[::-1], 2)).round().astype(int)

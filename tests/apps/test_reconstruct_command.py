@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -154,7 +155,7 @@ def test_memory_does_not_grow_with_the_study(ringwave, monkeypatch):
         (["--pixels", "3x4x5"], "rows x columns"),
         (["--detectors", "50"], "50 detectors"),
         (["--samples", "100"], "the signals have 160"),
-        (["--positions", "absent.csv"], "absent.csv: No such file"),
+        (["--positions", "absent.csv"], "absent.csv: No such file" if os.name == "posix" else "absent.csv: "),
         (["--scanner", "invisoin"], "invision-256, acuity, paper"),
         (["--device", "abacus"], "abacus"),
         (["--rotate", "45deg"], "multiple of 90deg"),
@@ -177,7 +178,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(ringwave, tmp_path, flags, c
 
 def test_an_input_is_not_overwritten_under_another_name(ringwave):
     np.save("ring.npy", samples.positions())
-    Path("link.npy").symlink_to("ring.npy")
+    (os.symlink if os.name == "posix" else os.link)("ring.npy", "link.npy")
     assert "overwrite" in ringwave("reconstruct", *BARE, "--positions", "ring.npy", "-o", "link.npy", fails=True).err
 
 

@@ -17,9 +17,10 @@ def test_vectors_columns_and_matrices(op, dtype):
     for flat, call, shape in (matrix, measured.forward, op.grid.shape), (matrix.T, measured.adjoint, op.scanner.shape):
         values = np.random.default_rng(0).random((3, *shape)).astype(dtype)
         columns, expected = values.reshape(3, -1).T, call(values).reshape(3, -1).T
-        np.testing.assert_allclose(flat @ columns, expected, atol=1e-6, strict=True)
-        np.testing.assert_allclose(flat @ columns[:, 0], expected[:, 0], atol=1e-6, strict=True)
-        np.testing.assert_allclose(flat @ columns[:, :1], expected[:, :1], atol=1e-6, strict=True)
+        for chosen in np.s_[:], 0, np.s_[:1]:
+            got = flat @ columns[:, chosen]
+            assert (got.shape, got.dtype) == (expected[:, chosen].shape, expected.dtype)
+            np.testing.assert_allclose(got, expected[:, chosen], atol=1e-6)
         np.testing.assert_allclose(flat @ (columns * (1 + 2j)), expected * (1 + 2j), atol=1e-5)
 
 

@@ -118,7 +118,8 @@ def test_the_op_that_solves_tv_is_sound_and_stays_out_of_cuda_graphs(op, signals
     solver = _solved_tv.SolvedTv(op, 4)
     report = torch.library.opcheck(_solved_tv._op, (signals, solver._number, *op.grid.shape))
     assert set(report.values()) == {"SUCCESS"}
-    assert {torch.Tag.pt2_compliant_tag, torch.Tag.cudagraph_unsafe} <= set(_solved_tv._op.tags)
+    assert torch.Tag.pt2_compliant_tag in _solved_tv._op.tags
+    assert not hasattr(torch.Tag, "cudagraph_unsafe") or torch.Tag.cudagraph_unsafe in _solved_tv._op.tags
 
 
 @every_kind

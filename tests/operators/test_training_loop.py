@@ -37,6 +37,12 @@ def _fresh_compiler():
     torch.compiler.reset()
 
 
+shares_graphs = pytest.mark.skipif(
+    not hasattr(torch.compiler, "is_exporting"), reason="as docs/torch.md says of Torch 2.6"
+)
+
+
+@shares_graphs
 @pytest.mark.filterwarnings("error:.*complex operators")
 @pytest.mark.parametrize("measured", [False, True])
 @pytest.mark.parametrize("backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.slow)])
@@ -56,6 +62,7 @@ def test_geometries_of_the_same_shapes_share_a_graph(device, backend, measured):
     assert counter.frame_count == 1
 
 
+@shares_graphs
 @pytest.mark.filterwarnings("ignore:these weights are for another geometry")
 @pytest.mark.parametrize("backend", ["aot_eager", pytest.param("inductor", marks=pytest.mark.slow)])
 def test_a_learned_model_shares_its_graph_too(backend):

@@ -27,7 +27,8 @@ def test_the_kernel_is_the_plain_version(shape, iterations, dtype, seed):
         values = rng.normal(0.5, 1, shape).astype(dtype)
         got = passes.denoise(values, weights, step_factors, dual, iterations)
         expected = passes.denoise_plain(values, weights, step_factors, plain_dual, iterations)
-        np.testing.assert_allclose(got, expected, atol=2000 * np.finfo(dtype).eps, strict=True)
+        assert (got.shape, got.dtype) == (expected.shape, expected.dtype)
+        np.testing.assert_allclose(got, expected, atol=2000 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("denoise", [passes.denoise, passes.denoise_plain])

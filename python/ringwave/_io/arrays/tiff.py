@@ -103,11 +103,11 @@ def _opened(path: Path) -> Iterator[Any]:
         complaints.append(record)
         return False
 
-    tifffile.logger().addFilter(hold_back)
+    logging.getLogger("tifffile").addFilter(hold_back)
     try:
         with reading(path, FORMAT), tifffile.TiffFile(path, _multifile=False) as file:
             yield file
     finally:
-        tifffile.logger().removeFilter(hold_back)
+        logging.getLogger("tifffile").removeFilter(hold_back)
     if complaints:
         warnings.warn(f"{path} may be damaged: {complaints[0].getMessage()}", stacklevel=2)
