@@ -16,7 +16,7 @@ def times(length: int, threads: int) -> tuple[float, float]:
         spectrum *= gains
         scipy.fft.irfft(spectrum, length, workers=threads, overwrite_x=True)
 
-    return best_time(lambda: convolution.convolved(signals, gains, 2030, threads)), best_time(with_scipy)
+    return best_time(lambda: convolution.convolved(signals, gains, threads)), best_time(with_scipy)
 
 
 def main() -> None:

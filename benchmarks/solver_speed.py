@@ -10,14 +10,14 @@ from unittest import mock
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from ringwave._pipeline.prepare import preparing
 
 import ringwave as rw
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.signals import Batch
 from ringwave._pipeline.decide import decide
 from ringwave._pipeline.methods.method import method_for
 from ringwave._pipeline.methods.model import measured_operator
-from ringwave._pipeline.prepare import preparing
 from ringwave._solvers import measured
 from solver_cases import data_folder, paper_case
 from timing import best_time, cpu_name, yardstick
@@ -50,8 +50,8 @@ def mouse(pixels: int = 333, **more: object) -> rw.Scan:
 
 def from_raw(scan: rw.Scan, name: str = "tv") -> Callable[[NDArray], NDArray]:
     """With the plan and the scan's automatic choices already made."""
-    method = method_for(Settings(method=name), Settings())
-    choices = decide(scan, Settings(), method)[0]
+    method = method_for(Options(method=name), Options())
+    choices = decide(scan, Options(), method)[0]
     prepare, solve = preparing(choices.scanner, choices.cleanup), method.bound_to(choices)
     return lambda frame: solve(prepare(Batch(frame[None], [(0, 0)])))[0]
 
@@ -69,7 +69,7 @@ def print_quality() -> None:
         scan, errors = mouse(), []
         raw, choices = (
             scan.signals[0, wavelength],
-            decide(scan, Settings(), method_for(Settings(method="tv"), Settings()))[0],
+            decide(scan, Options(), method_for(Options(method="tv"), Options()))[0],
         )
         signals, op = (
             preparing(scan.scanner, choices.cleanup)(Batch(raw[None], [(0, 0)]))[0],

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import ringwave as rw
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide
 from ringwave._pipeline.methods.method import method_for
@@ -24,7 +24,7 @@ from timing import best_time, cpu_name, yardstick
 
 
 def chosen(scan: rw.Scan, **settings: object) -> Choices:
-    return decide(scan, Settings(**settings), method_for(Settings(), Settings()), wavelengths=[0])[0]
+    return decide(scan, Options(**settings), method_for(Options(), Options()), wavelengths=[0])[0]
 
 
 def operator_of(choices: Choices) -> rw.RayOperator:

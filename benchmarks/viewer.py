@@ -22,7 +22,7 @@ import ringwave as rw
 from ringwave._apps.viewer import window
 from ringwave._apps.viewer.panel import Panel
 from ringwave._apps.viewer.study import Study
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from timing import cpu_name, yardstick
 
 FRAMES, STEPS = 10_000, 20
@@ -81,7 +81,7 @@ def main() -> None:
         viewer.close()
 
         def change_speed(step: int) -> None:
-            study.changes |= Settings(speed_of_sound=1440 + step)
+            study.changes |= Options(speed_of_sound=1440 + step)
             study.drawing(0, 0, with_so2=True)
 
         frame = median_step(lambda step: study.drawing(step, 0, with_so2=True), first=STEPS + 1)

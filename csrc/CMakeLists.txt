@@ -9,14 +9,14 @@ target_compile_options(ringwave_settings INTERFACE
 
 add_library(ringwave_plan OBJECT
   plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/elements.cpp plan/excess.cpp
-  plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp plan/rays.cpp
-  plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/special.cpp plan/time.cpp)
+  plan/filters.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp plan/rays.cpp
+  plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/solver_rules.cpp plan/special.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 
 set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
 add_library(ringwave_cpu OBJECT
   cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/instruction_sets.cpp cpu/operator.cpp
-  cpu/ray_engine.cpp cpu/self_check.cpp cpu/tables.cpp cpu/team.cpp ${plain_loops})
+  cpu/ray_engine.cpp cpu/self_check.cpp cpu/solver.cpp cpu/tables.cpp cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 # Clang leaves a few of them scalar, which is slower and no error.
 set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS
@@ -56,7 +56,7 @@ add_library(ringwave_core STATIC ${objects})
 target_link_libraries(ringwave_core PUBLIC ringwave_settings Threads::Threads)
 
 if(RINGWAVE_PYTHON)
-  pybind11_add_module(_core NO_EXTRAS bindings/convolution.cpp bindings/core.cpp bindings/steps.cpp)
+  pybind11_add_module(_core NO_EXTRAS bindings/core.cpp bindings/filters.cpp bindings/measured.cpp bindings/steps.cpp)
   # pybind11's own templates take most of a binding's time to compile, so the bindings are compiled as one.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   target_link_libraries(_core PRIVATE ringwave_core)

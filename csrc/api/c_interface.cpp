@@ -70,19 +70,27 @@ ringwave::Scanner converted(const ringwave_scanner& scanner, const double* angle
           static_cast<ringwave::Model>(scanner.model)};
 }
 
+std::optional<double> unless_zero(double value) { return value == 0 ? std::nullopt : std::optional(value); }
+
 ringwave::Grid converted(const ringwave_grid& grid) {
-  const auto support_radius = grid.support_radius == 0 ? std::nullopt : std::optional(grid.support_radius);
-  return {grid.rows, grid.columns, grid.pixel_size, grid.center_x, grid.center_y, support_radius};
+  return {grid.rows, grid.columns, grid.pixel_size, grid.center_x, grid.center_y, unless_zero(grid.support_radius)};
 }
 
 template <class T>
-std::vector<T> listed(const T* values, int32_t count, const char* name) {
+std::vector<T> listed(const T* values, std::int64_t count, const char* name) {
   if (count < 0) throw std::invalid_argument(std::string(name) + " has a negative count");
   return count == 0 ? std::vector<T>{} : std::vector<T>(&required(values, name), values + count);
 }
 
+ringwave::Rays rays_from(const double* positions, int32_t detectors, const ringwave::Grid& grid,
+                         const double* speed_map, size_t speed_map_size, double element_width) {
+  if (speed_map != nullptr && speed_map_size != std::size_t{1} * grid.rows * grid.columns)
+    throw std::invalid_argument("speed_map must hold a value for each pixel, got " + std::to_string(speed_map_size));
+  return {listed(positions, positions == nullptr ? 0 : std::int64_t{2} * detectors, "positions"),
+          listed(speed_map, speed_map == nullptr ? 0 : speed_map_size, "speed_map"), element_width};
+}
+
 ringwave::Settings converted(const ringwave_settings& given) {
-  const auto unless_zero = [](double value) { return value == 0 ? std::nullopt : std::optional(value); };
   ringwave::Settings settings;
   settings.blank = given.blank < 0 ? -HUGE_VAL : unless_zero(given.blank);
   settings.remove_baseline = given.keep_baseline == 0;
@@ -146,11 +154,8 @@ ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, co
     const ringwave::Scanner timing =
         converted(required(scanner, "scanner"), &required(positions, "positions"), detectors);
     const ringwave::Grid pixels = converted(required(grid, "grid"));
-    ringwave::Rays rays{{positions, positions + std::size_t{2} * detectors}, {}, element_width};
-    if (speed_map != nullptr && speed_map_size != std::size_t{1} * pixels.rows * pixels.columns)
-      throw std::invalid_argument("speed_map must hold a value for each pixel, got " + std::to_string(speed_map_size));
-    if (speed_map != nullptr) rays.speed_map.assign(speed_map, speed_map + speed_map_size);
-    *result = new ringwave_operator{ringwave::RayOperator(timing, pixels, rays)};
+    *result = new ringwave_operator{ringwave::RayOperator(
+        timing, pixels, rays_from(positions, detectors, pixels, speed_map, speed_map_size, element_width))};
   });
 }
 
@@ -211,14 +216,30 @@ ringwave_status ringwave_reconstructor_create(const ringwave_scanner* scanner, c
                                               const double* impulse_response, int32_t taps,
                                               const int32_t* dead_channels, int32_t dead_count,
                                               ringwave_reconstructor** result) {
+  return ringwave_reconstructor_create_any(scanner, angles, nullptr, detectors, grid, nullptr, 0, 0, 0, settings,
+                                           impulse_response, 1, taps, dead_channels, dead_count, result);
+}
+
+ringwave_status ringwave_reconstructor_create_any(const ringwave_scanner* scanner, const double* angles,
+                                                  const double* positions, int32_t detectors, const ringwave_grid* grid,
+                                                  const double* speed_map, size_t speed_map_size, double element_width,
+                                                  double object_reach, const ringwave_settings* settings,
+                                                  const double* impulse_response, int32_t responses, int32_t taps,
+                                                  const int32_t* dead_channels, int32_t dead_count,
+                                                  ringwave_reconstructor** result) {
   return status_of([&] {
     required(result, "result") = nullptr;
+    if (responses != 1 && responses != detectors)
+      throw std::invalid_argument("responses must be 1, or as many as the detectors");
+    const ringwave::Scanner timing =
+        converted(required(scanner, "scanner"), positions != nullptr ? positions : angles, detectors);
+    const ringwave::Grid pixels = converted(required(grid, "grid"));
     ringwave::Settings all = converted(required(settings, "settings"));
-    all.impulse_response = listed(impulse_response, taps, "impulse_response");
+    all.impulse_response = listed(impulse_response, std::int64_t{responses} * taps, "impulse_response");
     all.dead_channels = listed(dead_channels, dead_count, "dead_channels");
-    *result = new ringwave_reconstructor{{converted(required(scanner, "scanner"), angles, detectors),
-                                          converted(required(grid, "grid")), all,
-                                          settings->threads == 0 ? 1 : settings->threads}};
+    const ringwave::Setup setup{rays_from(positions, detectors, pixels, speed_map, speed_map_size, element_width),
+                                responses > 1, unless_zero(object_reach)};
+    *result = new ringwave_reconstructor{{timing, pixels, all, setup, settings->threads == 0 ? 1 : settings->threads}};
   });
 }
 

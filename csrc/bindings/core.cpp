@@ -1,22 +1,13 @@
 // ringwave._core: the CPU engine, on NumPy arrays.
-#include <pybind11/numpy.h>
-
 #include <cstdint>
 #include <map>
 
 #include "bindings/arguments.hpp"
-#include "bindings/convolution.hpp"
-#include "bindings/cpu_call.hpp"
-#include "bindings/steps.hpp"
+#include "bindings/core.hpp"
 #include "cpu/operator.hpp"
 
 namespace ringwave::bindings {
 namespace {
-
-namespace py = pybind11;
-
-template <class T>
-using Array = py::array_t<T, py::array::c_style>;
 
 // The number of matrices of the given shape in an array.
 template <class T>
@@ -80,7 +71,7 @@ void define_run(py::class_<cpu::Operator>& type) {
 void define(py::module_& module) {
   module.def("instruction_sets", instruction_set_names);
   module.def("trusted_instruction_set", [] { return cpu::trusted_set<float>().name; });
-  define_convolution(module);
+  define_filters(module);
   define_steps(module);
   py::class_<cpu::Operator> type(module, "Operator");
   define_constructor(type);
@@ -88,6 +79,7 @@ void define(py::module_& module) {
   define_run<double>(type);
   type.def("profile", profile, py::arg("operation"), py::arg("values").noconvert(), py::arg("result").noconvert());
   type.def("with_instruction_set", with_instruction_set, py::arg("name"));
+  define_measured(module);
 }
 
 }  // namespace

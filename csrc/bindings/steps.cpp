@@ -1,23 +1,14 @@
-#include "bindings/steps.hpp"
-
-#include <pybind11/numpy.h>
-#include <pybind11/stl.h>
-
+// A solver's step, on NumPy arrays.
 #include <algorithm>
 #include <initializer_list>
 #include <optional>
 #include <stdexcept>
 
-#include "bindings/cpu_call.hpp"
+#include "bindings/core.hpp"
 #include "cpu/steps.hpp"
 
 namespace ringwave::bindings {
 namespace {
-
-namespace py = pybind11;
-
-template <class T>
-using Array = py::array_t<T, py::array::c_style>;
 
 template <class T>
 using Optional = std::optional<Array<T>>;

@@ -27,12 +27,13 @@ Tap<T> filtering_tap(const Fft<T>& half, const std::vector<std::complex<double>>
 }  // namespace
 
 template <class T>
-FilterTables<T>::FilterTables(const FilterSteps& given)
+FilterTables<T>::FilterTables(const FilterSteps& given, int lanes)
     : steps(given),
       drifts(steps.drifts.begin(), steps.drifts.end()),
       fade(steps.fade.begin(), steps.fade.end()),
       length(steps.samples) {
-  const int half = static_cast<int>(steps.gains.size()) - 1, kept = steps.samples - steps.first;
+  const int half = steps.gains.empty() ? -1 : static_cast<int>(steps.gains[0].size()) - 1,
+            kept = steps.samples - steps.first;
   if (half >= 0) length = 2 * half;
   const std::int64_t last = steps.output_first + std::int64_t{steps.output_step} * (steps.output_samples - 1);
   if (half == 0 || (half > 0 && plan::fast_length(half, 1) != half) || steps.samples > length || last >= length)
@@ -42,9 +43,21 @@ FilterTables<T>::FilterTables(const FilterSteps& given)
       steps.output_samples < 0)
     throw std::invalid_argument("the filter's steps do not fit its rows");
   if (half > 0) fft = Fft<T>(half);
-  for (int k = 0; half > 0 && k <= half / 2; ++k)
-    for (const int frequency : {k, half - k}) taps.push_back(filtering_tap(fft, steps.gains, frequency));
+  const std::size_t rows = steps.gains.size(), count = 2 * (half / 2 + 1);
+  if (rows > 1) lane_taps.resize((rows + lanes - 1) / lanes * count * 4 * lanes);
+  for (std::size_t row = 0; row < rows; ++row)
+    for (std::size_t i = 0; i < count; ++i) {
+      const Tap<T> tap = filtering_tap(fft, steps.gains[row], i % 2 == 0 ? i / 2 : half - i / 2);
+      if (row == 0) taps.push_back(tap);
+      const T factors[] = {tap.a_re, tap.a_im, tap.b_re, tap.b_im};
+      for (int j = 0; rows > 1 && j < 4; ++j)
+        lane_taps[((row / lanes * count + i) * 4 + j) * lanes + row % lanes] = factors[j];
+    }
 }
+
+template <class T>
+Filter<T>::Filter(const FilterSteps& steps, const InstructionSet& set)
+    : tables_(steps, set.stages<T>().lanes), set_(set) {}
 
 // A column of vectors, and as much again for whole numbers on their way into it.
 template <class T>

@@ -1,30 +1,17 @@
 // Linear steps along every row of a matrix: the clean-up, and the filters in time of the measurement model.
 #pragma once
 
-#include <complex>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
 #include "cpu/fft_tables.hpp"
 #include "cpu/workspace.hpp"
+#include "plan/filters.hpp"
 
 namespace ringwave::cpu {
 
-// The steps in their order. A vector may be empty, which leaves its step out.
-struct FilterSteps {
-  int samples = 0;  // in a row
-  int first = 0;    // Samples before this one are dropped.
-
-  // The baseline: the mean and these orthonormal shapes are taken off the rest, whose ends then fade.
-  std::vector<double> drifts;  // (shape, samples − first)
-  std::vector<double> fade;
-
-  bool bridges = false;                     // A straight line, and not zeros, joins the row's end to its start.
-  std::vector<std::complex<double>> gains;  // of a real FFT, whose length is even and has no prime factor above 5
-
-  int output_first = 0, output_step = 1, output_samples = 0;
-};
+using plan::FilterSteps;
 
 enum class Number : std::uint8_t { own, int16, uint16 };
 
@@ -40,13 +27,14 @@ struct Rows {
 
 template <class T>
 struct FilterTables {
-  explicit FilterTables(const FilterSteps& given);
+  FilterTables(const FilterSteps& given, int lanes);
 
   FilterSteps steps;
   std::vector<T> drifts, fade;
   int length = 0;            // of the FFT, or of a row if there is none
   Fft<T> fft;                // of half the length
   std::vector<Tap<T>> taps;  // each gives a value of the filtered spectrum: frequency k, then −k, for k ≤ fft.size / 2
+  std::vector<T> lane_taps;  // If each row has its own gains, the taps' four factors as (block, tap, factor, lane)
 };
 
 struct InstructionSet;
@@ -54,12 +42,12 @@ struct InstructionSet;
 template <class T>
 class Filter {
  public:
-  Filter(const FilterSteps& steps, const InstructionSet& set) : tables_(steps), set_(set) {}
+  Filter(const FilterSteps& steps, const InstructionSet& set);
 
   const FilterSteps& steps() const { return tables_.steps; }
   std::size_t scratch_bytes(int threads) const;
 
-  // The output may be the input, if their rows are equally long.
+  // The output may be the input, if their rows are equally long. Gains for each row must be as many as the rows.
   void run(const Rows<T>& rows, Workspace& workspace) const;
 
  private:

@@ -72,9 +72,9 @@ void transposed_fft(const Fft<T>& tables, Vector<T>* data) {
 }
 
 // After `fft` of a real sequence x: factor · Σ x(n) e^{−2πi kn/N}.
-template <class T>
-RINGWAVE_INLINE Complex<Vector<T>> read(const Tap<T>& tap, const Vector<T>* data) {
-  const Vector<T>*z = data + 2 * tap.direct, *m = data + 2 * tap.mirror;
+template <class AnyTap, class V>
+RINGWAVE_INLINE Complex<V> read(const AnyTap& tap, const V* data) {
+  const V *z = data + 2 * tap.direct, *m = data + 2 * tap.mirror;
   return {z[0] * tap.a_re - z[1] * tap.a_im + m[0] * tap.b_re + m[1] * tap.b_im,
           z[0] * tap.a_im + z[1] * tap.a_re + m[0] * tap.b_im - m[1] * tap.b_re};
 }

@@ -57,16 +57,30 @@ void remove_baseline(const FilterTables<T>& tables, Vector<T>* kept, int count) 
   }
 }
 
+// A Tap with other factors in each lane.
 template <class T>
-void apply_gains(const FilterTables<T>& tables, Vector<T>* data) {
+struct LaneTap {
+  int direct, mirror;
+  Vector<T> a_re, a_im, b_re, b_im;
+};
+
+template <class T>
+void apply_gains(const FilterTables<T>& tables, Vector<T>* data, int block = 0) {
+  const auto multiply = [&](const auto& tap_at) {
+    auto* const spectrum = reinterpret_cast<Complex<Vector<T>>*>(data);
+    for (std::size_t i = 0; i < tables.taps.size(); i += 2) {
+      const auto at_plus = read(tap_at(i), data), at_minus = read(tap_at(i + 1), data);
+      spectrum[tables.taps[i].direct] = at_plus;
+      spectrum[tables.taps[i + 1].direct] = at_minus;
+    }
+  };
+  const auto lane_tap = [&](std::size_t i) {
+    const T* const at = tables.lane_taps.data() + (block * tables.taps.size() + i) * 4 * kLanes<T>;
+    return LaneTap<T>{tables.taps[i].direct, tables.taps[i].mirror,    load(at),
+                      load(at + kLanes<T>),  load(at + 2 * kLanes<T>), load(at + 3 * kLanes<T>)};
+  };
   fft(tables.fft, data);
-  auto* const spectrum = reinterpret_cast<Complex<Vector<T>>*>(data);
-  for (std::size_t i = 0; i < tables.taps.size(); i += 2) {
-    const Tap<T>&plus = tables.taps[i], &minus = tables.taps[i + 1];
-    const auto at_plus = read(plus, data), at_minus = read(minus, data);
-    spectrum[plus.direct] = at_plus;
-    spectrum[minus.direct] = at_minus;
-  }
+  tables.lane_taps.size() > 0 ? multiply(lane_tap) : multiply([&](std::size_t i) { return tables.taps[i]; });
   transposed_fft(tables.fft, data);
 }
 
@@ -86,7 +100,7 @@ void filter_rows(const FilterTables<T>& tables, const Rows<T>& rows, int block, 
   const Vector<T> end = data[steps.samples - 1], slope = (data[steps.first] - end) / T(gap + 1);
   for (int i = 0; steps.bridges && i < gap; ++i) data[(steps.samples + i) % length] = end + slope * T(i + 1);
 
-  if (tables.taps.size() > 0) apply_gains(tables, data);
+  if (tables.taps.size() > 0) apply_gains(tables, data, block);
   if (const T scale = rows.scale; scale != 1 || steps.output_first > 0 || steps.output_step > 1)
     for (int t = 0, end_of_output = steps.output_samples, step = steps.output_step; t < end_of_output; ++t)
       data[t] = data[steps.output_first + t * step] * scale;

@@ -9,7 +9,8 @@ namespace {
 FilterSteps filter_of(const plan::RayPlan& plan, bool transposed) {
   FilterSteps steps;
   steps.samples = plan.bins();
-  for (const plan::Complex gain : plan.gains) steps.gains.push_back(transposed ? std::conj(gain) : gain);
+  steps.gains = {plan.gains};
+  for (plan::Complex& gain : steps.gains[0]) gain = transposed ? std::conj(gain) : gain;
   return steps;
 }
 
@@ -82,8 +83,8 @@ RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
       heard(plan.heard),
       first_bin(plan.first_bin),
       step(plan.step),
-      filter(filter_of(plan, false)),
-      transposed_filter(filter_of(plan, true)) {
+      filter(filter_of(plan, false), lanes),
+      transposed_filter(filter_of(plan, true), lanes) {
   const std::size_t nodes = std::size_t{1} * node_rows * node_columns;
   for (int index = 0; index < blocks * lanes; ++index) {
     const std::size_t block = index / lanes, lane = index % lanes, detector = std::min(index, detectors - 1);

@@ -169,11 +169,12 @@ void run_filters(Trial<T>& trial) {
   std::vector<int> reversed(kMany);
   for (int row = 0; row < kMany; ++row) reversed[row] = kMany - 1 - row;
 
-  const auto gains = numbers.complex_list(13);
+  plan::Gains gains(kMany);
+  for (std::vector<plan::Complex>& row : gains) row = numbers.complex_list(13);
   const Filter<T> bridging({kSamples, 0, {}, {}, true, gains, 0, 1, kSamples}, trial.set);
   bridging.run({reals.data(), Number::own, nullptr, trial.new_result(kMany * kSamples), kMany, 1}, trial.workspace);
   const Filter<T> cleaning(
-      {kSamples, kFirst, numbers.list(2 * (kSamples - kFirst)), numbers.list(3), false, gains, 1, 2, kOutput},
+      {kSamples, kFirst, numbers.list(2 * (kSamples - kFirst)), numbers.list(3), false, {gains[0]}, 1, 2, kOutput},
       trial.set);
   for (const Number number : {Number::own, Number::int16, Number::uint16}) {
     const void* const input = number == Number::own ? static_cast<const void*>(reals.data()) : whole.data();

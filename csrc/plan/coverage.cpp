@@ -7,8 +7,9 @@
 namespace ringwave::plan {
 
 double median(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
+  const auto upper = values.begin() + values.size() / 2;
+  std::nth_element(values.begin(), upper, values.end());
+  return values.size() % 2 == 1 ? *upper : (*upper + *std::max_element(values.begin(), upper)) / 2;
 }
 
 Coverage coverage_of(const std::vector<double>& angles) {

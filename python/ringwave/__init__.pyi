@@ -8,6 +8,8 @@ from ._operators.measurement import MeasuredOperator as MeasuredOperator
 from ._operators.measurement import Measurement as Measurement
 from ._operators.rays import RayOperator as RayOperator
 from ._operators.ring import RingOperator as RingOperator
+from ._pipeline.calibration import Calibration as Calibration
+from ._pipeline.calibration import calibrate as calibrate
 from ._pipeline.clean import clean as clean
 from ._pipeline.run import reconstruct as reconstruct
 from ._pipeline.unmix import Unmixed as Unmixed

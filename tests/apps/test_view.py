@@ -16,7 +16,7 @@ import samples
 from ringwave._apps.viewer import layers, reader
 from ringwave._apps.viewer.study import Request, Study
 from ringwave._apps.viewer.worker import Worker
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 
 GRID = {"pixels": 41, "pixel_size": 150e-6}
 
@@ -52,7 +52,7 @@ def test_without_the_extra_the_command_says_what_to_install(ringwave, scan, monk
 def test_the_saved_settings_make_the_same_picture(ringwave, scan, steps):
     study, pictures = Study(scan, rw.load(scan, **GRID, flip_x=True)), []
     for step in steps:
-        study.changes |= Settings(**step)
+        study.changes |= Options(**step)
         pictures.append(study.drawing(2, 1).picture)
         assert not any(np.allclose(pictures[-1], earlier) for earlier in pictures[:-1])
     study.save(Path("scanner.toml"))
@@ -79,7 +79,7 @@ def test_the_medium_and_the_elements_stay_as_the_controls_move(ringwave, medium,
     np.save("signals.npy", samples.sinogram())
     given = samples.GEOMETRY | GRID | medium | {"model": "wave2d"}
     study = Study(Path("signals.npy"), rw.load("signals.npy", **given))
-    study.changes |= Settings(method=method, speed_of_sound=1500)
+    study.changes |= Options(method=method, speed_of_sound=1500)
     expected = rw.reconstruct(rw.load("signals.npy", **given | {"speed_of_sound": 1500}), method=method)
     assert_array_equal(study.drawing(0, 0).picture, expected)
     study.save(Path("scanner.toml"))
@@ -115,7 +115,7 @@ def test_layers_are_arrays_of_the_commands_pictures(tmp_path):
 def test_a_slow_method_shows_the_anatomy_before_it_goes_on_to_so2(tmp_path):
     path = blood.write_study(tmp_path / "blood.hdf5")
     study = Study(path, rw.load(path, **GRID), wavelengths="0,2,4")
-    drawings = list(study.drawings(Request(Settings(method="nnls"), 1, 2, with_so2=True)))
+    drawings = list(study.drawings(Request(Options(method="nnls"), 1, 2, with_so2=True)))
     assert [drawing.so2 is None for drawing in drawings] == [True, True, True, False]
     assert_array_equal(drawings[0].picture, drawings[-1].picture)
     assert_allclose(drawings[-1].so2[blood.BLOB_PIXEL], 0.5, atol=0.01)

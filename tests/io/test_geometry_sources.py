@@ -11,8 +11,8 @@ import ringwave as rw
 import samples
 from ringwave._geometry import units
 from ringwave._io import geometry
+from ringwave._io.options import Options, presets
 from ringwave._io.scanner_file import request_from
-from ringwave._io.settings import Settings, presets
 
 RECORD = {"sampling_rate": 40e6, "samples": 2030, "speed_of_sound": 1500}
 POINTS = np.array([[0.0405, 0.0], [0.0, 0.0405], [-0.0405, 0.0], [0.0243, -0.0324]])
@@ -75,7 +75,7 @@ def test_positions_off_the_circle_are_refused_with_the_distance():
 
 def test_pyoat_arrays(data):
     def scanner(name):
-        return geometry.scanner_from(request_from(Settings(positions=str(data / "pyoat" / name), **RECORD)).settings)
+        return geometry.scanner_from(request_from(Options(positions=str(data / "pyoat" / name), **RECORD)).settings)
 
     ring = scanner("ringCup.mat")
     assert (ring.detectors, ring.radius) == (512, pytest.approx(40.73e-3))
@@ -98,7 +98,7 @@ def test_each_preset_has_its_span(name, radius, detectors, first, last):
 
 
 def positions_in(path):
-    return geometry.scanner_from(request_from(Settings(positions=str(path), **RECORD)).settings).positions
+    return geometry.scanner_from(request_from(Options(positions=str(path), **RECORD)).settings).positions
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -201,7 +201,7 @@ def test_flags_override_scanner_toml_which_overrides_the_file(tmp_path, encoding
 def test_bad_scanner_toml(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(ValueError, match=rf"s\.toml: .*{cause}"):
-        request_from(Settings(), tmp_path / "s.toml")
+        request_from(Options(), tmp_path / "s.toml")
 
 
 @pytest.mark.parametrize(
@@ -210,7 +210,7 @@ def test_bad_scanner_toml(tmp_path, text, cause):
 )
 def test_the_default_grid_keeps_its_width(given, shape, size):
     grid = geometry.grid_from(
-        Settings(**given), geometry.scanner_from(presets.preset("invision") | Settings(speed_of_sound=1468))
+        Options(**given), geometry.scanner_from(presets.preset("invision") | Options(speed_of_sound=1468))
     )
     assert (grid.shape, grid.pixel_size) == (shape, pytest.approx(size))
 

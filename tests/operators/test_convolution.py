@@ -16,7 +16,7 @@ def test_it_is_a_product_of_spectra(instruction_set, dtype, bound, rows, inputs,
     rng, length = np.random.default_rng(inputs), convolution.fast_length(max(inputs, outputs))
     values, gains = rng.standard_normal((rows, inputs)), rng.standard_normal(length + 2).view(complex)
     result = np.full((rows, outputs), np.nan, dtype)
-    steps = convolution.Filter(inputs, gains=gains, output=range(outputs), instruction_set=instruction_set)
+    steps = convolution.Filter(_core.FilterSteps(inputs, gains[None], outputs), instruction_set)
     steps(values.astype(dtype), threads, result)
     want = np.fft.irfft(np.fft.rfft(values, length) * gains)[:, :outputs]
     np.testing.assert_allclose(result, want, rtol=0, atol=bound)
@@ -34,19 +34,21 @@ def test_every_step(instruction_set, dtype, samples, first, baseline, for_each_r
         want[:, [0, -1]] *= 0.25
     gap = np.linspace(want[:, -1], want[:, 0], length - kept + 2, axis=1)[:, 1:-1] * (not baseline)
     want = np.fft.irfft(np.fft.rfft(np.roll(np.hstack([want, gap]), first, axis=1)) * gains)[:, 2:samples:3]
-    drifts, fade = (ramp / np.linalg.norm(ramp), [0.25]) if baseline else ((), ())
-    steps = convolution.Filter(samples, first, drifts, fade, not baseline, gains, range(2, samples, 3), instruction_set)
-    np.testing.assert_allclose(steps(raw, 2, np.empty(want.shape), rows, -2), -2 * want, atol=1e-9)
+    steps = _core.FilterSteps(samples, gains, want.shape[1])
+    steps.drifts, steps.fade = (ramp / np.linalg.norm(ramp), [0.25]) if baseline else ((), ())
+    steps.first, steps.bridges, steps.output_first, steps.output_step = first, not baseline, 2, 3
+    got = convolution.Filter(steps, instruction_set)(raw, 2, np.empty(want.shape), rows, -2)
+    np.testing.assert_allclose(got, -2 * want, atol=1e-9)
 
 
 def test_a_nan_stays_in_its_row():
     values = np.ones((3, 2, 10), np.float32)
     values[1, 0, 4] = np.nan
-    result = convolution.convolved(values, np.ones(7), 10, threads=2)
+    result = convolution.convolved(values, np.ones(7), threads=2)
     assert np.argwhere(np.isnan(result).any(axis=-1)).tolist() == [[1, 0]]
 
 
 @pytest.mark.parametrize("gains", [1, 5, 8])
 def test_a_length_that_is_short_or_slow_is_refused(gains):
     with pytest.raises(ValueError, match="fast FFT length"):
-        convolution.convolved(np.ones((2, 10)), np.ones(gains), 10, threads=1)
+        convolution.convolved(np.ones((2, 10)), np.ones(gains), threads=1)

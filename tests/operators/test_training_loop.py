@@ -11,7 +11,7 @@ from torch.testing import assert_close
 
 import ringwave as rw
 from geometries import MODELS, OPERATIONS, input_shape, tiny
-from ringwave._operators import torch_op
+from ringwave._operators import calls, torch_op
 
 
 def random_operator(seed, measured=False):
@@ -121,7 +121,7 @@ def test_the_filter_of_every_device_is_a_circular_convolution(shape, operation):
         assert_close(convolve(signals, parts, operation), expected)
         assert convolve(signals[:0], parts, operation).shape == (0, 4, 13)
     if len(parts) == 1:
-        assert_close(torch_op.filtered(signals, parts[0]), expected)
+        assert_close(calls.call("convolve", signals, parts[:1], "forward"), expected)
 
 
 def test_function_transforms_of_a_measured_operator():

@@ -1,4 +1,7 @@
-// From a scanner's raw frame to its picture, as `ringwave reconstruct` does it for measured signals.
+// From a scanner's raw frame to its picture, with the clean-up and the methods of `ringwave reconstruct`.
+//
+// It makes none of the command's automatic choices. The caller gives the speed of sound, the phase, the sign, the dead
+// channels, whether to keep aliases, and how far the object reaches. An HDF5 result of the command records them all.
 #pragma once
 
 #include <cstddef>
@@ -17,7 +20,8 @@ enum class Method {
   tv,       // the same, with total variation
 };
 
-// The steps of the clean-up, in their order, and the method. What is not given has the command's default.
+// The steps of the clean-up, in their order, and the method. The blank, the band and the tolerance have the
+// command's defaults.
 struct Settings {
   std::vector<int> dead_channels;
   std::optional<double> blank;  // Samples from before this time hold the laser's spike, and are dropped.
@@ -32,11 +36,24 @@ struct Settings {
   std::optional<double> tolerance;
 };
 
+// What goes beyond point detectors with one response, on a ring at one speed of sound.
+struct Setup {
+  Rays rays;                              // With positions or a speed map, the operator works from travel times.
+  bool has_response_by_detector = false;  // `impulse_response` is then (detectors, taps).
+
+  // NNLS and TV must explain all the sound, or they pile the rest on the picture's border. So on a ring they solve for
+  // a square that reaches this far from its centre, and return the grid's part. The default is 0.308 of the radius.
+  // With positions or a speed map, the grid itself must hold the object.
+  std::optional<double> object_reach;
+};
+
 // It makes its plans, starts its threads and takes its memory when it is built. After that no call allocates. It serves
 // one call at a time, and no frame's picture depends on an earlier frame.
 class Reconstructor {
  public:
   RINGWAVE_API Reconstructor(const Scanner& scanner, const Grid& grid, const Settings& settings = {}, int threads = 1);
+  RINGWAVE_API Reconstructor(const Scanner& scanner, const Grid& grid, const Settings& settings, const Setup& setup,
+                             int threads);
   RINGWAVE_API Reconstructor(Reconstructor&& other) noexcept;
   RINGWAVE_API Reconstructor& operator=(Reconstructor&& other) noexcept;
   RINGWAVE_API ~Reconstructor();

@@ -127,10 +127,10 @@ RINGWAVE_API ringwave_status ringwave_inverse_f64(const ringwave_operator* op, c
                                                   size_t signals_size, double* image, size_t image_size,
                                                   ringwave_workspace* workspace);
 
-/* From a raw frame to its picture, as `ringwave reconstruct` does it. reconstructor.hpp says more. */
+/* From a raw frame to its picture. reconstructor.hpp says what it does, and what it leaves to the caller. */
 typedef struct ringwave_reconstructor ringwave_reconstructor;
 
-/* With every field zero, these are the command's defaults. */
+/* Zero gives each field its default. */
 typedef struct ringwave_settings {
   double blank;    /* samples from before this time are dropped; negative for none */
   double band_low; /* negative for no lower edge */
@@ -152,6 +152,15 @@ RINGWAVE_API ringwave_status ringwave_reconstructor_create(const ringwave_scanne
                                                            const double* impulse_response, int32_t taps,
                                                            const int32_t* dead_channels, int32_t dead_count,
                                                            ringwave_reconstructor** result);
+
+/* The same, with what reconstructor.hpp calls a Setup. Either `angles` or `positions` is NULL, and `speed_map` may be.
+ * `impulse_response` is (responses, taps), with 1 response or one for each detector. An `object_reach` of 0 is the
+ * default. */
+RINGWAVE_API ringwave_status ringwave_reconstructor_create_any(
+    const ringwave_scanner* scanner, const double* angles, const double* positions, int32_t detectors,
+    const ringwave_grid* grid, const double* speed_map, size_t speed_map_size, double element_width,
+    double object_reach, const ringwave_settings* settings, const double* impulse_response, int32_t responses,
+    int32_t taps, const int32_t* dead_channels, int32_t dead_count, ringwave_reconstructor** result);
 RINGWAVE_API void ringwave_reconstructor_destroy(ringwave_reconstructor* reconstructor);
 
 /* One frame, times `scale`, to one image. */

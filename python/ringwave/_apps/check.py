@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         except RuntimeError as error:
             unavailable = str(error)
 
-    right, wrong = [], []
+    right, wrong = list[str](), list[str]()
     report: dict[str, Any] = {}
     for device in tested:
         if device.type == "cuda":

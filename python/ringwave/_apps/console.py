@@ -19,8 +19,15 @@ def say(topic: str, text: str) -> None:
 
 
 def speaker(quiet: bool) -> Callable[[str, str], None]:
-    """`say`, or a function that says nothing."""
-    return (lambda topic, text: None) if quiet else say
+    """Like `say`, but of several scans it prints the first one's choices, and then only those that differ from them."""
+    first: dict[str, str] = {}
+
+    def say_what_differs(topic: str, text: str) -> None:
+        if not quiet and first.get(topic) != text:
+            say(topic, text)
+        first.setdefault(topic, text)
+
+    return say_what_differs
 
 
 def warning(message: Warning | str, *where: Any, **more: Any) -> None:

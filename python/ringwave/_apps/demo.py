@@ -28,6 +28,7 @@ def run(args: argparse.Namespace) -> None:
 
     import ringwave as rw
     from ringwave._geometry import describe, phantoms
+    from ringwave._geometry.arrays import array_of
     from ringwave._io import atomic, outputs
     from ringwave._io.outputs import pictures
     from ringwave._pipeline.methods.method import checked_device
@@ -52,9 +53,9 @@ def run(args: argparse.Namespace) -> None:
         return image, error
 
     console.say("grid", describe.grid(grid))
-    console.say("full ring", f"{describe.detectors(ring.scanner)}, no noise")
+    console.say("full ring", f"{array_of(ring.scanner).in_words()}, no noise")
     measure("  inverse", ring, ring(phantom), ring.inverse)
-    console.say("half ring", f"{describe.detectors(half.scanner)}, {_NOISE:.0%} noise")
+    console.say("half ring", f"{array_of(half.scanner).in_words()}, {_NOISE:.0%} noise")
     noisy = phantoms.with_noise(half(phantom), _NOISE, np.random.default_rng(0))
     methods: dict[str, Callable[[Any], Any]] = {
         "inverse": half.inverse,

@@ -6,17 +6,17 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, Settings, presets
-from ringwave._io.unmix_settings import UNMIXING, UnmixSettings
+from ringwave._io.options import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, Options, presets
+from ringwave._io.options.unmixing import UNMIXING, UnmixOptions
 from ringwave._pipeline.methods import METHODS
 
 
-def add_settings(parser: argparse.ArgumentParser, *groups: str) -> None:
+def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
     """Add a flag for each setting in those groups."""
     for title in groups:
         group = parser.add_argument_group(title)
-        for setting in (each for each in Settings.declared.values() if each.group == title and each.help):
-            options: dict[str, Any] = {"metavar": "|".join(METHODS) if setting is Settings.method else setting.example}
+        for setting in (each for each in Options.declared.values() if each.group == title and each.help):
+            options: dict[str, Any] = {"metavar": "|".join(METHODS) if setting is Options.method else setting.example}
             if not setting.example:
                 options = {"action": argparse.BooleanOptionalAction}
             elif isinstance(setting.example, tuple):
@@ -33,7 +33,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    add_settings(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+    add_options(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
 
 
 def expanded(paths: list[Path]) -> list[Path]:
@@ -48,17 +48,17 @@ def expanded(paths: list[Path]) -> list[Path]:
     return found
 
 
-def settings_from(args: argparse.Namespace) -> Settings:
+def options_from(args: argparse.Namespace) -> Options:
     """Those that came as flags."""
-    return Settings(**{name: getattr(args, name, None) for name in Settings.declared})
+    return Options(**{name: getattr(args, name, None) for name in Options.declared})
 
 
 def add_unmixing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(UNMIXING)
-    for setting in UnmixSettings.declared.values():
+    for setting in UnmixOptions.declared.values():
         options: dict[str, Any] = {"metavar": setting.example, "action": "append" if setting.is_file else "store"}
         group.add_argument(str(setting), help=setting.help, **options if setting.example else {"action": "store_true"})
 
 
-def unmixing_from(args: argparse.Namespace) -> UnmixSettings:
-    return UnmixSettings(**{name: getattr(args, name) for name in UnmixSettings.declared})
+def unmixing_from(args: argparse.Namespace) -> UnmixOptions:
+    return UnmixOptions(**{name: getattr(args, name) for name in UnmixOptions.declared})

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console, flags
 from ringwave._geometry.units import show
-from ringwave._io.settings import ARRAY, GRID, SCANNER, Settings
+from ringwave._io.options import ARRAY, GRID, SCANNER, Options
 
 if TYPE_CHECKING:
     from ringwave._geometry.values import Grid
@@ -26,7 +26,7 @@ _MOST_LISTED = 40
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", type=Path, help="a scan of any kind that `reconstruct` reads")
     parser.add_argument("-o", "--output", metavar="OUT.png", type=Path, help="draw the detectors and a sinogram")
-    flags.add_settings(parser, SCANNER, ARRAY, GRID)
+    flags.add_options(parser, SCANNER, ARRAY, GRID)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from ringwave._io.arrays.contents import SeveralError
     from ringwave._io.scanner_file import request_from
 
-    request = request_from(flags.settings_from(args), args.scanner)
+    request = request_from(flags.options_from(args), args.scanner)
     try:
         recording = loading.read(args.file, request.settings)
     except SeveralError:
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
             raise
         console.say("file", str(args.file))
         _list_arrays(args.file)
-        console.say("missing", f"the name of the signals ({Settings.dataset})")
+        console.say("missing", f"the name of the signals ({Options.dataset})")
         return
     if args.output:
         outputs.kind(args.output, [".png"])
@@ -93,16 +93,18 @@ def _list_arrays(path: Path) -> None:
 
 def _known(scan: "Scan", grid: "Grid") -> None:
     from ringwave._geometry import describe
+    from ringwave._geometry.arrays import array_of
 
     response, open_to_signals = scan.impulse_response, ", unless the signals say otherwise"
     lines = {
         "signals": describe.signals(scan.signals.shape, scan.signals.dtype),
-        "detectors": describe.detectors(scan.scanner, scan.plane, scan.center),
+        "detectors": array_of(scan.scanner).in_words(scan.plane, scan.center),
         "record": describe.record(scan.scanner),
         "speed of sound": None if scan.assumed else f"{scan.scanner.speed_of_sound:g} m/s",
-        "model": scan.scanner.model + open_to_signals * ("model" in scan.undecided),
+        "model": scan.scanner.model + (open_to_signals if "model" in scan.undecided else ""),
         "grid": describe.grid(grid),
-        "clean-up": ("on" if scan.settings["clean"] else "off") + open_to_signals * ("clean" in scan.undecided),
+        "clean-up": ("on" if scan.settings["clean"] else "off")
+        + (open_to_signals if "clean" in scan.undecided else ""),
         "impulse response": "none" if response is None else " x ".join(map(str, response.shape)) + " samples",
         "pulse energy": _span(scan.pulse_energy, "{:.4g}".format) or "none",
         "gains": _span(scan.gains, "{:.4g}".format),
@@ -118,7 +120,7 @@ def _span(values: Any, written: Callable[[float], str]) -> str:
     return " to ".join(dict.fromkeys(map(written, known[:1] + known[-1:])))
 
 
-def _partly_known(recording: "Recording", settings: Settings) -> Any:
+def _partly_known(recording: "Recording", settings: Options) -> Any:
     """Print what can be said without a scanner, and return the signals if their axes are known."""
     from ringwave._geometry import describe
     from ringwave._io import geometry, loading

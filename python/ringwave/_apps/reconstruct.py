@@ -19,13 +19,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ringwave._apps import console, flags
-from ringwave._io.settings import METHOD, SCANNER
+from ringwave._io.options import SCANNER, Options
 
 if TYPE_CHECKING:
     from ringwave._io.outputs.result import Result
     from ringwave._io.scan import Scan
     from ringwave._io.scanner_file import Request
     from ringwave._pipeline.methods.method import Method
+    from ringwave._pipeline.unmix import Unmixer
 
 _MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
 
@@ -57,10 +58,10 @@ def run_each(
     """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
     from ringwave._io import outputs
     from ringwave._io.scanner_file import request_from
-    from ringwave._pipeline.methods.method import method_for
+    from ringwave._pipeline.decide import method_for
 
     args.files = flags.expanded(args.files)
-    request = request_from(flags.settings_from(args), args.scanner)
+    request = request_from(flags.options_from(args), args.scanner)
     method = method_for(request.settings, request.direct, args.device)
     targets = _targets(args.files, args.output, ".h5")
     reports: Sequence[Path | None] = _targets(args.files, args.report, ".png") if args.report else [None] * len(targets)
@@ -71,11 +72,11 @@ def run_each(
             raise ValueError(f"the report and the output are both {target}: give the report another name")
         for written in filter(None, (target, report)):
             outputs.check_apart(written, inputs)
-    failures = 0
+    failures, say = 0, console.speaker(args.quiet)
     for path, target, report in zip(args.files, targets, reports, strict=True):
         try:
             with console.warnings_about(path if len(targets) > 1 else None) as doubts:
-                job = Job(path, target, report, doubts, request, method, args)
+                job = Job(path, target, report, doubts, request, method, args, say)
                 job.write(result_of(job))
         except (ValueError, FileNotFoundError, PermissionError) as error:
             if len(targets) == 1:
@@ -113,7 +114,7 @@ def _names(files: list[Path]) -> list[str]:
 
 
 def _reconstructed(job: "Job") -> "Result":
-    from ringwave._pipeline.decide import selection
+    from ringwave._pipeline import selection
 
     scan = job.scan()
     frames, *others = selection.chosen(scan, job.args.frames, job.args.wavelengths) or [[0]]
@@ -122,7 +123,7 @@ def _reconstructed(job: "Job") -> "Result":
 
 @dataclasses.dataclass
 class Job:
-    """One file's way to its output, in the steps that `reconstruct` and `unmix` share."""
+    """The steps from one file to its output that `reconstruct` and `unmix` share."""
 
     path: Path
     target: Path
@@ -131,17 +132,16 @@ class Job:
     request: "Request"
     method: "Method"
     args: argparse.Namespace
+    say: Callable[[str, str], None]
     start: float = dataclasses.field(default_factory=time.perf_counter)
-
-    def say(self, topic: str, text: str) -> None:
-        console.speaker(self.args.quiet)(topic, text)
 
     def scan(self) -> "Scan":
         from ringwave._geometry import describe
         from ringwave._io import loading, outputs
+        from ringwave._pipeline.decide import defaults_of
 
         recording = loading.read(self.path, self.request.settings)
-        scan = loading.scan_from(recording, self.request, fallback=self.method.defaults.of(SCANNER))
+        scan = loading.scan_from(recording, self.request, fallback=defaults_of(self.method).of(SCANNER))
         outputs.check_apart(self.target, scan.files)
         self.say("file", f"{self.path} ({scan.format})")
         self.say("signals", describe.signals(scan.signals.shape, scan.signals.dtype))
@@ -161,29 +161,39 @@ class Job:
         warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5", stacklevel=2)
         return chosen[::step]
 
-    def pictures(self, scan: "Scan", frames: object, wavelengths: object) -> "Result":
-        from ringwave._pipeline import run as pipeline
+    def pictures(self, scan: "Scan", frames: object, wavelengths: object, unmixer: "Unmixer | None" = None) -> "Result":
+        from ringwave._pipeline import run, words
         from ringwave._pipeline.decide import decide
+        from ringwave._pipeline.stages import flow, orient, unmix
 
-        choices, sample = decide(scan, self.request.direct.of(METHOD), self.method, frames, wavelengths)
-        for topic, reason in choices.reasons.items():
-            self.say(topic, reason)
+        choices, evidence = decide(scan, Options(), self.method, frames, wavelengths)
+        words.warn(choices.estimates)
+        run.tell(self.say, words.of_choices(scan, choices, self.method))
         if self.report:
-            from ringwave._pipeline import report as sheet
+            from ringwave._pipeline import report
 
-            sheet.write(self.report, self.path.name, choices, sample, self.method, self.doubts)
+            report.write(self.report, self.path.name, choices, evidence, self.method, self.doubts)
             self.say("wrote", str(self.report))
-        del sample
-        return pipeline.run(scan, choices, self.method)
+        del evidence
+        result = flow.ahead(run.pictures(scan, choices, self.method))
+        return orient.oriented(unmix.unmixed(result, unmixer) if unmixer else result, choices.orientation)
 
     def write(self, result: "Result") -> None:
         from tqdm import tqdm
 
         from ringwave._io import outputs
+        from ringwave._pipeline import run, words
+        from ringwave._pipeline.stages import flow, slices
 
-        options = {"leave": False, "unit": " pictures", "delay": 1, "disable": self.args.quiet or None}
-        with tqdm(result.images, total=math.prod(result.stack), **options) as images:
-            counted = dataclasses.replace(result, images=iter(images), source=os.path.abspath(self.path))
-            outputs.write(self.target, counted, self.args.layout)
+        lines: dict[str, str] = {}
+        result = flow.with_summary(slices.in_slices(result), lambda facts: lines.update(words.of_facts(facts)))
+        if result.volume.doubt and outputs.kind(self.target).startswith((".tif", ".nii")):
+            warnings.warn(result.volume.doubt, stacklevel=2)
+        options = {"leave": False, "unit": " frames", "delay": 1, "disable": self.args.quiet or None}
+        with tqdm(result.frames, total=result.stack[0], **options) as frames:
+            outputs.write(
+                self.target, result.replace(frames=frames, source=os.path.abspath(self.path)), self.args.layout
+            )
+        run.tell(self.say, lines)
         seconds = time.perf_counter() - self.start
         self.say("wrote", f"{self.target}, {' x '.join(map(str, result.shape))}, in {seconds:.1f} s")

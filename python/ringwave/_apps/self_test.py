@@ -162,9 +162,13 @@ def _filter_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
         return [Finding("response", _error(Measurement(scanner, impulse_response=taps)(values), convolved), bound)]
 
     gains = np.fft.rfft(taps, convolution.fast_length(samples + len(taps)))
-    response = convolution.Filter(samples, gains=gains, output=range(4, samples + 4), instruction_set=instruction_set)
+    delayed, levelling = (
+        _core.FilterSteps(samples, gains[None], samples),
+        _core.FilterSteps(samples, np.ones((0, 1)), samples),
+    )
     ramp = np.linspace(-1, 1, samples) / np.linalg.norm(np.linspace(-1, 1, samples))
-    baseline = convolution.Filter(samples, drifts=ramp, instruction_set=instruction_set)
+    delayed.output_first, levelling.drifts = len(taps) // 2, ramp.tolist()
+    response, baseline = (convolution.Filter(steps, instruction_set) for steps in (delayed, levelling))
     level = torch.tensor(raw - raw.mean(axis=1, keepdims=True) - np.outer(raw @ ramp, ramp))
     return [
         Finding("response", _error(torch.tensor(response(values.numpy(), 1)), convolved), bound),

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ringwave._apps import console, flags
 from ringwave._geometry import units
-from ringwave._io.settings import GRID, SCANNER, Settings, presets
+from ringwave._io.options import GRID, SCANNER, Options, presets
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--noise", metavar="0.1|10%", default="0", help="its L2 norm, as a share of each sinogram's")
     parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
     parser.add_argument("--dataset", metavar="NAME", help="the array that holds the image, where there are several")
-    flags.add_settings(parser, SCANNER, GRID)
+    flags.add_options(parser, SCANNER, GRID)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> None:
     from tqdm import tqdm
 
     from ringwave._geometry import describe, phantoms
+    from ringwave._geometry.arrays import array_of
     from ringwave._io import geometry, images, outputs
     from ringwave._io.formats import ipasc
     from ringwave._io.scanner_file import request_from
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     if args.seed < 0:
         raise ValueError(f"--seed must not be negative, got {args.seed}")
     outputs.kind(args.output, [".hdf5", ".h5"])
-    request = request_from(flags.settings_from(args), args.scanner)
+    request = request_from(flags.options_from(args), args.scanner)
     settings = (
         request.settings if args.scanner or args.radius or args.positions else _default_scanner(args) | request.settings
     )
@@ -50,16 +51,16 @@ def run(args: argparse.Namespace) -> None:
     if args.pixels is not None and list(settings["pixels"]) != shape:
         raise ValueError(f"--pixels is {args.pixels}, but the image has {shape[0]} x {shape[1]}: leave it out")
     if args.pixel_size is None and list(settings.get("pixels", shape)) != shape:
-        settings = settings.without(Settings.pixel_size)  # It belonged to another number of pixels
+        settings = settings.without(Options.pixel_size)  # It belonged to another number of pixels
     if args.pixel_size is None:
         settings = settings.replace(pixel_size=images.pixel_size(args.image))
     if request.direct.speed_of_sound == "auto":
         raise ValueError("--speed-of-sound auto needs a scan to focus: give a number")
     scanner = geometry.scanner_from(settings)
     grid = geometry.grid_from(settings.replace(pixels=shape), scanner)
-    engine = geometry.engine_from(scanner, grid, Settings())
+    engine = geometry.engine_from(scanner, grid)
     console.say("grid", describe.grid(grid))
-    console.say("detectors", describe.detectors(scanner))
+    console.say("detectors", array_of(scanner).in_words())
     console.say("record", describe.record(scanner))
     console.say("speed of sound", f"{scanner.speed_of_sound:g} m/s")
     console.say("model", scanner.model)
@@ -73,9 +74,9 @@ def run(args: argparse.Namespace) -> None:
     console.say("wrote", f"{args.output}, {describe.signals((frames, wavelengths, *scanner.shape), 'float32')}")
 
 
-def _default_scanner(args: argparse.Namespace) -> Settings:
+def _default_scanner(args: argparse.Namespace) -> Options:
     """The inVision, but a full ring if only the number of detectors is given, as everywhere."""
     preset = presets.PRESETS["invision-256"]
-    dropped = ("samples",) + ("first_angle", "angle_step") * bool(args.detectors)
+    dropped = ("samples", "first_angle", "angle_step") if args.detectors else ("samples",)
     changed = args.detectors or args.sampling_rate or args.start_time
-    return Settings(**{name: value for name, value in preset.items() if not (changed and name in dropped)})
+    return Options(**{name: value for name, value in preset.items() if not (changed and name in dropped)})

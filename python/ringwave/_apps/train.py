@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console, flags
-from ringwave._io.settings import ARRAY, CLEANUP, GRID, SCANNER, Settings
+from ringwave._io.options import ARRAY, CLEANUP, GRID, SCANNER, Options
 
 if TYPE_CHECKING:
     from ringwave import learned
@@ -73,12 +73,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recipe.add_argument("--attenuation", metavar="RATE", type=float, help="the signals fall as exp(-RATE t), in 1/s")
     for name, (kind, text) in _RECIPE.items():
         recipe.add_argument("--" + name.replace("_", "-"), type=kind, metavar="N" if kind is int else "RATE", help=text)
-    flags.add_settings(parser, SCANNER, GRID, CLEANUP, ARRAY)
+    flags.add_options(parser, SCANNER, GRID, CLEANUP, ARRAY)
 
 
 def run(args: argparse.Namespace) -> None:
     from ringwave import learned
     from ringwave._geometry import describe
+    from ringwave._geometry.arrays import array_of
     from ringwave._io import outputs
     from ringwave._io.images import Collection
     from ringwave._operators.measurement import Measurement
@@ -102,7 +103,7 @@ def run(args: argparse.Namespace) -> None:
         " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise]),
     )
     topics = {
-        "detectors": describe.detectors(scanner),
+        "detectors": array_of(scanner).in_words(),
         "record": describe.record(scanner),
         "speed of sound": f"{scanner.speed_of_sound:g} m/s",
         "model": scanner.model,
@@ -166,22 +167,22 @@ def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[L
     example = {} if own_scanner else dict(_EXAMPLE)
     if args.detectors and not (args.first_angle or args.last_angle or args.angle_step):
         example = {name: value for name, value in example.items() if "angle" not in name}  # a full ring, as everywhere
-    direct = flags.settings_from(args)
+    direct = flags.options_from(args)
     if images:  # --dataset then names their array, and not the scan's.
-        direct = direct.without(Settings.dataset).replace(pixels=direct.pixels or images[0].shape)
+        direct = direct.without(Options.dataset).replace(pixels=direct.pixels or images[0].shape)
     request = request_from(direct, args.scanner)
-    settings, sources = Settings(**example) | request.settings, request.files
+    settings, sources = Options(**example) | request.settings, request.files
     # A run of format 1 began with the geometry alone, and goes on so.
     is_plain = _resumes(args) and _checkpoint.read(args.output)["format"] == 1
     if args.like:
         scan = loading.scan_from(loading.read(args.like, settings), request)
         if not is_plain:
             return likeness.of_scan(scan), list(scan.files)
-        scanner, settings, sources = scan.scanner, Settings(**scan.settings) | settings, scan.files
+        scanner, settings, sources = scan.scanner, Options(**scan.settings) | settings, scan.files
     elif settings.speed_of_sound == "auto":
         raise ValueError("with no scan to focus on, training needs one speed of sound: give --speed-of-sound or --like")
     else:
         scanner = geometry.scanner_from(settings)
     grid = geometry.grid_from(settings, scanner)
-    geometry.engine_from(scanner, grid, Settings())  # This refuses a bad geometry, and names the flags.
-    return likeness.of_settings(scanner, grid, Settings() if is_plain else settings), list(sources)
+    geometry.engine_from(scanner, grid)  # This refuses a bad geometry, and names the flags.
+    return likeness.of_settings(scanner, grid, Options() if is_plain else settings), list(sources)

@@ -13,7 +13,7 @@ import functools
 from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import flags, reconstruct
-from ringwave._io.unmix_settings import UnmixSettings
+from ringwave._io.options.unmixing import UnmixOptions
 
 if TYPE_CHECKING:
     from ringwave._io.outputs.result import Result
@@ -31,16 +31,17 @@ def run(args: argparse.Namespace) -> int:
     return reconstruct.run_each(args, functools.partial(_unmixed, settings), _KINDS, settings.spectra or ())
 
 
-def _unmixed(settings: UnmixSettings, job: reconstruct.Job) -> "Result":
+def _unmixed(settings: UnmixOptions, job: reconstruct.Job) -> "Result":
     from ringwave._io import stored_result
-    from ringwave._pipeline.decide import selection
-    from ringwave._pipeline.unmix import Unmixer, study
+    from ringwave._pipeline import selection
+    from ringwave._pipeline.stages import read, unmix
+    from ringwave._pipeline.unmix import Unmixer
 
     if stored := stored_result.read(job.path):
         _refuse_reconstruction_flags(job.args)
         job.say("file", f"{job.path} (a result)")
     found: Any = stored or job.scan()
-    source = study.with_wavelengths(found, job.args.wavelengths)
+    source = selection.with_wavelengths(found, job.args.wavelengths)
     wavelengths = job.args.wavelengths if source is found else None
     if len(source.signals.shape) == 3 and job.args.frames is not None:
         raise ValueError(f"the shape {source.signals.shape} has only an axis of wavelengths: leave --frames out")
@@ -48,15 +49,15 @@ def _unmixed(settings: UnmixSettings, job: reconstruct.Job) -> "Result":
     unmixer = Unmixer(source.wavelengths[chosen[-1]], settings)  # Its errors come before the work.
     frames = job.frames(chosen[0], panels_each=1) if len(chosen) > 1 else None
     if stored:
-        result = source.part(selection.chosen(source, frames, wavelengths))
+        result = unmix.unmixed(read.of_stored(source, selection.chosen(source, frames, wavelengths)), unmixer)
     else:
-        result = job.pictures(source, frames, wavelengths)
+        result = job.pictures(source, frames, wavelengths, unmixer)
     job.say("unmixing", str(unmixer))
-    return study.with_maps(result, unmixer)
+    return result
 
 
 def _refuse_reconstruction_flags(args: argparse.Namespace) -> None:
-    given = [*flags.settings_from(args), *(name for name in ("scanner", "report") if getattr(args, name))]
+    given = [*flags.options_from(args), *(name for name in ("scanner", "report") if getattr(args, name))]
     if given:
         flag = "--" + given[0].replace("_", "-")
         raise ValueError(f"{flag} is for a scan, but a result's pictures are made already: leave it out")

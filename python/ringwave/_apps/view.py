@@ -29,14 +29,14 @@ def run(args: argparse.Namespace) -> None:
     _check_that_a_window_can_open()
     from ringwave._apps.viewer.study import Study
     from ringwave._io import loading
+    from ringwave._io.options import SCANNER
     from ringwave._io.scanner_file import request_from
-    from ringwave._io.settings import SCANNER
-    from ringwave._pipeline.methods.method import method_for
-    from ringwave._pipeline.unmix.study import with_wavelengths
+    from ringwave._pipeline.decide import defaults_of, method_for
+    from ringwave._pipeline.selection import with_wavelengths
 
-    request = request_from(flags.settings_from(args), args.scanner)
+    request = request_from(flags.options_from(args), args.scanner)
     method = method_for(request.settings, request.direct, args.device)
-    scan = loading.scan_from(loading.read(args.file, request.settings), request, method.defaults.of(SCANNER))
+    scan = loading.scan_from(loading.read(args.file, request.settings), request, defaults_of(method).of(SCANNER))
     wavelengths = args.wavelengths
     if scan.wavelengths is None and "m" in (wavelengths or ""):  # With a unit they are names, as for `unmix`.
         scan, wavelengths = with_wavelengths(scan, wavelengths), None

@@ -43,17 +43,26 @@ def _allowed(tolerance: float | None, sample_length: float) -> float:
     return _ALLOWED_MISS * sample_length if tolerance is None else checks.positive("tolerance", tolerance)
 
 
+def _along_principal_axis(points: NDArray[Any]) -> tuple[complex, NDArray[Any]]:
+    """That axis, and the points about their mean, turned so that it is the real one."""
+    along = complex(np.sqrt(np.sum((points - points.mean()) ** 2))) or 1
+    return along, (points - points.mean()) * abs(along) / along
+
+
+def is_flat(points: NDArray[Any]) -> bool:
+    offsets = _along_principal_axis(points)[1]
+    return bool(np.ptp(offsets.imag) <= _FLAT * np.ptp(offsets.real))
+
+
 def pivot_of(points: NDArray[Any]) -> complex:
     """The point that an array faces: the centre of a curved one, or half its length in front of a flat one.
 
     A flat one faces the origin. If it lies on that, it faces +y, or +x if it is upright.
     """
-    middle = complex(points.mean())
-    along = complex(np.sqrt(np.sum((points - middle) ** 2))) or 1  # the principal axis
-    offsets = (points - middle) * abs(along) / along
-    length = float(np.ptp(offsets.real))
-    if np.ptp(offsets.imag) > _FLAT * length:
+    if not is_flat(points):
         return _center(points)
+    along, offsets = _along_principal_axis(points)
+    middle, length = complex(points.mean()), float(np.ptp(offsets.real))
     ahead = 1j * along / abs(along)
     to_origin = (-middle * ahead.conjugate()).real
     side = to_origin if abs(to_origin) > _FLAT * length else max(ahead.imag, ahead.real, key=abs)

@@ -6,10 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import cautions
-from ringwave._geometry.values import Grid
+from ringwave._geometry.values import Grid, Scanner
 
+ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
 # In powers of the temperature in °C, from Marczak, J. Acoust. Soc. Am. 102 (1997) 2776. It holds from 0 to 95 °C.
 _WATER = 1402.385, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787860e-9
+
+
+def nominal_speed(scanner: Scanner) -> float:
+    """One speed for water and every tissue. Defaults come from it, so that focusing does not change them."""
+    return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
 
 
 def water_speed(celsius: float | None) -> float | None:
@@ -25,7 +31,7 @@ def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArr
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, got {values.dtype}")
     if values.shape != grid.shape:
-        advice = ": this looks transposed" * (values.shape == grid.shape[::-1])
+        advice = ": this looks transposed" if values.shape == grid.shape[::-1] else ""
         raise ValueError(f"{name} must have the grid's shape {grid.shape}, got {values.shape}{advice}")
     if (bad := np.argwhere(~((values > 0) & (values < np.finfo(np.float32).max)))).size:
         row, column = bad[0]
@@ -43,8 +49,8 @@ def moved_map(speeds: NDArray[Any], old: Grid, new: Grid, water: float) -> NDArr
     return np.asarray(ndimage.map_coordinates(speeds, places, order=1, mode="grid-constant", cval=water), np.float32)
 
 
-def body_map(outline: NDArray[np.complex128], grid: Grid, body: float, water: float) -> NDArray[np.float32]:
-    """For a polygon. A pixel on its edge gets a share of either speed, from four lines across it."""
+def body_map(outline: NDArray[Any], grid: Grid, body: float, water: float) -> NDArray[np.float32]:
+    """For a polygon of points x + iy. A pixel on its edge gets a share of either speed, from four lines across it."""
     lines = (grid.y[:, None] + grid.pixel_size * (np.arange(4) - 1.5) / 4).ravel()
     start, end = outline, np.roll(outline, -1)
     line, side = np.nonzero((start.imag <= lines[:, None]) != (end.imag <= lines[:, None]))

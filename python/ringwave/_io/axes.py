@@ -1,6 +1,6 @@
 """Which axes of a bare array are the detectors and the time."""
 
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.signals import Axes
 
 _SHORTEST_RECORD = 32  # in samples; a shorter axis beside a longer one holds frames
@@ -17,7 +17,7 @@ def find(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | N
     if time_axis is not None:
         time = time_axis if isinstance(time_axis, int) else {"first": 0, "last": last}[time_axis]
         if not -len(shape) <= time <= last:
-            raise ValueError(f"{Settings.time_axis} is {time}, but the array has shape {shape}")
+            raise ValueError(f"{Options.time_axis} is {time}, but the array has shape {shape}")
         time %= len(shape)
         pairs = [pair for pair in pairs if pair[1] == time] or [(time - 1, time), (time + 1, time)]
     if detectors is not None:
@@ -25,10 +25,10 @@ def find(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | N
         if not pairs:
             raise ValueError(
                 f"the geometry has {detectors} detectors, which does not match the array's shape {shape}: "
-                f"check {Settings.detectors}, {Settings.positions} or the preset"
+                f"check {Options.detectors}, {Options.positions} or the preset"
             )
     elif time_axis is None or len(pairs) > 1:
-        raise ValueError(f"the array has shape {shape}, and nothing says which axis is time: give {Settings.detectors}")
+        raise ValueError(f"the array has shape {shape}, and nothing says which axis is time: give {Options.detectors}")
 
     longest = max(shape[time] for _, time in pairs)
     pairs = [pair for pair in pairs if shape[pair[1]] >= min(_SHORTEST_RECORD, longest)]
@@ -38,6 +38,6 @@ def find(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | N
     if len(pairs) > 1:
         choices = " or ".join(map(str, sorted({time for _, time in pairs})))
         raise ValueError(
-            f"time could be axis {choices} of the array of shape {shape}: say which with {Settings.time_axis}"
+            f"time could be axis {choices} of the array of shape {shape}: say which with {Options.time_axis}"
         )
     return (*(axis for axis in range(len(shape)) if axis not in pairs[0]), *pairs[0])

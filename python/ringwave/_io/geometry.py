@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import units
+from ringwave._geometry.arrays import Ring, array_of
 from ringwave._geometry.circle import Circle, fit_circle, position_rows
-from ringwave._geometry.extent import ASSUMED_SPEED, nominal_speed, pivot
+from ringwave._geometry.medium import ASSUMED_SPEED, nominal_speed
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._operators import engine
 
 MOST_DETECTORS = 2**16
@@ -22,7 +23,7 @@ FEW_TURNS = 2.5  # Detectors that go round the ring more often were probably giv
 _SUBJECT_WIDTH = 0.617  # of the ring's radius: 25 mm in the usual ring of 40.5 mm
 
 
-def detector_count(settings: Settings) -> int | None:
+def detector_count(settings: Options) -> int | None:
     """How many detectors the settings describe, if they say."""
     listed = None
     if settings.angles is not None:
@@ -30,18 +31,18 @@ def detector_count(settings: Settings) -> int | None:
     elif settings.positions is not None:
         listed = len(position_rows(settings.positions))
     if listed not in (None, count := settings.detectors or listed):
-        raise ValueError(f"{Settings.detectors} is {count}, but there are {listed} positions: drop one of them")
+        raise ValueError(f"{Options.detectors} is {count}, but there are {listed} positions: drop one of them")
     return count
 
 
-def missing(settings: Settings) -> list[str]:
+def missing(settings: Options) -> list[str]:
     """What a Scanner still needs, each with the flags that supply it."""
     spacing = "their number" if settings.keys() & {"angle_step", "last_angle"} else "a full ring"
     needs = {
-        f"the detectors ({Settings.positions}, or {Settings.detectors} for {spacing})": detector_count(settings),
-        f"the ring's radius ({Settings.radius}, unless from {Settings.positions})": settings.radius
+        f"the detectors ({Options.positions}, or {Options.detectors} for {spacing})": detector_count(settings),
+        f"the ring's radius ({Options.radius}, unless from {Options.positions})": settings.radius
         or "positions" in settings,
-        f"the sampling rate ({Settings.sampling_rate})": settings.sampling_rate,
+        f"the sampling rate ({Options.sampling_rate})": settings.sampling_rate,
     }
     return [need for need, given in needs.items() if not given]
 
@@ -51,7 +52,7 @@ def refuse_missing(needs: list[str]) -> None:
         raise ValueError(f"missing {' and '.join(needs)}; a scanner.toml or a preset can supply them too")
 
 
-def circle_from(settings: Settings) -> Circle | None:
+def circle_from(settings: Options) -> Circle | None:
     """The circle through the positions, in metres, if the angles come from positions."""
     if settings.positions is None or settings.angles is not None:
         return None
@@ -59,14 +60,14 @@ def circle_from(settings: Settings) -> Circle | None:
     return fit_circle(positions_from(settings), dead)
 
 
-def positions_from(settings: Settings) -> NDArray[np.float64]:
+def positions_from(settings: Options) -> NDArray[np.float64]:
     """In metres."""
     if (unit := settings.position_unit or "m") == "pixel":
-        raise ValueError(f"the positions are points of a grid: give its spacing, as in {Settings.position_unit} 0.1mm")
+        raise ValueError(f"the positions are points of a grid: give its spacing, as in {Options.position_unit} 0.1mm")
     return position_rows(settings["positions"]) * (10.0 ** units.LENGTH[unit] if isinstance(unit, str) else unit)
 
 
-def scanner_from(settings: Settings) -> Scanner:
+def scanner_from(settings: Options) -> Scanner:
     """With no `samples`, the record is long enough for anything inside the ring."""
     refuse_missing(missing(settings))
     circle = circle_from(settings)
@@ -93,9 +94,7 @@ def scanner_from(settings: Settings) -> Scanner:
     if not (circle and is_no_circle) or settings.position_tolerance:
         _check_units(scanner, radius_is_given=settings.radius is not None)
     if circle:
-        advice = (
-            f" ({Settings.position_tolerance} allows more with some blur; {Settings.dead_channels} leaves some out)"
-        )
+        advice = f" ({Options.position_tolerance} allows more with some blur; {Options.dead_channels} leaves some out)"
         circle.check(settings.position_tolerance, sample_length, advice)
     return scanner
 
@@ -108,7 +107,7 @@ def check_size(detectors: int, samples: int) -> None:
         )
 
 
-def _angles(settings: Settings, detectors: int, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
+def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
     if listed is None:
         listed = 2 * math.pi * np.arange(detectors) / detectors
     first, step = listed[0] if settings.first_angle is None else settings.first_angle, settings.angle_step
@@ -119,7 +118,7 @@ def _angles(settings: Settings, detectors: int, listed: NDArray[np.float64] | No
     if step == 0 and detectors > 1:
         raise ValueError("angle_step must not be zero")
     if (turns := abs(step) * detectors / (2 * math.pi)) > FEW_TURNS:
-        advice = f"a bare {Settings.angle_step} is in radians, so write {step:g}deg if degrees were meant"
+        advice = f"a bare {Options.angle_step} is in radians, so write {step:g}deg if degrees were meant"
         warnings.warn(f"the detectors go {turns:.0f} times round the ring: {advice}", stacklevel=2)
     return np.asarray(first + step * np.arange(detectors))
 
@@ -129,17 +128,17 @@ def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
     sample = scanner.speed_of_sound / scanner.sampling_rate
     nearest = scanner.start_time * scanner.speed_of_sound
     farthest = nearest + scanner.samples * sample
-    radius, radius_flag = show(scanner.radius, "m"), Settings.radius if radius_is_given else Settings.position_unit
-    others = f"{Settings.sampling_rate} ({show(scanner.sampling_rate, 'Hz')}) and "
-    others += f"{Settings.speed_of_sound} ({scanner.speed_of_sound:g} m/s)"
+    radius, radius_flag = show(scanner.radius, "m"), Options.radius if radius_is_given else Options.position_unit
+    others = f"{Options.sampling_rate} ({show(scanner.sampling_rate, 'Hz')}) and "
+    others += f"{Options.speed_of_sound} ({scanner.speed_of_sound:g} m/s)"
     if nearest > 20 * scanner.radius or farthest <= 0:
         raise ValueError(
             f"the record starts {show(scanner.start_time, 's')} after the pulse, and misses the sound in a ring of "
-            f"radius {radius}: check the units of {Settings.start_time}, as in 1.5us"
+            f"radius {radius}: check the units of {Options.start_time}, as in 1.5us"
         )
     if farthest < scanner.radius / 10:
         example = f"{scanner.radius:g}mm" if radius_is_given else "mm"
-        advice = f"if those are millimetres, give {radius_flag} {example}; else " * (scanner.radius >= 1)
+        advice = f"if those are millimetres, give {radius_flag} {example}; else " if scanner.radius >= 1 else ""
         raise ValueError(
             f"the ring's radius is {radius}, but sound travels {show(farthest, 'm')} in the record: "
             f"{advice}check the units of {others}"
@@ -151,15 +150,16 @@ def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
         )
 
 
-def grid_from(settings: Settings, scanner: Scanner, field_of_view: Sequence[float] | None = None) -> Grid:
+def grid_from(settings: Options, scanner: Scanner, field_of_view: Sequence[float] | None = None) -> Grid:
     """Given only the number of pixels or only their size, the picture keeps its default width."""
     shape, size = settings.pixels, settings.pixel_size
     default_pixels, default_size = _default_pixels(scanner)
     widths = [(default_pixels - 1) * default_size] * 2
     place = {name: settings[name] for name in ("center_x", "center_y", "support_radius") if name in settings}
-    if scanner.radii is not None:
+    is_ring = isinstance(array_of(scanner), Ring)
+    if not is_ring:
         field_of_view = field_of_view or _field_of_view(scanner, widths[0] + default_size)
-    if field_of_view and not (shape and size and scanner.radii is None):
+    if field_of_view and not (shape and size and is_ring):
         left, right, bottom, top = field_of_view
         widths = [top - bottom - default_size, right - left - default_size]
         place = {"center_x": round((left + right) / 2, 12), "center_y": round((bottom + top) / 2, 12)} | place
@@ -171,31 +171,31 @@ def grid_from(settings: Settings, scanner: Scanner, field_of_view: Sequence[floa
 
     ring = f"the ring of radius {show(scanner.radius, 'm')}: check its units"
     if size > scanner.radius:
-        raise ValueError(f"{Settings.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
-    for setting, pixels in ((Settings.center_y, shape[0]), (Settings.center_x, shape[1])):
-        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius and scanner.radii is None:
+        raise ValueError(f"{Options.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
+    for setting, pixels in ((Options.center_y, shape[0]), (Options.center_x, shape[1])):
+        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius and is_ring:
             raise ValueError(f"{setting} is {show(center, 'm')}, which puts the picture outside {ring}")
     return grid
 
 
-def settings_of(value: Scanner | Grid) -> Settings:
+def options_of(value: Scanner | Grid) -> Options:
     """The settings that give this scanner or grid."""
-    return Settings(**{"pixels" if name == "shape" else name: field for name, field in value._fields().items()})
+    return Options(**{"pixels" if name == "shape" else name: field for name, field in value._fields().items()})
 
 
-def engine_from(scanner: Scanner, grid: Grid, settings: Settings, **options: Any) -> engine.Engine:
+def engine_from(scanner: Scanner, grid: Grid, tolerance: float | None = None, **options: Any) -> engine.Engine:
     """The core's refusals know no flags, so they are added here."""
-    options = {"by_rays": scanner.radii is not None, "element_width": settings.element_width} | options
+    options = {"by_rays": array_of(scanner).needs_rays} | options
     try:
-        return engine.engine_for(engine.describe(scanner, grid, settings.tolerance or engine.TOLERANCE, **options))
+        return engine.engine_for(engine.describe(scanner, grid, tolerance or engine.TOLERANCE, **options))
     except ValueError as error:
-        record = f"{Settings.radius}, {Settings.sampling_rate}, {Settings.start_time}, {Settings.speed_of_sound}"
-        raise ValueError(f"{error} (see {record}, {Settings.pixels} and {Settings.pixel_size})") from None
+        record = f"{Options.radius}, {Options.sampling_rate}, {Options.start_time}, {Options.speed_of_sound}"
+        raise ValueError(f"{error} (see {record}, {Options.pixels} and {Options.pixel_size})") from None
 
 
 def _field_of_view(scanner: Scanner, width: float) -> tuple[float, float, float, float]:
     """A square about the point that the detectors face. Before a flat array it begins there, and is as wide."""
-    facing = pivot(scanner)
+    facing = array_of(scanner).facing
     offsets = scanner.positions @ [1, 1j] - facing
     nearest = float(np.abs(offsets).min())
     is_flat = math.isclose(abs(offsets.mean()), nearest, rel_tol=0.1) and np.abs(offsets).max() > 1.3 * nearest

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.extent import support_mask
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import stored
 from ringwave._io.arrays import arrays_in, tiff
 from ringwave._io.errors import FileError, head, reading
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.signals import Signals
 
 _MOST_PIXELS = 2**26
@@ -92,7 +92,7 @@ def _photograph(path: Path) -> NDArray[Any]:
 
 def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterator[NDArray[np.float32]]:
     """Each image in turn."""
-    outside, warned = ~support_mask(scanner, grid), False
+    outside, warned = ~array_of(scanner).support_mask(grid), False
     for place in np.ndindex(stack.shape[:2]):
         with np.errstate(over="ignore"):
             image = stack[place].astype(np.float32)
@@ -102,7 +102,7 @@ def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterato
         if not warned and np.abs(image[outside]).sum() > 0.01 * np.abs(image).sum():
             warned = True
             warnings.warn(
-                f"part of the image is outside the ring, and is ignored: try a smaller {Settings.pixel_size}",
+                f"part of the image is outside the ring, and is ignored: try a smaller {Options.pixel_size}",
                 stacklevel=2,
             )
         yield image

@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import cautions, units
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.circle import Circle
 from ringwave._geometry.medium import water_speed
 from ringwave._geometry.values import Scanner
 from ringwave._io import axes, geometry, hdf5, response
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato
+from ringwave._io.options import SCANNER, Options
 from ringwave._io.scan import Recording, Scan
 from ringwave._io.scanner_file import Request, request_from
-from ringwave._io.settings import SCANNER, Settings
 from ringwave._io.signals import Signals
 
 # The first that knows a file reads it.
@@ -26,7 +27,7 @@ FORMATS = {
     "PATATO HDF5": patato,
     "an iThera folder": ithera,
     "a folder of numbered files": folder,
-    f"an array in MATLAB, NumPy, HDF5, TIFF, text or, with {Settings.dtype}, raw numbers": bare,
+    f"an array in MATLAB, NumPy, HDF5, TIFF, text or, with {Options.dtype}, raw numbers": bare,
 }
 _MOST_SINOGRAMS = 2**24
 
@@ -48,16 +49,16 @@ def load(
         >>> scan.signals.shape
         (1, 2, 256, 2030)
     """
-    direct = Settings(**overrides)
+    direct = Options(**overrides)
     if direct.angles is not None and not direct.angle_unit and (doubt := units.doubt_about_radians(direct.angles)):
         cautions.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
     if isinstance(scanner, Scanner):
-        direct, scanner = geometry.settings_of(scanner) | direct, None
+        direct, scanner = geometry.options_of(scanner) | direct, None
     request = request_from(direct, scanner)
     return scan_from(read(Path(path), request.settings), request)
 
 
-def read(path: Path, given: Settings) -> Recording:
+def read(path: Path, given: Options) -> Recording:
     """What the file says. `given` helps to find the signals in it."""
     if given.dataset is None and hdf5.is_hdf5(path):
         with hdf5.opened(path) as file:
@@ -69,12 +70,12 @@ def read(path: Path, given: Settings) -> Recording:
     raise FileError(path, f"this is not a kind of file that holds signals: expected {', or '.join(FORMATS)}")
 
 
-def combined(recording: Recording, given: Settings) -> Settings:
+def combined(recording: Recording, given: Options) -> Options:
     """The file's settings under the given ones."""
     own = recording.settings
     spacing = "angles" in given or ("first_angle" in given and given.keys() & {"angle_step", "last_angle"})
     if spacing and given.radius:
-        own = own.without(Settings.positions)
+        own = own.without(Options.positions)
     if own.pixels and own.pixel_size:
         width = (max(own.pixels) - 1) * own.pixel_size  # The picture keeps its width.
         if given.pixels:
@@ -84,7 +85,7 @@ def combined(recording: Recording, given: Settings) -> Settings:
     return own | given
 
 
-def missing(recording: Recording, settings: Settings) -> list[str]:
+def missing(recording: Recording, settings: Options) -> list[str]:
     """What must be given before the recording makes a scan."""
     countable = (recording.axes or "time_axis" in settings) and settings.keys() & {"angle_step", "last_angle"}
     return geometry.missing(
@@ -92,7 +93,7 @@ def missing(recording: Recording, settings: Settings) -> list[str]:
     )
 
 
-def signals_from(recording: Recording, settings: Settings, samples: int | None = None) -> Signals:
+def signals_from(recording: Recording, settings: Options, samples: int | None = None) -> Signals:
     """The signals as (..., detector, time), checked against the geometry."""
     shape, detectors = recording.stored.shape, geometry.detector_count(settings)
     if 0 in shape:
@@ -105,14 +106,14 @@ def signals_from(recording: Recording, settings: Settings, samples: int | None =
     if detectors not in (None, signals.shape[-2]):
         raise ValueError(
             f"the geometry has {detectors} detectors, but the signals have {signals.shape[-2]}: "
-            f"check {Settings.detectors}, {Settings.positions} or the preset"
+            f"check {Options.detectors}, {Options.positions} or the preset"
         )
     if samples not in (None, signals.shape[-1]):
-        raise ValueError(f"{Settings.samples} is {samples}, but the signals have {signals.shape[-1]}: leave it out")
+        raise ValueError(f"{Options.samples} is {samples}, but the signals have {signals.shape[-1]}: leave it out")
     return signals
 
 
-def scan_from(recording: Recording, request: Request, fallback: Settings = Settings()) -> Scan:  # noqa: B008
+def scan_from(recording: Recording, request: Request, fallback: Options = Options()) -> Scan:  # noqa: B008
     """`fallback` serves for a bare array, which says nothing about its scanner."""
     given = request.settings if recording.axes else fallback | request.settings
     try:
@@ -122,14 +123,16 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
         taps = _response(settings, scanner, insisted="impulse_response" in given)
         circle = geometry.circle_from(settings)
-        if circle and scanner.radii is not None:  # The picture keeps the file's own coordinates.
-            circle = dataclasses.replace(circle, center=(0.0, 0.0), radius=4 * scanner.radius + scanner.radii.max())
+        if circle and array_of(scanner).needs_rays:  # The picture keeps the file's own coordinates.
+            circle = dataclasses.replace(
+                circle, center=(0.0, 0.0), radius=4 * scanner.radius + array_of(scanner).radii.max()
+            )
     except FileError:
         raise
     except ValueError as error:
         raise FileError(recording.files[0], str(error)) from None
 
-    defaults = settings.apart_from(SCANNER).without(Settings.impulse_response, Settings.impulse_zero)
+    defaults = settings.apart_from(SCANNER).without(Options.impulse_response, Options.impulse_zero)
     if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
         defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
     return Scan(
@@ -141,7 +144,7 @@ def scan_from(recording: Recording, request: Request, fallback: Settings = Setti
         slice_positions=recording.slice_positions,
         frame_times=recording.frame_times,
         gains=recording.gains,
-        assumed=("speed_of_sound",) * (settings.speed_of_sound in (None, "auto")),
+        assumed=("speed_of_sound",) if settings.speed_of_sound in (None, "auto") else (),
         settings=defaults,
         format=recording.format,
         files=(*recording.files, *request.files),
@@ -163,7 +166,7 @@ def _in_the_plane(box: NDArray[np.float64] | None, circle: Circle | None) -> Any
     return tuple(ends.ravel().tolist()) if (np.diff(ends) > circle.radius / 50).all() else None
 
 
-def _response(settings: Settings, scanner: Scanner, insisted: bool) -> NDArray[np.float64] | None:
+def _response(settings: Options, scanner: Scanner, insisted: bool) -> NDArray[np.float64] | None:
     """A file may hold zeros or NaN where its writer knew no impulse response."""
     values = settings.impulse_response
     if values is None or isinstance(values, str) or not (insisted or np.nan_to_num(values).any()):

@@ -15,7 +15,7 @@ from ringwave._io import geometry, kwave, table
 from ringwave._io.arrays import arrays_in
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.table import Table
 
 _MOST_VALUES = 2**20
@@ -33,7 +33,7 @@ _COORDINATES = ("x", "y", "z", "radius", "angle")
 _VERASONICS_SPEED = 1540.0  # Its default, by which it turns millimetres into wavelengths.
 
 
-def read(path: Path, angle_unit: str | None = None) -> Settings:
+def read(path: Path, angle_unit: str | None = None) -> Options:
     """`positions` with their `position_unit`, or else `angles`."""
     found = arrays_in(path)
     try:
@@ -56,11 +56,11 @@ def in_radians(angles: Any, unit: str | None) -> NDArray[np.float64]:
     if unit is None and (doubt := units.doubt_about_radians(values, least_turns=geometry.FEW_TURNS)):
         unit = "deg" if units.doubt_about_radians(values) else "rad"
         taken = "degrees" if unit == "deg" else "radians all the same"
-        warnings.warn(f"{doubt}, and are taken as {taken}: {Settings.angle_unit} deg or rad says which", stacklevel=2)
+        warnings.warn(f"{doubt}, and are taken as {taken}: {Options.angle_unit} deg or rad says which", stacklevel=2)
     return np.radians(values) if unit == "deg" else values
 
 
-def _from_arrays(found: Contents, angle_unit: str | None) -> Settings:
+def _from_arrays(found: Contents, angle_unit: str | None) -> Options:
     if name := found.named("elementpos"):
         return _from_verasonics(found, name)
     vectors = [name for name in found.vectors(least=3) if _role(name.lower())]
@@ -87,7 +87,7 @@ def _from_arrays(found: Contents, angle_unit: str | None) -> Settings:
     return _from_table(Table(values, [""] * values.shape[1]), angle_unit)
 
 
-def _from_verasonics(found: Contents, name: str) -> Settings:
+def _from_verasonics(found: Contents, name: str) -> Options:
     """Each row has x, y, z and the angles at which the element faces."""
     unit: str | float = "mm"
     if found.texts.get(name[: -len("ElementPos")] + "units", "mm").lower() != "mm":
@@ -98,10 +98,10 @@ def _from_verasonics(found: Contents, name: str) -> Settings:
     if wiring and (np.diff(found.whole(wiring, _MOST_VALUES).ravel()) != 1).any():
         message = f"{found.path}: the positions are in the order of the elements, and {wiring} has another for the"
         warnings.warn(f"{message} channels: the signals must be RcvData(:, {wiring})", stacklevel=2)
-    return Settings(positions=np.atleast_2d(found.whole(name, _MOST_VALUES))[:, :3], position_unit=unit)
+    return Options(positions=np.atleast_2d(found.whole(name, _MOST_VALUES))[:, :3], position_unit=unit)
 
 
-def _from_table(numbers: Table, angle_unit: str | None) -> Settings:
+def _from_table(numbers: Table, angle_unit: str | None) -> Options:
     rows, columns = numbers.values.shape
     is_flat = rows <= _MOST_COLUMNS < columns or rows <= 3 < columns
     has_rows_named = rows <= _MOST_COLUMNS and any(_role(label) in _COORDINATES for label in numbers.labels)
@@ -126,7 +126,7 @@ def _from_table(numbers: Table, angle_unit: str | None) -> Settings:
         stated = "deg" if re.search("deg|°", header) else "rad" if re.search(r"rad(?!i[ui])", header) else None
         angles = in_radians(values[:, found["angle"]], angle_unit or stated)
         if "radius" not in found:
-            return Settings(angles=angles)
+            return Options(angles=angles)
         named, points = [found["radius"]], values[:, [found["radius"]]] * np.stack([np.cos(angles), np.sin(angles)], 1)
     else:
         named = named if len(named) > 1 else rest[:3] if len(rest) <= 5 else rest  # Two angles may follow z.
@@ -134,7 +134,7 @@ def _from_table(numbers: Table, angle_unit: str | None) -> Settings:
     stated_units = {unit for column in named for unit in _units(numbers.names[column])}
     if len(stated_units) > 1:
         raise ValueError(f"its columns are in different units: {', '.join(numbers.names[c] for c in named)}")
-    return Settings(positions=position_rows(points), position_unit=next(iter(stated_units), None))
+    return Options(positions=position_rows(points), position_unit=next(iter(stated_units), None))
 
 
 def _role(name: str) -> str | None:

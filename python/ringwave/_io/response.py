@@ -15,7 +15,7 @@ from ringwave._io import table, time_column
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError
 from ringwave._io.formats import ithera
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.time_column import TimeColumn
 
 _MOST_VALUES = 2**22  # 1024 detectors with 4096 samples each
@@ -78,11 +78,11 @@ def centred(values: Any, zero: int | str | None, scanner: Scanner) -> NDArray[np
     strength = np.abs(samples).reshape(-1, samples.shape[-1]).sum(axis=0)
     peak, length = int(strength.argmax()), len(strength)
     step, stated = _step_and_zero(response.times, scanner.sampling_rate) if isinstance(response, Timed) else (1, None)
-    advice = f"give {Settings.impulse_zero} peak, or its index, if time zero is elsewhere"
+    advice = f"give {Options.impulse_zero} peak, or its index, if time zero is elsewhere"
     if zero is not None:
         index: float = peak if isinstance(zero, str) else zero
         if not 0 <= index < length:
-            raise ValueError(f"{Settings.impulse_zero} must be from 0 to {length - 1}, got {index}")
+            raise ValueError(f"{Options.impulse_zero} must be from 0 to {length - 1}, got {index}")
     elif stated is not None and -1 <= stated <= length:
         index = stated
         start, end = np.flatnonzero(strength > strength[peak] / 20)[[0, -1]]
@@ -116,7 +116,7 @@ def _checked(values: NDArray[Any], detectors: int) -> NDArray[np.float64]:
         )
     if not (np.abs(samples, dtype=np.float64) < 1e100).all() or not samples.any():
         raise ValueError(
-            f"the impulse response must be finite and not all zero: {Settings.impulse_response} none leaves it out"
+            f"the impulse response must be finite and not all zero: {Options.impulse_response} none leaves it out"
         )
     return samples.astype(np.float64)
 

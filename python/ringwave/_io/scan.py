@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Scanner
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored
 
-# The custom for a kind of file, which stands where its signals tell nothing else.
-MEASURED = Settings(model="thin-slice", clean=True)
-IDEAL = Settings(model="wave2d", clean=False)
+# The defaults for a kind of file. They stand unless its signals tell otherwise.
+MEASURED = Options(model="thin-slice", clean=True)
+IDEAL = Options(model="wave2d", clean=False)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -25,11 +25,11 @@ class Recording:
     format: str
     files: tuple[Path, ...]
     stored: Stored
-    settings: Settings
-    undecided: tuple[str, ...] = ("model", "clean")  # the settings that are only custom
+    settings: Options
+    undecided: tuple[str, ...] = ("model", "clean")  # the settings that are only defaults
     field_of_view: NDArray[np.float64] | None = None  # the least and the most x, y and z, as (3, 2)
     axes: Axes | None = None  # None for a bare array, whose axes follow from the number of detectors
-    frames_last: bool = False  # the custom for such an array
+    frames_last: bool = False  # the default for such an array
     wavelengths: NDArray[np.float64] | None = None
     pulse_energy: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
@@ -56,7 +56,7 @@ class Scan:
         files: All that were read.
         plane: The coordinates of the positions that became x and y, such as "xz".
         center: Of the ring, in those coordinates.
-        undecided: Which of "model" and "clean" only follow the custom for this kind of file. `rw.reconstruct` then
+        undecided: Which of "model" and "clean" are only the default for this kind of file. `rw.reconstruct` then
             decides them from the signals.
         field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
         frame_times: One for each frame, in seconds from the first.
@@ -83,6 +83,7 @@ class Scan:
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
     water_speed: float | None = None
+    _cleaned_with: Mapping[str, Any] | None = None  # What `rw.clean` has applied, so that a solver's model holds it.
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -106,15 +107,23 @@ class Scan:
                 object.__setattr__(self, name, np.asarray(values, np.float64))
                 if np.shape(values) != fitting:
                     raise ValueError(f"expected {name} of shape {fitting}, got {np.shape(values)}")
-        object.__setattr__(self, "settings", dict(Settings(**self.settings)))
+        object.__setattr__(self, "settings", dict(Options(**self.settings)))
 
     def replace(self, **changes: Any) -> "Scan":
         """Return a copy with some fields changed. Nothing is assumed about a new scanner."""
         if "scanner" in changes:
             changes = {"assumed": (), "water_speed": None} | changes
-        settled = ["model"] * ("scanner" in changes) + ["clean"] * ("settings" in changes)
+            if self._cleaned_with and getattr(changes["scanner"], "shape", None) != self.scanner.shape:
+                changes.setdefault("_cleaned_with", {**self._cleaned_with, "response": None})  # It may be by detector.
+        settled = [name for name, field in (("model", "scanner"), ("clean", "settings")) if field in changes]
         changes.setdefault("undecided", tuple(name for name in self.undecided if name not in settled))
         return dataclasses.replace(self, **changes)
+
+    def _with_speed(self, speed: Any) -> "Scan":
+        """As if it had been loaded with that speed of sound, which may be "auto"."""
+        if (speed := Options(speed_of_sound=speed).speed_of_sound) == "auto":
+            return self.replace(assumed=("speed_of_sound",))
+        return self.replace(scanner=self.scanner.replace(speed_of_sound=speed), undecided=self.undecided)
 
     def __repr__(self) -> str:
         return f"Scan({self.format}, signals of shape {tuple(self.signals.shape)}, {self.scanner})"

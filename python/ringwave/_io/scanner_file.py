@@ -5,6 +5,7 @@ import json
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from ringwave._io import hdf5, images, positions, response, table, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError
-from ringwave._io.settings import Settings, presets
+from ringwave._io.options import Options, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 1
@@ -32,12 +33,12 @@ class Request:
         files: All that were read.
     """
 
-    settings: Settings
-    direct: Settings
+    settings: Options
+    direct: Options
     files: tuple[Path, ...]
 
 
-def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None) -> Request:
+def request_from(direct: Options, scanner: str | os.PathLike[str] | None = None) -> Request:
     """Put `direct` over the scanner.toml, the result or the preset that `scanner` names."""
     settings, files = direct, []
     if scanner is not None:
@@ -49,18 +50,18 @@ def request_from(direct: Settings, scanner: str | os.PathLike[str] | None = None
     if isinstance(settings.positions, str):
         files.append(Path(settings.positions))
         found = positions.read(files[-1], settings.angle_unit)
-        settings = settings.without(Settings.positions).replace(
+        settings = settings.without(Options.positions).replace(
             **found.replace(position_unit=settings.position_unit or found.position_unit or "m")
         )
     elif settings.angles is not None and settings.angle_unit:
         settings = settings.replace(angles=positions.in_radians(settings.angles, settings.angle_unit))
-    settings = settings.without(Settings.angle_unit)  # All angles are in radians from here on.
+    settings = settings.without(Options.angle_unit)  # All angles are in radians from here on.
     if isinstance(settings.impulse_response, str) and settings.impulse_response != "none":
         files.append(Path(settings.impulse_response))
         settings = settings.replace(impulse_response=response.read(files[-1]))
     if isinstance(settings.speed_map, str):
         files.append(Path(settings.speed_map))
-        settings, direct = settings.replace(speed_map=_read_map(files[-1])), direct.without(Settings.speed_map)
+        settings, direct = settings.replace(speed_map=_read_map(files[-1])), direct.without(Options.speed_map)
     return Request(settings, direct, tuple(files))
 
 
@@ -73,7 +74,7 @@ def _read_map(path: Path) -> Any:
     return np.asarray(stack[0, 0])
 
 
-def _read(path: Path, angle_unit: str | None) -> Settings:
+def _read(path: Path, angle_unit: str | None) -> Options:
     is_result = hdf5.is_hdf5(path)
     content = _result_settings(path) if is_result else text.read(path, "a TOML file")
     try:
@@ -90,14 +91,14 @@ def _read(path: Path, angle_unit: str | None) -> Settings:
     if (version := values.pop("format", _FORMAT)) != _FORMAT:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
-        settings = Settings(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
+        settings = Options(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
         listed = values.get("angles")
         are_bare = isinstance(listed, list) and not any(isinstance(item, str) for item in listed)
         if are_bare and not (is_result or angle_unit or settings.angle_unit):
             settings = settings.replace(angles=positions.in_radians(listed, None))
     except (TypeError, ValueError) as error:
         raise FileError(path, str(error)) from None
-    files = [name for name, value in settings.items() if isinstance(value, str) and Settings.declared[name].is_file]
+    files = [name for name, value in settings.items() if isinstance(value, str) and Options.declared[name].is_file]
     return settings.replace(**{n: path.parent / Path(settings[n]).expanduser() for n in files if settings[n] != "none"})
 
 
@@ -123,7 +124,7 @@ def _result_settings(path: Path) -> str:
         return content
 
 
-def as_toml(settings: Settings) -> str:
+def as_toml(settings: Mapping[str, Any]) -> str:
     """Text from which `request_from` gives the same settings, to the last bit."""
 
     def literal(value: Any) -> str:
@@ -133,5 +134,5 @@ def as_toml(settings: Settings) -> str:
             "[\x7f“”„‘’\xa0]", lambda match: f"\\u{ord(match[0]):04x}", written
         )  # `_mended` would change them.
 
-    lines = (f"{name} = {literal(settings[name])}\n" for name in Settings.declared if name in settings)
+    lines = (f"{name} = {literal(settings[name])}\n" for name in Options.declared if name in settings)
     return f"format = {_FORMAT}\n" + "".join(lines)

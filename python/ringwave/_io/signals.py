@@ -85,14 +85,10 @@ class Batch(NamedTuple):
 
 
 def batches(signals: Any, chosen: Sequence[Sequence[int]], size: int) -> Iterator[Batch]:
-    """The sinograms at `chosen`, one list for each leading axis, in C order and at most `size` at a time."""
-    places = itertools.product(*chosen)
-    for block in _blocks(signals, chosen) if all(chosen) else ():
-        for start in range(0, len(block), size):
-            yield Batch(
-                block[start : start + size].copy(), list(itertools.islice(places, min(size, len(block) - start)))
-            )
-        del block  # before the next is read
+    """The sinograms at `chosen`, one list for each leading axis, in C order and `size` at a time."""
+    places, sinograms = itertools.product(*chosen), itertools.chain.from_iterable(_blocks(signals, chosen))
+    while some := list(itertools.islice(places, size)):
+        yield Batch(np.fromiter(sinograms, (signals.dtype, tuple(signals.shape[-2:])), len(some)), some)
 
 
 def _blocks(signals: Any, chosen: Sequence[Sequence[int]], prefix: tuple[int, ...] = ()) -> Iterator[NDArray[Any]]:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from ringwave._geometry.values import Grid
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
+from ringwave._io.options import Options
 from ringwave._io.outputs.result import Result
 from ringwave._io.scanner_file import request_from
-from ringwave._io.settings import Settings
-from ringwave._io.signals import Signals, batches
+from ringwave._io.signals import Signals
 
 _MOST_PIXELS = 2**27  # in one picture, as there are values in one sinogram
 
@@ -26,20 +26,7 @@ class StoredResult:
 
     signals: Signals
     wavelengths: NDArray[np.float64] | None
-    whole: Result  # with no images
-
-    def part(self, chosen: Sequence[Sequence[int]]) -> Result:
-        """The pictures at those indices along each leading axis."""
-        whole = self.whole
-        return dataclasses.replace(
-            whole,
-            images=(batch.signals[0] for batch in batches(self.signals, chosen, 1)),
-            shape=(*map(len, chosen), *whole.grid.shape),
-            chosen=[[known[index] for index in indices] for known, indices in zip(whole.chosen, chosen, strict=True)],
-            wavelengths=None if self.wavelengths is None else self.wavelengths[chosen[-1]],
-            slice_positions=None if whole.slice_positions is None else whole.slice_positions[chosen[0]],
-            frame_times=None if whole.frame_times is None else whole.frame_times[chosen[0]],
-        )
+    whole: Result  # with no frames
 
 
 def read(path: Path) -> StoredResult | None:
@@ -49,7 +36,7 @@ def read(path: Path) -> StoredResult | None:
     with hdf5.opened(path) as file:
         if "ringwave_format" not in file.attrs:
             return None
-        settings = request_from(Settings(), path).settings  # This refuses a newer format.
+        settings = request_from(Options(), path).settings  # This refuses a newer format.
         dataset, images = _images(path, file)
         leading = images.shape[:-2]
         if 0 in images.shape or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
@@ -67,8 +54,7 @@ def read(path: Path) -> StoredResult | None:
         if leading and (frames := axis("frame", 0)) is not None:
             chosen[0] = frames.astype(int).tolist()
         whole = Result(
-            images=(),
-            shape=images.shape,
+            frames=(),
             dtype=np.result_type(images.dtype, np.float32),
             grid=Grid(shape=(len(y), len(x)), pixel_size=hdf5.attribute(dataset, "pixel_size"), **middle),
             chosen=chosen,

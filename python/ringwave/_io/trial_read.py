@@ -94,7 +94,7 @@ class _Helper:
             deadline.cancel()
             if not answered:  # Also after Ctrl-C, or the late answer would be taken for the next one.
                 self._stop()
-        return answered
+        return bool(answered)
 
     def _stop(self) -> None:
         if self._process is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ringwave._geometry import extent
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Scanner
 from ringwave._operators.wave_operator import WaveOperator
 
@@ -35,7 +35,7 @@ def _moved(op: WaveOperator, positions: NDArray[np.float64], start_time: float) 
     kept = {name: value for name, value in op.scanner._fields().items() if name not in ("angles", "radii")}
     scanner, support = (
         Scanner.anywhere(positions, **kept | {"start_time": start_time}),
-        extent.support_radius(op.scanner, op.grid),
+        array_of(op.scanner).support_radius(op.grid),
     )
     return op._moved_to(scanner, op.grid.replace(support_radius=support if np.isfinite(support) else None))
 

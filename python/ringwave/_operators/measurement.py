@@ -10,9 +10,10 @@ import scipy.fft
 import torch
 from numpy.typing import ArrayLike, NDArray
 
+from ringwave import _core
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import convolution, inputs, torch_op
+from ringwave._operators import calls, convolution, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
 from ringwave._operators.linear_map import LinearMap
@@ -21,7 +22,6 @@ FrequencyResponse = Callable[[NDArray[np.float64]], ArrayLike] | ArrayLike
 
 _FORMAT = 2  # of a pickled Measurement. It dropped the FFT's length, which the gains tell.
 _FINE = 16  # a response given as a function is sampled finer than the record resolves, so its tails barely alias
-_FLOOR = 1e-3  # of the peak power. What is weaker is mostly noise, and an inverse does not restore it.
 
 
 class Measurement(torch.nn.Module):
@@ -189,9 +189,12 @@ class MeasuredOperator(LinearMap):
         """The pixels."""
         return cast(Grid, self.op.grid)
 
-    def forward(self, image: Array) -> Array:
-        """Simulate: (..., y, x) -> (..., detector, time)."""
-        return self._chained(self.op.forward, self.measurement.forward, image)
+    def forward(self, image: Array, **geometry: Any) -> Array:
+        """Simulate: (..., y, x) -> (..., detector, time). A RayOperator's `positions` and `start_time` pass through.
+
+        The attenuation stays that of the scanner's own times.
+        """
+        return self._chained(lambda values: self.op.forward(values, **geometry), self.measurement.forward, image)
 
     def adjoint(self, signals: Array) -> Array:
         """Apply the plain transpose: (..., detector, time) -> (..., y, x)."""
@@ -246,11 +249,13 @@ def _filtered(values: Any, gains: Constant, operation: str) -> Any:
         return convolution.convolved_by_parts(values, gains.array, operation == "adjoint", torch.get_num_threads())
     # On the CPU the gains stay in double, so that a tensor gives what an array gives.
     parts = gains.tensor() if values.device.type == "cpu" else gains.like(values)
-    return torch_op.call("convolve", values, parts, operation)
+    return calls.call("convolve", values, parts, operation)
 
 
 def _growth_against(decay: NDArray[np.float64]) -> NDArray[np.float64]:
-    least = max(math.sqrt(_FLOOR) * decay.max(), np.finfo(np.float32).tiny)  # All of the decay may have underflowed.
+    least = max(
+        math.sqrt(_core.wiener_floor) * decay.max(), np.finfo(np.float32).tiny
+    )  # All of the decay may have underflowed.
     return np.asarray(1 / decay.clip(min=least))
 
 
@@ -270,8 +275,7 @@ def _wiener_gains(response: NDArray[np.float64], samples: int) -> NDArray[np.flo
     kernel[..., np.arange(-reach, reach + 1)] = taps
     spectrum = scipy.fft.rfft(kernel)
     peak = np.abs(spectrum).max() or 1.0
-    spectrum /= peak
-    gains = spectrum.conj() * ((1 + _FLOOR) / peak / (np.abs(spectrum) ** 2 + _FLOOR))
+    gains = _core.undoing(spectrum / peak) * ((1 + _core.wiener_floor) / peak)
     return np.stack([gains.real, gains.imag])
 
 

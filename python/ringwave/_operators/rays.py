@@ -75,7 +75,7 @@ class RayOperator(WaveOperator):
         return type(self)(scanner, grid, speeds, **self._options())
 
     def extra_repr(self) -> str:
-        return super().extra_repr() + ", with a speed map" * (self.speed_map is not None)
+        return super().extra_repr() + ("" if self.speed_map is None else ", with a speed map")
 
 
 def operator_for(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> WaveOperator:

@@ -6,7 +6,6 @@ Exported programs name `apply` and `convolve`, so their schemas stay as they are
 from typing import Any
 
 import torch
-from torch.autograd import forward_ad
 
 from ringwave._operators import cuda
 from ringwave._operators.engine import TRANSPOSES, kept_engine_for, makes_signals, unpadded
@@ -32,35 +31,7 @@ OPS = {name: getattr(torch.ops.ringwave, name).default for name in ("apply", "ap
 op = OPS["apply"]
 
 
-def call(name: str, values: torch.Tensor, *arguments: Any) -> torch.Tensor:
-    """One of the ops, with derivatives of every kind."""
-    if not torch.compiler.is_compiling() and torch._C._is_tracing():
-        _refuse_onnx()  # A trace holds the bare op, because one that holds an autograd.Function cannot be saved.
-    elif _may_be_differentiated(values):
-        from ringwave._operators import autograd  # this imports Torch's compiler, which takes seconds
-
-        return autograd.apply(name, values, *arguments)  # type: ignore[no-any-return]
-    return OPS[name](values, *arguments)  # type: ignore[no-any-return]
-
-
-def filtered(signals: torch.Tensor, gains: torch.Tensor) -> torch.Tensor:
-    """irfft(rfft(signals, length) · gains)[..., :samples], for constant real gains of (length // 2 + 1,).
-
-    The length is a `convolution.fast_length` that holds the signals, which are float32 or float64.
-    """
-    return call("convolve", signals, gains[None], "forward")
-
-
-def _may_be_differentiated(tensor: torch.Tensor) -> bool:
-    return (
-        torch.compiler.is_compiling()
-        or (tensor.requires_grad and torch.is_grad_enabled())
-        or torch._C._are_functorch_transforms_active()
-        or forward_ad.unpack_dual(tensor).tangent is not None
-    )
-
-
-def _refuse_onnx() -> None:
+def refuse_onnx() -> None:
     if "onnx" in vars(torch) and torch.onnx.is_in_onnx_export():  # Torch imports it at its first use.
         raise RuntimeError(
             "ONNX has no form of ringwave's operators. To run a model without Python, package it with torch.export and "
@@ -80,7 +51,7 @@ def _on_cuda(values: torch.Tensor, description: str, operation: str) -> torch.Te
 
 
 def _fake(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
-    _refuse_onnx()
+    refuse_onnx()
     return values.new_empty((*values.shape[:-2], *kept_engine_for(description).output_shape(operation)))
 
 
@@ -102,7 +73,7 @@ def _convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torc
 
 
 def _convolve_on_cpu(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
-    from ringwave._operators import convolution  # `import torch` need not wait for SciPy
+    from ringwave._operators import convolution  # `import torch` need not wait for the core.
 
     array, parts = values.numpy(force=True), gains.numpy(force=True)
     result = convolution.convolved_by_parts(array, parts, operation == "adjoint", torch.get_num_threads())
@@ -110,7 +81,7 @@ def _convolve_on_cpu(values: torch.Tensor, gains: torch.Tensor, operation: str) 
 
 
 def _fake_convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:
-    _refuse_onnx()
+    refuse_onnx()
     return values.new_empty(values.shape)
 
 

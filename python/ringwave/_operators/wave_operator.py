@@ -1,11 +1,11 @@
-"""What RingOperator and RayOperator share: the way from arrays and tensors to the core."""
+"""What RingOperator and RayOperator share: checking arrays and tensors, and handing them to the core."""
 
 from typing import Any, Self, cast
 
 import torch
 
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import engine, inputs, torch_op
+from ringwave._operators import calls, engine, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
 from ringwave._operators.linear_map import LinearMap
@@ -91,9 +91,9 @@ class WaveOperator(LinearMap):
             result = self._engine.run(operation, values, torch.get_num_threads())
         elif _shares_a_graph():
             description = self._padded_description.tensor()
-            result = torch_op.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
+            result = calls.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
         else:
-            result = torch_op.call("apply", values, self._description, operation)
+            result = calls.call("apply", values, self._description, operation)
         return cast(Array, inputs.narrowed(result, given) if self._keep_dtype else result)
 
     def extra_repr(self) -> str:

@@ -1,73 +1,153 @@
-"""What `decide` hands to the later steps, which then guess nothing."""
+"""What `decide` hands to the stages, which then guess nothing."""
 
-import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave import _core
 from ringwave._geometry import medium
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._io.settings import Settings
+from ringwave._pipeline.values import Estimate, Value
 
 
-@dataclasses.dataclass(frozen=True)
-class Cleanup:
-    """The steps that a scan's signals get.
+class Probe(Value):
+    """What lies between the wave and the cleaned signals.
 
     Attributes:
-        settings: Each step's own, with no "auto" left.
+        band: The lower and upper edge of the clean-up's filter.
         response: The impulse response, with time zero in its middle: one, or one for each live detector.
-        undo_probe: False leaves the response and the phase in the signals, for a method that has them in its model.
-        scales: A factor for each sinogram of the scan, from its pulse's energy.
-        gains: To be divided by, as (live detector, time). Either axis may have length 1.
-        live: The detectors that are kept.
-        dtype: Of the cleaned signals, and so of the pictures.
-        from_2d: Whether a 2D wave's signals are turned into a thin slice's.
+        phase: The angle by which every frequency is advanced.
+        is_undone: Whether the response and the phase are taken out of the signals, or left for a method's model.
     """
 
-    settings: Settings
-    response: NDArray[np.float64] | None
-    undo_probe: bool
-    scales: NDArray[np.float64] | None
-    gains: NDArray[np.float64] | None
+    band: tuple[float, float] | None = None
+    response: NDArray[np.float64] | None = None
+    phase: float = 0.0
+    is_undone: bool = False
+
+    @property
+    def core(self) -> _core.Probe:
+        response = np.zeros((0, 0)) if self.response is None else np.atleast_2d(self.response)
+        low, high = self.band or (0, math.inf)
+        return _core.Probe(low, high, response, self.phase, self.is_undone)
+
+
+class Cleanup(Value):
+    """The steps that a scan's signals get, in their order.
+
+    Attributes:
+        live: The detectors that are kept.
+        gains: To be divided by, as (live detector, time). Either axis may have length 1.
+        blank: Samples from before this time are dropped.
+        removes_baseline: Whether each channel loses its best straight line, and its ends fade.
+        sign: −1 for an amplifier that inverts.
+        scales: A factor for each sinogram of the scan, from its pulse's energy.
+        from_2d: Whether a 2D wave's signals are turned into a thin slice's.
+        dtype: Of the cleaned signals, and so of the pictures.
+    """
+
     live: NDArray[np.intp]
+    gains: NDArray[np.float64] | None
+    blank: float | None
+    removes_baseline: bool
+    probe: Probe
+    sign: int
+    scales: NDArray[np.float64] | None
+    from_2d: bool
     dtype: np.dtype[Any]
-    from_2d: bool = False
 
 
-@dataclasses.dataclass(frozen=True)
-class Choices:
+class Water(Value):
+    """One speed of sound everywhere. Every medium has that speed round the detectors."""
+
+    speed: float
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32] | None:
+        return None
+
+
+class BodyInWater(Water):
+    body_speed: float
+    outline: NDArray[np.float64]  # rows of (x, y)
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
+        return medium.body_map(self.outline @ [1, 1j], grid, self.body_speed, self.speed)
+
+
+class MapInWater(Water):
+    speeds: NDArray[np.float32]
+    grid: Grid
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
+        return medium.moved_map(self.speeds, self.grid, grid, self.speed)
+
+
+class Orientation(Value):
+    """Flips, and then quarter turns counter-clockwise. The axes go with the picture, and keep their origin."""
+
+    flip_x: bool = False
+    flip_y: bool = False
+    quarter_turns: int = 0
+
+    def of_images(self, images: NDArray[Any]) -> NDArray[Any]:
+        flipped = images[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+        return np.rot90(flipped, self.quarter_turns, axes=(-1, -2))  # y rises with the row.
+
+    def of_points(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        points = rows @ [-1 if self.flip_x else 1, -1j if self.flip_y else 1j] * (1, 1j, -1, -1j)[self.quarter_turns]
+        return np.stack([points.real, points.imag], axis=-1) + 0
+
+    def of_grid(self, grid: Grid) -> Grid:
+        x, y = self.of_points(np.array([grid.center_x, grid.center_y]))
+        return grid.replace(shape=grid.shape[:: (-1) ** self.quarter_turns], center_x=x, center_y=y)
+
+
+class Choices(Value):
     """Every choice for one scan.
 
     Attributes:
-        scanner: With the speed of sound that is used, and all its detectors.
+        scanner: With all its detectors, and with the speed of sound and the delay that are used.
         whole_grid: `grid`, with more pixels round it if it cuts the object.
+        probe: What a method's model must hold. It is the clean-up's, unless the scan has been cleaned before.
+        is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
+        weight: Of TV. With none, it follows each sinogram's noise.
         selection: The indices along each leading axis of the scan.
-        settings: Enough to repeat the run.
-        reasons: Each choice in words, by topic.
+        record: The options that repeat the run.
+        estimates: By topic, for the sentences and the warnings.
     """
 
     scanner: Scanner
+    medium: Water
     grid: Grid
     whole_grid: Grid
     cleanup: Cleanup
+    probe: Probe
+    is_measured: bool
+    element_width: float | None
+    tolerance: float
+    keeps_aliases: bool
+    weight: float | None
+    orientation: Orientation
     selection: Sequence[Sequence[int]]
-    settings: Settings
-    reasons: dict[str, str]
+    record: Mapping[str, Any]
+    estimates: Mapping[str, Estimate[Any]]
 
     @property
     def live_scanner(self) -> Scanner:
         """Without the dead channels, as the cleaned signals are."""
         return self.scanner._subset(self.cleanup.live)
 
-    def options(self, grid: Grid) -> dict[str, Any]:
-        """Of the engine for a grid. A circle at one speed keeps the fast operator."""
-        settings, water, speeds = self.settings, self.scanner.speed_of_sound, None
-        if settings.speed_map is not None:
-            speeds = medium.moved_map(settings.speed_map, self.grid, grid, water)
-        elif settings.outline is not None:
-            speeds = medium.body_map(np.asarray(settings.outline) @ [1, 1j], grid, settings["body_speed"], water)
-        by_rays = speeds is not None or self.scanner.radii is not None
-        return {"by_rays": by_rays, "speed_map": speeds, "element_width": settings.element_width}
+    def operator_options(self, grid: Grid) -> dict[str, Any]:
+        """A circle at one speed keeps the fast operator."""
+        speeds = self.medium.speed_map(grid)
+        by_rays = speeds is not None or array_of(self.scanner).needs_rays
+        return {
+            "by_rays": by_rays,
+            "speed_map": speeds,
+            "element_width": self.element_width,
+            "tolerance": self.tolerance,
+        }

@@ -1,20 +1,19 @@
 """What a model must be trained on, to serve scans like a given one."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.signal
 
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
+from ringwave._io.options import Options
 from ringwave._io.scan import Scan
-from ringwave._io.settings import CLEANUP, Settings
 from ringwave._operators.engine import TOLERANCE
-from ringwave._pipeline.decide import decide
-from ringwave._pipeline.decide.cleanup import cleanup_for, in_words
+from ringwave._pipeline import words
+from ringwave._pipeline.cleaning import Cleaner
+from ringwave._pipeline.decide import cleanup, decide, method_for
 from ringwave._pipeline.methods.model import measured_operator, solving_grid
-from ringwave._pipeline.methods.solvers import Tv
-from ringwave._pipeline.prepare import preparing
 
 _SEGMENT = 128  # samples, which give the noise's colour at 65 frequencies
 
@@ -27,27 +26,31 @@ class Likeness(NamedTuple):
     reasons: dict[str, str]
 
 
-def of_settings(scanner: Scanner, grid: Grid, given: Settings) -> Likeness:
+def of_settings(scanner: Scanner, grid: Grid, given: Options) -> Likeness:
     """With no scan to look at, the probe is what the flags say."""
     if given.phase == "auto":
-        raise ValueError(f"{Settings.phase} auto needs a scan to look at: give --like, or an angle")
+        raise ValueError(f"{Options.phase} auto needs a scan to look at: give --like, or an angle")
     silence = Scan(signals=np.zeros(scanner.shape, np.float32), scanner=scanner)
-    cleanup = cleanup_for(silence, given.of(CLEANUP).replace(dead_channels="none"), grid, undo_probe=False)
-    return Likeness(
-        measured_operator(scanner, grid, cleanup, TOLERANCE, by_rays=scanner.radii is not None),
-        {},
-        {"probe": in_words(cleanup)},
-    )
+    steps = cleanup.with_defaults(silence, given.replace(dead_channels="none"), array_of(scanner).distances(grid)[0])
+    found = cleanup.cleanup_of(silence, steps, undoes_probe=False)
+    op = measured_operator(scanner, grid, found.probe, tolerance=TOLERANCE, by_rays=array_of(scanner).needs_rays)
+    return Likeness(op, {}, {"probe": words.of_cleanup(found, scanner.detectors)})
 
 
 def of_scan(scan: Scan) -> Likeness:
     """The choices are those of a reconstruction by TV, and the noise is what its picture leaves unexplained."""
-    method = Tv(Settings(method="tv"), None)
-    choices, sample = decide(scan, Settings(), method)
-    scanner, whole, cleanup = choices.live_scanner, solving_grid(choices), choices.cleanup
-    signals = preparing(choices.scanner, cleanup)(sample.raw)
-    image = method.bound_to(dataclasses.replace(choices, grid=whole))(signals)
-    explained = measured_operator(scanner, whole, cleanup, TOLERANCE, **choices.options(whole))(image)
+    method = method_for(Options(method="tv"), Options())
+    choices, evidence = decide(scan, Options(), method)
+    words.warn(choices.estimates)
+    scanner, whole = choices.live_scanner, solving_grid(choices)
+
+    def operator_on(grid: Grid) -> Any:
+        return measured_operator(
+            scanner, grid, choices.probe, **choices.operator_options(grid) | {"tolerance": TOLERANCE}
+        )
+
+    signals = Cleaner(choices.scanner, choices.cleanup)([evidence.raw], [evidence.place])
+    explained = operator_on(whole)(method.bound_to(choices.replace(grid=whole, weight=None))(signals).images)
     if not explained.any():
         raise ValueError("the scan shows nothing, so its noise has no level: train like another one")
     residual = (signals - explained)[0].astype(np.float64)
@@ -59,7 +62,5 @@ def of_scan(scan: Scan) -> Likeness:
         "noise": float(f"{np.linalg.norm(residual) / np.linalg.norm(explained):.2g}"),
         "noise_colour": tuple(np.round(colour / colour.max(), 2).tolist()),
     }
-    reasons = {topic: choices.reasons[topic] for topic in ("speed of sound", "clean-up")}
-    return Likeness(
-        measured_operator(scanner, choices.grid, cleanup, TOLERANCE, **choices.options(choices.grid)), noise, reasons
-    )
+    lines = words.of_choices(scan, choices, method)
+    return Likeness(operator_on(choices.grid), noise, {topic: lines[topic] for topic in ("speed of sound", "clean-up")})

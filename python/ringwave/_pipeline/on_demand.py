@@ -1,61 +1,48 @@
-"""Single pictures of a scan, in any order. The choices are made once, and a change remakes only what it touches."""
+"""Single pictures of a scan, in any order. A change of one option makes again only the estimates that depend on it."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._io.options import METHOD, SCANNER, Options
 from ringwave._io.scan import Scan
-from ringwave._io.settings import METHOD, SCANNER, Settings
-from ringwave._io.signals import Batch
-from ringwave._pipeline import orientation
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import decide
-from ringwave._pipeline.decide.cleanup import cleanup_for
-from ringwave._pipeline.methods.method import Method, method_for
-from ringwave._pipeline.prepare import preparing
+from ringwave._pipeline.cleaning import Cleaner
+from ringwave._pipeline.decide import decide, method_for
+from ringwave._pipeline.methods.method import Method
+from ringwave._pipeline.values import Memo
 
-# Once all else is chosen, no other choice follows from these. A method that fits the signals is the exception, since
-# it solves on a grid that holds the object, wherever these put that.
-_INDEPENDENT = {"speed_of_sound", "band", "phase"}
-_MEDIUM = Settings.body_speed, Settings.outline, Settings.speed_map
+_MEDIUM = Options.body_speed, Options.outline, Options.speed_map
 
 
 class OnDemand:
-    """`choices.settings` always make the command give the same pictures."""
+    """`choices.record` always makes the command give the same pictures."""
 
-    def __init__(self, scan: Scan, choices: Choices, method: Method) -> None:
-        self.scan, self.choices, self.method = scan, choices, method
-        self._prepare, self._solve = preparing(choices.scanner, choices.cleanup), method.bound_to(choices)
+    def __init__(self, scan: Scan, choices: Choices, method: Method, recall: Memo) -> None:
+        self.scan, self.choices, self.method, self._recall = scan, choices, method, recall
+        self._clean, self._solve = Cleaner(choices.scanner, choices.cleanup), method.bound_to(choices)
 
     def cleaned(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
         """The sinograms at those indices in the scan."""
-        return self._prepare(Batch(np.stack([self.scan.signals[place] for place in places]), places))
+        return self._clean([self.scan.signals[place] for place in places], places)
 
     def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
-        return orientation.of_images(self._solve(self.cleaned(places)), self.choices.settings)
+        """In the scanner's own orientation."""
+        return self._solve(self.cleaned(places)).images
 
-    def changed(self, changes: Settings, of_methods: Settings) -> "OnDemand":
-        """With another speed, clean-up or method. `of_methods` are the user's settings for any method."""
-        old = self.choices
-        name = changes.method or old.settings.method
-        changes = changes.without(*(each for each in Settings.declared.values() if each.only_for not in (None, name)))
-        settings = old.settings | changes
-        scanner = old.scanner.replace(speed_of_sound=settings.speed_of_sound)
-        medium = Settings(**{each.name: settings.get(each.name) for each in _MEDIUM})  # It is not sought again.
-        for_method = (of_methods.without(*_MEDIUM) | medium | changes).of(METHOD)
-        scan = self.scan.replace(
-            scanner=scanner.replace(model=settings.model), settings=settings.apart_from(SCANNER, METHOD) | for_method
-        )
-        different = {key for key, value in changes.items() if value != old.settings.get(key)}
-        if different <= _INDEPENDENT and not self.method.models_probe:
-            cleanup = dataclasses.replace(cleanup_for(scan, settings, old.whole_grid), from_2d=old.cleanup.from_2d)
-            return OnDemand(
-                scan, dataclasses.replace(old, scanner=scanner, cleanup=cleanup, settings=settings), self.method
-            )
-        method = method_for(for_method, Settings(), self.method.device)
+    def changed(self, changes: Options) -> "OnDemand":
+        """With another speed, clean-up or method. Every other choice stays, and the medium is not sought again."""
+        old, method, options = self.choices, self.method, Options(**self.choices.record)
+        if (changes.method or method.name) != method.name:  # The user's options for that method come back.
+            users = Options(**self.scan.settings).of(METHOD).without(*_MEDIUM)
+            options = options.without(Options.tolerance) | users
+            method = method_for(options | changes, Options(), method.device)
+        options |= changes
+        scanner = old.scanner.replace(speed_of_sound=options.speed_of_sound, model=options.model)
+        scan = self.scan.replace(scanner=scanner, settings=options.apart_from(SCANNER))
         frames = old.selection[0] if old.selection else None
         wavelengths = [slice(index, index + 1) for index in old.selection[-1]] if len(old.selection) > 1 else None
-        return OnDemand(scan, decide(scan, Settings(), method, frames, wavelengths)[0], method)
+        return OnDemand(
+            scan, decide(scan, Options(), method, frames, wavelengths, self._recall)[0], method, self._recall
+        )

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-_MOST_BOOST = 300.0  # Frequencies that are damped more than this are mostly noise.
-_LEAST_BOOST = 4.0  # below this, plain steps are as quick
+from ringwave import _core
+from ringwave._solvers.rules import Rules
 
 
 def equalising_gains(
-    forward: Callable[[NDArray[Any]], NDArray[Any]], support: NDArray[np.bool_], length: int
+    forward: Callable[[NDArray[Any]], NDArray[Any]], support: NDArray[np.bool_], length: int, rules: Rules
 ) -> NDArray[np.float64] | None:
     """Gains that even out A'A below its strongest frequency, for a real FFT of `length`. None if it is even enough.
 
@@ -25,8 +25,5 @@ def equalising_gains(
     power = np.square(abs(scipy.fft.rfft(forward(point), length)), dtype=np.float64).sum(axis=0)
 
     strength = power[1:] / np.arange(1, len(power))  # A frequency's energy is spread over a circle of wave vectors.
-    peak = strength.max()
-    strength = np.maximum.accumulate(strength.clip(min=peak / _MOST_BOOST))
-    if not peak > _LEAST_BOOST * strength[min(1, len(strength) - 1)] > 0:
-        return None
-    return np.asarray(np.sqrt(peak / np.concatenate([strength[:1], strength])))
+    gains = _core.equalising_weights(strength, rules.most_boost)
+    return np.array([gains[0], *gains]) if gains[min(1, len(gains) - 1)] ** 2 > rules.least_boost else None

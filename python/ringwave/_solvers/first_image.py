@@ -7,7 +7,7 @@ on signals with that damping undone do it at once. They only choose the start, s
 
 import torch
 
-from ringwave._operators import convolution
+from ringwave._operators import calls, convolution
 from ringwave._solvers import loop, stacks
 from ringwave._solvers.equaliser import equalising_gains
 from ringwave._solvers.fista import Fista
@@ -15,8 +15,6 @@ from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Stack
 from ringwave._solvers.stopping import Plateau
-
-_MOST_STEPS = 40  # The broad shapes are there by then, and more steps only fit the noise.
 
 
 def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
@@ -26,20 +24,24 @@ def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
     def forward(point: Stack) -> Stack:
         return stacks.on_host(problem.forward(stacks.send(point[None], problem.signals)))[0]
 
-    gains = problem.remembered("gains", lambda: equalising_gains(forward, stacks.on_host(problem.support), length))
+    gains = problem.remembered(
+        "gains", lambda: equalising_gains(forward, stacks.on_host(problem.support), length, problem.rules)
+    )
     if gains is None:
         return None
-    equalised = _Equalised(problem, stacks.send(gains, problem.signals), length)
+    equalised = _Equalised(problem, stacks.send(gains, problem.signals))
     iteration = Fista(equalised, NonNegativity(equalised, step_factors))
-    return loop.run(iteration, Plateau(len(problem.signals)), None, _MOST_STEPS, None, progress=False).image
+    return loop.run(
+        iteration, Plateau(len(problem.signals)), None, problem.rules.first_steps, None, progress=False
+    ).image
 
 
 class _Equalised(Problem):
     """WAf = Wg, for a filter W in time that is its own transpose."""
 
-    def __init__(self, problem: Problem, gains: Stack, length: int) -> None:
+    def __init__(self, problem: Problem, gains: Stack) -> None:
         vars(self).update(vars(problem))
-        self._gains, self._length = gains, length
+        self._gains = gains
         self._adopt(self._filtered(problem.signals))
 
     def forward(self, images: Stack) -> Stack:
@@ -52,7 +54,6 @@ class _Equalised(Problem):
         return images
 
     def _filtered(self, signals: Stack) -> Stack:
-        samples = signals.shape[-1]
         if isinstance(signals, torch.Tensor):
-            return torch.fft.irfft(torch.fft.rfft(signals, self._length) * self._gains, self._length)[..., :samples]
-        return convolution.convolved(signals, self._gains, samples, torch.get_num_threads())
+            return calls.call("convolve", signals, self._gains[None], "forward")
+        return convolution.convolved(signals, self._gains, torch.get_num_threads())

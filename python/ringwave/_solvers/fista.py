@@ -9,22 +9,14 @@ from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Numbers, dots
 
-# ‖A‖² is about three times the curvature that most steps meet, so the step probes upwards until it is too long.
-_GROWTH = 1.15  # It triples the step in eight iterations, and seldom overshoots.
-_BACK_OFF = 0.8  # The step aims this far below the best one, since the next move meets another curvature.
-_LIMIT = 1.5  # A step over this many times the best one is taken back. At 2 it would gain nothing.
-_LEVEL = 0.012  # A residual that falls by less in a step is near its least.
-
 
 class Fista(Iteration):
     """A is linear, so the residual at the extrapolated point and the curvature along a step cost no call."""
 
     per_item = (*Iteration.per_item, "_before", "_residuals_before", "_steps", "_gradient")
 
-    def __init__(self, problem: Problem, penalty: NonNegativity, cautious: bool = False) -> None:
-        """`cautious` drops the momentum as the residual levels off, where a short run would end in mid-swing."""
+    def __init__(self, problem: Problem, penalty: NonNegativity) -> None:
         super().__init__(problem, penalty)
-        self._cautious = cautious
         xp = stacks.library(self.images)
         self._before, self._residuals_before = self.images, self.residuals
         self._rounding = float(10 * xp.finfo(self.images.dtype).eps) ** 2
@@ -39,7 +31,7 @@ class Fista(Iteration):
         self._steps = stacks.ratio(moved, responded, otherwise=1.0)
 
     def step(self, probe: Probe | None) -> Numbers | None:
-        momentum = (1 + np.sqrt(1 + 4 * self.momentum**2)) / 2
+        rules, momentum = self.problem.rules, (1 + np.sqrt(1 + 4 * self.momentum**2)) / 2
         inertia = (self.momentum - 1).clip(min=0) / momentum
         course = Course(self.images, self._before, self.penalty.step_factors, inertia)
         residual_course = Course(self.residuals, self._residuals_before, None, inertia)
@@ -49,14 +41,14 @@ class Fista(Iteration):
 
         # The step times the curvature is 1 for the best step. Rounding in the response must not pass for curvature.
         relative_step = self._steps * stacks.ratio(new.responded - self._rounding * self.problem.energy, new.moved)
-        refused = relative_step > _LIMIT
+        refused = relative_step > rules.step_limit
         self._steps = self._steps * np.where(
-            relative_step > 0, _BACK_OFF / relative_step.clip(min=_BACK_OFF / _GROWTH), 1
+            relative_step > 0, rules.back_off / relative_step.clip(min=rules.back_off / rules.growth), 1
         )
         for item in np.flatnonzero(refused).tolist():
             images[item], new.residuals[item] = self.images[item], self.residuals[item]
             self.images[item], self.residuals[item] = self._before[item], self._residuals_before[item]
-        restart = (new.along < 0) | (self._cautious & (np.sqrt(new.misfit) > (1 - _LEVEL) * self.misfit))
+        restart = (new.along < 0) | ((rules.level > 0) & (np.sqrt(new.misfit) > (1 - rules.level) * self.misfit))
         self.momentum = np.where(refused, self.momentum, np.where(restart, 1.0, momentum))
 
         self._before, self._residuals_before, self._gradient = self.images, self.residuals, None

@@ -14,6 +14,7 @@ from ringwave._solvers.fista import Fista
 from ringwave._solvers.noise import AutomaticWeight
 from ringwave._solvers.penalties import NonNegativity, TotalVariation
 from ringwave._solvers.problem import Problem
+from ringwave._solvers.rules import USUAL
 from ringwave._solvers.solution import Solution
 from ringwave._solvers.stacks import Stack
 from ringwave._solvers.step_factors import step_factors_of
@@ -53,7 +54,7 @@ def nnls(
     _check_options(method, tolerance, max_iterations, callback)
     _warn_of_gradients(signals=signals, support=support, start=start)
     with torch.no_grad():
-        problem = Problem(op, signals, support, start)
+        problem = Problem(op, signals, support, start, USUAL)
         penalty = NonNegativity(problem, _prepare(method, problem))
         iteration = (paper.ProjectedGradient if method == "paper" else Fista)(problem, penalty)
         rule = _chosen_rule(method, tolerance, problem) or stopping.Plateau(len(problem.signals))
@@ -101,15 +102,26 @@ def tv(
     _warn_of_gradients(signals=signals, support=support, start=start)
     given = None if isinstance(weight, str) else _checked_weights(weight)
     with torch.no_grad():
-        problem = Problem(op, signals, support, start)
-        weights = _one_each(np.zeros(()) if given is None else given, problem.leading) / problem.scales
-        penalty = TotalVariation(problem, _prepare(method, problem), weights)
-        iteration = (paper.PrimalDual if method == "paper" else Fista)(problem, penalty)
-        automatic = AutomaticWeight(iteration) if given is None else None
-        rule = _chosen_rule(method, tolerance, problem) or stopping.SmallAgainstNoise(
-            len(problem.signals), broad=given is None
-        )
-        return loop.run(iteration, rule, automatic, max_iterations, callback, progress)
+        problem = Problem(op, signals, support, start, USUAL)
+        return solved_by_tv(problem, max_iterations, given, method, tolerance, callback, progress)
+
+
+def solved_by_tv(
+    problem: Problem,
+    max_iterations: int,
+    weights: NDArray[np.float64] | None = None,
+    method: str = "fista",
+    tolerance: float | None = None,
+    callback: loop.Callback | None = None,
+    progress: bool = False,
+) -> Solution:
+    """`tv` for arguments that are checked already. With no weights, they follow the noise."""
+    scaled = _one_each(np.zeros(()) if weights is None else weights, problem.leading) / problem.scales
+    penalty = TotalVariation(problem, _prepare(method, problem), scaled)
+    iteration = (paper.PrimalDual if method == "paper" else Fista)(problem, penalty)
+    automatic = AutomaticWeight(iteration) if weights is None else None
+    rule = _chosen_rule(method, tolerance, problem) or stopping.SmallAgainstNoise(len(scaled), broad=weights is None)
+    return loop.run(iteration, rule, automatic, max_iterations, callback, progress)
 
 
 def _prepare(method: str, problem: Problem) -> Stack:

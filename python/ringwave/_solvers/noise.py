@@ -6,8 +6,6 @@ detector drawn at random it is a fresh sample of any noise that is independent b
 time, or absent on dead channels. One adjoint then shows the speckle.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ringwave._solvers import stacks
@@ -16,56 +14,31 @@ from ringwave._solvers.stacks import Flags, Numbers, Stack, dots
 from ringwave._solvers.step_factors import random_signs
 
 
-class Recipe(NamedTuple):
-    """How the weight follows from the speckle.
-
-    Attributes:
-        factor: The weight over the speckle.
-        block: Speckle that cancels within so many pixels takes much less weight to remove, and does not count.
-        probes: The speckle is measured at the start, and after these iterations.
-        has_second_round: Whether a finished run may go on with another weight.
-    """
-
-    factor: float
-    block: int
-    probes: tuple[int, ...]
-    has_second_round: bool = False
-
-
-USUAL = Recipe(factor=0.8, block=8, probes=(4, 12, 36), has_second_round=True)  # from benchmarks/automatic_weight.py
-
-# The second round's weight, from what the first round's picture shows. These were fitted on the same benchmark.
-_USUAL_LEAN = 0.07  # the cosine between the residual and the picture's own signals
-_SPARSE = 0.25  # the mean slope over its root mean square, below which a picture is a few points
-_WORTH_A_ROUND = 1.8  # A weight that is off by a smaller factor costs little.
-_LEAST_RELIEF = 0.05  # Smaller weights take more than 500 iterations.
-
-
 class AutomaticWeight(stacks.PerItem):
-    """Between probes the weight follows the residual's norm."""
+    """The speckle is measured after a few iterations. Between those, the weight follows the residual's norm."""
 
-    per_item = ("_gain", "_relief", "_judged")
+    per_item = ("_gain", "_factor", "_judged")
 
-    def __init__(self, iteration: Iteration, recipe: Recipe = USUAL) -> None:
-        self._recipe = recipe
-        problem, self._factors = iteration.problem, iteration.penalty.step_factors
+    def __init__(self, iteration: Iteration) -> None:
+        self._rules = iteration.problem.rules
+        problem, self._step_factors = iteration.problem, iteration.penalty.step_factors
         self._signs = stacks.send(random_signs((problem.signals.shape[1], 1)), problem.signals)
-        self._adjoint, self._relief = problem.adjoint, np.ones(len(problem.signals))
+        self._adjoint, self._factor = problem.adjoint, np.ones(len(problem.signals))
         self._judged = np.zeros(len(problem.signals), bool)
-        self._pixels = float(np.square(stacks.on_host(self._factors), dtype=np.float64).sum())
+        self._pixels = float(np.square(stacks.on_host(self._step_factors), dtype=np.float64).sum())
         self._note(iteration, *stacks.fetch_totals(self._speckle(iteration.residuals)))
 
     def step(self, iteration: Iteration) -> None:
         """Set the weight, and take the iteration's next step."""
-        iteration.penalty.weights = self._recipe.factor * self._relief * self._gain * iteration.misfit
+        iteration.penalty.weights = self._rules.weight_over_speckle * self._factor * self._gain * iteration.misfit
         if (
-            probed := iteration.step(self._speckle if iteration.count + 1 in self._recipe.probes else None)
+            probed := iteration.step(self._speckle if iteration.count + 1 in self._rules.speckle_iterations else None)
         ) is not None:
             self._note(iteration, probed)
 
     def _speckle(self, residuals: Stack) -> Stack:
         # The few pixels beside a detector must not outvote the rest.
-        speckle = _block_sums(self._adjoint(residuals * self._signs) * self._factors, self._recipe.block)
+        speckle = _block_sums(self._adjoint(residuals * self._signs) * self._step_factors, self._rules.speckle_block)
         return (speckle * speckle).sum(2)
 
     def _note(self, iteration: Iteration, squares: Numbers) -> None:
@@ -74,24 +47,24 @@ class AutomaticWeight(stacks.PerItem):
     def go_on(self, iteration: Iteration, finished: Flags) -> Flags:
         """Which of the finished items go on once more, with another weight.
 
-        If the residual leans towards the picture's own signals, it is not only noise: the weight has held some of the
+        If the residual overlaps with the picture's own signals, it is not only noise: the weight has held some of the
         object back, as it does with few views or little noise. A picture of a few points can bear a larger one.
         """
         due = finished & ~self._judged
-        if not (self._recipe.has_second_round and due.any()):
+        if not due.any() or self._rules.least_rescaling == np.inf:
             return np.zeros_like(finished)
         images, residuals = iteration.images, iteration.residuals
         slopes = ((images[:, 1:, 1:] - images[:, :-1, 1:]) ** 2 + (images[:, 1:, 1:] - images[:, 1:, :-1]) ** 2) ** 0.5
         fitted = residuals + iteration.problem.signals
         sums = dots(residuals, fitted), dots(fitted, fitted), slopes.sum((1, 2)), dots(slopes, slopes)
         overlap, energy, variation, roughness = stacks.fetch(*sums)
-        lean = stacks.ratio(-overlap, np.sqrt(energy) * iteration.misfit)
+        cosine = stacks.ratio(-overlap, np.sqrt(energy) * iteration.misfit)
         held_back = stacks.ratio(-overlap, iteration.misfit**2)
         density = stacks.ratio(variation, np.sqrt(roughness * self._pixels), otherwise=1.0)
-        relief = np.maximum(lean / _USUAL_LEAN, 1) ** -1.5 / np.sqrt(held_back.clip(min=1))
-        relief = np.where(density < _SPARSE, 2.0, relief.clip(min=_LEAST_RELIEF))
-        again = due & (np.abs(np.log(relief)) > np.log(_WORTH_A_ROUND))
-        self._judged, self._relief = self._judged | due, np.where(again, relief, self._relief)
+        factor = np.maximum(cosine / self._rules.usual_overlap, 1) ** -1.5 / np.sqrt(held_back.clip(min=1))
+        factor = np.where(density < self._rules.sparse, 2.0, factor.clip(min=self._rules.least_factor))
+        again = due & (np.abs(np.log(factor)) > np.log(self._rules.least_rescaling))
+        self._judged, self._factor = self._judged | due, np.where(again, factor, self._factor)
         return np.asarray(again)
 
 

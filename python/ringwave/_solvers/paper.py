@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ringwave._operators import norm
 from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration, Probe
 from ringwave._solvers.passes import Course
 from ringwave._solvers.penalties import NonNegativity
 from ringwave._solvers.problem import Problem
-from ringwave._solvers.stacks import Numbers, Stack, dots
+from ringwave._solvers.stacks import Numbers, Stack
 
 _POWER_ITERATIONS = 12  # They bring the estimate of ‖A‖² within the margin below.
 _MARGIN = 1.1  # the power method approaches ‖A‖² from below
@@ -54,12 +55,10 @@ class PrimalDual(ProjectedGradient):
 
 
 def _squared_norm(problem: Problem) -> float:
-    """‖A‖² on the support, by the power method."""
+    """‖A‖² on the support."""
+
+    def normal(image: Stack) -> Stack:
+        return stacks.on_host(problem.adjoint(problem.forward(stacks.send(image, problem.signals))) * problem.support)
+
     noise = np.random.default_rng(0).standard_normal((1, *problem.support.shape))
-    image, gain = stacks.send(noise, problem.signals) * problem.support, np.zeros(1)
-    for _ in range(_POWER_ITERATIONS):
-        signals = problem.forward(image)
-        before, after = stacks.fetch(dots(image, image), dots(signals, signals))
-        gain = stacks.ratio(after, before)
-        image = stacks.normalised(problem.adjoint(signals) * problem.support, gain)
-    return float(gain[0]) or 1.0
+    return norm.squared_norm(normal, noise * stacks.on_host(problem.support), _POWER_ITERATIONS) or 1.0

@@ -7,9 +7,6 @@ from ringwave._solvers.passes import Course
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.stacks import Numbers, Stack
 
-_DUAL_ITERATIONS = 20  # With 14, FISTA's momentum feeds on the proximal map's error, and a run takes twice the steps.
-_SOFT_DUAL_ITERATIONS = 6  # A soft penalty's converges much sooner.
-
 
 class NonNegativity(stacks.PerItem):
     """f ≥ 0, and f = 0 off the support.
@@ -34,12 +31,11 @@ class TotalVariation(NonNegativity):
 
     per_item = ("weights", "_dual")
 
-    def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers, softness: float = 0.0) -> None:
+    def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
         super().__init__(problem, step_factors)
-        self.weights, self._softness = weights, softness
+        self.weights, self._dual_steps = weights, (problem.rules.dual_iterations, problem.rules.softness)
         self._dual = stacks.zeros((len(weights), 2, *step_factors.shape), step_factors)
 
     def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
         target = passes.descend(course, gradient, steps)
-        iterations = _SOFT_DUAL_ITERATIONS if self._softness else _DUAL_ITERATIONS
-        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, iterations, self._softness)
+        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, *self._dual_steps)

@@ -9,13 +9,14 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ringwave._geometry import extent
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
 from ringwave._operators.measurement import MeasuredOperator
 from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
 from ringwave._solvers import stacks
+from ringwave._solvers.rules import Rules
 from ringwave._solvers.stacks import Stack
 
 _FACTS: weakref.WeakKeyDictionary[Any, dict[Any, dict[str, Any]]] = weakref.WeakKeyDictionary()
@@ -32,14 +33,15 @@ class Problem(stacks.PerItem):
         backprojection: A'g, which also tells the image's shape.
         support: (y, x), boolean.
         start: (item, y, x), or None for zero.
+        rules: The tuned numbers by which it is to be solved.
     """
 
     per_item = ("signals", "energy")
 
-    def __init__(self, op: Any, signals: Any, support: Any, start: Any) -> None:
+    def __init__(self, op: Any, signals: Any, support: Any, start: Any, rules: Rules) -> None:
         if not all(callable(getattr(op, name, None)) for name in ("forward", "adjoint")):
             raise TypeError(f"expected an operator with forward and adjoint, got {type(op).__name__}")
-        self._op, self._gives_tensors = op, isinstance(signals, torch.Tensor)
+        self._op, self.rules, self._gives_tensors = op, rules, isinstance(signals, torch.Tensor)
         values = _checked_signals(op, signals)
         self.leading = tuple(values.shape[:-2])
         values = _as_stack(values).reshape(math.prod(self.leading), *values.shape[-2:])
@@ -52,7 +54,7 @@ class Problem(stacks.PerItem):
 
         shape = tuple(self.backprojection.shape[1:])
         self.support = stacks.send(_checked_support(op, support, shape), self.signals)
-        self._facts = _facts_of(op).setdefault(self.signals.dtype, {}) if support is None else {}
+        self._facts = _facts_of(op).setdefault((self.signals.dtype, rules), {}) if support is None else {}
         self.start = None
         if start is not None:
             images = _checked_start(start, self.leading, shape) / self.scales[:, None, None]
@@ -141,10 +143,10 @@ def _checked_support(op: Any, support: Any, shape: tuple[int, ...]) -> NDArray[n
     # Total variation would otherwise paint the pixels that the operator ignores.
     grid, scanner = getattr(op, "grid", None), getattr(op, "scanner", None)
     if isinstance(grid, Grid) and isinstance(scanner, Scanner) and grid.shape == shape:
-        mask &= extent.support_mask(scanner, grid)
+        mask &= array_of(scanner).support_mask(grid)
         if not mask.any():
             raise ValueError(
-                f"support is empty within the grid's support radius, {extent.support_radius(scanner, grid):g}"
+                f"support is empty within the grid's support radius, {array_of(scanner).support_radius(grid):g}"
             )
     return mask
 

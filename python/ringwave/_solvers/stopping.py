@@ -8,11 +8,6 @@ from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration
 from ringwave._solvers.stacks import Flags
 
-_STILL = 5e-5  # the change at which data without noise are done
-_CHANGE_PER_NOISE = 5e-3  # What is left to go is then a small part of the error that the noise causes.
-_FULL_MOMENTUM = 10  # with less, a step is short only because the iteration has not gathered speed
-_PLATEAU = 1e-3  # On noisy data, least squares is nearest to the truth when its residual falls by about this a step.
-
 
 class Rule(stacks.PerItem, abc.ABC):
     """A test that must hold for some steps in a row, because a step just after a restart is short by chance."""
@@ -66,8 +61,8 @@ class SmallAgainstFirst(SmallChange):
 class SmallAgainstNoise(Rule):
     """A step moves the image by far less than the noise leaves uncertain.
 
-    With `broad`, patterns that alternate from pixel to pixel do not count. No detector hears them, and total variation
-    goes on for hundreds of steps turning slopes into stairs with them: nearer its minimiser, but no better a picture.
+    With `broad`, patterns that alternate from pixel to pixel do not count. No detector records them, and TV goes
+    on for hundreds of steps turning slopes into stairs with them: nearer its minimiser, but no better a picture.
     """
 
     def __init__(self, items: int, broad: bool) -> None:
@@ -75,8 +70,9 @@ class SmallAgainstNoise(Rule):
         self._broad = broad
 
     def _holds(self, iteration: Iteration) -> Flags:
-        noise = iteration.relative_misfit
-        allowed = np.maximum(_CHANGE_PER_NOISE * noise, _STILL) * (iteration.momentum / _FULL_MOMENTUM).clip(max=1)
+        rules = iteration.problem.rules
+        allowed = np.maximum(rules.change_per_noise * iteration.relative_misfit, rules.still)
+        allowed *= (iteration.momentum / rules.full_momentum).clip(max=1)
         return np.asarray((iteration.broad_change if self._broad else iteration.change) <= allowed * iteration.size)
 
 
@@ -85,10 +81,12 @@ class Plateau(Rule):
 
     per_item = ("_streak", "_before")
 
-    def __init__(self, items: int, fall: float = _PLATEAU) -> None:
+    def __init__(self, items: int) -> None:
         super().__init__(items)
-        self._before, self._fall = np.full(items, np.inf), fall
+        self._before = np.full(items, np.inf)
 
     def _holds(self, iteration: Iteration) -> Flags:
-        fall, self._before = self._before - iteration.misfit, iteration.misfit
-        return np.asarray((abs(fall) <= self._fall * iteration.misfit) | (iteration.change <= _STILL * iteration.size))
+        rules, fall, self._before = iteration.problem.rules, self._before - iteration.misfit, iteration.misfit
+        return np.asarray(
+            (abs(fall) <= rules.plateau * iteration.misfit) | (iteration.change <= rules.still * iteration.size)
+        )

@@ -42,7 +42,7 @@ _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
 
 
 def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> LearnedPrimalDual:
-    """The model in a checkpoint from `train`, with its operator, in evaluation mode. No code in the file is run.
+    """A model from `train` or `save`, with its operator, in evaluation mode. No code in the file is run.
 
     With no path it is the general model, and `load().with_operator(op)` serves any ring or arc. Its weights need no
     gradient until `model.requires_grad_()`.
@@ -55,6 +55,18 @@ def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> Le
         if step < steps:
             warnings.warn(f"{os.fspath(path)} is from an unfinished run, at step {step} of {steps}", stacklevel=2)
     return model.to(device).eval().requires_grad_(False)
+
+
+def save(model: LearnedPrimalDual, path: FilePath) -> None:
+    """Write a model from a training loop of your own as a checkpoint, for `load` and for `--checkpoint`.
+
+    The file holds the operator and the weights. An earlier file stays until the new one is whole.
+    """
+    if type(model) is not LearnedPrimalDual:
+        raise TypeError(f"expected a LearnedPrimalDual with no wrapper or subclass, got {type(model).__name__}")
+    if not all(weight.isfinite().all() for weight in model.parameters()):
+        raise ValueError("the model's weights are not finite, so it was not saved")
+    write(path, model, {"step": 0, "settings": {"steps": 0, "ranges": dataclasses.asdict(model._ranges or Ranges())}})
 
 
 def write(path: FilePath, model: LearnedPrimalDual, run: dict[str, Any]) -> None:

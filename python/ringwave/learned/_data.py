@@ -12,7 +12,7 @@ import torch
 from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
-from ringwave._geometry.extent import support_mask, support_radius
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
 from ringwave.learned import _faults
@@ -60,7 +60,7 @@ class Examples:
 
     def __init__(self, operator: Any, settings: Settings, images: Any = None) -> None:
         self._operator, self._settings, self._images = operator, settings, images
-        self._inside = support_mask(operator.scanner, operator.grid)
+        self._inside = array_of(operator.scanner).support_mask(operator.grid)
         self._training_size, self._validation_size = settings.phantoms, settings.validation_phantoms
         self.fingerprint = "random ellipses" if settings.family == "ellipses" else "mixed phantoms"
         if images is not None:
@@ -123,9 +123,9 @@ class Examples:
     def _phantom(self, operator: Any, rng: np.random.Generator, lifelike: bool = False) -> NDArray[np.float32]:
         # They reach the grid's corners, or the model would learn that nothing is ever there.
         scanner, grid = operator.scanner, operator.grid
-        farthest = support_radius(scanner, grid) + math.hypot(grid.center_x, grid.center_y)
+        farthest = array_of(scanner).support_radius(grid) + math.hypot(grid.center_x, grid.center_y)
         radius = min(math.hypot(*grid.shape) * grid.pixel_size / 2, _MARGIN * farthest)
-        inside, inner = support_mask(scanner, grid), inner_grid(grid, self._settings.architecture.coarsening)
+        inside, inner = array_of(scanner).support_mask(grid), inner_grid(grid, self._settings.architecture.coarsening)
         for _ in range(_ATTEMPTS):
             if self._settings.family == "ellipses":
                 image = phantoms.random_ellipses(inner, radius, rng)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ringwave._geometry.extent import arc_of, support_radius
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave.learned._ranges import Ranges
 
@@ -14,6 +14,7 @@ _FRACTION = 1e-2  # of a sample or a pixel
 _SPEED_RATIO = 1.15
 # The network knows shapes by their size in pixels, and its phantoms' sizes span a factor of ten and more.
 _PIXEL_RATIO = 1.5
+_ARC_RATIO = 1.02  # An arc's angle may or may not count half a step beyond its ends.
 
 
 def untrained_differences(
@@ -23,18 +24,30 @@ def untrained_differences(
     differences = geometry_differences(trained, trained_grid, scanner, grid)
     if ranges is None:
         return differences
-    if ranges.pixels:
-        return []
+    array = array_of(scanner)
+    (middle, arc), (trained_middle, trained_arc) = array.arc, array_of(trained).arc
+    arcs, views = ranges.arc or (trained_arc,) * 2, ranges.views or (trained.detectors,) * 2
+    if ranges.pixels:  # Such a model has met every kind of ring. More views than it has met only make its work easier.
+        if array.needs_rays:
+            return ["detectors on a circle"]
+        lacking = {
+            f"an arc of {math.degrees(arcs[0]):.0f}° or more, got {math.degrees(arc):.0f}°": arc < arcs[0] / _ARC_RATIO,
+            f"{views[0]} detectors or more, got {scanner.detectors}": scanner.detectors < views[0],
+        }
+        return [need for need, is_lacking in lacking.items() if is_lacking]
+    faces_alike = math.cos(middle - trained_middle) > 0.99 or math.isclose(arc, 2 * math.pi)
     served = ["shape", "center_x", "center_y", "support_radius"]
-    served += ["speed_of_sound"] * _within(scanner.speed_of_sound, (trained.speed_of_sound,) * 2, _SPEED_RATIO)
-    served += ["pixel_size"] * _within(grid.pixel_size, (trained_grid.pixel_size,) * 2, _PIXEL_RATIO)
-    if ranges.arc or ranges.views:
-        (middle, arc), (trained_middle, trained_arc) = arc_of(scanner), arc_of(trained)
-        arcs, views = ranges.arc or (trained_arc,) * 2, ranges.views or (trained.detectors,) * 2
-        faces_alike = math.cos(middle - trained_middle) > 0.99 or math.isclose(arc, 2 * math.pi)
-        served += ["angles", "detectors"] * (
-            faces_alike and _within(arc, arcs, 1.02) and _within(scanner.detectors, views, 1)
-        )
+    if _within(scanner.speed_of_sound, (trained.speed_of_sound,) * 2, _SPEED_RATIO):
+        served.append("speed_of_sound")
+    if _within(grid.pixel_size, (trained_grid.pixel_size,) * 2, _PIXEL_RATIO):
+        served.append("pixel_size")
+    if (
+        (ranges.arc or ranges.views)
+        and faces_alike
+        and _within(arc, arcs, _ARC_RATIO)
+        and _within(scanner.detectors, views, 1)
+    ):
+        served += ["angles", "detectors"]
     return [difference for difference in differences if difference.split()[0] not in served]
 
 
@@ -71,5 +84,7 @@ def geometry_differences(trained: Scanner, trained_grid: Grid, scanner: Scanner,
     for name in "center_x", "center_y":
         compare(name, getattr(trained_grid, name), getattr(grid, name), slack)
     if trained_grid.support_radius or grid.support_radius:
-        compare("support_radius", support_radius(trained, trained_grid), support_radius(scanner, grid))
+        compare(
+            "support_radius", array_of(trained).support_radius(trained_grid), array_of(scanner).support_radius(grid)
+        )
     return differences

@@ -1,30 +1,28 @@
 """Learned Primal-Dual (Adler and Öktem, 2018), as Hauptmann, Kunyansky and Poimala apply it to a ring."""
 
-import contextlib
 import dataclasses
-import math
 import warnings
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import torch
-import torch.utils.checkpoint
 from torch import Tensor, nn
 
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
-from ringwave._operators.ring import Array
+from ringwave._operators.inputs import Array
+from ringwave._operators.measurement import MeasuredOperator, moved_to
+from ringwave._operators.wave_operator import WaveOperator
 from ringwave.learned import _start
 from ringwave.learned._architecture import ARCHITECTURES, Architecture
 from ringwave.learned._match import geometry_differences, untrained_differences
-from ringwave.learned._networks import LightUNet, UNet, blurred
-from ringwave.learned._physics import VIEW_CHANNELS, Physics
+from ringwave.learned._physics import Physics
 from ringwave.learned._ranges import Ranges
-from ringwave.learned._refining import LAYERS, Refining
+from ringwave.learned._schemes import scheme_of
 
-_FIRST_DAMPING = 0.05  # of ‖A‖². What the detectors see is fitted nearly in full, and the rest is left to the network.
-_State = tuple[Tensor, Tensor, Tensor | None, Tensor | None]  # f, q, and the memory of either network
+# In a thin slice, the pixels beside a detector are so much louder than the rest that no trained step suits both.
+_WIDEST_SUPPORT = 0.97  # of the ring's radius
 
 
 class LearnedPrimalDual(nn.Module):
@@ -56,6 +54,7 @@ class LearnedPrimalDual(nn.Module):
     __module__ = "ringwave.learned"
 
     if TYPE_CHECKING:
+        primal: nn.Module
 
         def __call__(self, signals: Array) -> Array: ...
 
@@ -77,24 +76,8 @@ class LearnedPrimalDual(nn.Module):
         self.architecture, self.gradient_checkpointing = architecture, gradient_checkpointing
         self._bind(operator, operator_norm)
         self._trained_for = self.scanner, self.grid
-
-        def network(layers: int, channels: tuple[int, ...]) -> nn.Module:
-            light = self.architecture.network != "unet"
-            return LightUNet(layers, channels, self.architecture.patch) if light else UNet(layers, channels)
-
-        channels = architecture.primal_channels
-        refines = architecture.network == "refining"
-        self.primal = LightUNet(LAYERS, channels, architecture.patch, LAYERS, True) if refines else network(2, channels)
-        self.dual = network(3, architecture.dual_channels) if architecture.dual_channels else None
-        if architecture.data_steps:
-            if refines:
-                self.refining = Refining(architecture)
-            else:
-                self.log_damping = nn.Parameter(torch.full((architecture.iterations,), math.log(_FIRST_DAMPING)))
-            self.views = nn.Conv2d(VIEW_CHANNELS, channels[0], 1, bias=False)
-        else:
-            self.log_sigma = nn.Parameter(torch.tensor(0.0))
-            self.log_tau = nn.Parameter(torch.tensor(math.log(2)))
+        for name, part in scheme_of(architecture).parts(architecture).items():
+            setattr(self, name, part)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def _bind(self, operator: Any, norm: float | None) -> None:
@@ -103,8 +86,6 @@ class LearnedPrimalDual(nn.Module):
         self.operator = operator
         self._physics = Physics(operator, self.architecture, norm)
         self._image_shape, self._signal_shape = self.grid.shape, self.scanner.shape
-        # Signals with an RMS of one, times this, belong to an image whose RMS is about one.
-        self._spread = math.sqrt(math.prod(self._physics.shape) / math.prod(self._signal_shape)) / 2
 
     def with_operator(self, operator: Any) -> "LearnedPrimalDual":
         """A model that shares these weights, for another operator.
@@ -119,20 +100,9 @@ class LearnedPrimalDual(nn.Module):
     def _rebound(self, operator: Any) -> "LearnedPrimalDual":
         model = object.__new__(type(self))
         vars(model).update(vars(self), _modules=dict(self._modules))
-        model._bind(operator, None)
+        model._bind(_clear_of_the_ring(operator) if self.architecture.data_steps else operator, None)
         model._physics.move(self._weight.device)
         return model
-
-    @contextlib.contextmanager
-    def _temporarily_for(self, operator: Any) -> Iterator[None]:
-        """As `with_operator`, but in place, for a model that is wrapped already."""
-        before = dict(vars(self))
-        if operator is not self.operator:
-            vars(self).update(vars(self._rebound(operator)))
-        try:
-            yield
-        finally:
-            vars(self).update(before)
 
     @property
     def operator_norm(self) -> float:
@@ -165,11 +135,11 @@ class LearnedPrimalDual(nn.Module):
     def _check_trained_for(self, scanner: Scanner, grid: Grid) -> None:
         _refuse(untrained_differences(self._ranges, *self._trained_for, scanner, grid))
 
-    def forward(self, signals: Array, *, _iterates: bool = False) -> Array:
+    def forward(self, signals: Array, *, _iterates: bool = False, _physics: Physics | None = None) -> Array:
         """Reconstruct, in the precision of the weights. An array gives an array, and a tensor gives a tensor."""
-        # The trainer asks for the iterates here, because only this method is compiled and distributed.
+        # The trainer asks here for the iterates of each step's operator, because only this method is compiled.
         if _iterates and isinstance(signals, Tensor):
-            return self._reconstruct(signals[:, None], iterates=True)
+            return torch.cat(self._images(signals[:, None], _physics or self._physics)[1:], 1)
         return cast(Array, self._of_tensor(signals) if isinstance(signals, Tensor) else self._of_array(signals))
 
     def _of_tensor(self, signals: Tensor) -> Any:
@@ -177,7 +147,7 @@ class LearnedPrimalDual(nn.Module):
         shape = (*signals.shape[:-2], *self._image_shape)
         if signals.numel() == 0:  # Torch's pixel_unshuffle gives an empty batch the wrong shape
             return signals.new_empty(shape)
-        return self._reconstruct(signals.reshape(-1, 1, *self._signal_shape)).reshape(shape)
+        return self._images(signals.reshape(-1, 1, *self._signal_shape), self._physics)[-1].reshape(shape)
 
     def _of_array(self, signals: Any) -> Any:
         array = inputs.real_array(signals, "signals", self._signal_shape)
@@ -189,90 +159,17 @@ class LearnedPrimalDual(nn.Module):
                 result[index] = self._of_tensor(torch.from_numpy(array[index].copy())).numpy()
         return result
 
-    def _reconstruct(self, signals: Tensor, iterates: bool = False) -> Tensor:
-        """(batch, 1, y, x). With `iterates`, a refining model gives each iteration's image in place of that one."""
+    def _images(self, signals: Tensor, physics: Physics) -> list[Tensor]:
+        """The scheme's images, from its first to the result. Each is (batch, 1, y, x), in the signals' units."""
         given = signals.to(self._weight.device)
         # The peak goes first, because the squares of very large or small signals leave the range of float32.
         peak = given.detach().abs().amax((-2, -1), keepdim=True)
         unit = given / torch.where(peak > 0, peak, 1)
         rms = _start.rms(unit)
         data = (unit / rms).to(torch.promote_types(self._weight.dtype, torch.float32))
-        image = self._with_data_steps(data, iterates) if self.architecture.data_steps else self._with_dual_steps(data)
-        return (self._physics.enlarged(image) * (peak * (rms / (self._spread * self._physics.table("norm", data))))).to(
-            signals
-        )
-
-    def _repeatable(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        if self.gradient_checkpointing and torch.is_grad_enabled():
-            return torch.utils.checkpoint.checkpoint(function, *arguments, use_reentrant=False)
-        return function(*arguments)
-
-    def _corrected(self, network: nn.Module, layers: list[Tensor], *state: Any) -> tuple[Tensor, Tensor | None]:
-        """A network's output and memory. It computes in the type of its weights, and the iterates keep theirs."""
-        correction, memory = network(torch.cat(layers, 1).to(self._weight.dtype), *state)
-        return correction.to(layers[0].dtype), memory
-
-    def _first_image(self, data: Tensor) -> Tensor:
-        physics, steps = self._physics, self.architecture.tv_iterations
-        if not steps:
-            return data.new_zeros((data.shape[0], 1, *physics.shape))
-        if self.architecture.network == "refining":
-            return physics.tv(data * self._spread * physics.table("norm", data))
-        return _start.tv_start(physics, data * self._spread, steps)
-
-    def _with_dual_steps(self, data: Tensor) -> Tensor:
-        state: _State = self._first_image(data), torch.zeros_like(data), None, None
-        for _ in range(self.architecture.iterations):
-            state = self._repeatable(self._dual_step, data, *state)
-        return state[0]
-
-    def _dual_step(
-        self, data: Tensor, image: Tensor, dual: Tensor, image_memory: Tensor | None, dual_memory: Tensor | None
-    ) -> _State:
-        simulated = self._physics.forward(image) / self._spread
-        sigma = self.log_sigma.exp()
-        stepped = (dual + sigma * (simulated - data)) / (1 + sigma)
-        if self.dual is not None:
-            correction, dual_memory = self._corrected(self.dual, [dual, simulated, data], dual_memory)
-            stepped = stepped + correction
-        descent = self._physics.adjoint(stepped) * (self._spread * self.log_tau.exp())
-        correction, image_memory = self._corrected(self.primal, [image, descent], image_memory)
-        descent = blurred(descent, self.architecture.patch // 2)  # The network could not take out finer noise.
-        return (image - descent + correction) * self._physics.table("inside", data), stepped, image_memory, dual_memory
-
-    def _with_data_steps(self, data: Tensor, iterates: bool) -> Tensor:
-        target = self._physics.adjoint(self._physics.weighted(data * self._spread))
-        # How large an image its signals mean depends on the geometry. One step towards it shows that.
-        scale = _start.rms(_start.conjugate_gradients(self._physics.normal, target, target.new_zeros(()), 1))
-        target, image = target / scale, self._first_image(data) / scale
-        views = self.views(self._physics.table("views", self._weight)[None])
-        if self.architecture.network != "refining":
-            return self._fitted(target, image, views) * scale
-        images = self._refined(target, image, views)
-        return (torch.cat(images, 1) if iterates else images[-1]) * scale
-
-    def _refined(self, target: Tensor, image: Tensor, views: Tensor) -> list[Tensor]:
-        """Each iteration's image, from a refining network."""
-
-        def network(layers: Any, *state: Any) -> tuple[Tensor, Tensor | None]:
-            return self._corrected(self.primal, layers, *state, views)
-
-        return cast(list[Tensor], self.refining(self._physics, network, self._repeatable, target, image))
-
-    def _fitted(self, target: Tensor, image: Tensor, views: Tensor) -> Tensor:
-        """The last image, from a light network. Unlike a refining one, it can be exported."""
-        memory = None
-        for index, damping in enumerate(self.log_damping.exp().to(target.dtype)):
-            misfit = target - self._physics.normal(image) if index or self.architecture.tv_iterations else target
-            image, memory = self._repeatable(self._data_step, misfit, damping, views, image, memory)
-        return image
-
-    def _data_step(
-        self, misfit: Tensor, damping: Tensor, views: Tensor, image: Tensor, memory: Tensor | None
-    ) -> tuple[Tensor, Tensor | None]:
-        step = _start.conjugate_gradients(self._physics.normal, misfit, damping, self.architecture.data_steps)
-        correction, memory = self._corrected(self.primal, [image, step], memory, (), views)
-        return (image + step + correction) * self._physics.table("inside", image), memory
+        scale = peak * (rms / (physics.spread * physics.table("norm", data)))
+        images = scheme_of(self.architecture)(self, physics).images(data)
+        return [(physics.enlarged(image) * scale).to(signals) for image in images]
 
     def _apply(self, fn: Any, recurse: bool = True) -> Self:
         """Every move and cast of a module comes through here."""
@@ -304,6 +201,15 @@ class LearnedPrimalDual(nn.Module):
         self._bind(self.operator, state["operator_norm"])
         vars(self).setdefault("_trained_for", (self.scanner, self.grid))
         self._apply(lambda weight: weight)
+
+
+def _clear_of_the_ring(operator: Any) -> Any:
+    if not isinstance(operator, WaveOperator | MeasuredOperator) or operator.scanner.model != "thin-slice":
+        return operator
+    array, radius = array_of(operator.scanner), operator.scanner.radius
+    if array.needs_rays or array.distances(operator.grid)[0] >= (1 - _WIDEST_SUPPORT) * radius:
+        return operator
+    return moved_to(operator, operator.scanner, operator.grid.replace(support_radius=_WIDEST_SUPPORT * radius))
 
 
 def _refuse(differences: list[str]) -> None:

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ringwave._geometry import checks
-from ringwave._geometry.extent import support_mask
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.values import Grid
-from ringwave._operators import convolution, torch_op
+from ringwave._operators import calls, convolution
 from ringwave._operators.measurement import moved_to
+from ringwave._operators.norm import broad_start, squared_norm
 from ringwave._solvers.equaliser import equalising_gains
 from ringwave.learned._architecture import Architecture
-from ringwave.learned._solved_tv import SolvedTv
+from ringwave.learned._solved_tv import RULES_OF_STORED_MODELS, SolvedTv
 
 _POWER_ITERATIONS = 20  # They give the norm within a percent or two, which a model does not notice.
 _MOST_VIEWS = 32  # So many detectors show the directions from which a pixel is seen well enough.
@@ -28,23 +29,29 @@ class Physics:
 
     Attributes:
         shape: Of the images that the model works on.
+        spread: Signals with an RMS of one, times this, belong to an image whose RMS is about one.
         tv: Gives TV's image of signals that are not scaled.
     """
 
     def __init__(self, operator: Any, architecture: Architecture, norm: float | None) -> None:
         grid = inner_grid(operator.grid, architecture.coarsening)
         self._operator = operator if grid == operator.grid else moved_to(operator, operator.scanner, grid)
-        self.shape, inside = grid.shape, support_mask(operator.scanner, grid)
+        self.shape, inside = grid.shape, array_of(operator.scanner).support_mask(grid)
+        self.spread = math.sqrt(math.prod(self.shape) / math.prod(operator.scanner.shape)) / 2
         # Tables are no buffers: nothing that is done to a model's weights may round them or empty them.
         self._tables: dict[str, NDArray[Any]] = {
             "inside": inside,
-            "outer": support_mask(operator.scanner, operator.grid),
+            "outer": array_of(operator.scanner).support_mask(operator.grid),
         }
         self._coarse = grid != operator.grid
         if self._coarse:
             self._tables["rows"], self._tables["columns"] = interpolators(grid, operator.grid)
         length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
-        gains = equalising_gains(self._operator, inside, length) if architecture.data_steps else None
+        gains = (
+            equalising_gains(self._operator, inside, length, RULES_OF_STORED_MODELS)
+            if architecture.data_steps
+            else None
+        )
         self._equalised = gains is not None
         if gains is not None:
             self._tables["weights"] = np.square(gains)
@@ -81,7 +88,7 @@ class Physics:
         """W²g, for the equaliser W."""
         if not self._equalised:
             return signals
-        return torch_op.filtered(signals, self.table("weights", signals))
+        return calls.call("convolve", signals, self.table("weights", signals)[None], "forward")
 
     def normal(self, image: Tensor) -> Tensor:
         """A'W²Af"""
@@ -95,19 +102,16 @@ class Physics:
             return self.table("rows", image) @ image @ self.table("columns", image).T * self.table("outer", image)
 
     def _estimated_norm(self) -> float:
-        """By power iteration, from a start that is the same in every process."""
-        image, norm = (np.random.default_rng(0).random(self.shape) - 0.25).astype(np.float32), 0.0
-        for _ in range(_POWER_ITERATIONS):
-            signals = weighted = self._operator(image / np.linalg.norm(image))
+        def normal(image: NDArray[Any]) -> Any:
+            signals = self._operator(image.astype(np.float32))
+            peak = np.abs(signals).max() or 1  # so that no square leaves the range of float32
             if self._equalised:
-                weighted = convolution.convolved(signals, self._tables["weights"], signals.shape[-1], 1)
-            norm = math.sqrt(max(np.sum(signals * weighted, dtype=np.float64), 0))
-            if not 0 < norm < math.inf:
-                raise ValueError(
-                    "no sound from the grid reaches the record: check the start time and the speed of sound"
-                )
-            image = self._operator.adjoint(weighted / np.float32(norm)) / np.float32(norm)
-        return norm
+                signals = convolution.convolved(signals, self._tables["weights"], torch.get_num_threads())
+            return self._operator.adjoint(signals / peak).astype(np.float64) * peak
+
+        if not 0 < (squared := squared_norm(normal, broad_start(self.shape), _POWER_ITERATIONS)) < math.inf:
+            raise ValueError("no sound from the grid reaches the record: check the start time and the speed of sound")
+        return math.sqrt(squared)
 
 
 def inner_grid(grid: Grid, coarsening: int) -> Grid:

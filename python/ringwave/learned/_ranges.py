@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ringwave._geometry import checks, extent
+from ringwave._geometry import checks
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.phantoms import log_uniform
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.measurement import Measurement, moved_to
@@ -53,7 +54,7 @@ class Ranges:
 def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin_share: float = _THIN_SHARE) -> Any:
     """One within the ranges, and otherwise like `operator`. Of whole geometries, `thin_share` are thin slices."""
     scanner, grid = operator.scanner, operator.grid
-    if scanner.radii is not None and (ranges.pixels or ranges.arc or ranges.views):
+    if array_of(scanner).needs_rays and (ranges.pixels or ranges.arc or ranges.views):
         raise ValueError(
             "the ranges draw arcs of a circle, but these detectors are on none: draw only noise and probes"
         )
@@ -61,7 +62,7 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin
         side = round(log_uniform(rng, *ranges.pixels))
         scanner, grid = _drawn_geometry(scanner, grid, side, rng.random() < thin_share, rng)
     if ranges.arc or ranges.views:
-        middle, arc = extent.arc_of(scanner)
+        middle, arc = array_of(scanner).arc
         middle = rng.uniform(0, 2 * math.pi) if ranges.pixels else middle
         # A fifth of the draws are the longest arc itself, since full rings are as common as that.
         arc = (

@@ -1,4 +1,4 @@
-"""The state of a training run, its step, and its way into and out of a checkpoint."""
+"""The state of a training run, its step, and how it is saved and resumed."""
 
 import dataclasses
 import hashlib
@@ -98,9 +98,10 @@ class Run:
         pairs = self._examples.training(range(first, first + settings.batch_size), operator)
         signals, truth = (torch.from_numpy(values).to(group.device) for values in pairs)
         self.model.zero_grad()
-        with torch.enable_grad(), self.model._temporarily_for(operator):
+        physics = (self.model if operator is self.model.operator else self.model._rebound(operator))._physics
+        with torch.enable_grad():
             with torch.autocast(group.device.type, torch.bfloat16, enabled=self._mixed):
-                errors = relative_errors(self._network(signals, _iterates=True), truth[:, None])
+                errors = relative_errors(self._network(signals, _iterates=True, _physics=physics), truth[:, None])
             losses = _LOSSES[settings.loss](errors).mean(0)
             loss = losses[-1]
             (loss + _EARLIER_ITERATES * losses[:-1].mean() if len(losses) > 1 else loss).backward()
@@ -150,6 +151,8 @@ class Run:
         del wanted["validate_every"]  # it has no bearing on the weights
         found = [f"{name} {stored[name]}, got {value}" for name, value in wanted.items() if stored[name] != value]
         found += geometry_differences(*_checkpoint.geometry_from(stored), self.model.scanner, self.model.grid)
+        options = stored.get("options", {}), operator["options"]
+        found += [f"another {name}" for name in options[0] | options[1] if options[0].get(name) != options[1].get(name)]
         try:
             torch.testing.assert_close(stored["measurements"], operator["measurements"], rtol=1e-9, atol=1e-12)
         except (AssertionError, TypeError):

@@ -9,7 +9,33 @@ from torch import Tensor
 
 from ringwave._geometry import cautions
 from ringwave._operators.torch_op import COMPLIANT, NOT_CAPTURED
-from ringwave._solvers.methods import tv
+from ringwave._solvers.methods import solved_by_tv
+from ringwave._solvers.problem import Problem
+from ringwave._solvers.rules import Rules
+
+# A network has learned to correct the very images that these rules give. They are part of checkpoint format 2, and
+# stay as they are when `ringwave.tv` is tuned again. Other rules need a new format.
+RULES_OF_STORED_MODELS = Rules(
+    growth=1.15,
+    back_off=0.8,
+    step_limit=1.5,
+    stiffness=(1.5, 1.5, 3),
+    most_boost=300,
+    least_boost=4,
+    first_steps=40,
+    still=5e-5,
+    plateau=1e-3,
+    change_per_noise=5e-3,
+    full_momentum=10,
+    dual_iterations=20,
+    weight_over_speckle=0.8,
+    speckle_block=8,
+    speckle_iterations=(4, 12, 36),
+    usual_overlap=0.07,
+    sparse=0.25,
+    least_rescaling=1.8,
+    least_factor=0.05,
+)
 
 # An op takes no Python object. It takes a number in a tensor, so that one compiled graph serves any operator.
 _SOLVERS: weakref.WeakValueDictionary[int, "SolvedTv"] = weakref.WeakValueDictionary()
@@ -17,7 +43,7 @@ _NO_EXPORT = "a 'refining' network starts from ringwave.tv, which cannot be expo
 
 
 class SolvedTv:
-    """TV with its defaults, which goes on for as long as the geometry and the noise need. It has no gradient."""
+    """TV with its automatic weight, for as many steps as the geometry and the noise need. It has no gradient."""
 
     def __init__(self, operator: Any, most_iterations: int) -> None:
         self.operator, self.most_iterations, self._shape = operator, most_iterations, operator.grid.shape
@@ -37,8 +63,9 @@ def _solve(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:
     if (solver := _SOLVERS.get(int(number))) is None:
         raise RuntimeError(_NO_EXPORT)
     finite = signals.isfinite().all(dim=(-2, -1), keepdim=True)  # The others give NaN, as they do in any layer.
-    solution = tv(solver.operator, signals.where(finite, 0), max_iterations=solver.most_iterations, progress=False)
-    return solution.image.where(finite, torch.nan)
+    with torch.no_grad():
+        problem = Problem(solver.operator, signals.where(finite, 0), None, None, RULES_OF_STORED_MODELS)
+        return solved_by_tv(problem, solver.most_iterations).image.where(finite, torch.nan)  # type: ignore[no-any-return]
 
 
 def _shape_of_solved(signals: Tensor, number: Tensor, rows: int, columns: int) -> Tensor:

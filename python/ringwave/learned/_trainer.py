@@ -84,6 +84,10 @@ def train(
         first = group.rank == 0
         resuming = first and not overwrite and os.path.exists(path)
         content = group.from_first(_checkpoint.read(path) if resuming else None)
+        if content and "history" not in content:
+            raise ValueError(
+                f"{os.fspath(path)} holds a saved model and no run: give it as the start, with another path"
+            )
         with _checkpoint.interpreting(path):
             if content and settings.family is None and content["settings"]["images"] == "random ellipses":
                 settings = settings.replace(family="ellipses")

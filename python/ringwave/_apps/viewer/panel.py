@@ -14,8 +14,8 @@ from ringwave._apps.viewer.dial import Dial
 from ringwave._apps.viewer.study import Drawing, Request, Study
 from ringwave._apps.viewer.worker import Worker
 from ringwave._geometry import units
+from ringwave._io.options import Options
 from ringwave._io.outputs.pictures import grey_limits
-from ringwave._io.settings import Settings
 from ringwave._pipeline.methods import METHODS
 
 _SPEED_RANGE = 0.1  # to either side, which reaches from fat to muscle
@@ -36,7 +36,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self._viewer, self._layers, self._arrays = viewer, layers, [layer.data for layer in layers]
         self.study: Study = layers[0].data.study
         self.request: Request | None = None
-        self._method_of_limits, self._blank = self.study.layout.settings.method, layers[0].data.shown * np.nan
+        self._method_of_limits, self._blank = self.study.layout.settings["method"], layers[0].data.shown * np.nan
         self._add_controls()
         self._worker = Worker[Drawing](self._arrived.emit)
         self._arrived.connect(self._show, Qt.ConnectionType.QueuedConnection)
@@ -55,7 +55,7 @@ class Panel(QWidget):  # type: ignore[misc]
             array.is_on_screen = lambda place: False
 
     def _add_controls(self) -> None:
-        settings, scanner = self.study.layout.settings, self.study.scanner
+        settings, scanner = Options(**self.study.layout.settings), self.study.scanner
         step = 10.0 ** (math.floor(math.log10(speed := scanner.speed_of_sound)) - 3)  # 1 m/s in tissue
         speeds = step * np.arange(round(speed * (1 - _SPEED_RANGE) / step), round(speed * (1 + _SPEED_RANGE) / step))
         highest, hertz = scanner.sampling_rate / 2, functools.partial(units.show, unit="Hz", digits=3)
@@ -78,7 +78,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self.method = QComboBox()
         self.method.addItems(list(METHODS))
         self.method.setCurrentText(settings.method)
-        self.method.currentTextChanged.connect(lambda name: self._change(Settings(method=name)))
+        self.method.currentTextChanged.connect(lambda name: self._change(Options(method=name)))
         self.dials["weight"][0].setEnabled(settings.method == "tv")
         self.save = QPushButton("Save scanner.toml")
         self.save.clicked.connect(self._save)
@@ -94,9 +94,9 @@ class Panel(QWidget):  # type: ignore[misc]
         dials = self.dials[name]
         texts = [dial.field.text().strip() for dial in dials]
         try:
-            change = Settings(**{name: texts if len(dials) > 1 else texts[0]})
+            change = Options(**{name: texts if len(dials) > 1 else texts[0]})
             if name != "weight" and change[name] == "auto":
-                raise ValueError(f"give a number here: {Settings.declared[name]} auto works as the scan is opened")
+                raise ValueError(f"give a number here: {Options.declared[name]} auto works as the scan is opened")
         except ValueError as error:
             self.status.setText(f"Not changed: {error}")
             return
@@ -104,7 +104,7 @@ class Panel(QWidget):  # type: ignore[misc]
             dial.point_at(value)
         self._change(change)
 
-    def _change(self, change: Settings) -> None:
+    def _change(self, change: Options) -> None:
         self.dials["weight"][0].setEnabled(self.method.currentText() == "tv")
         self.study.changes |= change
         self._redraw()

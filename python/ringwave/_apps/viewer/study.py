@@ -9,20 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io import atomic, outputs, scanner_file
+from ringwave._io.options import Options
+from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._io.scan import Scan
-from ringwave._io.settings import METHOD, Settings
-from ringwave._io.unmix_settings import UnmixSettings
-from ringwave._pipeline.decide import decide
-from ringwave._pipeline.methods.method import Method, method_for
+from ringwave._pipeline import words
+from ringwave._pipeline.decide import decide, method_for
+from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.on_demand import OnDemand
-from ringwave._pipeline.run import run
+from ringwave._pipeline.stages import orient, read
 from ringwave._pipeline.unmix import Unmixer
+from ringwave._pipeline.values import Memo
 
 _WEIGHT_SHARE = 0.05  # of the signals' energy over the picture's variation. TV's own choices lay from 0.01 to 0.3.
 
 
 class Request(NamedTuple):
-    changes: Settings  # to those with which the scan was opened
+    changes: Options  # to those with which the scan was opened
     frame: int
     wavelength: int
     with_so2: bool = False
@@ -48,23 +50,23 @@ class Study:
         path: Path,
         scan: Scan,
         method: Method | None = None,
-        unmixing: UnmixSettings | None = None,
+        unmixing: UnmixOptions | None = None,
         frames: Any = None,
         wavelengths: Any = None,
     ) -> None:
-        self._of_methods = Settings(**scan.settings).of(METHOD)
-        method = method or method_for(self._of_methods, Settings())
-        choices, _ = decide(scan, Settings(), method, frames, wavelengths)
-        self.path, self.scanner, self.reasons = path, choices.scanner, dict(choices.reasons)
-        self.layout, self.changes = run(scan, choices, method).in_frames(), Settings()
-        self._lock, self._first = threading.RLock(), OnDemand(scan, choices, method)
+        method, recall = method or method_for(Options(**scan.settings), Options()), Memo()
+        choices, _ = decide(scan, Options(), method, frames, wavelengths, recall)
+        words.warn(choices.estimates)
+        self.path, self.scanner, self.reasons = path, choices.scanner, words.of_choices(scan, choices, method)
+        self.layout = orient.oriented(read.of_scan(scan, choices), choices.orientation).in_frames()
+        self._lock, self._first, self.changes = threading.RLock(), OnDemand(scan, choices, method, recall), Options()
         self._current, self._applied = self._first, self.changes
         self._frame, self._pictures = -1, dict[int, NDArray[Any]]()  # by wavelength
         self.unmixer = None
         try:
             if self.layout.wavelengths is None:
                 raise ValueError("the scan names no wavelengths")
-            self.unmixer = Unmixer(self.layout.wavelengths, unmixing or UnmixSettings())
+            self.unmixer = Unmixer(self.layout.wavelengths, unmixing or UnmixOptions())
         except ValueError as error:
             if unmixing and unmixing.spectra:
                 raise
@@ -76,14 +78,15 @@ class Study:
         """Each is more complete than the last. With a slow method the caller can stop after any wavelength."""
         with self._lock:
             is_quick = self._with(request.changes).method.takes_batches
+        turned = self._first.choices.orientation.of_images
         with_so2 = request.with_so2 and self.unmixer is not None
         wanted = range(self.layout.shape[1]) if with_so2 else [request.wavelength]
         for wavelength in () if is_quick or not with_so2 else (request.wavelength, *wanted):
             if self._lacks(request, wavelength):
-                yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], None)
+                yield Drawing(request, turned(self._of(request, [request.wavelength, wavelength])[0]), None)
         pictures = self._of(request, wanted)
-        so2 = self.unmixer(np.stack(pictures)).so2 if self.unmixer and with_so2 else None
-        yield Drawing(request, pictures[wanted.index(request.wavelength)], so2)
+        so2 = turned(self.unmixer(np.stack(pictures)).so2) if self.unmixer and with_so2 else None
+        yield Drawing(request, turned(pictures[wanted.index(request.wavelength)]), so2)
 
     def drawing(self, frame: int, wavelength: int, with_so2: bool = False) -> Drawing:
         """The complete one, as the controls stand."""
@@ -102,15 +105,13 @@ class Study:
         outputs.kind(path, [".toml"])
         outputs.check_apart(path, [file for file in self._first.scan.files if file.suffix != ".toml"])
         with self._lock:
-            text = scanner_file.as_toml(self._with(self.changes).choices.settings.replace(angle_unit="rad"))
+            text = scanner_file.as_toml({**self._with(self.changes).choices.record, "angle_unit": "rad"})
         with atomic.replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")
 
-    def _with(self, changes: Settings) -> OnDemand:
+    def _with(self, changes: Options) -> OnDemand:
         if changes != self._applied:
-            is_same_method = changes.of(METHOD) == self._applied.of(METHOD) and changes.keys() >= self._applied.keys()
-            self._current = (self._current if is_same_method else self._first).changed(changes, self._of_methods)
-            self._applied, self._pictures = changes, {}
+            self._current, self._applied, self._pictures = self._first.changed(changes), changes, {}
         return self._current
 
     def _lacks(self, request: Request, wavelength: int) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._io import stored
 from ringwave._io.errors import FileError
-from ringwave._io.settings import Settings
+from ringwave._io.options import Options
 
 
 class SeveralError(FileError):
@@ -57,7 +57,7 @@ class Contents:
         name: str | None,
         purpose: str,
         *tests: Callable[[tuple[int, ...]], bool],
-        advice: str = f"name one with {Settings.dataset}",
+        advice: str = f"name one with {Options.dataset}",
         customary: tuple[str, ...] = (),
     ) -> str:
         """The named array, or the only one that is left after each of `tests` that leaves any.

@@ -11,8 +11,8 @@ from ringwave._io import geometry, kwave, stored, table, text, time_column
 from ringwave._io.arrays import arrays_in
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError
+from ringwave._io.options import Options
 from ringwave._io.scan import IDEAL, MEASURED, Recording
-from ringwave._io.settings import Settings
 
 TEXT = "a table in text"
 _MOST_CELLS = 2**25
@@ -21,14 +21,14 @@ _RAW_SUFFIXES = (".bin", ".dat", ".raw")
 _CUSTOMARY_NAMES = ("sensor_data", "sensor_data.p", "sinogram", "sigmat")
 
 
-def read(path: Path, given: Settings) -> Recording | None:
+def read(path: Path, given: Options) -> Recording | None:
     recording = read_any(path, given)
     if recording and len(shape := recording.stored.shape) < 2:
         raise FileError(path, f"signals need a detector axis and a time axis, got an array of shape {shape}")
     return recording
 
 
-def read_any(path: Path, given: Settings) -> Recording | None:
+def read_any(path: Path, given: Options) -> Recording | None:
     """The array may be one detector's record."""
     is_raw = path.suffix.lower() in _RAW_SUFFIXES
     if not (given.dtype and is_raw) and (found := arrays_in(path, given.dataset)):
@@ -43,7 +43,7 @@ def _recording(path: Path, kind: str, array: stored.Stored, **settings: Any) -> 
     return Recording(format=kind, files=(path,), stored=array, settings=custom.replace(**settings))
 
 
-def _from_arrays(found: Contents, given: Settings) -> Recording:
+def _from_arrays(found: Contents, given: Options) -> Recording:
     try:
         own = kwave.settings_in(found, with_sensors=not given.keys() & {"radius", "positions", "angles"})
     except ValueError as error:
@@ -63,7 +63,7 @@ def _from_arrays(found: Contents, given: Settings) -> Recording:
 
 
 def from_text(path: Path) -> Recording:
-    numbers, own = table.read(path, "signals", _MOST_CELLS), Settings()
+    numbers, own = table.read(path, "signals", _MOST_CELLS), Options()
     for axis in (0, 1):
         numbers, timing = _signals_only(path, numbers, axis)
         numbers, own = numbers.transposed, own | timing
@@ -71,9 +71,9 @@ def from_text(path: Path) -> Recording:
     return _recording(path, TEXT, stored.Deferred(values.shape, values.dtype, values.view), **own)
 
 
-def _signals_only(path: Path, numbers: table.Table, axis: int) -> tuple[table.Table, Settings]:
+def _signals_only(path: Path, numbers: table.Table, axis: int) -> tuple[table.Table, Options]:
     """With no column that times or counts the rows, which are the file's `axis`, and sorted by names like "ch3"."""
-    timing = Settings()
+    timing = Options()
     if len(numbers.values) >= _FEWEST_RISING:
         named = [column for column, name in enumerate(numbers.names) if time_column.is_named(name)]
         for column in sorted({0, 1, *named[:1]}, reverse=True):
@@ -92,14 +92,14 @@ def _signals_only(path: Path, numbers: table.Table, axis: int) -> tuple[table.Ta
     return numbers, timing
 
 
-def _timing(path: Path, times: time_column.TimeColumn, axis: int) -> Settings:
+def _timing(path: Path, times: time_column.TimeColumn, axis: int) -> Options:
     if not times.is_named:
-        return Settings()
+        return Options()
     if times.unit is None:
-        return Settings(time_axis=axis)
+        return Options(time_axis=axis)
     if times.has_gaps:
         raise FileError(path, "its times are not evenly spaced: are rows missing?")
-    return Settings(time_axis=axis, sampling_rate=times.rate, start_time=times.first * times.unit or None)
+    return Options(time_axis=axis, sampling_rate=times.rate, start_time=times.first * times.unit or None)
 
 
 def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
@@ -109,11 +109,11 @@ def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
     return counts if (counts == values).all() else values
 
 
-def _from_raw(path: Path, given: Settings) -> Recording:
+def _from_raw(path: Path, given: Options) -> Recording:
     if not (given.dtype and given.samples):
         raise FileError(
             path,
-            f"raw numbers need {Settings.dtype} and {Settings.samples}, and perhaps {Settings.header_bytes}; iThera's "
+            f"raw numbers need {Options.dtype} and {Options.samples}, and perhaps {Options.header_bytes}; iThera's "
             "need the .msot file of the same name beside them",
         )
     dtype, header, size = np.dtype(given.dtype), given.header_bytes or 0, path.stat().st_size
@@ -123,8 +123,8 @@ def _from_raw(path: Path, given: Settings) -> Recording:
         raise FileError(
             path,
             f"its {size} bytes, less a header of {header}, are no whole number of sinograms of {detectors} detectors "
-            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Settings.dtype}, {Settings.samples} "
-            f"and {Settings.header_bytes}",
+            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Options.dtype}, {Options.samples} "
+            f"and {Options.header_bytes}",
         )
     shape = (*(size for size in (records // detectors, detectors) if size > 1), given.samples)
     return _recording(path, f"raw {dtype.name}", stored.Raw(path, header, shape, dtype), time_axis="last")

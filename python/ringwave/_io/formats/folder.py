@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ringwave._io import stored
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare
+from ringwave._io.options import Options
 from ringwave._io.scan import Recording
-from ringwave._io.settings import Settings
 
 # A minus is a sign only where it cannot be a hyphen.
 _NUMBER = re.compile(r"((?:(?<![^_ =])-)?[0-9]+(?:\.[0-9]+)?)")
@@ -29,7 +29,7 @@ class _Files:
 
     paths: NDArray[Any]
     first: Recording
-    given: Settings
+    given: Options
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,7 +65,7 @@ class _Files:
         return stored.whole(recording.stored).squeeze()
 
 
-def read(path: Path, given: Settings) -> Recording | None:
+def read(path: Path, given: Options) -> Recording | None:
     if not path.is_dir():
         return None
     paths = _arranged(path, _series(path))
@@ -85,10 +85,10 @@ def read(path: Path, given: Settings) -> Recording | None:
     return Recording(format=kind, files=(path, *paths.flat), stored=array, settings=settings)
 
 
-def _read_one(path: Path, given: Settings) -> Recording:
+def _read_one(path: Path, given: Options) -> Recording:
     if recording := bare.read_any(path, given):
         return recording
-    raise FileError(path, f"this is not a kind of file that holds an array: if it is raw, give {Settings.dtype}")
+    raise FileError(path, f"this is not a kind of file that holds an array: if it is raw, give {Options.dtype}")
 
 
 def _squeezed(recording: Recording) -> tuple[int, ...]:

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
+from ringwave._io.options import Options
 from ringwave._io.scan import MEASURED, Recording
-from ringwave._io.settings import Settings
 from ringwave._io.signals import Axes
 
 SIGNALS = "binary_time_series_data"
@@ -27,20 +27,20 @@ _FORMAT = 1
 _STILL = 1e-5  # in metres or radians: far less than a pixel
 
 
-def read(path: Path, given: Settings) -> Recording | None:
+def read(path: Path, given: Options) -> Recording | None:
     if given.dataset not in (None, SIGNALS) or not hdf5.is_hdf5(path):
         return None
     with hdf5.opened(path) as file:
         return _recording(path, file, given) if {SIGNALS, "meta_data_device"} & set(file) else None
 
 
-def _recording(path: Path, file: h5py.File, given: Settings) -> Recording:
+def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
     def numbers(name: str) -> Any:
         return hdf5.numbers(hdf5.value(file, f"meta_data/{name}"), path, name)
 
     dataset = hdf5.member(file, SIGNALS)
     if dataset is None:
-        raise FileError(path, f"this IPASC file has no {SIGNALS}: name the signals with {Settings.dataset}")
+        raise FileError(path, f"this IPASC file has no {SIGNALS}: name the signals with {Options.dataset}")
     signals = hdf5.array(path, dataset)
     hdf5.warn_if_unwritten(path, dataset)
     if not 2 <= len(signals.shape) <= 4:

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ringwave._io import geometry, stored, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError, head, reading, small_file
+from ringwave._io.options import Options
 from ringwave._io.scan import MEASURED, Recording
-from ringwave._io.settings import Settings
 
 _MOST_XML_BYTES = 2**28  # 400,000 pulses
 _MOST_RESPONSE_BYTES = 2**24
@@ -50,7 +50,7 @@ class _Sweeps:
             self.pulses.read((slice(int(pulse), int(pulse) + 1, 1), *box[2:]), out[place][None])
 
 
-def read(path: Path, given: Settings) -> Recording | None:
+def read(path: Path, given: Options) -> Recording | None:
     """`path` is a scan's folder, or any of its three files."""
     if path.is_dir():
         found = _with_suffix(path, ".msot")

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
+from ringwave._io.options import Options
 from ringwave._io.scan import MEASURED, Recording
-from ringwave._io.settings import Settings
 
 SIGNALS = "raw_data"
 
 
-def read(path: Path, given: Settings) -> Recording | None:
+def read(path: Path, given: Options) -> Recording | None:
     if given.dataset not in (None, SIGNALS) or not hdf5.is_hdf5(path):
         return None
     with hdf5.opened(path) as file:

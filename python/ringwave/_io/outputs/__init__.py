@@ -1,18 +1,18 @@
 """Pictures into files, one at a time, so that a study of any length fits in memory."""
 
-import dataclasses
 import importlib.util
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ringwave._io import atomic
-from ringwave._io.outputs.result import MAPS, Result
+from ringwave._io.outputs.result import Frame, Result
 
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff", ".png": "png"}
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti"}
+_UNFLUSHED_BYTES = 2**22  # of pictures. A disk takes those and their maps in a few milliseconds.
 
 
 def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str:
@@ -43,8 +43,21 @@ def write(path: Path, result: Result, layout: str = "ringwave") -> None:
     suffix = kind(path, layout=layout)
     writer = _WRITERS[suffix] if layout == "ringwave" else layout
     if suffix != ".png":
-        maps = 0 if result.unmixing is None else result.stack[0] * (len(MAPS) + len(result.unmixing.names[2:]))
+        maps = 0 if result.unmixing is None else result.stack[0] * len(result.unmixing.maps)
         values = (math.prod(result.stack) + maps) * math.prod(result.grid.shape)
         atomic.check_room(path, values * (result.dtype.itemsize if writer in ("npy", "hdf5") else 4))
     with atomic.replacing(path) as draft:
-        importlib.import_module(f"{__name__}.{writer}").write(draft, dataclasses.replace(result, suffix=suffix))
+        importlib.import_module(f"{__name__}.{writer}").write(
+            draft, result.replace(frames=_flushing(result.frames, draft), suffix=suffix)
+        )
+
+
+def _flushing(frames: Iterable[Frame], path: Path) -> Iterator[Frame]:
+    """Linux would keep the file in memory until it is whole, and the command would then wait for the disk."""
+    unflushed = 0
+    for frame in frames:
+        yield frame
+        if (unflushed := unflushed + frame.pictures.nbytes) > _UNFLUSHED_BYTES and hasattr(os, "posix_fadvise"):
+            with path.open("rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            unflushed = 0

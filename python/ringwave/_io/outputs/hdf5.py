@@ -1,5 +1,6 @@
 """HDF5, with the axes and the settings."""
 
+import collections
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,6 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
-from ringwave._io.outputs import frames
 from ringwave._io.outputs.result import MAPS, Result
 
 
@@ -24,26 +24,26 @@ def write(path: Path, result: Result) -> None:
                 dimension.attach_scale(file[label])
             return dataset
 
-        images = create("images", axes)
-        if (unmixing := result.unmixing) is None:
-            for place, image in zip(np.ndindex(result.shape[:-2]), result.images, strict=True):
-                images[place] = image
-                check()
-            return
-        maps = {name: create(name, ["frame", "y", "x"]) for name in MAPS}
-        if others := unmixing.names[2:]:
-            file["other"] = as_text(others)
-            file["other"].make_scale("other")
-            maps["others"] = create("others", ["frame", "other", "y", "x"])
-
-        def add(index: int, frame: Any) -> None:
-            images[index], found = frame, unmixing.maps(frame)
-            for name, dataset in maps.items():
-                if name != "residual" or found[name].any():  # An exact fit's is zero, as is what is never written.
-                    dataset[index] = found[name]
+        datasets, places = {"images": create("images", axes)}, np.ndindex(result.shape[:-2])
+        if result.unmixing is not None:
+            datasets |= {name: create(name, ["frame", "y", "x"]) for name in MAPS}
+            if others := result.unmixing.other_maps:
+                file["other"] = as_text(result.unmixing.names[2:])
+                file["other"].make_scale("other")
+                datasets["others"] = create("others", ["frame", "other", "y", "x"])
+        facts = collections.defaultdict[str, list[Any]](list)
+        for index, frame in enumerate(result.frames):
+            for image, place in zip(frame.pictures, places, strict=False):
+                datasets["images"][place] = image
+            for name in frame.maps.keys() & MAPS:
+                if name != "residual" or frame.maps[name].any():  # An exact fit's is zero, as is what is never written.
+                    datasets[name][index] = frame.maps[name]
+            if "others" in datasets:
+                datasets["others"][index] = [frame.maps[name] for name in others]
+            for name, values in frame.facts.items():
+                facts[name] += list(values)
             check()
-
-        frames.for_each(result, path, add)
+        file.update({name: np.reshape(values, result.shape[:-2]) for name, values in facts.items()})
 
 
 def describe(file: h5py.File, result: Result) -> list[str]:

@@ -11,7 +11,6 @@ import nibabel
 import numpy as np
 
 from ringwave._io.outputs.result import Result
-from ringwave._io.outputs.volume import volume_of
 
 
 def write(path: Path, result: Result) -> None:
@@ -20,7 +19,7 @@ def write(path: Path, result: Result) -> None:
     The first axis runs fastest, so each picture is written as it is.
     """
     (frames, wavelengths), grid, compressed = result.stack, result.grid, result.suffix == ".nii.gz"
-    volume = volume_of(result)
+    volume = result.volume
     times, slices = volume.shape
     if volume.slice_step is None and frames > 1:
         warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
@@ -28,7 +27,11 @@ def write(path: Path, result: Result) -> None:
     first = 0 if result.slice_positions is None else np.nan_to_num(result.slice_positions[0])
     affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, (first - volume.slices[0] * (volume.slice_step or 0)) * 1e3, 1
     has_runs = min(times, slices) > 1
-    shape = (*grid.shape[::-1], *((slices, times) if has_runs else (frames,)), *(wavelengths,) * (wavelengths > 1))
+    shape = (
+        *grid.shape[::-1],
+        *((slices, times) if has_runs else (frames,)),
+        *((wavelengths,) if wavelengths > 1 else ()),
+    )
     places = (volume.times * slices + volume.slices)[:, None] + times * slices * np.arange(wavelengths)
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
     header.set_data_shape(shape)
@@ -41,7 +44,7 @@ def write(path: Path, result: Result) -> None:
     with tempfile.TemporaryFile(dir=path.parent) if compressed else path.open("wb") as file:
         header.write_to(file)
         file.truncate(header.get_data_offset() + 4 * math.prod(shape))
-        for place, image in zip(places.ravel().tolist(), result.images, strict=True):
+        for place, image in zip(places.ravel().tolist(), result.images(), strict=True):
             file.seek(header.get_data_offset() + place * 4 * image.size)
             file.write(np.ascontiguousarray(image, np.float32).data)
         if compressed:

@@ -11,5 +11,5 @@ def write(path: Path, result: Result) -> None:
     with path.open("wb") as file:
         header = {"descr": result.dtype.str, "fortran_order": False, "shape": result.shape}
         np.lib.format.write_array_header_1_0(file, header)
-        for image in result.images:
+        for image in result.images():
             file.write(np.ascontiguousarray(image).data)

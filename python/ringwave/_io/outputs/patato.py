@@ -8,10 +8,8 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5, hdf5_writing
-from ringwave._io.outputs.frames import for_each
 from ringwave._io.outputs.hdf5 import as_text, describe
 from ringwave._io.outputs.result import Result
-from ringwave._io.outputs.volume import volume_of
 
 _SPELLINGS = {name.lower(): name for name in ("Hb", "HbO2", "ICG", "Melanin", "Lipid", "H2O")}  # PATATO looks these up.
 _TABLES = ("Z-POS", "RUN", "REPETITION", "timestamp", "TEMPERATURE", "OverallCorrectionFactor", "POWER")
@@ -27,7 +25,7 @@ def write(path: Path, result: Result) -> None:
     nanometres = (
         np.array(result.chosen[1], float) if result.wavelengths is None else (result.wavelengths * 1e9).round(6)
     )
-    method = f"ringwave {result.settings.method}"
+    method = f"ringwave {result.settings['method']}"
     shared = _grid_attributes(result) | {"RECONSTRUCTION_ALGORITHM": method, "wavelengths": nanometres}
     with hdf5_writing.created(path) as (file, check):
         describe(file, result)
@@ -47,16 +45,15 @@ def write(path: Path, result: Result) -> None:
             maps = {kind: create(kind, 1) for kind in ("so2", "thb", "residual")}
             unmixed = create("unmixed", len(names))
 
-        def add(index: int, frame: Any) -> None:
-            images[index, :, 0] = frame
+        places = np.ndindex(frames, count)
+        for index, frame in enumerate(result.frames):
+            for image, place in zip(frame.pictures, places, strict=False):
+                images[(*place, 0)] = image
             if result.unmixing is not None:
-                found = result.unmixing.maps(frame)
-                unmixed[index, :, 0] = [found["hb"], found["hbo2"], *found["others"]]
+                unmixed[index, :, 0] = [frame.maps[name] for name in ("hb", "hbo2", *result.unmixing.other_maps)]
                 for kind, dataset in maps.items():
-                    dataset[index, 0, 0] = found[kind]
+                    dataset[index, 0, 0] = frame.maps[kind]
             check()
-
-        for_each(result, path, add)
 
 
 def _grid_attributes(result: Result) -> dict[str, Any]:
@@ -74,9 +71,7 @@ def _describe_scan(file: h5py.File, result: Result) -> dict[str, Any]:
     """Write what PATATO slices a scan and places its regions by, and return the attributes that its images repeat."""
     frames, settings = result.stack[0], result.settings
     heights = np.zeros(frames) if result.slice_positions is None else result.slice_positions * 1e3
-    with warnings.catch_warnings(action="ignore"):  # Uneven slices are no trouble here.
-        volume = volume_of(result)
-    has_slices = volume.slice_step is not None
+    volume, has_slices = result.volume, result.volume.slice_step is not None
     columns = {
         "Z-POS": heights,
         "RUN": volume.times + 1 if has_slices else np.ones(frames, int),

@@ -76,11 +76,11 @@ def sheet(
         drawn = _draw_so2(axis, overlays[index], drawn) if overlays else drawn
         axis.set_title(title, fontsize="medium", parse_math=False)
         lowest, leftmost = index + columns >= len(panels), index % columns == 0
-        axis.set(xlabel=axis.get_xlabel() * lowest, ylabel=axis.get_ylabel() * leftmost)
+        axis.set(xlabel=axis.get_xlabel() if lowest else "", ylabel=axis.get_ylabel() if leftmost else "")
         axis.tick_params(labelbottom=lowest, labelleft=leftmost)
     for axis in axes.flat[len(panels) :]:
         axis.set_axis_off()
-    figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5, label="sO₂ (%)" * bool(overlays))
+    figure.colorbar(drawn, ax=axes, aspect=25 * rows**0.5, label="sO₂ (%)" if overlays else "")
     save(figure, path, heading)
 
 

@@ -9,12 +9,12 @@ from ringwave._io.outputs.result import Result
 
 
 def write(path: Path, result: Result) -> None:
-    heading = f"{Path(result.source).name}: {result.settings.method}, {result.settings.speed_of_sound:g} m/s"
-    heading += f", {result.orientation}" * bool(result.orientation)
+    heading = f"{Path(result.source).name}: {result.settings['method']}, {result.settings['speed_of_sound']:g} m/s"
+    if result.orientation:
+        heading += f", {result.orientation}"
     if result.unmixing is not None:
-        maps, is_alone = result.unmixing.maps, list(result.chosen[0]) == [0]
-        stacks = map(np.stack, result.frames())
-        layers = (np.stack([frame.mean(axis=0), maps(frame)["so2"]]) for frame in stacks)
+        is_alone = list(result.chosen[0]) == [0]
+        layers = (np.stack([frame.pictures.mean(axis=0), frame.maps["so2"]]) for frame in result.frames)
         titles = ["" if is_alone else f"frame {frame}" for frame in result.chosen[0]]
         pictures.sheet(path, layers, titles, result.grid, heading, result.plane)
         return
@@ -27,4 +27,4 @@ def write(path: Path, result: Result) -> None:
             parts += [f"{result.chosen[axis][place[axis]]}" for axis in range(1, len(place)) if result.shape[axis] > 1]
         titles.append(", ".join(parts))
     columns = result.stack[1] if min(result.stack) > 1 and result.stack[0] <= 3 * result.stack[1] <= 36 else None
-    pictures.sheet(path, result.images, titles, result.grid, heading, result.plane, columns)
+    pictures.sheet(path, result.images(), titles, result.grid, heading, result.plane, columns)

@@ -1,4 +1,4 @@
-"""One sheet that shows a scan's way to its picture. It is what a user looks at, or sends, when a picture is wrong."""
+"""One sheet that shows each step from a scan to its picture. A user looks at it when a picture is wrong."""
 
 import dataclasses
 import textwrap

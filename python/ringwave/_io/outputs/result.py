@@ -1,70 +1,109 @@
-"""What every writer is given."""
+"""What flows through the stages, and what every writer is given."""
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid
-from ringwave._io.settings import Settings
 
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
 
 
+class Frame(NamedTuple):
+    """One moment or slice of a study, with all its wavelengths. Each stage fills in its part."""
+
+    places: Sequence[tuple[int, ...]]  # each wavelength's indices in the source
+    signals: Any = None  # (wavelength, detector, time), as recorded
+    pictures: Any = None  # (wavelength, y, x)
+    maps: Mapping[str, NDArray[Any]] = {}  # each (y, x), by the names in `Unmixing.maps`
+    facts: Mapping[str, NDArray[Any]] = {}  # each with a number for each wavelength
+
+
 class Unmixing(NamedTuple):
-    """How a frame's pictures give its maps."""
+    """How the maps were made."""
 
     names: list[str]  # of the absorbers: hb, hbo2 and any others
     spectra: NDArray[np.float64]  # (wavelength, absorber)
     record: Mapping[str, Any]  # the other settings that were used
-    maps: Callable[[NDArray[Any]], Mapping[str, Any]]  # from (wavelength, y, x): MAPS, and a list of the "others"
+
+    @property
+    def other_maps(self) -> list[str]:
+        """A user may call an absorber "residual", so such a name is told apart."""
+        return [f"{name} (absorber)" if name in MAPS else name for name in self.names[2:]]
+
+    @property
+    def maps(self) -> list[str]:
+        return [*MAPS, *self.other_maps]
+
+
+class Volume(NamedTuple):
+    """Where each frame goes, in a format that has axes for both time and z."""
+
+    times: NDArray[np.intp]
+    slices: NDArray[np.intp]
+    slice_step: float | None  # in metres, if there are slices
+    time_step: float | None  # in seconds, if it is known
+    doubt: str
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(time, z)."""
+        return int(self.times.max()) + 1, int(self.slices.max()) + 1
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Result:
-    images: Iterable[NDArray[Any]]  # (y, x) each, in C order; can be gone through once
-    shape: tuple[int, ...]
+    frames: Iterable[Frame]  # They can be gone through once.
     dtype: np.dtype[Any]
     grid: Grid
     chosen: Sequence[Sequence[int]]  # the source's indices along each leading axis
     source: str = ""
     suffix: str = ""  # of the output, whose draft has another
-    settings: Settings  # enough to repeat the run
+    settings: Mapping[str, Any]  # enough to repeat the run
     plane: str = "xy"
     wavelengths: NDArray[np.float64] | None = None
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
     outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
+    volume: Any = None  # a Volume, once the stage `in_slices` has run
+
+    def replace(self, **changes: Any) -> "Result":
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return *map(len, self.chosen), *self.grid.shape
 
     @property
     def orientation(self) -> str:
         """In words, if the pictures are flipped or turned."""
-        flips = [f"flipped in {axis}" for axis in "xy" if self.settings.get(f"flip_{axis}")]
-        return ", ".join(
-            flips + [f"turned by {math.degrees(self.settings.rotate or 0):.0f} deg"] * bool(self.settings.rotate)
-        )
+        words = [f"flipped in {axis}" for axis in "xy" if self.settings.get(f"flip_{axis}")]
+        if turn := self.settings.get("rotate"):
+            words.append(f"turned by {math.degrees(turn):.0f} deg")
+        return ", ".join(words)
 
     @property
     def stack(self) -> tuple[int, int]:
-        """(frames, wavelengths), whatever the number of leading axes."""
-        leading = self.shape[:-2]
-        return (math.prod(leading[:-1]), leading[-1]) if len(leading) > 1 else (math.prod(leading), 1)
+        """(frames, wavelengths). A single leading axis is the wavelengths', if the scan names those."""
+        leading = [*map(len, self.chosen)]
+        if len(leading) > 1 or (leading and self.wavelengths is not None):
+            return math.prod(leading[:-1]), leading[-1]
+        return math.prod(leading), 1
 
     def in_frames(self) -> "Result":
-        """With the leading axes (frame, wavelength). A single axis is the wavelengths', if the scan names those."""
+        """With the leading axes (frame, wavelength)."""
         if len(self.chosen) == 2:
             return self
-        chosen: list[Sequence[int]] = [range(size) for size in self.stack]
-        if len(self.chosen) == 1:
-            chosen = [self.chosen[0], range(1)] if self.wavelengths is None else [range(1), self.chosen[0]]
-        result = dataclasses.replace(self, chosen=chosen, shape=(*map(len, chosen), *self.grid.shape))
-        has_frames = len(self.chosen) == 1 and self.wavelengths is None
-        return result if has_frames else dataclasses.replace(result, slice_positions=None, frame_times=None)
+        if len(self.chosen) == 1 and self.wavelengths is None:
+            return self.replace(chosen=[self.chosen[0], range(1)])
+        chosen = [range(1), self.chosen[0]] if len(self.chosen) == 1 else [range(size) for size in self.stack]
+        return self.replace(chosen=chosen, slice_positions=None, frame_times=None)
 
-    def frames(self) -> Iterator[tuple[NDArray[Any], ...]]:
-        """The images, with each frame's wavelengths together."""
-        return zip(*[iter(self.images)] * self.stack[1], strict=True)
+    def images(self) -> Iterator[NDArray[Any]]:
+        """Each (y, x), in C order."""
+        return (image for frame in self.frames for image in frame.pictures)

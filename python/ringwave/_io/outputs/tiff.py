@@ -9,12 +9,11 @@ import numpy as np
 import tifffile
 
 from ringwave._io.outputs.result import Result
-from ringwave._io.outputs.volume import volume_of
 
 
 def write(path: Path, result: Result) -> None:
     """An ImageJ hyperstack with wavelengths as channels. ImageJ draws row 0 at the top, so the rows are flipped."""
-    per_millimetre, volume, wavelengths = 1e-3 / result.grid.pixel_size, volume_of(result), result.stack[1]
+    per_millimetre, volume, wavelengths = 1e-3 / result.grid.pixel_size, result.volume, result.stack[1]
     metadata: dict[str, Any] = {"axes": "TZCYX", "unit": "mm"}
     metadata |= {"spacing": abs(volume.slice_step) * 1e3} if volume.slice_step else {}
     metadata |= {"finterval": volume.time_step} if volume.time_step else {}
@@ -33,6 +32,6 @@ def write(path: Path, result: Result) -> None:
             returnoffset=True,
         )
         places = (volume.times * volume.shape[1] + volume.slices)[:, None] * wavelengths + np.arange(wavelengths)
-        for place, image in zip(places.ravel().tolist(), result.images, strict=True):
+        for place, image in zip(places.ravel().tolist(), result.images(), strict=True):
             file.seek(offset + place * 4 * image.size)
             file.write(np.ascontiguousarray(image[::-1], np.float32).data)

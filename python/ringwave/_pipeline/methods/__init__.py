@@ -1,10 +1,10 @@
-"""The ways from cleaned sinograms to pictures."""
+"""The methods that turn cleaned sinograms into pictures."""
 
-# Each is a subclass of `method.Method` in this folder. It is imported only when it is wanted, since most need Torch.
+# Each is a subclass of `method.Method` in this folder. It is imported only when it is wanted, since some need Torch.
 METHODS = {
     "inverse": "inverse:Inverse",
-    "nnls": "solvers:Nnls",
-    "tv": "solvers:Tv",
+    "nnls": "solvers:Solver",
+    "tv": "solvers:Solver",
     "lpd": "lpd:Lpd",
     "das": "das:DelayAndSum",
 }

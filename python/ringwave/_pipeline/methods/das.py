@@ -11,17 +11,16 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ringwave._geometry import extent
-from ringwave._io.settings import Settings
+from ringwave._geometry.arrays import array_of
 from ringwave._operators import threads
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.methods.method import Method, Solve
+from ringwave._pipeline.methods.method import Method, Solve, Solved
 
-_RINGING = 40  # The operator hears a pixel over this many pixels' travel, so h must go on that far past the last one.
+_RINGING = 40  # A pixel's signal lasts for this many pixels' travel, so h must go on that far past the last one.
 
 
 class DelayAndSum(Method):
-    defaults = Settings(phase=0)  # It is the picture that others are held against, so nothing is turned unless asked.
+    estimates_phase = False  # It is the picture that others are held against, so nothing is turned unless asked.
     takes_batches = True
 
     def bound_to(self, choices: Choices) -> Solve:
@@ -29,26 +28,28 @@ class DelayAndSum(Method):
         # The operator takes samples as points, which must be no farther apart than the pixels.
         finer = math.ceil(scanner.speed_of_sound / scanner.sampling_rate / grid.pixel_size - 0.05)
         rate, length = finer * scanner.sampling_rate, scipy.fft.next_fast_len(scanner.samples * 9 // 8 + 8, real=True)
-        last = (extent.distances(scanner, choices.whole_grid)[1] + _RINGING * grid.pixel_size) / scanner.speed_of_sound
+        last = (
+            array_of(scanner).distances(choices.whole_grid)[1] + _RINGING * grid.pixel_size
+        ) / scanner.speed_of_sound
         samples = max(math.ceil((last - scanner.start_time) * rate), 2)
-        heard = scanner.replace(model="thin-slice", sampling_rate=rate, samples=samples)
-        adjoint = self.back_projecting(choices, heard, "adjoint", element_width=None)
+        finely = scanner.replace(model="thin-slice", sampling_rate=rate, samples=samples)
+        adjoint = self.back_projecting(choices, finely, "adjoint", element_width=None)
 
         # h is a running sum up to each sample's middle, of signals that these gains have prepared for it.
         angles = 2 * np.pi * scipy.fft.rfftfreq(length) / finer
         gains = finer * np.exp(-0.5j * angles) / np.sinc(angles / (2 * np.pi))
         step = scanner.speed_of_sound / rate
-        weights = (heard.times * scanner.speed_of_sound - step / 2) * (
+        weights = (finely.times * scanner.speed_of_sound - step / 2) * (
             -2 * math.pi * step**2 / (scanner.radius * grid.pixel_size**2)
         )
 
-        def solve(sinograms: NDArray[Any]) -> NDArray[Any]:
+        def solve(sinograms: NDArray[Any]) -> Solved:
             spectra = scipy.fft.rfft(sinograms, length, workers=threads.count())
             spectra *= gains
             signals = scipy.fft.irfft(spectra, finer * length, workers=threads.count())[
                 ..., : min(samples, finer * scanner.samples)
             ]
             signals = np.pad(signals, ((0, 0), (0, 0), (0, samples - signals.shape[-1])))
-            return adjoint(np.cumsum(signals * weights, axis=-1).astype(sinograms.dtype))
+            return Solved(adjoint(np.cumsum(signals * weights, axis=-1).astype(sinograms.dtype)), {})
 
         return solve

@@ -1,47 +1,62 @@
 """NNLS and TV."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ringwave._io.settings import Settings
+from ringwave import _core
+from ringwave._geometry import checks
+from ringwave._geometry.values import Grid
+from ringwave._operators import threads
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.methods.method import Method, Solve
-from ringwave._pipeline.methods.model import cropped, problem_of, solving_grid
-from ringwave._solvers import measured, nnls, tv
-from ringwave._solvers.solution import Solution
+from ringwave._pipeline.methods.method import Method, Solve, Solved
+from ringwave._pipeline.methods.model import cropping, problem_of, solving_grid, weighted_misfit
+
+# From sinograms to each one's image, iterations, whether it converged, weight and misfit.
+_Run = Callable[[NDArray[Any]], Any]
 
 
-def solved(op: Any, signals: Any, weight: Any, is_measured: bool) -> Solution:
-    """By TV, or with no weight by NNLS."""
-    if is_measured:
-        return measured.solve(op, signals, weight)
-    return nnls(op, signals, progress=False) if weight is None else tv(op, signals, weight, progress=False)
-
-
-class Nnls(Method):
+class Solver(Method):
     models_probe = True
     measured_tolerance = 1e-3
 
     def bound_to(self, choices: Choices) -> Solve:
-        grid, weight = solving_grid(choices), self.settings.get("weight")
+        checks.not_negative("weight", choices.weight or 0)
+        grid = solving_grid(choices)
+        run = (self._native if choices.is_measured and self.device is None else self._by_torch)(choices, grid)
+        cropped = cropping(grid, choices.grid)
+
+        def solve(sinograms: NDArray[Any]) -> Solved:
+            images, iterations, converged, weights, misfits = map(np.asarray, run(sinograms))
+            if not converged.all():
+                warnings.warn(f"{self.name} had not converged after {iterations.max()} iterations", stacklevel=2)
+            return Solved(cropped(images), {"misfit": misfits} | ({"tv_weight": weights} if self.name == "tv" else {}))
+
+        return solve
+
+    def _native(self, choices: Choices, grid: Grid) -> _Run:
+        kind = _core.Solver32 if choices.cleanup.dtype == np.float32 else _core.Solver64
+        solver, is_tv = kind(weighted_misfit(choices, grid), threads.count()), self.name == "tv"
+        return lambda sinograms: zip(
+            *(solver.run(each, is_tv, choices.weight, threads.count()) for each in sinograms), strict=True
+        )
+
+    def _by_torch(self, choices: Choices, grid: Grid) -> _Run:
+        from ringwave._solvers import measured, nnls, stacks, tv
+
         op, fitted = problem_of(choices, grid)
 
-        def solve(sinograms: Any) -> Any:
-            solution = solved(op, sinograms, weight, bool(choices.settings.clean))
-            if not np.all(solution.converged):
-                iterations = np.max(solution.iterations)
-                warnings.warn(f"{self.settings.method} had not converged after {iterations} iterations", stacklevel=2)
-            return solution.image
+        def run(sinograms: NDArray[Any]) -> Any:
+            signals = fitted(sinograms) if self.device is None else self.sent(fitted(sinograms))
+            if choices.is_measured:
+                found = measured.solve(op, signals, self.name == "tv", choices.weight)
+            elif self.name == "tv":
+                found = tv(op, signals, "auto" if choices.weight is None else choices.weight, progress=False)
+            else:
+                found = nnls(op, signals, progress=False)
+            return stacks.on_host(found.image), found.iterations, found.converged, found.weight, found.residuals[:, -1]
 
-        solve_arrays = cropped(solve if self.device is None else self.on_device(solve), grid, choices.grid)
-        return lambda sinograms: solve_arrays(fitted(sinograms))
-
-
-class Tv(Nnls):
-    def __init__(self, settings: Settings, device: Any) -> None:
-        super().__init__(Settings(weight="auto") | settings, device)
-
-    def __str__(self) -> str:
-        return f"tv, weight {self.settings.weight}, on {self.device or 'cpu'}"
+        return run

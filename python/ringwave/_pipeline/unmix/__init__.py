@@ -4,10 +4,10 @@ import dataclasses
 import math
 from typing import Any
 
-from ringwave._io.unmix_settings import UnmixSettings
+from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._pipeline.unmix import arrays, saturation
 from ringwave._pipeline.unmix.absorbers import absorbers_at
-from ringwave._pipeline.unmix.fit import Fit
+from ringwave._pipeline.unmix.least_squares import LeastSquares
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,10 +39,10 @@ class Unmixed:
 class Unmixer:
     """Checks the wavelengths and the spectra once, and then unmixes any number of frames."""
 
-    def __init__(self, wavelengths: Any, settings: UnmixSettings) -> None:
-        self.settings = UnmixSettings(non_negative=False, threshold="auto") | settings
+    def __init__(self, wavelengths: Any, settings: UnmixOptions) -> None:
+        self.record = {"non_negative": bool(settings.non_negative), "threshold": settings.get("threshold", "auto")}
         self.absorbers = absorbers_at(wavelengths, settings.spectra or ())
-        self._fit = Fit(self.absorbers.spectra, bool(settings.non_negative))
+        self._fit = LeastSquares(self.absorbers.spectra, bool(settings.non_negative))
 
     def __call__(self, images: Any) -> Unmixed:
         images, count = arrays.real(images), len(self.absorbers.wavelengths)
@@ -55,7 +55,7 @@ class Unmixer:
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
             thb = hb + hbo2
             signed = thb if free is amounts else free[..., 0, :] + free[..., 1, :]
-            so2 = saturation.of(hbo2, thb, saturation.least_total(thb, signed, self.settings["threshold"]))
+            so2 = saturation.of(hbo2, thb, saturation.least_total(thb, signed, self.record["threshold"]))
         hb, hbo2, thb, so2, residual, *others = (
             each.reshape(shape[:-3] + shape[-2:]) for each in (hb, hbo2, thb, so2, residual, *others)
         )
@@ -64,7 +64,7 @@ class Unmixer:
 
     def __str__(self) -> str:
         wavelengths = ", ".join(f"{value * 1e9:g}" for value in self.absorbers.wavelengths)
-        fit = "non-negative " * bool(self.settings.non_negative) + "least squares"
+        fit = "non-negative least squares" if self.record["non_negative"] else "least squares"
         return f"{', '.join(self.absorbers.names)} from {wavelengths} nm, by {fit}"
 
 
@@ -90,4 +90,4 @@ def unmix(
         >>> rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2.shape
         (1, 333, 333)
     """
-    return Unmixer(wavelengths, UnmixSettings(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
+    return Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)

@@ -78,7 +78,7 @@ def _check_apart(absorbers: Absorbers) -> None:
     if len(different := np.unique(metres)) < len(names):
         raise ValueError(
             f"too few wavelengths: unmixing {_joined(names)} needs at least {len(names)} different ones, got "
-            f"{len(different)}" + f" ({_listed(different)})" * bool(len(different))
+            + (f"{len(different)} ({_listed(different)})" if len(different) else "none")
         )
     lengths = np.linalg.norm(spectra, axis=0)
     if not lengths.all():
@@ -87,7 +87,7 @@ def _check_apart(absorbers: Absorbers) -> None:
     if sizes[0] > _DOUBTFUL * sizes[-1]:
         parts = np.abs(mixtures[-1])  # of the mixture that absorbs next to nothing
         alike = _joined([name for name, part in zip(names, parts, strict=True) if part > parts.max() / 20])
-        advice = "use wavelengths at which they differ more" + ", or leave an absorber out" * (len(names) > 2)
+        advice = "use wavelengths at which they differ more" + (", or leave an absorber out" if len(names) > 2 else "")
         if sizes[0] > _HOPELESS * sizes[-1]:
             raise ValueError(f"the spectra of {alike} cannot be told apart at {_listed(metres)}: {advice}")
         growth = f"errors in the pictures grow up to {sizes[0] / sizes[-1]:.0f} times"

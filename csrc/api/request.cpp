@@ -1,0 +1,98 @@
+#include "api/request.hpp"
+
+#include <algorithm>
+
+#include "api/arguments.hpp"
+
+namespace ringwave::api {
+namespace {
+
+constexpr double kInverseTolerance = 1e-4, kSolverTolerance = 1e-3;  // Both are far below the noise.
+constexpr double kUsualObject = 0.308;  // of the ring's radius, to either side: 25 mm in all in a ring of 40.5 mm
+constexpr double kMostPixels = 2048;    // along a side of the whole object. More would take seconds for each frame.
+
+void require(bool holds, const char* message) {
+  if (!holds) throw std::invalid_argument(message);
+}
+
+std::vector<int> live_channels(int detectors, const std::vector<int>& dead) {
+  std::vector<int> live;
+  for (int channel = 0; channel < detectors; ++channel)
+    if (std::count(dead.begin(), dead.end(), channel) == 0) live.push_back(channel);
+  if (live.empty() || std::any_of(dead.begin(), dead.end(), [&](int each) { return each < 0 || each >= detectors; }))
+    throw std::invalid_argument("dead_channels must be some of 0 to " + std::to_string(detectors - 1));
+  return live;
+}
+
+// A table with a row for each detector, without the rows of the dead ones.
+std::vector<double> live_rows(const std::vector<double>& table, int detectors, const std::vector<int>& live) {
+  const std::size_t columns = table.size() / detectors;
+  std::vector<double> kept;
+  for (const int row : live)
+    kept.insert(kept.end(), table.begin() + row * columns, table.begin() + (row + 1) * columns);
+  return kept;
+}
+
+plan::Matrix response_of(const Settings& settings, const Setup& setup, int detectors, const std::vector<int>& live) {
+  const std::vector<double>& given = settings.impulse_response;
+  const int rows = setup.has_response_by_detector ? detectors : 1;
+  require(given.size() % rows == 0, "impulse_response must have equally many values for each detector");
+  require(given.size() / rows <= 1 << 16, "impulse_response must have at most 65536 values");
+  plan::Matrix response(rows > 1 ? static_cast<int>(live.size()) : 1, static_cast<int>(given.size() / rows));
+  response.values = rows > 1 ? live_rows(given, detectors, live) : given;
+  return response;
+}
+
+// The pixels to add at either end of an axis, so that it reaches `reach` from the ring's centre.
+int margin(int pixels, double center, double pixel_size, double reach) {
+  const double lacking = std::ceil((reach + std::abs(center)) / pixel_size - pixels / 2.0);
+  require(lacking <= kMostPixels / 2, "the pixels are too fine for the whole object: give a smaller object_reach");
+  return static_cast<int>(std::max(lacking, 0.0));
+}
+
+}  // namespace
+
+Request request_from(Scanner scanner, Grid grid, const Settings& settings, const Setup& setup) {
+  require(settings.method >= Method::inverse && settings.method <= Method::tv, "method must be inverse, nnls or tv");
+  require(std::isfinite(settings.phase), "phase must be finite");
+  require(settings.weight.value_or(0) >= 0 && settings.weight.value_or(0) < HUGE_VAL,
+          "weight must be finite and not negative");
+  require(setup.object_reach.value_or(0) >= 0, "object_reach must not be negative");
+  const bool solves = settings.method != Method::inverse;
+  const bool by_rays = !setup.rays.positions.empty() || !setup.rays.speed_map.empty();
+  const double tolerance = settings.tolerance.value_or(solves ? kSolverTolerance : kInverseTolerance);
+  plan::Options options{settings.keep_aliases, by_rays, setup.rays};
+  const int detectors = checked_geometry(scanner, grid, tolerance, options).detectors();
+
+  const std::vector<int> live = live_channels(detectors, settings.dead_channels);
+  std::vector<double>& places = setup.rays.positions.empty() ? scanner.angles : options.rays.positions;
+  places = live_rows(places, detectors, live);
+  const double reach = solves && !by_rays ? setup.object_reach.value_or(kUsualObject * scanner.radius) : -HUGE_VAL;
+  const plan::Span rows{margin(grid.rows, grid.center_y, grid.pixel_size, reach), grid.rows};
+  const plan::Span columns{margin(grid.columns, grid.center_x, grid.pixel_size, reach), grid.columns};
+  grid.rows += 2 * rows.first;
+  grid.columns += 2 * columns.first;
+  const plan::Geometry geometry(scanner, grid, tolerance, options);
+
+  // One speed stands for water and every tissue, so that focusing does not change the defaults.
+  const double speed = scanner.speed_of_sound,
+               crossing = scanner.radius / (speed >= 1300 && speed <= 1700 ? 1500 : speed);
+  const double clearance = geometry.angles.empty() ? geometry.distances().first : 1 - geometry.support;
+  const auto [usual_low, usual_high] = plan::default_band(crossing, scanner.sampling_rate);
+  const double low = settings.band_low.value_or(usual_low), high = settings.band_high.value_or(usual_high);
+  require(low >= 0 && low < high && low < scanner.sampling_rate / 2 && high > scanner.sampling_rate / scanner.samples,
+          "band_low must be below band_high, and the band must meet the record's frequencies: check their unit");
+  const plan::Probe probe{low, high, response_of(settings, setup, detectors, live), settings.phase, !solves};
+  const plan::Cleanup cleanup{settings.blank.value_or(plan::default_blank(crossing, clearance)),
+                              settings.remove_baseline};
+  return {detectors,
+          live,
+          geometry,
+          rows,
+          columns,
+          plan::cleanup_steps(cleanup, probe, scanner),
+          solves ? std::optional(plan::weighted_misfit(geometry, probe, scanner.sampling_rate)) : std::nullopt,
+          {settings.method == Method::tv, settings.weight}};
+}
+
+}  // namespace ringwave::api

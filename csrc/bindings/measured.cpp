@@ -1,0 +1,98 @@
+// What Python shares with the C++ library for measured signals: the filters' design, the solver and its rules.
+#include "bindings/core.hpp"
+#include "cpu/solver.hpp"
+#include "plan/sizes.hpp"
+#include "plan/solver_rules.hpp"
+
+namespace ringwave::bindings {
+namespace {
+
+using Reals = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
+plan::Matrix matrix_from(const Reals& values) {
+  if (values.ndim() != 2) throw std::invalid_argument("expected a matrix");
+  plan::Matrix matrix(static_cast<int>(values.shape(0)), static_cast<int>(values.shape(1)));
+  matrix.values.assign(values.data(), values.data() + values.size());
+  return matrix;
+}
+
+void define_design(py::module_& module) {
+  py::class_<plan::Probe>(module, "Probe")
+      .def(py::init([](double low, double high, const Reals& response, double phase, bool is_undone) {
+        return plan::Probe{low, high, matrix_from(response), phase, is_undone};
+      }))
+      .def("gains", plan::probe_gains)
+      .def("cleanup_steps", [](const plan::Probe& probe, int samples, double sampling_rate, double start_time,
+                               std::optional<double> blank, bool removes_baseline, const std::vector<double>& factors) {
+        return plan::cleanup_steps({blank, removes_baseline, factors}, probe,
+                                   {1, {}, sampling_rate, samples, 1, start_time, Model::wave2d});
+      });
+  py::class_<plan::WeightedMisfit>(module, "WeightedMisfit")
+      .def(py::init([](const cpu::Operator& op, const plan::Probe& probe, double sampling_rate) {
+        return plan::weighted_misfit(op.geometry(), probe, sampling_rate);
+      }))
+      .def_readonly("of_signals", &plan::WeightedMisfit::of_signals)
+      .def_readonly("of_model", &plan::WeightedMisfit::of_model)
+      .def_readonly("weights", &plan::WeightedMisfit::weights);
+  module.def("default_blank", plan::default_blank).def("default_band", plan::default_band);
+  module.def("fast_length", [](int least) { return plan::fast_length(least, 2); });
+  module.def("undoing", py::vectorize(plan::undoing)).def("equalising_weights", plan::equalising_weights);
+}
+
+void define_rules(py::module_& module) {
+  using namespace plan;
+  using namespace py::literals;
+  module.attr("wiener_floor") = kWienerFloor;
+  module.attr("solver_rules") = py::dict(
+      "growth"_a = kGrowth, "back_off"_a = kBackOff, "step_limit"_a = kStepLimit, "still"_a = kStill,
+      "stiffness"_a = py::make_tuple(kStiffnessSlack, kStiffnessCaution, kLeastStiffness), "most_boost"_a = kMostBoost);
+  using namespace measured;
+  const std::vector<int> speckle_iterations(std::begin(kSpeckleIterations), std::end(kSpeckleIterations));
+  module.attr("measured_rules") =
+      py::dict("plateau"_a = kPlateau, "level"_a = kLevel, "weight_over_speckle"_a = kWeightOverSpeckle,
+               "speckle_iterations"_a = py::tuple(py::cast(speckle_iterations)), "dual_iterations"_a = kDualIterations,
+               "softness"_a = kSoftness);
+  module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness);
+  module.attr("most_measured_iterations") = kMostIterations;
+  module.def("random_sign", py::vectorize(random_sign));
+  module.def("step_factors", [](const Reals& echo, const Reals& support, double slack, double caution, double least) {
+    if (echo.size() != support.size()) throw std::invalid_argument("expected an echo and a support of one shape");
+    const Matrix factors = step_factors(matrix_from(echo), matrix_from(support), slack, caution, least);
+    return Reals({factors.rows, factors.columns}, factors.values.data());
+  });
+}
+
+// Python makes one call at a time of each solver.
+template <class T>
+void define_solver(py::module_& module, const char* name) {
+  const auto make = [](const plan::WeightedMisfit& misfit, int threads) {
+    std::unique_ptr<cpu::Solver<T>> solver;
+    call_on_cpu(threads,
+                [&](cpu::Workspace& workspace) { solver = std::make_unique<cpu::Solver<T>>(misfit, workspace); });
+    return solver;
+  };
+  const auto run = [](cpu::Solver<T>& solver, const Array<T>& cleaned, bool is_tv, std::optional<double> weight,
+                      int threads) {
+    if (static_cast<std::size_t>(cleaned.size()) != solver.cleaned_size())
+      throw std::invalid_argument("expected one sinogram");
+    Array<T> image({solver.pixels().rows, solver.pixels().columns});
+    T* const pixels = image.mutable_data();
+    cpu::Outcome outcome{};
+    call_on_cpu(threads, [&](cpu::Workspace& workspace) {
+      outcome = solver.run(cleaned.data(), {is_tv, weight}, pixels, workspace);
+    });
+    return py::make_tuple(image, outcome.iterations, outcome.converged, outcome.weight, outcome.misfit);
+  };
+  py::class_<cpu::Solver<T>>(module, name).def(py::init(make)).def("run", run);
+}
+
+}  // namespace
+
+void define_measured(py::module_& module) {
+  define_design(module);
+  define_rules(module);
+  define_solver<float>(module, "Solver32");
+  define_solver<double>(module, "Solver64");
+}
+
+}  // namespace ringwave::bindings

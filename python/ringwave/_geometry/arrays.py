@@ -1,0 +1,136 @@
+"""The kinds of detector array, and what follows from each one's shape."""
+
+import abc
+import dataclasses
+import math
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.circle import is_flat, pivot_of
+from ringwave._geometry.units import show
+from ringwave._geometry.values import Grid, Scanner
+
+
+@dataclasses.dataclass(frozen=True)
+class DetectorArray(abc.ABC):
+    """Where a scanner's detectors are. `array_of` gives the right kind."""
+
+    scanner: Scanner
+    needs_rays: ClassVar[bool]  # Whether only travel times can model it.
+
+    @property
+    @abc.abstractmethod
+    def facing(self) -> complex:
+        """The point that the detectors face."""
+
+    @property
+    @abc.abstractmethod
+    def radii(self) -> NDArray[np.float64]:
+        """Each detector's distance from the origin."""
+
+    @abc.abstractmethod
+    def support_radius(self, grid: Grid) -> float:
+        """The distance from the origin beyond which the operator ignores pixels."""
+
+    @abc.abstractmethod
+    def distances(self, grid: Grid) -> tuple[float, float]:
+        """No pixel is nearer to a detector than the first, or farther than the second."""
+
+    @abc.abstractmethod
+    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+        """`plane` and `center` say where the array lay in its file's coordinates."""
+
+    @property
+    def arc(self) -> tuple[float, float]:
+        """The angle of the array's middle, and the angle that it covers, with half a step beyond either end."""
+        turned = np.sort(self.scanner.angles % (2 * np.pi))
+        steps = np.diff(turned, append=turned[0] + 2 * np.pi)
+        between_ends = 2 * math.pi - steps.max()
+        middle = turned[steps.argmax()] - between_ends / 2
+        return float(middle), min(float(between_ends) * len(turned) / max(len(turned) - 1, 1), 2 * math.pi)
+
+    def support_mask(self, grid: Grid) -> NDArray[np.bool_]:
+        """The pixels that the operator does not ignore. One on the rim counts whatever the rounding, as in the core."""
+        return np.asarray(grid.x**2 + grid.y[:, None] ** 2 <= (self.support_radius(grid) * (1 + 1e-12)) ** 2)
+
+    def _point(self, x: float, y: float, digits: int) -> str:
+        radius = self.scanner.radius
+        return (
+            "("
+            + ", ".join(show(round(each / radius, digits) * radius + 0, "m", min(digits, 4)) for each in (x, y))
+            + ")"
+        )
+
+
+class Ring(DetectorArray):
+    """A full ring or an arc of one, about the origin."""
+
+    needs_rays, facing = False, 0j
+
+    @property
+    def radii(self) -> NDArray[np.float64]:
+        return np.full(self.scanner.detectors, self.scanner.radius)
+
+    def support_radius(self, grid: Grid) -> float:
+        return min(self.scanner.radius, grid.support_radius or math.inf)
+
+    def distances(self, grid: Grid) -> tuple[float, float]:
+        reach = min(math.hypot(np.abs(grid.x).max(), np.abs(grid.y).max()), self.support_radius(grid))
+        return self.scanner.radius - reach, self.scanner.radius + reach
+
+    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+        text = f"{self.scanner.detectors} on a circle of radius {show(self.scanner.radius, 'm')}"
+        degrees = np.degrees(np.unwrap(self.scanner.angles))
+        steps = np.diff(degrees)
+        if len(steps) and (steps.min() >= 0 or steps.max() <= 0):
+            turn = "clockwise" if steps.sum() < 0 else "counter-clockwise"
+            text += f", from {round(degrees[0], 2) + 0:g} to {round(degrees[-1], 2) + 0:g} deg {turn}"
+        elif len(steps):
+            text += ", in no order of angle"
+        if plane != "xy":
+            text += f", in the {plane[0]}-{plane[1]} plane"
+        if math.hypot(*center) > 1e-4 * self.scanner.radius:
+            text += f", about {self._point(*center, 6)}, which becomes the picture's origin"
+        return text
+
+
+class Curve(DetectorArray):
+    """Detectors anywhere in the plane. The picture keeps their coordinates."""
+
+    needs_rays = True
+
+    @property
+    def facing(self) -> complex:
+        return pivot_of(self.scanner.positions @ [1, 1j])
+
+    @property
+    def radii(self) -> NDArray[np.float64]:
+        return np.asarray(self.scanner.radii)
+
+    def support_radius(self, grid: Grid) -> float:
+        return grid.support_radius or math.inf
+
+    def distances(self, grid: Grid) -> tuple[float, float]:
+        offsets = np.abs(self.scanner.positions - (grid.center_x, grid.center_y))
+        halves = (np.array(grid.shape[::-1]) - 1) * grid.pixel_size / 2
+        return float(np.hypot(*(offsets - halves).clip(min=0).T).min()), float(np.hypot(*(offsets + halves).T).max())
+
+    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+        point = self._point(self.facing.real, self.facing.imag, 3)
+        return f"{self.scanner.detectors} on no circle, facing {point} in their own {plane[0]}-{plane[1]} coordinates"
+
+
+class Line(Curve):
+    """A linear array, or one that is nearly flat. It faces the point that is half its length in front of it."""
+
+    @property
+    def middle(self) -> complex:
+        return complex(np.mean(self.scanner.positions @ [1, 1j]))
+
+
+def array_of(scanner: Scanner) -> DetectorArray:
+    if scanner.radii is None:
+        return Ring(scanner)
+    return Line(scanner) if is_flat(scanner.positions @ [1, 1j]) else Curve(scanner)

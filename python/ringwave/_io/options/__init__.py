@@ -1,0 +1,86 @@
+"""Every setting, once. Its flag, its key in scanner.toml, its keyword, its type and its record in a result follow.
+
+`settings.radius` is a float or None, and in a message `{Options.radius}` reads "--radius".
+"""
+
+from ringwave._geometry import units
+from ringwave._io.options import parsers
+from ringwave._io.options.declaration import Declared, Option, choice
+from ringwave._io.options.parsers import or_word, positive
+
+SCANNER = "scanner (a bare number is SI, or radians)"
+GRID = "grid"
+ARRAY = "bare arrays"
+CLEANUP = "clean-up (on for measured signals)"
+METHOD = "method"
+PICTURE = "the picture's orientation (flips come first)"
+
+_length, _file_or_none = positive(units.length), or_word(parsers.table, "none")
+_unit = or_word(_length, *units.LENGTH, "pixel")  # "pixel" stands for a spacing that is still to be given.
+_SPACING = ("detectors", "first_angle", "angle_step", "last_angle")
+_PLACES = ("angles", "radii", "radius", "position_unit", *_SPACING)
+
+
+class Options(Declared):
+    """What a user, a scanner.toml, a preset or a scan's file says about how to make the picture."""
+
+    model = choice(SCANNER, "wave2d|thin-slice", "the 2D wave, or a slice radiating in 3D")
+    speed_of_sound = Option(SCANNER, or_word(positive(units.speed), "auto"), "1468|auto", "in m/s; auto focuses")
+    radius = Option(SCANNER, _length, "40.5mm", "of the ring")
+    detectors = Option(SCANNER, parsers.count, "N", "with no angles, a full ring counter-clockwise from +x")
+    first_angle = Option(SCANNER, units.angle, "90deg", "of detector 0, counter-clockwise from +x")
+    angle_step = Option(SCANNER, units.angle, "1deg", "between detectors; negative for clockwise", ("last_angle",))
+    last_angle = Option(SCANNER, units.angle, "270deg", "of the last detector, in place of the step", ("angle_step",))
+    angles = Option(SCANNER, parsers.angles, "", "", replaces=("radii", *_SPACING))
+    radii = Option(SCANNER, parsers.numbers, "", "")
+    angle_unit = choice(SCANNER, "deg|rad", "of the angles in a table of positions or in scanner.toml")
+    positions = Option(SCANNER, parsers.table, "FILE", "of x, y and perhaps z; of angles; or a k-Wave mask", _PLACES)
+    position_unit = Option(SCANNER, _unit, "mm|0.1mm", "of the positions, or a grid's spacing (default: m)")
+    position_tolerance = Option(SCANNER, _length, "0.1mm", "within which detectors count as on a circle")
+    sampling_rate = Option(SCANNER, positive(units.frequency), "40MHz", "of the signals")
+    samples = Option(SCANNER, parsers.count, "N", "in one detector's record")
+    start_time = Option(SCANNER, units.duration, "1.5us", "from the laser pulse to sample 0; any sign")
+
+    pixels = Option(GRID, parsers.pixels, "333|333x250", "rows x columns")
+    pixel_size = Option(GRID, _length, "75um", "the side of a pixel")
+    center_x = Option(GRID, units.length, "1mm", "of the picture, from the ring's centre")
+    center_y = Option(GRID, units.length, "0", "likewise")
+    support_radius = Option(GRID, _length, "12mm", "pixels farther from the ring's centre are zero")
+
+    dataset = Option(ARRAY, parsers.text, "NAME", "the array that holds the signals, in a MATLAB, .npz or HDF5 file")
+    time_axis = Option(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is in doubt")
+    dtype = Option(ARRAY, parsers.number_type, "int16|>f4", "of a raw file, which needs --samples too")
+    header_bytes = Option(ARRAY, parsers.integer, "0", "that come before a raw file's numbers")
+
+    clean = Option(CLEANUP, parsers.switch, "", "the baseline, and the default of each step below")
+    band = Option(CLEANUP, parsers.band, ("LOW", "HIGH"), "the frequencies to keep, as in 50kHz 7MHz")
+    blank = Option(CLEANUP, units.duration, "9us", "signals before this time hold the laser's spike, and are dropped")
+    impulse_response = Option(CLEANUP, _file_or_none, "FILE|none", "one, or one for each detector", ("impulse_zero",))
+    impulse_zero = Option(CLEANUP, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)")
+    phase = Option(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
+    polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
+    pulse_energy = choice(CLEANUP, "relative|absolute|none", "divide by it; relative is to the file's first pulse")
+    gains = choice(CLEANUP, "undo|keep", "the gains that the file says its signals have had")
+    dead_channels = Option(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
+
+    method = Option(METHOD, parsers.text, "NAME", "(default: inverse)")
+    aliases = choice(METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for=("inverse",))
+    weight = Option(METHOD, or_word(units.number, "auto"), "W|auto", "of the total variation, for tv", only_for=("tv",))
+    checkpoint = Option(METHOD, parsers.table, "FILE", "for lpd (default: the general model)", only_for=("lpd",))
+    tolerance = Option(METHOD, positive(units.number), "1e-4", "the operator's relative error; looser is faster")
+    element_width = Option(METHOD, _length, "0.6mm", "of a detector, along the array")
+    body_speed = Option(
+        METHOD,
+        or_word(positive(units.speed), "auto"),
+        "auto|1580",
+        "inside the outline that a first picture shows",
+        ("speed_map",),
+    )
+    outline = Option(METHOD, parsers.numbers, "", "")
+    speed_map = Option(
+        METHOD, parsers.table, "FILE", "the speed of sound in each pixel, in m/s", ("body_speed", "outline")
+    )
+
+    flip_x = Option(PICTURE, parsers.switch, "", "mirror left and right")
+    flip_y = Option(PICTURE, parsers.switch, "", "mirror up and down")
+    rotate = Option(PICTURE, parsers.quarter_turns, "90deg", "counter-clockwise, by quarter turns")

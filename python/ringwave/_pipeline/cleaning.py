@@ -1,0 +1,73 @@
+"""From a scanner's raw numbers to signals that fit the model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.values import Scanner
+from ringwave._io.signals import batches
+from ringwave._operators import convolution, threads
+from ringwave._pipeline.choices import Cleanup
+from ringwave._pipeline.two_dimensions import as_a_slice
+
+
+class Cleaner:
+    """Applies a clean-up to any number of sinograms, and leaves out the dead channels.
+
+    Attributes:
+        first_sample: The first that is not blanked.
+    """
+
+    def __init__(self, scanner: Scanner, cleanup: Cleanup) -> None:
+        self._scanner, self._cleanup, self._live = scanner, cleanup, cleanup.live.astype(np.intc)
+        if (
+            cleanup.blank is not None
+            and (cleanup.blank - scanner.start_time) * scanner.sampling_rate >= scanner.samples - 1.5
+        ):
+            raise ValueError(
+                f"blanking the first {cleanup.blank:g} s leaves nothing of the record: check the units of --blank"
+            )
+        gains = cleanup.gains
+        self._factors = None if gains is None else np.divide(1, gains, out=np.zeros(gains.shape), where=gains > 0)
+        by_sample = () if self._factors is None or self._factors.shape[1] == 1 else self._factors.mean(axis=0)
+        record = scanner.samples, scanner.sampling_rate, scanner.start_time
+        steps = cleanup.probe.core.cleanup_steps(*record, cleanup.blank, cleanup.removes_baseline, by_sample)
+        self.first_sample, self._filter = steps.first, convolution.Filter(steps)
+
+    def __call__(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
+        """`places` are the indices in the scan of each of the (item, detector, time) sinograms."""
+        for sinogram, place in zip(sinograms, places, strict=True):
+            _check_finite(sinogram, place, self._cleanup.live)
+        scales = self._cleanup.scales
+        out = np.empty((len(places), len(self._live), self._scanner.samples), self._cleanup.dtype)
+        for sinogram, place, cleaned in zip(sinograms, places, out, strict=True):
+            self.filter(sinogram, self._cleanup.sign * (1.0 if scales is None else float(scales[place])), cleaned)
+        return as_a_slice(out, self._scanner) if self._cleanup.from_2d else out
+
+    def of_all(self, signals: Any) -> NDArray[Any]:
+        """A scan's whole signals, in memory."""
+        out = np.empty((*signals.shape[:-2], len(self._live), self._scanner.samples), self._cleanup.dtype)
+        for raw, places in batches(signals, [range(size) for size in signals.shape[:-2]], 1):
+            out[places[0]] = self([raw[0]], places)[0]
+        return out
+
+    def filter(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> NDArray[Any]:
+        """The linear steps alone, for one sinogram. A NaN spoils only its own channel."""
+        if self._factors is None:
+            return self._filter(sinogram, threads.count(), out, self._live, scale)
+        return self._filter(sinogram[self._live] * self._factors.astype(out.dtype), threads.count(), out, None, scale)
+
+
+def _check_finite(sinogram: NDArray[Any], place: tuple[int, ...], live: NDArray[np.intp]) -> None:
+    if sinogram.dtype.kind == "f" and not np.isfinite(sinogram).all(axis=1)[live].all():
+        sinogram = sinogram[live]
+        row, sample = np.argwhere(~np.isfinite(sinogram))[0]
+        names = ("frame", "wavelength") if len(place) <= 2 else [f"axis {axis}" for axis in range(len(place))]
+        where = "".join(f"{name} {index}, " for name, index in zip(names, place, strict=False))
+        advice = "choose other frames, or give --dead-channels" if place else "give --dead-channels"
+        raise ValueError(
+            f"the signals hold {sinogram[row, sample]} (NaN and infinity are not allowed) at {where}detector "
+            f"{live[row]}, sample {sample}: {advice}"
+        )

@@ -1,0 +1,25 @@
+"""The band of the clean-up. The default stands wherever it cuts nothing."""
+
+from ringwave._pipeline.estimators.survey import LOWEST, Survey
+from ringwave._pipeline.values import Estimate
+
+# From benchmarks/choices.py.
+_LOST = 0.05  # of the picture's energy may lie beyond the band or the pixels, as that of any sharp edge does.
+_HELD = 0.99  # of the sound's power lies below its highest frequency.
+_HEADROOM = 1.2  # The filter passes half at its edge, so the edge lies this far above the sound.
+
+
+def estimate(survey: Survey, usual: tuple[float, float]) -> Estimate[tuple[float, float]]:
+    if not (highest := highest_frequency(survey, edge=usual[1])):
+        return Estimate(usual)
+    edge = float(f"{min(_HEADROOM * highest, survey.scanner.sampling_rate / 2):.3g}")
+    return Estimate((usual[0], edge), "wider than usual, as the sound is")
+
+
+def highest_frequency(survey: Survey, edge: float) -> float | None:
+    """Where the sound ends, if much of the picture lies beyond the frequency `edge`."""
+    spectrum, rate = survey.spectrum, survey.scanner.sampling_rate
+    numbers = survey.wave_number(1) * spectrum.frequencies
+    energy = spectrum.sound * (numbers > LOWEST / 2) / (numbers + 1 if survey.scanner.model == "thin-slice" else 1)
+    is_cut = spectrum.has_sound and energy[spectrum.frequencies > edge / rate].sum() > _LOST * energy.sum()
+    return rate * spectrum.below(_HELD) if is_cut else None

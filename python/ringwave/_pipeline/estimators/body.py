@@ -1,0 +1,139 @@
+"""Two speeds of sound: a body's outline, its speed, and the recording's delay.
+
+As for one speed, opposite detectors must draw each edge in the same place. In a complex picture u, that is how much of
+Σ|u|² is left in |Σu²|. A delay only turns each wave of u, so one picture for each speed tries all the delays.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ringwave._geometry import medium
+from ringwave._geometry.arrays import array_of
+from ringwave._geometry.units import show
+from ringwave._pipeline.choices import BodyInWater
+from ringwave._pipeline.estimators import outline
+from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
+from ringwave._pipeline.values import Estimate
+
+# From benchmarks/body_speed.py and two_speeds.py.
+_RATIOS = np.linspace(0.94, 1.12, 10)  # of the water's speed: from fat to muscle and beyond, in steps of 30 m/s
+_NEAR = np.linspace(-0.015, 0.015, 5)  # the same, about the best so far
+_ROUNDS = 3  # A new outline may have moved the best speed by more than one such search.
+_PIXELS = 160  # across the body. They hold up to 3 MHz in a mouse, and two speeds explain little beyond that.
+_SKIN_REACH = 1.7  # times that of the brightest things. A faint skin may lie so far out, and shows best in long waves.
+_BEYOND_THE_SKIN = 1.12  # The pictures that are compared reach this far.
+_SHIFTS = np.linspace(-4, 4, 321)  # The delays that are tried, as the pixels that sound travels in them.
+_OPPOSITE = 0.2  # radians. A detector so near to facing another one counts as doing so.
+_BETTER = 1.02  # Two speeds have more freedom than one, which alone gains up to a percent.
+
+
+class _Trial(NamedTuple):
+    agreement: float
+    ratio: float  # of the body's speed to the water's
+    delay: float
+
+
+def estimate(
+    survey: Survey, reach: float, single: float, water: float, is_water_known: bool, body: float | None
+) -> Estimate[tuple[BodyInWater, float] | None]:
+    """The medium and the delay, or None where one speed is to be kept.
+
+    Args:
+        single: The speed that focuses best alone.
+        body: The body's speed, if it is given.
+    """
+    if not survey.spectrum.has_sound:
+        return _declined("no body stands out of the noise")
+    if not survey.has_opposite_views or array_of(survey.scanner).needs_rays:
+        return _declined("two speeds need opposite detectors, on a ring of 200 deg or more")
+    search = _Search(survey, reach, single, water)
+    best = search.run(body, is_water_known)
+    if best.agreement < _BETTER * search.agreement_at_one_speed:
+        return _declined("two do not focus better")
+
+    speed, points, doubt = body or round(best.ratio * search.water, 1), search.outline + survey.pivot, ""
+    reason = (
+        f"with a delay of {show(round(best.delay, 9), 's', 3)}: opposite detectors agree at {best.agreement:.2f}, and "
+        f"at {search.agreement_at_one_speed:.2f} with one speed"
+    )
+    if body is None and not _RATIOS[0] < best.ratio < _RATIOS[-1]:
+        doubt = f"the body's speed of {speed:g} m/s is at the end of the search: look at the picture"
+    found = BodyInWater(search.water, speed, np.stack([points.real, points.imag], axis=1).round(7))
+    return Estimate((found, best.delay), reason, doubt)
+
+
+def _declined(why: str) -> Estimate[Any]:
+    return Estimate(None, f"since {why}", f"one speed of sound is kept, since {why}")
+
+
+class _Search:
+    """It starts from the picture at the best single speed, and finds the outline again in its own first result."""
+
+    def __init__(self, survey: Survey, reach: float, single: float, water: float) -> None:
+        self._radius, self.water = survey.scanner.radius, water
+        wide = min(_SKIN_REACH * reach, SEARCHED * self._radius)
+        self._long = survey.waves(wide + SPEED_RANGE * self._radius, tilt=-1)
+        self._wide = self._long.view(wide, _PIXELS, _PIXELS)
+        first_picture = Viewer(self._long, self._wide).picture(single)
+        self.outline, self._first_oval = outline.candidates(np.abs(first_picture), self._wide)
+        reach = min(max(_BEYOND_THE_SKIN * np.abs(self.outline).max(), reach), wide)
+        waves = survey.waves(reach + SPEED_RANGE * self._radius)
+        self._view, self._facing = waves.view(reach, _PIXELS, _PIXELS), _with_opposites(waves)
+        self._time_to_middle = self._radius / single
+        self.agreement_at_one_speed = self._best_delay(Viewer(self._facing, self._view).picture(single))[0]
+
+    def run(self, body: float | None, is_water_known: bool) -> _Trial:
+        best = max(map(self._tried, _RATIOS if body is None else [body / self.water]))
+        self._time_to_middle = self._path_in_water(best.ratio) / self.water + best.delay
+        speeds = medium.body_map(self.outline, self._wide, best.ratio, 1)
+        picture = Viewer(self._long, self._wide, speeds=speeds).picture(self.water, best.delay)
+        curves, agreements = [*outline.candidates(np.abs(picture), self._wide), self._first_oval], []
+        for curve in curves:
+            self.outline = curve
+            agreements.append(self._tried(best.ratio).agreement)
+        self.outline, speed = curves[np.argmax(agreements)], body or best.ratio * self.water
+        if not is_water_known:  # The water's speed and a delay can hardly be told apart, so the water takes it up.
+            in_body = np.abs(self.outline - self.outline.mean()).mean()
+            self.water = round(float((self._radius - in_body) / (self._time_to_middle - in_body / speed)), 1)
+        ratio = speed / self.water
+        for _ in range(0 if body else _ROUNDS):
+            agreements = [self._tried(each).agreement for each in ratio + _NEAR]
+            bend, slope, _ = np.polyfit(_NEAR, agreements, 2)
+            step = np.clip(-slope / (2 * bend), _NEAR[0], _NEAR[-1]) if bend < 0 else _NEAR[np.argmax(agreements)]
+            ratio += float(step)
+            if abs(step) < _NEAR[-2]:
+                break
+        return self._tried(ratio)
+
+    def _path_in_water(self, ratio: float) -> float:
+        """The mean travel time from a detector to the body's centre, as a distance in water."""
+        return float(self._radius + np.abs(self.outline - self.outline.mean()).mean() * (1 / ratio - 1))
+
+    def _tried(self, ratio: float) -> _Trial:
+        delay = self._time_to_middle - self._path_in_water(ratio) / self.water
+        viewer = Viewer(self._facing, self._view, speeds=medium.body_map(self.outline, self._view, ratio, 1))
+        agreement, shift = self._best_delay(viewer.picture(self.water, delay))
+        return _Trial(agreement, ratio, delay + shift / self.water)
+
+    def _best_delay(self, picture: NDArray[Any]) -> tuple[float, float]:
+        """The best agreement, and the distance that sound travels in the further delay that gives it."""
+        size = scipy.fft.next_fast_len(len(picture) + 4 * int(_SHIFTS[-1]))
+        spectrum, waves = scipy.fft.fft2(picture / (np.abs(picture).max() or 1), (size, size)), scipy.fft.fftfreq(size)
+        products = (spectrum * np.roll(spectrum[::-1, ::-1], 1, (0, 1))).ravel()
+        rings = (2 * size * np.hypot(waves, waves[:, None])).round().astype(int).ravel()
+        by_ring = np.bincount(rings, products.real) + 1j * np.bincount(rings, products.imag)
+        scores = np.abs(np.exp(2j * np.pi * np.outer(_SHIFTS, np.arange(len(by_ring))) / size) @ by_ring)
+        energy = np.sum(np.abs(spectrum) ** 2) or 1
+        return float(scores.max() / energy), float(_SHIFTS[scores.argmax()] * self._view.pixel_size)
+
+
+def _with_opposites(waves: Waves) -> Waves:
+    """Without the middle of an arc, which faces its gap."""
+    middle, arc = array_of(waves.scanner).arc
+    from_middle = np.abs(np.angle(np.exp(1j * (waves.scanner.angles - middle))))
+    kept = np.flatnonzero(from_middle >= math.pi - arc / 2 - _OPPOSITE)
+    return waves.replace(scanner=waves.scanner._subset(kept), spectra=waves.spectra[kept])

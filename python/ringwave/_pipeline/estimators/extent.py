@@ -1,0 +1,85 @@
+"""Where the object lies, from a picture of nearly the whole ring in which fine edges count as much as broad glows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ringwave._geometry.arrays import array_of
+from ringwave._geometry.values import Grid
+from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
+from ringwave._pipeline.values import Estimate
+
+# From benchmarks/choices.py and the public scans. Lengths are shares of the ring's radius.
+MARGIN = 0.06  # is left round an object.
+_BLUR = 0.015  # joins an edge's ripples into one ridge.
+_PIXELS = 192, 448  # across the picture: the usual number, and the most that fine sound may ask for
+_RIDGE = 0.7  # of the greatest energy nearby
+_FAINTEST = 0.1  # of the brightest ridge's energy, which is a third of its height
+_STREAK_ENERGY, _MOST_STREAK_ENERGY = 8, 0.6  # With n views, crossing streaks reach about 8/n of the peak's energy.
+_ABOVE_STREAKS = 6  # times the median energy, which is that of noise and of the streaks from few views
+_NEAREST_DETECTORS = 0.05  # Off a circle, the search stays inside all detectors but this share of them.
+_ENVELOPE = 8  # samples, over which the signals' power is averaged
+
+
+class Box(NamedTuple):
+    left: float
+    right: float
+    bottom: float
+    top: float
+
+    def is_within(self, grid: Grid) -> bool:
+        half = grid.pixel_size / 2
+        inside_x = grid.x[0] - half <= self.left and self.right <= grid.x[-1] + half
+        return bool(inside_x and grid.y[0] - half <= self.bottom and self.top <= grid.y[-1] + half)
+
+
+class Extent(NamedTuple):
+    box: Box | None  # None if no object shows.
+    reach: float  # from the point that the detectors face, with a margin
+
+
+class Finder:
+    """What the search needs at any speed of sound."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey, self.array = survey, array_of(survey.scanner)
+        self.radius = float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
+        waves = survey.waves((SEARCHED + SPEED_RANGE) * self.radius)
+        self.view, self.sounding = waves.view(SEARCHED * self.radius, *_PIXELS), _first_and_last_sound(waves)
+        self.viewer = Viewer(waves, self.view) if survey.spectrum.has_sound else None
+
+
+def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
+    radius, view, scanner = finder.radius, finder.view, finder.survey.scanner
+    if finder.viewer is None:
+        return Estimate(Extent(None, radius / 2))
+    blur, (x, y) = _BLUR * radius / view.pixel_size, np.meshgrid(view.x, view.y)
+    energy = ndimage.gaussian_filter(np.square(np.abs(finder.viewer.picture(speed))), blur)
+    streaks = np.median(energy[np.hypot(x, y) < SEARCHED * radius])
+    faintest = min(max(_FAINTEST, _STREAK_ENERGY / scanner.detectors), _MOST_STREAK_ENERGY)
+    on_a_ridge = energy > _RIDGE * ndimage.maximum_filter(energy, 2 * math.ceil(2 * blur) + 1)
+    found = on_a_ridge & (energy > max(faintest * energy.max(), _ABOVE_STREAKS * streaks))
+    if not finder.array.needs_rays:
+        # Streaks reach farther than any sound. A detector measures only along its own line through the centre, so the
+        # widest angle between those lines limits how well the times tell the distance.
+        lines = np.sort(scanner.angles % np.pi)
+        farthest = np.abs(finder.sounding * speed - radius).max() + _BLUR * radius
+        found &= np.hypot(x, y) * math.cos(np.diff(lines, append=lines[0] + np.pi).max() / 2) < farthest
+    if not found.any():
+        return Estimate(Extent(None, radius / 2))
+    across, up = x[found] + finder.survey.pivot.real, y[found] + finder.survey.pivot.imag
+    box = Box(*map(float, (across.min(), across.max(), up.min(), up.max())))
+    return Estimate(Extent(box, float(np.hypot(x, y)[found].max()) + MARGIN * radius))
+
+
+def _first_and_last_sound(waves: Waves) -> NDArray[np.float64]:
+    """The times between which some detector records more than noise."""
+    power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, waves.length))), _ENVELOPE)
+    loudest = power.max(axis=0)
+    noise = 2 * np.quantile(loudest, 1 / 4)
+    sounding = np.flatnonzero(loudest >= min(_FAINTEST**2 * loudest.max() + noise, loudest.max()))
+    return np.asarray(waves.start + sounding[[0, -1]] / waves.scanner.sampling_rate)

@@ -1,0 +1,163 @@
+"""The speed of sound at which a sinogram is in focus, and how sure that is.
+
+Opposite detectors must draw each edge in the same place. A speed at which they agree, and which has no close rival, is
+sure. An arc with no opposite detectors has only the sharpness of its picture to go by, which is never sure.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry.arrays import array_of
+from ringwave._pipeline.estimators.opposite_views import agreement
+from ringwave._pipeline.estimators.survey import SPEED_RANGE, Survey, Viewer
+from ringwave._pipeline.values import Estimate, Value
+
+# From benchmarks/choices.py and focus.py.
+_SAME = 0.01  # Speeds this close, 15 m/s, are one answer and no rivals.
+_CLEAR = 2 / 3  # of the peak. Chance seldom leaves every rival below this, and a true focus nearly always does.
+_SPEEDS, _SPEEDS_BY_PICTURE = 401, 41  # are tried. Agreement costs little for each, and sharpness a whole picture.
+_WINDOW = 1.3 * SPEED_RANGE  # of the radius. The record is used this far beyond the object, for any of those speeds.
+_PIXELS = 128, 200  # across the object: the usual number, and the most
+_COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
+_COLLAPSE_PEAKINESS = 2  # Round edges that fall on points make the picture this many times as peaky, or more.
+_HALF_RING = math.radians(165)  # From here on, an arc's ends face each other, but only for long waves.
+_END = 0.7  # Detectors this far from an arc's middle to its end see nearly the same edges as those at the other end.
+_NEAR_THE_PEAK = _SAME * np.linspace(-0.6, 1, 9)  # A half ring's gap lowers the agreement's peak by up to 10 m/s.
+_FADES = 0.9  # At both ends of the range, sharpness must be below this share of its peak.
+
+_AGREEMENT = "agreement of opposite detectors"
+
+
+class Search(Value):
+    """What a search found.
+
+    Attributes:
+        speed: None where the signals decide nothing.
+        trouble: Why it is not sure. Empty if it is.
+        speeds: Those that were tried, with their `scores` in the `test`.
+        rival: The next best speed's score, as a share of the best one.
+    """
+
+    speed: float | None
+    trouble: str
+    test: str
+    speeds: NDArray[np.float64]
+    scores: NDArray[np.float64]
+    rival: float = 1.0
+
+
+def estimate(found: Search, assumed: float) -> Estimate[float]:
+    speed = found.speed or assumed
+    if not found.trouble:
+        return Estimate(speed, f"by automatic focus (sure: the next best speed fits {found.rival:.0%} as well)")
+    doubt = (
+        f"there is no clear focus from {found.speeds[0]:.0f} to {found.speeds[-1]:.0f} m/s ({found.trouble}), and "
+        f"{speed:g} m/s is {'used' if found.speed else 'assumed'}: look at the picture, or give --speed-of-sound and "
+        "check --start-time"
+    )
+    return Estimate(speed, "by automatic focus (in doubt)" if found.speed else "assumed", doubt)
+
+
+def search(survey: Survey, reach: float) -> Search:
+    """For an object within `reach` of the ring's centre."""
+    array, window = array_of(survey.scanner), reach + _WINDOW * survey.scanner.radius
+    speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS))
+
+    if not survey.spectrum.has_sound:
+        return Search(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
+    if array.needs_rays:
+        return _sharpest(survey, reach, "the array is no ring, and sharpness does not decide")
+    if array.arc[1] < _HALF_RING:
+        return _sharpest(survey, reach, f"an arc of {math.degrees(array.arc[1]):.0f} deg has no opposite detectors")
+    first = None
+    if survey.has_opposite_views:
+        first = _peak(speeds, np.abs(agreement(survey.waves(window), reach, speeds)))
+        if first.speed and first.rival > _COLLAPSE_RIVAL and (slower := _without_collapse(first, survey, reach)):
+            return slower
+        if not first.trouble:
+            return first
+    # Longer waves bend round a gap, and need fewer views. The true peak is the one that three ever lower bands share.
+    long, longer = survey.waves(window, tilt=-1), survey.waves(window, tilt=-2)
+    bands = agreement(long, reach, speeds), agreement(long, reach, speeds, tilt=-1), agreement(longer, reach, speeds)
+    found = _peak(speeds, np.sqrt(np.abs(np.prod(bands, axis=0))))
+    if first:
+        confirmed = first.speed and found.speed and abs(first.speed / found.speed - 1) < _SAME
+        return first if confirmed else first.replace(speed=None)
+    return found if found.speed is None else found.replace(speed=_ends_meeting(survey, reach, found.speed))
+
+
+def _ends_meeting(survey: Survey, reach: float, speed: float) -> float:
+    """The speed nearby at which the outlines from a half ring's two ends overlap best."""
+    waves, (middle, arc) = survey.waves_from(reach), array_of(survey.scanner).arc
+    from_middle = np.angle(np.exp(1j * (survey.scanner.angles - middle)))[:, None]
+    ends = [Viewer(waves.only(side * from_middle > _END * arc / 2), waves.view(reach, *_PIXELS)) for side in (-1, 1)]
+    near, overlaps = speed * (1 + _NEAR_THE_PEAK), []
+    for each in near:
+        one, other = (np.square(np.abs(end.picture(each)), dtype=np.float64) for end in ends)
+        overlaps.append(np.sum(one * other) / (math.sqrt(np.sum(one**2) * np.sum(other**2)) or 1))
+    return _summit(near, np.array(overlaps)) or speed
+
+
+def _peak(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> Search:
+    best, padded = int(scores.argmax()), np.pad(scores, 1)
+    apart = np.abs(speeds / speeds[best] - 1) > _SAME
+    rival = float(scores[apart & (scores >= padded[:-2]) & (scores >= padded[2:])].max(initial=0) / (scores[best] or 1))
+    if not (apart[0] and apart[-1]):
+        return Search(None, "the best speed is at the end of that range", _AGREEMENT, speeds, scores)
+    trouble = "" if rival < _CLEAR else f"a rival fits {rival:.0%} as well as the best speed"
+    return Search(_summit(speeds, scores), trouble, _AGREEMENT, speeds, scores, rival)
+
+
+def _without_collapse(found: Search, survey: Survey, reach: float) -> Search | None:
+    """The slower of the two best speeds, if the faster one is false.
+
+    Where the far edges of round objects are lost in noise, their near edges agree too, at a speed that is too high.
+    They then fall on single points, which no other picture has.
+    """
+    speeds, scores, best = found.speeds, found.scores, found.speed or 0.0
+    other = speeds[np.where(np.abs(speeds / best - 1) > _SAME, scores, 0).argmax()]
+    pair = np.sort([best, other])
+    slower, faster = _sharpness(survey, reach, pair)[1]
+    rest = _peak(speeds, np.where(np.abs(speeds / pair[1] - 1) > _SAME, scores, 0))
+    if faster < _COLLAPSE_PEAKINESS * slower or rest.trouble or abs((rest.speed or 0) / pair[0] - 1) > _SAME:
+        return None
+    trouble = "" if best == pair[0] else f"{best:g} m/s fits better, but seems to draw round edges as points"
+    return rest.replace(scores=scores, trouble=trouble)
+
+
+def _summit(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> float | None:
+    """The top of the parabola through the highest score and its neighbours. None if that score is at either end."""
+    if (best := int(scores.argmax())) in (0, len(scores) - 1):
+        return None
+    before, top, after = scores[best - 1 : best + 2]
+    shift = (after - before) / (2 * (2 * top - before - after) or 1)
+    return float(f"{speeds[best] + shift * (speeds[1] - speeds[0]):.5g}")
+
+
+def _sharpness(survey: Survey, reach: float, speeds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Two measures for each speed: how few pixels the picture needs, and how far its brightest stand out."""
+    reach += SPEED_RANGE * survey.scanner.radius  # A wrong speed spreads the object by this much.
+    waves = survey.waves((1 + SPEED_RANGE) * reach)
+    viewer, measures = Viewer(waves, waves.view(reach, *_PIXELS)), []
+    for speed in speeds:
+        power = np.square(np.abs(viewer.picture(speed)))
+        power /= power.max() or 1
+        first, second, fourth = (float(values.mean()) or 1 for values in (np.sqrt(power), power, np.square(power)))
+        measures.append((second / first**2, fourth / second**2))
+    return np.asarray(np.array(measures).T * (speeds / survey.nominal) ** 2)  # A lower speed draws all smaller.
+
+
+def _sharpest(survey: Survey, reach: float, why: str) -> Search:
+    """The second measure is fooled where a round edge collapses to a point, and the first is vague: both must agree."""
+    speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS_BY_PICTURE))
+    sparseness, kurtosis = _sharpness(survey, reach, speeds)
+    speed, heights = _summit(speeds, sparseness), (kurtosis - (kurtosis.max() + kurtosis.min()) / 2).clip(min=0)
+    stands_out = sparseness[[0, -1]].max() < _FADES * sparseness.max()
+    if speed and stands_out and heights.any() and abs(np.average(speeds, weights=heights) / speed - 1) < _SAME:
+        speed = _summit(speeds, kurtosis) if abs(speeds[kurtosis.argmax()] / speed - 1) < _SAME else speed
+    else:
+        speed = None
+    trouble = "it gives the sharpest picture, but is not confirmed by opposite detectors, and round edges can mislead"
+    return Search(speed, trouble if speed else why, "sharpness", speeds, sparseness)

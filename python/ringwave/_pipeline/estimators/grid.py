@@ -1,0 +1,64 @@
+"""A grid that holds the object and its finest detail. The default stands wherever it cuts nothing."""
+
+import math
+
+from ringwave._geometry.units import show
+from ringwave._geometry.values import Grid
+from ringwave._pipeline.estimators.band import highest_frequency
+from ringwave._pipeline.estimators.extent import MARGIN, Box
+from ringwave._pipeline.estimators.survey import Survey
+from ringwave._pipeline.values import Estimate
+
+# From benchmarks/choices.py. Frequencies are shares of the highest that the pixels hold.
+_PASSES_HALF, _PASSES_ALL = 0.875, 0.7  # See a pixel's spectrum in docs/method.md.
+_NOTICEABLE = 1.2  # Pixels that are finer by a smaller factor look the same.
+_MOST_PIXELS = 2049  # along a side. More take seconds and gigabytes, which is for the user to ask for.
+
+
+def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:
+    """As wide, with pixels that hold the sound's spectrum."""
+    sample = survey.nominal / survey.scanner.sampling_rate
+    highest = highest_frequency(survey, edge=_PASSES_HALF * survey.nominal / (2 * grid.pixel_size))
+    if highest is None or grid.pixel_size < _NOTICEABLE * sample:
+        return Estimate(grid)
+    wanted = float(f"{max(_PASSES_ALL * survey.nominal / (2 * highest), sample):.2g}")
+    size, doubt = max(wanted, (max(grid.shape) - 1) * grid.pixel_size / (_MOST_PIXELS - 1)), ""
+    if size > _NOTICEABLE * wanted:
+        advice = f"give --pixel-size {show(wanted, 'm').replace(' ', '')} and fewer --pixels"
+        doubt = f"pixels of {show(size, 'm', 3)} blur the finest detail in the signals: {advice}"
+    shape = tuple(2 * round((pixels - 1) * grid.pixel_size / size / 2) + 1 for pixels in grid.shape)
+    reason = f"finer than usual, since the sound reaches {show(highest, 'Hz', 2)}"
+    return Estimate(grid.replace(shape=shape, pixel_size=size), reason, doubt)
+
+
+def estimate(grid: Grid, box: Box | None, radius: float, fixed: str | None) -> Estimate[tuple[Grid, Grid]]:
+    """The picture's grid, and one that holds the whole object.
+
+    Args:
+        fixed: "all" if the user has given the whole grid, and "shape" for only the number of pixels.
+    """
+    if box is None or box.is_within(grid):
+        return Estimate((grid, grid))
+    whole = widened(grid, box, MARGIN * radius)
+    if fixed == "all":
+        x, y = (" to ".join(show(end, "m", 3) for end in ends) for ends in (box[:2], box[2:]))
+        advice = f"--pixels {whole.shape[0]}x{whole.shape[1]} of this size would hold it"
+        return Estimate(
+            (grid, whole), doubt=f"the grid cuts the object, which reaches from x = {x} and y = {y}: {advice}"
+        )
+    if fixed == "shape":
+        whole = grid.replace(pixel_size=grid.pixel_size * (max(whole.shape) - 1) / max(max(grid.shape) - 1, 1))
+    return Estimate((whole, whole), "wider than usual, to hold the object")
+
+
+def widened(grid: Grid, box: Box, margin: float) -> Grid:
+    """With the same pixels and the same centre, and more of them where the box needs that."""
+    needs = (
+        max(grid.center_y - box.bottom, box.top - grid.center_y),
+        max(grid.center_x - box.left, box.right - grid.center_x),
+    )
+    if grid.shape[0] == grid.shape[1]:
+        needs = (max(needs),) * 2
+    sides = zip(needs, grid.shape, strict=True)
+    added = [max(math.ceil((need + margin) / grid.pixel_size - (pixels - 1) / 2), 0) for need, pixels in sides]
+    return grid.replace(shape=(grid.shape[0] + 2 * added[0], grid.shape[1] + 2 * added[1]))

@@ -1,0 +1,47 @@
+"""The angle by which a probe turns the phase of every frequency, and the sign of its amplifier.
+
+The complex picture u is the true one times e^{iφ}. Where there are opposite views, Σu² gives 2φ. Absorbers are bright
+on a dark ground, so the true picture is skewed upwards, and Σu|u|² points towards φ: less exactly, but with its sign.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from ringwave._pipeline.estimators.survey import Survey, Viewer
+from ringwave._pipeline.values import Estimate
+
+# From benchmarks/choices.py.
+_REAL_ENOUGH = 0.1  # |Σu²| over Σ|u|². Pictures that are out of focus stay below this.
+_SKEWED_ENOUGH = 0.25  # |Σu|u|²| over Σ|u|³, to go by that alone
+_ANY_SKEW = 0.02  # The same, to tell the sign. Ripples with no broad shape beneath them have less.
+_NO_TURN = math.radians(10)  # A smaller turn changes a picture by under 2%, and is within the estimate's error.
+_TILTS = None, -2, -4  # The sign shows in broad shapes, which a probe weakens. These tilts bring them back.
+_PIXELS = 160, 400  # across the object: the usual number, and the most
+
+UNKNOWN = Estimate((0.0, False), "not turned, since the signals do not tell")
+
+
+def estimate(survey: Survey, reach: float, speed: float) -> Estimate[tuple[float, bool]]:
+    """The phase from −90° to 90°, and whether the signals are inverted besides."""
+    if not survey.spectrum.has_sound:
+        return UNKNOWN
+    squares, skews = [], []
+    for tilt in _TILTS:
+        waves = survey.waves_from(reach, tilt)
+        picture = Viewer(waves, waves.view(reach, *_PIXELS)).picture(speed)
+        picture /= np.abs(picture).max() or 1
+        size = np.abs(picture)
+        cubes = float(np.sum(size**3)) or 1
+        squares.append(complex(np.sum(picture**2 * size)) / cubes)  # Bright pixels count more, which keeps noise out.
+        skews.append(complex(np.sum(picture * size**2)) / cubes)
+    if survey.has_opposite_views and abs(squares[0]) > _REAL_ENOUGH:
+        phase = cmath.phase(squares[0]) / 2
+    elif abs(skews[0]) > _SKEWED_ENOUGH:
+        phase = cmath.phase(skews[0] ** 2) / 2
+    else:
+        return UNKNOWN
+    upwards = sum((skew * cmath.rect(1, -phase)).real for skew in skews)
+    angle = 0.0 if abs(phase) < _NO_TURN else round(phase, 3)
+    return Estimate((angle, upwards < -_ANY_SKEW), f"{math.degrees(angle):.0f} deg, from the picture")

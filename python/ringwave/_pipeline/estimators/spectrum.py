@@ -1,0 +1,62 @@
+"""The spectrum of a sinogram's sound, told from that of its noise.
+
+Sound comes and goes, and noise stays. So the quietest stretches of the record show the noise, whatever its colour.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+# From benchmarks/choices.py.
+_STRETCHES = 16  # Each is then a few microseconds long, and some lie before or after the object's sound.
+_SHORTEST = 16  # samples in a stretch
+_QUIET = 0.15  # of the stretches count as quiet. The very quietest may be faded or partly blanked.
+_SCATTER = 2.5  # standard errors, by which the power of noise alone seldom passes that of its quiet stretches
+_NOTICEABLE = 0.02  # of the noise's power
+
+
+@dataclasses.dataclass(frozen=True)
+class Spectrum:
+    """Mean powers for one detector, at frequencies in cycles a sample."""
+
+    frequencies: NDArray[np.float64]
+    sound: NDArray[np.float64]
+    noise: NDArray[np.float64]
+
+    @property
+    def has_sound(self) -> bool:
+        """Whether a noticeable part of the power stands out of the noise."""
+        return bool(self.sound.sum() > _NOTICEABLE * self.noise.sum())
+
+    def at(self, frequencies: NDArray[Any]) -> "Spectrum":
+        return Spectrum(
+            frequencies, *(np.interp(frequencies, self.frequencies, power) for power in (self.sound, self.noise))
+        )
+
+    def below(self, part: float) -> float:
+        """The frequency below which that part of the sound's power lies."""
+        return float(self.frequencies[np.searchsorted(np.cumsum(self.sound), part * self.sound.sum())])
+
+
+def recorded_samples(sinogram: NDArray[Any], first: int = 0) -> slice:
+    """From `first` on, without the zeros that pad a record. They would pass for a record with no noise."""
+    filled = first + np.flatnonzero(sinogram[:, first:].any(axis=0))
+    padded = len(filled) > sinogram.shape[1] / 4  # Less is a short pulse from a simulation.
+    return slice(filled[0], filled[-1] + 1) if padded else slice(first, None)
+
+
+def spectrum_of(sinogram: NDArray[np.float32]) -> Spectrum:
+    length = min(max(sinogram.shape[1] // _STRETCHES, _SHORTEST), sinogram.shape[1])
+    stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
+    window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+    transformed = scipy.fft.rfft(stretches * window, scipy.fft.next_fast_len(length, real=True))
+    each = (transformed.real**2 + transformed.imag**2) / np.square(window).sum()
+    powers, by_detector = each.mean(axis=0, dtype=np.float64), each.mean(axis=(1, 2), dtype=np.float64)
+    error = np.linalg.norm(by_detector) / (by_detector.sum() or 1)  # One loud channel leaves nothing to average.
+    noise = np.quantile(powers, _QUIET, axis=0)
+    sound = (powers.mean(axis=0) - noise * np.exp(_SCATTER * error)).clip(min=0)
+    sound[-1] = 0  # The last frequency has no imaginary part to average, and no scanner passes it.
+    return Spectrum(scipy.fft.rfftfreq(scipy.fft.next_fast_len(length, real=True)), sound, noise)

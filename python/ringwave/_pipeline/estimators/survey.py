@@ -1,0 +1,188 @@
+"""One cleaned sinogram, in the forms in which the automatic choices look at it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ringwave._geometry.arrays import array_of
+from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators import engine, threads
+from ringwave._pipeline.estimators.spectrum import spectrum_of
+from ringwave._pipeline.values import Value
+
+# From benchmarks/choices.py.
+SPEED_RANGE = 0.1  # to either side of the nominal speed: 1350 to 1650 m/s
+SEARCHED = 0.85  # of the ring's radius. Nearer to the ring, light that falls on the detectors makes most of the sound.
+_OPPOSITE_VIEWS = math.radians(200)  # On a shorter arc only the ends face each other.
+_BEYOND_THE_OBJECT = 1.2  # The record is used for this many times the object's reach.
+_POWER_BELOW = 0.3, 0.98  # the wave number that a picture must hold, and the highest that is worth holding
+_PIXEL = 2.4  # over a wave number is the pixel that holds it at 0.76 of Nyquist.
+_FADE = 0.06  # of the samples at either end, since a step would be the sharpest edge of all
+# Waves longer than an eighth of the ring's radius are mostly from outside the slice, or from the detectors themselves.
+LOWEST = 50.0
+_FAINTEST = 1e-3  # of the strongest frequency's power. Fainter ones are not raised to its level, even without noise.
+_NEARLY_ROUND = 0.05  # of the radius. A shift in time then errs by 30 µm for a point 10 mm into a ring of 40 mm.
+_TOLERANCE = 1e-2  # No choice hangs on a percent of a picture.
+
+
+class Survey:
+    """The sound in one sinogram. Wave numbers are in radians for each radius of the ring, at the nominal speed.
+
+    Attributes:
+        sinogram: With a peak of one.
+        nominal: The speed of sound that the wave numbers are for.
+        scanner: About the `pivot`, which is the point that the detectors face. Nearly a circle is taken for one.
+    """
+
+    def __init__(self, sinogram: NDArray[Any], scanner: Scanner, recorded: slice = slice(None)) -> None:
+        """`recorded` are the samples that were neither blanked nor padded."""
+        self.pivot = array_of(scanner).facing
+        if array_of(scanner).needs_rays:
+            sinogram, scanner = _about(self.pivot, sinogram, scanner)
+        self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
+        self.scanner, self.nominal = scanner, nominal_speed(scanner)
+        self.has_opposite_views = array_of(scanner).arc[1] > _OPPOSITE_VIEWS
+        self.spectrum = spectrum_of(self.sinogram[:, recorded])
+        self._per_cycle = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
+
+    def wave_number(self, cycles_a_sample: float) -> float:
+        return self._per_cycle * cycles_a_sample
+
+    def waves_from(self, reach: float, tilt: float | None = 0.0) -> "Waves":
+        """Those of an object that reaches so far, at a speed that is about right."""
+        return self.waves(_BEYOND_THE_OBJECT * reach, tilt)
+
+    def waves(self, reach: float, tilt: float | None = 0.0) -> "Waves":
+        """What can come from within `reach` of the centre, with every frequency that holds sound made equally strong.
+
+        Args:
+            tilt: The power goes as this power of the frequency. With None, it stays as it is.
+        """
+        scanner = self.scanner
+        nearest, farthest = _ends(scanner, reach)
+        inside = (scanner.times * self.nominal >= nearest) & (scanner.times * self.nominal <= farthest)
+        kept = np.flatnonzero(inside) if inside.sum() > 8 else np.arange(scanner.samples)
+        values = self.sinogram[:, kept[0] : kept[-1] + 1]
+        length = scipy.fft.next_fast_len(len(kept) * 9 // 8, real=True)
+        spectra = scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
+        cycles = scipy.fft.rfftfreq(length)
+        numbers, spectrum = self._per_cycle * cycles, self.spectrum.at(cycles)
+        # On a small ring with a slow probe, all the sound may lie below the usual lowest frequency.
+        lowest = min(LOWEST, self.wave_number(self.spectrum.below(_POWER_BELOW[1])) / 4 or LOWEST)
+        sound = spectrum.sound * -np.expm1(-((numbers / lowest) ** 4))
+        weights = sound / (spectrum.sound + spectrum.noise + _FAINTEST * sound.max() + 1e-30)
+        if tilt is not None:
+            power = _smoothed((spectra.real**2 + spectra.imag**2).mean(axis=0))
+            weights = weights * (numbers + 1) ** tilt
+            spectra *= np.sqrt(weights / (weights.max() or 1) / (power + 1e-12 * power.max() + 1e-30)).astype(
+                np.float32
+            )
+        return Waves(scanner, spectra, numbers, weights, float(scanner.times[kept[0]]), length)
+
+
+class Waves(Value):
+    """The positive frequencies of some signals, which give complex pictures: a probe's phase only turns those.
+
+    Attributes:
+        spectra: (detector, frequency), of `length` samples from the time `start`.
+        numbers: The wave number of each frequency.
+        weights: About the power of each.
+    """
+
+    scanner: Scanner
+    spectra: NDArray[Any]
+    numbers: NDArray[Any]
+    weights: NDArray[Any]
+    start: float
+    length: int
+
+    def only(self, detectors: NDArray[np.bool_]) -> "Waves":
+        """With the others silent."""
+        return self.replace(spectra=self.spectra * detectors)
+
+    def below(self, part: float) -> float:
+        """The wave number below which that part of the power lies."""
+        return float(self.numbers[np.searchsorted(np.cumsum(self.weights), part * self.weights.sum())])
+
+    @property
+    def highest(self) -> float:
+        return self.below(_POWER_BELOW[1])
+
+    def view(self, reach: float, pixels: int, most: int) -> Grid:
+        """A disc with that many pixels across, or up to `most` where the sound needs finer ones."""
+        radius = self.scanner.radius
+        needed, ample = (_PIXEL * radius / max(self.below(part), 1) for part in _POWER_BELOW)
+        size = min(max(min(2 * reach / pixels, needed), ample, 2 * reach / most), reach / 8)
+        side = math.ceil(2 * reach / size) | 1
+        return Grid(shape=(side, side), pixel_size=size, support_radius=min(reach, radius))
+
+
+class Viewer:
+    """Complex pictures of some waves at any speed. A speed only stretches the record, so one plan serves them all."""
+
+    def __init__(self, waves: Waves, view: Grid, keep_aliases: bool = True, speeds: NDArray[Any] | None = None) -> None:
+        """`speeds` is a map, relative to the speed of each picture."""
+        scanner, step, reach = waves.scanner, view.pixel_size, (view.support_radius or 0) + 2 * view.pixel_size
+        self._distances = np.arange(*_ends(scanner, reach * (1 if speeds is None else 1 + 1.5 * SPEED_RANGE)), step)
+        record = {"sampling_rate": 1 / step, "samples": len(self._distances), "start_time": self._distances[0]}
+        description = engine.describe(
+            scanner.replace(speed_of_sound=1, **record),
+            view,
+            _TOLERANCE,
+            keep_aliases=keep_aliases,
+            by_rays=array_of(scanner).needs_rays or speeds is not None,
+            speed_map=speeds,
+        )
+        self._engine = engine.engine_for(description)
+
+        held = waves.numbers * step / scanner.radius / math.pi  # of the view's Nyquist wave number
+        count = max(int((held < 1).sum()), 2)
+        length = scipy.fft.next_fast_len(6 * count)  # Six samples to the shortest wave allow linear interpolation.
+        analytic = scipy.fft.ifft(
+            waves.spectra[:, :count] * np.exp(-((held[:count] / 0.85) ** 8), dtype=np.float32), length
+        )
+        self._analytic = np.pad(analytic.T, ((1, 2), (0, 0)))  # (time, detector), with silence before and after
+        self._start, self._rate = waves.start, scanner.sampling_rate * length / waves.length
+
+    def picture(self, speed: float, delay: float = 0.0) -> NDArray[np.complex64]:
+        """`delay` is how much later than the scanner says the sound was recorded."""
+        places = np.clip((self._distances / speed + delay - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
+        below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
+        signals = (self._analytic[below] * (1 - beyond) + self._analytic[below + 1] * beyond).T * fade(len(places))
+        real, imaginary = self._engine.run("inverse", np.stack([signals.real, signals.imag]), threads.count())
+        return np.asarray(real + 1j * imaginary)
+
+
+def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
+    """The least and the most distance from a detector to anything within `reach` of the centre."""
+    radii = array_of(scanner).radii
+    return max(float(radii.min()) - reach, 0), float(radii.max()) + reach
+
+
+def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[NDArray[Any], Scanner]:
+    """A detector that is a little off the circle records what one on it would, a little later."""
+    points = scanner.positions @ [1, 1j] - center
+    radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
+    if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or not radii.any():
+        return sinogram, moved
+    length = scipy.fft.next_fast_len(scanner.samples * 5 // 4, real=True)
+    late = (radii - radii.mean())[:, None] * scanner.sampling_rate / nominal_speed(scanner)
+    shifted = scipy.fft.irfft(
+        scipy.fft.rfft(sinogram, length) * np.exp(2j * np.pi * late * scipy.fft.rfftfreq(length)), length
+    )
+    return shifted[:, : scanner.samples], moved.replace(radius=radii.mean(), radii=None)
+
+
+def fade(samples: int) -> NDArray[np.float32]:
+    ends = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(ends / (_FADE * samples), 1)) ** 2, np.float32)
+
+
+def _smoothed(power: NDArray[Any]) -> NDArray[np.float64]:
+    """Over about ten frequencies, so that the zeros in a ball's spectrum are not filled with noise."""
+    bell = np.exp(-0.5 * (np.arange(-12, 13) / 4) ** 2)
+    return np.convolve(np.pad(power, 12, "symmetric"), bell / bell.sum(), "valid")

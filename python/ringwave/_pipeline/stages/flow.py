@@ -1,0 +1,44 @@
+"""Stages that change no frame."""
+
+import collections
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io.outputs.result import Frame, Result
+
+_WAITING = 8  # A batch of pictures, which come all at once, can wait without holding up the next.
+
+
+def ahead(result: Result) -> Result:
+    """The earlier stages run on a second thread, so that they go on while the later ones unmix and write."""
+
+    def frames() -> Iterator[Frame]:
+        stream, thread = iter(result.frames), ThreadPoolExecutor(1, "ringwave")
+        count = 1 + _WAITING // result.stack[1]
+        try:
+            waiting = collections.deque(thread.submit(next, stream, None) for _ in range(count))
+            while (frame := waiting.popleft().result()) is not None:
+                waiting.append(thread.submit(next, stream, None))
+                yield frame
+        finally:
+            thread.shutdown(cancel_futures=True)
+
+    return result.replace(frames=frames())
+
+
+def with_summary(result: Result, take: Callable[[dict[str, NDArray[Any]]], object]) -> Result:
+    """After the last frame, `take` gets the facts of all the pictures."""
+
+    def frames() -> Iterator[Frame]:
+        facts = collections.defaultdict[str, list[Any]](list)
+        for frame in result.frames:
+            for name, values in frame.facts.items():
+                facts[name] += list(values)
+            yield frame
+        take({name: np.array(values) for name, values in facts.items()})
+
+    return result.replace(frames=frames())

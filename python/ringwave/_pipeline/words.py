@@ -1,0 +1,102 @@
+"""Every sentence and warning about the choices, for a reader who knows the animal better than the mathematics."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._geometry import describe
+from ringwave._geometry.arrays import array_of
+from ringwave._geometry.units import show
+from ringwave._io.scan import Scan
+from ringwave._pipeline.choices import BodyInWater, Choices, Cleanup, MapInWater
+from ringwave._pipeline.estimators.channels import listing
+from ringwave._pipeline.methods.method import Method
+from ringwave._pipeline.values import Estimate
+
+_MOST_LISTED = 12  # pictures, whose weights fit on a line
+
+
+def warn(estimates: Mapping[str, Estimate[Any]]) -> None:
+    for estimate in estimates.values():
+        if estimate.doubt:
+            warnings.warn(estimate.doubt, stacklevel=2)
+
+
+def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
+    """A line for each topic."""
+    reasons = {topic: estimate.reason for topic, estimate in choices.estimates.items()}
+    model = "wave2d, turned into thin-slice" if choices.cleanup.from_2d else choices.scanner.model
+    if reasons.get("model"):
+        model += f" ({'measured' if choices.cleanup.removes_baseline else 'simulated'}: {reasons['model']})"
+    method_line = method.in_words
+    if "weight" in choices.record:
+        method_line += f", weight {choices.record['weight']}"
+    lines = {
+        "detectors": array_of(scan.scanner).in_words(scan.plane, scan.center),
+        "record": describe.record(scan.scanner),
+        "model": model,
+        "speed of sound": _joined(_of_medium(choices, reasons["speed of sound"]), reasons["medium"]),
+        "grid": _joined(describe.grid(choices.grid), reasons["pixels"], reasons["grid"]),
+        "phase": reasons.get("phase"),
+        "aliases": reasons.get("aliases") and f"{'kept' if choices.keeps_aliases else 'dropped'}: {reasons['aliases']}",
+        "clean-up": of_cleanup(
+            choices.cleanup, choices.scanner.detectors, choices.record["pulse_energy"], reasons.get("band")
+        ),
+        "method": f"{method_line}, on {method.device or 'cpu'}",
+    }
+    return {topic: line for topic, line in lines.items() if line}
+
+
+def _of_medium(choices: Choices, reason: str) -> str:
+    medium = choices.medium
+    if isinstance(medium, BodyInWater):
+        return f"{medium.body_speed:g} m/s in the body and {medium.speed:g} m/s in the water"
+    if isinstance(medium, MapInWater):
+        return f"{medium.speeds.min():g} to {medium.speeds.max():g} m/s in the map, and {medium.speed:g} m/s beyond it"
+    return _joined(f"{medium.speed:g} m/s", reason)
+
+
+def of_cleanup(cleanup: Cleanup, detectors: int, pulse_energy: str = "none", band_reason: str | None = None) -> str:
+    probe, steps = cleanup.probe, []
+    handled = "undone" if probe.is_undone else "in the model"
+    if cleanup.blank is not None:
+        steps.append(f"first {show(cleanup.blank, 's', 3)} blanked")
+    if cleanup.gains is not None:
+        steps.append("the file's gains undone")
+    if cleanup.removes_baseline:
+        steps.append("baseline removed")
+    if probe.band:
+        edges = " to ".join(show(edge, "Hz", 3) for edge in probe.band)
+        steps.append(f"band {edges} ({band_reason})" if band_reason else f"band {edges}")
+    if probe.response is not None or cleanup.removes_baseline:
+        steps.append("no impulse response" if probe.response is None else f"impulse response {handled}")
+    if probe.phase:
+        steps.append(f"phase of {math.degrees(probe.phase):.0f} deg {handled}")
+    if cleanup.sign < 0:
+        steps.append("polarity reversed")
+    if pulse_energy != "none":
+        steps.append(f"divided by the {pulse_energy} pulse energy")
+    if dead := np.setdiff1d(np.arange(detectors), cleanup.live).tolist():
+        steps.append(f"dead channels {listing(dead)} left out")
+    return _joined(*steps) or "none"
+
+
+def of_facts(facts: Mapping[str, NDArray[np.float64]]) -> dict[str, str]:
+    """What the method found out about the pictures, once they are all made."""
+    lines = {}
+    if (weights := facts.get("tv_weight")) is not None and len(weights) <= _MOST_LISTED:
+        lines["TV weight"] = ", ".join(f"{weight:.4g}" for weight in weights)
+    elif weights is not None:
+        lines["TV weight"] = f"{weights.min():.4g} to {weights.max():.4g}, with a median of {np.median(weights):.4g}"
+    if "tv_misfit" in facts and (compared := facts["tv_misfit"] > 0).any():
+        ours, theirs = (facts[name][compared].mean() for name in ("misfit", "tv_misfit"))
+        lines["misfit"] = f"the picture leaves {ours:.1%} of the signals unexplained, and TV's leaves {theirs:.1%}"
+    return lines
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
