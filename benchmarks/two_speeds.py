@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 import ringwave as rw
 from ringwave._io.options import Options
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import decide
-from ringwave._pipeline.methods.method import method_for
+from ringwave._pipeline.decide import decide, method_for
 from solver_cases import data_folder
 from solver_speed import mouse
 from timing import best_time, cpu_name, yardstick
@@ -28,7 +27,7 @@ def chosen(scan: rw.Scan, **settings: object) -> Choices:
 
 
 def operator_of(choices: Choices) -> rw.RayOperator:
-    return rw.RayOperator(choices.scanner, choices.grid, choices.options(choices.grid)["speed_map"])
+    return rw.RayOperator(choices.scanner, choices.grid, choices.medium.speed_map(choices.grid))
 
 
 def agreement(scan: rw.Scan, op: rw.RayOperator, band: tuple[float, float]) -> float:
@@ -51,7 +50,7 @@ def print_mouse(picture: Path | None) -> None:
     path = data_folder() / "patato/invision_scan.hdf5"
     scan, start = rw.load(path), time.perf_counter()
     two = chosen(scan, body_speed="auto")
-    print(f"--body-speed auto: {(time.perf_counter() - start) / yardstick():.0f} Y, {two.reasons['speed of sound']}")
+    print(f"--body-speed auto: {(time.perf_counter() - start) / yardstick():.0f} Y, {two.estimates['medium'].reason}")
     ops = {"One speed": operator_of(chosen(rw.load(path, speed_of_sound="auto"))), "Two speeds": operator_of(two)}
     for name, op in ops.items():
         low, high = (agreement(scan, op, band) for band in ((1e6, 3e6), (2.5e6, 7e6)))

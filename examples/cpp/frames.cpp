@@ -15,6 +15,7 @@ namespace {
 constexpr double kPi = 3.14159265358979323846;
 constexpr const char* kUsage =
     "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [inverse|nnls|tv]\n"
+    "              [PHASE_IN_RADIANS=0] [drop|keep, for the aliases]\n"
     "Plays PULSES frames of an iThera inVision 256, starting again at the file's end, and reports their latency.\n"
     "Writes images.npy, and the first image as first.pgm, into FOLDER.\n";
 
@@ -75,6 +76,9 @@ void run(const std::vector<std::string>& arguments) {
   ringwave::Settings settings;
   if (arguments[2] != "none") settings.impulse_response = read_response(arguments[2]);
   if (arguments.size() > 7) settings.method = method_named(arguments[7]);
+  // The library guesses neither. `ringwave reconstruct` finds them once for a probe, and records them in its result.
+  if (arguments.size() > 8) settings.phase = parsed<double>("PHASE_IN_RADIANS", arguments[8], -7, 7);
+  settings.keep_aliases = arguments.size() > 9 && arguments[9] == "keep";
   ringwave::Reconstructor reconstructor(scanner, grid, settings, threads);
   const auto frames = read_frames(arguments[1], scanner.angles.size() * scanner.samples, pulses);
   const std::size_t pixels = std::size_t{1} * grid.rows * grid.columns;
@@ -97,7 +101,7 @@ void run(const std::vector<std::string>& arguments) {
 }  // namespace
 
 int main(int count, char** arguments) {
-  if (count < 5 || count > 8) {
+  if (count < 5 || count > 10) {
     std::fputs(kUsage, stderr);
     return 2;
   }

@@ -233,3 +233,11 @@ def test_a_report_for_each_scan_and_each_scans_own_warnings(ringwave):
         assert f"ringwave: warning: {name}.npy: dead channels are left out: 7" in said
         assert Image.open(f"{name}.png").width > 1500
     assert "another name" in ringwave("reconstruct", *BARE, "--report", "a.png", "-o", "a.png", fails=True).err
+
+
+def test_several_scans_print_their_choices_once(ringwave):
+    for name in "abc":
+        np.save(f"{name}.npy", samples.sinogram())
+    lines = ringwave("reconstruct", "a.npy", "b.npy", "c.npy", *samples.FLAGS, "-o", "out/").out.splitlines()
+    topics = [line.split(":")[0] for line in lines]
+    assert (topics.count("grid"), topics[-4:]) == (1, ["file", "wrote"] * 2)

@@ -7,8 +7,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
+import h5py
 import numpy as np
 
 from ringwave._apps.command import main as ringwave
@@ -31,14 +33,26 @@ def simulate(path):
 
 
 def compare(program, frames, response, scan, folder):
-    """The library and the package each have the rules of the clean-up and of the solvers. This holds them together."""
+    """The command makes its own choices, and the library is told those that it leaves to the caller."""
+    folder.mkdir()
     for method in ("tv", "nnls", "inverse"):
-        subprocess.run([*program, frames, response, SPEED, folder, "2", "2", method], check=True)
-        flags = ["--speed-of-sound", SPEED, "--method", method, "--phase", "0", "--pulse-energy", "none", "-q"]
-        flags += ["--aliases", "drop"] * (method == "inverse")
-        assert ringwave(["reconstruct", *map(str, scan), *flags, "-o", str(folder / "command.npy")]) == 0
+        flags = [
+            "--speed-of-sound",
+            SPEED,
+            "--method",
+            method,
+            "--pulse-energy",
+            "none",
+            "-q",
+        ]  # A .bin has no energies.
+        assert ringwave(["reconstruct", *map(str, scan), *flags, "-o", str(folder / "command.h5")]) == 0
+        with h5py.File(folder / "command.h5") as result:
+            chosen, pictures = tomllib.loads(result["settings"][()].decode()), result["images"][()]
+        phase = chosen["phase"] + (np.pi if chosen["polarity"] == "negative" else 0)
+        told = [method, str(phase), chosen.get("aliases", "drop")]
+        subprocess.run([*program, frames, response, SPEED, folder, "2", "2", *told], check=True)
         images = np.load(folder / "images.npy")
-        for image, expected in zip(images, np.load(folder / "command.npy").reshape(images.shape), strict=True):
+        for image, expected in zip(images, pictures.reshape(images.shape), strict=True):
             error = np.linalg.norm(image - expected) / np.linalg.norm(expected)
             print(f"{frames.name}, {method}: relative difference from the command's image {error:.1e}")
             assert error <= 1e-4

@@ -58,6 +58,40 @@ TEST(each_method_shows_the_blob_from_each_type_on_any_threads) {
   }
 }
 
+TEST(a_close_up_is_a_part_of_the_whole_picture) {
+  const Grid whole = samples::grid();
+  Grid part = whole;
+  part.rows -= 2 * (whole.rows / 3);
+  part.columns -= 2 * (whole.columns / 3);
+  const Setup setup{{}, false, 8e-3};
+  Reconstructor wide(samples::scanner(), whole, settings_for(Method::tv), setup, 1);
+  Reconstructor close(samples::scanner(), part, settings_for(Method::tv), setup, 1);
+  const Floats image = picture(wide, digitised<float>(0));
+  Floats close_up(std::size_t{1} * part.rows * part.columns);
+  close.run(digitised<float>(0), close_up, 1 / kCounts);
+  samples::Values expected;
+  for (int row = 0; row < part.rows; ++row)
+    for (int column = 0; column < part.columns; ++column)
+      expected.push_back(image[(row + whole.rows / 3) * whole.columns + column + whole.columns / 3]);
+  CHECK_AT_MOST(samples::relative_error(close_up, expected), 1e-6);
+}
+
+TEST(rays_and_a_response_for_each_detector_show_the_blob) {
+  for (const Method method : kMethods) {
+    Settings settings = settings_for(method);
+    settings.dead_channels = {3};
+    settings.impulse_response.clear();
+    Setup setup{{}, true, {}};
+    for (const double angle : samples::scanner().angles) {
+      settings.impulse_response.insert(settings.impulse_response.end(), {0, 0, 1});
+      const double radius = samples::scanner().radius;
+      setup.rays.positions.insert(setup.rays.positions.end(), {radius * std::cos(angle), radius * std::sin(angle)});
+    }
+    Reconstructor reconstructor(samples::scanner(), samples::grid(), settings, setup, 2);
+    CHECK_AT_MOST(samples::relative_error(picture(reconstructor, digitised<float>(0)), samples::blob_image()), 0.1);
+  }
+}
+
 TEST(a_dead_channel_is_not_read_and_silence_gives_zeros) {
   Settings settings = settings_for(Method::tv);
   settings.dead_channels = {1};

@@ -108,3 +108,29 @@ def test_other_files_and_devices(trained, tmp_path):
     for device in "cuda:99", "gpu":
         with pytest.raises((ValueError, RuntimeError), match=r"(?i)cuda"):
             learned.load(trained[0], device)
+
+
+def test_a_model_from_ones_own_loop_is_saved(op, tiny, tmp_path):
+    model, path = learned.LearnedPrimalDual(op, tiny.architecture), tmp_path / "own.pt"
+    signals = torch.randn(op.scanner.shape)
+    model(signals).square().sum().backward()
+    torch.optim.SGD(model.parameters(), 1e-3).step()
+    learned.save(model, path)
+    torch.testing.assert_close(learned.load(path)(signals), model(signals))
+    with pytest.raises(ValueError, match="a saved model and no run"):
+        learned.train(op, path, tiny)
+    model.log_tau.data.fill_(torch.nan)
+    with pytest.raises(ValueError, match="not finite"):
+        learned.save(model, path)
+    assert learned.load(path).log_tau.isfinite()
+
+
+def test_a_run_does_not_resume_with_another_medium_or_element(op, tiny, tmp_path):
+    scanner, once = op.scanner.replace(model="thin-slice"), tiny.replace(steps=1)
+    learned.train(rw.RayOperator(scanner, op.grid, np.full(op.grid.shape, 1.05)), tmp_path / "a.pt", once)
+    for name, other in {
+        "speed_map": rw.RayOperator(scanner, op.grid, np.full(op.grid.shape, 1.02)),
+        "element_width": rw.RayOperator(scanner, op.grid, np.full(op.grid.shape, 1.05), element_width=0.1),
+    }.items():
+        with pytest.raises(ValueError, match=f"holds another run .another {name}"):
+            learned.train(other, tmp_path / "a.pt", once)

@@ -1,14 +1,18 @@
 """The model that ships, and what it is trained on."""
 
+import dataclasses
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import ndimage
 
+import general_case
 import ringwave as rw
 from ringwave import learned
 from ringwave._geometry import phantoms
+from ringwave._solvers import methods
 from ringwave.learned import _faults, _phantoms
 from ringwave.learned._canvas import Canvas
 from ringwave.learned._data import Examples
@@ -87,3 +91,32 @@ def test_an_evened_probe_hears_broad_and_fine_patterns_alike(model):
     window = np.exp(-((op.grid.x**2 + op.grid.y[:, None] ** 2) / 0.2))
     broad, fine = (np.linalg.norm(evened(window * np.cos(waves * op.grid.x))) for waves in (12, 48))
     assert fine / broad == pytest.approx(1, abs=0.1)
+
+
+def test_it_gives_the_picture_that_it_gave_however_tv_is_tuned(monkeypatch):
+    monkeypatch.setattr(methods, "USUAL", dataclasses.replace(methods.USUAL, weight_over_speckle=9, first_steps=1))
+    stored = np.load(Path(__file__).with_name("general_output.npy"))
+    assert np.linalg.norm(general_case.picture() - stored) < 1e-3 * np.linalg.norm(stored)
+
+
+def test_it_warns_of_an_array_that_it_was_not_trained_for():
+    grid, record = rw.Grid(shape=(32, 32), pixel_size=1 / 32), {"sampling_rate": 32, "samples": 90, "speed_of_sound": 1}
+    for scanner, need in {
+        rw.Scanner.anywhere(np.c_[np.linspace(-1, 1, 8), -np.ones(8)], **record): "detectors on a circle",
+        rw.Scanner.arc(
+            detectors=8, first_angle=0, last_angle=1, radius=1, model="thin-slice", **record
+        ): "an arc of 100°.*16 det",
+    }.items():
+        with pytest.warns(UserWarning, match=need):
+            learned.load().with_operator(rw.RayOperator(scanner, grid))
+
+
+def test_a_thin_slices_grid_may_reach_the_ring():
+    scanner = rw.Scanner.ring(
+        detectors=64, radius=1, sampling_rate=48, samples=115, speed_of_sound=1, model="thin-slice"
+    )
+    grid = rw.Grid(shape=(65, 65), pixel_size=1 / 32)
+    op = rw.Measurement(scanner, frequency_response=lambda f: f**2 / (f**2 + 1)) @ rw.RingOperator(scanner, grid)
+    truth = stars(grid)
+    signals = phantoms.with_noise(op(truth), 0.2, np.random.default_rng(0))
+    assert np.linalg.norm(learned.load().with_operator(op)(signals) - truth) < 0.12 * np.linalg.norm(truth)

@@ -138,3 +138,12 @@ def test_the_calibration_example():
     found = runpy.run_path(Path(__file__).parents[2] / "examples/calibrate_ring.py")
     assert_allclose(found["found"]["positions"], found["true_places"], atol=2e-5)
     assert found["found"]["start_time"] == pytest.approx(-0.2e-6, abs=1e-8)
+
+
+def test_positions_pass_through_a_measurement():
+    scanner = rw.Scanner.anywhere([(-1, 0), (0, -0.1), (1, 0)], sampling_rate=16, samples=50, speed_of_sound=1)
+    op, image = rw.RayOperator(scanner, rw.Grid(shape=(9, 9), pixel_size=1 / 8, center_y=1)), torch.rand(9, 9)
+    measurement, positions = rw.Measurement(scanner, impulse_response=[1, 2, 1]), torch.tensor(scanner.positions + 0.1)
+    signals = (measurement @ op)(image, positions=positions.requires_grad_())
+    torch.testing.assert_close(signals, measurement(op(image, positions=positions)))
+    assert torch.autograd.grad(signals.square().sum(), positions)[0].all()

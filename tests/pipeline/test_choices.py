@@ -66,9 +66,11 @@ def test_a_scene_is_right_or_is_warned_of(number):
     case = scenes.case(77, number)
     scan = rw.Scan(signals=case.signals, scanner=case.scanner.replace(speed_of_sound=1500), assumed=("speed_of_sound",))
     with warnings.catch_warnings(record=True, action="always") as warned:
-        error = abs(speed_in(reconstructed(scan, GRID)[2]) - case.scanner.speed_of_sound)
+        speed = rw.calibrate(scan, GRID).scanner.speed_of_sound
+    error = abs(speed - case.scanner.speed_of_sound)
     doubted = any("no clear focus" in str(one.message) for one in warned)
-    assert error < 15 or doubted
+    # A doubt excuses no wild guess: the speed is then near the truth, or it is the one that was assumed.
+    assert error < 15 or (doubted and speed == 1500)
     assert (error < 6 and not doubted) or case.degrees < 240 or case.scanner.detectors < 64
 
 

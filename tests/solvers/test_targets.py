@@ -66,6 +66,11 @@ def test_the_baselines_are_as_good_as_the_papers(benchmarks):
         ("ring", "wave2d", "animal", 0.1),
         ("140°", "wave2d", "animal", 0.03),
         ("16 detectors", "wave2d", "ellipses", 0.03),
+        # No rule was tuned on these four families.
+        ("ring", "thin-slice", "cells", 0.1),
+        ("270°, small field", "thin-slice", "islands", 0.3),
+        ("sparse ring", "wave2d", "spirals", 0.1),
+        ("140°", "wave2d", "letters", 0.1),
         pytest.param("140°", "wave2d", "animal", 0.1, marks=slow),
         pytest.param("sparse ring", "thin-slice", "ellipses", 0.1, marks=slow),
     ],
