@@ -46,10 +46,53 @@ def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
     return found
 
 
+def print_studies(seed: int, count: int, file: Path) -> None:
+    worst, named, spoilt_frames, wrongly_named = 1.0, 0, 0, 0
+    for number in range(count):
+        case, study, spoilt, bad = scenes.spoilt_study(seed, number)
+        geometry, pictures = {"radius": case.scanner.radius, "angles": case.scanner.angles, "sampling_rate": 40e6}, []
+        for signals in (study, spoilt):
+            np.save(file, signals)
+            with warnings.catch_warnings(record=True, action="always") as warned:
+                pictures.append(np.delete(rw.reconstruct(rw.load(file, **geometry)), bad, axis=0))
+        odd = {int(n) for one in warned for n in re.findall(r"\d+", str(one.message).partition("unlike the rest")[2])}
+        named, spoilt_frames, wrongly_named = (
+            named + len(odd & {*bad}),
+            spoilt_frames + len(bad),
+            wrongly_named + len(odd - {*bad}),
+        )
+        same_grid = pictures[0].shape == pictures[1].shape
+        alike = min(np.corrcoef(a.ravel(), b.ravel())[0, 1] for a, b in zip(*pictures, strict=True)) if same_grid else 0
+        if alike < 0.98:
+            print(f"Study {number}: {case.kind}, {case.scanner.detectors} views on {case.degrees} deg: {alike:.3f}")
+        worst = min(worst, alike)
+    print(f"{count} spoilt studies: good frames correlate at {worst:.3f} or more with the unspoilt study's.")
+    print(f"{named} of {spoilt_frames} spoilt frames are named, and {wrongly_named} good ones.")
+
+
+def print_lines(seed: int, count: int, file: Path) -> None:
+    cropped, errors = 0, []
+    for number in range(count):
+        scanner, signals, places = scenes.line_case(seed, number)
+        np.save(file, signals)
+        with warnings.catch_warnings(action="ignore"):
+            found = rw.calibrate(rw.load(file, positions=scanner.positions, sampling_rate=40e6))
+        speed = found.scanner.speed_of_sound
+        cropped += places.imag.max() * speed / scanner.speed_of_sound > found.grid.y[-1]
+        errors += [] if speed == 1500 else [abs(speed - scanner.speed_of_sound)]
+    print(f"{count} linear arrays: {cropped} cropped, {count - len(errors)} fall back with a warning,", end=" ")
+    print(
+        f"and of the others {sum(error > 15 for error in errors)} are over 15 m/s off "
+        f"(at most {max(errors, default=0):.0f})."
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--studies", type=int, default=60)
+    parser.add_argument("--lines", type=int, default=60)
     parser.add_argument("--verbose", action="store_true", help="list the cases that miss")
     args = parser.parse_args()
     unit, groups = (
@@ -57,6 +100,8 @@ def main() -> None:
         {name: [] for name in ("240° or more, 64 views or more", "240° or more, 16 or 32 views", "180°", "120°")},
     )
     with tempfile.TemporaryDirectory() as folder:
+        print_studies(args.seed, args.studies, Path(folder, "signals.npy"))
+        print_lines(args.seed, args.lines, Path(folder, "signals.npy"))
         for number in range(args.cases):
             case = scenes.case(args.seed, number)
             found, group = (
@@ -65,7 +110,9 @@ def main() -> None:
             )
             list(groups.values())[group].append(found)
             silent = found["error"] > 15 and not found["warned"]
-            if args.verbose and (silent or found["widened"] or (group == 0 and not found["correlation"] >= 0.9)):
+            if args.verbose and (
+                silent or found["widened"] or not found["measured"] or (group == 0 and not found["correlation"] >= 0.9)
+            ):
                 print(
                     number,
                     case.kind,

@@ -8,7 +8,7 @@ target_compile_options(ringwave_settings INTERFACE
   $<$<COMPILE_LANGUAGE:CXX>:-fno-fast-math> $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-gnu-unique>)
 
 add_library(ringwave_plan OBJECT
-  plan/axes.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/elements.cpp plan/excess.cpp
+  plan/axes.cpp plan/balance.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/elements.cpp plan/excess.cpp
   plan/filters.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp plan/rays.cpp
   plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/solver_rules.cpp plan/special.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)

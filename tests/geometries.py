@@ -13,7 +13,7 @@ def relative_error(got, want):
 
 
 def input_shape(op, operation):
-    return op.grid.shape if operation in ("forward", "inverse_adjoint") else op.scanner.shape
+    return op.grid.shape if operation == "forward" or operation.endswith("_adjoint") else op.scanner.shape
 
 
 def paper(tolerance=1e-4, samples=513):

@@ -109,3 +109,39 @@ def case(seed, number):
     kind, far_side = KINDS[number % len(KINDS)], rng.choice([1, 0.6, 0.3])
     signals = scene(kind, rng, far_side).signals(scanner, center, rng.uniform(0.6, 1.1), phase)
     return Case(kind, scanner, degrees, center, phase, noise, far_side, noisy(signals, noise, rng))
+
+
+SPOILS = {
+    "empty": lambda signals, rng: 0 * signals,
+    "noise": lambda signals, rng: signals.std() * rng.standard_normal(signals.shape),
+    "clipped": lambda signals, rng: (8 * signals).clip(-np.abs(signals).max(), np.abs(signals).max()),
+    "late": lambda signals, rng: np.roll(signals, rng.integers(20, 200), axis=1),
+    "spike": lambda signals, rng: (
+        signals + 100 * signals.std() * (np.arange(signals.shape[1]) == rng.integers(600, 1600))
+    ),
+}
+
+
+def spoilt_study(seed, number):
+    """A case, its study, the study with up to a third of its frames spoilt, and which those are. The middle one is."""
+    rng, one = np.random.default_rng([seed, number, 1]), case(seed, number)
+    frames = rng.integers(3, 16)
+    study = np.stack([noisy(one.signals, 0.02, rng) * rng.uniform(0.95, 1.05) for _ in range(frames)]).astype("f4")
+    others = rng.permutation(np.delete(np.arange(frames), frames // 2))[: rng.integers(frames // 3)]
+    spoilt, bad, kinds = study.copy(), [frames // 2, *others], rng.choice(list(SPOILS), rng.integers(1, 3))
+    for frame in bad:
+        spoilt[frame] = SPOILS[rng.choice(kinds)](study[frame], rng)
+    return one, study, spoilt, bad
+
+
+def line_case(seed, number):
+    """Small balls before a linear array: the scanner with the true speed, the signals, and the balls' places."""
+    rng = np.random.default_rng([seed, number, 2])
+    count, pitch = rng.choice([64, 128, 128]), rng.uniform(0.2e-3, 0.4e-3)
+    across, deepest = (np.arange(count) - (count - 1) / 2) * pitch, rng.uniform(10e-3, 45e-3)
+    record = {"sampling_rate": 40e6, "samples": 2048, "speed_of_sound": rng.uniform(1450, 1580)}
+    scanner, balls = rw.Scanner.anywhere(np.c_[across, 0 * across], **record), rng.integers(1, 6)
+    places = rng.uniform(-0.9, 0.9, balls) * across[-1] + 1j * np.append(deepest, rng.uniform(4e-3, deepest, balls - 1))
+    scene = Scene([(place, rng.uniform(50e-6, 200e-6), rng.uniform(0.5, 1)) for place in places], balls=True)
+    signals = scene.signals(scanner, rng.uniform(3e6, 7e6), rng.uniform(0.6, 1.1))
+    return scanner, noisy(signals, 0.01 * 20 ** rng.random(), rng), places

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <optional>
 
 #include "api/arguments.hpp"
 #include "api/request.hpp"
 #include "cpu/solver.hpp"
+#include "plan/balance.hpp"
 
 namespace ringwave {
 
@@ -18,10 +20,14 @@ struct Reconstructor::State {
         cleaned(request.live.size() * request.cleanup.samples),
         whole(std::size_t{1} * request.geometry.rows * request.geometry.columns) {
     workspace.touch(cleanup.scratch_bytes(threads));
-    if (request.misfit)
+    if (request.misfit) {
       solver.emplace(*request.misfit, workspace);
-    else
-      workspace.touch(op.emplace(request.geometry).engine<float>(plan::Operation::inverse).scratch_bytes(threads));
+      return;
+    }
+    op.emplace(request.geometry);
+    residual.resize(request.is_balanced ? cleaned.size() : 0);
+    correction.resize(request.is_balanced ? whole.size() : 0);
+    back_project(*op);  // A first run makes the plans, and takes the memory.
   }
 
   template <class Raw>
@@ -41,16 +47,30 @@ struct Reconstructor::State {
     cleanup.run({frame, number, request.live.data(), cleaned.data(), live, scale}, workspace);
     const int iterations =
         solver ? solver->run(cleaned.data(), request.penalty, whole.data(), workspace).iterations : 0;
-    if (op) op->run(plan::Operation::inverse, cleaned.data(), whole.data(), 1, workspace);
+    if (op) back_project(*op);
+    if (!std::all_of(whole.begin(), whole.end(), [](float pixel) { return std::isfinite(pixel); }))
+      throw std::invalid_argument("the frame holds NaN or infinity");
     for (std::ptrdiff_t row = request.rows.first; row < request.rows.end(); ++row)
       image = std::copy_n(&whole[row * request.geometry.columns + request.columns.first], request.columns.count, image);
     return iterations;
   }
 
+  void back_project(const cpu::Operator& wave) {
+    using plan::Operation;
+    wave.run(request.is_balanced ? Operation::balanced : Operation::inverse, cleaned.data(), whole.data(), 1,
+             workspace);
+    for (int pass = 1; request.is_balanced && pass < plan::balanced_passes(request.geometry); ++pass) {
+      wave.run(Operation::forward, whole.data(), residual.data(), 1, workspace);
+      std::transform(cleaned.begin(), cleaned.end(), residual.begin(), residual.begin(), std::minus<>());
+      wave.run(Operation::correction, residual.data(), correction.data(), 1, workspace);
+      std::transform(whole.begin(), whole.end(), correction.begin(), whole.begin(), std::plus<>());
+    }
+  }
+
   api::Request request;
   cpu::Filter<float> cleanup;
   cpu::Workspace workspace;
-  std::vector<float> cleaned, whole;
+  std::vector<float> cleaned, whole, residual, correction;
   std::optional<cpu::Operator> op;
   std::optional<cpu::Solver<float>> solver;
   std::atomic<bool> busy{false};

@@ -38,6 +38,10 @@ plan::Matrix response_of(const Settings& settings, const Setup& setup, int detec
   const int rows = setup.has_response_by_detector ? detectors : 1;
   require(given.size() % rows == 0, "impulse_response must have equally many values for each detector");
   require(given.size() / rows <= 1 << 16, "impulse_response must have at most 65536 values");
+  // An iThera .irf file has 1000 added to its first number, which no response's first tap comes near.
+  const auto is_small = [&](double tap) { return std::abs(tap) < given[0] / 10; };
+  require(given.size() < 64 || std::abs(given[0] - 1000) > 1 || !std::all_of(given.begin() + 1, given.end(), is_small),
+          "impulse_response starts with about 1000, as an iThera .irf file does: subtract 1000 from its first number");
   plan::Matrix response(rows > 1 ? static_cast<int>(live.size()) : 1, static_cast<int>(given.size() / rows));
   response.values = rows > 1 ? live_rows(given, detectors, live) : given;
   return response;
@@ -53,21 +57,22 @@ int margin(int pixels, double center, double pixel_size, double reach) {
 }  // namespace
 
 Request request_from(Scanner scanner, Grid grid, const Settings& settings, const Setup& setup) {
-  require(settings.method >= Method::inverse && settings.method <= Method::tv, "method must be inverse, nnls or tv");
+  require(settings.method >= Method::inverse && settings.method <= Method::balanced,
+          "method must be inverse, nnls, tv or balanced");
   require(std::isfinite(settings.phase), "phase must be finite");
   require(settings.weight.value_or(0) >= 0 && settings.weight.value_or(0) < HUGE_VAL,
           "weight must be finite and not negative");
   require(setup.object_reach.value_or(0) >= 0, "object_reach must not be negative");
-  const bool solves = settings.method != Method::inverse;
+  const bool fits = settings.method != Method::inverse, solves = fits && settings.method != Method::balanced;
   const bool by_rays = !setup.rays.positions.empty() || !setup.rays.speed_map.empty();
-  const double tolerance = settings.tolerance.value_or(solves ? kSolverTolerance : kInverseTolerance);
+  const double tolerance = settings.tolerance.value_or(fits ? kSolverTolerance : kInverseTolerance);
   plan::Options options{settings.keep_aliases, by_rays, setup.rays};
   const int detectors = checked_geometry(scanner, grid, tolerance, options).detectors();
 
   const std::vector<int> live = live_channels(detectors, settings.dead_channels);
   std::vector<double>& places = setup.rays.positions.empty() ? scanner.angles : options.rays.positions;
   places = live_rows(places, detectors, live);
-  const double reach = solves && !by_rays ? setup.object_reach.value_or(kUsualObject * scanner.radius) : -HUGE_VAL;
+  const double reach = fits && !by_rays ? setup.object_reach.value_or(kUsualObject * scanner.radius) : -HUGE_VAL;
   const plan::Span rows{margin(grid.rows, grid.center_y, grid.pixel_size, reach), grid.rows};
   const plan::Span columns{margin(grid.columns, grid.center_x, grid.pixel_size, reach), grid.columns};
   grid.rows += 2 * rows.first;
@@ -92,7 +97,8 @@ Request request_from(Scanner scanner, Grid grid, const Settings& settings, const
           columns,
           plan::cleanup_steps(cleanup, probe, scanner),
           solves ? std::optional(plan::weighted_misfit(geometry, probe, scanner.sampling_rate)) : std::nullopt,
-          {settings.method == Method::tv, settings.weight}};
+          {settings.method == Method::tv, settings.weight},
+          settings.method == Method::balanced};
 }
 
 }  // namespace ringwave::api

@@ -14,6 +14,7 @@ struct Request {
   plan::FilterSteps cleanup;
   std::optional<plan::WeightedMisfit> misfit;  // for NNLS and TV
   cpu::Penalty penalty;
+  bool is_balanced;
 };
 
 // Throws std::invalid_argument, naming the cause.

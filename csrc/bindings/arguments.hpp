@@ -16,13 +16,7 @@
 
 namespace ringwave::bindings {
 
-inline plan::Operation operation_named(const std::string& name) {
-  if (name == "forward") return plan::Operation::forward;
-  if (name == "adjoint") return plan::Operation::adjoint;
-  if (name == "inverse") return plan::Operation::inverse;
-  if (name == "inverse_adjoint") return plan::Operation::inverse_adjoint;
-  throw std::invalid_argument("expected forward, adjoint, inverse or inverse_adjoint, got " + name);
-}
+using plan::operation_named;
 
 // Gives a class that is made from a plan::Geometry a constructor that takes Scanner's and Grid's fields.
 template <class Engine, class... Options>

@@ -1,6 +1,7 @@
 // What Python shares with the C++ library for measured signals: the filters' design, the solver and its rules.
 #include "bindings/core.hpp"
 #include "cpu/solver.hpp"
+#include "plan/balance.hpp"
 #include "plan/sizes.hpp"
 #include "plan/solver_rules.hpp"
 
@@ -52,8 +53,9 @@ void define_rules(py::module_& module) {
       py::dict("plateau"_a = kPlateau, "level"_a = kLevel, "weight_over_speckle"_a = kWeightOverSpeckle,
                "speckle_iterations"_a = py::tuple(py::cast(speckle_iterations)), "dual_iterations"_a = kDualIterations,
                "softness"_a = kSoftness);
-  module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness);
+  module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness, kNnlsLeastMisfit);
   module.attr("most_measured_iterations") = kMostIterations;
+  module.def("balanced_passes", [](const cpu::Operator& op) { return balanced_passes(op.geometry()); });
   module.def("random_sign", py::vectorize(random_sign));
   module.def("step_factors", [](const Reals& echo, const Reals& support, double slack, double caution, double least) {
     if (echo.size() != support.size()) throw std::invalid_argument("expected an echo and a support of one shape");

@@ -9,7 +9,8 @@ inline namespace RINGWAVE_SIMD {
 
 template <class T>
 RINGWAVE_INLINE Vector<T>* staged_rings(const Job<T>& job, std::ptrdiff_t detector_block, int first_ring = 0) {
-  return vectors(job.staging) + detector_block * job.tables.padded_rings + first_ring;
+  return vectors(job.staging) + detector_block * static_cast<int>(job.tables.times.size()) * job.tables.padded_rings +
+         first_ring;
 }
 
 template <class T>

@@ -31,7 +31,7 @@ struct Job {
   const T* input;
   T* output;
   // Between the two halves of the image's FFT: (frequency block, column, 2, lane). Between the rings and the time
-  // stage: (detector block, ring, lane).
+  // stage: (detector block, time plan, ring, lane).
   T* staging;
   T* cells;
   Stopwatch* stopwatch;

@@ -1,4 +1,4 @@
-// The four operations of a geometry on the CPU. Each plan is made when it is first used.
+// The operations of a geometry on the CPU. Each plan is made when it is first used.
 #pragma once
 
 #include <array>
@@ -33,7 +33,7 @@ class Operator {
 
  private:
   template <class T>
-  using Slots = std::array<std::atomic<const Engine<T>*>, 2>;  // by plan::Kind
+  using Slots = std::array<std::atomic<const Engine<T>*>, plan::kKinds>;  // by plan::Kind
 
   plan::Geometry geometry_;
   const InstructionSet* set_;

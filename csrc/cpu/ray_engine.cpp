@@ -59,6 +59,17 @@ class RayEngine final : public Engine<T> {
 }  // namespace
 
 template <class T>
+RayTables<T>::Nodes::Nodes(const plan::NodeTable& table, int detectors, int lanes)
+    : spacing(table.spacing), rows(table.rows), columns(table.columns) {
+  const std::size_t nodes = std::size_t{1} * rows * columns;
+  values.reserve(nodes * (detectors + lanes));
+  for (int first = 0; first < detectors; first += lanes)
+    for (std::size_t node = 0; node < nodes; ++node)
+      for (int lane = 0; lane < lanes; ++lane)
+        values.push_back(table.values[std::min(first + lane, detectors - 1) * nodes + node]);
+}
+
+template <class T>
 RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
     : rows(plan.rows),
       columns(plan.columns),
@@ -74,10 +85,8 @@ RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
       elements(std::size_t{1} * blocks * kFields * lanes),
       parts(plan.parts),
       is_oblique(plan.is_oblique),
-      spacing(plan.excess.spacing),
-      node_rows(plan.excess.rows),
-      node_columns(plan.excess.columns),
-      excess(std::size_t{1} * blocks * node_rows * node_columns * lanes),
+      excess(plan.excess, detectors, lanes),
+      balance(plan.balance, detectors, lanes),
       by_bin(plan.by_bin.begin(), plan.by_bin.end()),
       by_sample(plan.by_sample.begin(), plan.by_sample.end()),
       heard(plan.heard),
@@ -85,14 +94,11 @@ RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
       step(plan.step),
       filter(filter_of(plan, false), lanes),
       transposed_filter(filter_of(plan, true), lanes) {
-  const std::size_t nodes = std::size_t{1} * node_rows * node_columns;
   for (int index = 0; index < blocks * lanes; ++index) {
     const std::size_t block = index / lanes, lane = index % lanes, detector = std::min(index, detectors - 1);
     const auto [position, along, share] = plan.elements[detector];
     const double fields[kFields] = {position.x, position.y, along.x, along.y, share};
     for (int i = 0; i < kFields; ++i) elements[(block * kFields + i) * lanes + lane] = static_cast<T>(fields[i]);
-    for (std::size_t i = 0; i < nodes; ++i)
-      excess[(block * nodes + i) * lanes + lane] = plan.excess.values[detector * nodes + i];
   }
 }
 

@@ -17,6 +17,13 @@ struct RayTables {
   // A square of pixels is done at a time, so that the bins it reaches stay in the first cache.
   static constexpr int kTile = 16;
 
+  struct Nodes {
+    Nodes(const plan::NodeTable& table, int detectors, int lanes);
+
+    int spacing, rows, columns;
+    std::vector<T> values;  // (block, row, column, lane), or none
+  };
+
   RayTables(const plan::RayPlan& plan, int lanes);
 
   int rows, columns, detectors, samples, bins;
@@ -27,8 +34,7 @@ struct RayTables {
   std::vector<T> elements;  // (block, field, lane). Spare lanes repeat the last detector
   std::vector<plan::Node> parts;
   bool is_oblique;
-  int spacing, node_rows, node_columns;
-  std::vector<T> excess;  // (block, node row, node column, lane), or none
+  Nodes excess, balance;
 
   std::vector<T> by_bin, by_sample;
   plan::Span heard;

@@ -26,12 +26,13 @@ constexpr int four_of(int lane) {
   return lane % 4 * kLanes<T> + lane / 4 * 4;
 }
 
-// The ways from a block of detectors to the pixels of one row of a tile.
+// The rays from a block of detectors to the pixels of one row of a tile.
 template <class T>
-struct Ways {
+struct Paths {
   static constexpr int kTile = RayTables<T>::kTile;
 
-  RINGWAVE_INLINE Ways(const RayTables<T>& given, int block, const plan::Node& part) : tables(given) {
+  RINGWAVE_INLINE Paths(const RayTables<T>& given, int own_block, const plan::Node& part)
+      : tables(given), block(own_block) {
     const auto field = [&](int index) {
       return load(&tables.elements[(std::size_t{1} * block * RayTables<T>::kFields + index) * kLanes<T>]);
     };
@@ -41,7 +42,6 @@ struct Ways {
     normal_x = -along_y * field(RayTables<T>::kShare);
     normal_y = along_x * field(RayTables<T>::kShare);
     for (Vector<T>& strength : strengths) strength = Vector<T>{} + T(part.weight);
-    nodes = tables.excess.data() + std::size_t{1} * block * tables.node_rows * tables.node_columns * kLanes<T>;
   }
 
   // Fills in the members below for the supported pixels from column `left` on.
@@ -52,7 +52,7 @@ struct Ways {
     if (count <= 0) return;
     // Zeros stand for no map. For AVX-512, g++ 12 turns a scalar condition around the addition below into a mask that
     // keeps the first lane alone.
-    tables.spacing > 0 ? find_excess(row) : clear(fractions, kTile);
+    tables.excess.spacing > 0 ? interpolate(tables.excess, row, fractions) : clear(fractions, kTile);
     const Vector<T> dy = T(row) * tables.pixel - y, dy_squared = dy * dy;
     for (int i = 0; i < count; ++i) {
       const Vector<T> dx = T(first + i) * tables.pixel - x;
@@ -64,19 +64,22 @@ struct Ways {
       const Vector<T> facing = normal_x * (T(first + i) * tables.pixel - x) + normal_y * dy;
       strengths[i] = facing < 0 ? -facing : facing;
     }
+    if (tables.balance.spacing == 0) return;
+    Vector<T> balance[kTile];
+    interpolate(tables.balance, row, balance);
+    for (int i = 0; i < count; ++i) strengths[i] *= balance[i];
   }
 
-  // Into `fractions`.
-  RINGWAVE_INLINE void find_excess(int row) {
-    const int spacing = tables.spacing;
+  RINGWAVE_INLINE void interpolate(const typename RayTables<T>::Nodes& nodes, int row, Vector<T>* values) const {
+    const int spacing = nodes.spacing;
     const T step = T(1) / T(spacing), down = T(row % spacing) * step;
-    const std::ptrdiff_t stride = std::ptrdiff_t{tables.node_columns} * kLanes<T>;
-    const T* node = nodes + row / spacing * stride + first / spacing * kLanes<T>;
+    const std::ptrdiff_t stride = std::ptrdiff_t{nodes.columns} * kLanes<T>;
+    const T* node = nodes.values.data() + (block * nodes.rows + row / spacing) * stride + first / spacing * kLanes<T>;
     const auto between_rows = [&](const T* at) { return load(at) + down * (load(at + stride) - load(at)); };
     Vector<T> start = between_rows(node);
     for (int i = 0, offset = first % spacing; i < count; offset = 0) {
       const Vector<T> end = between_rows(node += kLanes<T>), slope = (end - start) * step;
-      for (; offset < spacing && i < count; ++offset) fractions[i++] = start + T(offset) * slope;
+      for (; offset < spacing && i < count; ++offset) values[i++] = start + T(offset) * slope;
       start = end;
     }
   }
@@ -89,7 +92,7 @@ struct Ways {
   }
 
   const RayTables<T>& tables;
-  const T* nodes;
+  int block;
   Vector<T> x, y, normal_x, normal_y;
 
   int first = 0, count = 0;
@@ -100,19 +103,19 @@ struct Ways {
 
 // `sums` has four vectors for each bin: the spline's weights of the pixels whose first bin it is.
 template <class T>
-RINGWAVE_INLINE void spread_row(const Ways<T>& ways, const T* pixels, T* sums) {
+RINGWAVE_INLINE void spread_row(const Paths<T>& paths, const T* pixels, T* sums) {
   using Four = typename RayTypes<T>::Four;
-  Vector<T> weights[Ways<T>::kTile][4];
-  typename RayTypes<T>::Whole offsets[Ways<T>::kTile];
-  for (int i = 0; i < ways.count; ++i) {
-    Vector<T> four[4], value = ways.strengths[i] * pixels[i];
-    plan::spline<T>(ways.fractions[i], four);
+  Vector<T> weights[Paths<T>::kTile][4];
+  typename RayTypes<T>::Whole offsets[Paths<T>::kTile];
+  for (int i = 0; i < paths.count; ++i) {
+    Vector<T> four[4], value = paths.strengths[i] * pixels[i];
+    plan::spline<T>(paths.fractions[i], four);
     for (Vector<T>& weight : four) weight *= value;
     transpose<4>(four);
     for (int k = 0; k < 4; ++k) weights[i][k] = four[k];
-    offsets[i] = ways.bins[i] * (4 * kLanes<T>);
+    offsets[i] = paths.bins[i] * (4 * kLanes<T>);
   }
-  for (int i = 0, count = ways.count; i < count; ++i) {
+  for (int i = 0, count = paths.count; i < count; ++i) {
     const T* const from = reinterpret_cast<const T*>(weights[i]);
     const auto* const offset = reinterpret_cast<const std::int32_t*>(&offsets[i]);
 #pragma GCC unroll 16
@@ -124,24 +127,24 @@ RINGWAVE_INLINE void spread_row(const Ways<T>& ways, const T* pixels, T* sums) {
 
 // `bins` has a row for each lane.
 template <class T>
-RINGWAVE_INLINE void gather_row(const Ways<T>& ways, const T* bins, Vector<T>* sums) {
+RINGWAVE_INLINE void gather_row(const Paths<T>& paths, const T* bins, Vector<T>* sums) {
   using Four = typename RayTypes<T>::Four;
-  Vector<T> values[Ways<T>::kTile][4];
-  const std::ptrdiff_t stride = ways.tables.bins;
-  for (int i = 0, count = ways.count; i < count; ++i) {
+  Vector<T> values[Paths<T>::kTile][4];
+  const std::ptrdiff_t stride = paths.tables.bins;
+  for (int i = 0, count = paths.count; i < count; ++i) {
     T* const to = reinterpret_cast<T*>(values[i]);
-    const auto* const offset = reinterpret_cast<const std::int32_t*>(&ways.bins[i]);
+    const auto* const offset = reinterpret_cast<const std::int32_t*>(&paths.bins[i]);
 #pragma GCC unroll 16
     for (int lane = 0; lane < kLanes<T>; ++lane)
       *reinterpret_cast<Four*>(to + four_of<T>(lane)) =
           *reinterpret_cast<const Four*>(bins + lane * stride + offset[lane]);
   }
-  for (int i = 0; i < ways.count; ++i) {
+  for (int i = 0; i < paths.count; ++i) {
     Vector<T> four[4] = {values[i][0], values[i][1], values[i][2], values[i][3]}, weights[4];
     transpose<4>(four);
-    plan::spline<T>(ways.fractions[i], weights);
+    plan::spline<T>(paths.fractions[i], weights);
     const Vector<T> value = four[0] * weights[0] + four[1] * weights[1] + four[2] * weights[2] + four[3] * weights[3];
-    sums[i] += value * ways.strengths[i];
+    sums[i] += value * paths.strengths[i];
   }
 }
 
@@ -151,11 +154,11 @@ void image_to_signals(const RayTables<T>& tables, int block, const T* image, T* 
   Vector<T>*data = vectors(local), *sums = data + tables.filter.length + kLanes<T>;
   clear(data, tables.filter.length + kLanes<T> + std::ptrdiff_t{4} * tables.bins);
   for (std::size_t part = 0; part < tables.parts.size(); ++part) {
-    Ways<T> ways(tables, block, tables.parts[part]);
+    Paths<T> paths(tables, block, tables.parts[part]);
     for (int tile = 0; tile < tables.tiles; ++tile)
       for (int row = tile / tables.tile_columns * kTile, end = smaller(row + kTile, tables.rows); row < end; ++row) {
-        ways.find(row, tile % tables.tile_columns * kTile);
-        spread_row(ways, image + std::ptrdiff_t{row} * tables.columns + ways.first, reinterpret_cast<T*>(sums));
+        paths.find(row, tile % tables.tile_columns * kTile);
+        spread_row(paths, image + std::ptrdiff_t{row} * tables.columns + paths.first, reinterpret_cast<T*>(sums));
       }
   }
   for (int bin = 0; bin + 4 <= tables.bins; ++bin, sums += 4) {
@@ -195,12 +198,12 @@ void bins_to_image(const RayTables<T>& tables, int tile, const T* bins, T* image
   clear(sums, kTile * kTile);
   for (int block = 0; block < tables.blocks; ++block)
     for (std::size_t part = 0; part < tables.parts.size(); ++part) {
-      Ways<T> ways(tables, block, tables.parts[part]);
+      Paths<T> paths(tables, block, tables.parts[part]);
       for (int i = 0; i < height; ++i) {
-        ways.find(top + i, left);
-        if (ways.count > 0)
-          gather_row(ways, bins + std::ptrdiff_t{block} * kLanes<T> * tables.bins,
-                     sums + i * kTile + ways.first - left);
+        paths.find(top + i, left);
+        if (paths.count > 0)
+          gather_row(paths, bins + std::ptrdiff_t{block} * kLanes<T> * tables.bins,
+                     sums + i * kTile + paths.first - left);
       }
     }
   for (int i = 0; i < height; ++i)

@@ -113,12 +113,14 @@ plan::Plan made_up_rings(int variant, Numbers& numbers) {
     group.points = 4;
     group.multipliers = numbers.matrix(kRings, kHarmonics);
     if (first > 0) group.imaginary = numbers.matrix(kRings, kHarmonics);
+    group.imbalance = numbers.list(group.points);
     group.rotation = numbers.complex_list(kHarmonics);
     group.lattice = 2 * sizes.lattice_fft;
     for (int d = 0; d < plan.detectors; ++d) group.starts.push_back(group.lattice - 1 - 5 * d % group.lattice);
     group.weights = numbers.matrix(plan.detectors, 2);
   }
   plan.time = made_up_time(plan, variant, numbers);
+  if (variant == 2) plan.quadrature = made_up_time(plan, variant, numbers);
   return plan;
 }
 
@@ -143,7 +145,11 @@ plan::RayPlan made_up_rays(bool has_map, bool is_oblique, Numbers& numbers) {
     plan.elements.push_back({{4 * numbers.next(), 4 * numbers.next()}, {numbers.next(), numbers.next()}, 0.5});
   plan.parts = {{-0.4, 0.3}, {0.4, 0.7}};
   plan.is_oblique = is_oblique;
-  if (has_map) plan.excess = {4, 2, 6, numbers.list<float>(kMany * 2 * 6)};
+  if (has_map) {
+    plan.excess.spacing = 4, plan.excess.rows = 2, plan.excess.columns = 6;
+    plan.excess.values = numbers.list<float>(kMany * 2 * 6);
+    if (is_oblique) plan.balance = plan.excess;
+  }
   plan.shift = -2;
   plan.by_bin = numbers.list(kBins);
   plan.gains = numbers.complex_list(kBins / 2 + 1);

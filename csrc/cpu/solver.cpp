@@ -171,7 +171,9 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
       momentum = of_image[plan::kMoveTimesVelocity] < 0 || next_misfit > (1 - kLevel) * misfit ? 1 : next_momentum;
       const bool is_still = std::max(of_image[plan::kVelocitySquared], moved) <=
                             plan::kStill * plan::kStill * of_image[plan::kNextSquared];
-      streak = (count > 1 && std::abs(misfit - next_misfit) <= kPlateau * next_misfit) || is_still ? streak + 1 : 0;
+      const double fall = is_tv ? std::abs(misfit - next_misfit) : misfit - next_misfit;
+      const double level = is_tv ? next_misfit : std::max(next_misfit, kNnlsLeastMisfit * std::sqrt(energy));
+      streak = (count > 1 && fall <= kPlateau * level) || is_still ? streak + 1 : 0;
       misfit = next_misfit;
       std::rotate(images_.begin(), images_.begin() + 2, images_.end());
       std::rotate(residuals_.begin(), residuals_.begin() + 2, residuals_.end());

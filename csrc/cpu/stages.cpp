@@ -14,32 +14,57 @@
 namespace ringwave::cpu {
 namespace {
 
+// It spoils the ring. `first_row` is that of the block's first ring among the amplitudes.
+template <class T>
+void ring_to_detectors(const Job<T>& job, const RingBlock<T>& block, int first_row, Vector<T>* ring,
+                       Vector<T>* lattice) {
+  const GroupTables<T>& group = job.tables.rings.groups[block.group];
+  fft(group.ring_fft, ring);
+  for (int part = 0; part < block.parts; ++part) {
+    ring_to_harmonics(job, block, part, ring, lattice);
+    harmonics_to_detectors(job, group, first_row + part * job.tables.outgoing_rings, lattice);
+  }
+}
+
+template <class T>
+void detectors_to_ring(const Job<T>& job, const RingBlock<T>& block, int first_row, Vector<T>* ring,
+                       Vector<T>* lattice) {
+  const GroupTables<T>& group = job.tables.rings.groups[block.group];
+  clear(ring, group.points);
+  for (int part = 0; part < block.parts; ++part) {
+    detectors_to_harmonics(job, group, first_row + part * job.tables.outgoing_rings, lattice);
+    harmonics_to_ring(job, block, part, lattice, ring);
+  }
+  transposed_fft(group.ring_fft, ring);
+  job.lap(Stopwatch::kHarmonics);
+}
+
 // A block of rings goes through three stages at once, while it is in the cache.
 template <class T>
 void cells_to_detectors(const Job<T>& job, int index, T* local) {
   const RingBlock<T>& block = job.tables.rings.blocks[index];
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
-  Vector<T>*ring = vectors(local), *lattice = ring + group.points;
+  Vector<T>*ring = vectors(local), *turned = ring + group.points, *lattice = turned + group.points;
   gather(job, block, ring);
-  fft(group.ring_fft, ring);
-  for (int part = 0; part < block.parts; ++part) {
-    ring_to_harmonics(job, block, part, ring, lattice);
-    harmonics_to_detectors(job, group, block.first_ring + part * job.tables.outgoing_rings, lattice);
+  if (job.tables.times.size() > 1) {
+    for (int j = 0, half = group.points / 2; j < group.points; ++j)
+      turned[j < half ? j + half : j - half] = ring[j] * group.imbalance[j];
+    ring_to_detectors(job, block, block.first_ring + job.tables.padded_rings, turned, lattice);
   }
+  ring_to_detectors(job, block, block.first_ring, ring, lattice);
 }
 
 template <class T>
 void detectors_to_cells(const Job<T>& job, int index, T* local) {
   const RingBlock<T>& block = job.tables.rings.blocks[index];
   const GroupTables<T>& group = job.tables.rings.groups[block.group];
-  Vector<T>*ring = vectors(local), *lattice = ring + group.points;
-  clear(ring, group.points);
-  for (int part = 0; part < block.parts; ++part) {
-    detectors_to_harmonics(job, group, block.first_ring + part * job.tables.outgoing_rings, lattice);
-    harmonics_to_ring(job, block, part, lattice, ring);
+  Vector<T>*ring = vectors(local), *turned = ring + group.points, *lattice = turned + group.points;
+  detectors_to_ring(job, block, block.first_ring, ring, lattice);
+  if (job.tables.times.size() > 1) {
+    detectors_to_ring(job, block, block.first_ring + job.tables.padded_rings, turned, lattice);
+    for (int j = 0, half = group.points / 2; j < group.points; ++j)
+      ring[j] += turned[j < half ? j + half : j - half] * group.imbalance[j];
   }
-  transposed_fft(group.ring_fft, ring);
-  job.lap(Stopwatch::kHarmonics);
   spread(job, block, ring);
 }
 

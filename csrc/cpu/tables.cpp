@@ -83,6 +83,7 @@ GroupTables<T> make_group(const plan::RingGroup& group) {
     tables.ring_taps.emplace_back(tables.ring_fft, k, group.rotation[k]);
     tables.lattice_taps.emplace_back(tables.lattice_fft, k);
   }
+  tables.imbalance.assign(group.imbalance.begin(), group.imbalance.end());
   tables.width = group.weights.columns;
   tables.starts = group.starts;
   tables.weights.assign(group.weights.values.begin(), group.weights.values.end());
@@ -196,14 +197,15 @@ Tables<T>::Tables(const plan::Plan& plan, int lane_count)
       padded_rings(blocks_of(plan.amplitudes(), lanes) * lanes),
       outgoing_rings(plan.outgoing_rings),
       rings(make_rings<T>(plan, lanes)),
-      time(make_time<T>(plan.time, plan.outgoing_rings > 0)) {
+      times{make_time<T>(plan.time, plan.outgoing_rings > 0)} {
+  if (plan.quadrature) times.push_back(make_time<T>(*plan.quadrature, plan.outgoing_rings > 0));
   lay_out_cells(rings, spectrum);
   add_transforms(plan, lanes, spectrum);
 }
 
 template <class T>
 std::size_t Tables<T>::staging_size() const {
-  return std::max(2 * spectrum.y_taps.size() * spectrum.column_blocks, std::size_t{1} * detector_blocks * padded_rings);
+  return std::max(2 * spectrum.y_taps.size() * spectrum.column_blocks, times.size() * detector_blocks * padded_rings);
 }
 
 template <class T>
@@ -215,8 +217,10 @@ template <class T>
 std::size_t Tables<T>::local_size() const {
   int size = 2 * std::max(spectrum.y_fft.size, spectrum.x_fft.size);
   for (const GroupTables<T>& group : rings.groups)
-    size = std::max(size, group.points + 2 * group.lattice_fft.size + group.width);
-  return std::max(size, 2 * time.fft.size + time.moments.rows + time.samples.count + lanes);
+    size = std::max(size, 2 * group.points + 2 * group.lattice_fft.size + group.width);
+  for (const TimeTables<T>& time : times)
+    size = std::max(size, 2 * time.fft.size + time.moments.rows + time.samples.count + lanes);
+  return size;
 }
 
 template struct Tables<float>;

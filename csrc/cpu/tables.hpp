@@ -49,6 +49,7 @@ struct GroupTables {
   int points = 0;
   Fft<T> ring_fft, lattice_fft;
   std::vector<Tap<T>> ring_taps, lattice_taps;  // by harmonic
+  std::vector<T> imbalance;                     // by point
   int width = 0;
   std::vector<int> starts;  // by detector
   std::vector<T> weights;   // (detector, width)
@@ -107,7 +108,7 @@ struct Tables {
   int detector_blocks, padded_rings, outgoing_rings;  // The second counts the rows of amplitudes.
   SpectrumTables<T> spectrum;
   RingTables<T> rings;
-  TimeTables<T> time;
+  std::vector<TimeTables<T>> times;  // The second is a balanced plan's quadrature.
 
   // In vectors: see Job.
   std::size_t staging_size() const;

@@ -10,16 +10,20 @@ inline namespace RINGWAVE_SIMD {
 
 template <class T>
 struct TimeScratch {
-  TimeScratch(const TimeTables<T>& time, T* local)
-      : periodic(vectors(local)), moments(periodic + 2 * time.fft.size), samples(moments + time.moments.rows) {}
+  TimeScratch(const TimeTables<T>& given, T* local)
+      : time(given),
+        samples(vectors(local)),
+        periodic(samples + time.samples.count + kLanes<T>),
+        moments(periodic + 2 * time.fft.size) {}
 
-  Vector<T>*periodic, *moments, *samples;
+  const TimeTables<T>& time;
+  Vector<T>*samples, *periodic, *moments;
 };
 
 template <class T>
 void write_signals(const Job<T>& job, int block, const Vector<T>* samples) {
   constexpr int kWidth = kLanes<T>;
-  const plan::Span heard = job.tables.time.samples;
+  const plan::Span heard = job.tables.times[0].samples;
   const std::ptrdiff_t stride = job.tables.samples, count = smaller(kWidth, job.tables.detectors - block * kWidth);
   T* signals = job.output + stride * block * kWidth;
   for (int d = 0; d < count; ++d) {
@@ -32,7 +36,7 @@ void write_signals(const Job<T>& job, int block, const Vector<T>* samples) {
 template <class T>
 void read_signals(const Job<T>& job, int block, Vector<T>* samples) {
   constexpr int kWidth = kLanes<T>;
-  const plan::Span heard = job.tables.time.samples;
+  const plan::Span heard = job.tables.times[0].samples;
   const std::ptrdiff_t stride = job.tables.samples, count = smaller(kWidth, job.tables.detectors - block * kWidth);
   read_rows(job.input + stride * block * kWidth + heard.first, stride, count, heard.count, samples);
 }
@@ -42,7 +46,7 @@ template <class T>
 void add_waves(const Tables<T>& tables, const std::vector<Tap<T>>& taps, const Vector<T>* high_rings,
                const TimeScratch<T>& scratch) {
   const std::size_t outgoing = tables.outgoing_rings;
-  const std::vector<Tap<T>>& moment_taps = tables.time.moment_taps;
+  const std::vector<Tap<T>>& moment_taps = scratch.time.moment_taps;
   if (outgoing == 0)
     for (std::size_t m = 0; m < taps.size(); ++m) add_real(taps[m], scratch.periodic, high_rings[m]);
   for (std::size_t m = 0; m < outgoing; ++m) add(taps[m], scratch.periodic, {high_rings[m], high_rings[outgoing + m]});
@@ -54,7 +58,7 @@ template <class T>
 void read_waves(const Tables<T>& tables, const std::vector<Tap<T>>& taps, Vector<T>* high_rings,
                 const TimeScratch<T>& scratch) {
   const std::size_t outgoing = tables.outgoing_rings;
-  const std::vector<Tap<T>>& moment_taps = tables.time.moment_taps;
+  const std::vector<Tap<T>>& moment_taps = scratch.time.moment_taps;
   if (outgoing == 0)
     for (std::size_t m = 0; m < taps.size(); ++m) high_rings[m] += read_real(taps[m], scratch.periodic);
   for (std::size_t m = 0; m < outgoing; ++m) {
@@ -70,15 +74,12 @@ void read_waves(const Tables<T>& tables, const std::vector<Tap<T>>& taps, Vector
 }
 
 template <class T>
-void detectors_to_signals(const Job<T>& job, int block, T* local) {
-  const TimeTables<T>& time = job.tables.time;
-  const TimeScratch<T> scratch(time, local);
-  const auto [periodic, moments, samples] = scratch;
-  const Vector<T>*rings = staged_rings(job, block), *high_rings = rings + time.low_rings;
+void add_samples(const Job<T>& job, const Vector<T>* rings, const TimeScratch<T>& scratch) {
+  const auto& [time, samples, periodic, moments] = scratch;
+  const Vector<T>* high_rings = rings + time.low_rings;
 
   clear(moments, time.moments.rows);
   add_product(view(time.moments), rings, moments);
-  clear(samples, time.samples.count + kLanes<T>);
   if (time.broad.rows > 0) {
     add_product(view(time.broad, 0, time.moments.rows), moments, samples);
     add_product(view(time.broad, time.moments.rows, time.low_rings), rings, samples);
@@ -92,18 +93,13 @@ void detectors_to_signals(const Job<T>& job, int block, T* local) {
     Vector<T>* late = samples + time.early.rows;
     for (int n = 0, count = time.fft_samples; n < count; ++n) late[n] += periodic[n] * by_sample[n];
   }
-  write_signals(job, block, samples);
-  job.lap(Stopwatch::kTime);
 }
 
 template <class T>
-void signals_to_detectors(const Job<T>& job, int block, T* local) {
-  const TimeTables<T>& time = job.tables.time;
-  const TimeScratch<T> scratch(time, local);
-  const auto [periodic, moments, samples] = scratch;
-  Vector<T>*rings = staged_rings(job, block), *high_rings = rings + time.low_rings;
+void read_samples(const Job<T>& job, Vector<T>* rings, const TimeScratch<T>& scratch) {
+  const auto& [time, samples, periodic, moments] = scratch;
+  Vector<T>* high_rings = rings + time.low_rings;
 
-  read_signals(job, block, samples);
   clear(rings, job.tables.padded_rings);
   clear(moments, time.moments.rows);
   for (const auto& term : time.terms) {
@@ -120,6 +116,24 @@ void signals_to_detectors(const Job<T>& job, int block, T* local) {
     add_product(view(time.broad, 0, time.moments.rows).transposed(), samples, moments);
   }
   add_product(view(time.moments).transposed(), moments, rings);
+}
+
+template <class T>
+void detectors_to_signals(const Job<T>& job, int block, T* local) {
+  const Tables<T>& tables = job.tables;
+  clear(vectors(local), tables.times[0].samples.count + kLanes<T>);
+  for (int plan = 0; plan < static_cast<int>(tables.times.size()); ++plan)
+    add_samples(job, staged_rings(job, block, plan * tables.padded_rings), TimeScratch<T>(tables.times[plan], local));
+  write_signals(job, block, vectors(local));
+  job.lap(Stopwatch::kTime);
+}
+
+template <class T>
+void signals_to_detectors(const Job<T>& job, int block, T* local) {
+  const Tables<T>& tables = job.tables;
+  read_signals(job, block, vectors(local));
+  for (int plan = 0; plan < static_cast<int>(tables.times.size()); ++plan)
+    read_samples(job, staged_rings(job, block, plan * tables.padded_rings), TimeScratch<T>(tables.times[plan], local));
   job.lap(Stopwatch::kTime);
 }
 

@@ -13,8 +13,24 @@
 
 namespace ringwave::cuda {
 
+// A plan::NodeTable on the device.
+struct Nodes {
+  int spacing, rows, columns;
+  const float* values;
+
+  template <class T>
+  __device__ T at(int detector, int row, int column, T otherwise) const {
+    if (spacing == 0) return otherwise;
+    const float* near = values + (Index{detector} * rows + row / spacing) * columns + column / spacing;
+    const float* far = near + columns;
+    const T down = T(row % spacing) / T(spacing), across = T(column % spacing) / T(spacing);
+    const T left = near[0] + down * (T(far[0]) - near[0]), right = near[1] + down * (T(far[1]) - near[1]);
+    return left + across * (right - left);
+  }
+};
+
 template <class T>
-struct Ways {
+struct Paths {
   struct Element {
     T x, y, along_x, along_y, share;
   };
@@ -25,37 +41,27 @@ struct Ways {
   int rows, columns, detectors, part_count;
   T pixel, shift;
   bool is_oblique;
-  int spacing, node_rows, node_columns;
   const plan::Span* support;
   const Element* elements;
   const Part* parts;
-  const float* excess;
+  Nodes excess, balance;
 
   // Calls visit(bin, weight) for each bin that a pixel reaches.
   template <class Visit>
   __device__ void each_bin(int detector, int row, int column, Visit visit) const {
     const Element element = elements[detector];
-    const T later = excess_at(detector, row, column) - shift;
+    const T later = excess.at(detector, row, column, T(0)) - shift;
+    const T share = element.share * balance.at(detector, row, column, T(1));
     for (int part = 0; part < part_count; ++part) {
       const T dx = T(column) * pixel - (element.x + parts[part].at * element.along_x);
       const T dy = T(row) * pixel - (element.y + parts[part].at * element.along_y);
       const T place = std::sqrt(dx * dx + dy * dy) + later;
-      const T factor =
-          is_oblique ? element.share * std::abs(element.along_x * dy - element.along_y * dx) : parts[part].weight;
+      const T factor = is_oblique ? share * std::abs(element.along_x * dy - element.along_y * dx) : parts[part].weight;
       const int bin = static_cast<int>(place);
       T weights[4];
       plan::spline<T>(place - T(bin), weights);
       for (int k = 0; k < 4; ++k) visit(bin + k, factor * weights[k]);
     }
-  }
-
-  __device__ T excess_at(int detector, int row, int column) const {
-    if (spacing == 0) return 0;
-    const float* near = excess + (Index{detector} * node_rows + row / spacing) * node_columns + column / spacing;
-    const float* far = near + node_columns;
-    const T down = T(row % spacing) / T(spacing), across = T(column % spacing) / T(spacing);
-    const T left = near[0] + down * (T(far[0]) - near[0]), right = near[1] + down * (T(far[1]) - near[1]);
-    return left + across * (right - left);
   }
 };
 
@@ -76,19 +82,19 @@ struct FineAxis {
 };
 
 template <class T>
-__global__ void spread_tiles(Ways<T> ways, Windows windows, const T* __restrict__ image, T* __restrict__ sums) {
-  const int index = my_index(), tile = index / ways.detectors, detector = index % ways.detectors;
+__global__ void spread_tiles(Paths<T> paths, Windows windows, const T* __restrict__ image, T* __restrict__ sums) {
+  const int index = my_index(), tile = index / paths.detectors, detector = index % paths.detectors;
   if (tile >= windows.tiles) return;
   T* const own = sums + Index{index} * windows.bins;
   for (int bin = 0; bin < windows.bins; ++bin) own[bin] = 0;
   const int top = tile / windows.across * windows.side, left = tile % windows.across * windows.side,
             first = windows.firsts[index];
-  for (int row = top; row < min(top + windows.side, ways.rows); ++row) {
-    const plan::Span support = ways.support[row];
+  for (int row = top; row < min(top + windows.side, paths.rows); ++row) {
+    const plan::Span support = paths.support[row];
     for (int column = max(left, support.first); column < min(left + windows.side, support.first + support.count);
          ++column) {
-      const T value = image[Index{row} * ways.columns + column];
-      ways.each_bin(detector, row, column, [&](int bin, T weight) { own[bin - first] += weight * value; });
+      const T value = image[Index{row} * paths.columns + column];
+      paths.each_bin(detector, row, column, [&](int bin, T weight) { own[bin - first] += weight * value; });
     }
   }
 }
@@ -138,16 +144,16 @@ __global__ void place_samples(FineAxis<T> axis, const T* __restrict__ signals, T
 }
 
 template <class T>
-__global__ void gather_bins(Ways<T> ways, FineAxis<T> axis, const T* __restrict__ fine, T* __restrict__ image) {
-  const auto [column, row] = my_cell(ways.columns);
-  if (column >= ways.columns || row >= ways.rows) return;
-  const int offset = column - ways.support[row].first;
+__global__ void gather_bins(Paths<T> paths, FineAxis<T> axis, const T* __restrict__ fine, T* __restrict__ image) {
+  const auto [column, row] = my_cell(paths.columns);
+  if (column >= paths.columns || row >= paths.rows) return;
+  const int offset = column - paths.support[row].first;
   T sum = 0;
-  for (int detector = 0; offset >= 0 && offset < ways.support[row].count && detector < ways.detectors; ++detector) {
-    const T* const bins = fine + (my_layer() * ways.detectors + detector) * axis.length;
-    ways.each_bin(detector, row, column, [&](int bin, T weight) { sum += weight * axis.by_bin[bin] * bins[bin]; });
+  for (int detector = 0; offset >= 0 && offset < paths.support[row].count && detector < paths.detectors; ++detector) {
+    const T* const bins = fine + (my_layer() * paths.detectors + detector) * axis.length;
+    paths.each_bin(detector, row, column, [&](int bin, T weight) { sum += weight * axis.by_bin[bin] * bins[bin]; });
   }
-  image[(my_layer() * ways.rows + row) * ways.columns + column] = sum;
+  image[(my_layer() * paths.rows + row) * paths.columns + column] = sum;
 }
 
 template <class T>
@@ -156,14 +162,14 @@ class RayPipeline final : public Pipeline<T> {
   using typename Pipeline<T>::Transforms;
 
   explicit RayPipeline(const plan::RayPlan& plan)
-      : ways_(ways_of(plan)), windows_(windows_of(plan)), axis_(axis_of(plan)) {}
+      : paths_(paths_of(plan)), windows_(windows_of(plan)), axis_(axis_of(plan)) {}
 
   void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const override {
     const Buffers buffers = carve(workspace, chunk.items);
     // One image fills a GPU, so the items take turns in the windows.
     for (Index item = 0; item < chunk.items; ++item) {
-      launch(spread_tiles<T>, each_of(Index{windows_.tiles} * axis_.detectors, 1), chunk.stream, ways_, windows_,
-             image + item * ways_.rows * ways_.columns, buffers.sums);
+      launch(spread_tiles<T>, each_of(Index{windows_.tiles} * axis_.detectors, 1), chunk.stream, paths_, windows_,
+             image + item * paths_.rows * paths_.columns, buffers.sums);
       launch(add_windows<T>, each_cell(axis_.length, axis_.detectors, 1), chunk.stream, windows_, axis_, buffers.sums,
              buffers.fine + item * time_ffts().reals());
     }
@@ -177,8 +183,8 @@ class RayPipeline final : public Pipeline<T> {
     launch(place_samples<T>, each_cell(axis_.length, axis_.detectors, chunk.items), chunk.stream, axis_, signals,
            buffers.fine);
     filter(ffts.time, ffts.image, true, buffers, chunk);
-    launch(gather_bins<T>, each_cell(ways_.columns, ways_.rows, chunk.items), chunk.stream, ways_, axis_, buffers.fine,
-           image);
+    launch(gather_bins<T>, each_cell(paths_.columns, paths_.rows, chunk.items), chunk.stream, paths_, axis_,
+           buffers.fine, image);
   }
 
  private:
@@ -212,12 +218,12 @@ class RayPipeline final : public Pipeline<T> {
             carver.take(window_count()), carver.rest()};
   }
 
-  Ways<T> ways_of(const plan::RayPlan& plan) {
-    std::vector<typename Ways<T>::Element> elements;
+  Paths<T> paths_of(const plan::RayPlan& plan) {
+    std::vector<typename Paths<T>::Element> elements;
     elements.reserve(plan.elements.size());
     for (const auto& [position, along, share] : plan.elements)
       elements.push_back({T(position.x), T(position.y), T(along.x), T(along.y), T(share)});
-    std::vector<typename Ways<T>::Part> parts;
+    std::vector<typename Paths<T>::Part> parts;
     parts.reserve(plan.parts.size());
     for (const plan::Node& part : plan.parts) parts.push_back({T(part.at), T(part.weight)});
     return {plan.rows,
@@ -227,13 +233,15 @@ class RayPipeline final : public Pipeline<T> {
             T(plan.pixel),
             T(plan.shift),
             plan.is_oblique,
-            plan.excess.spacing,
-            plan.excess.rows,
-            plan.excess.columns,
             tables_.upload(plan.support),
             tables_.upload(elements),
             tables_.upload(parts),
-            tables_.upload(plan.excess.values)};
+            nodes_of(plan.excess),
+            nodes_of(plan.balance)};
+  }
+
+  Nodes nodes_of(const plan::NodeTable& table) {
+    return {table.spacing, table.rows, table.columns, tables_.upload(table.values)};
   }
 
   Windows windows_of(const plan::RayPlan& plan) {
@@ -269,7 +277,7 @@ class RayPipeline final : public Pipeline<T> {
   }
 
   Tables tables_;
-  Ways<T> ways_;
+  Paths<T> paths_;
   Windows windows_;
   FineAxis<T> axis_;
 };

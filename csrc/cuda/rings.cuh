@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
+#include "cuda/balance.cuh"
 #include "cuda/detectors.cuh"
 #include "cuda/gather.cuh"
 #include "cuda/harmonics.cuh"
@@ -24,28 +26,39 @@ class RingPipeline final : public Pipeline<T> {
         gather_(plan, rings_, tables_),
         harmonics_(plan, rings_, lattices_, tables_),
         detectors_(plan, lattices_, tables_),
-        time_(plan, tables_),
+        time_(plan, plan.time, tables_),
+        imbalance_(upload_imbalance<T>(plan, tables_)),
+        ring_count_(plan.rings),
+        signal_count_(Index{plan.detectors} * plan.samples),
         buffer_count_(std::max(
-            {2 * spectrum_.ffts().complexes(), 2 * time_.ffts().complexes(), rings_.values, lattices_.values})) {}
+            {2 * spectrum_.ffts().complexes(), 2 * time_.ffts().complexes(), rings_.values, lattices_.values})) {
+    if (plan.quadrature) quadrature_.emplace(plan, *plan.quadrature, tables_);
+  }
 
   void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const override {
-    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
-    spectrum_.apply(image, one, chunk);
-    ffts.image.run(one, two, work, chunk.stream);
-    gather_.apply(as_complex(two), one, chunk);
-    harmonics_.apply(one, two, as_complex(spare), chunk);
-    detectors_.apply(two, amplitudes, chunk);
-    time_.apply(amplitudes, signals, ffts.time, {z, one, as_complex(two), work}, chunk);
+    const Buffers buffers = carve(workspace, chunk.items);
+    spectrum_.apply(image, buffers.one, chunk);
+    ffts.image.run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
+    gather_.apply(as_complex(buffers.two), buffers.one, chunk);
+    if (quadrature_)
+      launch(turn_rings<T>, each_block(ring_count_, chunk.items, 0), chunk.stream,
+             Imbalance<T>{rings_.by_ring, imbalance_, chunk.items}, buffers.one, buffers.turned);
+    rings_to_signals(time_, buffers.one, signals, ffts.time, buffers, chunk);
+    if (!quadrature_) return;
+    rings_to_signals(*quadrature_, buffers.turned, buffers.turned, ffts.time, buffers, chunk);
+    launch(add_signals<T>, each_of(signal_count_, chunk.items), chunk.stream, signal_count_, buffers.turned, signals);
   }
 
   void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const override {
-    const auto [one, two, amplitudes, z, spare, work] = carve(workspace, chunk.items);
-    time_.transpose(signals, amplitudes, ffts.time, {z, one, as_complex(two), work}, chunk);
-    detectors_.transpose(amplitudes, two, chunk);
-    harmonics_.transpose(two, one, as_complex(spare), chunk);
-    gather_.transpose(one, two, as_complex(one), chunk);
-    ffts.image.run(one, two, work, chunk.stream);
-    spectrum_.transpose(two, image, chunk);
+    const Buffers buffers = carve(workspace, chunk.items);
+    if (quadrature_) signals_to_rings(*quadrature_, signals, buffers.turned, ffts.time, buffers, chunk);
+    signals_to_rings(time_, signals, buffers.one, ffts.time, buffers, chunk);
+    if (quadrature_)
+      launch(add_turned_rings<T>, each_block(ring_count_, chunk.items, 0), chunk.stream,
+             Imbalance<T>{rings_.by_ring, imbalance_, chunk.items}, buffers.turned, buffers.one);
+    gather_.transpose(buffers.one, buffers.two, as_complex(buffers.one), chunk);
+    ffts.image.run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
+    spectrum_.transpose(buffers.two, image, chunk);
   }
 
  private:
@@ -54,15 +67,36 @@ class RingPipeline final : public Pipeline<T> {
   struct Buffers {
     T *one, *two;  // the stages read and write these in turn
     T *amplitudes, *z, *spare;
+    T* turned;  // the quadrature's rings, and then its signals
     void* fft_work;
   };
+
+  // `rings` may be `buffers.one`.
+  void rings_to_signals(const Time<T>& time, const T* rings, T* signals, const Ffts& ffts, const Buffers& buffers,
+                        Chunk chunk) const {
+    harmonics_.apply(rings, buffers.two, as_complex(buffers.spare), chunk);
+    detectors_.apply(buffers.two, buffers.amplitudes, chunk);
+    time.apply(buffers.amplitudes, signals, ffts, {buffers.z, buffers.one, as_complex(buffers.two), buffers.fft_work},
+               chunk);
+  }
+
+  void signals_to_rings(const Time<T>& time, const T* signals, T* rings, const Ffts& ffts, const Buffers& buffers,
+                        Chunk chunk) const {
+    time.transpose(signals, buffers.amplitudes, ffts,
+                   {buffers.z, buffers.one, as_complex(buffers.two), buffers.fft_work}, chunk);
+    detectors_.transpose(buffers.amplitudes, buffers.two, chunk);
+    harmonics_.transpose(buffers.two, rings, as_complex(buffers.spare), chunk);
+  }
+
+  Index z_count() const { return std::max(time_.z_count(), quadrature_ ? quadrature_->z_count() : 0); }
+  Index turned_count() const { return quadrature_ ? std::max(rings_.values, signal_count_) : 0; }
 
   FftRun image_ffts() const override { return spectrum_.ffts(); }
   FftRun time_ffts() const override { return time_.ffts(); }
 
   std::size_t buffer_bytes(int items) const override {
-    return 2 * bytes(buffer_count_ * items) + bytes(time_.amplitude_count() * items) + bytes(time_.z_count() * items) +
-           bytes(harmonics_.spare_count() * items);
+    return 2 * bytes(buffer_count_ * items) + bytes(time_.amplitude_count() * items) + bytes(z_count() * items) +
+           bytes(turned_count() * items) + bytes(harmonics_.spare_count() * items);
   }
 
   Buffers carve(void* workspace, int items) const {
@@ -71,8 +105,9 @@ class RingPipeline final : public Pipeline<T> {
     return {take(buffer_count_),
             take(buffer_count_),
             take(time_.amplitude_count()),
-            take(time_.z_count()),
+            take(z_count()),
             take(harmonics_.spare_count()),
+            take(turned_count()),
             carver.rest()};
   }
 
@@ -83,6 +118,10 @@ class RingPipeline final : public Pipeline<T> {
   Harmonics<T> harmonics_;
   Detectors<T> detectors_;
   Time<T> time_;
+  std::optional<Time<T>> quadrature_;
+  const T* imbalance_;
+  int ring_count_;
+  Index signal_count_;
   Index buffer_count_;  // of reals, for one item
 };
 

@@ -140,9 +140,8 @@ class Time {
     void* fft_work;
   };
 
-  Time(const plan::Plan& plan, Tables& tables)
-      : record_{plan.time.samples, plan.samples, plan.amplitudes()}, detectors_(plan.detectors) {
-    const plan::TimePlan& time = plan.time;
+  Time(const plan::Plan& plan, const plan::TimePlan& time, Tables& tables)
+      : record_{time.samples, plan.samples, plan.amplitudes()}, detectors_(plan.detectors) {
     const int moments = time.moments.rows, low = time.low_rings;
     const int depth = moments + (plan.outgoing_rings > 0 ? 0 : low),
               summed = plan.outgoing_rings > 0 ? low : plan.rings;

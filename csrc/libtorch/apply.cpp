@@ -18,12 +18,7 @@
 namespace ringwave::libtorch {
 namespace {
 
-plan::Operation operation_named(const std::string& name) {
-  constexpr std::array kNames{"forward", "adjoint", "inverse", "inverse_adjoint"};  // in plan::Operation's order
-  const auto* const found = std::find(kNames.begin(), kNames.end(), name);
-  TORCH_CHECK_VALUE(found != kNames.end(), "expected forward, adjoint, inverse or inverse_adjoint, got ", name);
-  return static_cast<plan::Operation>(found - kNames.begin());
-}
+using plan::operation_named;
 
 // A program has only the description to go by, so the operators that were used last keep their plans.
 std::shared_ptr<const cpu::Operator> operator_for(const std::string& description) {

@@ -93,17 +93,17 @@ class Fan {
 
 }  // namespace
 
-Excess excess_of(const Geometry& geometry, double bin) {
+NodeTable excess_of(const Geometry& geometry, double bin) {
   if (geometry.slowness.empty()) return {};
   const int spacing = std::max(kLeastSpacing, (std::max(geometry.rows, geometry.columns) - 1) / kMostNodes + 1);
-  Excess excess{spacing, (geometry.rows - 1) / spacing + 2, (geometry.columns - 1) / spacing + 2, {}};
-  excess.values.reserve(std::size_t{1} * geometry.detectors() * excess.rows * excess.columns);
+  NodeTable excess(geometry, spacing);
+  auto value = excess.values.begin();
   const Map map(geometry);
   for (const Point position : geometry.positions) {
     const Fan fan(map, Complex(position.x - geometry.x(0), position.y - geometry.y(0)) / geometry.pixel, spacing);
     for (int i = 0; i < excess.rows; ++i)
       for (int j = 0; j < excess.columns; ++j)
-        excess.values.push_back(static_cast<float>(fan.to(Complex(j, i) * (1.0 * spacing)) * geometry.pixel / bin));
+        *value++ = static_cast<float>(fan.to(Complex(j, i) * (1.0 * spacing)) * geometry.pixel / bin);
   }
   return excess;
 }

@@ -1,18 +1,37 @@
-// The four linear operations: two kinds of plan, each run in two directions.
+// The linear operations: each kind of plan, run in two directions.
 #pragma once
+
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+#include <string>
 
 #include "plan/plan.hpp"
 
 namespace ringwave::plan {
 
-enum class Operation { forward, adjoint, inverse, inverse_adjoint };
+// In pairs, in the order of Kind.
+enum class Operation {
+  forward,
+  adjoint,
+  inverse_adjoint,
+  inverse,
+  balanced_adjoint,
+  balanced,
+  correction_adjoint,
+  correction
+};
+constexpr int kKinds = 4;
 
-constexpr Kind kind_of(Operation operation) {
-  return operation == Operation::forward || operation == Operation::adjoint ? Kind::wave : Kind::backprojection;
-}
+constexpr Kind kind_of(Operation operation) { return static_cast<Kind>(static_cast<int>(operation) / 2); }
+constexpr bool makes_signals(Operation operation) { return static_cast<int>(operation) % 2 == 0; }
 
-constexpr bool makes_signals(Operation operation) {
-  return operation == Operation::forward || operation == Operation::inverse_adjoint;
+inline Operation operation_named(const std::string& name) {
+  constexpr std::array kNames{"forward",          "adjoint",  "inverse_adjoint",    "inverse",
+                              "balanced_adjoint", "balanced", "correction_adjoint", "correction"};
+  const auto found = std::find(kNames.begin(), kNames.end(), name);  // NOLINT(readability-qualified-auto): for MSVC
+  if (found == kNames.end()) throw std::invalid_argument("expected forward, adjoint or inverse, got " + name);
+  return static_cast<Operation>(found - kNames.begin());
 }
 
 template <class T>

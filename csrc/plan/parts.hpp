@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -28,6 +29,9 @@ struct Layout {
   int first_multiple = 0;  // of the step, at ring 0
   std::optional<Crossover> crossover{};
   bool outgoing = false;
+  bool is_quadrature = false;  // Every wave in time is turned by 90°.
+  int spare_harmonics = 0;
+  double highest_corrected = HUGE_VAL;
 
   double step() const { return 2 * kPi / period.length; }  // Δλ
   double wave_number(int ring) const { return std::max(ring + first_multiple, 0) * step(); }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "plan/balance.hpp"
 #include "plan/parts.hpp"
 
 namespace ringwave::plan {
@@ -27,22 +28,32 @@ Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
   const double dt = kind == Kind::wave ? 0 : geometry.dt;
   const double ringing = ringing_pixels(tolerance) * std::max(geometry.pixel, dt);
   const Period period = choose_period(geometry, ringing);
-  const double shortest_wave = 2 * std::max(geometry.pixel / band_edge(tolerance), dt / 1.1);
+  const double corrected = kind == Kind::correction ? highest_corrected(geometry) : HUGE_VAL;
+  const double shortest_wave =
+      2 * std::max({geometry.pixel / band_edge(tolerance), dt / 1.1, kPi / (kCorrectionEnds * corrected)});
   const int rings = static_cast<int>(period.length / shortest_wave * (1 + 1e-12)) + 1;
-  const Layout layout{geometry, kind, tolerance, ringing, period, rings};
+  std::optional<DirectionWeights> weights;
+  if (kind >= Kind::balanced && weights.emplace(weights_on_rings(geometry)).are_even()) weights.reset();
+  Layout layout{geometry, kind, tolerance, ringing, period, rings};
+  layout.spare_harmonics = weights ? kSpareHarmonics : 0;
+  layout.highest_corrected = corrected;
 
   Plan plan;
   plan.rows = geometry.rows;
   plan.columns = geometry.columns;
   plan.detectors = geometry.detectors();
   plan.samples = geometry.samples;
-  if (const auto bands = bands_of(layout)) {
-    add_rings(bands->low, plan);
-    add_rings(bands->high, plan);
-    plan.time = make_time(*bands);
-  } else {
-    add_rings(layout, plan);
-    plan.time = make_time(layout);
+  std::optional<Bands> bands = bands_of(layout);
+  add_rings(bands ? bands->low : layout, plan);
+  if (bands) add_rings(bands->high, plan);
+  plan.time = bands ? make_time(*bands) : make_time(layout);
+  if (weights) {
+    layout.is_quadrature = true;
+    if (bands) bands->low.is_quadrature = bands->high.is_quadrature = true;
+    plan.quadrature = bands ? make_time(*bands) : make_time(layout);
+    for (RingGroup& group : plan.groups)
+      for (int j = 0; j < group.points; ++j)
+        group.imbalance.push_back(weights->at(2 * kPi * (j + 0.5) / group.points) - 1);
   }
   add_axes(layout, plan);
   return plan;

@@ -10,8 +10,12 @@
 //
 // The last rings may be outgoing: their multipliers are complex. The imaginary parts give a second row of h, v and a
 // for each such ring, and these rows follow those of all the rings.
+//
+// A balanced plan takes each real ring r to the signals twice: as it is, and as r(j + points / 2) = imbalance(j) · r(j)
+// through the `quadrature` time plan. The two signals are added.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "plan/geometry.hpp"
@@ -24,6 +28,8 @@ namespace ringwave::plan {
 enum class Kind {
   wave,            // to signals: the forward operator; to image: its adjoint
   backprojection,  // to image: the inverse; to signals: the inverse's adjoint
+  balanced,        // the same for the balanced inverse's first pass
+  correction,      // and for its later passes, which take the residual's long waves
 };
 
 enum class Precision { float32, float64 };
@@ -51,6 +57,8 @@ struct RingGroup {
   Matrix multipliers;             // (ring, harmonic). There can be more harmonics than points / 2, or than `lattice`
   Matrix imaginary;               // their imaginary parts if the rings are outgoing, and otherwise empty
   std::vector<Complex> rotation;  // by harmonic
+
+  std::vector<double> imbalance;  // by point, if the plan has a quadrature
 
   int lattice = 0;          // even, and at least weights.columns
   std::vector<int> starts;  // by detector, in [0, lattice); start + w wraps around
@@ -97,6 +105,7 @@ struct Plan {
   std::vector<RingGroup> groups;
 
   TimePlan time;
+  std::optional<TimePlan> quadrature;  // the same with every wave turned by 90°
 
   int amplitudes() const { return rings + outgoing_rings; }  // the rows of a
 

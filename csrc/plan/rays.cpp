@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "plan/balance.hpp"
 #include "plan/sizes.hpp"
 
 namespace ringwave::plan {
@@ -26,12 +27,13 @@ double bins_in_sample(const Geometry& geometry) {
 // By offset in bins, around a period of `length`. The spline's own blur is undone.
 std::vector<Complex> periodic_kernel(const Geometry& geometry, Kind kind, double bin, int length) {
   std::vector<Complex> spectrum(length);
+  const double corrected = kind == Kind::correction ? highest_corrected(geometry) : HUGE_VAL;
   for (int k = 1; k < length / 2; ++k) {
     const double half_angle = kPi * k / length, fraction = 2.0 * k / length / bin;
     double gain = roll_off(fraction * geometry.pixel) / std::pow(std::sin(half_angle) / half_angle, 4) / 6;
     if (kind == Kind::wave) gain *= kPi * fraction;
     if (kind != Kind::wave && geometry.dt > geometry.pixel * (1 + 1e-9)) gain *= roll_off(fraction * geometry.dt);
-    spectrum[k] = {0, -2 * gain / length};
+    spectrum[k] = {0, -2 * gain * correction_gain(kPi * fraction, corrected) / length};
   }
   return fourier(spectrum);
 }
@@ -128,9 +130,10 @@ RayPlan make_ray_plan(const Geometry& geometry, Kind kind) {
   plan.elements = elements_of(geometry);
   for (Element& element : plan.elements)
     element.position = {(element.position.x - geometry.x(0)) / bin, (element.position.y - geometry.y(0)) / bin};
-  plan.is_oblique = kind == Kind::backprojection;
+  plan.is_oblique = kind != Kind::wave;
   plan.parts = plan.is_oblique ? std::vector<Node>{{0, 1}} : parts_of(geometry, bin);
   plan.excess = excess_of(geometry, bin);
+  if (kind >= Kind::balanced) plan.balance = weights_of_rays(geometry);
   add_filter(geometry, kind, bin, plan);
   return plan;
 }

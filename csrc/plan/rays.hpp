@@ -36,10 +36,17 @@ struct Element {
   double share;  // of the array's length
 };
 
-// How much longer than its length each straight ray takes, at every `spacing`-th pixel. Between them it is bilinear.
-struct Excess {
+// A number for each ray from a detector to every `spacing`-th pixel. Between those pixels it is bilinear.
+struct NodeTable {
+  NodeTable() = default;
+  NodeTable(const Geometry& geometry, int node_spacing)
+      : spacing(node_spacing),
+        rows((geometry.rows - 1) / spacing + 2),
+        columns((geometry.columns - 1) / spacing + 2),
+        values(std::size_t{1} * geometry.detectors() * rows * columns) {}
+
   int spacing = 0, rows = 0, columns = 0;  // The nodes go on beyond the last pixel.
-  std::vector<float> values;               // (detector, row, column), or none at one speed
+  std::vector<float> values;               // (detector, row, column), or none
 };
 
 struct RayPlan {
@@ -50,7 +57,8 @@ struct RayPlan {
   std::vector<Element> elements;
   std::vector<Node> parts;  // of every element
   bool is_oblique = false;  // If so, the obliquity is share · |along × (x − position)|, and otherwise 1.
-  Excess excess;
+  NodeTable excess;         // how much longer than its length each ray takes; none at one speed
+  NodeTable balance;        // which multiplies the obliquity; none but in a balanced plan
   double shift = 0;
 
   std::vector<double> by_bin;
@@ -73,7 +81,7 @@ RayPlan make_ray_plan(const Geometry& geometry, Kind kind);
 std::vector<Element> elements_of(const Geometry& geometry);
 
 // In units of `bin`.
-Excess excess_of(const Geometry& geometry, double bin);
+NodeTable excess_of(const Geometry& geometry, double bin);
 
 // An upper estimate for one plan in float64, and one call's scratch.
 double estimated_ray_bytes(const Geometry& geometry);

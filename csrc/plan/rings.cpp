@@ -3,13 +3,17 @@
 #include <cmath>
 #include <limits>
 
+#include "plan/balance.hpp"
 #include "plan/parts.hpp"
 
 namespace ringwave::plan {
 namespace {
 
 int present_harmonics(const Layout& layout, int ring) {
-  return 1 + static_cast<int>(highest_harmonic(layout.wave_number(ring) * layout.geometry.support, layout.tolerance));
+  const double lambda = layout.wave_number(ring);
+  const int own = 1 + static_cast<int>(highest_harmonic(lambda * layout.geometry.support, layout.tolerance));
+  // A Hankel function is bounded only while its order is below its argument.
+  return std::max(own, std::min(own + layout.spare_harmonics, layout.outgoing ? static_cast<int>(lambda) : 1 << 30));
 }
 
 // What multiplies every harmonic of a ring.
@@ -17,14 +21,15 @@ double ring_factor(const Layout& layout, int ring) {
   const double fraction = layout.wave_number(ring) / kPi, pixel = layout.geometry.pixel, dt = layout.geometry.dt;
   const double spectrum = layout.share(ring) * roll_off(fraction * pixel) / (2 * kPi);
   if (layout.kind == Kind::wave) return pixel * pixel * spectrum;
-  return -2 * spectrum * (dt > pixel * (1 + 1e-9) ? roll_off(fraction * dt) : 1);
+  return -2 * spectrum * correction_gain(layout.wave_number(ring), layout.highest_corrected) *
+         (dt > pixel * (1 + 1e-9) ? roll_off(fraction * dt) : 1);
 }
 
 // An element averages over its arc, which is a sinc of the harmonic. The inverse undoes that, up to three times.
 double element_factor(const Layout& layout, int harmonic) {
   constexpr double kFloor = 0.03;
-  const double angle = harmonic * layout.geometry.element_width / 2, heard = angle == 0 ? 1 : std::sin(angle) / angle;
-  return layout.kind == Kind::wave ? heard : heard * (1 + kFloor) / (heard * heard + kFloor);
+  const double angle = harmonic * layout.geometry.element_width / 2, felt = angle == 0 ? 1 : std::sin(angle) / angle;
+  return layout.kind == Kind::wave ? felt : felt * (1 + kFloor) / (felt * felt + kFloor);
 }
 
 // For all orders but the last.
@@ -61,7 +66,7 @@ RingGroup make_group(const Layout& layout, Span rings, int most_harmonics) {
 void add_rings(const Layout& layout, Plan& plan) {
   std::vector<double> scales(layout.geometry.detectors(), 1);
   int most_harmonics = std::numeric_limits<int>::max();
-  if (layout.kind == Kind::backprojection) {
+  if (layout.kind != Kind::wave) {
     Coverage coverage = coverage_of(layout.geometry.angles);
     scales = std::move(coverage.shares);
     // Keep k < π / pitch. The margin leaves out k = π / pitch itself even when the angles were stored in float32.

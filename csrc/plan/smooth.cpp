@@ -54,7 +54,7 @@ class Profile {
   }
 
  private:
-  bool odd() const { return layout_.kind == Kind::backprojection; }
+  bool odd() const { return layout_.kind != Kind::wave; }
 
   // (positive node, ring)
   Matrix weights() const {

@@ -35,6 +35,10 @@ constexpr double kSoftness = 0.3;  // TV smooths gentle slopes as a quadratic pe
 // NNLS would resolve the disagreement between opposite detectors with a ripple. Under so large a weight every slope is
 // gentle, which leaves a small quadratic penalty on the gradient.
 constexpr double kNnlsWeight = 1e3, kNnlsSoftness = 1.2;
+// That penalty follows the step's length, so near the end the residual swings and never settles, and the swings would
+// magnify rounding. A step that raises it counts as a plateau. So does one that gains little against this share of the
+// signals, where the model explains nearly all of them.
+constexpr double kNnlsLeastMisfit = 0.15;
 constexpr int kDualIterations = 6;  // The proximal map of a soft penalty converges in so few.
 
 }  // namespace measured

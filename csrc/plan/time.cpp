@@ -28,9 +28,11 @@ struct Oscillation {
 
   // envelope · e^{iλt}
   Complex wave(int ring, double t) const {
-    const double lambda = layout.wave_number(ring), weight = layout.step() * lambda;
+    const double lambda = layout.wave_number(ring);
+    const Complex weight = layout.step() * lambda * (layout.is_quadrature ? Complex(0, -1) : Complex(1));
     if (lambda == 0) return 0;
-    if (!thin()) return std::polar(weight, lambda * t) * (layout.kind == Kind::wave ? Complex(1) : Complex(0, -1));
+    if (!thin())
+      return weight * std::polar(1.0, lambda * t) * (layout.kind == Kind::wave ? Complex(1) : Complex(0, -1));
     return weight * std::sqrt(t) * hankel1(lambda * t) * (layout.kind == Kind::wave ? -lambda : Complex(0, kPi / 2));
   }
 
@@ -111,6 +113,9 @@ std::vector<TimePlan::Term> fft_terms(const Oscillation& oscillation, Span sampl
   return terms;
 }
 
+// The smooth part mends the longest waves, which have no direction for a quadrature to tell.
+Factors no_smooth_part(const Layout& layout, int samples) { return {Matrix(samples, 1), Matrix(1, layout.rings)}; }
+
 // (2 · frequency, low ring): the low band's signal as a Fourier series with the short period, from `origin` on. It is
 // faded out on both sides of the window, so that the series is short.
 Matrix low_band_series(const Bands& bands, double origin) {
@@ -124,7 +129,8 @@ Matrix low_band_series(const Bands& bands, double origin) {
   std::vector<double> times;
   for (int i = 0; i * period / nodes <= 2 * (window + crossover.reach); ++i)
     times.push_back(1 - window - crossover.reach + i * period / nodes);
-  const Factors rest = smooth_slice_part(bands.low, times);
+  const Factors rest = bands.low.is_quadrature ? no_smooth_part(bands.low, static_cast<int>(times.size()))
+                                               : smooth_slice_part(bands.low, times);
   const Oscillation oscillation{bands.low};
   Matrix signals = rest.left * rest.right, analysis(nodes, signals.rows);
   for (int i = 0; i < signals.rows; ++i) {
@@ -172,7 +178,8 @@ TimePlan make_time(const Layout& layout) {
   const Span oscillating =
       oscillation.thin() ? time.samples : Span{time.samples.first, first_half_period(layout).count};
   const Split split = cheapest_split(layout, oscillating);
-  const Factors smooth = compressed(smooth_part(layout, time.samples), 0.1 * layout.tolerance);
+  const Factors smooth = layout.is_quadrature ? no_smooth_part(layout, time.samples.count)
+                                              : compressed(smooth_part(layout, time.samples), 0.1 * layout.tolerance);
   time.moments = smooth.right;
   time.low_rings = split.low_rings;
   time.broad = side_by_side(smooth.left, oscillation.dense(time.samples, {0, split.low_rings}));

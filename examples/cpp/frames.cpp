@@ -14,7 +14,7 @@ namespace {
 
 constexpr double kPi = 3.14159265358979323846;
 constexpr const char* kUsage =
-    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [inverse|nnls|tv]\n"
+    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [METHOD=inverse]\n"
     "              [PHASE_IN_RADIANS=0] [drop|keep, for the aliases]\n"
     "Plays PULSES frames of an iThera inVision 256, starting again at the file's end, and reports their latency.\n"
     "Writes images.npy, and the first image as first.pgm, into FOLDER.\n";
@@ -50,9 +50,10 @@ Number parsed(const std::string& name, const std::string& text, int least, int m
 
 ringwave::Method method_named(const std::string& name) {
   if (name == "inverse") return ringwave::Method::inverse;
+  if (name == "balanced") return ringwave::Method::balanced;
   if (name == "nnls") return ringwave::Method::nnls;
   if (name == "tv") return ringwave::Method::tv;
-  throw std::invalid_argument("the method must be inverse, nnls or tv, got " + name);
+  throw std::invalid_argument("the method must be inverse, balanced, nnls or tv, got " + name);
 }
 
 void report(std::vector<double> latencies, int threads) {

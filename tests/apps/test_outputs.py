@@ -134,3 +134,11 @@ def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, 
     assert (outcome.status, outcome.err) == (130, "ringwave: error: interrupted\n")
     assert earlier.read_text() == "earlier"
     assert set(tmp_path.iterdir()) == {study, earlier}
+
+
+@pytest.mark.parametrize("suffix", ["tif", "nii"])
+def test_uneven_frames_are_warned_of_where_the_format_has_one_step(ringwave, suffix):
+    np.save("a.npy", np.stack([samples.sinogram()] * 10))
+    flags = ["a.npy", *samples.FLAGS, *samples.GRID_FLAGS, "-o", f"out.{suffix}"]
+    assert "not evenly spaced in time" in ringwave("reconstruct", *flags, "--frames", "1,3,4,9").err
+    assert "in time" not in ringwave("reconstruct", *flags, "--frames", "1::2").err

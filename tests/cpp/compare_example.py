@@ -35,7 +35,7 @@ def simulate(path):
 def compare(program, frames, response, scan, folder):
     """The command makes its own choices, and the library is told those that it leaves to the caller."""
     folder.mkdir()
-    for method in ("tv", "nnls", "inverse"):
+    for method in ("tv", "nnls", "balanced", "inverse"):
         flags = [
             "--speed-of-sound",
             SPEED,

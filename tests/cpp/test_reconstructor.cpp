@@ -14,7 +14,7 @@ using namespace ringwave;
 using Floats = std::vector<float>;
 
 constexpr double kCounts = 300;  // for a signal of 1
-constexpr Method kMethods[] = {Method::inverse, Method::nnls, Method::tv};
+constexpr Method kMethods[] = {Method::inverse, Method::nnls, Method::tv, Method::balanced};
 
 // The blob's exact signals, one sample late, on a baseline that drifts and differs by channel.
 template <class Raw>
@@ -152,4 +152,28 @@ TEST(the_c_interface_gives_the_same_picture) {
   ringwave_reconstructor_destroy(handle);
   Reconstructor twin(s, g, settings_for(Method::tv));
   CHECK(image == picture(twin, frame));
+}
+
+TEST(an_irf_files_mark_and_a_nan_are_refused) {
+  Settings settings;
+  settings.impulse_response.assign(100, 0.01);
+  settings.impulse_response[0] = 1000.01;
+  CHECK_REFUSED("subtract 1000", Reconstructor(samples::scanner(), samples::grid(), settings));
+  Floats frame = digitised<float>(0);
+  frame.back() = NAN;
+  for (const Method method : kMethods) {
+    Reconstructor reconstructor(samples::scanner(), samples::grid(), settings_for(method));
+    CHECK_REFUSED("NaN", picture(reconstructor, frame));
+  }
+}
+
+TEST(the_balanced_inverse_mends_an_arc) {
+  Settings settings = settings_for(Method::balanced);
+  for (int channel = 0; channel < static_cast<int>(samples::scanner().angles.size()) / 4; ++channel)
+    settings.dead_channels.push_back(channel);
+  Reconstructor balanced(samples::scanner(), samples::grid(), settings);
+  CHECK_AT_MOST(samples::relative_error(picture(balanced, digitised<float>(0)), samples::blob_image()), 0.1);
+  settings.method = Method::inverse;
+  Reconstructor plain(samples::scanner(), samples::grid(), settings);
+  CHECK(samples::relative_error(picture(plain, digitised<float>(0)), samples::blob_image()) > 0.25);
 }

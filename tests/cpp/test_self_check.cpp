@@ -42,7 +42,7 @@ TEST(rays_that_ignore_their_map_are_found) {
   set.float32.bins_to_image = [](const RayTables<float>& tables, int tile, const float* bins, float* image,
                                  float* local) {
     RayTables<float> without_map = tables;
-    without_map.spacing = 0;
+    without_map.excess.spacing = 0;
     portable_set.float32.bins_to_image(without_map, tile, bins, image, local);
   };
   CHECK(wrong_kernels(set) == "the ray operator");

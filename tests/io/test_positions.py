@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import ringwave as rw
 import samples
 from ringwave._io import positions
+from ringwave._io.options import Options
 
 ANGLES = samples.ANGLES * 0.75 + 0.3
 POINTS = samples.positions(ANGLES)
@@ -163,7 +164,7 @@ def test_any_order_of_rows_and_columns(tmp_path_factory, axes, delimiter, on_its
     path = tmp_path_factory.mktemp("p") / "p.txt"
     rows = columns if on_its_side else zip(*columns, strict=True)
     path.write_text("\n".join(delimiter.join(map(str, row)) for row in rows))
-    assert_allclose(positions.read(path).positions, POINTS, atol=1e-15)
+    assert_allclose(positions.read(path, Options()).positions, POINTS, atol=1e-15)
 
 
 class TestKWave:

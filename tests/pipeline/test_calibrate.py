@@ -117,7 +117,7 @@ def test_the_aliases(survey):
 
 
 def test_the_channels_and_the_origin(scan):
-    assert channels.estimate([scan.signals], scan.scanner.angles).value == (7,)
+    assert channels.estimate([scan.signals], np.arange(128)).value == (7,)
     assert origin.estimate(scan.signals, scan.scanner, True).value == (True, "thin-slice")
 
 

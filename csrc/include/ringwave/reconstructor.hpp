@@ -15,9 +15,10 @@
 namespace ringwave {
 
 enum class Method {
-  inverse,  // the back-projection
-  nnls,     // least squares with no negative pixel
-  tv,       // the same, with total variation
+  inverse,   // the back-projection
+  nnls,      // least squares with no negative pixel
+  tv,        // the same, with total variation
+  balanced,  // the back-projection that counts every direction once, which an arc needs
 };
 
 // The steps of the clean-up, in their order, and the method. The blank, the band and the tolerance have the
@@ -31,7 +32,7 @@ struct Settings {
   double phase = 0;                      // in radians, by which the probe advances every frequency
 
   Method method = Method::inverse;
-  bool keep_aliases = false;     // for the inverse: keep the angular harmonics that few detectors alias
+  bool keep_aliases = false;     // for the back-projections: keep the angular harmonics that few detectors alias
   std::optional<double> weight;  // for tv. By default it follows the noise in each frame
   std::optional<double> tolerance;
 };
@@ -41,9 +42,9 @@ struct Setup {
   Rays rays;                              // With positions or a speed map, the operator works from travel times.
   bool has_response_by_detector = false;  // `impulse_response` is then (detectors, taps).
 
-  // NNLS and TV must explain all the sound, or they pile the rest on the picture's border. So on a ring they solve for
-  // a square that reaches this far from its centre, and return the grid's part. The default is 0.308 of the radius.
-  // With positions or a speed map, the grid itself must hold the object.
+  // Every method but the inverse must explain all the sound, or it piles the rest on the picture's border. So on a ring
+  // it solves for a square that reaches this far from its centre, and returns the grid's part. The default is 0.308 of
+  // the radius. With positions or a speed map, the grid itself must hold the object.
   std::optional<double> object_reach;
 };
 

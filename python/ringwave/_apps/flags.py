@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ringwave._io.options import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, Options, presets
+from ringwave._io.options import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, STUDY, Options, presets
 from ringwave._io.options.unmixing import UNMIXING, UnmixOptions
 from ringwave._pipeline.methods import METHODS
 
@@ -33,7 +33,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    add_options(parser, METHOD, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+    add_options(parser, METHOD, STUDY, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
 
 
 def expanded(paths: list[Path]) -> list[Path]:

@@ -12,6 +12,8 @@ from ringwave._geometry.circle import is_flat, pivot_of
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
 
+_LONGEST_STEP = 3.5  # times the usual angle between detectors. The inverse bridges a shorter one.
+
 
 @dataclasses.dataclass(frozen=True)
 class DetectorArray(abc.ABC):
@@ -50,6 +52,19 @@ class DetectorArray(abc.ABC):
         between_ends = 2 * math.pi - steps.max()
         middle = turned[steps.argmax()] - between_ends / 2
         return float(middle), min(float(between_ends) * len(turned) / max(len(turned) - 1, 1), 2 * math.pi)
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the detectors leave more of the way round open than a few dead channels would."""
+        points = self.scanner.positions @ [1, 1j] - self.facing
+        steps = np.diff(angles := np.sort(np.angle(points)), append=angles[0] + 2 * math.pi)
+        return bool(steps.max() > _LONGEST_STEP * np.median(steps))
+
+    @property
+    def order(self) -> NDArray[np.intp]:
+        """The detectors' indices along the array."""
+        points = self.scanner.positions @ [1, 1j] - self.facing
+        return np.argsort(np.angle(points * (np.conj(points.mean()) or 1)), kind="stable")
 
     def support_mask(self, grid: Grid) -> NDArray[np.bool_]:
         """The pixels that the operator does not ignore. One on the rim counts whatever the rounding, as in the core."""

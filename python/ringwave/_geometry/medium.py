@@ -9,8 +9,10 @@ from ringwave._geometry import cautions
 from ringwave._geometry.values import Grid, Scanner
 
 ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
+STAGE_JITTER = 25e-6  # A stage comes back to a position within this, and no scanner's slices are as thin.
 # In powers of the temperature in °C, from Marczak, J. Acoust. Soc. Am. 102 (1997) 2776. It holds from 0 to 95 °C.
 _WATER = 1402.385, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787860e-9
+_HEAVY_WATER = 1300.96, 5.16714, -5.53517e-2, 2.45104e-4, -4.89941e-7  # likewise, from Wilson, ibid. 33 (1961) 314
 
 
 def nominal_speed(scanner: Scanner) -> float:
@@ -18,11 +20,17 @@ def nominal_speed(scanner: Scanner) -> float:
     return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
 
 
-def water_speed(celsius: float | None) -> float | None:
+def water_speed(celsius: float | None, bath: str | None = None) -> float | None:
     """None for a temperature that no bath has: scanners write 0 where they have no reading."""
     if celsius is None or not 0 < celsius < 60:
         return None
-    return round(float(np.polynomial.polynomial.polyval(celsius, _WATER)), 1)
+    return round(float(np.polynomial.polynomial.polyval(celsius, _HEAVY_WATER if bath == "heavy-water" else _WATER)), 1)
+
+
+def position_indices(heights: NDArray[np.float64]) -> NDArray[np.intp]:
+    """For each frame, which position along the body it is at, counted from the lowest."""
+    rising = np.sort(heights)
+    return np.searchsorted(rising[1:][np.diff(rising) > STAGE_JITTER], heights, "right")
 
 
 def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArray[np.float32]:

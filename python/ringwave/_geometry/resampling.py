@@ -9,6 +9,7 @@ from ringwave._geometry.values import Grid
 
 
 def interpolators(old: Grid, new: Grid) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Matrices for the rows and for the columns, which keep every frequency that the old grid holds."""
-    rows, columns = (np.sinc((to[:, None] - at) / old.pixel_size) for to, at in ((new.y, old.y), (new.x, old.x)))
-    return rows, columns
+    """Matrices for the rows and for the columns, which keep every frequency that both grids hold."""
+    size = max(old.pixel_size, new.pixel_size)
+    rows, columns = (np.sinc((to[:, None] - at) / size) for to, at in ((new.y, old.y), (new.x, old.x)))
+    return rows * (old.pixel_size / size), columns * (old.pixel_size / size)

@@ -133,6 +133,14 @@ def numbers(content: Any, path: Path, name: str) -> NDArray[np.float64] | None:
         raise FileError(path, f"{name} must be a number, got {str(text(content) or content)[:40]!r}") from None
 
 
+def transmission(coefficients: Any, path_length: Any, count: int) -> NDArray[np.float64] | None:
+    """Of a bath, from iThera's absorption in 1/m, and its path, which is in metres whatever it claims."""
+    if coefficients is None or np.shape(coefficients) != (count,) or not positive(path_length):
+        return None
+    passed = np.exp(-np.asarray(coefficients) * positive(path_length))
+    return passed if ((passed > 1e-3) & (passed <= 1)).all() else None
+
+
 def typical(values: Any) -> float | None:
     """The median of the finite ones, if there are any."""
     finite = np.empty(0) if values is None else values[np.isfinite(values)]

@@ -13,12 +13,12 @@ from ringwave._geometry.arrays import array_of
 from ringwave._geometry.circle import Circle
 from ringwave._geometry.medium import water_speed
 from ringwave._geometry.values import Scanner
-from ringwave._io import axes, geometry, hdf5, response
+from ringwave._io import axes, geometry, hdf5, kwave, response
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.options import SCANNER, Options
 from ringwave._io.scan import Recording, Scan
-from ringwave._io.scanner_file import Request, request_from
+from ringwave._io.scanner_file import Request, is_result_of, request_from
 from ringwave._io.signals import Signals
 
 # The first that knows a file reads it.
@@ -120,6 +120,8 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         settings = combined(recording, given)
         geometry.refuse_missing(missing(recording, settings))
         signals = signals_from(recording, settings, request.direct.samples)
+        if settings.mask_writer and settings.positions is not None:
+            settings = kwave.in_the_signals_order(settings, signals)
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
         taps = _response(settings, scanner, insisted="impulse_response" in given)
         circle = geometry.circle_from(settings)
@@ -133,6 +135,10 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         raise FileError(recording.files[0], str(error)) from None
 
     defaults = settings.apart_from(SCANNER).without(Options.impulse_response, Options.impulse_zero)
+    if "start_time" in given:  # No delay is fitted then.
+        defaults = defaults.replace(start_time=given.start_time)
+    if defaults.automatic and request.files and is_result_of(request.files[0], recording.files[0]):
+        defaults = defaults.without(Options.automatic)
     if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
         defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
     return Scan(
@@ -151,7 +157,10 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         plane=circle.plane if circle else "xy",
         center=circle.center if circle else (0.0, 0.0),
         undecided=tuple(name for name in recording.undecided if name not in given),
-        water_speed=None if isinstance(given.speed_of_sound, float) else water_speed(recording.temperature),
+        water_speed=None
+        if isinstance(given.speed_of_sound, float)
+        else water_speed(recording.temperature, settings.bath),
+        bath_transmission=recording.bath_transmission,
         field_of_view=_in_the_plane(recording.field_of_view, circle),
     )
 

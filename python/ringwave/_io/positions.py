@@ -30,19 +30,25 @@ _WORDS = {axis: rf"(pos)?{axis}(pos|s|d|det|coords?)?" for axis in "xyz"} | {
     "count": "elements?|elem|el|detectors?|det|sensors?|index|idx|id|no|nr|number|n",
 }
 _COORDINATES = ("x", "y", "z", "radius", "angle")
+_SHORTEST_ARC = 0.3  # radians. A lone column that spans less is a linear array's x, in metres.
+_UNEVEN = 3.5  # times the least step. A linear array may lack two elements, and a ring's x is far more uneven.
 _VERASONICS_SPEED = 1540.0  # Its default, by which it turns millimetres into wavelengths.
 
 
-def read(path: Path, angle_unit: str | None = None) -> Options:
-    """`positions` with their `position_unit`, or else `angles`."""
+def read(path: Path, given: Options) -> Options:
+    """`positions` with their `position_unit`, or else `angles`. The dead channels of `given` may be anywhere."""
     found = arrays_in(path)
     try:
         settings = (
-            _from_arrays(found, angle_unit)
-            if found
-            else _from_table(table.read(path, "positions", _MOST_CELLS), angle_unit)
+            _from_arrays(found, given) if found else _from_table(table.read(path, "positions", _MOST_CELLS), given)
         )
-        geometry.check_size(geometry.detector_count(settings) or 0, 1)
+        geometry.check_size(count := geometry.detector_count(settings) or 0, 1)
+        rows = np.reshape(
+            position_rows(settings.positions) if "positions" in settings else settings["angles"], (count, -1)
+        )
+        dead = given.dead_channels if isinstance(given.dead_channels, tuple) else ()
+        if len(lost := np.setdiff1d(np.flatnonzero(~np.isfinite(rows).all(axis=1)), dead)):
+            raise ValueError(f"positions must be finite, got {rows[lost[0]]} at detector {lost[0]}")
     except FileError:
         raise
     except ValueError as error:
@@ -60,7 +66,7 @@ def in_radians(angles: Any, unit: str | None) -> NDArray[np.float64]:
     return np.radians(values) if unit == "deg" else values
 
 
-def _from_arrays(found: Contents, angle_unit: str | None) -> Options:
+def _from_arrays(found: Contents, given: Options) -> Options:
     if name := found.named("elementpos"):
         return _from_verasonics(found, name)
     vectors = [name for name in found.vectors(least=3) if _role(name.lower())]
@@ -69,7 +75,7 @@ def _from_arrays(found: Contents, angle_unit: str | None) -> Options:
         if len({math.prod(found.arrays[name].shape) for name in vectors}) > 1 or len(roles) < len(vectors):
             raise ValueError(f"{', '.join(vectors)} are not one list of positions: save those in a file of their own")
         columns = np.stack([found.whole(name, _MOST_VALUES).ravel() for name in vectors], axis=1)
-        return _from_table(Table(columns, [name.lower() for name in vectors]), angle_unit)
+        return _from_table(Table(columns, [name.lower() for name in vectors]), given)
     name = found.named("mask") or found.choose(
         None,
         "the positions",
@@ -84,25 +90,29 @@ def _from_arrays(found: Contents, angle_unit: str | None) -> Options:
     values = values.reshape(len(values), -1) if values.ndim == 1 else values
     if values.ndim != 2:
         raise ValueError(f"positions must hold 2 or 3 coordinates for each detector, got shape {values.shape}")
-    return _from_table(Table(values, [""] * values.shape[1]), angle_unit)
+    return _from_table(Table(values, [name.lower()] if values.shape[1] == 1 else [""] * values.shape[1]), given)
 
 
 def _from_verasonics(found: Contents, name: str) -> Options:
     """Each row has x, y, z and the angles at which the element faces."""
     unit: str | float = "mm"
+    struct = name[: -len("ElementPos")].lower().replace("/", ".")
     if found.texts.get(name[: -len("ElementPos")] + "units", "mm").lower() != "mm":
-        if not (megahertz := found.number("frequency")):
+        if (pitch := found.number(f"{struct}spacingmm")) and (wavelengths := found.number(f"{struct}spacing")):
+            unit = 1e-3 * pitch / wavelengths
+        elif megahertz := found.number(f"{struct}frequency") or found.number("frequency"):
+            unit = (found.number("speedofsound") or _VERASONICS_SPEED) / (megahertz * 1e6)
+        else:
             raise ValueError(f"{name} is in wavelengths, and there is no frequency: save the whole of Trans")
-        unit = (found.number("speedofsound") or _VERASONICS_SPEED) / (megahertz * 1e6)
-    wiring = found.named("connectores", "connector")
+    wiring = found.named(f"{struct}connectores", f"{struct}connector")
     if wiring and (np.diff(found.whole(wiring, _MOST_VALUES).ravel()) != 1).any():
         message = f"{found.path}: the positions are in the order of the elements, and {wiring} has another for the"
         warnings.warn(f"{message} channels: the signals must be RcvData(:, {wiring})", stacklevel=2)
     return Options(positions=np.atleast_2d(found.whole(name, _MOST_VALUES))[:, :3], position_unit=unit)
 
 
-def _from_table(numbers: Table, angle_unit: str | None) -> Options:
-    rows, columns = numbers.values.shape
+def _from_table(numbers: Table, given: Options) -> Options:
+    (rows, columns), angle_unit = numbers.values.shape, given.angle_unit
     is_flat = rows <= _MOST_COLUMNS < columns or rows <= 3 < columns
     has_rows_named = rows <= _MOST_COLUMNS and any(_role(label) in _COORDINATES for label in numbers.labels)
     if has_rows_named or (is_flat and not any(_role(name) in _COORDINATES for name in numbers.names)):
@@ -118,8 +128,14 @@ def _from_table(numbers: Table, angle_unit: str | None) -> Options:
     named = [found[axis] for axis in "xyz" if axis in found]
     rest = [column for column in range(len(numbers.names)) if column != counter]
     if len(named) < 2 and "angle" not in found:
-        if named and len(rest) == 1:
-            raise ValueError(f"it needs x and y, and only the column {numbers.names[named[0]]!r} holds numbers")
+        if len(rest) == 1 and not angle_unit:
+            along, unit = values[:, rest[0]], next(iter(_units(numbers.names[rest[0]])), None)
+            if named or unit or given.position_unit or np.ptp(along) < _SHORTEST_ARC:
+                if (steps := np.diff(np.sort(along))).max(initial=0) > _UNEVEN * steps.min(initial=np.inf):
+                    raise ValueError(
+                        "it needs x and y, and only one column holds numbers, too uneven for a linear array"
+                    )
+                return Options(positions=np.stack([along, 0 * along], axis=1), position_unit=unit)
         found |= _polar_columns(values, rest, angle_unit)
     if len(named) < 2 and "angle" in found:
         header = numbers.names[found["angle"]]

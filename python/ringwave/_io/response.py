@@ -32,6 +32,13 @@ class Timed:
 
 def read(path: Path) -> NDArray[Any] | Timed:
     """One row or column of numbers, or one for each detector. The times may stand beside them."""
+    response = _read(path)
+    if not np.isfinite(response.samples if isinstance(response, Timed) else response).all():
+        raise FileError(path, "the impulse response must be finite, but holds NaN or infinity")
+    return response
+
+
+def _read(path: Path) -> NDArray[Any] | Timed:
     if path.suffix.lower() == ".irf":  # Bare numbers have no mark to be told by.
         return ithera.read_response(path)
     if found := arrays_in(path):

@@ -35,6 +35,7 @@ class Recording:
     slice_positions: NDArray[np.float64] | None = None
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
+    bath_transmission: NDArray[np.float64] | None = None
     temperature: float | None = None  # of the water, in °C
 
 
@@ -62,6 +63,7 @@ class Scan:
         frame_times: One for each frame, in seconds from the first.
         gains: By which the signals have been multiplied, as (detector, time). Either axis may have length 1.
         water_speed: From the file's temperature, unless a speed of sound was given. It serves with `body_speed`.
+        bath_transmission: The share of the light that passes the bath, for each wavelength.
     """
 
     __module__ = "ringwave"
@@ -83,6 +85,7 @@ class Scan:
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
     water_speed: float | None = None
+    bath_transmission: NDArray[np.float64] | None = None
     _cleaned_with: Mapping[str, Any] | None = None  # What `rw.clean` has applied, so that a solver's model holds it.
 
     def __post_init__(self) -> None:
@@ -98,7 +101,9 @@ class Scan:
             raise ValueError(
                 f"expected signals that end in (detector, time) = {self.scanner.shape}, got {shape}{advice}"
             )
-        expected = {"wavelengths": shape[-3:-2] or (1,), "pulse_energy": shape[:-2]}
+        expected = dict.fromkeys(("wavelengths", "bath_transmission"), shape[-3:-2] or (1,)) | {
+            "pulse_energy": shape[:-2]
+        }
         expected |= dict.fromkeys(("slice_positions", "frame_times"), shape[:-2][:1])
         given = (*np.shape(self.gains), 1, 1)  # type: ignore[arg-type]
         expected["gains"] = tuple(1 if size == 1 else whole for size, whole in zip(given, shape[-2:], strict=False))

@@ -14,11 +14,11 @@ import numpy as np
 from ringwave._io import hdf5, images, positions, response, table, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError
-from ringwave._io.options import Options, presets
+from ringwave._io.options import CHOSEN, Options, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 1
-_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop"}  # for results that are older than these settings
+_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop", "solved_region": "picture"}  # for older results
 _MOST_MAP_CELLS = 2**22  # in a text file: 2048 x 2048
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
@@ -46,10 +46,12 @@ def request_from(direct: Options, scanner: str | os.PathLike[str] | None = None)
         if preset is None and not Path(scanner).exists():
             raise ValueError(f"the scanner {scanner} is neither a file nor a preset ({', '.join(presets.PRESETS)})")
         settings = (preset or _read(Path(scanner), direct.angle_unit)) | direct
+        if settings.automatic:
+            settings = settings.replace(automatic=[name for name in settings.automatic if name not in direct])
         files += [] if preset else [Path(scanner)]
     if isinstance(settings.positions, str):
         files.append(Path(settings.positions))
-        found = positions.read(files[-1], settings.angle_unit)
+        found = positions.read(files[-1], settings)
         settings = settings.without(Options.positions).replace(
             **found.replace(position_unit=settings.position_unit or found.position_unit or "m")
         )
@@ -92,6 +94,8 @@ def _read(path: Path, angle_unit: str | None) -> Options:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
         settings = Options(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
+        if is_result:
+            settings = Options(automatic=[name for name in CHOSEN if name in settings]) | settings
         listed = values.get("angles")
         are_bare = isinstance(listed, list) and not any(isinstance(item, str) for item in listed)
         if are_bare and not (is_result or angle_unit or settings.angle_unit):
@@ -122,6 +126,19 @@ def _result_settings(path: Path) -> str:
         if (version := hdf5.attribute(file, "ringwave_format")) > RESULT_FORMAT:
             raise FileError(path, f"it is in format {version}: upgrade ringwave")
         return content
+
+
+def is_result_of(path: Path, scan: Path) -> bool:
+    """Whether `path` was made from that very scan, by a release that did not record which choices were its own."""
+    if not hdf5.is_hdf5(path):
+        return False
+    with hdf5.opened(path) as file:
+        source = Path(hdf5.text(hdf5.attribute(file, "source")) or path)
+    return (
+        "\nautomatic = " not in _result_settings(path)
+        and source.exists()
+        and (source.samefile(scan) or source.samefile(scan.parent))
+    )
 
 
 def as_toml(settings: Mapping[str, Any]) -> str:

@@ -12,7 +12,7 @@ from ringwave._io import hdf5, table
 from ringwave._io.errors import FileError
 
 _MOST_CELLS = 2**20  # A spectrometer gives a few thousand rows.
-_WAVELENGTH = re.compile(r"wave|lambda|λ|^wl\b|^\W*[nuμ]m\W*$")
+_WAVELENGTH = re.compile(r"(?<![a-z])wave(?![a-z])|wave.?l|lambda|λ|^wl\b|^\W*[nuμ]m\W*$")
 _UNIT = re.compile(r"([(\[]| -$| a\.?u\.?$| \S*(/|m\^?-1)).*")  # in brackets, or from a second line of headers
 _LIGHT = 100e-9, 20e-6  # Numbers outside this range, in any unit, are no laser's wavelengths.
 
@@ -22,6 +22,7 @@ class Spectrum:
     """How strongly one absorber absorbs, in any unit, at rising wavelengths in metres. The name is in lower case."""
 
     name: str
+    header: str  # The name with all that stands in brackets, which tells ICG (bound) from ICG (free).
     wavelengths: NDArray[np.float64]
     values: NDArray[np.float64]
 
@@ -40,7 +41,7 @@ def read(path: Path) -> tuple[Spectrum, ...]:
         found = found.columns(np.arange(1, columns))  # It only counts the rows.
     if min(found.values.shape) < 2:
         expected = "a column of wavelengths and one for each absorber, in two rows or more"
-        advice = ": if a line such as 700,12 is two numbers, write 700;12" * (columns == 1)
+        advice = ": if a line such as 700,12 is two numbers, write 700;12" if columns == 1 else ""
         raise FileError(path, f"expected {expected}, got {rows} x {columns} numbers{advice}")
     if not np.isfinite(found.values).all():
         row, column = np.argwhere(~np.isfinite(found.values))[0]
@@ -54,8 +55,15 @@ def read(path: Path) -> tuple[Spectrum, ...]:
     wavelengths = _in_metres(path, values[:, axis])
     spectra = []
     for number, column in enumerate(np.delete(np.arange(len(found.names)), axis), 1):
-        unnamed = path.stem.lower() + f" {number}" * (len(found.names) > 2)
-        spectra.append(Spectrum(_UNIT.sub("", found.names[column]).strip() or unnamed, wavelengths, values[:, column]))
+        unnamed = f"{path.stem.lower()} {number}" if len(found.names) > 2 else path.stem.lower()
+        spectra.append(
+            Spectrum(
+                _UNIT.sub("", found.names[column]).strip() or unnamed,
+                found.names[column] or unnamed,
+                wavelengths,
+                values[:, column],
+            )
+        )
     return tuple(spectra)
 
 

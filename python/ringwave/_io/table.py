@@ -67,7 +67,7 @@ def read(path: Path, kind: str, most_cells: int) -> Table:
     content = text.read(path, kind, most_bytes=32 * most_cells)
     if not content.isascii():
         content = unicodedata.normalize("NFKC", content).translate(str.maketrans("−–", "--", "\u200b"))
-    content += "\n" * (not content.endswith("\n"))
+    content = content.removesuffix("\n") + "\n"
     if len(content) > most_cells and max(map(content.count, "\n,;\t")) > most_cells:
         raise FileError(path, f"it is too large for {kind}: the limit is {most_cells} cells")
     if (layout := _layout(_sampled(content))) is None:
@@ -167,7 +167,7 @@ def _headers(content: str, layout: _Layout) -> tuple[int, list[list[str]]]:
     for start, line in itertools.islice(_lines(content), _MOST_HEADER_LINES):
         cells = _cells(line.lstrip(" #%/") if _is_idle(line) else line, layout.delimiter)
         if _is_idle(line) or _is_title(cells, layout.usual):
-            above += [cells] * bool(cells)
+            above += [cells] if cells else []
         elif first is None and len(cells) > 1 and _counts_from_zero(cells):
             first = start  # pandas writes this header for columns with no names.
         else:

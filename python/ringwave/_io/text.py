@@ -39,6 +39,6 @@ def read(path: Path, kind: str, most_bytes: int = _MOST_BYTES) -> str:
     """`kind` says what is expected, for the errors."""
     if not is_text(path):
         spreadsheet = head(path, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-        advice = ": if it is a spreadsheet, save it as CSV" * spreadsheet
+        advice = ": if it is a spreadsheet, save it as CSV" if spreadsheet else ""
         raise FileError(path, f"expected {kind}, got a binary file of another kind{advice}")
     return decode(small_file(path, most_bytes, kind))

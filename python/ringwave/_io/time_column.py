@@ -60,6 +60,6 @@ def is_named(name: str) -> bool:
 
 
 def _unit(name: str) -> float | None:
-    short = re.search(r"(?<![a-z])([mun]?s)(ec)?(?![a-z])", units.plain(name))
+    short = re.search(r"(?<![a-z])([mun]?s)(ecs?|econds?)?(?![a-z])", units.plain(name))
     power = units.DURATION[short[1]] if short else next((p for word, p in _UNITS.items() if word in name), None)
     return None if power is None else math.pow(10, power)

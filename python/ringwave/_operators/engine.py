@@ -4,6 +4,7 @@ import base64
 import functools
 import json
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,23 @@ _FORMAT = 2  # It added options and radii. A description without any is still wr
 
 RAY_TOLERANCE = 3e-3  # Travel times agree with rings as well as this, on smooth images.
 TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
-TRANSPOSES = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
+_TO_IMAGE = {"forward": "adjoint"} | {f"{name}_adjoint": name for name in ("inverse", "balanced", "correction")}
+TRANSPOSES = _TO_IMAGE | {back: there for there, back in _TO_IMAGE.items()}
 
 # Bytes for the description of any geometry: its scalars, and up to three float64 in base64 for each detector.
 _ROOM, _ROOM_PER_DETECTOR = 1024, 32
 
 
 def makes_signals(operation: str) -> bool:
-    return operation in ("forward", "inverse_adjoint")
+    return operation in _TO_IMAGE
+
+
+def balanced(apply: Callable[[str, Any], Any], signals: Any, passes: int) -> Any:
+    """The balanced inverse, from a function that applies an operation by its name. It serves arrays and tensors."""
+    image = apply("balanced", signals)
+    for _ in range(passes - 1):
+        image = image + apply("correction", signals - apply("forward", image))
+    return image
 
 
 def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> str:

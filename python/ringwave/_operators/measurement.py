@@ -206,9 +206,16 @@ class MeasuredOperator(LinearMap):
         The response is undone by Wiener's filter, with a floor at 0.001 of its peak power. The attenuation is undone
         down to that same share of the power.
         """
-        if not hasattr(self.op, "inverse"):
-            raise TypeError(f"{type(self.op).__name__} has no inverse, so neither has measurement @ op: try rw.nnls")
-        return self._chained(self.measurement._inverse, self.op.inverse, signals)
+        return self._undone("inverse", signals)
+
+    def balanced(self, signals: Array) -> Array:
+        """Like `inverse`, with `op.balanced` in the end."""
+        return self._undone("balanced", signals)
+
+    def _undone(self, name: str, signals: Array) -> Array:
+        if not hasattr(self.op, name):
+            raise TypeError(f"{type(self.op).__name__} has no {name}, so neither has measurement @ op: try rw.nnls")
+        return self._chained(self.measurement._inverse, getattr(self.op, name), signals)
 
     def subset(self, detectors: Any) -> "MeasuredOperator":
         """The operator for some of the detectors, each with its own response: a slice, indices or a boolean mask."""

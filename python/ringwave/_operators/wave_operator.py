@@ -4,6 +4,7 @@ from typing import Any, Self, cast
 
 import torch
 
+from ringwave import _core
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, engine, inputs
 from ringwave._operators.constant import Constant
@@ -39,6 +40,7 @@ class WaveOperator(LinearMap):
         self._description = description
         self._engine = engine.engine_for(description)
         self._image_shape, self._signal_shape = self._engine.grid.shape, self._engine.scanner.shape
+        self._passes = _core.balanced_passes(self._engine.core)
         self._padded_description = Constant(engine.padded(self._engine))
 
     @property
@@ -68,6 +70,14 @@ class WaveOperator(LinearMap):
         """Reconstruct by a back-projection that is exact for a full ring: (..., detector, time) -> (..., y, x)."""
         return self._run("inverse", signals, "signals", self._signal_shape)
 
+    def balanced(self, signals: Array) -> Array:
+        """Reconstruct so that every direction counts once, as an arc needs: (..., detector, time) -> (..., y, x).
+
+        It is linear, and takes about four times as long as `inverse`. The grid must hold the whole object. The less
+        else it holds, the truer the picture: a `support_radius` helps.
+        """
+        return self._run("balanced", signals, "signals", self._signal_shape)
+
     def subset(self, detectors: Any) -> Self:
         """The operator for some of the detectors: a slice, a list of indices or a boolean mask.
 
@@ -86,22 +96,27 @@ class WaveOperator(LinearMap):
 
     def _run(self, operation: str, given: Array, name: str, shape: tuple[int, int]) -> Array:
         values = inputs.real(given, name, shape)
-        result: Any
-        if not isinstance(values, torch.Tensor):
-            result = self._engine.run(operation, values, torch.get_num_threads())
-        elif _shares_a_graph():
-            description = self._padded_description.tensor()
-            result = calls.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
-        else:
-            result = calls.call("apply", values, self._description, operation)
+        result = (
+            engine.balanced(self._applied, values, self._passes)
+            if operation == "balanced"
+            else self._applied(operation, values)
+        )
         return cast(Array, inputs.narrowed(result, given) if self._keep_dtype else result)
+
+    def _applied(self, operation: str, values: Any) -> Any:
+        if not isinstance(values, torch.Tensor):
+            return self._engine.run(operation, values, torch.get_num_threads())
+        if _shares_a_graph():
+            description = self._padded_description.tensor()
+            return calls.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
+        return calls.call("apply", values, self._description, operation)
 
     def extra_repr(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self._options().items())
         return f"{self.scanner}, {self.grid}, tolerance={self.tolerance:g}{options}"
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = ("_engine", "_image_shape", "_signal_shape", "_padded_description")
+        derived = ("_engine", "_image_shape", "_signal_shape", "_passes", "_padded_description")
         return {name: value for name, value in super().__getstate__().items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

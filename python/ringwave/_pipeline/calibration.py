@@ -93,7 +93,7 @@ def calibrate(
     probe = choices.probe if choices.probe.is_undone else choices.probe.replace(phase=phase)
     window, weights = slice(0, scanner.samples), np.ones(scanner.samples // 2 + 1)
     if choices.is_measured:
-        misfit = weighted_misfit(choices, choices.whole_grid)
+        misfit = weighted_misfit(choices, choices.solved_grid or choices.whole_grid)
         steps = misfit.of_signals
         window = slice(
             steps.output_first, min(steps.output_first + steps.output_samples * steps.output_step, scanner.samples)

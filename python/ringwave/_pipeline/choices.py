@@ -41,16 +41,18 @@ class Cleanup(Value):
 
     Attributes:
         live: The detectors that are kept.
+        samples: How many are kept. Zeros that pad the record are dropped.
         gains: To be divided by, as (live detector, time). Either axis may have length 1.
         blank: Samples from before this time are dropped.
         removes_baseline: Whether each channel loses its best straight line, and its ends fade.
         sign: −1 for an amplifier that inverts.
-        scales: A factor for each sinogram of the scan, from its pulse's energy.
+        scales: A factor for each sinogram of the scan, from its pulse's energy and the bath's absorption.
         from_2d: Whether a 2D wave's signals are turned into a thin slice's.
         dtype: Of the cleaned signals, and so of the pictures.
     """
 
     live: NDArray[np.intp]
+    samples: int
     gains: NDArray[np.float64] | None
     blank: float | None
     removes_baseline: bool
@@ -111,19 +113,24 @@ class Choices(Value):
 
     Attributes:
         scanner: With all its detectors, and with the speed of sound and the delay that are used.
+        media: In place of `medium`, by a frame's index in the scan, if each slice has its own.
         whole_grid: `grid`, with more pixels round it if it cuts the object.
+        solved_grid: The pixels that the object sets, if the method solves on those and not on `whole_grid`.
         probe: What a method's model must hold. It is the clean-up's, unless the scan has been cleaned before.
         is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
         weight: Of TV. With none, it follows each sinogram's noise.
         selection: The indices along each leading axis of the scan.
+        typical: The indices in the scan of a sinogram that is typical of the selection.
         record: The options that repeat the run.
         estimates: By topic, for the sentences and the warnings.
     """
 
     scanner: Scanner
     medium: Water
+    media: Mapping[int, Water]
     grid: Grid
     whole_grid: Grid
+    solved_grid: Grid | None
     cleanup: Cleanup
     probe: Probe
     is_measured: bool
@@ -133,13 +140,17 @@ class Choices(Value):
     weight: float | None
     orientation: Orientation
     selection: Sequence[Sequence[int]]
+    typical: tuple[int, ...]
     record: Mapping[str, Any]
     estimates: Mapping[str, Estimate[Any]]
 
     @property
     def live_scanner(self) -> Scanner:
-        """Without the dead channels, as the cleaned signals are."""
-        return self.scanner._subset(self.cleanup.live)
+        """Without the dead channels and the padding, as the cleaned signals are."""
+        return self.scanner._subset(self.cleanup.live).replace(samples=self.cleanup.samples)
+
+    def in_medium(self, medium: Water) -> "Choices":
+        return self.replace(medium=medium, scanner=self.scanner.replace(speed_of_sound=medium.speed))
 
     def operator_options(self, grid: Grid) -> dict[str, Any]:
         """A circle at one speed keeps the fast operator."""

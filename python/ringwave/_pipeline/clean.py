@@ -11,13 +11,17 @@ from ringwave._io.scanner_file import request_from
 from ringwave._pipeline import words
 from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.decide import layered
-from ringwave._pipeline.decide.cleanup import after, cleanup_of, dead_channels, energy_scales, with_defaults
+from ringwave._pipeline.decide.cleanup import after, cleanup_of, dead_channels, scales_of, with_defaults
 from ringwave._pipeline.decide.evidence import Evidence
-from ringwave._pipeline.values import Memo
+from ringwave._pipeline.decide.sampling import typical_sinograms
+from ringwave._pipeline.estimators import focus
+from ringwave._pipeline.values import Estimate, Memo
 
 
 def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     """Return the scan with cleaned signals, in memory, and with its dead channels left out of signals and scanner.
+
+    If the speed of sound is only assumed, the new scanner has the one that focuses best.
 
     Args:
         scan: From `rw.load`, or `rw.Scan(signals=..., scanner=...)`.
@@ -38,30 +42,49 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
     if misplaced := sorted(direct.keys() - direct.of(CLEANUP).keys()):
         raise TypeError(f"{misplaced[0]} is no step of the clean-up")
     given, _ = layered(scan, Options(clean=defaults) | request_from(direct).settings, Options())
+    everything, earlier = [range(size) for size in scan.signals.shape[:-2]], scan._cleaned_with or {}
+    is_measured, is_probe_unknown = bool(defaults or earlier.get("is_measured")), False
+    speed = Estimate(scan.scanner.speed_of_sound)
     if defaults and scan.signals.size:
-        evidence = Evidence(scan, given, False, [range(size) for size in scan.signals.shape[:-2]], Memo())
+        evidence = Evidence(scan, given, False, everything, Memo())
         scan, given, estimates = scan if evidence.from_2d else evidence.scan, evidence.given, evidence.estimates
+        is_probe_unknown = evidence.is_probe_unknown
+        if "speed_of_sound" in scan.assumed:
+            speed = focus.estimate(evidence.focus(), speed.value)
     else:
-        dead = dead_channels(scan, with_defaults(scan, given, clearance=0))
+        sampled = typical_sinograms(scan.signals, scan.scanner, everything) if scan.signals.size else []
+        dead = dead_channels(scan, with_defaults(scan, given, clearance=0), [each.raw for each in sampled])
         given, estimates = given.replace(dead_channels=dead.value or "none"), {"dead channels": dead}
+        if "speed_of_sound" in scan.assumed:
+            speed = speed.replace(
+                doubt=f"the speed of sound is only assumed to be {speed.value:g} m/s: give it to rw.load"
+            )
     # The phase depends on the speed of sound, so an automatic one is left to `rw.reconstruct`, with the polarity.
     left_open = Options(phase="auto", polarity=given.polarity and "positive") if given.phase == "auto" else Options()
     used = with_defaults(scan, given.without(Options.phase) if left_open else given, math.inf)
-    words.warn(estimates | {"pulse energy": energy_scales(scan.pulse_energy, used["pulse_energy"])})
+    words.warn(estimates | {"pulse energy": scales_of(scan, used), "speed of sound": speed})
     cleanup = cleanup_of(scan, used, undoes_probe=True)
     probe = after(scan._cleaned_with, cleanup.probe, cleanup.live)
-    is_measured = defaults or bool(scan._cleaned_with and scan._cleaned_with["is_measured"])
+    signals = Cleaner(scan.scanner, cleanup).of_all(scan.signals)
+    if padding := scan.scanner.samples - cleanup.samples:
+        signals = np.pad(signals, [*((0, 0),) * (signals.ndim - 1), (0, padding)])
     unused = scan.impulse_response if cleanup.probe.response is None else None
     if unused is not None and np.ndim(unused) == 2:
         unused = unused[cleanup.live]
     return scan.replace(
-        signals=Cleaner(scan.scanner, cleanup).of_all(scan.signals),
-        scanner=scan.scanner._subset(cleanup.live),
+        signals=signals,
+        scanner=scan.scanner._subset(cleanup.live).replace(speed_of_sound=speed.value),
         assumed=scan.assumed,
         water_speed=scan.water_speed,
         impulse_response=unused,
         gains=None if scan.gains is None or cleanup.gains is not None else scan.gains[cleanup.live % len(scan.gains)],
         pulse_energy=scan.pulse_energy if used.pulse_energy == "none" else None,
-        settings=own.apart_from(CLEANUP).replace(clean=False, gains=given.gains) | left_open,
-        _cleaned_with={"is_measured": is_measured, "band": probe.band, "response": probe.response},
+        bath_transmission=None if used.bath_absorption == "undo" else scan.bath_transmission,
+        settings=own.apart_from(CLEANUP).replace(clean=False, gains=given.gains, dead_channels="none") | left_open,
+        _cleaned_with={
+            "is_measured": is_measured,
+            "is_probe_unknown": is_probe_unknown,
+            "band": probe.band,
+            "response": probe.response,
+        },
     )

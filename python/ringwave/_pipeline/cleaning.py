@@ -21,6 +21,7 @@ class Cleaner:
     """
 
     def __init__(self, scanner: Scanner, cleanup: Cleanup) -> None:
+        scanner = scanner.replace(samples=cleanup.samples)
         self._scanner, self._cleanup, self._live = scanner, cleanup, cleanup.live.astype(np.intc)
         if (
             cleanup.blank is not None
@@ -29,7 +30,7 @@ class Cleaner:
             raise ValueError(
                 f"blanking the first {cleanup.blank:g} s leaves nothing of the record: check the units of --blank"
             )
-        gains = cleanup.gains
+        gains = None if cleanup.gains is None else cleanup.gains[:, : cleanup.samples]
         self._factors = None if gains is None else np.divide(1, gains, out=np.zeros(gains.shape), where=gains > 0)
         by_sample = () if self._factors is None or self._factors.shape[1] == 1 else self._factors.mean(axis=0)
         record = scanner.samples, scanner.sampling_rate, scanner.start_time
@@ -55,6 +56,7 @@ class Cleaner:
 
     def filter(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> NDArray[Any]:
         """The linear steps alone, for one sinogram. A NaN spoils only its own channel."""
+        sinogram = sinogram[:, : self._scanner.samples]
         if self._factors is None:
             return self._filter(sinogram, threads.count(), out, self._live, scale)
         return self._filter(sinogram[self._live] * self._factors.astype(out.dtype), threads.count(), out, None, scale)

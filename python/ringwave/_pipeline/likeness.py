@@ -50,7 +50,9 @@ def of_scan(scan: Scan) -> Likeness:
         )
 
     signals = Cleaner(choices.scanner, choices.cleanup)([evidence.raw], [evidence.place])
-    explained = operator_on(whole)(method.bound_to(choices.replace(grid=whole, weight=None))(signals).images)
+    explained = operator_on(whole)(
+        method.bound_to(choices.replace(grid=whole, solved_grid=None, weight=None))(signals).images
+    )
     if not explained.any():
         raise ValueError("the scan shows nothing, so its noise has no level: train like another one")
     residual = (signals - explained)[0].astype(np.float64)

@@ -33,10 +33,10 @@ class OnDemand:
 
     def changed(self, changes: Options) -> "OnDemand":
         """With another speed, clean-up or method. Every other choice stays, and the medium is not sought again."""
-        old, method, options = self.choices, self.method, Options(**self.choices.record)
+        old, method, options = self.choices, self.method, Options(**self.choices.record).without(Options.automatic)
         if (changes.method or method.name) != method.name:  # The user's options for that method come back.
             users = Options(**self.scan.settings).of(METHOD).without(*_MEDIUM)
-            options = options.without(Options.tolerance) | users
+            options = options.without(Options.tolerance, Options.solved_region) | users
             method = method_for(options | changes, Options(), method.device)
         options |= changes
         scanner = old.scanner.replace(speed_of_sound=options.speed_of_sound, model=options.model)

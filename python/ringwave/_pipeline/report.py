@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ringwave._io.outputs import report
 from ringwave._pipeline import words
 from ringwave._pipeline.choices import BodyInWater, Choices
 from ringwave._pipeline.cleaning import Cleaner
@@ -12,12 +11,14 @@ from ringwave._pipeline.decide.evidence import Evidence
 from ringwave._pipeline.methods.method import Method
 
 
-def write(path: Path, heading: str, choices: Choices, evidence: Evidence, method: Method, doubts: list[str]) -> None:
+def write(path: Path, heading: str, doubts: list[str], choices: Choices, evidence: Evidence, method: Method) -> None:
     """The focus is drawn even if the speed was given, so that a wrong one shows."""
+    from ringwave._io.outputs import report  # Matplotlib takes most of a second.
+
     cleaned = Cleaner(choices.scanner, choices.cleanup)([evidence.raw], [evidence.place])
     found, spectrum, turn = evidence.focus(), evidence.survey.spectrum, choices.orientation
     in_place = np.zeros(choices.scanner.shape)
-    in_place[choices.cleanup.live] = cleaned[0]
+    in_place[choices.cleanup.live, : choices.cleanup.samples] = cleaned[0]
     sheet = report.Sheet(
         heading=heading,
         notes=[

@@ -17,14 +17,23 @@ from ringwave._pipeline import words
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide, method_for
 from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.stages import flow, orient, read, solve
+from ringwave._pipeline.stages import average, flow, gate, orient, read, register, solve
 
 Report = Callable[[str, str], object]
 
 
-def pictures(scan: Scan, choices: Choices, method: Method) -> Result:
-    """In the scanner's own orientation."""
-    return solve.solved(read.of_scan(scan, choices), choices, method)
+def pictures(scan: Scan, choices: Choices, method: Method, typical: NDArray[Any]) -> Result:
+    """In the scanner's own orientation. `typical` is the raw sinogram at `choices.typical`."""
+    return steadied(solve.solved(read.of_scan(scan, choices), choices, method, typical), choices.record)
+
+
+def steadied(result: Result, options: Mapping[str, Any]) -> Result:
+    """With those stages against motion that the options ask for."""
+    if options.get("gate") == "auto":
+        result = gate.gated(result)
+    if options.get("register"):
+        result = register.registered(result)
+    return average.averaged(result, options["average"]) if options.get("average", 1) > 1 else result
 
 
 def tell(report: Report | None, lines: Mapping[str, str]) -> None:
@@ -71,14 +80,14 @@ def reconstruct(
     Args:
         scan: From `rw.load`.
         grid: The default suits the scanner, and holds the object.
-        method: "inverse" (the default), "das", "nnls", "tv" or "lpd".
+        method: "inverse" (the default), "balanced", "nnls", "tv", "lpd", "das" or "filtered-das".
         frames: Indices or slices along the first leading axis. The default is all.
         wavelengths: In metres, or indices along the last leading axis. The default is all.
         device: Where to compute, such as "cuda". The result is an array in any case.
         report: Called with a topic and a text for each choice that is made. `print` will do.
         settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "inverse", `weight` for "tv",
             `checkpoint` for "lpd", the operator's `tolerance`, `element_width`, `body_speed` or `speed_map`, `flip_x`,
-            `flip_y` and `rotate`.
+            `flip_y`, `rotate`, `focus`, `gate`, `register` and `average`.
 
     Returns:
         (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.
@@ -89,9 +98,11 @@ def reconstruct(
     """
     choices, solver = decided(scan, grid, frames, wavelengths, device, settings | {"method": method})
     tell(report, words.of_choices(scan, choices, solver))
-    result = orient.oriented(pictures(scan, choices, solver), choices.orientation)
+    result = orient.oriented(
+        pictures(scan, choices, solver, np.asarray(scan.signals[choices.typical])), choices.orientation
+    )
     images = np.empty(result.shape, result.dtype)
-    summed = flow.with_summary(result, lambda facts: tell(report, words.of_facts(facts)))
+    summed = flow.with_summary(result, lambda facts: tell(report, words.of_facts(facts, result)))
     for place, image in zip(images.reshape(-1, *result.grid.shape), summed.images(), strict=True):
         place[...] = image
     return images

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from ringwave._geometry import describe
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
+from ringwave._io.outputs.result import Result
 from ringwave._io.scan import Scan
 from ringwave._pipeline.choices import BodyInWater, Choices, Cleanup, MapInWater
 from ringwave._pipeline.estimators.channels import listing
+from ringwave._pipeline.estimators.typical import ODDITIES
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.values import Estimate
 
 _MOST_LISTED = 12  # pictures, whose weights fit on a line
+_ADVICE = "this array sees some edges from one side only, and the inverse draws them too dark: try --method balanced"
 
 
 def warn(estimates: Mapping[str, Estimate[Any]]) -> None:
@@ -40,15 +43,26 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
         "record": describe.record(scan.scanner),
         "model": model,
         "speed of sound": _joined(_of_medium(choices, reasons["speed of sound"]), reasons["medium"]),
+        "slices": reasons.get("slices"),
         "grid": _joined(describe.grid(choices.grid), reasons["pixels"], reasons["grid"]),
         "phase": reasons.get("phase"),
         "aliases": reasons.get("aliases") and f"{'kept' if choices.keeps_aliases else 'dropped'}: {reasons['aliases']}",
         "clean-up": of_cleanup(
-            choices.cleanup, choices.scanner.detectors, choices.record["pulse_energy"], reasons.get("band")
+            choices.cleanup,
+            choices.scanner.detectors,
+            choices.record["pulse_energy"],
+            _joined(reasons.get("lower edge", ""), reasons.get("band", "")),
         ),
         "method": f"{method_line}, on {method.device or 'cpu'}",
+        "advice": _ADVICE if method.name == "inverse" and array_of(choices.live_scanner).has_gap else None,
+        "reused": _reused(scan.settings.get("automatic", ())),
     }
     return {topic: line for topic, line in lines.items() if line}
+
+
+def _reused(names: Sequence[str]) -> str:
+    imposed = [name.replace("_", " ") for name in names if name != "dead_channels"]
+    return f"chosen for the scan that the settings came from, and kept: {', '.join(imposed)}" if imposed else ""
 
 
 def _of_medium(choices: Choices, reason: str) -> str:
@@ -85,16 +99,35 @@ def of_cleanup(cleanup: Cleanup, detectors: int, pulse_energy: str = "none", ban
     return _joined(*steps) or "none"
 
 
-def of_facts(facts: Mapping[str, NDArray[np.float64]]) -> dict[str, str]:
-    """What the method found out about the pictures, once they are all made."""
+def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str]:
+    """What the method found out about the pictures, once they are all made. It warns of odd frames."""
+    if (odd := facts.get("odd")) is not None and odd.any():
+        numbers, odd = np.repeat(result.in_frames().chosen[0], result.stack[1]), odd.ravel()
+        kinds = (
+            f"{listing(np.unique(numbers[odd == kind]).tolist())} ({ODDITIES[kind]})"
+            for kind in np.unique(odd[odd > 0])
+        )
+        warnings.warn(
+            f"some frames are unlike the rest, so do not trust their pictures: frame {'; frame '.join(kinds)}",
+            stacklevel=2,
+        )
     lines = {}
-    if (weights := facts.get("tv_weight")) is not None and len(weights) <= _MOST_LISTED:
-        lines["TV weight"] = ", ".join(f"{weight:.4g}" for weight in weights)
+    if (weights := facts.get("tv_weight")) is not None and weights.size <= _MOST_LISTED:
+        lines["TV weight"] = ", ".join(f"{weight:.4g}" for weight in weights.flat)
     elif weights is not None:
         lines["TV weight"] = f"{weights.min():.4g} to {weights.max():.4g}, with a median of {np.median(weights):.4g}"
     if "tv_misfit" in facts and (compared := facts["tv_misfit"] > 0).any():
         ours, theirs = (facts[name][compared].mean() for name in ("misfit", "tv_misfit"))
         lines["misfit"] = f"the picture leaves {ours:.1%} of the signals unexplained, and TV's leaves {theirs:.1%}"
+    if "moving" in facts:
+        lines["motion"] = f"the animal moved in {facts['moving'].sum()} of {len(facts['moving'])} frames"
+    if "averaged" in facts:
+        lines["motion"] = f"{facts['averaged'].sum()} frames were averaged into {len(facts['averaged'])}"
+        lines["motion"] += (
+            f", and {left} in which the animal moved were left out" if (left := facts["left_out"].sum()) else ""
+        )
+    if "drift" in facts:
+        lines["drift"] = f"up to {show(np.hypot(*facts['drift'].T).max(), 'm', 2)} was taken out"
     return lines
 
 

@@ -18,7 +18,7 @@ from ringwave._solvers.step_factors import step_factors_of
 
 def solve(op: Any, signals: Any, is_tv: bool, weight: float | None) -> Solution:
     """`op` and `signals` have the misfit's weights in them. With no `weight`, TV's follows the noise."""
-    nnls_weight, nnls_softness = _core.nnls_penalty
+    nnls_weight, nnls_softness, least_misfit = _core.nnls_penalty
     rules = MEASURED if is_tv else dataclasses.replace(MEASURED, softness=nnls_softness)
     with torch.no_grad():
         problem = Problem(op, signals, None, None, rules)
@@ -28,5 +28,5 @@ def solve(op: Any, signals: Any, is_tv: bool, weight: float | None) -> Solution:
             weights = nnls_weight * stacks.fetch(stacks.peaks(problem.backprojection))[0]
         iteration = Fista(problem, TotalVariation(problem, step_factors_of(problem), weights))
         automatic = AutomaticWeight(iteration) if is_tv and weight is None else None
-        rule = stopping.Plateau(len(problem.signals))
+        rule = stopping.Plateau(len(problem.signals), None if is_tv else least_misfit)
         return loop.run(iteration, rule, automatic, _core.most_measured_iterations, None, progress=False)

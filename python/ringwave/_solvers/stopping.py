@@ -81,12 +81,13 @@ class Plateau(Rule):
 
     per_item = ("_streak", "_before")
 
-    def __init__(self, items: int) -> None:
+    def __init__(self, items: int, least_misfit: float | None = None) -> None:
+        """With `least_misfit`, it is the rule of measured NNLS in csrc/plan/solver_rules.hpp."""
         super().__init__(items)
-        self._before = np.full(items, np.inf)
+        self._before, self._least_misfit = np.full(items, np.inf), least_misfit
 
     def _holds(self, iteration: Iteration) -> Flags:
         rules, fall, self._before = iteration.problem.rules, self._before - iteration.misfit, iteration.misfit
-        return np.asarray(
-            (abs(fall) <= rules.plateau * iteration.misfit) | (iteration.change <= rules.still * iteration.size)
-        )
+        level = np.maximum(iteration.misfit, (self._least_misfit or 0) * np.sqrt(iteration.problem.energy))
+        is_flat = (fall if self._least_misfit else abs(fall)) <= rules.plateau * level
+        return np.asarray(is_flat | (iteration.change <= rules.still * iteration.size))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io import stored
@@ -15,6 +16,18 @@ from ringwave._io.options import Options
 
 class SeveralError(FileError):
     """The user has to choose."""
+
+
+class _Cell:
+    def __init__(self, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
+        self._parts, self._places = parts, np.arange(len(parts)).reshape(shape)
+        self.shape, self.dtype = parts[0].shape + shape, np.result_type(*{part.dtype for part in parts})
+        self.grain = parts[0].grain + (1,) * len(shape)
+
+    def read(self, box: stored.Box, out: NDArray[Any]) -> None:
+        inner = len(self._parts[0].shape)
+        for place, index in np.ndenumerate(self._places[box[inner:]]):
+            self._parts[index].read(box[:inner], out[(..., *place)])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +43,11 @@ class Contents:
         """The first array with such a name, by itself or as a struct's field, in any case."""
         spelled = {name: "." + name.lower().replace("/", ".") for name in self.arrays}
         return next((name for ending in endings for name in spelled if spelled[name].endswith("." + ending)), None)
+
+    def add_cell(self, name: str, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
+        """A MATLAB cell of arrays of one shape, in C order, as one array. The cell's own axes come last."""
+        if len({part.shape for part in parts}) == 1 and math.prod(parts[0].shape) > 1:
+            self.arrays[name] = _Cell(tuple(size for size in shape if size > 1), parts)
 
     def number(self, ending: str) -> float | None:
         """The one positive number of that name."""
@@ -85,4 +103,4 @@ class Contents:
 
     def listing(self, names: Any, most: int = 8) -> str:
         shown = [f"{name} {self.arrays[name].shape}" for name in list(names)[:most]]
-        return ", ".join(shown + ["..."] * (len(names) > most)) or "nothing numeric"
+        return ", ".join([*shown, "..."] if len(names) > most else shown) or "nothing numeric"

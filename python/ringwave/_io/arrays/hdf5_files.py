@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,6 +12,7 @@ from ringwave._io import hdf5, stored
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head
 
+_MOST_CELLS = 2**16
 _MOST_LETTERS = 100  # Only words are wanted, such as a unit.
 
 
@@ -51,10 +53,16 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
                 kind = hdf5.text(hdf5.attribute(dataset, "MATLAB_class"))
                 if kind == "char" and dataset.size < _MOST_LETTERS and dataset.dtype == np.uint16:
                     found.texts[name] = "".join(map(chr, np.ravel(dataset[()])))
+                elif kind == "cell" and dataset.size <= _MOST_CELLS and h5py.check_ref_dtype(dataset.dtype):
+                    members = [hdf5.member(file, file[reference].name) for reference in dataset[()].T.flat]
+                    if all(isinstance(each, h5py.Dataset) and each.dtype.kind in "iuf" for each in members):
+                        found.add_cell(
+                            name, dataset.shape[::-1], [_Reversed(hdf5.array(path, each)) for each in members]
+                        )
                 elif kind in (None, "logical", "double", "single") or "int" in kind:  # and no object
                     array = hdf5.array(path, dataset)
                     found.arrays[name] = _Reversed(array) if is_matlab else array
-                    found.logical.update([name] * (kind == "logical"))
+                    found.logical.update([name] if kind == "logical" else [])
             except FileError as error:
                 found.refused[name] = error
     return found

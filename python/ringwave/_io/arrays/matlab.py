@@ -41,8 +41,10 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
             stored.check_claim(path, shape, np.dtype("u1"))  # MATLAB stores small whole numbers as bytes
             fetch = functools.partial(_variable, path, name, place)
             found.arrays[name] = stored.Deferred(shape, np.dtype(_NUMERIC[kind]), fetch)
-            found.logical.update([name] * bool(flags & _LOGICAL))
-        elif kind == _STRUCT and shape == (1, 1) and (wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))):
+            found.logical.update([name] if flags & _LOGICAL else [])
+        elif (kind == _CELL or (kind == _STRUCT and shape == (1, 1))) and (
+            wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))
+        ):
             with contextlib.suppress(_UnsupportedError):
                 _add_fields(found, name, _variable(path, name, place))
     return found
@@ -62,6 +64,8 @@ def _add_fields(found: Contents, name: str, value: Any) -> None:
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:
             _add_fields(found, f"{name}.{field}", value.flat[0][field])
+    elif value.dtype == object and all(type(each) is np.ndarray and each.dtype.kind in "iuf" for each in value.flat):
+        found.add_cell(name, value.shape, [stored.Deferred(each.shape, each.dtype, each.view) for each in value.flat])
     elif value.dtype.kind in "iuf":
         found.arrays[name] = stored.Deferred(value.shape, value.dtype, value.view)
     elif value.dtype.kind == "U" and value.size == 1:

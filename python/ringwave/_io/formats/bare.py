@@ -1,6 +1,7 @@
 """Signals as an array that comes with little else: in a file of arrays, in text, or as raw numbers."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,9 @@ from ringwave._io.scan import IDEAL, MEASURED, Recording
 TEXT = "a table in text"
 _MOST_CELLS = 2**25
 _FEWEST_RISING = 8  # Fewer numbers may rise evenly by chance.
+_SAMPLED = 2**18  # numbers of a raw file show its layout.
+_SMOOTHER = 0.5  # Time is taken to come first if the numbers are so much smoother that way.
+_LONGEST_TRAILER = 0.05  # of a sinogram. More is the beginning of one that is cut off.
 _RAW_SUFFIXES = (".bin", ".dat", ".raw")
 _CUSTOMARY_NAMES = ("sensor_data", "sensor_data.p", "sinogram", "sigmat")
 
@@ -39,8 +43,8 @@ def read_any(path: Path, given: Options) -> Recording | None:
 
 
 def _recording(path: Path, kind: str, array: stored.Stored, **settings: Any) -> Recording:
-    custom = IDEAL if array.dtype.kind == "f" else MEASURED
-    return Recording(format=kind, files=(path,), stored=array, settings=custom.replace(**settings))
+    usual = IDEAL if array.dtype.kind == "f" else MEASURED
+    return Recording(format=kind, files=(path,), stored=array, settings=usual.replace(**settings))
 
 
 def _from_arrays(found: Contents, given: Options) -> Recording:
@@ -117,14 +121,68 @@ def _from_raw(path: Path, given: Options) -> Recording:
             "need the .msot file of the same name beside them",
         )
     dtype, header, size = np.dtype(given.dtype), given.header_bytes or 0, path.stat().st_size
-    records, spare = divmod(size - header, given.samples * dtype.itemsize)
-    detectors = 1 if records == 1 else geometry.detector_count(given) or records
-    if header < 0 or records < 1 or spare or records % detectors:
+    length, detectors = given.samples * dtype.itemsize, geometry.detector_count(given)
+    records, spare = divmod(size - header - (given.trailer_bytes or 0), length)
+    detectors = 1 if records == 1 else detectors or records
+    if header >= 0 and records >= detectors > 1 and given.trailer_bytes is None:
+        extra = spare + records % detectors * length
+        if 0 < extra < _LONGEST_TRAILER * detectors * length and _is_a_trailer(
+            path, header, extra, dtype, given.samples
+        ):
+            warnings.warn(f"{path}: its last {extra} bytes are no signals, and are left out as a trailer", stacklevel=2)
+            records, spare = records - records % detectors, 0
+    if min(header, given.trailer_bytes or 0) < 0 or records < 1 or spare or records % detectors:
         raise FileError(
             path,
             f"its {size} bytes, less a header of {header}, are no whole number of sinograms of {detectors} detectors "
-            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Options.dtype}, {Options.samples} "
-            f"and {Options.header_bytes}",
+            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Options.dtype}, {Options.samples}, "
+            f"{Options.header_bytes} and {Options.trailer_bytes}",
         )
-    shape = (*(size for size in (records // detectors, detectors) if size > 1), given.samples)
-    return _recording(path, f"raw {dtype.name}", stored.Raw(path, header, shape, dtype), time_axis="last")
+    frames = (records // detectors,) if records > detectors else ()
+    if given.time_axis is None and detectors > 1 and detectors * given.samples <= geometry.MOST_SINOGRAM_VALUES:
+        first = np.fromfile(path, dtype, min(detectors * given.samples, _SAMPLED), offset=header).astype(np.float32)
+        is_time_first = _roughness(first, detectors) < _SMOOTHER * _roughness(first, 1)
+    else:
+        is_time_first = detectors > 1 and given.time_axis in ("first", len(frames), -2)
+    shape = (
+        (given.samples, detectors)
+        if is_time_first
+        else (detectors, given.samples)
+        if detectors > 1
+        else (given.samples,)
+    )
+    array, kind = (
+        stored.Raw(path, header, frames + shape, dtype),
+        f"raw {dtype.name}{', time first' if is_time_first else ''}",
+    )
+    recording = _recording(path, kind, array, time_axis=len(frames) if is_time_first else "last")
+    return dataclasses.replace(recording, axes=(0, 2, 1) if is_time_first and frames else None)
+
+
+def _roughness(values: NDArray[Any], step: int) -> float:
+    """A record is smoother along time than from one detector to the next."""
+    with np.errstate(all="ignore"):
+        return float(np.abs(values[step:] - values[:-step]).mean())
+
+
+def _is_a_trailer(path: Path, header: int, extra: int, dtype: np.dtype[Any], samples: int) -> bool:
+    """Whether the spare bytes at the end are unlike signals, and as many at the start are not, as a header would be."""
+    count, size = max(min(extra // dtype.itemsize, samples), 1), path.stat().st_size
+    start, end, body = (
+        np.fromfile(path, dtype, length, offset=at)
+        for at, length in (
+            (header, count),
+            (size - extra, count),
+            (
+                header + extra // dtype.itemsize * dtype.itemsize,
+                min(_SAMPLED, (size - header - 2 * extra) // dtype.itemsize),
+            ),
+        )
+    )
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(body.astype(np.float64), (0, 1))
+        strays = [
+            np.mean(~(np.abs(each - (low + high) / 2) <= high - low)) + (not each.any() and body.all())
+            for each in (start, end)
+        ]
+    return bool(strays[0] == 0 and (not len(end) or strays[1] > 0 or not end.any() or end.tobytes().isascii()))

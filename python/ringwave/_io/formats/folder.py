@@ -112,9 +112,23 @@ def _series(folder: Path) -> list[Path]:
     return ranked[0]
 
 
+def _counted(texts: tuple[str, ...]) -> list[list[float]]:
+    """One number from each name. But 3.1 to 3.12 are two, since what follows the point counts up."""
+    whole, _, after = zip(*(text.partition(".") for text in texts), strict=True)
+    counts = {int(each) for each in after if each}
+    if all(after) and len(set(map(len, after))) > 1 and max(counts) - min(counts) < 2 * len(counts):
+        return [list(map(float, whole)), list(map(float, after))]
+    return [list(map(float, texts))]
+
+
 def _arranged(folder: Path, paths: list[Path]) -> NDArray[Any]:
     """In the order of their numbers. Two that vary freely, as in frame3_ch12, make two axes."""
-    keys = sorted((tuple(map(float, _NUMBER.findall(path.stem))), path) for path in paths)
+    columns = [
+        part
+        for column in zip(*(_NUMBER.findall(path.stem) for path in paths), strict=True)
+        for part in _counted(column)
+    ]
+    keys = sorted(zip(zip(*columns, strict=True), paths, strict=True))
     varying = [distinct for column in zip(*(key for key, _ in keys), strict=True) if len(distinct := set(column)) > 1]
     is_grid = math.prod(map(len, varying)) == len(paths)
     for numbers in map(sorted, varying if is_grid else ()):

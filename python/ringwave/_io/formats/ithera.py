@@ -14,7 +14,8 @@ from xml.parsers import expat
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import geometry, stored, text
+from ringwave._geometry.medium import STAGE_JITTER
+from ringwave._io import geometry, hdf5, stored, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError, head, reading, small_file
 from ringwave._io.options import Options
@@ -24,7 +25,6 @@ _MOST_XML_BYTES = 2**28  # 400,000 pulses
 _MOST_RESPONSE_BYTES = 2**24
 _MODIFIERS = {"none": 0, "G": 9, "M": 6, "k": 3, "c": -2, "m": -3, "u": -6, "n": -9}
 _TICK = 1e-7  # of a timestamp, in seconds
-_STAGE_JITTER = 25e-6  # Within this, two positions are one.
 _RESPONSE_MARK = 1000.0  # added to the first value
 
 
@@ -124,14 +124,27 @@ def _recording(path: Path) -> Recording:
             axes=(0, 1, 2, 3),
             undecided=(),
             settings=MEASURED.replace(
-                positions=positions, sampling_rate=rate if rate > 0 else None, impulse_response=response
+                positions=positions,
+                sampling_rate=rate if rate > 0 else None,
+                impulse_response=response,
+                bath="heavy-water"
+                if "d2o" in root.findtext(".//WATER-ABSORPTION-CALCULATION-FILE", "").lower()
+                else None,
             ),
             wavelengths=wavelengths,
+            bath_transmission=_transmission(root, planned, wavelengths),
             temperature=_number(root.find(".//Frame/TEMPERATURE")),
             pulse_energy=energy[order] if (energy > 0).any() else None,
             slice_positions=heights if np.isfinite(heights).all() else None,
             frame_times=(ticks - ticks[0]) * _TICK if np.isfinite(ticks).all() else None,
         )
+
+
+def _transmission(root: ElementTree.Element, planned: list[float], wavelengths: Any) -> Any:
+    listed = (float(each.get("coefficient", "nan")) for each in root.iter("WATER-ABSORPTION-COEFFICIENT"))
+    known, taken = dict(zip(planned, listed, strict=False)), [] if wavelengths is None else wavelengths.tolist()
+    path_length = np.array(float(root.findtext(".//PATH-LENGTH-IN-WATER") or "nan"))
+    return hdf5.transmission([known.get(each, math.nan) for each in taken], path_length, max(len(taken), 1))
 
 
 def _positions(description: ElementTree.Element | None) -> NDArray[np.float64]:
@@ -182,7 +195,7 @@ def _new_acquisitions(
 ) -> NDArray[np.bool_]:
     """Whether each pulse is the first of a run, a position or a repetition, as far as the file numbers them."""
     steps = [np.abs(np.diff(values, prepend=values[:1])) for values in (runs, repetitions, heights)]
-    return np.asarray((steps[0] > 0) | (steps[1] > 0) | ((steps[2] > _STAGE_JITTER) & np.isfinite(runs)))
+    return np.asarray((steps[0] > 0) | (steps[1] > 0) | ((steps[2] > STAGE_JITTER) & np.isfinite(runs)))
 
 
 def _sweeps(

@@ -13,6 +13,7 @@ from ringwave._io.options import Options
 from ringwave._io.scan import MEASURED, Recording
 
 SIGNALS = "raw_data"
+_ABSORPTION = "water-absorption-coefficients"
 
 
 def read(path: Path, given: Options) -> Recording | None:
@@ -56,15 +57,18 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
         "positions": numbers("GEOMETRY"),
         "impulse_response": numbers("irf"),
     }
+    bath = hdf5.member(file, _ABSORPTION)
+    path_length = None if bath is None else hdf5.numbers(hdf5.attribute(bath, "pathlength"), path, "pathlength")
     return Recording(
         format="PATATO HDF5",
         files=(path,),
         stored=signals,
-        undecided=("model", "clean") * (settings["impulse_response"] is None),
+        undecided=("model", "clean") if settings["impulse_response"] is None else (),
         axes=(None, None, *range(rank))[-4:],
         settings=MEASURED.replace(**settings),
         wavelengths=hdf5.fitting(hdf5.in_metres(numbers("wavelengths")), (wavelengths,), path, "wavelengths"),
         pulse_energy=energy,
+        bath_transmission=hdf5.transmission(numbers(_ABSORPTION), path_length, wavelengths),
         temperature=hdf5.typical(numbers("TEMPERATURE")),
         frame_times=None if times is None else _seconds(times[:, :1].ravel()),
         slice_positions=None if heights is None else heights[:, :1].ravel() / 1e3,

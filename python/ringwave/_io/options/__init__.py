@@ -13,12 +13,16 @@ GRID = "grid"
 ARRAY = "bare arrays"
 CLEANUP = "clean-up (on for measured signals)"
 METHOD = "method"
+STUDY = "studies and cohorts"
 PICTURE = "the picture's orientation (flips come first)"
+
+# What the command can choose for a scan. A result lists those that it did choose, so that they are known when reused.
+CHOSEN = ("speed_of_sound", "pixels", "band", "phase", "dead_channels", "reference_energy", "aliases", "outline")
 
 _length, _file_or_none = positive(units.length), or_word(parsers.table, "none")
 _unit = or_word(_length, *units.LENGTH, "pixel")  # "pixel" stands for a spacing that is still to be given.
 _SPACING = ("detectors", "first_angle", "angle_step", "last_angle")
-_PLACES = ("angles", "radii", "radius", "position_unit", *_SPACING)
+_PLACES = ("angles", "radii", "radius", "position_unit", "mask_writer", *_SPACING)
 
 
 class Options(Declared):
@@ -26,6 +30,7 @@ class Options(Declared):
 
     model = choice(SCANNER, "wave2d|thin-slice", "the 2D wave, or a slice radiating in 3D")
     speed_of_sound = Option(SCANNER, or_word(positive(units.speed), "auto"), "1468|auto", "in m/s; auto focuses")
+    bath = choice(SCANNER, "water|heavy-water", "which gives the bath's speed from the file's temperature")
     radius = Option(SCANNER, _length, "40.5mm", "of the ring")
     detectors = Option(SCANNER, parsers.count, "N", "with no angles, a full ring counter-clockwise from +x")
     first_angle = Option(SCANNER, units.angle, "90deg", "of detector 0, counter-clockwise from +x")
@@ -36,6 +41,10 @@ class Options(Declared):
     angle_unit = choice(SCANNER, "deg|rad", "of the angles in a table of positions or in scanner.toml")
     positions = Option(SCANNER, parsers.table, "FILE", "of x, y and perhaps z; of angles; or a k-Wave mask", _PLACES)
     position_unit = Option(SCANNER, _unit, "mm|0.1mm", "of the positions, or a grid's spacing (default: m)")
+    mask_order = choice(
+        SCANNER, "columns|rows", "in which a binary mask lists its sensors: k-wave-python 0.6 goes by rows"
+    )
+    mask_writer = Option(SCANNER, parsers.text, "", "")
     position_tolerance = Option(SCANNER, _length, "0.1mm", "within which detectors count as on a circle")
     sampling_rate = Option(SCANNER, positive(units.frequency), "40MHz", "of the signals")
     samples = Option(SCANNER, parsers.count, "N", "in one detector's record")
@@ -51,6 +60,7 @@ class Options(Declared):
     time_axis = Option(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is in doubt")
     dtype = Option(ARRAY, parsers.number_type, "int16|>f4", "of a raw file, which needs --samples too")
     header_bytes = Option(ARRAY, parsers.integer, "0", "that come before a raw file's numbers")
+    trailer_bytes = Option(ARRAY, parsers.integer, "0", "that come after them")
 
     clean = Option(CLEANUP, parsers.switch, "", "the baseline, and the default of each step below")
     band = Option(CLEANUP, parsers.band, ("LOW", "HIGH"), "the frequencies to keep, as in 50kHz 7MHz")
@@ -60,12 +70,23 @@ class Options(Declared):
     phase = Option(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
     polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
     pulse_energy = choice(CLEANUP, "relative|absolute|none", "divide by it; relative is to the file's first pulse")
+    reference_energy = Option(CLEANUP, positive(units.number), "E", "in place of the first pulse's, in the file's unit")
+    bath_absorption = choice(CLEANUP, "undo|keep", "the light that the file says the bath absorbs (default: keep)")
+    recorded_samples = Option(CLEANUP, parsers.count, "", "")
     gains = choice(CLEANUP, "undo|keep", "the gains that the file says its signals have had")
     dead_channels = Option(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
 
-    method = Option(METHOD, parsers.text, "NAME", "(default: inverse)")
-    aliases = choice(METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for=("inverse",))
-    weight = Option(METHOD, or_word(units.number, "auto"), "W|auto", "of the total variation, for tv", only_for=("tv",))
+    method = Option(METHOD, parsers.text, "NAME", "(default: inverse; for unmix, one that keeps wide organs right)")
+    aliases = choice(
+        METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for=("inverse", "balanced")
+    )
+    weight = Option(
+        METHOD,
+        or_word(units.number, "auto", "study"),
+        "W|auto|study",
+        "for tv: by each frame's noise, or one for all",
+        only_for=("tv",),
+    )
     checkpoint = Option(METHOD, parsers.table, "FILE", "for lpd (default: the general model)", only_for=("lpd",))
     tolerance = Option(METHOD, positive(units.number), "1e-4", "the operator's relative error; looser is faster")
     element_width = Option(METHOD, _length, "0.6mm", "of a detector, along the array")
@@ -80,6 +101,15 @@ class Options(Declared):
     speed_map = Option(
         METHOD, parsers.table, "FILE", "the speed of sound in each pixel, in m/s", ("body_speed", "outline")
     )
+
+    solved_region = Option(METHOD, or_word(parsers.box, "picture"), "", "")
+
+    cohort = Option(STUDY, parsers.switch, "", "give scans of one geometry the same scale, band, grid and method")
+    focus = choice(STUDY, "study|slice", "slice gives each position its own speed of sound, or its own outline")
+    gate = choice(STUDY, "off|auto", "auto marks the frames in which the animal moved")
+    register = Option(STUDY, parsers.switch, "", "take a slow drift out of the pictures")
+    average = Option(STUDY, parsers.count, "N", "frames of one position become one, without those that moved")
+    automatic = Option(STUDY, parsers.names, "", "")
 
     flip_x = Option(PICTURE, parsers.switch, "", "mirror left and right")
     flip_y = Option(PICTURE, parsers.switch, "", "mirror up and down")

@@ -113,3 +113,14 @@ def angles(name: str, value: Any) -> Any:
     if isinstance(value, list):
         return [units.angle(name, item) if isinstance(item, str) else item for item in value]
     return value
+
+
+def box(name: str, value: Any) -> tuple[float, ...]:
+    ends = tuple(units.length(name, item) for item in _items(value, r"[,\s]+"))
+    if len(ends) != 4 or ends[0] > ends[1] or ends[2] > ends[3]:
+        raise ValueError(f"{name} must be the least and the most x, and then y, got {value!r}")
+    return ends
+
+
+def names(name: str, value: Any) -> tuple[str, ...]:
+    return tuple(text(name, item) for item in _items(value, r"[,\s]+"))

@@ -12,6 +12,7 @@ from ringwave._io.outputs.result import Frame, Result
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff", ".png": "png"}
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti"}
+FIGURES, VOLUMES = (".png", ".pdf", ".svg"), (".tif", ".tiff", ".nii", ".nii.gz")
 _UNFLUSHED_BYTES = 2**22  # of pictures. A disk takes those and their maps in a few milliseconds.
 
 

@@ -1,6 +1,7 @@
 """HDF5, with the axes and the settings."""
 
 import collections
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
-from ringwave._io.outputs.result import MAPS, Result
+from ringwave._io.outputs.result import MAPS, Frame, Result
 
 
 def write(path: Path, result: Result) -> None:
@@ -31,8 +32,7 @@ def write(path: Path, result: Result) -> None:
                 file["other"] = as_text(result.unmixing.names[2:])
                 file["other"].make_scale("other")
                 datasets["others"] = create("others", ["frame", "other", "y", "x"])
-        facts = collections.defaultdict[str, list[Any]](list)
-        for index, frame in enumerate(result.frames):
+        for index, frame in enumerate(with_facts(file, result)):
             for image, place in zip(frame.pictures, places, strict=False):
                 datasets["images"][place] = image
             for name in frame.maps.keys() & MAPS:
@@ -40,10 +40,17 @@ def write(path: Path, result: Result) -> None:
                     datasets[name][index] = frame.maps[name]
             if "others" in datasets:
                 datasets["others"][index] = [frame.maps[name] for name in others]
-            for name, values in frame.facts.items():
-                facts[name] += list(values)
             check()
-        file.update({name: np.reshape(values, result.shape[:-2]) for name, values in facts.items()})
+
+
+def with_facts(file: h5py.File, result: Result) -> Iterator[Frame]:
+    """The frames. After the last one, what the stages found out about them is in the file."""
+    facts = collections.defaultdict[str, list[Any]](list)
+    for frame in result.frames:
+        for name, values in frame.facts.items():
+            facts[name].append(values)
+        yield frame
+    file.update({name: np.array(values) for name, values in facts.items()})
 
 
 def describe(file: h5py.File, result: Result) -> list[str]:

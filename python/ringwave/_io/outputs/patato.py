@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5, hdf5_writing
-from ringwave._io.outputs.hdf5 import as_text, describe
+from ringwave._io.outputs.hdf5 import as_text, describe, with_facts
 from ringwave._io.outputs.result import Result
 
 _SPELLINGS = {name.lower(): name for name in ("Hb", "HbO2", "ICG", "Melanin", "Lipid", "H2O")}  # PATATO looks these up.
@@ -46,7 +46,7 @@ def write(path: Path, result: Result) -> None:
             unmixed = create("unmixed", len(names))
 
         places = np.ndindex(frames, count)
-        for index, frame in enumerate(result.frames):
+        for index, frame in enumerate(with_facts(file, result)):
             for image, place in zip(frame.pictures, places, strict=False):
                 images[(*place, 0)] = image
             if result.unmixing is not None:

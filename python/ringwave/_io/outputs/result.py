@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from ringwave._geometry.values import Grid
 
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
+# What the stages find out. The first four have a number for each wavelength of a frame, and the others one value.
+FACTS = ("misfit", "tv_misfit", "tv_weight", "odd")
+FACTS += ("moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline")
 
 
 class Frame(NamedTuple):
@@ -20,7 +23,12 @@ class Frame(NamedTuple):
     signals: Any = None  # (wavelength, detector, time), as recorded
     pictures: Any = None  # (wavelength, y, x)
     maps: Mapping[str, NDArray[Any]] = {}  # each (y, x), by the names in `Unmixing.maps`
-    facts: Mapping[str, NDArray[Any]] = {}  # each with a number for each wavelength
+    facts: Mapping[str, Any] = {}  # by the names in FACTS
+
+    @property
+    def is_still(self) -> bool:
+        """Whether it may go into an average: the animal did not move, and no sinogram is spoilt."""
+        return not (self.facts.get("moving") or np.any(self.facts.get("odd")))
 
 
 class Unmixing(NamedTuple):
@@ -70,6 +78,7 @@ class Result:
     frame_times: NDArray[np.float64] | None = None
     outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
+    channels: list[str] | None = None  # the maps that the pictures are, in place of wavelengths
     volume: Any = None  # a Volume, once the stage `in_slices` has run
 
     def replace(self, **changes: Any) -> "Result":

@@ -5,22 +5,26 @@ import os
 import pkgutil
 from typing import Any
 
+import numpy as np
+
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import geometry
-from ringwave._io.options import Options
+from ringwave._io.options import CHOSEN, Options
 from ringwave._io.scan import Scan
 from ringwave._operators.engine import TOLERANCE
 from ringwave._pipeline import selection
 from ringwave._pipeline.choices import BodyInWater, Choices, MapInWater, Orientation, Water
-from ringwave._pipeline.decide import cleanup
+from ringwave._pipeline.cleaning import Cleaner
+from ringwave._pipeline.decide import cleanup, region, slices
 from ringwave._pipeline.decide.evidence import Evidence, needs_rays
 from ringwave._pipeline.decide.medium import medium_of, single_speed
-from ringwave._pipeline.estimators import aliases, extent, grid, phase
+from ringwave._pipeline.estimators import aliases, band, extent, grid, phase
 from ringwave._pipeline.methods import METHODS
 from ringwave._pipeline.methods.method import Method, checked_device
 from ringwave._pipeline.values import Estimate, Memo
 
+_NO_EDGE = 1e3  # times the sampling rate: an upper edge that cuts nothing
 _UPRIGHT = Options(flip_x=False, flip_y=False, rotate=0)
 
 
@@ -62,18 +66,19 @@ def decide(
     trial = scan.scanner.replace(model="thin-slice") if needs_rays(scan.scanner, given) else scan.scanner
     _check_geometry(trial, geometry.grid_from(given, trial, scan.field_of_view), given)  # before any reading
     evidence = Evidence(scan, given, is_clean_open, chosen, recall)
-    scan, given, found = evidence.scan, evidence.given, dict(evidence.estimates)
+    scan, asked, given, found = evidence.scan, given, evidence.given, dict(evidence.estimates)
 
     speed = found["speed of sound"] = single_speed(evidence, method)
     box, reach = evidence.extent(speed.value)
-    found["pixels"] = _pixels(evidence)
-    found["grid"] = _grids(found["pixels"].value, box, scan.scanner.radius, given)
+    found["pixels"], found["grid"] = _grids(evidence, box)
     pixels, whole = found["grid"].value
     found["medium"] = medium_of(evidence, speed.value, pixels)
     medium, delay = found["medium"].value
     if isinstance(medium, BodyInWater):
-        (left, bottom), (right, top) = medium.outline.min(axis=0), medium.outline.max(axis=0)
-        whole = grid.widened(whole, extent.Box(left, right, bottom, top), 0)
+        points = medium.outline if box is None else np.vstack([medium.outline, np.reshape(box, (2, 2)).T])
+        (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
+        box = extent.Box(left, right, bottom, top)
+        whole = grid.widened(whole, box, 0)
     scanner = scan.scanner.replace(speed_of_sound=medium.speed, start_time=scan.scanner.start_time - delay)
     _check_geometry(scanner, pixels, given)
     if given.phase == "auto":
@@ -85,19 +90,33 @@ def decide(
         found["aliases"] = Estimate(True) if by_rays else recall(aliases.estimate, evidence.survey, reach, speed.value)
         given = given.replace(aliases="keep" if found["aliases"].value else "drop")
 
-    steps = cleanup.with_defaults(scan, given, array_of(scanner).distances(whole)[0])
+    if given.focus == "slice":
+        found["slices"] = slices.media_of(evidence, scanner, medium, reach, chosen)
     earlier = scan._cleaned_with
-    signals = cleanup.cleanup_of(scan, steps, bool(earlier) or not method.models_probe, evidence.from_2d)
     is_measured = bool(given.clean or (earlier and earlier["is_measured"]))
+    if method.models_probe and is_measured and evidence.is_probe_unknown:
+        low, high = given.band or (cleanup.usual_band(scanner)[0], _NO_EDGE * scanner.sampling_rate)
+        if (edge := found.setdefault("lower edge", band.lower_edge(evidence.survey, reach, low)).value) > low:
+            given = given.replace(band=(edge, high))
+    is_by_object = method.solves_object and is_measured and not isinstance(medium, MapInWater)
+    solved = region.solved_grid(evidence, pixels, box) if is_by_object else None
+
+    steps = cleanup.with_defaults(scan, given, array_of(scanner).distances(solved or whole)[0])
+    signals = cleanup.cleanup_of(scan, steps, bool(earlier) or not method.models_probe, evidence.from_2d)
     tolerance = given.tolerance or (method.measured_tolerance if is_measured else TOLERANCE)
-    record = _UPRIGHT | given | steps | geometry.options_of(pixels)
+    record = _UPRIGHT | given.without(Options.reference_energy) | steps | geometry.options_of(pixels)
     record = record.without(Options.body_speed, Options.outline) | _options_of(medium) | geometry.options_of(scanner)
+    record = record.replace(
+        solved_region=extent.Box.of(solved) if solved else "picture", automatic=_automatic(record, asked, scan)
+    )
     model = "wave2d" if evidence.from_2d else scanner.model
     choices = Choices(
         scanner=scanner,
         medium=medium,
+        media=found["slices"].value if "slices" in found else {},
         grid=pixels,
         whole_grid=whole,
+        solved_grid=solved,
         cleanup=signals,
         probe=cleanup.after(earlier, signals.probe, signals.live),
         is_measured=is_measured,
@@ -107,29 +126,56 @@ def decide(
         weight=given.weight if isinstance(given.weight, float) else None,
         orientation=Orientation(record["flip_x"], record["flip_y"], round(record["rotate"] / (math.pi / 2))),
         selection=chosen,
+        typical=evidence.place,
         record=dict(record.replace(model=model, method=method.name, checkpoint=method.checkpoint, tolerance=tolerance)),
         estimates=found,
     )
+    if given.weight == "study":
+        cleaned = Cleaner(scanner, signals)([evidence.raw], [evidence.place])
+        weight = float(f"{method.bound_to(choices)(cleaned).facts['tv_weight'][0]:.4g}")
+        choices = choices.replace(weight=weight, record={**choices.record, "weight": weight})
     return choices, evidence
+
+
+def unmixing_method(scan: Scan, frames: Any, wavelengths: Any, recall: Memo) -> str:
+    """The fastest method that gets the values in wide organs right. A band-pass takes their mean from a linear one."""
+    given, is_clean_open = layered(scan, Options(), Options())
+    if given.aliases:
+        return "inverse"
+    given = Evidence(scan, given, is_clean_open, selection.chosen(scan, frames, wavelengths), recall).given
+    if given.clean or (given.band and given.band[0]):
+        return "nnls"
+    return "balanced" if array_of(scan.scanner).has_gap else "inverse"
+
+
+def _automatic(record: Options, asked: Options, scan: Scan) -> list[str]:
+    """The options in the record that were chosen for this scan, or for the one whose settings it reuses."""
+    is_open = {name: asked.get(name, "auto") in ("auto", "study") for name in CHOSEN if np.ndim(asked.get(name)) == 0}
+    is_open["speed_of_sound"] = "speed_of_sound" in scan.assumed
+    return [name for name in CHOSEN if name in record and (is_open.get(name) or name in (asked.automatic or ()))]
 
 
 def _check_geometry(scanner: Scanner, pixels: Grid, given: Options) -> None:
     geometry.engine_from(scanner, pixels, given.tolerance, element_width=given.element_width)
 
 
-def _pixels(evidence: Evidence) -> Estimate[Grid]:
-    given = evidence.given
-    usual = geometry.grid_from(given, evidence.scan.scanner, evidence.scan.field_of_view)
-    if given.pixels or given.pixel_size or given.speed_map is not None:
-        return Estimate(usual)
-    return grid.refined(usual, evidence.survey)
-
-
-def _grids(pixels: Grid, box: extent.Box | None, radius: float, given: Options) -> Estimate[tuple[Grid, Grid]]:
-    if given.speed_map is not None:
-        return Estimate((pixels, pixels))
+def _grids(evidence: Evidence, box: extent.Box | None) -> tuple[Estimate[Grid], Estimate[tuple[Grid, Grid]]]:
+    """How fine the pixels are, and then the picture's grid with one that holds the whole object."""
+    given, scanner = evidence.given, evidence.scan.scanner
+    usual = geometry.grid_from(given, scanner, evidence.scan.field_of_view)
+    if (
+        given.speed_map is not None and "speed_of_sound" in evidence.scan.assumed
+    ):  # as for the picture that it is drawn on
+        box = evidence.extent(evidence.focus().speed or scanner.speed_of_sound).box
+    pixels = Estimate(usual) if given.pixels or given.pixel_size else grid.refined(usual, evidence.survey)
     is_placed = given.pixel_size or "center_x" in given or "center_y" in given
-    return grid.estimate(pixels, box, radius, None if not given.pixels else "all" if is_placed else "shape")
+    fixed = None if not given.pixels else "all" if is_placed else "shape"
+    grids = grid.estimate(pixels.value, box, scanner.radius, fixed, not array_of(scanner).needs_rays)
+    if given.speed_map is None:
+        return pixels, grids
+    if np.shape(given.speed_map) == usual.shape != grids.value[0].shape:
+        return Estimate(usual), Estimate((usual, usual))
+    return pixels, Estimate((grids.value[0],) * 2, grids.reason)
 
 
 def _phase(evidence: Evidence, speed: Estimate[float], medium: Water, reach: float) -> Estimate[tuple[float, bool]]:

@@ -1,13 +1,14 @@
 """Which steps of the clean-up a scan gets."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Scanner
@@ -20,7 +21,6 @@ from ringwave._pipeline.estimators import channels
 from ringwave._pipeline.values import Estimate
 
 _NO_STEPS = Options(phase=0, polarity="positive", impulse_response="none", pulse_energy="none", dead_channels="none")
-_SAMPLED = 3  # Dead channels are sought in this many sinograms, so that one odd pulse condemns none.
 
 
 def usual_blank(scanner: Scanner, clearance: float) -> float:
@@ -44,6 +44,10 @@ def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
             dead_channels="auto",
         )
     steps |= given.of(CLEANUP)
+    if steps.pulse_energy != "relative" or scan.pulse_energy is None or not _usable(scan.pulse_energy).any():
+        steps = steps.without(Options.reference_energy)
+    elif not steps.reference_energy:
+        steps = steps.replace(reference_energy=scan.pulse_energy[_usable(scan.pulse_energy)][0])
     if given.band:
         _check_band(given.band, scan.scanner)
     if isinstance(steps.impulse_response, str):
@@ -54,22 +58,32 @@ def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
 
 def cleanup_of(scan: Scan, steps: Options, undoes_probe: bool, from_2d: bool = False) -> Cleanup:
     """`steps` have no "auto" left."""
-    live = np.setdiff1d(
-        np.arange(scan.scanner.detectors), () if steps.dead_channels == "none" else steps["dead_channels"]
-    )
-    tables: Any = None if isinstance(steps.impulse_response, str) else steps.impulse_response, _gains(scan, steps)
+    dead = () if steps.dead_channels == "none" else steps["dead_channels"]
+    live = np.setdiff1d(np.arange(scan.scanner.detectors), dead)
+    response = None if isinstance(steps.impulse_response, str) else steps.impulse_response
+    tables: Any = response, None if steps.gains == "keep" else scan.gains
     taps, gains = (table[live] if np.ndim(table) == 2 and len(table) > 1 else table for table in tables)
     return Cleanup(
         live=live,
+        samples=min(steps.recorded_samples or scan.scanner.samples, scan.scanner.samples),
         gains=gains,
         blank=steps.blank,
         removes_baseline=bool(steps.clean),
         probe=Probe(steps.band, taps, steps["phase"], undoes_probe),
         sign=-1 if steps.polarity == "negative" else 1,
-        scales=energy_scales(scan.pulse_energy, steps["pulse_energy"]).value,
+        scales=scales_of(scan, steps).value,
         from_2d=from_2d,
         dtype=np.dtype("f8" if scan.signals.dtype.kind == "f" and scan.signals.dtype.itemsize > 4 else "f4"),
     )
+
+
+def levelling(scanner: Scanner) -> Cleanup:
+    """A clean-up that any scan can have, for a first comparison of its sinograms."""
+    blank = min(
+        usual_blank(scanner, math.inf), scanner.times[scanner.samples // 2 - 1] if scanner.samples > 3 else -math.inf
+    )
+    silence = Scan(signals=np.broadcast_to(np.float32(0), scanner.shape), scanner=scanner)
+    return cleanup_of(silence, _NO_STEPS.replace(clean=True), True).replace(blank=blank)
 
 
 def after(earlier: Mapping[str, Any] | None, probe: Probe, live: NDArray[np.intp]) -> Probe:
@@ -84,42 +98,46 @@ def after(earlier: Mapping[str, Any] | None, probe: Probe, live: NDArray[np.intp
     return Probe((bands[:, 0].max(), bands[:, 1].min()) if len(bands) else None, response, 0.0, is_undone=True)
 
 
-def dead_channels(scan: Scan, steps: Options) -> Estimate[tuple[int, ...]]:
-    choice, scanner, leading = steps["dead_channels"], scan.scanner, scan.signals.shape[:-2]
-    if not isinstance(choice, str):
-        if not all(0 <= index < scanner.detectors for index in choice) or len(set(choice)) == scanner.detectors:
-            raise ValueError(f"dead_channels must be some of 0 to {scanner.detectors - 1}, got {list(choice)}")
-        return Estimate(tuple(sorted(set(choice))))
-    if choice == "none" or 0 in leading:
-        return Estimate(())
+def dead_channels(
+    scan: Scan, steps: Options, sinograms: Sequence[Any], is_reused: bool = False
+) -> Estimate[tuple[int, ...]]:
+    """`is_reused` says that a list of them is another scan's, so that this scan's own are sought as well."""
+    choice, scanner = steps["dead_channels"], scan.scanner
+    listed = () if isinstance(choice, str) else tuple(sorted(set(choice)))
+    if not all(0 <= index < scanner.detectors for index in listed) or len(listed) == scanner.detectors:
+        raise ValueError(f"dead_channels must be some of 0 to {scanner.detectors - 1}, got {list(choice)}")
+    if not sinograms or not (choice == "auto" or is_reused):
+        return Estimate(listed)
     blank = usual_blank(scanner, 0) if steps.blank is None else steps.blank
-    levelling = Cleaner(scanner, cleanup_of(scan, _NO_STEPS.replace(clean=True, blank=blank, gains=steps.gains), True))
-
-    def levelled(index: int) -> NDArray[np.float64]:
-        with np.errstate(invalid="ignore", over="ignore"):  # A NaN is reported where its sinogram is wanted.
-            return levelling.filter(
-                np.asarray(scan.signals[np.unravel_index(index, leading)]), 1, np.empty(scanner.shape)
-            )
-
-    sampled = {math.prod(leading) * (2 * part + 1) // (2 * _SAMPLED) for part in range(_SAMPLED)}
-    return channels.estimate(map(levelled, sorted(sampled)), scanner.angles)
+    own = _NO_STEPS.replace(clean=True, blank=blank, gains=steps.gains, recorded_samples=steps.recorded_samples)
+    cleaner, shape = Cleaner(scanner, cleanup := cleanup_of(scan, own, True)), (scanner.detectors, cleanup.samples)
+    with np.errstate(invalid="ignore", over="ignore"):  # A NaN is reported where its sinogram is wanted.
+        levelled = [cleaner.filter(each, 1, np.empty(shape))[:, cleaner.first_sample :] for each in sinograms]
+    found = channels.estimate(levelled, array_of(scanner).order)
+    return found.replace(value=tuple(sorted({*listed, *found.value})))
 
 
-def energy_scales(energies: NDArray[np.float64] | None, choice: str) -> Estimate[NDArray[np.float64] | None]:
-    if choice == "none":
-        return Estimate(None)
-    if energies is None:
-        raise ValueError(f"{Options.pulse_energy} is {choice}, but the scan has no pulse energies")
-    known = np.isfinite(energies) & (energies > 1e-30)
-    if not known.any():
-        return Estimate(None, doubt="no pulse has a usable energy, so none is corrected")
-    doubt = "" if known.all() else f"{(~known).sum()} pulses have no usable energy, and are given the median"
-    unit = energies[known][0] if choice == "relative" else 1
-    return Estimate(np.asarray(unit / np.where(known, energies, np.median(energies[known]))), doubt=doubt)
+def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None]:
+    """A factor for each sinogram, for the light that reached the animal."""
+    scales, doubt = None, ""
+    if steps.pulse_energy != "none":
+        if scan.pulse_energy is None:
+            raise ValueError(f"{Options.pulse_energy} is {steps.pulse_energy}, but the scan has no pulse energies")
+        if not (known := _usable(scan.pulse_energy)).any():
+            doubt = "no pulse has a usable energy, so none is corrected"
+        else:
+            doubt = "" if known.all() else f"{(~known).sum()} pulses have no usable energy, and are given the median"
+            energies = np.where(known, scan.pulse_energy, np.median(scan.pulse_energy[known]))
+            scales = (steps.reference_energy or 1) / energies
+    if steps.bath_absorption == "undo":
+        if scan.bath_transmission is None:
+            raise ValueError(f"{Options.bath_absorption} is undo, but the file does not say what the bath absorbs")
+        scales = np.broadcast_to((1 if scales is None else scales) / scan.bath_transmission, scan.signals.shape[:-2])
+    return Estimate(scales, doubt=doubt)
 
 
-def _gains(scan: Scan, steps: Options) -> Any:
-    return None if steps.gains == "keep" else scan.gains
+def _usable(energies: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(np.isfinite(energies) & (energies > 1e-30))
 
 
 def _check_band(band: tuple[float, float], scanner: Scanner) -> None:

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
@@ -15,8 +14,9 @@ from ringwave._io.scan import Scan
 from ringwave._pipeline.choices import Cleanup
 from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.decide import cleanup
-from ringwave._pipeline.estimators import band, extent, focus, origin
-from ringwave._pipeline.estimators.spectrum import recorded_samples
+from ringwave._pipeline.decide.sampling import typical_sinograms
+from ringwave._pipeline.estimators import band, channels, extent, focus, origin
+from ringwave._pipeline.estimators.spectrum import padding_from, recorded_samples
 from ringwave._pipeline.estimators.survey import Survey
 from ringwave._pipeline.values import Estimate, Memo
 
@@ -26,12 +26,13 @@ def needs_rays(scanner: Scanner, given: Options) -> bool:
 
 
 class Evidence:
-    """The middle frame and the first wavelength of those that are chosen.
+    """A sinogram that is typical of those that are chosen.
 
     Attributes:
         scan: With its model settled.
         given: The options, with `clean`, the band and the dead channels settled, and `phase` as far as "auto".
         from_2d: Whether the signals are a 2D wave's, and `scan` is that of the slice which rays need.
+        is_probe_unknown: Whether neither a band nor an impulse response says what the probe passes.
         estimates: Those that settled all this, by topic.
     """
 
@@ -39,8 +40,10 @@ class Evidence:
         self, scan: Scan, given: Options, is_clean_open: bool, selection: Sequence[Sequence[int]], recall: Memo
     ) -> None:
         self.recall, self.estimates = recall, dict[str, Estimate[Any]]()
-        self.place = tuple(indices[len(indices) // 2 if axis == 0 else 0] for axis, indices in enumerate(selection))
-        self.raw, model = recall(_sinogram, scan.signals, self.place), scan.scanner.model
+        samples = recall(
+            typical_sinograms, scan.signals, scan.scanner.replace(speed_of_sound=nominal_speed(scan.scanner)), selection
+        )
+        (self.place, self.raw), model = samples[0], scan.scanner.model
         if (is_model_open := "model" in scan.undecided) or is_clean_open:
             found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
             model = found.value.model or model  # If the signals are only noise, the default for the file stands.
@@ -50,14 +53,24 @@ class Evidence:
             scan, scanner=scan.scanner.replace(model="thin-slice" if self.from_2d else model)
         )
 
-        steps = cleanup.with_defaults(self.scan, given, clearance=0)
-        dead = self.estimates["dead channels"] = cleanup.dead_channels(self.scan, steps)
-        self.estimates["pulse energy"] = cleanup.energy_scales(scan.pulse_energy, steps["pulse_energy"])
+        if given.clean and not given.recorded_samples:
+            given = given.replace(recorded_samples=padding_from(self.raw))
+        steps, sinograms = cleanup.with_defaults(self.scan, given, clearance=0), [each.raw for each in samples]
+        if given.clean or "dead_channels" in given:
+            is_reused = bool(given.clean) and "dead_channels" in (given.automatic or ())
+            dead = cleanup.dead_channels(self.scan, steps, sinograms, is_reused)
+        else:
+            dead = channels.silent(sinograms)
+        self.estimates |= {"dead channels": dead, "pulse energy": cleanup.scales_of(scan, steps)}
         self._steps = steps.replace(dead_channels=dead.value or "none", phase=0, polarity="positive")
         self._given_band = given.band
         if given.clean and not given.band:
             self.estimates["band"] = band.estimate(self.survey, steps["band"])
             given = given.replace(band=self.estimates["band"].value)
+        earlier = scan._cleaned_with or {"is_probe_unknown": given.clean}
+        self.is_probe_unknown = (
+            earlier["is_probe_unknown"] and not self._given_band and isinstance(steps.impulse_response, str)
+        )
         phase = "auto" if given.clean and isinstance(steps.impulse_response, str) else 0
         self.given = Options(phase=phase) | given.replace(dead_channels=self._steps.dead_channels)
 
@@ -73,18 +86,22 @@ class Evidence:
     def focus(self) -> focus.Search:
         return self.recall(focus.search, self.survey, self.extent(self.scan.scanner.speed_of_sound).reach)
 
+    def survey_of(self, raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner) -> Survey:
+        """Like `survey`, for another sinogram and with another delay."""
+        return _surveyed(raw, place, *self._cleaning(scanner, self._given_band))
+
     def _survey(self, band: tuple[float, float] | None) -> Survey:
-        scanner = self.scan.scanner.replace(speed_of_sound=nominal_speed(self.scan.scanner))
+        return self.recall(_surveyed, self.raw, self.place, *self._cleaning(self.scan.scanner, band))
+
+    def _cleaning(self, scanner: Scanner, band: tuple[float, float] | None) -> tuple[Scanner, Cleanup]:
+        scanner = scanner.replace(speed_of_sound=nominal_speed(scanner))
         if band is None and self._steps.clean:
             band = cleanup.usual_band(scanner)[0], 1e3 * scanner.sampling_rate  # Only the lower edge cuts.
         steps = cleanup.cleanup_of(self.scan, self._steps.without(Options.band).replace(band=band), True, self.from_2d)
-        return self.recall(_surveyed, self.raw, self.place, scanner, steps)
-
-
-def _sinogram(signals: Any, place: tuple[int, ...]) -> NDArray[Any]:
-    return np.asarray(signals[place])
+        return scanner, steps
 
 
 def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner, steps: Cleanup) -> Survey:
     cleaner = Cleaner(scanner, steps)
-    return Survey(cleaner([raw], [place])[0], scanner._subset(steps.live), recorded_samples(raw, cleaner.first_sample))
+    live = scanner._subset(steps.live).replace(samples=steps.samples)
+    return Survey(cleaner([raw], [place])[0], live, recorded_samples(raw[:, : steps.samples], cleaner.first_sample))

@@ -41,7 +41,9 @@ def medium_of(evidence: Evidence, single: float, grid: Grid) -> Estimate[tuple[W
         return Estimate((BodyInWater(single, speed, rows), 0))
     is_water_known = bool(scan.water_speed) or "speed_of_sound" not in scan.assumed
     best, reach = evidence.focus().speed or single, evidence.extent(single).reach
-    found = evidence.recall(body.estimate, evidence.survey, reach, best, water, is_water_known, speed)
+    found = evidence.recall(
+        body.estimate, evidence.survey, reach, best, water, is_water_known, speed, "start_time" not in given
+    )
     return Estimate(found.value or (Water(single), 0), found.reason, found.doubt)
 
 

@@ -1,11 +1,17 @@
 """The band of the clean-up. The default stands wherever it cuts nothing."""
 
+import numpy as np
+
+from ringwave._geometry.units import show
 from ringwave._pipeline.estimators.survey import LOWEST, Survey
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py.
 _LOST = 0.05  # of the picture's energy may lie beyond the band or the pixels, as that of any sharp edge does.
 _HELD = 0.99  # of the sound's power lies below its highest frequency.
+_BEGUN = 0.5  # of the strongest frequency's power in the picture. A higher edge blacks out a mouse's liver too.
+_NOTICEABLE = 1.5  # times the usual lower edge
+_NOISE_SCATTER = 1.3  # times its estimate, the noise's power is taken off.
 _HEADROOM = 1.2  # The filter passes half at its edge, so the edge lies this far above the sound.
 
 
@@ -14,6 +20,31 @@ def estimate(survey: Survey, usual: tuple[float, float]) -> Estimate[tuple[float
         return Estimate(usual)
     edge = float(f"{min(_HEADROOM * highest, survey.scanner.sampling_rate / 2):.3g}")
     return Estimate((usual[0], edge), "wider than usual, as the sound is")
+
+
+def lower_edge(survey: Survey, reach: float, usual: float) -> Estimate[float]:
+    """Where the signals begin, for a solver that knows no impulse response.
+
+    Most of the energy of a body's picture lies at its lowest frequencies. What is missing there, the probe has lost,
+    and a solver that took its absence for a fact about the object would black out the inside.
+    """
+    waves, rate = survey.waves_from(reach, tilt=None), survey.scanner.sampling_rate
+    frequencies, power = waves.numbers * rate / survey.wave_number(1), np.square(np.abs(waves.spectra)).mean(axis=0)
+    frequencies, power = frequencies[frequencies >= usual], power[frequencies >= usual]
+    if not survey.spectrum.has_sound or not len(power):
+        return Estimate(usual)
+    sound = (power - _NOISE_SCATTER * np.median(survey.spectrum.noise) * waves.length) * (
+        1 + (usual / frequencies) ** 4
+    ) ** 2
+    strength = sound / (frequencies if survey.scanner.model == "thin-slice" else 1)
+    edge = float(f"{frequencies[np.argmax(strength >= _BEGUN * strength.max())]:.2g}")
+    if strength.max() <= 0 or edge < max(_NOTICEABLE * usual, 1.01 * frequencies[0]):
+        return Estimate(usual)
+    doubt = (
+        f"the probe passes little below {show(edge, 'Hz', 2)}, so the values inside regions wider than about "
+        f"{show(survey.nominal / edge / 2, 'm', 2)} cannot be trusted: an --impulse-response may bring some back"
+    )
+    return Estimate(edge, "from where the signals begin", doubt)
 
 
 def highest_frequency(survey: Survey, edge: float) -> float | None:

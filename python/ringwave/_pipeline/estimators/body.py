@@ -28,6 +28,7 @@ _SKIN_REACH = 1.7  # times that of the brightest things. A faint skin may lie so
 _BEYOND_THE_SKIN = 1.12  # The pictures that are compared reach this far.
 _SHIFTS = np.linspace(-4, 4, 321)  # The delays that are tried, as the pixels that sound travels in them.
 _OPPOSITE = 0.2  # radians. A detector so near to facing another one counts as doing so.
+_LONG_DELAY = 0.025  # of the time from the ring to its centre. A bath's speed that is off by 3% needs as much.
 _BETTER = 1.02  # Two speeds have more freedom than one, which alone gains up to a percent.
 
 
@@ -38,21 +39,31 @@ class _Trial(NamedTuple):
 
 
 def estimate(
-    survey: Survey, reach: float, single: float, water: float, is_water_known: bool, body: float | None
+    survey: Survey,
+    reach: float,
+    single: float,
+    water: float,
+    is_water_known: bool,
+    body: float | None,
+    fits_delay: bool,
 ) -> Estimate[tuple[BodyInWater, float] | None]:
     """The medium and the delay, or None where one speed is to be kept.
 
     Args:
         single: The speed that focuses best alone.
-        body: The body's speed, if it is given.
+        body: The body's speed, if it is given. It is then used however well it focuses.
+        fits_delay: False if the user has given the start time.
     """
     if not survey.spectrum.has_sound:
         return _declined("no body stands out of the noise")
-    if not survey.has_opposite_views or array_of(survey.scanner).needs_rays:
+    if array_of(survey.scanner).needs_rays or not (survey.has_opposite_views or body):
         return _declined("two speeds need opposite detectors, on a ring of 200 deg or more")
-    search = _Search(survey, reach, single, water)
+    search = _Search(survey, reach, single, water, fits_delay or not is_water_known)
+    if body and not survey.has_opposite_views:
+        doubt = "with no opposite detectors, the body's outline and speed are not tested: look at the picture"
+        return Estimate((BodyInWater(water, body, _rows(search.outline)), 0), doubt=doubt)
     best = search.run(body, is_water_known)
-    if best.agreement < _BETTER * search.agreement_at_one_speed:
+    if body is None and best.agreement < _BETTER * search.agreement_at_one_speed:
         return _declined("two do not focus better")
 
     speed, points, doubt = body or round(best.ratio * search.water, 1), search.outline + survey.pivot, ""
@@ -62,8 +73,20 @@ def estimate(
     )
     if body is None and not _RATIOS[0] < best.ratio < _RATIOS[-1]:
         doubt = f"the body's speed of {speed:g} m/s is at the end of the search: look at the picture"
-    found = BodyInWater(search.water, speed, np.stack([points.real, points.imag], axis=1).round(7))
-    return Estimate((found, best.delay), reason, doubt)
+    elif best.agreement < search.agreement_at_one_speed:
+        doubt = f"the given speeds are used, but they focus worse than {single:g} m/s does alone: look at the picture"
+    elif abs(best.delay) * search.water > _LONG_DELAY * survey.scanner.radius:
+        path = survey.scanner.radius - np.abs(search.outline - search.outline.mean()).mean()
+        doubt = (
+            f"water of {search.water:g} m/s needs a delay of {show(round(best.delay, 9), 's', 3)}, and "
+            f"{path / (path / search.water + best.delay):.0f} m/s would need none. Unless the scanner has that "
+            "delay, the body's speed and size are wrong: give --bath heavy-water, --speed-of-sound or --start-time"
+        )
+    return Estimate((BodyInWater(search.water, speed, _rows(points)), best.delay if fits_delay else 0), reason, doubt)
+
+
+def _rows(points: NDArray[Any]) -> NDArray[np.float64]:
+    return np.stack([points.real, points.imag], axis=1).round(7)
 
 
 def _declined(why: str) -> Estimate[Any]:
@@ -73,18 +96,20 @@ def _declined(why: str) -> Estimate[Any]:
 class _Search:
     """It starts from the picture at the best single speed, and finds the outline again in its own first result."""
 
-    def __init__(self, survey: Survey, reach: float, single: float, water: float) -> None:
-        self._radius, self.water = survey.scanner.radius, water
+    def __init__(self, survey: Survey, reach: float, single: float, water: float, fits_delay: bool) -> None:
+        self._radius, self.water, self._fits_delay = survey.scanner.radius, water, fits_delay
         wide = min(_SKIN_REACH * reach, SEARCHED * self._radius)
         self._long = survey.waves(wide + SPEED_RANGE * self._radius, tilt=-1)
         self._wide = self._long.view(wide, _PIXELS, _PIXELS)
         first_picture = Viewer(self._long, self._wide).picture(single)
         self.outline, self._first_oval = outline.candidates(np.abs(first_picture), self._wide)
+        if not survey.has_opposite_views:
+            return
         reach = min(max(_BEYOND_THE_SKIN * np.abs(self.outline).max(), reach), wide)
         waves = survey.waves(reach + SPEED_RANGE * self._radius)
         self._view, self._facing = waves.view(reach, _PIXELS, _PIXELS), _with_opposites(waves)
         self._time_to_middle = self._radius / single
-        self.agreement_at_one_speed = self._best_delay(Viewer(self._facing, self._view).picture(single))[0]
+        self.agreement_at_one_speed = self._best_delay(Viewer(self._facing, self._view).picture(single), _SHIFTS)[0]
 
     def run(self, body: float | None, is_water_known: bool) -> _Trial:
         best = max(map(self._tried, _RATIOS if body is None else [body / self.water]))
@@ -114,21 +139,21 @@ class _Search:
         return float(self._radius + np.abs(self.outline - self.outline.mean()).mean() * (1 / ratio - 1))
 
     def _tried(self, ratio: float) -> _Trial:
-        delay = self._time_to_middle - self._path_in_water(ratio) / self.water
+        delay = self._time_to_middle - self._path_in_water(ratio) / self.water if self._fits_delay else 0
         viewer = Viewer(self._facing, self._view, speeds=medium.body_map(self.outline, self._view, ratio, 1))
-        agreement, shift = self._best_delay(viewer.picture(self.water, delay))
+        agreement, shift = self._best_delay(viewer.picture(self.water, delay), _SHIFTS * self._fits_delay)
         return _Trial(agreement, ratio, delay + shift / self.water)
 
-    def _best_delay(self, picture: NDArray[Any]) -> tuple[float, float]:
+    def _best_delay(self, picture: NDArray[Any], shifts: NDArray[Any]) -> tuple[float, float]:
         """The best agreement, and the distance that sound travels in the further delay that gives it."""
         size = scipy.fft.next_fast_len(len(picture) + 4 * int(_SHIFTS[-1]))
         spectrum, waves = scipy.fft.fft2(picture / (np.abs(picture).max() or 1), (size, size)), scipy.fft.fftfreq(size)
         products = (spectrum * np.roll(spectrum[::-1, ::-1], 1, (0, 1))).ravel()
         rings = (2 * size * np.hypot(waves, waves[:, None])).round().astype(int).ravel()
         by_ring = np.bincount(rings, products.real) + 1j * np.bincount(rings, products.imag)
-        scores = np.abs(np.exp(2j * np.pi * np.outer(_SHIFTS, np.arange(len(by_ring))) / size) @ by_ring)
+        scores = np.abs(np.exp(2j * np.pi * np.outer(shifts, np.arange(len(by_ring))) / size) @ by_ring)
         energy = np.sum(np.abs(spectrum) ** 2) or 1
-        return float(scores.max() / energy), float(_SHIFTS[scores.argmax()] * self._view.pixel_size)
+        return float(scores.max() / energy), float(shifts[scores.argmax()] * self._view.pixel_size)
 
 
 def _with_opposites(waves: Waves) -> Waves:

@@ -22,6 +22,8 @@ _FAINTEST = 0.1  # of the brightest ridge's energy, which is a third of its heig
 _STREAK_ENERGY, _MOST_STREAK_ENERGY = 8, 0.6  # With n views, crossing streaks reach about 8/n of the peak's energy.
 _ABOVE_STREAKS = 6  # times the median energy, which is that of noise and of the streaks from few views
 _NEAREST_DETECTORS = 0.05  # Off a circle, the search stays inside all detectors but this share of them.
+_ECHO = 0.15  # A probe's ringing and a wrong speed make sound less late than this.
+_RECOVERED = 1 / 3  # Earlier sound may be the amplifiers' recovery from the laser's spike.
 _ENVELOPE = 8  # samples, over which the signals' power is averaged
 
 
@@ -30,6 +32,10 @@ class Box(NamedTuple):
     right: float
     bottom: float
     top: float
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Box":
+        return cls(*grid.x[[0, -1]].tolist(), *grid.y[[0, -1]].tolist())
 
     def is_within(self, grid: Grid) -> bool:
         half = grid.pixel_size / 2
@@ -47,9 +53,13 @@ class Finder:
 
     def __init__(self, survey: Survey) -> None:
         self.survey, self.array = survey, array_of(survey.scanner)
-        self.radius = float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
+        self.radius = (
+            survey.scanner.radius
+            if survey.deepest is not None
+            else float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
+        )
         waves = survey.waves((SEARCHED + SPEED_RANGE) * self.radius)
-        self.view, self.sounding = waves.view(SEARCHED * self.radius, *_PIXELS), _first_and_last_sound(waves)
+        self.view, self.sounding = waves.view(SEARCHED * self.radius, *_PIXELS), _times_of_sound(waves)
         self.viewer = Viewer(waves, self.view) if survey.spectrum.has_sound else None
 
 
@@ -67,19 +77,38 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
         # Streaks reach farther than any sound. A detector measures only along its own line through the centre, so the
         # widest angle between those lines limits how well the times tell the distance.
         lines = np.sort(scanner.angles % np.pi)
-        farthest = np.abs(finder.sounding * speed - radius).max() + _BLUR * radius
+        farthest = _farthest(finder.sounding * speed, radius, finder.array.arc[1]) + _BLUR * radius
         found &= np.hypot(x, y) * math.cos(np.diff(lines, append=lines[0] + np.pi).max() / 2) < farthest
     if not found.any():
         return Estimate(Extent(None, radius / 2))
     across, up = x[found] + finder.survey.pivot.real, y[found] + finder.survey.pivot.imag
+    if (
+        deepest := finder.survey.deepest
+    ) is not None:  # A line draws deep things so faintly that only their sound tells.
+        across, up = np.append(across, deepest.real), np.append(up, deepest.imag)
     box = Box(*map(float, (across.min(), across.max(), up.min(), up.max())))
     return Estimate(Extent(box, float(np.hypot(x, y)[found].max()) + MARGIN * radius))
 
 
-def _first_and_last_sound(waves: Waves) -> NDArray[np.float64]:
-    """The times between which some detector records more than noise."""
+def _farthest(distances: NDArray[np.float64], radius: float, arc: float) -> float:
+    """How far from the centre the object reaches, if its sound travels those distances.
+
+    Echoes, from the membrane or the detectors, come only late. They are known by lying beyond all that the first sound
+    allows, even towards the arc's gap, and then only the first sound counts.
+    """
+    half_gap, last = math.pi - arc / 2, distances[-1]
+    first = distances[distances > _RECOVERED * radius].min(initial=last)
+    if half_gap < math.pi / 2 and radius > first > radius * math.sin(half_gap):
+        allowed = radius * math.cos(half_gap) - math.sqrt(first**2 - (radius * math.sin(half_gap)) ** 2)
+        if last - radius > allowed + _ECHO * radius:
+            return (radius - first) / math.cos(half_gap)
+    return float(np.abs(distances - radius).max())
+
+
+def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
+    """The times at which some detector records more than noise."""
     power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, waves.length))), _ENVELOPE)
     loudest = power.max(axis=0)
     noise = 2 * np.quantile(loudest, 1 / 4)
     sounding = np.flatnonzero(loudest >= min(_FAINTEST**2 * loudest.max() + noise, loudest.max()))
-    return np.asarray(waves.start + sounding[[0, -1]] / waves.scanner.sampling_rate)
+    return np.asarray(waves.start + sounding / waves.scanner.sampling_rate)

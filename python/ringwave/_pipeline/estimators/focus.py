@@ -60,8 +60,8 @@ def estimate(found: Search, assumed: float) -> Estimate[float]:
     return Estimate(speed, "by automatic focus (in doubt)" if found.speed else "assumed", doubt)
 
 
-def search(survey: Survey, reach: float) -> Search:
-    """For an object within `reach` of the ring's centre."""
+def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
+    """For an object within `reach` of the ring's centre. `is_quick` gives up where opposite detectors are in doubt."""
     array, window = array_of(survey.scanner), reach + _WINDOW * survey.scanner.radius
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS))
 
@@ -76,7 +76,7 @@ def search(survey: Survey, reach: float) -> Search:
         first = _peak(speeds, np.abs(agreement(survey.waves(window), reach, speeds)))
         if first.speed and first.rival > _COLLAPSE_RIVAL and (slower := _without_collapse(first, survey, reach)):
             return slower
-        if not first.trouble:
+        if not first.trouble or is_quick:
             return first
     # Longer waves bend round a gap, and need fewer views. The true peak is the one that three ever lower bands share.
     long, longer = survey.waves(window, tilt=-1), survey.waves(window, tilt=-2)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid
 from ringwave._pipeline.estimators.band import highest_frequency
@@ -31,7 +33,9 @@ def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:
     return Estimate(grid.replace(shape=shape, pixel_size=size), reason, doubt)
 
 
-def estimate(grid: Grid, box: Box | None, radius: float, fixed: str | None) -> Estimate[tuple[Grid, Grid]]:
+def estimate(
+    grid: Grid, box: Box | None, radius: float, fixed: str | None, is_ring: bool = True
+) -> Estimate[tuple[Grid, Grid]]:
     """The picture's grid, and one that holds the whole object.
 
     Args:
@@ -39,7 +43,7 @@ def estimate(grid: Grid, box: Box | None, radius: float, fixed: str | None) -> E
     """
     if box is None or box.is_within(grid):
         return Estimate((grid, grid))
-    whole = widened(grid, box, MARGIN * radius)
+    whole = widened(grid, box, MARGIN * radius, is_ring or fixed is not None)
     if fixed == "all":
         x, y = (" to ".join(show(end, "m", 3) for end in ends) for ends in (box[:2], box[2:]))
         advice = f"--pixels {whole.shape[0]}x{whole.shape[1]} of this size would hold it"
@@ -51,8 +55,16 @@ def estimate(grid: Grid, box: Box | None, radius: float, fixed: str | None) -> E
     return Estimate((whole, whole), "wider than usual, to hold the object")
 
 
-def widened(grid: Grid, box: Box, margin: float) -> Grid:
-    """With the same pixels and the same centre, and more of them where the box needs that."""
+def widened(grid: Grid, box: Box, margin: float, is_centred: bool = True) -> Grid:
+    """With the same pixels, and more of them where the box needs that. `is_centred` keeps the centre too."""
+    if not is_centred:
+        lacking = (np.subtract(box, Box.of(grid)) * (-1, 1, -1, 1) + margin) / grid.pixel_size
+        left, right, bottom, top = np.ceil(lacking).clip(min=0).astype(int).tolist()
+        x, y = (
+            round(at + more * grid.pixel_size / 2, 12)
+            for at, more in ((grid.center_x, right - left), (grid.center_y, top - bottom))
+        )
+        return grid.replace(shape=(grid.shape[0] + bottom + top, grid.shape[1] + left + right), center_x=x, center_y=y)
     needs = (
         max(grid.center_y - box.bottom, box.top - grid.center_y),
         max(grid.center_x - box.left, box.right - grid.center_x),

@@ -1,7 +1,7 @@
 """Whether signals were measured or simulated, and in which model, where their file does not say.
 
 An initial pressure is nowhere negative, and so neither are its means over circles about a detector. Each model gives
-those means from the signals in its own way. They come out positive only in the right model, and only if the lowest
+those means from the signals by its own formula. They come out positive only in the right model, and only if the lowest
 frequencies are all there, which no real probe passes.
 """
 
@@ -11,16 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Scanner
-from ringwave._pipeline.estimators.spectrum import recorded_samples, spectrum_of
+from ringwave._pipeline.estimators.spectrum import Spectrum, recorded_samples, spectrum_of
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py.
 _BASELINE = 3  # times a channel's spread. No sound has such a mean.
-_STEPS = 128  # The means are found at this many radii, which also averages the noise.
+_STEPS, _GROUPS = 128, 16  # The means are found at so many radii for so many groups of detectors, which averages noise.
 _POSITIVE = 0.9  # of the means' size. Noise takes a little, and the wrong model a third or more.
-_AT_THE_ENDS = 0.25  # of the means' peak. A source lies within the ring, and an offset does not.
+_AT_THE_ENDS = 0.25  # of the means' peak. A source ends within the ring, and an offset does not.
 _LAST, _CANCELLED = 8, 1 / 3  # In so many last means, a 2D wave's tail leaves less than this of the record's sum.
 _NOTHING = 0.005  # of the means' peak
+_IN_THE_MIDST = 0.2  # of the signals' RMS. A record that ends on as much is cut short.
+_NEGATIVE = 0.04  # of the groups' means, twice over, may be negative beyond what noise alone would make so.
+_AT_ZERO = 0.7  # of the strongest frequency's power
 _NOISELESS = 1e-8  # of the power. Digitisers of 12 bits leave ten times as much, and single precision far less.
 
 
@@ -33,18 +36,30 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
     """Unless `is_model_open`, the scanner's model stands."""
     values = np.nan_to_num(sinogram.astype(np.float64), posinf=0, neginf=0)
     values = values[values.any(axis=1)] / (np.abs(values).max() or 1)
-    if len(values) and np.median(np.abs(values.mean(axis=1)) > _BASELINE * values.std(axis=1)) == 1:
+    recorded = values[:, recorded_samples(values)]
+    if len(values) and np.median(np.abs(recorded.mean(axis=1)) > _BASELINE * recorded.std(axis=1)) == 1:
         return Estimate(Origin(True, "thin-slice" if is_model_open else None), "the signals sit on a baseline")
-    spectrum = spectrum_of(values[:, recorded_samples(values)].astype(np.float32)) if len(values) else None
+    spectrum = spectrum_of(recorded.astype(np.float32)) if len(values) else None
     if spectrum is None or not spectrum.has_sound:
         return Estimate(Origin(None, None))
-    in_2d, in_a_slice = _circular_means(values.mean(axis=0), scanner)
-    # Without a tail to cancel it, what the record adds up to would leave at least this in the last means.
-    leftover = 2 / np.pi * in_a_slice[-1] / _STEPS
+    traces = np.array([group.mean(axis=0) for group in np.array_split(values, min(_GROUPS, len(values)))])
+    in_2d, in_a_slice = _circular_means(traces, scanner)
     is_noisy = bool(spectrum.noise[len(spectrum.noise) // 4 :].mean() >= _NOISELESS * spectrum.sound.mean())
-    if _is_a_source(in_2d) and abs(in_2d[-_LAST:].mean()) < max(_CANCELLED * leftover, _NOTHING * in_2d.max()):
+    noise = np.random.default_rng(0).standard_normal(traces.shape) * np.sqrt(
+        np.median(spectrum.noise) * len(traces) / len(values)
+    )
+    negative = (
+        2
+        * (_circular_means(noise, scanner)[0].clip(max=0).sum() - in_2d.clip(max=0).sum())
+        / (np.abs(in_2d).sum() or 1)
+    )
+    if (
+        (negative < _NEGATIVE or (not is_noisy and _is_a_source(in_2d.mean(axis=0))))
+        and _is_a_2d_wave(in_2d, in_a_slice)
+        and _peaks_at_zero(values, spectrum)
+    ):
         found = Estimate(Origin(False, "wave2d"), "the signals have the tail of a 2D wave")
-    elif _is_a_source(in_a_slice):
+    elif _is_a_source(in_a_slice.mean(axis=0)):
         is_measured = None if is_noisy and not is_model_open else is_noisy  # A slice is seldom simulated with noise.
         found = Estimate(Origin(is_measured, "thin-slice"), "the signals end with no tail")
     elif is_noisy:
@@ -58,15 +73,40 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
     return Estimate(Origin(True, None), "the signals have noise") if is_turned else Estimate(Origin(None, None))
 
 
-def _circular_means(trace: NDArray[np.float64], scanner: Scanner) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _circular_means(traces: NDArray[np.float64], scanner: Scanner) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """By Abel's transform for a 2D wave, and by a plain integral for a thin slice."""
-    radii = np.linspace(0, max(scanner.times[-1], 1 / scanner.sampling_rate), _STEPS + 1)
-    integral = np.interp(radii, scanner.times + 0.5 / scanner.sampling_rate, np.cumsum(trace), left=0)
-    kernel = np.diff(np.arcsin(np.minimum(radii / radii[1:, None], 1)))
-    smooth = np.array([0.25, 0.5, 0.25])  # A step of the coarse trace would ring through the kernel's singularity.
-    return np.convolve((2 / np.pi * kernel * np.diff(integral)).sum(axis=1), smooth, "valid"), integral
+    radii, times = (
+        np.linspace(0, max(scanner.times[-1], 1 / scanner.sampling_rate), _STEPS + 1),
+        scanner.times + 0.5 / scanner.sampling_rate,
+    )
+    integrals = np.array([np.interp(radii, times, np.cumsum(trace), left=0) for trace in traces])
+    means = np.einsum(
+        "gs,rs->gr", np.diff(integrals), 2 / np.pi * np.diff(np.arcsin(np.minimum(radii / radii[1:, None], 1)))
+    )
+    # A step of the coarse trace would ring through the kernel's singularity.
+    return (means[:, :-2] + 2 * means[:, 1:-1] + means[:, 2:]) / 4, integrals
+
+
+def _is_a_2d_wave(in_2d: NDArray[np.float64], in_a_slice: NDArray[np.float64]) -> bool:
+    """Whether the means end as a source's do, or the record ends in the midst of its sound."""
+    means = in_2d.mean(axis=0)
+    # Without a tail to cancel it, what the record adds up to would leave at least this in the last means.
+    leftover = 2 / np.pi * in_a_slice[:, -1].mean() / _STEPS
+    if _is_a_source(means) and abs(means[-_LAST:].mean()) < max(_CANCELLED * leftover, _NOTHING * means.max()):
+        return True
+    ends = np.diff(in_a_slice)[:, -_LAST:].std(axis=0).mean()  # An offset is the same at either end, and sound is not.
+    is_cut = ends > _IN_THE_MIDST * np.diff(in_a_slice).std() and in_2d[:, 0].min() < _AT_THE_ENDS * means.max()
+    return bool(is_cut)
+
+
+def _peaks_at_zero(values: NDArray[np.float64], spectrum: Spectrum) -> bool:
+    """So does the spectrum of every source, and in 2D the signals' power is that times the frequency."""
+    some = values[:: max(len(values) // (2 * _GROUPS), 1)]
+    power = np.square(np.abs(np.fft.rfft(some))).mean(axis=0)[1:] - np.median(spectrum.noise) * some.shape[1]
+    strength = power / np.arange(1, len(power) + 1)
+    return bool(len(power) and strength[:_LAST].max() > _AT_ZERO * strength.max())
 
 
 def _is_a_source(means: NDArray[np.float64]) -> bool:
-    size = np.abs(means)
-    return bool(means.sum() > _POSITIVE * size.sum() and size[[0, -1]].max() < _AT_THE_ENDS * size.max())
+    """A source may reach the detectors, but only an offset is still there at the record's end."""
+    return bool(means.sum() > _POSITIVE * np.abs(means).sum() and abs(means[-1]) < _AT_THE_ENDS * np.abs(means).max())

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
+from scipy import ndimage
 
-from ringwave._geometry.arrays import array_of
+from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, threads
@@ -21,6 +22,7 @@ _OPPOSITE_VIEWS = math.radians(200)  # On a shorter arc only the ends face each 
 _BEYOND_THE_OBJECT = 1.2  # The record is used for this many times the object's reach.
 _POWER_BELOW = 0.3, 0.98  # the wave number that a picture must hold, and the highest that is worth holding
 _PIXEL = 2.4  # over a wave number is the pixel that holds it at 0.76 of Nyquist.
+_SMOOTHING, _ABOVE_NOISE = (8, 16), 3  # Over so many detectors and samples, noise stays below this times its median.
 _FADE = 0.06  # of the samples at either end, since a step would be the sharpest edge of all
 # Waves longer than an eighth of the ring's radius are mostly from outside the slice, or from the detectors themselves.
 LOWEST = 50.0
@@ -34,18 +36,34 @@ class Survey:
 
     Attributes:
         sinogram: With a peak of one.
+        deepest: Before a line, the point as deep as the sound shows the object to be. Otherwise None.
         nominal: The speed of sound that the wave numbers are for.
         scanner: About the `pivot`, which is the point that the detectors face. Nearly a circle is taken for one.
     """
 
     def __init__(self, sinogram: NDArray[Any], scanner: Scanner, recorded: slice = slice(None)) -> None:
         """`recorded` are the samples that were neither blanked nor padded."""
-        self.pivot = array_of(scanner).facing
-        if array_of(scanner).needs_rays:
+        array, self.deepest, self._front = array_of(scanner), None, None
+        self.pivot = array.facing
+        if isinstance(array, Line):
+            ahead, depth = (
+                array.facing - array.middle,
+                _depth_of_sound(sinogram[:, recorded], scanner, recorded.start or 0),
+            )
+            self.deepest, half = (
+                array.middle + ahead / abs(ahead) * depth,
+                max((1 + SPEED_RANGE) * depth, abs(ahead)) / 2,
+            )
+            self._front = -ahead / abs(ahead) * half
+            self.pivot, scanner = (
+                array.middle - self._front,
+                scanner.replace(radius=math.hypot(half, abs(ahead)) / SEARCHED),
+            )
+        if array.needs_rays:
             sinogram, scanner = _about(self.pivot, sinogram, scanner)
         self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
         self.scanner, self.nominal = scanner, nominal_speed(scanner)
-        self.has_opposite_views = array_of(scanner).arc[1] > _OPPOSITE_VIEWS
+        self.has_opposite_views = self._front is None and array_of(scanner).arc[1] > _OPPOSITE_VIEWS
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
         self._per_cycle = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
 
@@ -81,7 +99,7 @@ class Survey:
             spectra *= np.sqrt(weights / (weights.max() or 1) / (power + 1e-12 * power.max() + 1e-30)).astype(
                 np.float32
             )
-        return Waves(scanner, spectra, numbers, weights, float(scanner.times[kept[0]]), length)
+        return Waves(scanner, spectra, numbers, weights, float(scanner.times[kept[0]]), length, self._front)
 
 
 class Waves(Value):
@@ -91,6 +109,7 @@ class Waves(Value):
         spectra: (detector, frequency), of `length` samples from the time `start`.
         numbers: The wave number of each frequency.
         weights: About the power of each.
+        front: The middle of a line of detectors. Pictures end there, since a line draws a mirror image behind it.
     """
 
     scanner: Scanner
@@ -99,6 +118,7 @@ class Waves(Value):
     weights: NDArray[Any]
     start: float
     length: int
+    front: complex | None
 
     def only(self, detectors: NDArray[np.bool_]) -> "Waves":
         """With the others silent."""
@@ -138,6 +158,8 @@ class Viewer:
             speed_map=speeds,
         )
         self._engine = engine.engine_for(description)
+        points = view.x + 1j * view.y[:, None]
+        self._in_front = True if waves.front is None else (points / waves.front).real < SEARCHED**0.5
 
         held = waves.numbers * step / scanner.radius / math.pi  # of the view's Nyquist wave number
         count = max(int((held < 1).sum()), 2)
@@ -154,7 +176,7 @@ class Viewer:
         below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
         signals = (self._analytic[below] * (1 - beyond) + self._analytic[below + 1] * beyond).T * fade(len(places))
         real, imaginary = self._engine.run("inverse", np.stack([signals.real, signals.imag]), threads.count())
-        return np.asarray(real + 1j * imaginary)
+        return np.asarray((real + 1j * imaginary) * self._in_front)
 
 
 def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
@@ -163,11 +185,21 @@ def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
     return max(float(radii.min()) - reach, 0), float(radii.max()) + reach
 
 
+def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int) -> float:
+    """The deepest thing is as far away as the last sound at the detectors that are nearest to it."""
+    power = np.square(sinogram[array_of(scanner).order] / (np.abs(sinogram).max() or 1), dtype=np.float32)
+    power = ndimage.uniform_filter(power, _SMOOTHING)
+    loud = power > max(_ABOVE_NOISE * np.median(power), _FAINTEST * power.max())
+    lasts = (power.shape[1] - 1 - loud[:, ::-1].argmax(axis=1))[loud.any(axis=1)]
+    last = np.quantile(lasts, 1 / 4) if len(lasts) else 0
+    return max(float(scanner.times[int(last) + first_sample]) * nominal_speed(scanner), 0)
+
+
 def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[NDArray[Any], Scanner]:
     """A detector that is a little off the circle records what one on it would, a little later."""
     points = scanner.positions @ [1, 1j] - center
     radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
-    if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or not radii.any():
+    if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or isinstance(array_of(scanner), Line):
         return sinogram, moved
     length = scipy.fft.next_fast_len(scanner.samples * 5 // 4, real=True)
     late = (radii - radii.mean())[:, None] * scanner.sampling_rate / nominal_speed(scanner)

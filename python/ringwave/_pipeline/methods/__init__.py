@@ -6,5 +6,7 @@ METHODS = {
     "nnls": "solvers:Solver",
     "tv": "solvers:Solver",
     "lpd": "lpd:Lpd",
+    "balanced": "inverse:Balanced",
     "das": "das:DelayAndSum",
+    "filtered-das": "das:DelayAndSum",
 }

@@ -1,7 +1,7 @@
 """Plain delay-and-sum: each pixel is the sum of the signals at its times of flight.
 
 The thin-slice adjoint sums −h′(r)/r over the detectors, at the pixel's distance r from each. So it delays and sums g if
-it is given h = −∫ r·g dr.
+it is given h = −∫ r·g dr. The filtered form sums the signals' Hilbert transform, which draws absorbers bright.
 """
 
 import math
@@ -20,8 +20,16 @@ _RINGING = 40  # A pixel's signal lasts for this many pixels' travel, so h must 
 
 
 class DelayAndSum(Method):
-    estimates_phase = False  # It is the picture that others are held against, so nothing is turned unless asked.
     takes_batches = True
+
+    def __init__(self, name: str, device: Any, checkpoint: str | None) -> None:
+        super().__init__(name, device, checkpoint)
+        # The plain sum is the picture that others are held against, so nothing in it is turned unless asked.
+        self.estimates_phase = self._is_filtered = name == "filtered-das"
+        if not self._is_filtered:
+            self.in_words += (
+                " (the plain sum of pressures, which can look like a negative: filtered-das is what scanners show)"
+            )
 
     def bound_to(self, choices: Choices) -> Solve:
         scanner, grid = choices.live_scanner, choices.grid
@@ -37,7 +45,7 @@ class DelayAndSum(Method):
 
         # h is a running sum up to each sample's middle, of signals that these gains have prepared for it.
         angles = 2 * np.pi * scipy.fft.rfftfreq(length) / finer
-        gains = finer * np.exp(-0.5j * angles) / np.sinc(angles / (2 * np.pi))
+        gains = finer * np.exp(-0.5j * angles) / np.sinc(angles / (2 * np.pi)) * (-1j if self._is_filtered else 1)
         step = scanner.speed_of_sound / rate
         weights = (finely.times * scanner.speed_of_sound - step / 2) * (
             -2 * math.pi * step**2 / (scanner.radius * grid.pixel_size**2)

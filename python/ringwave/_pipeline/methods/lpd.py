@@ -11,7 +11,7 @@ from ringwave import learned
 from ringwave._operators.measurement import moved_to
 from ringwave._pipeline.choices import Choices, Water
 from ringwave._pipeline.methods.method import Map, Method, Solve, Solved
-from ringwave._pipeline.methods.model import cropping, problem_of, solving_grid
+from ringwave._pipeline.methods.model import problem_of, resampling, solving_grid
 from ringwave._pipeline.methods.solvers import Solver
 from ringwave._solvers import tv
 from ringwave.learned._match import geometry_differences
@@ -32,7 +32,10 @@ class Lpd(Method):
     def bound_to(self, choices: Choices) -> Solve:
         """A network can draw what is not there, and then its picture explains the signals less well than TV's."""
         model, of_signals = self._for_any_scanner(choices) if self._is_general else self._for_its_scanner(choices)
-        cropped, calls = cropping(model.grid, choices.grid if self._is_general else model.grid), itertools.count()
+        cropped, calls = (
+            resampling(model.grid, choices.grid if self._is_general else model.grid, True),
+            itertools.count(),
+        )
 
         @torch.no_grad()
         def solve(sinograms: NDArray[Any]) -> Solved:
@@ -66,14 +69,14 @@ class Lpd(Method):
         if type(choices.medium) is not Water or choices.element_width:
             raise ValueError("a model for one scanner has its own medium and elements: leave out --checkpoint")
         # Channels that have died since the training are given to the model as zeros.
-        scanner = choices.live_scanner if model.scanner.detectors == len(live) else choices.scanner
+        scanner = choices.scanner._subset(live) if model.scanner.detectors == len(live) else choices.scanner
         model._check_trained_for(scanner, choices.grid)
         if geometry_differences(model.scanner, model.grid, scanner, choices.grid):
             model = model._rebound(moved_to(model.operator, scanner, choices.grid))
 
         def with_zeros(sinograms: NDArray[Any]) -> NDArray[Any]:
             full = np.zeros((len(sinograms), *scanner.shape), sinograms.dtype)
-            full[:, live if scanner.detectors > len(live) else slice(None)] = sinograms
+            full[:, live if scanner.detectors > len(live) else slice(None), : sinograms.shape[-1]] = sinograms
             return full
 
         return model, with_zeros

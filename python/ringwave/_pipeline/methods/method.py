@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._operators import threads
-from ringwave._operators.engine import TOLERANCE
+from ringwave._operators.engine import TOLERANCE, Engine
 from ringwave._pipeline.choices import BodyInWater, Choices
 
 
@@ -31,6 +31,7 @@ class Method(abc.ABC):
         trained_for: The scanner and the grid that it needs, unless the user or the scan has others.
         only_speed: The speed of sound, if it works at no other.
         models_probe: Whether it expects the impulse response and the phase to be in the signals still.
+        solves_object: Whether it solves on `Choices.solved_grid`.
         takes_batches: Whether it is faster on several sinograms at once on the CPU.
         measured_tolerance: The operator's default for measured signals.
     """
@@ -39,6 +40,7 @@ class Method(abc.ABC):
     only_speed: float | None = None
     estimates_phase = True
     models_probe = False
+    solves_object = False
     takes_batches = False
     measured_tolerance = TOLERANCE
 
@@ -56,13 +58,19 @@ class Method(abc.ABC):
         engine = geometry.engine_from(scanner, grid, **choices.operator_options(grid) | options)
         sides = zip(grid.shape, wanted.shape, strict=True)
         rows, columns = (slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides)
+        whole = self.applying(engine, lambda apply, sinograms: apply(operation, sinograms))
+        return lambda sinograms: whole(sinograms)[..., rows, columns]
+
+    def applying(self, engine: Engine, steps: Callable[[Any, Any], Any]) -> Map:
+        """`steps` gets a function that applies an operation by its name, and the sinograms. The CPU needs no Torch."""
         if self.device is None:
-            return lambda sinograms: engine.run(operation, sinograms, threads.count())[..., rows, columns]
+            return lambda sinograms: steps(lambda name, values: engine.run(name, values, threads.count()), sinograms)
         from ringwave._operators.torch_op import op
 
-        return lambda sinograms: op(self.sent(sinograms), engine.description, operation)[..., rows, columns].numpy(
-            force=True
-        )
+        def apply(name: str, values: Any) -> Any:
+            return op(values, engine.description, name)
+
+        return lambda sinograms: steps(apply, self.sent(sinograms)).numpy(force=True)
 
     def sent(self, array: NDArray[Any]) -> Any:
         """As a tensor on the device."""

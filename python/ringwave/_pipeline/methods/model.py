@@ -1,6 +1,7 @@
 """The operator for a method that fits the signals. It must explain all of them, whatever part is to be shown."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._operators import convolution, threads
 from ringwave._pipeline.choices import Choices, Probe
-from ringwave._pipeline.methods.method import Map
+from ringwave._pipeline.methods.method import Map, Solve, Solved
 
 _MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
 _FELT = 1e-5  # of a filter's largest tap. Smaller ones at its ends are cut, since every iteration pays for its length.
@@ -58,21 +59,46 @@ def problem_of(choices: Choices, grid: Grid) -> tuple[Any, Map]:
     return op, lambda sinograms: of_signals(sinograms, threads.count())
 
 
-def solving_grid(choices: Choices) -> Grid:
+def solving_grid(choices: Choices, whole: Grid | None = None) -> Grid:
     """What lies outside a grid would be piled on its border."""
-    whole = choices.whole_grid
+    whole = whole or choices.whole_grid
     factor = math.ceil(max(whole.shape) / max(_MOST_PIXELS, *choices.grid.shape))
     if factor == 1:
         return whole
     return whole.replace(shape=[size // factor + 1 for size in whole.shape], pixel_size=factor * whole.pixel_size)
 
 
-def cropping(solved: Grid, wanted: Grid) -> Map:
-    """Brings pictures that are nowhere negative from one grid to the other."""
-    if solved == wanted:
-        return lambda images: images
+def on_the_object(choices: Choices, solving_on: Callable[[Grid], Solve], is_positive: bool) -> Solve:
+    """Pixels that lie beyond the object's own grid come from a second picture, so that nothing there goes unseen."""
+    wanted, inner = choices.grid, solving_grid(choices, choices.solved_grid)
+    rows, columns = (
+        np.abs(at - on.mean()) > (np.ptp(on) + 1.01 * inner.pixel_size) / 2
+        for at, on in ((wanted.y, inner.y), (wanted.x, inner.x))
+    )
+    beyond = (rows[:, None] | columns) & (choices.solved_grid is not None)
+    grids = [inner, solving_grid(choices)] if beyond.any() else [inner]
+    parts = [(solving_on(grid), resampling(grid, wanted, is_positive)) for grid in grids]
+
+    def solve(sinograms: NDArray[Any]) -> Solved:
+        found = [(solved := part(sinograms))._replace(images=fitted(solved.images)) for part, fitted in parts]
+        return (
+            found[0]
+            if len(found) == 1
+            else found[0]._replace(images=np.where(beyond, found[1].images, found[0].images))
+        )
+
+    return solve
+
+
+def resampling(solved: Grid, wanted: Grid, is_positive: bool) -> Map:
+    """Brings pictures from one grid to the other."""
+    first = np.array([wanted.y[0] - solved.y[0], wanted.x[0] - solved.x[0]]) / solved.pixel_size
+    (top, left), (bottom, right) = first.round().astype(int), first.round().astype(int) + wanted.shape
+    is_part = min(top, left) >= 0 and bottom <= solved.shape[0] and right <= solved.shape[1]
+    if is_part and solved.pixel_size == wanted.pixel_size and np.allclose(first, (top, left), 0, 1e-4):
+        return lambda images: images[..., top:bottom, left:right]
     rows, columns = interpolators(solved, wanted)
-    return lambda images: (rows @ images @ columns.T).clip(min=0).astype(images.dtype)
+    return lambda images: (rows @ images @ columns.T).clip(min=0 if is_positive else -np.inf).astype(images.dtype)
 
 
 def _rows(taps: NDArray[Any]) -> NDArray[Any]:

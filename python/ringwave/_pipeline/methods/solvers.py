@@ -13,27 +13,31 @@ from ringwave._geometry.values import Grid
 from ringwave._operators import threads
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve, Solved
-from ringwave._pipeline.methods.model import cropping, problem_of, solving_grid, weighted_misfit
+from ringwave._pipeline.methods.model import on_the_object, problem_of, weighted_misfit
 
 # From sinograms to each one's image, iterations, whether it converged, weight and misfit.
 _Run = Callable[[NDArray[Any]], Any]
 
 
 class Solver(Method):
-    models_probe = True
+    models_probe = solves_object = True
     measured_tolerance = 1e-3
 
     def bound_to(self, choices: Choices) -> Solve:
         checks.not_negative("weight", choices.weight or 0)
-        grid = solving_grid(choices)
-        run = (self._native if choices.is_measured and self.device is None else self._by_torch)(choices, grid)
-        cropped = cropping(grid, choices.grid)
+        return on_the_object(choices, lambda grid: self._on(choices, grid), is_positive=True)
+
+    def _on(self, choices: Choices, grid: Grid) -> Solve:
+        # A weight belongs to the picture's pixels. On finer ones the same edges have more total variation.
+        finer = max(choices.grid.pixel_size / grid.pixel_size, 1)
+        own = choices.replace(weight=choices.weight and choices.weight / finer)
+        run = (self._native if choices.is_measured and self.device is None else self._by_torch)(own, grid)
 
         def solve(sinograms: NDArray[Any]) -> Solved:
             images, iterations, converged, weights, misfits = map(np.asarray, run(sinograms))
             if not converged.all():
                 warnings.warn(f"{self.name} had not converged after {iterations.max()} iterations", stacklevel=2)
-            return Solved(cropped(images), {"misfit": misfits} | ({"tv_weight": weights} if self.name == "tv" else {}))
+            return Solved(images, {"misfit": misfits} | ({"tv_weight": weights * finer} if self.name == "tv" else {}))
 
         return solve
 

@@ -37,7 +37,7 @@ def with_summary(result: Result, take: Callable[[dict[str, NDArray[Any]]], objec
         facts = collections.defaultdict[str, list[Any]](list)
         for frame in result.frames:
             for name, values in frame.facts.items():
-                facts[name] += list(values)
+                facts[name].append(values)
             yield frame
         take({name: np.array(values) for name, values in facts.items()})
 

@@ -4,10 +4,13 @@ import dataclasses
 import math
 from typing import Any
 
+from ringwave._geometry import cautions
 from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._pipeline.unmix import arrays, saturation
 from ringwave._pipeline.unmix.absorbers import absorbers_at
 from ringwave._pipeline.unmix.least_squares import LeastSquares
+
+LOW_FREQUENCIES = "these pictures lack their low frequencies, so wide organs get false cores and negative amounts"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,7 +58,8 @@ class Unmixer:
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
             thb = hb + hbo2
             signed = thb if free is amounts else free[..., 0, :] + free[..., 1, :]
-            so2 = saturation.of(hbo2, thb, saturation.least_total(thb, signed, self.record["threshold"]))
+            least = saturation.least_total(thb, signed, self.record["threshold"])
+            so2 = saturation.of(hbo2, thb, saturation.unless_a_picture_is_empty(least, pixels))
         hb, hbo2, thb, so2, residual, *others = (
             each.reshape(shape[:-3] + shape[-2:]) for each in (hb, hbo2, thb, so2, residual, *others)
         )
@@ -87,7 +91,10 @@ def unmix(
 
     Example:
         >>> scan = rw.load("mouse.hdf5")
-        >>> rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2.shape
+        >>> rw.unmix(rw.reconstruct(scan, method="nnls"), scan.wavelengths).so2.shape
         (1, 333, 333)
     """
-    return Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
+    found = Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
+    if saturation.has_lost_its_mean(found.thb):
+        cautions.warn(f'{LOW_FREQUENCIES}: make them with method="nnls" or "tv"')
+    return found

@@ -27,7 +27,9 @@ def absorbers_at(wavelengths: Any, sources: Sequence[Any]) -> Absorbers:
     """Haemoglobin, and the absorbers in `sources`: tables' paths, or dicts with a value for each wavelength."""
     metres = _checked(wavelengths)
     given: dict[str, NDArray[np.float64]] = {}
-    for name, values in (each for source in sources for each in _spectra_in(source, metres)):
+    listed = [each for source in sources for each in _spectra_in(source, metres)]
+    for short, header, values in listed:
+        name = header if sum(each[0] == short for each in listed) > 1 else short
         if name in given:
             raise ValueError(f"two spectra are named {name!r}: give each a name of its own in its table's header")
         given[name] = values
@@ -52,15 +54,15 @@ def _checked(wavelengths: Any) -> NDArray[np.float64]:
     return metres.astype(np.float64)
 
 
-def _spectra_in(source: Any, metres: NDArray[np.float64]) -> Iterator[tuple[str, NDArray[np.float64]]]:
+def _spectra_in(source: Any, metres: NDArray[np.float64]) -> Iterator[tuple[str, str, NDArray[np.float64]]]:
     if not isinstance(source, Mapping):
-        yield from ((spectrum.name, _at(spectrum, metres)) for spectrum in tables.read(Path(source)))
+        yield from ((spectrum.name, spectrum.header, _at(spectrum, metres)) for spectrum in tables.read(Path(source)))
         return
     for name, listed in source.items():
         values = np.asarray(listed)
         if values.dtype.kind not in "iuf" or values.shape != metres.shape or not np.isfinite(values).all():
             raise ValueError(f"the spectrum of {name} must be {len(metres)} finite numbers, one for each wavelength")
-        yield str(name).lower(), values.astype(np.float64)
+        yield str(name).lower(), str(name).lower(), values.astype(np.float64)
 
 
 def _at(spectrum: tables.Spectrum, metres: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """sO2, and where there is enough haemoglobin for it to mean something. Maps are (..., pixel) here."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ _LEAST_SHARE = 0.05  # of the peak. Streaks reach this even without noise, and h
 _ABOVE_NOISE = 4.0  # standard deviations, which noise passes in three pixels of a 333 x 333 picture
 _QUARTILE = 0.6745  # Half of Gaussian noise lies within this many standard deviations.
 _LAG = 5  # pixels, past which a probe's noise is nearly independent
+_BLOCK, _NEGATIVE = 8, 0.25  # In squares of so many pixels, noise leaves less than this share of a map negative.
 _FEWEST, _SAMPLED = 256, 4096  # pixels give the noise to 12% and to 3%.
 
 
@@ -24,6 +26,27 @@ def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
         return threshold * peak.clip(0, np.inf)
     noise = _noise(signed) if thb.shape[-1] >= _FEWEST else 0 * peak
     return library.maximum(_LEAST_SHARE * peak, _ABOVE_NOISE * noise).clip(0, np.inf)
+
+
+def unless_a_picture_is_empty(least: Any, pixels: Any) -> Any:
+    """Infinity for a frame that is black at some of its wavelengths. The fit would take that for a colour."""
+    library, is_lit = arrays.library_of(least), (pixels != 0).any(-1)
+    is_partial = is_lit.any(-1) & ~is_lit.all(-1) & (pixels.shape[-1] > 1)
+    if library is np and is_partial.any():
+        warnings.warn("a frame has no picture at one of its wavelengths, so its sO2 is undefined", stacklevel=2)
+    return library.where(is_partial[..., None], math.inf, least)
+
+
+def has_lost_its_mean(thb: Any) -> bool:
+    """Whether broad parts of the first (y, x) map are negative, as they are after a band-pass. Tensors are not read."""
+    if arrays.library_of(thb) is not np or not thb.size or min(thb.shape[-2:]) < _BLOCK**2 / 2:
+        return False
+    first = _finite(thb.reshape(-1, *thb.shape[-2:])[0])[
+        : thb.shape[-2] // _BLOCK * _BLOCK, : thb.shape[-1] // _BLOCK * _BLOCK
+    ]
+    blocks = first.reshape(-1, _BLOCK, first.shape[1] // _BLOCK, _BLOCK).mean(axis=(1, 3))
+    negative = blocks[blocks < -_ABOVE_NOISE * np.diff(first).std() / _BLOCK]
+    return bool(-negative.sum() > _NEGATIVE * blocks.clip(min=0).sum())
 
 
 def _noise(signed: Any) -> Any:

@@ -1,0 +1,161 @@
+"""What the commands and `rw.measure` make of each scan or stored result, up to the stream of its frames."""
+
+import contextlib
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ringwave._geometry import describe
+from ringwave._io import loading, stored_result
+from ringwave._io.options import SCANNER, Options
+from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.outputs.result import Result
+from ringwave._io.scan import Scan
+from ringwave._io.scanner_file import Request
+from ringwave._io.stored_result import StoredResult
+from ringwave._pipeline import run, selection, words
+from ringwave._pipeline.choices import Choices
+from ringwave._pipeline.decide import cohort, decide, defaults_of, method_for, unmixing_method
+from ringwave._pipeline.decide.evidence import Evidence
+from ringwave._pipeline.methods.method import Method
+from ringwave._pipeline.stages import flow, orient, read, unmix
+from ringwave._pipeline.unmix import Unmixer
+from ringwave._pipeline.values import Memo
+
+Source = Scan | StoredResult
+_FOR_RESULTS = {"gate", "register", "average", "cohort"}  # All other options shape pictures that are made already.
+
+
+@dataclasses.dataclass
+class Job:
+    """One serves a whole run, however many scans that has.
+
+    Attributes:
+        unmixing: None leaves the pictures as they are.
+        keeps_values: Whether the default method is one that gets the values in wide regions right.
+        must_unmix: Whether it is an error if a scan has too few wavelengths.
+        most_panels: For a contact sheet, which shows the frames of a long study at even steps.
+        records: Of the scans so far, by their names.
+    """
+
+    request: Request
+    device: Any = None
+    frames: Any = None
+    wavelengths: Any = None
+    unmixing: UnmixOptions | None = None
+    keeps_values: bool = False
+    must_unmix: bool = True
+    most_panels: int | None = None
+    say: run.Report = lambda topic, text: None
+    records: dict[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._method = method_for(self.request.settings, self.request.direct, self.device)
+        self._shared, self._first = dict[str, Options](), list[Choices]()
+
+    def opened(self, path: Path, takes_results: bool) -> Source:
+        if takes_results and (stored := stored_result.read(path)):
+            return stored
+        recording = loading.read(path, self.request.settings)
+        return loading.scan_from(recording, self.request, fallback=defaults_of(self._method).of(SCANNER))
+
+    def share(self, sources: Mapping[str, Callable[[], Source]]) -> None:
+        """Look at every scan of a cohort once. One that fails here fails again, with its error, in its turn."""
+        found = {}
+        for name, opened in sources.items():
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, OSError):
+                if isinstance(source := opened(), Scan):
+                    found[name] = self._decided(*self._selected(source)[:3], Options())[0]
+        self._shared = dict(zip(found, cohort.shared_options(list(found.values())), strict=True))
+
+    def result(
+        self, name: str, source: Source, inspect: Callable[[Choices, Evidence, Method], None] | None = None
+    ) -> Result:
+        """`inspect` sees a scan's choices before any picture is made."""
+        source, frames, wavelengths, unmixer = self._selected(source)
+        if isinstance(source, StoredResult):
+            if misplaced := sorted(self.request.direct.keys() - _FOR_RESULTS):
+                raise ValueError(
+                    f"{Options.declared[misplaced[0]]} is for a scan, "
+                    "but a result's pictures are made already: leave it out"
+                )
+            run.tell(self.say, {"file": f"{name} (a result)"})
+            result = read.of_stored(source, selection.chosen(source, frames, wavelengths))
+            result = run.steadied(
+                result.replace(settings={**result.settings, **self.request.direct}), self.request.direct
+            )
+            self.records[name] = result.settings
+            return self._unmixed(result, unmixer)
+        signals = describe.signals(source.signals.shape, source.signals.dtype)
+        run.tell(self.say, {"file": f"{name} ({source.format})", "signals": signals})
+        choices, evidence, method = self._decided(source, frames, wavelengths, self._shared.get(name, Options()))
+        words.warn(choices.estimates)
+        self._warn_if_unlike(choices)
+        self.records[name] = choices.record
+        run.tell(self.say, words.of_choices(source, choices, method))
+        if inspect:
+            inspect(choices, evidence, method)
+        result = flow.ahead(run.pictures(source, choices, method, evidence.raw))
+        return orient.oriented(self._unmixed(result, unmixer), choices.orientation)
+
+    def _unmixed(self, result: Result, unmixer: Unmixer | None) -> Result:
+        run.tell(self.say, {"unmixing": str(unmixer)} if unmixer else {})
+        return unmix.unmixed(result, unmixer) if unmixer else result
+
+    def _selected(self, source: Any) -> tuple[Any, Any, Any, Unmixer | None]:
+        """With its wavelengths named, the frames and wavelengths to take, and what unmixes them. It does no work."""
+        frames, wavelengths, unmixer = self.frames, self.wavelengths, None
+        if self.unmixing is not None and (self.must_unmix or self.unmixing or "m" in str(wavelengths or "")):
+            named = selection.with_wavelengths(source, wavelengths)
+            source, wavelengths = named, wavelengths if named is source else None
+            if len(source.signals.shape) == 3 and frames is not None:
+                raise ValueError(
+                    f"the shape {source.signals.shape} has only an axis of wavelengths: leave --frames out"
+                )
+        chosen = selection.chosen(source, frames, wavelengths) or [[0]]
+        if (
+            self.unmixing is not None
+            and source.wavelengths is not None
+            and (self.must_unmix or self.unmixing or len(set(source.wavelengths[chosen[-1]])) > 1)
+        ):
+            unmixer = Unmixer(source.wavelengths[chosen[-1]], self.unmixing)
+        if self.most_panels and not (unmixer and len(chosen) == 1) and not self.request.settings.average:
+            frames = _thinned(chosen[0], 1 if unmixer else math.prod(map(len, chosen[1:])), self.most_panels) or frames
+        return source, frames, wavelengths, unmixer
+
+    def _decided(self, scan: Scan, frames: Any, wavelengths: Any, shared: Options) -> tuple[Choices, Evidence, Method]:
+        method, recall = self._method, Memo()
+        if name := shared.method or scan.settings.get("method"):
+            method = (
+                method
+                if name.lower() == method.name
+                else method_for(Options(**scan.settings) | shared, Options(), self.device)
+            )
+        elif self.keeps_values:
+            method = method_for(
+                Options(method=unmixing_method(scan, frames, wavelengths, recall)), Options(), self.device
+            )
+        return *decide(scan, shared, method, frames, wavelengths, recall), method
+
+    def _warn_if_unlike(self, choices: Choices) -> None:
+        first = next((each for each in self._first if cohort.are_alike(each, choices)), None)
+        if first is None:
+            self._first.append(choices)
+        elif differences := cohort.unshared(first.record, choices.record):
+            advice = "" if self._shared else f": {Options.cohort} puts them on one scale"
+            warnings.warn(
+                f"its scale is not the first scan's, whose {' and '.join(differences)} differs{advice}",
+                stacklevel=2,
+            )
+
+
+def _thinned(frames: Sequence[int], panels_each: int, most: int) -> Sequence[int] | None:
+    if panels_each > 4 * most:
+        raise ValueError(f"{panels_each} pictures a frame are too many for one sheet: choose some with --wavelengths")
+    if (step := math.ceil(len(frames) / max(1, most // panels_each))) == 1:
+        return None
+    warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5", stacklevel=2)
+    return frames[::step]

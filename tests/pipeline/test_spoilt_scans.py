@@ -1,0 +1,153 @@
+"""No single frame, artefact or habit of saving spoils a picture."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import blood
+import oracle
+import ringwave as rw
+import samples
+import scenes
+from ringwave._pipeline.methods.inverse import Inverse
+from ringwave._pipeline.methods.method import Solved
+
+RING = scenes.ring(64, 270, 1480)
+NOISE = np.random.default_rng(0).standard_normal((5, *RING.shape))
+STUDY = scenes.scene("discs", np.random.default_rng(1)).signals(RING, 3e6, phase=2)
+STUDY = (STUDY + 0.05 * STUDY.std() * NOISE).astype("f4")
+GRID = rw.Grid(shape=(167, 167), pixel_size=150e-6)
+
+
+def unknown(signals, scanner=RING):
+    return rw.Scan(
+        signals=signals,
+        scanner=scanner.replace(speed_of_sound=1500),
+        assumed=("speed_of_sound",),
+        undecided=("model", "clean"),
+    )
+
+
+def correlation(one, other):
+    return np.corrcoef(one.ravel(), other.ravel())[0, 1]
+
+
+@pytest.mark.parametrize("kind", scenes.SPOILS)
+def test_a_spoilt_middle_frame_is_named_and_changes_no_other(kind):
+    spoilt = STUDY.copy()
+    spoilt[2] = scenes.SPOILS[kind](STUDY[2], np.random.default_rng(2))
+    with pytest.warns(UserWarning, match=rf"frame 2 \(.*{kind}.*\)$"):
+        pictures = rw.reconstruct(unknown(spoilt))
+    assert correlation(pictures[0], rw.reconstruct(unknown(STUDY))[0]) > 0.995
+
+
+def test_a_channel_that_is_dead_only_in_the_chosen_frames_is_found():
+    study = np.concatenate([STUDY] * 3)
+    study[:2, 9] = 0
+    with pytest.warns(UserWarning, match="left out: 9 "):
+        rw.calibrate(unknown(study), frames=[0, 1])
+
+
+def test_clean_focuses_a_speed_that_is_only_assumed():
+    assert rw.clean(unknown(STUDY[0])).scanner.speed_of_sound == pytest.approx(1480, abs=3)
+    with pytest.warns(UserWarning, match="only assumed"):
+        rw.clean(unknown(STUDY[0]), defaults=False)
+
+
+def test_two_speeds_that_are_declined_leave_the_choices_of_one():
+    scan = rw.Scan(signals=STUDY[0], scanner=RING.replace(speed_of_sound=1470), settings={"start_time": 0})
+    with pytest.warns(UserWarning, match="one speed of sound is kept"):
+        declined = rw.reconstruct(scan, GRID, body_speed="auto")
+    assert_array_equal(declined, rw.reconstruct(scan, GRID))
+
+
+@pytest.mark.parametrize(
+    ("place", "samples_", "noise"), [(10.5e-3, 1000, 1e-6), (10.5e-3, 1000, 0.01), (8e-3, 400, 1e-6), (8e-3, 400, 0.01)]
+)
+def test_a_2d_simulation_that_reaches_the_ring_or_is_cut_short(place, samples_, noise):
+    scanner = rw.Scanner.ring(detectors=32, radius=0.011, sampling_rate=40e6, samples=samples_, speed_of_sound=1500)
+    signals = oracle.blob_signals(
+        [(place, 0, 1e-3, 1), (-3e-3, 2e-3, 1.5e-3, 0.6)], 0.011, scanner.angles, scanner.times, 1500
+    )
+    scan = rw.Scan(
+        signals=scenes.noisy(signals, noise, np.random.default_rng(0)), scanner=scanner, undecided=("model", "clean")
+    )
+    settings = rw.calibrate(scan).settings
+    assert (settings["model"], settings["clean"]) == ("wave2d", False)
+
+
+def test_channels_of_zeros_in_a_simulation_are_no_measurement():
+    signals = samples.sinogram()
+    signals[30:42] = 0
+    with pytest.warns(UserWarning, match="left out: 30, "):
+        picture = rw.reconstruct(rw.Scan(signals=signals, scanner=samples.scanner()), samples.GRID, "tv")
+    truth = oracle.blob_image([samples.BLOB], picture.shape, samples.GRID.pixel_size)
+    assert np.linalg.norm(picture - truth) < 0.05 * np.linalg.norm(truth)
+
+
+@pytest.mark.filterwarnings("ignore:the probe passes")
+@pytest.mark.parametrize("method", ["inverse", "nnls"])
+def test_zeros_that_pad_a_record_on_a_baseline_change_nothing(method):
+    counts = samples.digitised(STUDY[0, :, :1300])
+    plain, padded = (
+        rw.Scan(signals=np.pad(counts, ((0, 0), (0, more))), scanner=RING.replace(samples=1300 + more))
+        for more in (0, 748)
+    )
+    assert_array_equal(rw.reconstruct(padded, GRID, method), rw.reconstruct(plain, GRID, method))
+
+
+@pytest.mark.parametrize("number", range(5))
+def test_a_linear_array_holds_its_deepest_target_and_guesses_no_wrong_speed(number):
+    scanner, signals, places = scenes.line_case(3, number)
+    with pytest.warns(UserWarning, match="no clear focus"):
+        found = rw.calibrate(unknown(signals, scanner))
+    speed = found.scanner.speed_of_sound
+    assert speed == 1500 or speed == pytest.approx(scanner.speed_of_sound, abs=15)
+    assert -1e-3 < found.grid.y[0] < places.imag.max() * speed / scanner.speed_of_sound < found.grid.y[-1]
+
+
+def test_channels_that_the_sound_never_reached_are_not_dead():
+    across = (np.arange(128) - 63.5) * 315e-6
+    scanner = rw.Scanner.anywhere(np.c_[across, 0 * across], sampling_rate=40e6, samples=450, speed_of_sound=1540)
+    signals = scenes.noisy(
+        scenes.Scene([(2e-3 + 8e-3j, 1e-4, 1)], True).signals(scanner, 5e6), 0.01, np.random.default_rng(0)
+    )
+    signals[60] = 0
+    with pytest.warns(UserWarning, match="left out: 60 "):
+        rw.clean(rw.Scan(signals=signals, scanner=scanner))
+
+
+def test_a_speed_map_gets_the_grid_of_the_picture_that_it_was_drawn_on():
+    wide = scenes.Scene([(15e-3 + 0j, 1e-3, 1), (0j, 1e-3, 1)]).signals(RING, 3e6)
+    scan = rw.Scan(signals=scenes.noisy(wide, 0.05, np.random.default_rng(0)), scanner=RING)
+    first = rw.calibrate(scan, pixels=100).grid
+    assert first.x[-1] > 15e-3
+    assert rw.calibrate(scan, pixels=100, speed_map=np.full(first.shape, 1480.0)).grid == first
+
+
+def test_echoes_round_a_mouse_are_not_the_mouse(data):
+    with warnings.catch_warnings(action="ignore"):
+        found = rw.calibrate(rw.load(data / "hankel-solver/mouse.npy", scanner="invision-256"))
+    assert (np.ptp(found.grid.x), found.settings["blank"]) == (pytest.approx(25e-3, abs=3e-3), pytest.approx(9e-6))
+
+
+@pytest.mark.parametrize(("value", "misfit", "cause"), [(np.nan, 0.5, "not finite"), (1, 1.5, "worse than a black")])
+def test_a_ruined_picture_is_an_error(monkeypatch, value, misfit, cause):
+    monkeypatch.setattr(
+        Inverse,
+        "bound_to",
+        lambda self, choices: lambda _: Solved(np.full((1, *GRID.shape), value), {"misfit": [misfit]}),
+    )
+    with pytest.raises(ValueError, match=cause):
+        rw.reconstruct(rw.Scan(signals=STUDY[0], scanner=RING), GRID)
+
+
+def test_an_empty_wavelength_leaves_so2_undefined():
+    images = np.ones((2, 5, 8, 8)) * blood.SPECTRA.mean(axis=1)[:, None, None]
+    images[1, 0] = 0
+    with pytest.warns(UserWarning, match="no picture at one of its wavelengths"):
+        so2 = rw.unmix(images, blood.WAVELENGTHS).so2
+    assert_allclose(so2[0], 0.5)
+    assert np.isnan(so2[1]).all()
