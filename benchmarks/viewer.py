@@ -23,9 +23,10 @@ from ringwave._apps.viewer import window
 from ringwave._apps.viewer.panel import Panel
 from ringwave._apps.viewer.study import Study
 from ringwave._io.options import Options
+from ringwave._io.regions import Outline
 from timing import cpu_name, yardstick
 
-FRAMES, STEPS = 10_000, 20
+FRAMES, STEPS, CURVE_FRAMES = 10_000, 20, 200
 TARGET_FRAME_Y, TARGET_SPEED_Y, TARGET_SECONDS = 5, 20, 2
 
 
@@ -36,8 +37,8 @@ def write_study(path: Path) -> None:
         for name in ("OverallCorrectionFactor", "Z-POS", "timestamp"):
             file[name] = np.repeat(file.pop(name)[()], FRAMES, axis=0)
         signals = file.create_dataset("raw_data", (FRAMES, *frame.shape), frame.dtype, fill_time="never")
-        sampled = [FRAMES * sixth // 6 for sixth in (1, 3, 5)]  # for the automatic choices
-        for index in (*range(2 * STEPS + 1), *sampled, FRAMES - 1):
+        sampled = [FRAMES * tenth // 10 for tenth in (1, 3, 5, 7, 9)]  # for the automatic choices
+        for index in (*range(CURVE_FRAMES), *sampled, FRAMES - 1):
             signals[index] = frame
 
 
@@ -67,7 +68,7 @@ def main() -> None:
         write_study(path := Path(folder, "study.hdf5"))
         start = time.perf_counter()
         study = Study(path, rw.load(path))
-        study.drawing(0, 0, with_so2=True)
+        study.drawing(0, 0, with_maps=True)
         ours = time.perf_counter() - start
         images, viewer = window.images_of(study), napari.Viewer()  # in the command's order
         start = time.perf_counter()
@@ -82,15 +83,25 @@ def main() -> None:
 
         def change_speed(step: int) -> None:
             study.changes |= Options(speed_of_sound=1440 + step)
-            study.drawing(0, 0, with_so2=True)
+            study.drawing(0, 0, with_maps=True)
 
-        frame = median_step(lambda step: study.drawing(step, 0, with_so2=True), first=STEPS + 1)
+        frame = median_step(lambda step: study.drawing(step, 0, with_maps=True), first=STEPS + 1)
         speed = median_step(change_speed)
+
+        short = Study(path, rw.load(path), frames=slice(CURVE_FRAMES))
+
+        def draw_region(step: int) -> None:
+            corners = (3e-3 + 5e-5 * step) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+            list(short.curves([Outline("region", [corners])]))[-1].drawn(340, 120, 11).image()
+
+        draw_region(0)
+        curve = median_step(draw_region)
     print("| With sO2 shown | ringwave's time | With napari's | Target |\n|" + " --- |" * 4)
     print(f"| A step of the frame slider | {frame / y:.1f} Y | {slid_frame / y:.0f} Y | {TARGET_FRAME_Y} Y of ours |")
     print(f"| A step of the speed slider | {speed / y:.1f} Y | {slid_speed / y:.0f} Y | {TARGET_SPEED_Y} Y of ours |")
     print(f"\nOpening {2 * FRAMES:,} sinograms takes {ours:.2f} s before the window, and {opening:.2f} s in it.")
     print(f"The target is {TARGET_SECONDS} s from the window.")
+    print(f"A redrawn region's curves over {CURVE_FRAMES} frames take {curve:.3f} s, and the target is 0.2 s.")
 
 
 if __name__ == "__main__":

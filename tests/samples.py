@@ -74,6 +74,18 @@ def write_patato(path, signals, attributes=None, options=None, **datasets):
     return path
 
 
+def write_scan(path, scan):
+    """An rw.Scan of (frame, wavelength, detector, time), in PATATO's format."""
+    count = scan.signals.shape[1]
+    series = {"Z-POS": scan.slice_positions, "timestamp": scan.frame_times}
+    tables = {name: np.repeat(each[:, None], count, 1) for name, each in series.items() if each is not None}
+    tables |= {"Z-POS": 1e3 * tables["Z-POS"]} if "Z-POS" in tables else {}
+    tables |= {} if scan.wavelengths is None else {"wavelengths": 1e9 * scan.wavelengths}
+    attributes = {"fs": scan.scanner.sampling_rate, "speedofsound": scan.scanner.speed_of_sound}
+    points = np.pad(scan.scanner.positions, ((0, 0), (0, 1)))
+    return write_patato(path, np.asarray(scan.signals), attributes, GEOMETRY=points, POWER=scan.pulse_energy, **tables)
+
+
 def write_ithera(folder, pulses, taken, planned=(700, 750), embedded=None, tags=None, offsets=None):
     """`pulses` is (pulse, detector, sample). `taken` has the wavelength of each, `tags` its run, z, repetition."""
     nanometres = 'unit="m" unit-modifier="n"'

@@ -11,6 +11,7 @@ from ._operators.ring import RingOperator as RingOperator
 from ._pipeline.calibration import Calibration as Calibration
 from ._pipeline.calibration import calibrate as calibrate
 from ._pipeline.clean import clean as clean
+from ._pipeline.measure import measure as measure
 from ._pipeline.run import reconstruct as reconstruct
 from ._pipeline.unmix import Unmixed as Unmixed
 from ._pipeline.unmix import unmix as unmix

@@ -5,7 +5,6 @@ import signal
 import tomllib
 
 import h5py
-import matplotlib.figure
 import matplotlib.image
 import nibabel
 import numpy as np
@@ -14,6 +13,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
+from ringwave._io.outputs.canvas import Canvas
 from ringwave._pipeline.cleaning import Cleaner
 
 FLAGS = ["--no-clean", "--pixels", "36x45", "--pixel-size", "150um", "--center-x", "1mm", "--center-y", "-0.3mm"]
@@ -85,8 +85,8 @@ def test_nifti(ringwave, study, name):
 
 @pytest.fixture
 def figures(monkeypatch):
-    saved, save = [], matplotlib.figure.Figure.savefig
-    monkeypatch.setattr(matplotlib.figure.Figure, "savefig", lambda f, *a, **k: (saved.append(f), save(f, *a, **k)))
+    saved, save = [], Canvas.save
+    monkeypatch.setattr(Canvas, "save", lambda canvas, *rest: (saved.append(canvas), save(canvas, *rest)))
     return saved
 
 
@@ -94,20 +94,22 @@ def figures(monkeypatch):
 def test_the_png_shows_the_blob_at_its_millimetres_with_y_upwards(ringwave, study, figures, pixels):
     path = study.rename("$^$ é.hdf5")
     ringwave("reconstruct", path, *FLAGS, "--pixels", pixels, "--frames", "0", "--wavelengths", "700", "-o", "out.png")
-    axes, drawn = figures[0].axes[0], matplotlib.image.imread("out.png")[::-1, :, 0]
-    left, bottom, right, top = (axes.get_position().extents * np.tile(drawn.shape[::-1], 2)).round().astype(int)
-    x, y = np.linspace(*axes.get_xlim(), right - left), np.linspace(*axes.get_ylim(), top - bottom)
-    found = samples.centroid(drawn[bottom + 4 : top - 4, left + 4 : right - 4], x[4:-4], y[4:-4])
-    assert_allclose(found, 1e3 * np.array(samples.BLOB[:2]), atol=0.02)
-    assert y[0] < y[-1]
-    assert axes.get_xlabel() == "x (mm)"
+    (picture, left, top), texts = figures[0].pictures[0], figures[0].texts
+    drawn = matplotlib.image.imread("out.png")[top : top + len(picture), left : left + picture.shape[1], 0]
+    across = [(x, float(text)) for text, x, y, *_ in texts if y == top + len(picture) + 17]  # the axes' numbers
+    up = [(y, float(text)) for text, x, y, *_ in texts if x == left - 9]
+    x = np.polyval(np.polyfit(*np.transpose(across), 1), left + 0.5 + np.arange(drawn.shape[1]))
+    y = np.polyval(np.polyfit(*np.transpose(up), 1), top + 0.5 + np.arange(len(drawn)))
+    assert_allclose(samples.centroid(drawn, x, y), 1e3 * np.array(samples.BLOB[:2]), atol=0.02)
+    assert y[0] > y[-1]
+    assert "x (mm)" in [text for text, *_ in texts]
 
 
 def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figures, monkeypatch):
     monkeypatch.setattr("ringwave._apps.reconstruct._MOST_PANELS", 4)
     assert "one frame in 2" in ringwave("reconstruct", study, *FLAGS, "-o", "out.png").err
-    titles = [axes.get_title() for axes in figures[0].axes[:4]]
-    assert titles == ["frame 0, 700 nm", "frame 0, 750 nm", "frame 2, 700 nm", "frame 2, 750 nm"]
+    titles = [text for text, *_ in figures[0].texts if text.endswith("nm")]
+    assert titles == ["50 mm, 700 nm", "50 mm, 750 nm", "51 mm, 700 nm", "51 mm, 750 nm"]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_its_unmixing_of_our_pictures_is_ours(ringwave, patato, tmp_path, reques
     opened = patato.PAData.from_hdf5("out.hdf5")
     opened.set_default_recon()
     pictures, ours = opened.get_scan_reconstructions(), opened.get_scan_unmixed()
-    assert_array_equal(pictures.raw_data[:, :, 0], rw.reconstruct(rw.load(scan)))
+    assert_array_equal(pictures.raw_data[:, :, 0], rw.reconstruct(rw.load(scan, scanner="out.hdf5")))
 
     theirs = patato.SpectralUnmixer(["Hb", "HbO2"], opened.get_wavelengths()).run(pictures, opened)[0]
     thb, so2 = (step().run(theirs, opened)[0].raw_data for step in (patato.THbCalculator, patato.SO2Calculator))
@@ -99,3 +99,22 @@ def test_a_bare_sinogram_opens(ringwave, patato):
     (pictures,) = patato.PAData.from_hdf5("p.h5").get_scan_reconstructions().values()
     with h5py.File("plain.h5") as plain:
         assert_array_equal(pictures.raw_data[0, 0, 0], plain["images"][()].astype(np.float32))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_its_regions_have_our_means(ringwave, patato, data):
+    ringwave("unmix", data / "patato" / "invision_scan.hdf5", "--layout", "patato", "-o", "out.hdf5")
+    opened, rng = patato.PAData.from_hdf5("out.hdf5", "r+"), np.random.default_rng(0)
+    opened.set_default_recon()
+    for number in range(5):
+        points = rng.uniform(1e-3, 3e-3, 9) * np.exp(2j * np.pi * np.arange(9) / 9) + rng.uniform(-4e-3, 4e-3, 2) @ [
+            1,
+            1j,
+        ]
+        z = opened.get_z_positions()[0, 0]
+        opened.add_roi(patato.ROI(np.c_[points.real, points.imag], z, 1, 1, f"organ{number}", "left"))
+    theirs = opened.summary_measurements(metrics=["thb"])["thb"].to_numpy(float)
+    opened.close()
+    table = rw.measure("out.hdf5", "out.hdf5")
+    print(table["mean"][table["quantity"] == "thb"] / theirs - 1)
+    assert_allclose(table["mean"][table["quantity"] == "thb"], theirs, rtol=5e-3)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import blood
 import ringwave as rw
 import samples
-from ringwave._io.outputs.pictures import SO2_COLOURS
+from ringwave._io.outputs.sheet import SO2_COLOURS
 
 FLAGS = samples.GRID_FLAGS
 AT_BLOB = (..., *blood.BLOB_PIXEL)
@@ -116,7 +116,7 @@ def test_memory_does_not_grow_with_the_study(ringwave, tmp_path, monkeypatch):
     ("arguments", "cause"),
     [
         ("blood.hdf5 --wavelengths 800nm -o out.h5", "too few wavelengths"),
-        ("blood.hdf5 -o out.tif", "must end in .h5 or .hdf5 or .png"),
+        ("blood.hdf5 -o out.npy", "must end in .h5 or .hdf5"),
         ("blood.hdf5 --layout patato -o out.png", "--layout patato is for HDF5"),
         ("blood.hdf5 --layout patato -o blood.hdf5", "would overwrite the input"),
         ("blood.hdf5 --spectra absent.csv -o out.h5", "absent.csv: No such file"),

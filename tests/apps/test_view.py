@@ -59,7 +59,7 @@ def test_the_saved_settings_make_the_same_picture(ringwave, scan, steps):
     ringwave("unmix", scan, "--scanner", "scanner.toml", "--frames", "2", "-o", "out.h5")
     with h5py.File("out.h5") as file:
         assert_array_equal(file["images"][0, 1], pictures[-1])
-        assert_array_equal(file["so2"][0], study.drawing(2, 1, with_so2=True).so2)
+        assert_array_equal(file["so2"][0], study.drawing(2, 1, with_maps=True).maps["so2"])
     used = rw.load(scan, scanner="scanner.toml")
     asked = {name: value for name, value in study.changes.items() if name != "weight" or study.changes.method == "tv"}
     assert asked.items() <= (used.settings | {"speed_of_sound": used.scanner.speed_of_sound}).items()
@@ -103,11 +103,11 @@ def test_saving_keeps_text_and_spares_the_scan(ringwave, tmp_path):
 
 def test_layers_are_arrays_of_the_commands_pictures(tmp_path):
     scan = rw.load(path := blood.write_study(tmp_path / "blood.hdf5"), **GRID)
-    (anatomy, looks, _), (so2, *_) = layers.of(Study(path, scan, frames="::-1", wavelengths="730nm,850nm"))
+    (anatomy, looks, _), (so2, *_), *_ = layers.of(Study(path, scan, frames="::-1", wavelengths="730nm,850nm"))
     expected = rw.reconstruct(scan, frames="::-1", wavelengths="730nm,850nm")
     for key in np.s_[1, -1], np.s_[:], np.s_[::2, :, 3], np.s_[..., 5, 2:9], np.s_[2, ..., 4], np.s_[0:0]:
         assert_array_equal(anatomy[key], expected[key], strict=True)
-    assert_allclose(so2[(slice(None), 1, *blood.BLOB_PIXEL)], [0.9, 0.5, 0.2], atol=1e-4)
+    assert_allclose(so2[(slice(None), 1, *blood.BLOB_PIXEL)], [90, 50, 20], atol=1e-2)
     place = np.multiply(looks["scale"][2:], blood.BLOB_PIXEL) + looks["translate"][2:]
     assert_allclose(place / 1e3, samples.BLOB[1::-1])
 
@@ -115,10 +115,10 @@ def test_layers_are_arrays_of_the_commands_pictures(tmp_path):
 def test_a_slow_method_shows_the_anatomy_before_it_goes_on_to_so2(tmp_path):
     path = blood.write_study(tmp_path / "blood.hdf5")
     study = Study(path, rw.load(path, **GRID), wavelengths="0,2,4")
-    drawings = list(study.drawings(Request(Options(method="nnls"), 1, 2, with_so2=True)))
-    assert [drawing.so2 is None for drawing in drawings] == [True, True, True, False]
+    drawings = list(study.drawings(Request(Options(method="nnls"), 1, 2, with_maps=True)))
+    assert [not drawing.maps for drawing in drawings] == [True, True, True, False]
     assert_array_equal(drawings[0].picture, drawings[-1].picture)
-    assert_allclose(drawings[-1].so2[blood.BLOB_PIXEL], 0.5, atol=0.01)
+    assert_allclose(drawings[-1].maps["so2"][blood.BLOB_PIXEL], 0.5, atol=0.01)
 
 
 def test_a_newer_request_replaces_older_ones():

@@ -80,12 +80,12 @@ def type_in(dial, text):
 
 def test_sliders_show_the_commands_pictures(viewer, scan):
     panel, expected = drop(viewer, scan), rw.reconstruct(rw.load(scan))
-    anatomy, so2 = viewer.layers
+    anatomy, so2, *_ = viewer.layers
     for place, saturation in (((0, 0), 0.2), ((2, 0), 0.9), ((2, 3), 0.9), ((1, 4), 0.5)):
         viewer.dims.set_current_step((0, 1), place)
         settled(panel)
         assert_array_equal(on_screen(anatomy), expected[place])
-        assert_allclose(so2.get_value((*place, -0.9, 1.5), world=True), saturation, atol=1e-4)
+        assert_allclose(so2.get_value((place[0] / 2, place[1], -0.9, 1.5), world=True), 100 * saturation, atol=1e-2)
     assert panel.status.text() == "frame 1, 850 nm, slice at 50.5 mm"
     assert viewer.canvas.overlays.scale_bar.visible
     assert so2.colorbar.visible
@@ -95,7 +95,7 @@ def test_sliders_show_the_commands_pictures(viewer, scan):
 def test_the_screenshot_has_red_blood_below_and_right_of_the_centre(viewer, scan):
     panel = drop(viewer, scan)
     viewer.dims.set_current_step(0, 2)
-    viewer.layers[1].colorbar.visible = False
+    viewer.layers[1].colorbar.visible = viewer.layers[1].name_overlay.visible = False
     settled(panel)
     shot = viewer.screenshot(flash=False).astype(int)
     rows, columns = np.nonzero(shot[..., 0] - shot[..., 2] > 60)
@@ -126,7 +126,7 @@ def test_each_control_redraws_and_the_button_saves_them(viewer, scan, ringwave, 
     ringwave("unmix", scan, "--scanner", "scanner.toml", "--frames", "0", "-o", "out.h5")
     with h5py.File("out.h5") as file:
         assert_array_equal(file["images"][0, 0], on_screen(viewer.layers[0]))
-        assert_array_equal(file["so2"][0], on_screen(viewer.layers[1]))
+        assert_array_equal(100 * file["so2"][0], on_screen(viewer.layers[1]))
 
 
 def test_the_interface_goes_on_while_work_is_stuck_and_only_the_newest_request_follows(viewer, scan, monkeypatch):
@@ -174,7 +174,7 @@ def test_two_scans_have_a_panel_each_which_goes_with_its_layer(viewer, scan, tmp
     viewer.dims.set_current_step(0, 2)
     assert (settled(short).request.frame, settled(long).request.frame) == (0, 2)
     viewer.layers.remove("short")
-    viewer.layers.remove("blood sO2")
+    viewer.layers.remove("blood sO2 (%)")
     assert panels(viewer) == [long]
     viewer.dims.set_current_step(0, 1)
     settled(long)
@@ -197,6 +197,43 @@ def test_measured_scans_can_be_dropped(viewer, data, name):
     assert_array_equal(on_screen(viewer.layers[0]), rw.reconstruct(rw.load(path))[0, 0])
 
 
+def test_a_stack_of_slices_is_a_volume_at_its_true_spacing(viewer, scan):
+    drop(viewer, scan)
+    viewer.dims.set_current_step(1, 3)
+    viewer.dims.ndisplay = 3
+    assert [viewer.dims.axis_labels[axis] for axis in viewer.dims.displayed] == ["slice", "y", "x"]
+    assert_allclose(viewer.layers[0].extent.world[:, 0], (0, 1))
+    assert_array_equal(on_screen(viewer.layers[0]), rw.reconstruct(rw.load(scan))[:, 3])
+
+
+def test_a_result_opens_with_a_layer_for_each_absorber(viewer, scan, ringwave):
+    Path("dye.csv").write_text("nm,dye\n700,1\n730,4\n760,2\n800,9\n850,1\n")
+    ringwave("unmix", scan, "--spectra", "dye.csv", "-o", "maps.h5")
+    panel = drop(viewer, Path("maps.h5"))
+    assert [layer.name[5:] for layer in viewer.layers] == ["", "sO2 (%)", "hb", "hbo2", "thb", "dye"]
+    viewer.layers["maps hb"].visible = True
+    viewer.dims.set_current_step(0, 2)
+    settled(panel)
+    with h5py.File("maps.h5") as file:
+        assert_array_equal(on_screen(viewer.layers["maps hb"]), file["hb"][2])
+
+
+def test_a_drawn_region_plots_its_curve_and_is_saved_for_measure(viewer, scan, monkeypatch):
+    curves, plots = drop(viewer, scan).curves, []
+    curves.drawn.connect(plots.append)
+    curves.draw.click()
+    viewer.layers["regions"].add_ellipses(np.array([[-1.4, 1], [-1.4, 2], [-0.4, 2], [-0.4, 1]]))
+    wait_until(lambda: plots)
+    assert not curves.plot.pixmap().isNull()
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(scan.with_name("regions.json")), ""))
+    curves.save.click()
+    table = rw.measure(scan, scan.with_name("regions.json"), method="inverse")
+    assert_allclose(table["mean"][table["quantity"] == "so2"], [0.2, 0.5, 0.9], atol=1e-4)
+    for quantity in ("signal", "thb", "so2"):
+        plotted = np.array(plots[-1]._points[quantity, "", "1"])[:, -1]
+        assert_allclose(plotted, table["mean"][table["quantity"] == quantity], rtol=1e-5)
+
+
 def test_the_command_opens_a_bare_array(ringwave, scan, monkeypatch):
     with h5py.File(scan) as file:
         np.save("signals.npy", file["raw_data"][1])
@@ -215,7 +252,7 @@ def test_the_command_opens_a_bare_array(ringwave, scan, monkeypatch):
     monkeypatch.setattr(napari, "run", lambda: (QTimer.singleShot(0, look_and_close), run()))
     listed = ",".join(f"{value:g}nm" for value in blood.NANOMETRES)
     ringwave("view", "signals.npy", *samples.FLAGS, *samples.GRID_FLAGS, "--wavelengths", listed)
-    assert_allclose(seen, [0.5], atol=1e-4)
+    assert_allclose(seen, [50], atol=1e-2)
 
 
 def test_without_a_screen_the_command_says_so(ringwave, scan, monkeypatch):

@@ -1,6 +1,7 @@
 """Simulate a noisy half ring, and compare the inverse, NNLS and TV. It needs no file.
 
-The picture shows the phantom and the three results side by side.
+The picture shows the phantom and the three results side by side. --study instead writes the scans and the regions
+for one of the manual's recipes into a folder.
 """
 
 import argparse
@@ -18,11 +19,23 @@ _SPEED = 1500.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", metavar="OUT.png", type=Path, default="demo.png", help="(default: demo.png)")
+    parser.add_argument("-o", "--output", metavar="OUT", type=Path, help="(default: demo.png, or this folder)")
+    parser.add_argument("--study", choices=("time-course", "whole-body", "cohort"), help="write one, and no picture")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.study:
+        from ringwave._apps import studies
+
+        for path in studies.write(args.study, args.output or Path()):
+            console.say("wrote", str(path))
+    else:
+        args.output = args.output or Path("demo.png")
+        _compare_methods(args)
+
+
+def _compare_methods(args: argparse.Namespace) -> None:
     import numpy as np
     import torch
 
@@ -30,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
     from ringwave._io import atomic, outputs
-    from ringwave._io.outputs import pictures
+    from ringwave._io.outputs import figure, sheet
     from ringwave._pipeline.methods.method import checked_device
 
     outputs.kind(args.output, [".png"])
@@ -67,5 +80,9 @@ def run(args: argparse.Namespace) -> None:
     titles = ["phantom", *(f"{name}: error {error:.1%}" for name, (_, error) in results.items())]
     with atomic.replacing(args.output) as draft:
         heading = f"The upper half of a ring, with {_NOISE:.0%} noise"
-        pictures.sheet(draft, images, titles, grid, heading, columns=4, limits=(-0.1, 1.1))
+        panels = [
+            sheet.Panel(image, figure.edges_of(grid.x, grid.y, 0), title)
+            for image, title in zip(images, titles, strict=True)
+        ]
+        sheet.drawn(panels, heading, sheet.Style((-0.1, 1.1)), columns=4).save(draft, ".png")
     console.say("wrote", str(args.output))

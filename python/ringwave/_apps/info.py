@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ringwave._io import atomic, geometry, loading, outputs
+    from ringwave._io import geometry, loading, outputs
     from ringwave._io.arrays.contents import SeveralError
     from ringwave._io.scanner_file import request_from
 
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         console.say("missing", need)
 
     if args.output:
-        from ringwave._io.outputs import pictures
+        from ringwave._io.outputs import plots
         from ringwave._io.signals import Signals
 
         if signals is None:  # A record is nearly always longer than the detectors are many.
@@ -79,8 +79,7 @@ def run(args: argparse.Namespace) -> None:
             )
             signals = Signals(recording.stored, (*frames, detectors, time))
             console.say("axes", f"drawn with axis {detectors} as the detectors, and axis {time} as the time")
-        with atomic.replacing(args.output) as draft:
-            pictures.overview(draft, signals[(0,) * (signals.ndim - 2)], scanner, grid, args.file.name)
+        plots.overview(args.output, signals[(0,) * (signals.ndim - 2)], scanner, grid, args.file.name)
         console.say("wrote", str(args.output))
 
 

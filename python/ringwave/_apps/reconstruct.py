@@ -21,7 +21,9 @@ from ringwave._io.options.unmixing import UnmixOptions
 _MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
 
 
-def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii, .nii.gz or .png") -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii, .nii.gz, .png, .pdf or .svg"
+) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans; wildcards work")
     parser.add_argument(
         "-o",
@@ -43,7 +45,6 @@ def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, k
     """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
     from ringwave._io import outputs
     from ringwave._pipeline import report as sheet
-    from ringwave._pipeline.stages import maps
 
     args.files = flags.expanded(args.files)
     job = batch.job_from(args, unmixing)
@@ -64,10 +65,13 @@ def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, k
         if (report or args.scanner) and not hasattr(source, "scanner"):
             flag = "--report" if report else "--scanner"
             raise ValueError(f"{flag} is for a scan, but a result's pictures are made already: leave it out")
-        result = job.result(str(path), source, report and functools.partial(sheet.write, report, path.name, doubts))
+        inspect = functools.partial(sheet.write, report, path.name, doubts) if report else None
+        result = job.result(str(path), source, inspect)
         if report:
             job.say("wrote", str(report))
-        if unmixing is not None and outputs.kind(target) in outputs.VOLUMES:
+        if result.unmixing and outputs.kind(target) in outputs.VOLUMES:
+            from ringwave._pipeline.stages import maps
+
             result = maps.as_pictures(result, [name for name in result.unmixing.maps if name != "residual"])
         batch.write(result.replace(source=os.path.abspath(path)), target, job.say, args.quiet, start, args.layout)
 

@@ -1,7 +1,8 @@
-"""Look through a scan in napari.
+"""Look through a scan or a result in napari.
 
 Frames and wavelengths are reconstructed as their sliders move. The speed of sound, the band, the phase, the method and
-TV's weight are controls, and a button saves them as a scanner.toml. It needs: pip install 'ringwave[view]'
+TV's weight are controls, and a button saves them as a scanner.toml. Regions that are drawn plot their curves, and are
+saved for `measure`. It needs: pip install 'ringwave[view]'
 
   ringwave view mouse.hdf5
   ringwave view sinogram.npy --scanner scanner.toml
@@ -13,14 +14,15 @@ import os
 import signal
 import sys
 from pathlib import Path
+from typing import Any
 
-from ringwave._apps import console, flags
+from ringwave._apps import batch, console, flags
 
 _INSTALL = "pip install 'ringwave[view]'"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", type=Path, help="a scan of any kind that `reconstruct` reads")
+    parser.add_argument("file", metavar="FILE", type=Path, help="a scan that `reconstruct` reads, or an HDF5 result")
     flags.add_unmixing(parser)
     flags.add_reconstruction(parser)
 
@@ -28,19 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_that_a_window_can_open()
     from ringwave._apps.viewer.study import Study
-    from ringwave._io import loading
-    from ringwave._io.options import SCANNER
-    from ringwave._io.scanner_file import request_from
-    from ringwave._pipeline.decide import defaults_of, method_for
     from ringwave._pipeline.selection import with_wavelengths
 
-    request = request_from(flags.options_from(args), args.scanner)
-    method = method_for(request.settings, request.direct, args.device)
-    scan = loading.scan_from(loading.read(args.file, request.settings), request, defaults_of(method).of(SCANNER))
-    wavelengths = args.wavelengths
+    if args.gate == "auto" or args.register or args.average:
+        raise ValueError("--gate, --register and --average need the whole study: write it as .h5, and view that")
+    job, wavelengths = batch.job_from(args, None), args.wavelengths
+    scan: Any = job.opened(args.file, takes_results=True)
     if scan.wavelengths is None and "m" in (wavelengths or ""):  # With a unit they are names, as for `unmix`.
         scan, wavelengths = with_wavelengths(scan, wavelengths), None
-    study = Study(args.file, scan, method, flags.unmixing_from(args), args.frames, wavelengths)
+    if not hasattr(scan, "scanner") and (job.request.direct or args.scanner):
+        raise ValueError("a result's pictures are made already: leave out the flags of a reconstruction")
+    study = Study(args.file, scan, job.method, flags.unmixing_from(args), args.frames, wavelengths)
     for topic, reason in study.reasons.items():
         console.speaker(args.quiet)(topic, reason)
 

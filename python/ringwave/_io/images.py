@@ -47,6 +47,18 @@ def read(path: Path, name: str | None) -> Signals:
     return stack
 
 
+def labels(path: Path) -> NDArray[Any]:
+    """([z,] y, x), with their own numbers."""
+    if arrays_in(path) is None:
+        raise FileError(
+            path, "expected labels in .npy, TIFF or NIfTI, ImageJ's .roi or .zip, PATATO's HDF5, or the viewer's .json"
+        )
+    stack = read(path, None)
+    if stack.size > 8 * _MOST_PIXELS:
+        raise FileError(path, f"labels of shape {stack.shape} are too many")
+    return np.asarray(stack).reshape(-1, *stack.shape[2:])
+
+
 def pixel_size(path: Path) -> float | None:
     """Only a TIFF can have one."""
     found = arrays_in(path)

@@ -44,7 +44,7 @@ def read(path: Path, given: Options) -> Options:
         )
         geometry.check_size(count := geometry.detector_count(settings) or 0, 1)
         rows = np.reshape(
-            position_rows(settings.positions) if "positions" in settings else settings["angles"], (count, -1)
+            position_rows(settings["positions"]) if "positions" in settings else settings["angles"], (count, -1)
         )
         dead = given.dead_channels if isinstance(given.dead_channels, tuple) else ()
         if len(lost := np.setdiff1d(np.flatnonzero(~np.isfinite(rows).all(axis=1)), dead)):

@@ -13,7 +13,7 @@ from ringwave._geometry.values import Grid
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
-from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.result import FACTS, MAPS, Result
 from ringwave._io.scanner_file import request_from
 from ringwave._io.signals import Signals
 
@@ -27,10 +27,12 @@ class StoredResult:
     signals: Signals
     wavelengths: NDArray[np.float64] | None
     whole: Result  # with no frames
+    facts: dict[str, NDArray[Any]]  # each with a row for each frame
+    unmixing: dict[str, Any]  # the options by which its maps were made, if it has any
 
 
-def read(path: Path) -> StoredResult | None:
-    """In either layout. None for any other kind of file."""
+def read(path: Path, map_name: str | None = None) -> StoredResult | None:
+    """In either layout. None for any other kind of file. A map that is named takes the place of the pictures."""
     if not hdf5.is_hdf5(path):
         return None
     with hdf5.opened(path) as file:
@@ -38,6 +40,9 @@ def read(path: Path) -> StoredResult | None:
             return None
         settings = request_from(Options(), path).settings  # This refuses a newer format.
         dataset, images = _images(path, file)
+        unmixing = _unmixing(path, file)
+        if map_name:
+            images = _map(path, file, map_name, unmixing)
         leading = images.shape[:-2]
         if 0 in images.shape or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
             raise FileError(path, f"its pictures claim the shape {images.shape}")
@@ -58,15 +63,23 @@ def read(path: Path) -> StoredResult | None:
             dtype=np.result_type(images.dtype, np.float32),
             grid=Grid(shape=(len(y), len(x)), pixel_size=hdf5.attribute(dataset, "pixel_size"), **middle),
             chosen=chosen,
+            channels=[map_name] if map_name else None,
             settings=settings,
             plane=plane if (plane := hdf5.text(hdf5.attribute(file, "plane")) or "") in ("xz", "yz") else "xy",
             slice_positions=axis("slice_position", 0) if leading else None,
             frame_times=axis("time", 0) if leading else None,
             outline=hdf5.numbers(hdf5.value(file, "outline"), path, "outline"),
         )
+        facts: dict[str, Any] = {name: hdf5.numbers(hdf5.value(file, name), path, name) for name in FACTS}
         named = hdf5.member(file, "wavelength")
-        has_metres = named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"
-        return StoredResult(images, axis("wavelength", -3) if has_metres else None, whole)
+        has_metres = not map_name and named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"
+        return StoredResult(
+            images,
+            axis("wavelength", -3) if has_metres else None,
+            whole,
+            {name: values for name, values in facts.items() if np.shape(values)[:1] == leading[:1] != ()},
+            unmixing,
+        )
 
 
 def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
@@ -76,15 +89,46 @@ def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
     if not isinstance(dataset, h5py.Dataset) or (dataset.ndim != 5 if elsewhere else dataset.ndim < 2):
         raise FileError(path, "this result holds no pictures: reconstruct it again")
     stored = hdf5.array(path, dataset)
-    return dataset, Signals(_Slice(stored), (0, 1, 2, 3)) if elsewhere else Signals(stored, (*range(dataset.ndim),))
+    return dataset, Signals(_Layer(stored, 2, 0), (0, 1, 2, 3)) if elsewhere else Signals(
+        stored, (*range(dataset.ndim),)
+    )
 
 
-class _Slice:
-    """The first z of (frame, wavelength, z, y, x)."""
+def _unmixing(path: Path, file: h5py.File) -> dict[str, Any]:
+    if (dataset := hdf5.member(file, "spectra")) is None:
+        return {}
+    names, values = map(hdf5.text, dataset.attrs["names"]), np.asarray(hdf5.numbers(dataset[()], path, "spectra"))
+    record = {name: hdf5.attribute(dataset, name) for name in ("non_negative", "threshold")}
+    return record | {"spectra": dict(zip(names, values.T, strict=True))}
 
-    def __init__(self, volumes: Any) -> None:
-        self._volumes, self.dtype = volumes, volumes.dtype
-        self.shape, self.grain = (sizes[:2] + sizes[3:] for sizes in (volumes.shape, volumes.grain))
+
+def _map(path: Path, file: h5py.File, name: str, unmixing: dict[str, Any]) -> Signals:
+    """As (frame, 1, y, x)."""
+    absorbers = list(unmixing.get("spectra", ()))
+    if name not in (*MAPS, *absorbers) or not absorbers:
+        known = (
+            f"only {', '.join([*MAPS, *absorbers[2:]])}" if absorbers else "nor any other: `ringwave unmix` makes them"
+        )
+        raise FileError(path, f"it has no map named {name!r}, {known}")
+    if elsewhere := hdf5.text(hdf5.attribute(file, "images")):
+        kind, index = (name, 0) if name in MAPS[2:] else ("unmixed", absorbers.index(name))
+        stored: Any = _Layer(_Layer(hdf5.array(path, file[elsewhere.replace("recons", kind, 1)]), 2, 0), 1, index)
+    else:
+        stored = (
+            hdf5.array(path, file[name])
+            if name in MAPS
+            else _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
+        )
+    return Signals(stored, (0, None, *range(1, len(stored.shape))))
+
+
+class _Layer:
+    """An array at one index of one of its axes."""
+
+    def __init__(self, array: Any, axis: int, index: int) -> None:
+        self._array, self._axis, self._index, self.dtype = array, axis, index, array.dtype
+        self.shape, self.grain = (sizes[:axis] + sizes[axis + 1 :] for sizes in (array.shape, array.grain))
 
     def read(self, box: tuple[slice, ...], out: NDArray[Any]) -> None:
-        self._volumes.read((*box[:2], slice(0, 1, 1), *box[2:]), out[:, :, None])
+        own = slice(self._index, self._index + 1, 1)
+        self._array.read((*box[: self._axis], own, *box[self._axis :]), np.expand_dims(out, self._axis))

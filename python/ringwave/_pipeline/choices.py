@@ -95,6 +95,12 @@ class Orientation(Value):
     flip_y: bool = False
     quarter_turns: int = 0
 
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> "Orientation":
+        return cls(
+            bool(record.get("flip_x")), bool(record.get("flip_y")), round(record.get("rotate", 0) / (math.pi / 2))
+        )
+
     def of_images(self, images: NDArray[Any]) -> NDArray[Any]:
         flipped = images[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
         return np.rot90(flipped, self.quarter_turns, axes=(-1, -2))  # y rises with the row.

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -50,21 +50,23 @@ class Job:
     must_unmix: bool = True
     most_panels: int | None = None
     say: run.Report = lambda topic, text: None
+    is_cohort: bool = False
     records: dict[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._method = method_for(self.request.settings, self.request.direct, self.device)
+        self.method = method_for(self.request.settings, self.request.direct, self.device)
         self._shared, self._first = dict[str, Options](), list[Choices]()
+        self._first_record: Mapping[str, Any] | None = None
 
     def opened(self, path: Path, takes_results: bool) -> Source:
         if takes_results and (stored := stored_result.read(path)):
             return stored
         recording = loading.read(path, self.request.settings)
-        return loading.scan_from(recording, self.request, fallback=defaults_of(self._method).of(SCANNER))
+        return loading.scan_from(recording, self.request, fallback=defaults_of(self.method).of(SCANNER))
 
     def share(self, sources: Mapping[str, Callable[[], Source]]) -> None:
         """Look at every scan of a cohort once. One that fails here fails again, with its error, in its turn."""
-        found = {}
+        found, self.is_cohort = {}, True
         for name, opened in sources.items():
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, OSError):
                 if isinstance(source := opened(), Scan):
@@ -87,6 +89,7 @@ class Job:
             result = run.steadied(
                 result.replace(settings={**result.settings, **self.request.direct}), self.request.direct
             )
+            result = self._on_one_scale(result) if self.is_cohort else result
             self.records[name] = result.settings
             return self._unmixed(result, unmixer)
         signals = describe.signals(source.signals.shape, source.signals.dtype)
@@ -101,6 +104,23 @@ class Job:
         result = flow.ahead(run.pictures(source, choices, method, evidence.raw))
         return orient.oriented(self._unmixed(result, unmixer), choices.orientation)
 
+    def _on_one_scale(self, result: Result) -> Result:
+        """Stored results are scaled to the laser energy of the cohort's scans, or else of its first result."""
+        if self._first_record is None:
+            self._first_record = {**result.settings, **next(iter(self._shared.values()), {})}
+        own, shared = (each.get("reference_energy") for each in (result.settings, self._first_record))
+        if own and shared:
+            frames = (frame._replace(pictures=frame.pictures * (shared / own)) for frame in result.frames)
+            result = result.replace(frames=frames, settings={**result.settings, "reference_energy": shared})
+        unknown = (
+            ["laser energy, which it does not record,"]
+            if result.settings.get("pulse_energy") == "relative" and not own
+            else []
+        )
+        if self.records:
+            self._warn_of(unknown or cohort.unshared(self._first_record, result.settings))
+        return result
+
     def _unmixed(self, result: Result, unmixer: Unmixer | None) -> Result:
         run.tell(self.say, {"unmixing": str(unmixer)} if unmixer else {})
         return unmix.unmixed(result, unmixer) if unmixer else result
@@ -108,7 +128,9 @@ class Job:
     def _selected(self, source: Any) -> tuple[Any, Any, Any, Unmixer | None]:
         """With its wavelengths named, the frames and wavelengths to take, and what unmixes them. It does no work."""
         frames, wavelengths, unmixer = self.frames, self.wavelengths, None
-        if self.unmixing is not None and (self.must_unmix or self.unmixing or "m" in str(wavelengths or "")):
+        # Names for the wavelengths, or options of unmixing, show that it is wanted.
+        is_wanted = self.must_unmix or self.unmixing or (source.wavelengths is None and "m" in str(wavelengths or ""))
+        if self.unmixing is not None and is_wanted:
             named = selection.with_wavelengths(source, wavelengths)
             source, wavelengths = named, wavelengths if named is source else None
             if len(source.signals.shape) == 3 and frames is not None:
@@ -116,18 +138,17 @@ class Job:
                     f"the shape {source.signals.shape} has only an axis of wavelengths: leave --frames out"
                 )
         chosen = selection.chosen(source, frames, wavelengths) or [[0]]
-        if (
-            self.unmixing is not None
-            and source.wavelengths is not None
-            and (self.must_unmix or self.unmixing or len(set(source.wavelengths[chosen[-1]])) > 1)
-        ):
-            unmixer = Unmixer(source.wavelengths[chosen[-1]], self.unmixing)
+        taken = () if source.wavelengths is None else source.wavelengths[chosen[-1]]
+        if self.unmixing is not None and (self.must_unmix or self.unmixing or len(set(taken)) > 1):
+            earlier = {} if self.must_unmix or wavelengths is not None else getattr(source, "unmixing", {})
+            unmixer = Unmixer(taken, UnmixOptions(**earlier) | self.unmixing)
         if self.most_panels and not (unmixer and len(chosen) == 1) and not self.request.settings.average:
-            frames = _thinned(chosen[0], 1 if unmixer else math.prod(map(len, chosen[1:])), self.most_panels) or frames
+            some = selection.thinned(chosen[0], 1 if unmixer else math.prod(map(len, chosen[1:])), self.most_panels)
+            frames = frames if some is chosen[0] else some
         return source, frames, wavelengths, unmixer
 
     def _decided(self, scan: Scan, frames: Any, wavelengths: Any, shared: Options) -> tuple[Choices, Evidence, Method]:
-        method, recall = self._method, Memo()
+        method, recall = self.method, Memo()
         if name := shared.method or scan.settings.get("method"):
             method = (
                 method
@@ -144,18 +165,12 @@ class Job:
         first = next((each for each in self._first if cohort.are_alike(each, choices)), None)
         if first is None:
             self._first.append(choices)
-        elif differences := cohort.unshared(first.record, choices.record):
-            advice = "" if self._shared else f": {Options.cohort} puts them on one scale"
+        else:
+            self._warn_of(cohort.unshared(first.record, choices.record))
+
+    def _warn_of(self, differences: list[str]) -> None:
+        advice = "" if self.is_cohort else f": {Options.cohort} puts them on one scale"
+        if differences:
             warnings.warn(
-                f"its scale is not the first scan's, whose {' and '.join(differences)} differs{advice}",
-                stacklevel=2,
+                f"its scale is not the first scan's, whose {' and '.join(differences)} differs{advice}", stacklevel=2
             )
-
-
-def _thinned(frames: Sequence[int], panels_each: int, most: int) -> Sequence[int] | None:
-    if panels_each > 4 * most:
-        raise ValueError(f"{panels_each} pictures a frame are too many for one sheet: choose some with --wavelengths")
-    if (step := math.ceil(len(frames) / max(1, most // panels_each))) == 1:
-        return None
-    warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5", stacklevel=2)
-    return frames[::step]

@@ -1,5 +1,6 @@
 """Single pictures of a scan, in any order. A change of one option makes again only the estimates that depend on it."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,15 +22,18 @@ class OnDemand:
 
     def __init__(self, scan: Scan, choices: Choices, method: Method, recall: Memo) -> None:
         self.scan, self.choices, self.method, self._recall = scan, choices, method, recall
-        self._clean, self._solve = Cleaner(choices.scanner, choices.cleanup), method.bound_to(choices)
+        self._clean = Cleaner(choices.scanner, choices.cleanup)
+        self._bound = functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium)))
+        self._bound(choices.medium)  # Its errors come now.
 
     def cleaned(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
         """The sinograms at those indices in the scan."""
         return self._clean([self.scan.signals[place] for place in places], places)
 
     def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
-        """In the scanner's own orientation."""
-        return self._solve(self.cleaned(places)).images
+        """Of one frame, in the scanner's own orientation."""
+        medium = self.choices.media[places[0][0]] if self.choices.media else self.choices.medium
+        return self._bound(medium)(self.cleaned(places)).images
 
     def changed(self, changes: Options) -> "OnDemand":
         """With another speed, clean-up or method. Every other choice stays, and the medium is not sought again."""
@@ -38,7 +42,7 @@ class OnDemand:
             users = Options(**self.scan.settings).of(METHOD).without(*_MEDIUM)
             options = options.without(Options.tolerance, Options.solved_region) | users
             method = method_for(options | changes, Options(), method.device)
-        options |= changes
+        options = (options.without(Options.focus) if changes.speed_of_sound else options) | changes
         scanner = old.scanner.replace(speed_of_sound=options.speed_of_sound, model=options.model)
         scan = self.scan.replace(scanner=scanner, settings=options.apart_from(SCANNER))
         frames = old.selection[0] if old.selection else None

@@ -1,20 +1,21 @@
 """A choice of frames and wavelengths."""
 
 import dataclasses
+import math
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ringwave._geometry import units
-from ringwave._io.scan import Scan
 
 _SLICE = re.compile(r"(-?\d*):(-?\d*)(?::(-?[1-9]\d*)?)?")
 _WAVELENGTH_MATCH = 0.51e-9  # A wavelength is found by the nearest whole nanometre.
 
 
-def chosen(scan: Scan, frames: Any, wavelengths: Any) -> list[Sequence[int]]:
+def chosen(scan: Any, frames: Any, wavelengths: Any) -> list[Sequence[int]]:
     """The indices along each leading axis. Frames are the first of them, and wavelengths the last of two or more."""
     leading = scan.signals.shape[:-2]
     indices: list[Sequence[int]] = [range(size) for size in leading]
@@ -48,7 +49,7 @@ def _indices(name: str, item: Any, size: int) -> Sequence[int]:
     return [int(item) % size]
 
 
-def _wavelength(scan: Scan, item: Any, size: int) -> Sequence[int]:
+def _wavelength(scan: Any, item: Any, size: int) -> Sequence[int]:
     """A whole number below 200 is an index, since light of so few nanometres does not pass water."""
     if isinstance(item, slice) or ":" in str(item) or (re.fullmatch(r"-?\d+", str(item)) and int(item) < 200):
         return _indices("wavelengths, as indices,", item, size)
@@ -79,3 +80,13 @@ def with_wavelengths(source: Any, listed: str | None) -> Any:
         )
     lengths = np.array([units.length("a wavelength", item) for item in items])
     return dataclasses.replace(source, wavelengths=np.where(lengths > 1, lengths / 1e9, lengths))
+
+
+def thinned(frames: Sequence[int], panels_each: int, most: int) -> Sequence[int]:
+    """A contact sheet of a long study shows frames at even steps."""
+    if panels_each > 4 * most:
+        raise ValueError(f"{panels_each} pictures a frame are too many for one sheet: choose some with --wavelengths")
+    if (step := math.ceil(len(frames) / max(1, most // panels_each))) == 1:
+        return frames
+    warnings.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5", stacklevel=2)
+    return frames[::step]

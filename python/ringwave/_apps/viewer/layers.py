@@ -7,27 +7,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ringwave._apps.viewer.study import Study
-from ringwave._io.outputs.pictures import SO2_COLOURS, grey_limits, printable
+from ringwave._apps.viewer.study import Drawing, Study
+from ringwave._io.outputs.canvas import printable
+from ringwave._io.outputs.result import MAPS
+from ringwave._io.outputs.sheet import SO2_COLOURS, grey_limits
 
 _SO2_OPACITY = 0.5  # The anatomy shows through.
 
 
 class Pictures:
-    """An array of (frame, wavelength, y, x) that reconstructs what is sliced from it. sO2 is alike at all wavelengths.
+    """An array of (frame, wavelength, y, x) that makes what is sliced from it. A map is alike at all wavelengths.
 
     Attributes:
         is_on_screen: Whether a panel draws the picture at some (frame, wavelength).
         shown: What napari gets for that picture. It asks on the interface's thread, which must not wait.
     """
 
-    ndim = 4
-
-    def __init__(self, study: Study, is_so2: bool) -> None:
-        self.study, self._is_so2 = study, is_so2
+    def __init__(self, study: Study, map_name: str | None = None) -> None:
+        self.study, self.map_name, self.ndim = study, map_name, len(study.layout.shape)
         self.shape, self.dtype, self.size = study.layout.shape, study.layout.dtype, math.prod(study.layout.shape)
         self.is_on_screen: Callable[[tuple[Any, ...]], bool] = lambda place: False
         self.shown = self._made(0, 0)
+
+    def within(self, drawing: Drawing) -> Any:
+        """This layer's part, or None. sO2 is in per cent, as in the figures."""
+        values = drawing.maps.get(self.map_name) if self.map_name else drawing.picture
+        return 100 * values if self.map_name == "so2" and values is not None else values
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -39,9 +44,9 @@ class Pictures:
         keys = key if isinstance(key, tuple) else (key,)
         if not all(isinstance(each, int | np.integer | slice) or each is ... for each in keys):
             raise IndexError("pictures are chosen by whole numbers and slices")
-        is_one_picture = keys[2:] == (slice(None),) * 2 and all(isinstance(each, int) for each in keys[:2])
-        if is_one_picture and self.is_on_screen(keys[:2]):
-            return self.shown
+        is_one_picture = keys[-2:] == (slice(None),) * 2 and all(isinstance(each, int) for each in keys[:2])
+        if is_one_picture and len(keys) == self.ndim and self.is_on_screen(keys[:2]):
+            return self.shown[keys[2:]]
         gap = keys.index(...) if ... in keys else len(keys)
         keys = (*keys[:gap], *(slice(None),) * (self.ndim - len(keys) + (... in keys)), *keys[gap + 1 :])
         frames, wavelengths = (np.arange(size)[each] for size, each in zip(self.shape[:2], keys, strict=False))
@@ -52,18 +57,22 @@ class Pictures:
         return out.reshape(*frames.shape, *wavelengths.shape, *part)
 
     def _made(self, frame: int, wavelength: int) -> Any:
-        drawing = self.study.drawing(frame, wavelength, self._is_so2)
-        return drawing.so2 if self._is_so2 else drawing.picture
+        return self.within(self.study.drawing(frame, wavelength, bool(self.map_name)))
 
 
 def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
-    """The anatomy, and sO2 if there is one, as a reader returns them."""
-    grid, name, anatomy = study.layout.grid, printable(study.path.absolute().stem), Pictures(study, is_so2=False)
+    """The anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
+    layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Pictures(study)
+    space = {axis: getattr(layout.grid, axis) for axis in "zyx"[5 - anatomy.ndim :]}
+    labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0
+    if layout.volume.shape[0] == 1 and layout.volume.slice_step:
+        # In binary fractions, or napari's rounding could leave the last slice off its slider.
+        step = round(1e3 * layout.volume.slice_step * 2**20) / 2**20
     placed = {
-        "axis_labels": ("frame", "wavelength", *study.layout.plane[::-1]),
-        "units": ("pixel", "pixel", "mm", "mm"),
-        "scale": (1, 1, 1e3 * grid.pixel_size, 1e3 * grid.pixel_size),
-        "translate": (0, 0, 1e3 * grid.y[0], 1e3 * grid.x[0]),
+        "axis_labels": ("slice" if step else "frame", "wavelength", *labels),
+        "units": ("mm" if step else "pixel", "pixel", *("mm" for _ in space)),
+        "scale": (step or 1, 1, *(1e3 * layout.grid.pixel_size for _ in space)),
+        "translate": (0, 0, *(1e3 * places[0] for places in space.values())),
         "projection_mode": "none",
         "multiscale": False,
         "rgb": False,
@@ -71,6 +80,10 @@ def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
     found = [(anatomy, placed | {"name": name, "contrast_limits": grey_limits([anatomy.shown])}, "image")]
     if study.unmixer:
         colours = {"name": "sO2", "colors": list(SO2_COLOURS)}
-        looks = {"name": f"{name} sO2", "colormap": colours, "contrast_limits": (0, 1), "opacity": _SO2_OPACITY}
-        found.append((Pictures(study, is_so2=True), placed | looks, "image"))
+        looks = {"name": f"{name} sO2 (%)", "colormap": colours, "contrast_limits": (0, 100), "opacity": _SO2_OPACITY}
+        found.append((Pictures(study, "so2"), placed | looks, "image"))
+        for absorber in (*MAPS[:3], *study.unmixer.unmixing.other_maps):
+            pictures, looks = Pictures(study, absorber), {"colormap": "magma", "visible": False}
+            looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([pictures.shown])}
+            found.append((pictures, placed | looks, "image"))
     return found

@@ -10,12 +10,13 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QWidget
 
 from ringwave._apps import console
+from ringwave._apps.viewer.curves import Curves
 from ringwave._apps.viewer.dial import Dial
 from ringwave._apps.viewer.study import Drawing, Request, Study
 from ringwave._apps.viewer.worker import Worker
 from ringwave._geometry import units
 from ringwave._io.options import Options
-from ringwave._io.outputs.pictures import grey_limits
+from ringwave._io.outputs.sheet import grey_limits
 from ringwave._pipeline.methods import METHODS
 
 _SPEED_RANGE = 0.1  # to either side, which reaches from fat to muscle
@@ -31,13 +32,21 @@ class Panel(QWidget):  # type: ignore[misc]
     drawn = Signal(object)  # on the interface's, with a Drawing or an error
 
     def __init__(self, viewer: Any, layers: list[Any]) -> None:
-        """`layers` are the anatomy, and sO2 if there is one."""
+        """`layers` are the anatomy, and then any maps."""
         super().__init__()
         self._viewer, self._layers, self._arrays = viewer, layers, [layer.data for layer in layers]
         self.study: Study = layers[0].data.study
         self.request: Request | None = None
         self._method_of_limits, self._blank = self.study.layout.settings["method"], layers[0].data.shown * np.nan
-        self._add_controls()
+        form, self.curves = QFormLayout(self), Curves(viewer, self.study)
+        self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)  # Errors quote users' files.
+        if self.study.scanner is not None:
+            self._add_controls(form)
+        form.addRow(self.status)
+        if self.study.unmixer is None:
+            form.addRow(QLabel(self.study.reasons["unmixing"], wordWrap=True, textFormat=Qt.TextFormat.PlainText))
+        form.addRow(self.curves)
+        self.setMinimumWidth(_WIDTH_PIXELS)
         self._worker = Worker[Drawing](self._arrived.emit)
         self._arrived.connect(self._show, Qt.ConnectionType.QueuedConnection)
         self._events = [viewer.dims.events.point, *(layer.events.visible for layer in layers[1:])]
@@ -49,12 +58,13 @@ class Panel(QWidget):  # type: ignore[misc]
 
     def detach(self) -> None:
         self._worker.close()
+        self.curves.detach()
         for event in self._events:
             event.disconnect(self._redraw)
         for array in self._arrays:
             array.is_on_screen = lambda place: False
 
-    def _add_controls(self) -> None:
+    def _add_controls(self, form: Any) -> None:
         settings, scanner = Options(**self.study.layout.settings), self.study.scanner
         step = 10.0 ** (math.floor(math.log10(speed := scanner.speed_of_sound)) - 3)  # 1 m/s in tissue
         speeds = step * np.arange(round(speed * (1 - _SPEED_RANGE) / step), round(speed * (1 + _SPEED_RANGE) / step))
@@ -69,7 +79,6 @@ class Panel(QWidget):  # type: ignore[misc]
             ("phase", "phase", np.radians(np.arange(-180, 181)), _in_degrees, settings.phase),
             ("TV weight", "weight", weights, "{:.3g}".format, settings.get("weight", "auto")),
         ]
-        form = QFormLayout(self)
         self.dials: dict[str, list[Dial]] = {}  # by setting
         for label, name, values, written, start in rows:
             dial = Dial(values, written, start, functools.partial(self._dialled, name))
@@ -82,13 +91,8 @@ class Panel(QWidget):  # type: ignore[misc]
         self.dials["weight"][0].setEnabled(settings.method == "tv")
         self.save = QPushButton("Save scanner.toml")
         self.save.clicked.connect(self._save)
-        self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)  # Errors quote users' files.
         form.insertRow(len(rows) - 1, "method", self.method)
         form.addRow(self.save)
-        form.addRow(self.status)
-        if self.study.unmixer is None:
-            form.addRow(QLabel(self.study.reasons["unmixing"], wordWrap=True, textFormat=Qt.TextFormat.PlainText))
-        self.setMinimumWidth(_WIDTH_PIXELS)
 
     def _dialled(self, name: str) -> None:
         dials = self.dials[name]
@@ -108,6 +112,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self.dials["weight"][0].setEnabled(self.method.currentText() == "tv")
         self.study.changes |= change
         self._redraw()
+        self.curves.redraw()
 
     def _place(self) -> tuple[int, int]:
         """Another layer can make the sliders longer than ours."""
@@ -116,7 +121,7 @@ class Panel(QWidget):  # type: ignore[misc]
         return int(frame), int(wavelength)
 
     def _redraw(self, event: Any = None) -> None:
-        request = Request(self.study.changes, *self._place(), with_so2=any(each.visible for each in self._layers[1:]))
+        request = Request(self.study.changes, *self._place(), with_maps=any(each.visible for each in self._layers[1:]))
         if request != self.request:
             self.request = request
             self.status.setText(f"{self._in_words(request)}: working")
@@ -125,16 +130,19 @@ class Panel(QWidget):  # type: ignore[misc]
     def _show(self, result: Drawing | Exception) -> None:
         """After an error nothing is shown, since the last picture is not the one that was asked for."""
         if isinstance(result, Exception):
-            pictures: list[Any] = [None, None]
+            pictures: list[Any] = [None] * len(self._arrays)
             self.status.setText(f"No picture: {console.cause(result)}")
         else:
-            pictures, request = [result.picture, result.so2], result.request
+            pictures, request = [array.within(result) for array in self._arrays], result.request
             if (method := request.changes.method or self._method_of_limits) != self._method_of_limits:
                 limits, self._method_of_limits = grey_limits([result.picture]), method  # Each has a scale of its own.
                 self._layers[0].contrast_limits_range = self._layers[0].contrast_limits = limits
-            if request == self.request and (result.so2 is not None or not request.with_so2):
+            if request == self.request and (result.maps or not request.with_maps):
                 self.status.setText(self._in_words(request))
-        for layer, array, picture in zip(self._layers, self._arrays, pictures, strict=False):
+        for layer, array, picture in zip(self._layers, self._arrays, pictures, strict=True):
+            is_amount = layer.visible and picture is not None and array.map_name not in (None, "so2")
+            if is_amount and (limits := grey_limits([picture]))[1] > layer.contrast_limits_range[1]:  # as a dye arrives
+                layer.contrast_limits_range = layer.contrast_limits = limits
             if array.shown is not (picture := self._blank if picture is None else picture):
                 array.shown = picture
                 layer.refresh(extent=False, highlight=False)

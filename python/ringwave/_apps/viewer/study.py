@@ -1,7 +1,8 @@
-"""One open scan: what the controls ask for, and the pictures that follow. It knows neither napari nor Qt."""
+"""One open scan or result: what the controls ask for, and the pictures that follow. It knows neither napari nor Qt."""
 
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,29 +12,43 @@ from numpy.typing import NDArray
 from ringwave._io import atomic, outputs, scanner_file
 from ringwave._io.options import Options
 from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.outputs.table import Plot, Row
+from ringwave._io.regions import Outline
 from ringwave._io.scan import Scan
-from ringwave._pipeline import words
+from ringwave._io.stored_result import StoredResult
+from ringwave._pipeline import selection, words
+from ringwave._pipeline.choices import Orientation
 from ringwave._pipeline.decide import decide, method_for
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.on_demand import OnDemand
-from ringwave._pipeline.stages import orient, read
+from ringwave._pipeline.stages import measure, orient, read
+from ringwave._pipeline.stages.slices import in_slices
 from ringwave._pipeline.unmix import Unmixer
 from ringwave._pipeline.values import Memo
 
 _WEIGHT_SHARE = 0.05  # of the signals' energy over the picture's variation. TV's own choices lay from 0.01 to 0.3.
+_KEPT_BYTES = 2**30  # of pictures, which hold 200 frames of ten wavelengths. Beyond that the oldest are dropped.
+_PLOT_SECONDS = 0.5  # pass between two plots, while the frames for a curve are still being made.
 
 
 class Request(NamedTuple):
     changes: Options  # to those with which the scan was opened
     frame: int
     wavelength: int
-    with_so2: bool = False
+    with_maps: bool = False
 
 
 class Drawing(NamedTuple):
     request: Request
     picture: NDArray[Any]
-    so2: NDArray[Any] | None
+    maps: Mapping[str, NDArray[Any]]  # empty unless they were asked for, and are made
+
+
+class _Stored(NamedTuple):
+    result: StoredResult
+
+    def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
+        return np.stack([self.result.signals[place] for place in places])
 
 
 class Study:
@@ -42,26 +57,44 @@ class Study:
     Attributes:
         layout: The shape (frame, wavelength, y, x), the grid, the wavelengths and the settings at the start.
         changes: What the controls ask for now.
+        scanner: None for a stored result, which has no controls.
         unmixer: None if the scan gives no sO2, and `reasons` then says why.
     """
+
+    _first: Any
+    scanner: Any
 
     def __init__(
         self,
         path: Path,
-        scan: Scan,
+        scan: Scan | StoredResult,
         method: Method | None = None,
         unmixing: UnmixOptions | None = None,
         frames: Any = None,
         wavelengths: Any = None,
     ) -> None:
-        method, recall = method or method_for(Options(**scan.settings), Options()), Memo()
-        choices, _ = decide(scan, Options(), method, frames, wavelengths, recall)
-        words.warn(choices.estimates)
-        self.path, self.scanner, self.reasons = path, choices.scanner, words.of_choices(scan, choices, method)
-        self.layout = orient.oriented(read.of_scan(scan, choices), choices.orientation).in_frames()
-        self._lock, self._first, self.changes = threading.RLock(), OnDemand(scan, choices, method, recall), Options()
-        self._current, self._applied = self._first, self.changes
-        self._frame, self._pictures = -1, dict[int, NDArray[Any]]()  # by wavelength
+        self.path, self.scanner, self.reasons, self._orientation = path, None, {}, Orientation()
+        self._lock, self.changes, self._chosen = (
+            threading.RLock(),
+            Options(),
+            selection.chosen(scan, frames, wavelengths),
+        )
+        if isinstance(scan, StoredResult):
+            layout, self._first = read.of_stored(scan, self._chosen), _Stored(scan)
+            unmixing = UnmixOptions(**scan.unmixing if wavelengths is None else {}) | (unmixing or UnmixOptions())
+        else:
+            method, recall = method or method_for(Options(**scan.settings), Options()), Memo()
+            choices, _ = decide(scan, Options(), method, frames, wavelengths, recall)
+            words.warn(choices.estimates)
+            self.scanner, self.reasons = choices.scanner, words.of_choices(scan, choices, method)
+            layout, self._orientation = (
+                orient.oriented(read.of_scan(scan, choices), choices.orientation),
+                choices.orientation,
+            )
+            self._first = OnDemand(scan, choices, method, recall)
+        self.layout, self._current, self._applied = in_slices(layout.in_frames()), self._first, self.changes
+        self._pictures = dict[tuple[int, int], NDArray[Any]]()  # by frame and wavelength
+        self._moving = None if (moving := getattr(scan, "facts", {}).get("moving")) is None else moving[self._chosen[0]]
         self.unmixer = None
         try:
             if self.layout.wavelengths is None:
@@ -77,20 +110,50 @@ class Study:
     def drawings(self, request: Request) -> Iterator[Drawing]:
         """Each is more complete than the last. With a slow method the caller can stop after any wavelength."""
         with self._lock:
-            is_quick = self._with(request.changes).method.takes_batches
-        turned = self._first.choices.orientation.of_images
-        with_so2 = request.with_so2 and self.unmixer is not None
-        wanted = range(self.layout.shape[1]) if with_so2 else [request.wavelength]
-        for wavelength in () if is_quick or not with_so2 else (request.wavelength, *wanted):
-            if self._lacks(request, wavelength):
-                yield Drawing(request, turned(self._of(request, [request.wavelength, wavelength])[0]), None)
+            is_quick = self.scanner is None or self._with(request.changes).method.takes_batches
+        unmixer = self.unmixer if request.with_maps else None
+        wanted = range(self.layout.shape[1]) if unmixer else [request.wavelength]
+        for wavelength in () if is_quick or not unmixer else (request.wavelength, *wanted):
+            if request.changes != self._applied or (request.frame, wavelength) not in self._pictures:
+                yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], {})
         pictures = self._of(request, wanted)
-        so2 = turned(self.unmixer(np.stack(pictures)).so2) if self.unmixer and with_so2 else None
-        yield Drawing(request, turned(pictures[wanted.index(request.wavelength)]), so2)
+        yield Drawing(
+            request, pictures[wanted.index(request.wavelength)], unmixer.maps(np.stack(pictures)) if unmixer else {}
+        )
 
-    def drawing(self, frame: int, wavelength: int, with_so2: bool = False) -> Drawing:
+    def drawing(self, frame: int, wavelength: int, with_maps: bool = False) -> Drawing:
         """The complete one, as the controls stand."""
-        return list(self.drawings(Request(self.changes, frame, wavelength, with_so2)))[-1]
+        return list(self.drawings(Request(self.changes, frame, wavelength, with_maps)))[-1]
+
+    def curves(self, outlines: Sequence[Outline]) -> Iterator[Plot]:
+        """Each has more frames than the last, with the means that `ringwave measure` takes."""
+        changes, (count, colours), due = self.changes, self.layout.stack, time.monotonic() + _PLOT_SECONDS
+        regions = measure.pixels_of(list(outlines), self.layout)[0] if outlines else {}
+        is_linear, found = not (self.unmixer and self.unmixer.record["non_negative"]), []
+        for frame in range(count) if regions else ():
+            pictures = self._of(Request(changes, frame, 0), range(colours))
+            inside = [np.array([picture.take(pixels) for picture in pictures])[:, None] for pixels in regions.values()]
+            found.append([each.mean(axis=2, keepdims=True) if is_linear else each for each in inside])
+            if frame == count - 1 or time.monotonic() > due:
+                yield self._plot(dict(zip(regions, map(np.stack, zip(*found, strict=True)), strict=True)))
+                due = time.monotonic() + _PLOT_SECONDS
+
+    def _plot(self, regions: Mapping[str, NDArray[Any]]) -> Plot:
+        """From each region's pixels, as (frame, wavelength, 1, pixel)."""
+        plot, (times, heights, nanometres) = Plot(), measure.axes_of(self.layout)
+        for name, values in regions.items():
+            means = {
+                key: each.mean(axis=(1, 2)) for key, each in (self.unmixer.maps(values) if self.unmixer else {}).items()
+            }
+            if means:
+                means["so2"] = np.clip(means["hbo2"] / np.where(means["thb"] > 0, means["thb"], np.nan), 0, 1)
+            for index, signals in enumerate(values.mean(axis=(2, 3))):
+                start = "", self.layout.chosen[0][index], times[index], heights[index], name
+                own = [("signal", *pair) for pair in zip(nanometres, signals, strict=False)]
+                own += [(key, np.nan, each[index]) for key, each in means.items() if key != "residual"]
+                for quantity in own if self._moving is None or not self._moving[index] else ():
+                    plot.add(Row(*start, *quantity, 0, 0, 0, 0))
+        return plot
 
     def usual_weight(self, frame: int) -> float:
         """About where TV's weight starts to show, since it has the signals' unit."""
@@ -109,28 +172,25 @@ class Study:
         with atomic.replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")
 
-    def _with(self, changes: Options) -> OnDemand:
+    def _with(self, changes: Options) -> Any:
         if changes != self._applied:
             self._current, self._applied, self._pictures = self._first.changed(changes), changes, {}
         return self._current
 
-    def _lacks(self, request: Request, wavelength: int) -> bool:
-        return (request.changes, request.frame) != (self._applied, self._frame) or wavelength not in self._pictures
-
     def _of(self, request: Request, wavelengths: Sequence[int]) -> list[NDArray[Any]]:
-        """One frame's pictures are kept, so that the slider of wavelengths costs nothing."""
+        """Pictures are kept, so that a slider that comes back, or a region that is redrawn, costs nothing."""
         with self._lock:
-            pipeline = self._with(request.changes)
-            if request.frame != self._frame:
-                self._frame, self._pictures = request.frame, {}
-            if missing := sorted(set(wavelengths) - self._pictures.keys()):
-                made = pipeline.pictures([self._place(request.frame, each) for each in missing])
+            pipeline, places = self._with(request.changes), [(request.frame, each) for each in wavelengths]
+            if missing := sorted(set(places) - self._pictures.keys()):
+                made = self._orientation.of_images(pipeline.pictures([self._place(*each) for each in missing])).copy()
                 made.flags.writeable = False
                 self._pictures.update(zip(missing, made, strict=True))
-            return [self._pictures[each] for each in wavelengths]
+            found = [self._pictures[each] for each in places]
+            while len(self._pictures) > max(_KEPT_BYTES // found[0].nbytes, self.layout.shape[1]):
+                del self._pictures[next(iter(self._pictures))]
+            return found
 
     def _place(self, frame: int, wavelength: int) -> tuple[int, ...]:
         """In the scan, which may have any leading axes."""
-        chosen = self._first.choices.selection
-        within = np.unravel_index(frame * self.layout.shape[1] + wavelength, tuple(map(len, chosen)))
-        return tuple(indices[int(index)] for indices, index in zip(chosen, within, strict=True))
+        within = np.unravel_index(frame * self.layout.shape[1] + wavelength, tuple(map(len, self._chosen)))
+        return tuple(indices[int(index)] for indices, index in zip(self._chosen, within, strict=True))

@@ -53,16 +53,14 @@ def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
     anatomy, dims = ours[0], viewer.dims
     viewer.scene.camera.orientation2d = ("up", "right")
     viewer.canvas.overlays.scale_bar.visible = True
-    dims.rollable = (
-        *dims.rollable[:-4],
-        False,
-        False,
-        True,
-        True,
-    )  # A cut across the frames would reconstruct them all.
+    first = dims.ndim - anatomy.ndim
+    dims.rollable = (*dims.rollable[:first], False, False, *dims.rollable[first + 2 :])  # That would make every frame.
+    if anatomy.axis_labels[0] == "slice":  # The last three axes are a volume's.
+        dims.order = (*range(first), first + 1, first, *range(first + 2, dims.ndim))
     for layer in ours[1:]:
-        layer.colorbar.visible = True
-    dims.set_point((dims.ndim - 4, dims.ndim - 3), (0, 0))
+        layer.colorbar.visible = layer.name_overlay.visible = True
+        layer.name_overlay.position = layer.colorbar.position  # A colour bar has no label of its own.
+    dims.set_point((first, first + 1), (0, 0))
     panel = Panel(viewer, ours)
     dock = viewer.window.add_dock_widget(panel, name=f"ringwave: {anatomy.name}")
     viewer.layers.selection.active = anatomy

@@ -165,16 +165,23 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
         return {}
     if (version := int(hdf5.value(group, "format"))) > _FORMAT:
         raise FileError(path, f"it was simulated in format {version}: upgrade ringwave")
-    numbers = {name: float(hdf5.value(group, name)) for name in _OUR_NUMBERS}
+    numbers: dict[str, Any] = {name: float(hdf5.value(group, name)) for name in _OUR_NUMBERS}
     numbers["support_radius"] = hdf5.value(group, "support_radius")
+    numbers["pulse_energy"] = "relative" if np.ndim(hdf5.value(file, "meta_data/pulse_energy")) else None
     pixels = tuple(hdf5.value(group, "pixels").tolist())
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
 
 
 def write(
-    path: Path, sinograms: Iterable[NDArray[Any]], frames: int, wavelengths: int, scanner: Scanner, grid: Grid
+    path: Path,
+    sinograms: Iterable[NDArray[Any]],
+    frames: int,
+    wavelengths: int,
+    scanner: Scanner,
+    grid: Grid,
+    more: Any = (),
 ) -> None:
-    """Write simulated signals, which come frame by frame, as float32."""
+    """Write simulated signals, which come frame by frame, as float32. `more` has other fields of `meta_data`."""
     shape = (*scanner.shape, wavelengths, frames)
     half = grid.pixel_size / 2
     fields = {
@@ -196,6 +203,7 @@ def write(
         f"{_OURS}/model": scanner.model,
         f"{_OURS}/pixels": np.array(grid.shape),
     }
+    fields |= {f"meta_data/{name}": value for name, value in dict(more).items()}
     fields |= {f"{_OURS}/{name}": getattr(grid if hasattr(grid, name) else scanner, name) for name in _OUR_NUMBERS}
     fields |= {f"{_OURS}/support_radius": grid.support_radius} if grid.support_radius else {}
     for index, position in enumerate(np.pad(scanner.positions, ((0, 0), (0, 1)))):

@@ -10,8 +10,8 @@ from ringwave._io import atomic
 from ringwave._io.outputs.result import Frame, Result
 
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
-_WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff", ".png": "png"}
-_WRITERS |= {".nii": "nifti", ".nii.gz": "nifti"}
+_WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff"}
+_WRITERS |= {".nii": "nifti", ".nii.gz": "nifti", ".png": "figure", ".pdf": "figure", ".svg": "figure"}
 FIGURES, VOLUMES = (".png", ".pdf", ".svg"), (".tif", ".tiff", ".nii", ".nii.gz")
 _UNFLUSHED_BYTES = 2**22  # of pictures. A disk takes those and their maps in a few milliseconds.
 
@@ -43,7 +43,7 @@ def write(path: Path, result: Result, layout: str = "ringwave") -> None:
     """An earlier file of that name stays until the new one is whole. Another layout has a module of its name."""
     suffix = kind(path, layout=layout)
     writer = _WRITERS[suffix] if layout == "ringwave" else layout
-    if suffix != ".png":
+    if suffix not in FIGURES:
         maps = 0 if result.unmixing is None else result.stack[0] * len(result.unmixing.maps)
         values = (math.prod(result.stack) + maps) * math.prod(result.grid.shape)
         atomic.check_room(path, values * (result.dtype.itemsize if writer in ("npy", "hdf5") else 4))

@@ -21,12 +21,12 @@ def write(path: Path, result: Result) -> None:
     (frames, wavelengths), grid, compressed = result.stack, result.grid, result.suffix == ".nii.gz"
     volume = result.volume
     times, slices = volume.shape
-    if volume.slice_step is None and frames > 1:
+    if volume.slice_step is None and frames > 1 and not result.has_time_axis:
         warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
     affine = np.diag([grid.pixel_size, grid.pixel_size, volume.slice_step or grid.pixel_size, 0]) * 1e3
     first = 0 if result.slice_positions is None else np.nan_to_num(result.slice_positions[0])
     affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, (first - volume.slices[0] * (volume.slice_step or 0)) * 1e3, 1
-    has_runs = min(times, slices) > 1
+    has_runs = min(times, slices) > 1 or (result.has_time_axis and max(times, wavelengths) > 1)
     shape = (
         *grid.shape[::-1],
         *((slices, times) if has_runs else (frames,)),
@@ -38,7 +38,9 @@ def write(path: Path, result: Result) -> None:
     header.set_data_dtype(np.float32)
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
-    header["descrip"] = result.orientation
+    header["descrip"] = ", ".join(filter(None, [*(result.channels or ()), result.orientation])).encode(
+        "ascii", "replace"
+    )[:80]
     header.set_xyzt_units("mm", "sec" if has_runs and volume.time_step else None)
     header["pixdim"][4] = volume.time_step if has_runs and volume.time_step else 1
     with tempfile.TemporaryFile(dir=path.parent) if compressed else path.open("wb") as file:

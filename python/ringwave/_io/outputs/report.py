@@ -5,15 +5,15 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._io import atomic
-from ringwave._io.outputs import pictures
+from ringwave._io.outputs import plots
+from ringwave._io.outputs.canvas import printable
+from ringwave._io.outputs.sheet import grey_limits
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -33,14 +33,17 @@ class Sheet:
     outline: NDArray[np.float64] | None
 
 
-@matplotlib.style.context("default")
 def write(path: Path, sheet: Sheet) -> None:
-    figure = Figure((15, 11.5), layout="constrained")
+    with plots.figure(path, ".png", (15, 11.5), sheet.heading) as figure:
+        _draw(figure, sheet)
+
+
+def _draw(figure: Figure, sheet: Sheet) -> None:
     axes = figure.subplot_mosaic("rcs\ndfp\nnnn", height_ratios=(4, 4.5, 1.7))
-    pictures.draw_sinogram(axes["r"], sheet.raw, sheet.scanner, "as recorded, less each channel's median")
-    pictures.draw_sinogram(axes["c"], sheet.cleaned, sheet.scanner, "cleaned")
+    plots.draw_sinogram(axes["r"], sheet.raw, sheet.scanner, "as recorded, less each channel's median")
+    plots.draw_sinogram(axes["c"], sheet.cleaned, sheet.scanner, "cleaned")
     _draw_spectrum(axes["s"], sheet)
-    pictures.draw_detectors(axes["d"], sheet.scanner, sheet.grid, sheet.live)
+    plots.draw_detectors(axes["d"], sheet.scanner, sheet.grid, sheet.live)
     speeds, scores, test = sheet.focus
     axes["f"].plot(speeds, scores)
     axes["f"].axvline(
@@ -48,16 +51,12 @@ def write(path: Path, sheet: Sheet) -> None:
     )
     axes["f"].set(title="focus", xlabel="speed of sound (m/s)", ylabel=test)
     axes["f"].legend()
-    pictures.draw_picture(axes["p"], sheet.picture, sheet.picture_grid, "xy", pictures.grey_limits([sheet.picture]))
+    plots.draw_picture(axes["p"], sheet.picture, sheet.picture_grid, "xy", grey_limits([sheet.picture]))
     if sheet.outline is not None:
-        pictures.draw_outline(axes["p"], sheet.outline, sheet.picture_grid)
-    lines = [
-        line for note in sheet.notes for line in textwrap.wrap(pictures.printable(note), 190, subsequent_indent="    ")
-    ]
+        plots.draw_outline(axes["p"], sheet.outline, sheet.picture_grid)
+    lines = [line for note in sheet.notes for line in textwrap.wrap(printable(note), 190, subsequent_indent="    ")]
     axes["n"].set_axis_off()
     axes["n"].text(0, 1, "\n".join(lines), va="top", fontsize="medium", parse_math=False)
-    with atomic.replacing(path) as draft:
-        pictures.save(figure, draft, sheet.heading)
 
 
 def _draw_spectrum(axis: Axes, sheet: Sheet) -> None:

@@ -12,8 +12,8 @@ from ringwave._geometry.values import Grid
 
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
 # What the stages find out. The first four have a number for each wavelength of a frame, and the others one value.
-FACTS = ("misfit", "tv_misfit", "tv_weight", "odd")
-FACTS += ("moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline")
+WAVELENGTH_FACTS = "misfit", "tv_misfit", "tv_weight", "odd"
+FACTS = *WAVELENGTH_FACTS, "moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline"
 
 
 class Frame(NamedTuple):
@@ -79,6 +79,7 @@ class Result:
     outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
     channels: list[str] | None = None  # the maps that the pictures are, in place of wavelengths
+    has_time_axis: bool = False  # Whether NIfTI keeps its fourth axis for the time, whatever the frames are.
     volume: Any = None  # a Volume, once the stage `in_slices` has run
 
     def replace(self, **changes: Any) -> "Result":
@@ -95,6 +96,11 @@ class Result:
         if turn := self.settings.get("rotate"):
             words.append(f"turned by {math.degrees(turn):.0f} deg")
         return ", ".join(words)
+
+    @property
+    def labels(self) -> list[str] | None:
+        """Of a frame's pictures."""
+        return self.channels if self.wavelengths is None else [f"{each * 1e9:g} nm" for each in self.wavelengths]
 
     @property
     def stack(self) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ringwave._io.outputs.canvas import printable
 from ringwave._io.outputs.result import Result
 
 
@@ -18,8 +19,8 @@ def write(path: Path, result: Result) -> None:
     metadata |= {"spacing": abs(volume.slice_step) * 1e3} if volume.slice_step else {}
     metadata |= {"finterval": volume.time_step} if volume.time_step else {}
     metadata |= {"Info": result.orientation} if result.orientation else {}
-    if result.wavelengths is not None:
-        metadata["Labels"] = [f"{wavelength * 1e9:g} nm" for wavelength in result.wavelengths] * math.prod(volume.shape)
+    if result.labels:
+        metadata["Labels"] = [printable(label) for label in result.labels] * math.prod(volume.shape)
     with path.open("wb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")  # past 4 GB, as ImageJ itself does
         offset, _ = tifffile.imwrite(  # type: ignore[misc]

@@ -1,6 +1,5 @@
 """From the user's options and the estimates to one scan's `Choices`. No later step sees an option."""
 
-import math
 import os
 import pkgutil
 from typing import Any
@@ -124,7 +123,7 @@ def decide(
         tolerance=tolerance,
         keeps_aliases=given.aliases == "keep",
         weight=given.weight if isinstance(given.weight, float) else None,
-        orientation=Orientation(record["flip_x"], record["flip_y"], round(record["rotate"] / (math.pi / 2))),
+        orientation=Orientation.of(record),
         selection=chosen,
         typical=evidence.place,
         record=dict(record.replace(model=model, method=method.name, checkpoint=method.checkpoint, tolerance=tolerance)),
@@ -150,7 +149,9 @@ def unmixing_method(scan: Scan, frames: Any, wavelengths: Any, recall: Memo) -> 
 
 def _automatic(record: Options, asked: Options, scan: Scan) -> list[str]:
     """The options in the record that were chosen for this scan, or for the one whose settings it reuses."""
-    is_open = {name: asked.get(name, "auto") in ("auto", "study") for name in CHOSEN if np.ndim(asked.get(name)) == 0}
+    is_open = {
+        name: asked.get(name, "auto") in ("auto", "study") for name in CHOSEN if np.ndim(asked.get(name, 0)) == 0
+    }
     is_open["speed_of_sound"] = "speed_of_sound" in scan.assumed
     return [name for name in CHOSEN if name in record and (is_open.get(name) or name in (asked.automatic or ()))]
 

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
@@ -48,6 +49,8 @@ class Evidence:
             found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
             model = found.value.model or model  # If the signals are only noise, the default for the file stands.
             given = given.replace(clean=found.value.is_measured if is_clean_open else None)
+        if is_clean_open and scan.pulse_energy is not None:  # Even simulated pulses are corrected, if they differ.
+            given = Options(pulse_energy="relative" if np.ptp(scan.pulse_energy) else None) | given
         self.from_2d = model == "wave2d" and needs_rays(scan.scanner, given)
         self.scan = dataclasses.replace(
             scan, scanner=scan.scanner.replace(model="thin-slice" if self.from_2d else model)

@@ -16,7 +16,7 @@ from ringwave._pipeline.decide.evidence import Evidence
 from ringwave._pipeline.estimators import grid
 from ringwave._pipeline.estimators.extent import MARGIN, Box
 
-# From the mouse, in benchmarks/regions.py. Within these, a region's mean moves by about 1%.
+# From the mouse, in benchmarks/organs.py. Within these, a region's mean moves by about 1%.
 _WIDER = 1.15  # times the width of the grid that the object would get by itself
 _COARSER = 1.4  # times the size of its pixels
 

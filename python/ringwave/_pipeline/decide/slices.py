@@ -38,8 +38,10 @@ def media_of(
             found.append(own and own[0].outline)
     places: NDArray[np.float64] = np.bincount(positions, heights) / np.bincount(positions)
     smooth = along_the_body.estimate(places, found, medium.outline if isinstance(medium, BodyInWater) else medium.speed)
-    field, digits = ("outline", 7) if isinstance(medium, BodyInWater) else ("speed", 1)
-    media = [medium.replace(**{field: each.round(digits)}) for each in smooth.value]
+    if isinstance(medium, BodyInWater):
+        media: list[Water] = [medium.replace(outline=each.round(7)) for each in smooth.value]
+    else:  # To 1 m/s, so that neighbours often share a plan.
+        media = [Water(float(f"{each:.4g}")) for each in smooth.value]
     return Estimate(
         {frame: media[at] for frame, at in zip(frames.tolist(), positions, strict=True)}, smooth.reason, smooth.doubt
     )

@@ -20,7 +20,7 @@ def estimate(places: NDArray[np.float64], found: Sequence[Any], fallback: Any) -
     if not len(known):
         doubt = "no slice can be focused by itself, so one choice serves them all"
         return Estimate(np.array([fallback] * len(found)), doubt=doubt)
-    values, at = np.array([np.ravel(found[index]) for index in known]), places[known]
+    values, at = np.array([np.ravel(found[index]) for index in known.tolist()]), places[known]
     steps = np.diff(at)[:, None] / (np.median(np.diff(places)) if len(known) > 1 else 1)
     bends, weights = np.diff(np.diff(np.eye(len(known)), axis=0) / steps, axis=0), np.ones(len(known))
     for _ in range(_ROUNDS):

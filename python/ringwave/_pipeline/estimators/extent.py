@@ -101,7 +101,7 @@ def _farthest(distances: NDArray[np.float64], radius: float, arc: float) -> floa
     if half_gap < math.pi / 2 and radius > first > radius * math.sin(half_gap):
         allowed = radius * math.cos(half_gap) - math.sqrt(first**2 - (radius * math.sin(half_gap)) ** 2)
         if last - radius > allowed + _ECHO * radius:
-            return (radius - first) / math.cos(half_gap)
+            return float(radius - first) / math.cos(half_gap)
     return float(np.abs(distances - radius).max())
 
 

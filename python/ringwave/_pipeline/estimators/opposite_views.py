@@ -8,6 +8,7 @@ By Parseval's theorem, the sum needs no picture. It pairs the angular harmonics 
 by the phase that it gathers between the ring and the centre, for which Debye's form of the Hankel function is enough.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -40,27 +41,36 @@ def agreement(waves: Waves, reach: float, speeds: NDArray[np.float64], tilt: flo
         return np.zeros(len(speeds), complex)
     numbers, extent = waves.numbers[used], min(reach / scanner.radius, _WIDEST)
     gains = (waves.weights[used] / waves.weights.max()) ** 0.25 * (numbers + LOWEST) ** (tilt / 2)
-    spectra = _levelled(waves)[:, used] * (gains * np.exp(-1j * numbers * waves.start * nominal / scanner.radius))
+    spectra = _levelled(waves)[:, used] * gains.astype(np.float32)
+    spectra *= _unit(-numbers * waves.start * nominal / scanner.radius)
 
     orders = np.arange(int(numbers[-1] * extent) + _SPARE_ORDERS)[:, None]
-    turns = orders * scanner.angles
-    parts = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
-    even, odd = ((wave(turns).astype(np.float32) @ parts).view(np.complex64) for wave in (np.cos, np.sin))
+    turns, parts = _unit(orders * scanner.angles), np.ascontiguousarray(spectra, np.complex64).view(np.float32)
+    even, odd = (np.vstack([turns.real, turns.imag]) @ parts).view(np.complex64).reshape(2, len(orders), -1)
     counted = (orders < numbers * extent + _SPARE_ORDERS) * np.where(orders, np.float32(2), np.float32(1))
-    pairs = (even**2 + odd**2) * (counted * (-1) ** orders).astype(np.float32)
+    pairs = (even * even + odd * odd) * (counted * ((-1) ** orders).astype(np.float32))
     energy = ((np.abs(even) ** 2 + np.abs(odd) ** 2) * counted).sum(dtype=np.float64)
 
     # Twice Debye's phase is 2x + bend − nπ − π/2, at the wave number x. The bend changes slowly with the speed.
-    sine = np.minimum(orders / numbers, extent + (1 - _WIDEST) / 2)
-    bend = (2 * numbers * (np.sqrt(1 - sine**2) + sine * np.arcsin(sine) - 1)).astype(np.float32)
+    sine = np.minimum(orders / numbers, extent + (1 - _WIDEST) / 2, dtype=np.float32)
+    bend = 2 * numbers.astype(np.float32) * (sine * np.arcsin(sine) - sine**2 / (1 + np.sqrt(1 - sine**2)))
     groups = math.ceil(bend.max() * np.ptp(speeds) / nominal / (2 * _PHASE_ERROR))
-    sums = []
+    sums, last, step_by = [], 0.0, functools.cache(lambda change: _unit(bend * np.float32(change)))
     for some in np.array_split(speeds, min(max(groups, 1), len(speeds), _MOST_GROUPS)):
-        turn = bend * np.float32(some.mean() / nominal)
-        by_frequency = np.einsum("nf,nf->f", pairs, np.cos(turn) + 1j * np.sin(turn))
-        sums.append((np.exp(2j * numbers * nominal / some[:, None]) * by_frequency).sum(axis=1))
+        pairs *= step_by(round(some.mean() / nominal - last, 12))  # Nearly all the steps are of two or three sizes.
+        last = some.mean() / nominal
+        sums.append((_unit(2 * numbers * nominal / some[:, None]) * pairs.sum(axis=0)).sum(axis=1, dtype=complex))
     # A thin slice's signals lead those of a 2D wave by 45°.
     return np.asarray(np.concatenate(sums) * (-1 if scanner.model == "thin-slice" else -1j) / (energy or 1))
+
+
+def _unit(angles: NDArray[Any]) -> NDArray[np.complex64]:
+    """exp(i angles). NumPy's sine is ten times as fast in single precision, which will do within one turn."""
+    if angles.dtype != np.float32:
+        angles = (angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32)
+    values = np.empty(angles.shape, np.complex64)
+    values.real, values.imag = np.cos(angles), np.sin(angles)
+    return values
 
 
 def _levelled(waves: Waves) -> NDArray[Any]:
@@ -72,4 +82,4 @@ def _levelled(waves: Waves) -> NDArray[Any]:
     analytic = scipy.fft.ifft(waves.spectra, waves.length)
     loudness = np.abs(analytic)
     quiet = 2 * np.median(loudness[:: max(len(loudness) // 16, 1)]) + _QUIET * loudness.max()
-    return np.asarray(scipy.fft.fft(analytic / (loudness + quiet + np.float32(1e-30)))[:, : len(waves.numbers)])
+    return np.asarray(scipy.fft.fft(analytic * (1 / (loudness + np.float32(quiet + 1e-30))))[:, : len(waves.numbers)])

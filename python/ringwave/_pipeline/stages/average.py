@@ -22,7 +22,7 @@ def averaged(result: Result, count: int) -> Result:
 
     def frames() -> Iterator[Frame]:
         stream = iter(result.frames)
-        for size in sizes:
+        for size in sizes.tolist():
             sums: dict[bool, Any] = {}  # of the still frames and of the others: the first, the pictures' sum, the count
             for frame in itertools.islice(stream, size):
                 first, total, taken = sums.get(frame.is_still, (frame, 0, 0))

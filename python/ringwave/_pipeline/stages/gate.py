@@ -19,6 +19,7 @@ from ringwave._pipeline.stages.slices import by_position
 _PIXEL = 3e-4  # Pictures are compared on pixels of about this size, on which a breath's shift is nearly linear.
 _PARTS = 4  # along each side. A breath moves the chest, and not the spine.
 _NEARBY = 10  # frames to either side, of which most are still
+_REMEMBERED = 100  # frames, whose shifts show the noise even after a run of breaths
 _MOVED = 7e-5  # metres. A breath moves the animal by 0.2 mm or more.
 _MOVED_IN_COLOUR = 1.5e-4  # The same between wavelengths, whose pictures differ even at rest.
 _ABOVE_NOISE = 3  # times the shift that the quietest third of the frames seem to have
@@ -69,7 +70,7 @@ def gated(result: Result) -> Result:
     def marked(frames: Iterator[Frame]) -> Iterator[Frame]:
         shifted = _with_neighbours((frame, [_Edges(each, factor) for each in frame.pictures]) for frame in frames)
         shifts = ((frame, _shift(edges, before, after) * size) for (frame, edges), before, after in shifted)
-        for (frame, shift), before, after in _with_neighbours(shifts):
+        for (frame, shift), before, after in _with_neighbours(shifts, _REMEMBERED):
             noise = np.quantile([shift, *before, *after], 1 / 3) if len(before) + len(after) >= _NEARBY / 2 else 0
             yield frame._replace(facts={**frame.facts, "moving": np.uint8(shift > max(_MOVED, _ABOVE_NOISE * noise))})
 
@@ -86,9 +87,11 @@ def _shift(own: list[_Edges], before: list[list[_Edges]], after: list[list[_Edge
     )
 
 
-def _with_neighbours(pairs: Iterator[tuple[Frame, Any]]) -> Iterator[tuple[tuple[Frame, Any], list[Any], list[Any]]]:
+def _with_neighbours(
+    pairs: Iterator[tuple[Frame, Any]], past: int = _NEARBY
+) -> Iterator[tuple[tuple[Frame, Any], list[Any], list[Any]]]:
     """Each pair, with the second parts of the pairs before it and after it."""
-    before, waiting = collections.deque[Any](maxlen=_NEARBY), collections.deque(itertools.islice(pairs, _NEARBY))
+    before, waiting = collections.deque[Any](maxlen=past), collections.deque(itertools.islice(pairs, _NEARBY))
     while waiting:
         waiting.extend(itertools.islice(pairs, 1))
         pair = waiting.popleft()

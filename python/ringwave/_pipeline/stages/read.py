@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ringwave._io.outputs.result import Frame, Result
+from ringwave._io.outputs.result import WAVELENGTH_FACTS, Frame, Result
 from ringwave._io.scan import Scan
 from ringwave._io.signals import Batch, batches
 from ringwave._io.stored_result import StoredResult
@@ -40,8 +40,19 @@ def of_stored(stored: StoredResult, chosen: Sequence[Sequence[int]]) -> Result:
         slice_positions=_of_frames(whole.slice_positions, chosen),
         frame_times=_of_frames(whole.frame_times, chosen),
     )
+
+    def facts_at(places: Sequence[tuple[int, ...]]) -> dict[str, Any]:
+        facts = {name: values[places[0][0]] for name, values in stored.facts.items()}
+        is_whole = stored.whole.channels is None and len(places[0]) == 2
+        by_wavelength = {name: facts.pop(name) for name in WAVELENGTH_FACTS if name in facts}
+        return facts | {
+            name: values[[place[1] for place in places]] for name, values in by_wavelength.items() if is_whole
+        }
+
     frames = _read(stored.signals, chosen, result)
-    return result.replace(frames=(Frame(places, pictures=pictures) for pictures, places in frames))
+    return result.replace(
+        frames=(Frame(places, pictures=pictures, facts=facts_at(places)) for pictures, places in frames)
+    )
 
 
 def _of_frames(values: NDArray[Any] | None, chosen: Sequence[Sequence[int]]) -> NDArray[Any] | None:

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from ringwave._io.outputs.result import Frame, Result, Unmixing
+from ringwave._io.outputs.result import Frame, Result
 from ringwave._pipeline.estimators.typical import BLANK
 from ringwave._pipeline.unmix import LOW_FREQUENCIES, Unmixer
 
@@ -14,12 +14,10 @@ _LINEAR = "inverse", "balanced", "das", "filtered-das"  # They cannot put back w
 def unmixed(result: Result, unmixer: Unmixer) -> Result:
     def with_maps(frame: Frame) -> Frame:
         is_blank = np.isin(frame.facts.get("odd", 0), BLANK).reshape(-1, 1, 1)
-        maps = dict(vars(unmixer(np.where(is_blank, 0, frame.pictures) if is_blank.any() else frame.pictures)))
-        others = maps.pop("others").values()
-        return frame._replace(maps=maps | dict(zip(unmixing.other_maps, others, strict=True)))
+        pictures = np.where(is_blank, 0, frame.pictures) if is_blank.any() else frame.pictures
+        return frame._replace(maps=unmixer.maps(pictures))
 
     settings = result.settings
     if settings.get("method") in _LINEAR and settings.get("band", (0,))[0] > 0:
         warnings.warn(f"{LOW_FREQUENCIES}: make them by --method nnls or tv", stacklevel=2)
-    unmixing = Unmixing(unmixer.absorbers.names, unmixer.absorbers.spectra, unmixer.record)
-    return result.in_frames().replace(frames=map(with_maps, result.frames), unmixing=unmixing)
+    return result.in_frames().replace(frames=map(with_maps, result.frames), unmixing=unmixer.unmixing)

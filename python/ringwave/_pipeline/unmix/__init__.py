@@ -6,6 +6,7 @@ from typing import Any
 
 from ringwave._geometry import cautions
 from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.outputs.result import Unmixing
 from ringwave._pipeline.unmix import arrays, saturation
 from ringwave._pipeline.unmix.absorbers import absorbers_at
 from ringwave._pipeline.unmix.least_squares import LeastSquares
@@ -65,6 +66,16 @@ class Unmixer:
         )
         named = dict(zip(self.absorbers.names[2:], others, strict=True))
         return Unmixed(hb=hb, hbo2=hbo2, thb=thb, so2=so2, residual=residual, others=named)
+
+    @property
+    def unmixing(self) -> Unmixing:
+        return Unmixing(self.absorbers.names, self.absorbers.spectra, self.record)
+
+    def maps(self, pictures: Any) -> dict[str, Any]:
+        """By the names in `unmixing.maps`."""
+        found = dict(vars(self(pictures)))
+        others = found.pop("others").values()
+        return found | dict(zip(self.unmixing.other_maps, others, strict=True))
 
     def __str__(self) -> str:
         wavelengths = ", ".join(f"{value * 1e9:g}" for value in self.absorbers.wavelengths)

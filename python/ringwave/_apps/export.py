@@ -1,0 +1,100 @@
+"""Turn a stored result, or one of its maps, into a figure, NIfTI or an ImageJ TIFF.
+
+Several results share one scale. They share one figure too, unless the output's name has {name} in it.
+
+  ringwave export maps.h5 --map so2 -o so2.nii.gz
+  ringwave export before.h5 after.h5 --map thb --colormap magma --scale-bar -o figure.pdf
+  ringwave export body.h5 --wavelengths 800nm --projection max -o body.png
+"""
+
+import argparse
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ringwave._apps import batch, console, flags
+
+if TYPE_CHECKING:
+    from ringwave._io.outputs.result import Result
+
+_MOST_PANELS = 64  # of each result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="RESULT", nargs="+", type=Path, help="HDF5 results; wildcards work")
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help=".png, .pdf, .svg, .nii, .nii.gz, .tif or .npy"
+    )
+    parser.add_argument("--map", metavar="so2|thb|hb|hbo2|NAME", help="of a result of `unmix` (default: the pictures)")
+    parser.add_argument(
+        "--projection", choices=["max"], help="of a volume: along each axis in a figure, and else along z"
+    )
+    parser.add_argument("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
+    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    parser.add_argument(
+        "--window", metavar=("LOW", "HIGH"), nargs=2, type=float, help="a figure's scale; sO2's is in %%"
+    )
+    parser.add_argument("--colormap", metavar="gray|magma|...", help="any of Matplotlib's")
+    parser.add_argument("--scale-bar", action="store_true", help="draw one")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ringwave._io import outputs
+    from ringwave._pipeline.stages import maps
+
+    files, say = flags.expanded(args.files), console.speaker(args.quiet)
+    is_one_figure = "{name}" not in args.output and args.output.lower().endswith(outputs.FIGURES)
+    targets = [Path(args.output)] * len(files) if is_one_figure else batch.targets(files, args.output, ".png")
+    for target in targets:
+        kind = outputs.kind(target, [*outputs.FIGURES, *outputs.VOLUMES, ".npy"])
+        outputs.check_apart(target, files)
+    if kind in outputs.FIGURES:
+        return _draw(args, files, targets, kind)
+    if args.window or args.colormap or args.scale_bar:
+        raise ValueError(
+            f"--window, --colormap and --scale-bar are for a figure, and {kind} keeps the values themselves"
+        )
+    for path, target in zip(files, targets, strict=True):
+        result = _chosen(path, args, None).replace(has_time_axis=True)
+        batch.write(maps.projected(result) if args.projection else result, target, say, args.quiet, time.perf_counter())
+    return None
+
+
+def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Result":
+    from ringwave._io import stored_result
+    from ringwave._pipeline import selection
+    from ringwave._pipeline.stages import read
+
+    if (stored := stored_result.read(path, args.map and args.map.lower())) is None:
+        raise ValueError(f"{path} is no result: make one with `ringwave reconstruct` or `ringwave unmix`, as .h5")
+    chosen = selection.chosen(stored, args.frames, args.wavelengths)
+    if most and chosen:
+        chosen[0] = selection.thinned(chosen[0], math.prod(map(len, chosen[1:])), most)
+    return read.of_stored(stored, chosen).replace(source=str(path))
+
+
+def _draw(args: argparse.Namespace, files: list[Path], targets: list[Path], kind: str) -> None:
+    from ringwave._io import atomic
+    from ringwave._io.outputs import figure, sheet
+    from ringwave._pipeline.stages import maps
+
+    if args.window and not -math.inf < args.window[0] < args.window[1] < math.inf:
+        raise ValueError(f"--window must rise, got {args.window[0]:g} to {args.window[1]:g}")
+    is_so2, sheets, headings = (args.map or "").lower() == "so2", {target: [] for target in targets}, {}  # type: ignore[var-annotated]
+    for path, target, name in zip(files, targets, batch.names(files), strict=True):
+        result = _chosen(path, args, None if args.projection else _MOST_PANELS)
+        headings[target] = figure.heading_of(result) if targets.count(target) == 1 else ""
+        for panel in maps.projections_of(result) if args.projection else figure.panels_of(result):
+            title = panel.title if headings[target] else f"{name}, {panel.title}".rstrip(", ")
+            sheets[target].append(panel._replace(values=panel.values * (100 if is_so2 else 1), title=title))
+    window = (0, 100) if is_so2 else sheet.grey_limits([panel.values for panels in sheets.values() for panel in panels])
+    if is_so2 and args.window and args.window[1] <= 1:  # A window of sO2 that is so low was meant as a share.
+        args.window = [100 * end for end in args.window]
+    label = sheet.SO2_LABEL if is_so2 else args.map or ""
+    style = sheet.Style(args.window or window, args.colormap or ("so2" if is_so2 else "gray"), label, args.scale_bar)
+    for target, panels in sheets.items():
+        with atomic.replacing(target) as draft:
+            sheet.drawn(panels, headings[target], style, 3 if args.projection else None).save(draft, kind)
+        console.speaker(args.quiet)("wrote", str(target))

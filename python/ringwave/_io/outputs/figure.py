@@ -1,0 +1,77 @@
+"""A picture, a contact sheet, or the maximum projections of a volume."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._io.outputs import sheet
+from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.sheet import Panel
+
+_MOST_PIXELS = 1400  # along a side are kept of a picture, and fewer on a large sheet.
+
+
+def write(path: Path, result: Result) -> None:
+    frames, wavelengths = result.stack
+    is_table = min(frames, wavelengths) > 1 and frames <= 3 * wavelengths <= 36 and not result.unmixing
+    columns = 3 if len(result.grid.shape) > 2 else wavelengths if is_table else None
+    sheet.drawn(list(panels_of(result)), heading_of(result), columns=columns).save(path, result.suffix)
+
+
+def heading_of(result: Result) -> str:
+    words = [f"{Path(result.source).name}: {result.settings['method']}", f"{result.settings['speed_of_sound']:g} m/s"]
+    return ", ".join(filter(None, [*words, result.orientation]))
+
+
+def panels_of(result: Result) -> Iterator[Panel]:
+    """With maps, a panel shows a frame's sO2 over the mean of its pictures. A volume takes three panels."""
+    result, grid = result.in_frames(), result.grid
+    coarser = max(max(grid.shape) * int(np.sqrt(np.prod(result.stack))) // (3 * _MOST_PIXELS), 1)
+    places = (index for index in np.ndindex(result.stack))
+    for frame in result.frames:
+        own = [next(places) for _ in frame.pictures]
+        shown = (
+            [(frame.pictures.mean(axis=0), frame.maps["so2"], _title(result, own[0][0], None))]
+            if frame.maps
+            else [(picture, None, _title(result, *place)) for picture, place in zip(frame.pictures, own, strict=True)]
+        )
+        for values, so2, title in shown:
+            if values.ndim > 2:
+                yield from projections(values, [grid.z, grid.y, grid.x], title, so2)
+            else:
+                smaller: Any = [None if each is None else each[::coarser, ::coarser].copy() for each in (values, so2)]
+                yield Panel(smaller[0], edges_of(grid.x, grid.y, grid.pixel_size), title, result.plane, smaller[1])
+
+
+def projections(volume: NDArray[Any], places: list[Any], title: str, so2: Any = None) -> Iterator[Panel]:
+    """The brightest voxel along z, y and x. `places` are those of the voxels along each, and they rise."""
+    for axis, names in enumerate(("xy", "xz", "yz")):
+        brightest = np.nan_to_num(volume, nan=-np.inf).argmax(axis=axis, keepdims=True)
+        values = np.take_along_axis(volume, brightest, axis).squeeze(axis)
+        hues = None if so2 is None else np.take_along_axis(so2, brightest, axis).squeeze(axis)
+        up, across = places[:axis] + places[axis + 1 :]
+        edges = edges_of(across, up, np.ptp(places[2][:2]))
+        yield Panel(values, edges, f"{title}, along {'zyx'[axis]}".lstrip(", "), names, hues)
+
+
+def edges_of(across: Any, up: Any, usual_step: float) -> Any:
+    halves = [(np.ptp(each[:2]) or usual_step) / 2 for each in (across, up)]
+    return across[0] - halves[0], across[-1] + halves[0], up[0] - halves[1], up[-1] + halves[1]
+
+
+def _title(result: Result, frame: int, wavelength: int | None) -> str:
+    """In seconds and millimetres, where the scan has them."""
+    words: list[str] = []
+    for values, unit, scale in ((result.slice_positions, "mm", 1e3), (result.frame_times, "s", 1)):
+        if values is not None and np.ptp(values) > 0 and not words:
+            words.append(f"{round(scale * values[frame], 2):g} {unit}")
+    if not words and list(result.chosen[0]) != [0]:
+        words.append(f"frame {result.chosen[0][frame]}")
+    if wavelength is not None and result.labels:
+        words.append(result.labels[wavelength])
+    elif wavelength is not None and result.stack[1] > 1:
+        words.append(str(result.chosen[1][wavelength]))
+    return ", ".join(words)

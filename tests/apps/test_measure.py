@@ -1,0 +1,190 @@
+"""`measure` and `export`, and the manual's recipes."""
+
+import re
+import shlex
+import zipfile
+from pathlib import Path
+
+import h5py
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+import roifile
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+import blood
+import ringwave as rw
+import samples
+
+FLAGS = (*samples.GRID_FLAGS, "--method", "inverse", "-q")
+ROWS, COLUMNS = slice(11, 18), slice(26, 35)  # round the blob, on the grid of 41 x 41
+
+
+@pytest.fixture
+def scan(tmp_path):
+    return blood.write_study(tmp_path / "blood.hdf5")
+
+
+@pytest.fixture
+def labels():
+    values = np.zeros((41, 41), np.uint8)
+    values[ROWS, COLUMNS] = 3
+    return values
+
+
+@pytest.fixture
+def maps(ringwave, scan):
+    ringwave("unmix", scan, *FLAGS, "-o", "maps.h5")
+    with h5py.File("maps.h5") as file:
+        return {name: file[name][()] for name in ("images", "so2", "thb", "hb", "x", "y")}
+
+
+def test_the_table_has_each_regions_means(ringwave, scan, labels, maps):
+    np.save("labels.npy", labels)
+    ringwave("measure", scan, *FLAGS, "--regions", "labels.npy", "-o", "table.csv", "--plot", "plot.svg")
+    table = pd.read_csv("table.csv")
+    signal, inside = table[table.quantity == "signal"], maps["images"][..., ROWS, COLUMNS]
+    assert_allclose(signal["mean"], inside.mean(axis=(2, 3)).ravel(), rtol=1e-5)
+    assert_allclose(signal.sd, inside.std(axis=(2, 3)).ravel(), rtol=1e-5)
+    assert_array_equal(signal.wavelength_nm, np.tile(blood.NANOMETRES, 3))
+    so2 = table[table.quantity == "so2"]
+    assert_allclose(so2["mean"], [0.2, 0.5, 0.9], atol=1e-4)
+    assert so2[["scan", "frame", "z_mm", "region", "pixels", "moving"]].to_numpy().tolist()[1] == [
+        "blood",
+        1,
+        50.5,
+        3,
+        63,
+        0,
+    ]
+    assert "sO₂ (%)" in Path("plot.svg").read_text(encoding="utf-8")
+    assert_allclose(pd.DataFrame(rw.measure("maps.h5", labels))["mean"], table["mean"], rtol=1e-5)
+
+
+def imagej(name):
+    corners = [(26, 41 - 18), (35, 41 - 18), (35, 41 - 11), (26, 41 - 11)]  # Its rows count from the top.
+    return roifile.ImagejRoi.frompoints(np.array(corners), name=name)
+
+
+@pytest.mark.parametrize("kind", ["tif", "nii.gz", "roi", "zip", "hdf5"])
+def test_every_format_of_regions_gives_the_same_pixels(ringwave, labels, maps, kind):
+    path = Path(f"regions.{kind}")
+    if kind == "tif":
+        tifffile.imwrite(path, labels[::-1])
+    elif kind == "nii.gz":
+        nibabel.save(nibabel.Nifti1Image(labels.T[::-1, :, None], np.diag([-1, 1, 1, 1])), path)
+    elif kind == "roi":
+        imagej("3").tofile(path)
+    elif kind == "zip":
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("3.roi", imagej("3").tobytes())
+            archive.writestr("__MACOSX/._3.roi", b"junk")
+    else:
+        (left, right), (bottom, top) = maps["x"][[26, 34]] + (-7e-5, 7e-5), maps["y"][[11, 17]] + (-7e-5, 7e-5)
+        with h5py.File(path, "w") as file:
+            file["rois/3/0"] = [(left, bottom), (right, bottom), (right, top), (left, top)]
+    found, expected = rw.measure("maps.h5", path), rw.measure("maps.h5", labels)
+    for name in ("region", "pixels", "mean"):
+        assert_array_equal(found[name], expected[name])
+
+
+def test_regions_that_cannot_be_right_are_refused_and_no_table_is_left(ringwave, labels, maps):
+    np.save("small.npy", labels[1:])
+    np.save("fractions.npy", labels / 2)
+    for name, words in (("small.npy", "the labels have the shape (40, 41)"), ("fractions.npy", "whole numbers")):
+        assert words in ringwave("measure", "maps.h5", "--regions", name, "-o", "table.csv", fails=True).err
+    assert not Path("table.csv").exists()
+    with pytest.raises(ValueError, match="'liver' misses the pictures"):
+        rw.measure("maps.h5", {"liver": [(1, 1), (2, 1), (2, 2)]})
+
+
+def test_a_name_is_never_a_formula(ringwave, maps):
+    imagej('=cmd|"/c calc"!A1, $x$ é').tofile("region.roi")
+    Path("maps.h5").rename("@sum.h5")
+    ringwave("measure", "@sum.h5", "--regions", "region.roi", "-o", "table.csv", "--plot", "plot.pdf")
+    assert pd.read_csv("table.csv").loc[0, ["scan", "region"]].tolist() == ["'@sum", '\'=cmd|"/c calc"!A1, $x$ é']
+
+
+def test_a_bad_scan_costs_a_cohort_only_its_own_rows(ringwave, scan, labels):
+    np.save("labels.npy", labels)
+    Path("broken.hdf5").write_bytes(scan.read_bytes()[:2000])
+    ringwave("measure", "broken.hdf5", scan, *FLAGS, "--regions", "labels.npy", "-o", "table.csv", fails=True)
+    assert set(pd.read_csv("table.csv").scan) == {"blood"}
+
+
+@pytest.mark.parametrize("layout", ["ringwave", "patato"])
+def test_a_map_is_exported_with_its_values_and_its_spacing(ringwave, scan, maps, layout):
+    ringwave("unmix", scan, *FLAGS, "--layout", layout, "-o", "maps.h5")
+    for name in ("so2.nii.gz", "so2.tif"):
+        ringwave("export", "maps.h5", "--map", "so2", "-o", name)
+    image = nibabel.load("so2.nii.gz")
+    assert_array_equal(image.get_fdata().T, maps["so2"])
+    assert_allclose(image.header.get_zooms(), (0.15, 0.15, 0.5))
+    assert_array_equal(tifffile.imread("so2.tif")[:, ::-1], maps["so2"])
+    ringwave("export", "maps.h5", "--map", "hb", "--projection", "max", "-o", "hb.npy")
+    assert_array_equal(np.load("hb.npy").squeeze(), maps["hb"].max(axis=0))
+    assert "only hb, hbo2" in ringwave("export", "maps.h5", "--map", "icg", "-o", "icg.png", fails=True).err
+
+
+def test_export_puts_a_time_series_on_the_time_axis(ringwave, tmp_path):
+    times = np.repeat([[0.0], [2], [4]], 5, axis=1)
+    scan = blood.write_study(tmp_path / "series.hdf5", **{"Z-POS": None, "timestamp": times})
+    ringwave("unmix", scan, *FLAGS, "-o", "maps.h5")
+    ringwave("export", "maps.h5", "--map", "thb", "-o", "thb.nii")
+    header = nibabel.load("thb.nii").header
+    assert (header.get_data_shape(), header.get_zooms()[3], header.get_xyzt_units()) == (
+        (41, 41, 1, 3),
+        2,
+        ("mm", "sec"),
+    )
+
+
+def test_several_figures_share_one_scale_and_a_window_sets_it(ringwave, maps):
+    with h5py.File("maps.h5") as file, h5py.File("dim.h5", "w") as dim:
+        dim.attrs.update(file.attrs)
+        for name in file:
+            file.copy(name, dim)
+        dim["thb"][...] = maps["thb"] / 2
+
+    def brightest(name):
+        page = np.asarray(Image.open(name))
+        return int(page[150:700, 100:750, 0].max())
+
+    ringwave("export", "maps.h5", "dim.h5", "--map", "thb", "--frames", "0", "-o", "{name}.png")
+    assert brightest("maps.png") == 255
+    assert_allclose(brightest("dim.png"), 128, atol=8)
+    ringwave("export", "maps.h5", "--map", "thb", "--frames", "0", "--window", 0, 4 * maps["thb"].max(), "-o", "w.png")
+    assert_allclose(brightest("w.png"), 64, atol=3)
+
+
+def recipe(ringwave, heading):
+    page = (Path(__file__).parents[2] / "docs/studies.md").read_text(encoding="utf-8")
+    block = re.search(rf"^## {heading}\n.*?^```sh\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[1]
+    for line in block.replace("\\\n", "").splitlines():
+        assert "warning" not in ringwave(*shlex.split(line, comments=True)[1:]).err
+
+
+def test_the_recipe_for_a_time_course(ringwave):
+    recipe(ringwave, "A time course")
+    table = pd.read_csv("curves.csv")
+    so2, dye = (table[(table.quantity == name) & (table.region == at)] for name, at in (("so2", 1), ("dye", 2)))
+    assert_array_equal(so2.moving, so2.frame % 4 == 2)
+    assert_allclose(so2["mean"][so2.moving == 0], np.where(so2.time_s < 10, 0.4, 0.6)[so2.moving == 0], atol=0.02)
+    assert dye.time_s[dye["mean"].idxmax()] == 20
+
+
+def test_the_recipe_for_a_whole_body(ringwave):
+    recipe(ringwave, "A whole body")
+    with h5py.File("body.h5") as file:
+        assert_allclose(file["speed_of_sound"], np.arange(1490, 1511), atol=1)
+    assert_allclose(nibabel.load("thb.nii.gz").header.get_zooms(), (0.1, 0.1, 0.5))
+
+
+def test_the_recipe_for_a_cohort(ringwave):
+    recipe(ringwave, "A cohort")
+    means = pd.read_csv("cohort.csv").query("region == 1").groupby(["quantity", "scan"])["mean"].mean()
+    assert_allclose(means["so2"], [0.38, 0.4, 0.42, 0.58, 0.6, 0.62], atol=0.005)
+    assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.01)  # Each had another laser energy.
