@@ -15,7 +15,7 @@ namespace {
 constexpr double kPi = 3.14159265358979323846;
 constexpr const char* kUsage =
     "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [METHOD=inverse]\n"
-    "              [PHASE_IN_RADIANS=0] [drop|keep, for the aliases]\n"
+    "              [PHASE_IN_RADIANS=0] [drop|keep, for the aliases] [LOWER_BAND_EDGE_IN_HZ]\n"
     "Plays PULSES frames of an iThera inVision 256, starting again at the file's end, and reports their latency.\n"
     "Writes images.npy, and the first image as first.pgm, into FOLDER.\n";
 
@@ -77,9 +77,10 @@ void run(const std::vector<std::string>& arguments) {
   ringwave::Settings settings;
   if (arguments[2] != "none") settings.impulse_response = read_response(arguments[2]);
   if (arguments.size() > 7) settings.method = method_named(arguments[7]);
-  // The library guesses neither. `ringwave reconstruct` finds them once for a probe, and records them in its result.
+  // The library estimates none of these three. `ringwave reconstruct` does, and records them in its result.
   if (arguments.size() > 8) settings.phase = parsed<double>("PHASE_IN_RADIANS", arguments[8], -7, 7);
   settings.keep_aliases = arguments.size() > 9 && arguments[9] == "keep";
+  if (arguments.size() > 10) settings.band_low = parsed<double>("LOWER_BAND_EDGE_IN_HZ", arguments[10], 0, 20'000'000);
   ringwave::Reconstructor reconstructor(scanner, grid, settings, threads);
   const auto frames = read_frames(arguments[1], scanner.angles.size() * scanner.samples, pulses);
   const std::size_t pixels = std::size_t{1} * grid.rows * grid.columns;
@@ -102,7 +103,7 @@ void run(const std::vector<std::string>& arguments) {
 }  // namespace
 
 int main(int count, char** arguments) {
-  if (count < 5 || count > 10) {
+  if (count < 5 || count > 11) {
     std::fputs(kUsage, stderr);
     return 2;
   }

@@ -36,20 +36,13 @@ def compare(program, frames, response, scan, folder):
     """The command makes its own choices, and the library is told those that it leaves to the caller."""
     folder.mkdir()
     for method in ("tv", "nnls", "balanced", "inverse"):
-        flags = [
-            "--speed-of-sound",
-            SPEED,
-            "--method",
-            method,
-            "--pulse-energy",
-            "none",
-            "-q",
-        ]  # A .bin has no energies.
+        # The example reads only the .bin, which has no pulse energies.
+        flags = ["--speed-of-sound", SPEED, "--method", method, "--pulse-energy", "none", "-q"]
         assert ringwave(["reconstruct", *map(str, scan), *flags, "-o", str(folder / "command.h5")]) == 0
         with h5py.File(folder / "command.h5") as result:
             chosen, pictures = tomllib.loads(result["settings"][()].decode()), result["images"][()]
         phase = chosen["phase"] + (np.pi if chosen["polarity"] == "negative" else 0)
-        told = [method, str(phase), chosen.get("aliases", "drop")]
+        told = [method, str(phase), chosen.get("aliases", "drop"), str(chosen["band"][0])]
         subprocess.run([*program, frames, response, SPEED, folder, "2", "2", *told], check=True)
         images = np.load(folder / "images.npy")
         for image, expected in zip(images, pictures.reshape(images.shape), strict=True):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ringwave as rw
 import samples
+from ringwave._geometry.units import show
 
 COUNTS = samples.digitised(np.arange(1, 4)[:, None, None] * samples.sinogram("thin-slice"))
 LINE = {"sampling_rate": 10e6, "speed_of_sound": 1480}
@@ -102,3 +103,7 @@ def test_a_mask_lists_its_sensors_as_its_writer_or_its_signals_tell(tmp_path, or
     np.save(tmp_path / "mask.npy", mask), np.save(tmp_path / "a.npy", samples.sinogram(angles=np.arctan2(y, x)))
     scanner = rw.load(tmp_path / "a.npy", positions=tmp_path / "mask.npy", position_unit="0.1mm", **LINE).scanner
     assert_allclose(scanner.positions, np.c_[x, y] * 1e-4, atol=2e-4)
+
+
+def test_a_quantity_is_shown_with_no_exponent():
+    assert [show(value, "Hz", 2) for value in (213e3, 997e3, 21.3e3)] == ["210 kHz", "1 MHz", "21 kHz"]

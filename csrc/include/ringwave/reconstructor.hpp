@@ -1,7 +1,9 @@
 // From a scanner's raw frame to its picture, with the clean-up and the methods of `ringwave reconstruct`.
 //
 // It makes none of the command's automatic choices. The caller gives the speed of sound, the phase, the sign, the dead
-// channels, whether to keep aliases, and how far the object reaches. An HDF5 result of the command records them all.
+// channels, the band, whether to keep aliases, and how far the object reaches. An HDF5 result of the command records
+// them all. The band matters most for nnls and tv with no impulse response: the command then moves `band_low` up to
+// where the probe's signals begin, because a solver that expects lower frequencies blacks out the inside of a body.
 #pragma once
 
 #include <cstddef>
@@ -21,8 +23,8 @@ enum class Method {
   balanced,  // the back-projection that counts every direction once, which an arc needs
 };
 
-// The steps of the clean-up, in their order, and the method. The blank, the band and the tolerance have the
-// command's defaults.
+// The steps of the clean-up, in their order, and the method. The blank, the band and the tolerance default to the
+// values that the command starts from, before it has looked at the signals.
 struct Settings {
   std::vector<int> dead_channels;
   std::optional<double> blank;  // Samples from before this time hold the laser's spike, and are dropped.

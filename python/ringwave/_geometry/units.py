@@ -90,5 +90,6 @@ def doubt_about_radians(angles: Any, least_turns: float = _MANY_TURNS) -> str | 
 def show(value: float, unit: str, digits: int = 4) -> str:
     """Write a quantity with the prefix that suits it: show(75e-6, "m") is "75 um"."""
     prefixes = (("G", 1e9), ("M", 1e6), ("k", 1e3), ("", 1), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
+    value = float(f"{value:.{digits}g}")  # Rounding comes first, so that 210 kHz to two digits needs no exponent.
     prefix, scale = next(((p, s) for p, s in prefixes if abs(value) >= s * 0.99999), ("", 1))
-    return f"{value / scale:.{digits}g} {prefix}{unit}"
+    return f"{value / scale:.{max(digits, 3)}g} {prefix}{unit}"
