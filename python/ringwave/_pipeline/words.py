@@ -104,7 +104,7 @@ def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str
     if (odd := facts.get("odd")) is not None and odd.any():
         numbers, odd = np.repeat(result.in_frames().chosen[0], result.stack[1]), odd.ravel()
         kinds = (
-            f"{listing(np.unique(numbers[odd == kind]).tolist())} ({ODDITIES[kind]})"
+            f"{listing(np.unique(numbers[odd == kind]).tolist())} ({ODDITIES[int(kind)]})"
             for kind in np.unique(odd[odd > 0])
         )
         warnings.warn(
