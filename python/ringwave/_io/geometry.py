@@ -38,10 +38,11 @@ def detector_count(settings: Options) -> int | None:
 def missing(settings: Options) -> list[str]:
     """What a Scanner still needs, each with the flags that supply it."""
     spacing = "their number" if settings.keys() & {"angle_step", "last_angle"} else "a full ring"
+    other = f"if the table's one column is a linear array's x, give {Options.position_unit}"
+    radius = f"; {other}" if "angles" in settings else f", unless from {Options.positions}"
     needs = {
         f"the detectors ({Options.positions}, or {Options.detectors} for {spacing})": detector_count(settings),
-        f"the ring's radius ({Options.radius}, unless from {Options.positions})": settings.radius
-        or "positions" in settings,
+        f"the ring's radius ({Options.radius}{radius})": settings.radius or "positions" in settings,
         f"the sampling rate ({Options.sampling_rate})": settings.sampling_rate,
     }
     return [need for need, given in needs.items() if not given]

@@ -175,10 +175,10 @@ class _Chunked:
 
 def array(path: Path, dataset: Any) -> stored.Stored:
     """A dataset, to be read later."""
-    if not isinstance(dataset, h5py.Dataset) or dataset.shape is None or dataset.dtype.kind not in "iuf":
+    if not isinstance(dataset, h5py.Dataset) or dataset.shape is None or dataset.dtype.kind not in "biuf":
         got = f"{dataset.dtype}" if isinstance(dataset, h5py.Dataset) else "a group"
         raise FileError(path, f"{dataset.name!r} must be an array of real numbers, got {got}")
-    shape, dtype = tuple(dataset.shape), dataset.dtype
+    shape, dtype = tuple(dataset.shape), np.dtype("u1") if dataset.dtype == bool else dataset.dtype
     stored.check_claim(path, shape, dtype, sparse=True)
     if math.prod(dataset.chunks or ()) * dtype.itemsize > _MOST_CHUNK_BYTES:
         raise FileError(path, f"{dataset.name!r} claims chunks of shape {dataset.chunks}, which are far too large")

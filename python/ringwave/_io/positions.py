@@ -19,7 +19,7 @@ from ringwave._io.options import Options
 from ringwave._io.table import Table
 
 _MOST_VALUES = 2**20
-_MOST_CELLS = 2**18  # of text: four for each of the most detectors
+_MOST_CELLS = 2**18  # A text may have four cells for each of the most detectors that are allowed.
 _MOST_COLUMNS = 7  # A channel, three coordinates and their angles. A wider and flatter table lies on its side.
 _UNIT = re.compile(r"(?<![a-z])(mm|cm|um|m)(?![a-z])")
 _LONG_UNITS = {"millimet": "mm", "centimet": "cm", "micro": "um"}
@@ -30,9 +30,9 @@ _WORDS = {axis: rf"(pos)?{axis}(pos|s|d|det|coords?)?" for axis in "xyz"} | {
     "count": "elements?|elem|el|detectors?|det|sensors?|index|idx|id|no|nr|number|n",
 }
 _COORDINATES = ("x", "y", "z", "radius", "angle")
-_SHORTEST_ARC = 0.3  # radians. A lone column that spans less is a linear array's x, in metres.
-_UNEVEN = 3.5  # times the least step. A linear array may lack two elements, and a ring's x is far more uneven.
-_VERASONICS_SPEED = 1540.0  # Its default, by which it turns millimetres into wavelengths.
+_SHORTEST_ARC = 0.3  # A lone column that spans fewer radians than this is a linear array's x, in metres.
+_UNEVEN = 3.5  # A linear array's steps differ by less than this factor, even with two elements missing.
+_VERASONICS_SPEED = 1540.0  # Verasonics' default speed, by which it turns millimetres into wavelengths.
 
 
 def read(path: Path, given: Options) -> Options:
@@ -98,10 +98,14 @@ def _from_verasonics(found: Contents, name: str) -> Options:
     unit: str | float = "mm"
     struct = name[: -len("ElementPos")].lower().replace("/", ".")
     if found.texts.get(name[: -len("ElementPos")] + "units", "mm").lower() != "mm":
-        if (pitch := found.number(f"{struct}spacingmm")) and (wavelengths := found.number(f"{struct}spacing")):
-            unit = 1e-3 * pitch / wavelengths
+        pairs = [(found.number(f"{struct}{key}mm"), found.number(f"{struct}{key}")) for key in ("spacing", "radius")]
+        if ratios := [millimetres / wavelengths for millimetres, wavelengths in pairs if millimetres and wavelengths]:
+            unit = 1e-3 * ratios[0]
         elif megahertz := found.number(f"{struct}frequency") or found.number("frequency"):
-            unit = (found.number("speedofsound") or _VERASONICS_SPEED) / (megahertz * 1e6)
+            if not (speed := found.number("speedofsound")):
+                doubt = f"its wavelengths are taken at {_VERASONICS_SPEED:g} m/s, since it names no speed of sound"
+                warnings.warn(f"{found.path}: {doubt}: save the whole of Trans, or Resource too", stacklevel=2)
+            unit = (speed or _VERASONICS_SPEED) / (megahertz * 1e6)
         else:
             raise ValueError(f"{name} is in wavelengths, and there is no frequency: save the whole of Trans")
     wiring = found.named(f"{struct}connectores", f"{struct}connector")

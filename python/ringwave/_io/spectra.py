@@ -13,6 +13,7 @@ from ringwave._io.errors import FileError
 
 _MOST_CELLS = 2**20  # A spectrometer gives a few thousand rows.
 _WAVELENGTH = re.compile(r"(?<![a-z])wave(?![a-z])|wave.?l|lambda|λ|^wl\b|^\W*[nuμ]m\W*$")
+_ONLY_WAVELENGTH = re.compile(r"(wave.?l[a-z]*|wave|lambda|λ|^wl|^\W*[nuμ]m)[\W\d_]*(in )?([nuμ]?m\W*)?$")
 _UNIT = re.compile(r"([(\[]| -$| a\.?u\.?$| \S*(/|m\^?-1)).*")  # in brackets, or from a second line of headers
 _LIGHT = 100e-9, 20e-6  # Numbers outside this range, in any unit, are no laser's wavelengths.
 
@@ -47,6 +48,8 @@ def read(path: Path) -> tuple[Spectrum, ...]:
         row, column = np.argwhere(~np.isfinite(found.values))[0]
         raise FileError(path, f"row {row + 1} of the numbers holds {found.values[row, column]}: leave that row out")
     named = [column for column, name in enumerate(found.names) if _WAVELENGTH.search(_UNIT.sub("", name) or name)]
+    if len(named) > 1:  # "Long-wavelength dye" is an absorber.
+        named = [column for column in named if _ONLY_WAVELENGTH.search(found.names[column])] or named
     if len(named) > 1:
         raise FileError(path, "it has several columns of wavelengths: give each spectrum a file of its own")
     axis = named[0] if named else 0

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from ringwave._geometry import units
 
 _TIME = re.compile(r"(?<![a-z])(t|time|times|zeit|temps|x-axis)(?![a-z0-9])")
-_UNITS = {"nanosec": -9, "microsec": -6, "millisec": -3, "sec": 0}
+_SECONDS = re.compile(
+    r"(?:(?<![a-z])|(?<=time))(?:(nano|micro|milli|mu|[pnum])[ -]?|(?<![a-z]))s(?:ecs?|econds?)?(?![a-z])"
+)
+_POWERS = {"p": -12, "nano": -9, "n": -9, "micro": -6, "mu": -6, "u": -6, "milli": -3, "m": -3, None: 0}
 LONGEST_STEP = 1e-5  # in seconds. No ultrasound is sampled more slowly, and no other unit gives smaller numbers.
 
 
@@ -60,6 +63,5 @@ def is_named(name: str) -> bool:
 
 
 def _unit(name: str) -> float | None:
-    short = re.search(r"(?<![a-z])([mun]?s)(ecs?|econds?)?(?![a-z])", units.plain(name))
-    power = units.DURATION[short[1]] if short else next((p for word, p in _UNITS.items() if word in name), None)
-    return None if power is None else math.pow(10, power)
+    match = _SECONDS.search(units.plain(name))
+    return math.pow(10, _POWERS[match[1]]) if match else None

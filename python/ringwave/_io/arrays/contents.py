@@ -18,16 +18,30 @@ class SeveralError(FileError):
     """The user has to choose."""
 
 
+class UnequalError(FileError):
+    """A cell holds sinograms that cannot be stacked."""
+
+
+def could_be_signals(shape: tuple[int, ...]) -> bool:
+    """False for a list, and for a table of positions."""
+    return sum(size > 3 for size in shape) >= 2
+
+
 class _Cell:
+    """Arrays of one shape, stacked along last axes of `shape`. Their own axes of length one are dropped."""
+
     def __init__(self, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
         self._parts, self._places = parts, np.arange(len(parts)).reshape(shape)
-        self.shape, self.dtype = parts[0].shape + shape, np.result_type(*{part.dtype for part in parts})
-        self.grain = parts[0].grain + (1,) * len(shape)
+        self._long = [axis for axis, size in enumerate(parts[0].shape) if size > 1]
+        self.shape = tuple(parts[0].shape[axis] for axis in self._long) + shape
+        self.grain = tuple(parts[0].grain[axis] for axis in self._long) + (1,) * len(shape)
+        self.dtype = np.result_type(*{part.dtype for part in parts})
 
     def read(self, box: stored.Box, out: NDArray[Any]) -> None:
-        inner = len(self._parts[0].shape)
-        for place, index in np.ndenumerate(self._places[box[inner:]]):
-            self._parts[index].read(box[:inner], out[(..., *place)])
+        wanted, axes = dict(zip(self._long, box, strict=False)), range(len(self._parts[0].shape))
+        inner, dropped = tuple(wanted.get(axis, slice(0, 1)) for axis in axes), tuple(set(axes) - set(wanted))
+        for place, index in np.ndenumerate(self._places[box[len(wanted) :]]):
+            self._parts[index].read(inner, np.expand_dims(out[(..., *place)], dropped))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +60,12 @@ class Contents:
 
     def add_cell(self, name: str, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
         """A MATLAB cell of arrays of one shape, in C order, as one array. The cell's own axes come last."""
-        if len({part.shape for part in parts}) == 1 and math.prod(parts[0].shape) > 1:
+        shapes = sorted({part.shape for part in parts})
+        if len(shapes) == 1 and math.prod(shapes[0]) > 1:
             self.arrays[name] = _Cell(tuple(size for size in shape if size > 1), parts)
+        elif any(map(could_be_signals, shapes)):
+            cause = f"the arrays in {name!r} differ in shape, as {shapes[0]} and {shapes[-1]} do: make them alike"
+            self.refused[name] = UnequalError(self.path, cause)
 
     def number(self, ending: str) -> float | None:
         """The one positive number of that name."""

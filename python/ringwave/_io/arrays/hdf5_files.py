@@ -62,7 +62,7 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
                 elif kind in (None, "logical", "double", "single") or "int" in kind:  # and no object
                     array = hdf5.array(path, dataset)
                     found.arrays[name] = _Reversed(array) if is_matlab else array
-                    found.logical.update([name] if kind == "logical" else [])
+                    found.logical.update([name] if kind == "logical" or dataset.dtype == bool else [])
             except FileError as error:
                 found.refused[name] = error
     return found

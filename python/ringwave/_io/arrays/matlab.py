@@ -16,7 +16,7 @@ from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head, reading
 
 _HEADER_BYTES = 128
-_START_BYTES = 4096  # of a variable, enough for its flags, shape and name
+_START_BYTES = 4096  # So many bytes of a variable hold its flags, shape and name.
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)  # the element types that hold numbers or text
 _CELL, _STRUCT, _OBJECT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17  # classes of matrix
@@ -42,9 +42,7 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
             fetch = functools.partial(_variable, path, name, place)
             found.arrays[name] = stored.Deferred(shape, np.dtype(_NUMERIC[kind]), fetch)
             found.logical.update([name] if flags & _LOGICAL else [])
-        elif (kind == _CELL or (kind == _STRUCT and shape == (1, 1))) and (
-            wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))
-        ):
+        elif kind in (_CELL, _STRUCT, _CHAR) and (wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))):
             with contextlib.suppress(_UnsupportedError):
                 _add_fields(found, name, _variable(path, name, place))
     return found
@@ -61,9 +59,9 @@ class _UnsupportedError(FileError):
 def _add_fields(found: Contents, name: str, value: Any) -> None:
     if type(value) is not np.ndarray:  # SciPy gives objects and functions as subclasses
         return
-    if value.dtype.names and value.size == 1:
+    if value.dtype.names:  # A field of an array of structs is a cell.
         for field in value.dtype.names:
-            _add_fields(found, f"{name}.{field}", value.flat[0][field])
+            _add_fields(found, f"{name}.{field}", value.flat[0][field] if value.size == 1 else value[field])
     elif value.dtype == object and all(type(each) is np.ndarray and each.dtype.kind in "iuf" for each in value.flat):
         found.add_cell(name, value.shape, [stored.Deferred(each.shape, each.dtype, each.view) for each in value.flat])
     elif value.dtype.kind in "iuf":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._io import geometry, kwave, stored, table, text, time_column
 from ringwave._io.arrays import arrays_in
-from ringwave._io.arrays.contents import Contents
+from ringwave._io.arrays.contents import Contents, UnequalError, could_be_signals
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
 from ringwave._io.scan import IDEAL, MEASURED, Recording
@@ -18,9 +18,12 @@ from ringwave._io.scan import IDEAL, MEASURED, Recording
 TEXT = "a table in text"
 _MOST_CELLS = 2**25
 _FEWEST_RISING = 8  # Fewer numbers may rise evenly by chance.
-_SAMPLED = 2**18  # numbers of a raw file show its layout.
-_SMOOTHER = 0.5  # Time is taken to come first if the numbers are so much smoother that way.
-_LONGEST_TRAILER = 0.05  # of a sinogram. More is the beginning of one that is cut off.
+_SAMPLED = 2**18  # So many numbers of a raw file show the range of its signals.
+_MOST_COMPARED = 2**24  # The layout of a raw file with larger sinograms is not guessed.
+# Time comes first if a raw file's roughness falls by this factor when it is read so. On the scenes of tests/scenes.py
+# and the public scans, that factor is below 0.25 if time does come first, and above 3 if it does not.
+_SMOOTHER, _STRETCHES = 0.6, 16
+_LONGEST_TRAILER = 0.05  # Spare bytes beyond this share of a sinogram are the beginning of one that is cut off.
 _RAW_SUFFIXES = (".bin", ".dat", ".raw")
 _CUSTOMARY_NAMES = ("sensor_data", "sensor_data.p", "sinogram", "sigmat")
 
@@ -57,10 +60,13 @@ def _from_arrays(found: Contents, given: Options) -> Recording:
         "the signals",
         lambda shape: max(shape, default=0) > 3,
         lambda shape: sum(size > 1 for size in shape) >= 2,
-        lambda shape: sum(size > 3 for size in shape) >= 2,  # not a table of positions
+        could_be_signals,
         lambda shape: geometry.detector_count(own | given) in shape,
         customary=_CUSTOMARY_NAMES,
     )
+    for error in found.refused.values():
+        if isinstance(error, UnequalError) and not given.dataset and not could_be_signals(found.arrays[name].shape):
+            raise error
     kind = found.format + (f", array {name!r}" if name else "")
     recording = _recording(found.path, kind, found.arrays[name], dataset=name or None, **own)
     return dataclasses.replace(recording, frames_last=found.format.startswith("MATLAB"))
@@ -139,50 +145,41 @@ def _from_raw(path: Path, given: Options) -> Recording:
             f"{Options.header_bytes} and {Options.trailer_bytes}",
         )
     frames = (records // detectors,) if records > detectors else ()
-    if given.time_axis is None and detectors > 1 and detectors * given.samples <= geometry.MOST_SINOGRAM_VALUES:
-        first = np.fromfile(path, dtype, min(detectors * given.samples, _SAMPLED), offset=header).astype(np.float32)
-        is_time_first = _roughness(first, detectors) < _SMOOTHER * _roughness(first, 1)
-    else:
-        is_time_first = detectors > 1 and given.time_axis in ("first", len(frames), -2)
-    shape = (
-        (given.samples, detectors)
-        if is_time_first
-        else (detectors, given.samples)
-        if detectors > 1
-        else (given.samples,)
+    shape, is_time_first = (
+        (detectors, given.samples),
+        detectors > 1 and given.time_axis in ("first", 0, len(frames), -2),
     )
-    array, kind = (
-        stored.Raw(path, header, frames + shape, dtype),
-        f"raw {dtype.name}{', time first' if is_time_first else ''}",
-    )
+    if given.time_axis is None and min(shape) > 1 and detectors * given.samples <= _MOST_COMPARED:
+        first = np.fromfile(path, dtype, detectors * given.samples, offset=header)
+        is_time_first = _roughness(first.reshape(shape[::-1]).T) < _SMOOTHER * _roughness(first.reshape(shape))
+    kind = f"raw {dtype.name}, time first" if is_time_first else f"raw {dtype.name}"
+    array = stored.Raw(path, header, frames + (shape[::-1] if is_time_first else shape[detectors == 1 :]), dtype)
     recording = _recording(path, kind, array, time_axis=len(frames) if is_time_first else "last")
     return dataclasses.replace(recording, axes=(0, 2, 1) if is_time_first and frames else None)
 
 
-def _roughness(values: NDArray[Any], step: int) -> float:
-    """A record is smoother along time than from one detector to the next."""
+def _roughness(sinogram: NDArray[Any]) -> float:
+    """Read in the right layout, a sinogram is smooth in time, and its sound fills only a part of the record."""
     with np.errstate(all="ignore"):
-        return float(np.abs(values[step:] - values[:-step]).mean())
+        changes = np.square(np.diff(sinogram.astype(np.float32))).mean(axis=0)
+        stretches = [part.mean() for part in np.array_split(changes, min(_STRETCHES, len(changes)))]
+        return float(changes.mean() * np.median(stretches) / np.max(stretches))
 
 
 def _is_a_trailer(path: Path, header: int, extra: int, dtype: np.dtype[Any], samples: int) -> bool:
     """Whether the spare bytes at the end are unlike signals, and as many at the start are not, as a header would be."""
-    count, size = max(min(extra // dtype.itemsize, samples), 1), path.stat().st_size
-    start, end, body = (
-        np.fromfile(path, dtype, length, offset=at)
-        for at, length in (
-            (header, count),
-            (size - extra, count),
-            (
-                header + extra // dtype.itemsize * dtype.itemsize,
-                min(_SAMPLED, (size - header - 2 * extra) // dtype.itemsize),
-            ),
-        )
-    )
-    with np.errstate(all="ignore"):
-        low, high = np.quantile(body.astype(np.float64), (0, 1))
-        strays = [
-            np.mean(~(np.abs(each - (low + high) / 2) <= high - low)) + (not each.any() and body.all())
-            for each in (start, end)
-        ]
-    return bool(strays[0] == 0 and (not len(end) or strays[1] > 0 or not end.any() or end.tobytes().isascii()))
+    count, size = min(extra // dtype.itemsize, samples), path.stat().st_size
+    if not count:  # such as a line's end
+        return True
+    start, end = (np.fromfile(path, dtype, count, offset=at) for at in (header, size - extra))
+    middle = header + extra // dtype.itemsize * dtype.itemsize
+    body = np.fromfile(path, dtype, min(_SAMPLED, (size - header - 2 * extra) // dtype.itemsize), offset=middle)
+    low, high = float(body.min()), float(body.max())
+
+    def is_odd(values: NDArray[Any]) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(
+                not (np.abs(values - (low + high) / 2) <= high - low).all() or (body.all() and not values.any())
+            )
+
+    return not is_odd(start) and (is_odd(end) or end.tobytes().isascii())

@@ -113,12 +113,23 @@ def _series(folder: Path) -> list[Path]:
 
 
 def _counted(texts: tuple[str, ...]) -> list[list[float]]:
-    """One number from each name. But 3.1 to 3.12 are two, since what follows the point counts up."""
-    whole, _, after = zip(*(text.partition(".") for text in texts), strict=True)
-    counts = {int(each) for each in after if each}
-    if all(after) and len(set(map(len, after))) > 1 and max(counts) - min(counts) < 2 * len(counts):
-        return [list(map(float, whole)), list(map(float, after))]
-    return [list(map(float, texts))]
+    """The numbers at one place in the names: one column of decimals, or two of counts as in mouse3.1 to mouse3.12.
+
+    A decimal of varying length has no trailing zero, and a count no leading one. If neither shows, the reading with
+    the more even steps wins.
+    """
+    wholes, _, afters = zip(*(text.partition(".") for text in texts), strict=True)
+    decimals, counts = list(map(float, texts)), [float(each or 0) for each in afters]
+    if len({len(each) for each in afters if each}) < 2 or any(re.match("0.", each) for each in afters):
+        return [decimals]
+    if any(re.search(".0$", each) for each in afters) or _unevenness(counts) < 0.99 * _unevenness(decimals):
+        return [list(map(float, wholes)), counts]
+    return [decimals]
+
+
+def _unevenness(numbers: list[float]) -> float:
+    steps = np.diff(np.unique(numbers))
+    return float(steps.max() / steps.min())
 
 
 def _arranged(folder: Path, paths: list[Path]) -> NDArray[Any]:
