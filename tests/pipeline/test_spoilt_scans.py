@@ -43,6 +43,23 @@ def test_a_spoilt_middle_frame_is_named_and_changes_no_other(kind):
     assert correlation(pictures[0], rw.reconstruct(unknown(STUDY))[0]) > 0.995
 
 
+@pytest.mark.parametrize("kind", scenes.SPOILS)
+def test_a_spoilt_first_wavelength_changes_no_other(kind):
+    spoilt = STUDY[None].copy()
+    spoilt[0, 0] = scenes.SPOILS[kind](STUDY[0], np.random.default_rng(2))
+    with pytest.warns(UserWarning, match=f"unlike the rest.*{kind}"):
+        pictures = rw.reconstruct(unknown(spoilt))
+    assert correlation(pictures[0, 3], rw.reconstruct(unknown(STUDY[None]))[0, 3]) > 0.995
+
+
+def test_a_spike_that_is_no_louder_than_a_mouse_is_named(data):
+    scan = rw.load(data / "patato/invision_scan.hdf5")
+    study = np.stack([scan.signals[0, 0]] * 3)
+    study[1, :, 1100] = 65535
+    with pytest.warns(UserWarning, match=r"frame 1 \(struck by a spike\)$"):
+        rw.reconstruct(rw.Scan(signals=study, scanner=scan.scanner))
+
+
 def test_a_channel_that_is_dead_only_in_the_chosen_frames_is_found():
     study = np.concatenate([STUDY] * 3)
     study[:2, 9] = 0
@@ -98,6 +115,24 @@ def test_zeros_that_pad_a_record_on_a_baseline_change_nothing(method):
     assert_array_equal(rw.reconstruct(padded, GRID, method), rw.reconstruct(plain, GRID, method))
 
 
+@pytest.mark.parametrize("zeros", [np.s_[:, :650], np.s_[:, -8:], np.s_[::2, 1500:]])
+@pytest.mark.parametrize(("dtype", "baseline"), [("u2", 30000), ("f4", 0)])
+def test_padding_may_be_in_front_or_short_or_of_some_channels(zeros, dtype, baseline):
+    plain = (baseline + 1000 * STUDY[0] / STUDY.max() + 500 * np.abs(NOISE[0, :, :1])).astype(dtype)
+    padded = plain.copy()
+    padded[zeros] = 0
+    assert correlation(*(rw.reconstruct(unknown(each)) for each in (plain, padded))) > 0.995
+
+
+@pytest.mark.filterwarnings("ignore:the probe passes")
+def test_a_faint_deep_target_is_held_at_a_high_speed():
+    across = (np.arange(32) - 15.5) * 3e-4
+    scanner = rw.Scanner.anywhere(np.c_[across, 0 * across], sampling_rate=40e6, samples=1600, speed_of_sound=1600)
+    signals = scenes.Scene([(5e-3j, 1e-4, 1), (40e-3j, 1e-4, 0.5)], True).signals(scanner, 5e6)
+    scan = rw.Scan(signals=scenes.noisy(signals, 0.003, np.random.default_rng(0)), scanner=scanner)
+    assert rw.calibrate(scan, clean=True).grid.y[-1] > 40e-3
+
+
 @pytest.mark.parametrize("number", range(5))
 def test_a_linear_array_holds_its_deepest_target_and_guesses_no_wrong_speed(number):
     scanner, signals, places = scenes.line_case(3, number)
@@ -108,11 +143,12 @@ def test_a_linear_array_holds_its_deepest_target_and_guesses_no_wrong_speed(numb
     assert -1e-3 < found.grid.y[0] < places.imag.max() * speed / scanner.speed_of_sound < found.grid.y[-1]
 
 
-def test_channels_that_the_sound_never_reached_are_not_dead():
+@pytest.mark.parametrize(("place", "samples_", "noise"), [(2e-3 + 8e-3j, 450, 0.01), (-15e-3 + 5e-3j, 500, 0.003)])
+def test_channels_that_the_sound_never_reached_are_not_dead(place, samples_, noise):
     across = (np.arange(128) - 63.5) * 315e-6
-    scanner = rw.Scanner.anywhere(np.c_[across, 0 * across], sampling_rate=40e6, samples=450, speed_of_sound=1540)
+    scanner = rw.Scanner.anywhere(np.c_[across, 0 * across], sampling_rate=40e6, samples=samples_, speed_of_sound=1540)
     signals = scenes.noisy(
-        scenes.Scene([(2e-3 + 8e-3j, 1e-4, 1)], True).signals(scanner, 5e6), 0.01, np.random.default_rng(0)
+        scenes.Scene([(place, 1e-4, 1)], True).signals(scanner, 5e6), noise, np.random.default_rng(0)
     )
     signals[60] = 0
     with pytest.warns(UserWarning, match="left out: 60 "):

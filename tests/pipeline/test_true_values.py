@@ -152,6 +152,31 @@ def test_a_solver_knows_where_the_signals_begin_and_is_stable(kind):
     assert np.linalg.norm(three - 3 * one) < 1e-4 * np.linalg.norm(three)
 
 
+@pytest.mark.parametrize(("corner", "order"), [(100e3, 2), (1e6, 1)])
+def test_a_probe_that_fades_gently_does_not_black_out_a_mouse(data, corner, order):
+    scan = rw.load(data / "patato/invision_scan.hdf5")
+    counts, frequencies = np.asarray(scan.signals[0, 0], np.float64), np.fft.rfftfreq(4096, 1 / 40e6)
+    spectra = np.fft.rfft((counts - np.median(counts, axis=1, keepdims=True)) * (np.arange(2030) >= 300), 4096)
+    signals = np.fft.irfft(spectra / (1 + (corner / (frequencies + 1)) ** order))[:, :2030]
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        picture = rw.reconstruct(rw.Scan(signals=signals, scanner=scan.scanner), method="tv", clean=True)
+    whole = rw.reconstruct(scan, method="tv")[0, 0]
+    assert (picture[whole > 0.2 * np.quantile(whole, 0.99)] == 0).mean() < 0.06
+
+
+def test_a_stored_result_with_an_empty_wavelength_is_unmixed(run, data):
+    with h5py.File(mouse_at(data, "a.h5"), "a") as file:
+        file["raw_data"][0, 1] = 0
+    run("reconstruct", "a.h5", "--method", "nnls", "-o", "pictures.h5")
+    assert "its sO2 is undefined" in run("unmix", "pictures.h5", "-o", "maps.h5").err
+    assert np.isnan(stored("maps.h5")["so2"]).all()
+
+
+def test_a_scan_with_no_response_is_not_on_the_cohorts_scale(run, data):
+    scans = data / "patato/invision_scan.hdf5", data / "patato/invision_scan_ipasc.hdf5"
+    assert "impulse response differs" in run("reconstruct", *scans, "--cohort", "-o", "out/").err
+
+
 def test_the_filtered_sum_is_like_patatos_picture(data):
     with h5py.File(path := data / "patato/invision_scan.hdf5") as file:
         theirs = file["recons/Reference Backprojection/0"][0, 0, 0]

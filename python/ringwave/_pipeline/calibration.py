@@ -76,8 +76,7 @@ def calibrate(
 ) -> Calibration:
     """Make the choices that `rw.reconstruct` would make for NNLS or TV, and return them.
 
-    It takes the same settings,
-    and `speed_of_sound`.
+    It takes the same settings, and `speed_of_sound`.
 
     Example:
         >>> scan = rw.load("mouse.hdf5")

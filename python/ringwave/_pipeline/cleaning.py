@@ -12,6 +12,9 @@ from ringwave._operators import convolution, threads
 from ringwave._pipeline.choices import Cleanup
 from ringwave._pipeline.two_dimensions import as_a_slice
 
+_NEARBY = 64  # The median of so many samples is a channel's level, even if a pulse is among them.
+_OFFSET = 0.5  # Sound alone has a mean that is far below this share of its standard deviation.
+
 
 class Cleaner:
     """Applies a clean-up to any number of sinograms, and leaves out the dead channels.
@@ -57,9 +60,24 @@ class Cleaner:
     def filter(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> NDArray[Any]:
         """The linear steps alone, for one sinogram. A NaN spoils only its own channel."""
         sinogram = sinogram[:, : self._scanner.samples]
+        if self._cleanup.removes_baseline:
+            sinogram = _with_padding_filled(sinogram, self._live, self.first_sample)
         if self._factors is None:
             return self._filter(sinogram, threads.count(), out, self._live, scale)
         return self._filter(sinogram[self._live] * self._factors.astype(out.dtype), threads.count(), out, None, scale)
+
+
+def _with_padding_filled(sinogram: NDArray[Any], live: NDArray[Any], first: int) -> NDArray[Any]:
+    """Zeros at either end of a channel that has an offset get its nearby level. The step would draw a false arc."""
+    filled = sinogram
+    for row in live[~(sinogram[live, first : first + 2].any(axis=1) & sinogram[live, -2:].any(axis=1))]:
+        if len(recorded := first + np.flatnonzero(sinogram[row, first:])) > _NEARBY:
+            values = sinogram[row, recorded[0] : recorded[-1] + 1].astype(np.float64)
+            if abs(values.mean()) > _OFFSET * values.std():
+                filled = sinogram.copy() if filled is sinogram else filled
+                filled[row, : recorded[0]] = np.median(values[:_NEARBY])
+                filled[row, recorded[-1] + 1 :] = np.median(values[-_NEARBY:])
+    return filled
 
 
 def _check_finite(sinogram: NDArray[Any], place: tuple[int, ...], live: NDArray[np.intp]) -> None:

@@ -23,12 +23,12 @@ from ringwave._pipeline.methods import METHODS
 from ringwave._pipeline.methods.method import Method, checked_device
 from ringwave._pipeline.values import Estimate, Memo
 
-_NO_EDGE = 1e3  # times the sampling rate: an upper edge that cuts nothing
+_NO_EDGE = 1e3  # An upper band edge of so many times the sampling rate cuts nothing.
 _UPRIGHT = Options(flip_x=False, flip_y=False, rotate=0)
 
 
 def method_for(options: Options, direct: Options, device: Any = None) -> Method:
-    """The one that `options` name. It is an error if `direct`, the user's own words, has an option of another."""
+    """The method that `options` name. It is an error if the user gave, in `direct`, an option of another method."""
     if (name := (options.method or "inverse").lower()) not in METHODS:
         raise ValueError(f"method must be {' or '.join(METHODS)}, got {options.method!r}")
     for key in direct.keys() - direct.for_method(name).keys():
@@ -164,9 +164,8 @@ def _grids(evidence: Evidence, box: extent.Box | None) -> tuple[Estimate[Grid], 
     """How fine the pixels are, and then the picture's grid with one that holds the whole object."""
     given, scanner = evidence.given, evidence.scan.scanner
     usual = geometry.grid_from(given, scanner, evidence.scan.field_of_view)
-    if (
-        given.speed_map is not None and "speed_of_sound" in evidence.scan.assumed
-    ):  # as for the picture that it is drawn on
+    if given.speed_map is not None and "speed_of_sound" in evidence.scan.assumed:
+        # The map was drawn on a first picture, whose grid was chosen at the speed that focuses best.
         box = evidence.extent(evidence.focus().speed or scanner.speed_of_sound).box
     pixels = Estimate(usual) if given.pixels or given.pixel_size else grid.refined(usual, evidence.survey)
     is_placed = given.pixel_size or "center_x" in given or "center_y" in given

@@ -13,6 +13,9 @@ from ringwave._pipeline.estimators.extent import Box
 
 _COMPARED = ["model", "speed_of_sound", "body_speed", "start_time", "phase", "polarity", "blank", "dead_channels"]
 _COMPARED += ["pulse_energy", "reference_energy", "band", "pixels", "pixel_size", "method", "aliases", "weight"]
+_COMPARED += ["impulse_response", "bath_absorption"]
+_SCALING = {"reference_energy": "laser energy", "band": "band", "method": "method"}  # These change a picture's values.
+_SCALING |= {"impulse_response": "impulse response", "bath_absorption": "bath's absorption"}
 _SAME = 0.01  # Scales that are closer than this differ by less than a laser does between two pulses.
 
 
@@ -47,29 +50,27 @@ def _shared(group: Sequence[Choices]) -> Options:
 
 def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
     """What keeps the values in two records' pictures from being compared, in words."""
-    named = {
-        "reference_energy": "laser energy",
-        "band": "band",
-        "method": "method",
-        "bath_absorption": "bath's absorption",
-    }
 
     def differ(one: Any, two: Any) -> bool:
         return one != two if None in (one, two) or isinstance(one, str) else not np.allclose(one, two, _SAME, 0)
 
-    return [words for name, words in named.items() if differ(first.get(name), other.get(name))]
+    return [words for name, words in _SCALING.items() if differ(_choice(first, name), _choice(other, name))]
 
 
 def differences(records: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
     """A table of the choices in which some scans differ, with a row of headings. It is empty if there are none."""
 
     def cell(value: Any) -> str:
-        return (
-            "-"
-            if value is None
-            else ",".join(each if isinstance(each, str) else f"{each:.5g}" for each in np.ravel(value).tolist())
-        )
+        values = ["-"] if value is None else np.ravel(value).tolist()
+        return ",".join(each if isinstance(each, str) else f"{each:.5g}" for each in values)
 
-    columns = {name: [cell(record.get(name)) for record in records.values()] for name in _COMPARED}
+    columns = {name: [cell(_choice(record, name)) for record in records.values()] for name in _COMPARED}
     columns = {name.replace("_", " "): cells for name, cells in columns.items() if len(set(cells)) > 1}
     return [["scan", *columns], *map(list, zip(records, *columns.values(), strict=True))] if columns else []
+
+
+def _choice(record: Mapping[str, Any], name: str) -> Any:
+    """Of an impulse response, it only counts whether there is one."""
+    if name == "impulse_response":
+        return "none" if isinstance(record.get(name, "none"), str) else "used"
+    return record.get(name, "keep" if name == "bath_absorption" else None)

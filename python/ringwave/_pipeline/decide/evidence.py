@@ -44,7 +44,7 @@ class Evidence:
         samples = recall(
             typical_sinograms, scan.signals, scan.scanner.replace(speed_of_sound=nominal_speed(scan.scanner)), selection
         )
-        (self.place, self.raw), model = samples[0], scan.scanner.model
+        self.place, self.raw, model = samples[0].place, samples[0].raw, scan.scanner.model
         if (is_model_open := "model" in scan.undecided) or is_clean_open:
             found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
             model = found.value.model or model  # If the signals are only noise, the default for the file stands.

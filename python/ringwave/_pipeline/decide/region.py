@@ -16,9 +16,9 @@ from ringwave._pipeline.decide.evidence import Evidence
 from ringwave._pipeline.estimators import grid
 from ringwave._pipeline.estimators.extent import MARGIN, Box
 
-# From the mouse, in benchmarks/organs.py. Within these, a region's mean moves by about 1%.
-_WIDER = 1.15  # times the width of the grid that the object would get by itself
-_COARSER = 1.4  # times the size of its pixels
+# From the mouse, in benchmarks/organs.py. The picture's own grid serves if it is at most so many times as wide, and its
+# pixels as large, as those that the object would get by itself. A region's mean then moves by about 1%.
+_WIDER, _COARSER = 1.15, 1.4
 
 
 def solved_grid(evidence: Evidence, wanted: Grid, box: Box | None) -> Grid | None:
@@ -27,11 +27,8 @@ def solved_grid(evidence: Evidence, wanted: Grid, box: Box | None) -> Grid | Non
     if box is None or isinstance(recorded, str):
         return None
     usual, margin = geometry.grid_from(Options(), scan.scanner, scan.field_of_view), MARGIN * scan.scanner.radius
-    natural = np.array(
-        Box.of(
-            usual if box.is_within(usual) else grid.widened(usual, box, margin, not array_of(scan.scanner).needs_rays)
-        )
-    ).reshape(2, 2)
+    is_ring = not array_of(scan.scanner).needs_rays
+    natural = np.reshape(Box.of(usual if box.is_within(usual) else grid.widened(usual, box, margin, is_ring)), (2, 2))
     own, held = np.reshape(Box.of(wanted), (2, 2)), np.reshape(box, (2, 2))
     held = (held + np.array([-margin, margin])).clip(natural[:, :1], natural[:, 1:])
     own = np.stack([np.minimum(own[:, 0], held[:, 0]), np.maximum(own[:, 1], held[:, 1])], 1)

@@ -40,7 +40,7 @@ def media_of(
     smooth = along_the_body.estimate(places, found, medium.outline if isinstance(medium, BodyInWater) else medium.speed)
     if isinstance(medium, BodyInWater):
         media: list[Water] = [medium.replace(outline=each.round(7)) for each in smooth.value]
-    else:  # To 1 m/s, so that neighbours often share a plan.
+    else:  # Speeds are rounded to 1 m/s, so that neighbours often share a plan.
         media = [Water(float(f"{each:.4g}")) for each in smooth.value]
     return Estimate(
         {frame: media[at] for frame, at in zip(frames.tolist(), positions, strict=True)}, smooth.reason, smooth.doubt

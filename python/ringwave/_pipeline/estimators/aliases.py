@@ -12,8 +12,8 @@ from ringwave._pipeline.values import Estimate
 # They are kept where a bright pixel would lose more than this. Wide elements alias little, and stay below a tenth. A 2D
 # simulation's sharp edges always lose something, and look better without streaks until they lose half.
 _MOST_LOSS = {"thin-slice": 0.13, "wave2d": 0.5}
-_BRIGHT = 0.3  # of the picture's peak
-_PIXELS = 400  # across the object, which hold the finest detail of any probe
+_BRIGHT = 0.3  # A pixel is bright from this share of the picture's peak on.
+_PIXELS = 400  # So many pixels across the object hold the finest detail of any probe.
 
 
 def estimate(survey: Survey, reach: float, speed: float) -> Estimate[bool]:

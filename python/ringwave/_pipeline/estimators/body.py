@@ -20,15 +20,16 @@ from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, 
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/body_speed.py and two_speeds.py.
-_RATIOS = np.linspace(0.94, 1.12, 10)  # of the water's speed: from fat to muscle and beyond, in steps of 30 m/s
-_NEAR = np.linspace(-0.015, 0.015, 5)  # the same, about the best so far
-_ROUNDS = 3  # A new outline may have moved the best speed by more than one such search.
-_PIXELS = 160  # across the body. They hold up to 3 MHz in a mouse, and two speeds explain little beyond that.
-_SKIN_REACH = 1.7  # times that of the brightest things. A faint skin may lie so far out, and shows best in long waves.
-_BEYOND_THE_SKIN = 1.12  # The pictures that are compared reach this far.
-_SHIFTS = np.linspace(-4, 4, 321)  # The delays that are tried, as the pixels that sound travels in them.
-_OPPOSITE = 0.2  # radians. A detector so near to facing another one counts as doing so.
-_LONG_DELAY = 0.025  # of the time from the ring to its centre. A bath's speed that is off by 3% needs as much.
+_RATIOS = np.linspace(0.94, 1.12, 10)  # The body's speed over the water's: from fat to muscle, in steps of 30 m/s.
+_NEAR = np.linspace(-0.015, 0.015, 5)  # These changes of the best ratio so far are tried in the end.
+_ROUNDS = 3  # A new outline may have moved the best speed by more than one such search covers.
+_PIXELS = 160  # So many across the body hold up to 3 MHz in a mouse, and two speeds explain little beyond that.
+_SKIN_REACH = 1.7  # A faint skin may lie so many times as far out as the brightest things.
+_BEYOND_THE_SKIN = 1.12  # The pictures that are compared reach so many times as far as the skin.
+_SHIFTS = np.linspace(-4, 4, 321)  # These delays are tried, given as the pixels that sound travels in them.
+_OPPOSITE = 0.2  # Two detectors count as opposite within so many radians.
+# A delay is doubted above this share of the travel time to the centre. A bath's speed that is 3% off needs as much.
+_LONG_DELAY = 0.025
 _BETTER = 1.02  # Two speeds have more freedom than one, which alone gains up to a percent.
 
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from ringwave._pipeline.values import Estimate
 
 # From the public scans.
-_WEAK = 0.2  # of the median channel's RMS. Distance alone costs a live channel less than a factor of two.
-_LOUD = 10.0  # times its neighbours' RMS, since a source near the ring makes several channels loud together
-_NEIGHBOURS = 9
-_SILENT = 1e-5  # of the loudest channel's RMS. Channels that pad an array have no say in what is typical.
-_END = 0.15  # of the record
+_WEAK = 0.2  # A dead channel is below this share of the median RMS. Distance alone costs less than a factor of two.
+# A noisy channel has so many times the median RMS of so many neighbours. A source near the ring makes them all loud.
+_LOUD, _NEIGHBOURS = 10.0, 9
+_SILENT = 1e-5  # Channels below this share of the loudest RMS only pad the array, and do not count for the median.
+_END = 0.15  # Sound in this last share of a record may have missed the next detector.
 _MOST_LISTED = 20
 
 
@@ -31,7 +31,9 @@ def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Esti
         typical, padded = np.median(levels[levels > _SILENT * levels.max()]), np.pad(levels, _NEIGHBOURS // 2, "wrap")
         around = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
         weak = levels < _WEAK * typical
-        verdicts.append((weak & ~_out_of_reach(power, weak)) | (levels > _LOUD * np.maximum(around, typical)))
+        verdicts.append(
+            (weak & ~_out_of_reach(sinogram[order], power, weak)) | (levels > _LOUD * np.maximum(around, typical))
+        )
     if not verdicts:
         return Estimate((), doubt="no channel carries a signal in the sinograms that were sampled")
     return _left_out(np.sort(order[np.all(verdicts, axis=0)]))
@@ -48,15 +50,14 @@ def _left_out(channels: NDArray[np.intp]) -> Estimate[tuple[int, ...]]:
     return Estimate(tuple(channels.tolist()), doubt=doubt if len(channels) else "")
 
 
-def _out_of_reach(power: NDArray[np.float64], weak: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _out_of_reach(sinogram: NDArray[Any], power: NDArray[np.float64], weak: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The weak channels that have noise, and whose nearest live neighbour gets its sound only as the record ends."""
+    if not weak.any():
+        return weak
     live, last = np.flatnonzero(~weak), int(power.shape[1] * (1 - _END))
     nearest = live[np.interp(np.arange(len(weak)), live, np.arange(len(live))).round().astype(int)]
-    early, late = power[:, :last].sum(axis=1), power[:, last:].sum(axis=1)
-    noise = np.median(power[weak], axis=1)
-    has_noise = np.zeros_like(weak)
-    has_noise[weak] = noise > _WEAK**2 * np.median(power[nearest[weak], :last], axis=1)
-    return np.asarray(has_noise & (late[nearest] > early[nearest] - early))
+    noise = np.median(np.abs(np.diff(sinogram)), axis=1)
+    return np.asarray((noise > _WEAK * noise[nearest]) & (power.argmax(axis=1)[nearest] >= last))
 
 
 def listing(indices: Sequence[int]) -> str:

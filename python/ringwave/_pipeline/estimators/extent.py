@@ -14,17 +14,17 @@ from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, 
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py and the public scans. Lengths are shares of the ring's radius.
-MARGIN = 0.06  # is left round an object.
-_BLUR = 0.015  # joins an edge's ripples into one ridge.
-_PIXELS = 192, 448  # across the picture: the usual number, and the most that fine sound may ask for
-_RIDGE = 0.7  # of the greatest energy nearby
-_FAINTEST = 0.1  # of the brightest ridge's energy, which is a third of its height
+MARGIN = 0.06  # So much room is left round an object.
+_BLUR = 0.015  # A blur of this width joins an edge's ripples into one ridge.
+_PIXELS = 192, 448  # The picture is usually so many pixels across, and at most so many where the sound is fine.
+_RIDGE = 0.7  # A pixel is on a ridge if it has this share of the greatest energy nearby.
+_FAINTEST = 0.1  # A ridge counts from this share of the brightest one's energy, which is a third of its height.
 _STREAK_ENERGY, _MOST_STREAK_ENERGY = 8, 0.6  # With n views, crossing streaks reach about 8/n of the peak's energy.
-_ABOVE_STREAKS = 6  # times the median energy, which is that of noise and of the streaks from few views
+_ABOVE_STREAKS = 6  # A ridge must have so many times the median energy, which is that of noise and streaks.
 _NEAREST_DETECTORS = 0.05  # Off a circle, the search stays inside all detectors but this share of them.
-_ECHO = 0.15  # A probe's ringing and a wrong speed make sound less late than this.
-_RECOVERED = 1 / 3  # Earlier sound may be the amplifiers' recovery from the laser's spike.
-_ENVELOPE = 8  # samples, over which the signals' power is averaged
+_ECHO = 0.15  # Sound that is later than this is an echo. A probe's ringing and a wrong speed delay it by less.
+_RECOVERED = 1 / 3  # Sound that has travelled less far may be the amplifiers' recovery from the laser's spike.
+_ENVELOPE = 8  # The signals' power is averaged over so many samples.
 
 
 class Box(NamedTuple):
@@ -53,11 +53,9 @@ class Finder:
 
     def __init__(self, survey: Survey) -> None:
         self.survey, self.array = survey, array_of(survey.scanner)
-        self.radius = (
-            survey.scanner.radius
-            if survey.deepest is not None
-            else float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
-        )
+        self.radius = survey.scanner.radius
+        if survey.deepest is None:
+            self.radius = float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
         waves = survey.waves((SEARCHED + SPEED_RANGE) * self.radius)
         self.view, self.sounding = waves.view(SEARCHED * self.radius, *_PIXELS), _times_of_sound(waves)
         self.viewer = Viewer(waves, self.view) if survey.spectrum.has_sound else None
@@ -82,9 +80,9 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
     if not found.any():
         return Estimate(Extent(None, radius / 2))
     across, up = x[found] + finder.survey.pivot.real, y[found] + finder.survey.pivot.imag
-    if (
-        deepest := finder.survey.deepest
-    ) is not None:  # A line draws deep things so faintly that only their sound tells.
+    if (deepest := finder.survey.deepest) is not None:
+        # A linear array draws deep things so faintly that only their sound shows them.
+        deepest += (deepest - finder.survey.line_middle) * (speed / finder.survey.nominal - 1)
         across, up = np.append(across, deepest.real), np.append(up, deepest.imag)
     box = Box(*map(float, (across.min(), across.max(), up.min(), up.max())))
     return Estimate(Extent(box, float(np.hypot(x, y)[found].max()) + MARGIN * radius))

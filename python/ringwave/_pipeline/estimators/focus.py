@@ -16,10 +16,10 @@ from ringwave._pipeline.values import Estimate, Value
 
 # From benchmarks/choices.py and focus.py.
 _SAME = 0.01  # Speeds this close, 15 m/s, are one answer and no rivals.
-_CLEAR = 2 / 3  # of the peak. Chance seldom leaves every rival below this, and a true focus nearly always does.
-_SPEEDS, _SPEEDS_BY_PICTURE = 401, 41  # are tried. Agreement costs little for each, and sharpness a whole picture.
-_WINDOW = 1.3 * SPEED_RANGE  # of the radius. The record is used this far beyond the object, for any of those speeds.
-_PIXELS = 128, 200  # across the object: the usual number, and the most
+_CLEAR = 2 / 3  # A true focus leaves every rival below this share of its peak, and chance seldom does.
+_SPEEDS, _SPEEDS_BY_PICTURE = 401, 41  # Agreement costs little for each speed, and sharpness a whole picture.
+_WINDOW = 1.3 * SPEED_RANGE  # To suit any speed, the record is used for so many radii beyond the object.
+_PIXELS = 128, 200  # The object is usually so many pixels across, and at most so many.
 _COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
 _COLLAPSE_PEAKINESS = 2  # Round edges that fall on points make the picture this many times as peaky, or more.
 _HALF_RING = math.radians(165)  # From here on, an arc's ends face each other, but only for long waves.

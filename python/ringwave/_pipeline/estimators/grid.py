@@ -14,7 +14,7 @@ from ringwave._pipeline.values import Estimate
 # From benchmarks/choices.py. Frequencies are shares of the highest that the pixels hold.
 _PASSES_HALF, _PASSES_ALL = 0.875, 0.7  # See a pixel's spectrum in docs/method.md.
 _NOTICEABLE = 1.2  # Pixels that are finer by a smaller factor look the same.
-_MOST_PIXELS = 2049  # along a side. More take seconds and gigabytes, which is for the user to ask for.
+_MOST_PIXELS = 2049  # A longer side takes seconds and gigabytes, so the user must ask for it.
 
 
 def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:

@@ -21,11 +21,12 @@ from ringwave._pipeline.estimators.survey import LOWEST, Waves
 
 # From benchmarks/choices.py and focus.py.
 _HIGHEST = 1500.0  # The work grows as the cube of the highest wave number. This is 9 MHz on a ring of 40 mm.
-_POWER_BELOW = 0.002, 0.3, 0.99  # the lowest wave number that is used, one that is used at any cost, and the highest
+# These shares of the power lie below the lowest wave number in use, one that is always used, and the highest.
+_POWER_BELOW = 0.002, 0.3, 0.99
 _WIDEST, _SPARE_ORDERS = 0.9, 4  # Debye's form fails near the ring. An object's harmonics end a few orders late.
-_MOST_GROUPS = 40  # of neighbouring speeds
-_QUIET = 0.02  # of the loudest echo. Fainter ones are not raised, even without noise.
-_PHASE_ERROR = 0.4  # in radians, that the outermost harmonics may have where neighbouring speeds share their turn
+_MOST_GROUPS = 40  # Neighbouring speeds share their costliest step, in at most so many groups.
+_QUIET = 0.02  # Echoes below this share of the loudest are not raised, even without noise.
+_PHASE_ERROR = 0.4  # Within a group, the outermost harmonics may be off by so many radians.
 
 
 def agreement(waves: Waves, reach: float, speeds: NDArray[np.float64], tilt: float = 0.0) -> NDArray[np.complex128]:

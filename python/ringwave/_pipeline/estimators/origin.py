@@ -15,16 +15,16 @@ from ringwave._pipeline.estimators.spectrum import Spectrum, recorded_samples, s
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py.
-_BASELINE = 3  # times a channel's spread. No sound has such a mean.
+_BASELINE = 3  # A channel whose mean is so many standard deviations sits on a baseline. No sound has such a mean.
 _STEPS, _GROUPS = 128, 16  # The means are found at so many radii for so many groups of detectors, which averages noise.
-_POSITIVE = 0.9  # of the means' size. Noise takes a little, and the wrong model a third or more.
-_AT_THE_ENDS = 0.25  # of the means' peak. A source ends within the ring, and an offset does not.
+_POSITIVE = 0.9  # A source's means add up to this share of their sizes. The wrong model takes off a third or more.
+_AT_THE_ENDS = 0.25  # A source's last mean is below this share of its peak. An offset's is not.
 _LAST, _CANCELLED = 8, 1 / 3  # In so many last means, a 2D wave's tail leaves less than this of the record's sum.
-_NOTHING = 0.005  # of the means' peak
-_IN_THE_MIDST = 0.2  # of the signals' RMS. A record that ends on as much is cut short.
-_NEGATIVE = 0.04  # of the groups' means, twice over, may be negative beyond what noise alone would make so.
-_AT_ZERO = 0.7  # of the strongest frequency's power
-_NOISELESS = 1e-8  # of the power. Digitisers of 12 bits leave ten times as much, and single precision far less.
+_NOTHING = 0.005  # A mean below this share of the peak counts as zero.
+_IN_THE_MIDST = 0.2  # A record that ends on this share of its RMS is cut short.
+_NEGATIVE = 0.04  # Twice the negative part of a 2D wave's means, beyond what noise makes, is below this share of all.
+_AT_ZERO = 0.7  # A source's spectrum has this share of its greatest power, or more, at the lowest frequencies.
+_NOISELESS = 1e-8  # Noise below this share of the power is rounding. A 12-bit digitiser leaves ten times as much.
 
 
 class Origin(NamedTuple):
@@ -42,22 +42,16 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
     spectrum = spectrum_of(recorded.astype(np.float32)) if len(values) else None
     if spectrum is None or not spectrum.has_sound:
         return Estimate(Origin(None, None))
+    is_noisy = bool(spectrum.noise[len(spectrum.noise) // 4 :].mean() >= _NOISELESS * spectrum.sound.mean())
+    if is_noisy:  # Zeros before the noise are padding, and the step from them to an offset would pass for a wavefront.
+        values[:, : recorded_samples(values).start] = recorded[:, :1]
     traces = np.array([group.mean(axis=0) for group in np.array_split(values, min(_GROUPS, len(values)))])
     in_2d, in_a_slice = _circular_means(traces, scanner)
-    is_noisy = bool(spectrum.noise[len(spectrum.noise) // 4 :].mean() >= _NOISELESS * spectrum.sound.mean())
-    noise = np.random.default_rng(0).standard_normal(traces.shape) * np.sqrt(
-        np.median(spectrum.noise) * len(traces) / len(values)
-    )
-    negative = (
-        2
-        * (_circular_means(noise, scanner)[0].clip(max=0).sum() - in_2d.clip(max=0).sum())
-        / (np.abs(in_2d).sum() or 1)
-    )
-    if (
-        (negative < _NEGATIVE or (not is_noisy and _is_a_source(in_2d.mean(axis=0))))
-        and _is_a_2d_wave(in_2d, in_a_slice)
-        and _peaks_at_zero(values, spectrum)
-    ):
+    noise_level = np.sqrt(np.median(spectrum.noise) * len(traces) / len(values))
+    of_noise = _circular_means(noise_level * np.random.default_rng(0).standard_normal(traces.shape), scanner)[0]
+    negative = 2 * (of_noise.clip(max=0).sum() - in_2d.clip(max=0).sum()) / (np.abs(in_2d).sum() or 1)
+    is_positive = negative < _NEGATIVE or (not is_noisy and _is_a_source(in_2d.mean(axis=0)))
+    if is_positive and _is_a_2d_wave(in_2d, in_a_slice) and _peaks_at_zero(values, spectrum):
         found = Estimate(Origin(False, "wave2d"), "the signals have the tail of a 2D wave")
     elif _is_a_source(in_a_slice.mean(axis=0)):
         is_measured = None if is_noisy and not is_model_open else is_noisy  # A slice is seldom simulated with noise.
@@ -75,14 +69,11 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
 
 def _circular_means(traces: NDArray[np.float64], scanner: Scanner) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """By Abel's transform for a 2D wave, and by a plain integral for a thin slice."""
-    radii, times = (
-        np.linspace(0, max(scanner.times[-1], 1 / scanner.sampling_rate), _STEPS + 1),
-        scanner.times + 0.5 / scanner.sampling_rate,
-    )
+    radii = np.linspace(0, max(scanner.times[-1], 1 / scanner.sampling_rate), _STEPS + 1)
+    times = scanner.times + 0.5 / scanner.sampling_rate
     integrals = np.array([np.interp(radii, times, np.cumsum(trace), left=0) for trace in traces])
-    means = np.einsum(
-        "gs,rs->gr", np.diff(integrals), 2 / np.pi * np.diff(np.arcsin(np.minimum(radii / radii[1:, None], 1)))
-    )
+    kernel = 2 / np.pi * np.diff(np.arcsin(np.minimum(radii / radii[1:, None], 1)))
+    means = np.einsum("gs,rs->gr", np.diff(integrals), kernel)
     # A step of the coarse trace would ring through the kernel's singularity.
     return (means[:, :-2] + 2 * means[:, 1:-1] + means[:, 2:]) / 4, integrals
 

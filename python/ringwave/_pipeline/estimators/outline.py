@@ -8,13 +8,13 @@ from ringwave._geometry.values import Grid
 
 # From benchmarks/body_speed.py and the public scans.
 _ANGLES = 2 * np.pi * np.arange(90) / 90
-_GAP = 3  # pixels, over which an edge fades
+_GAP = 3  # An edge fades over so many pixels.
 _BENDING = 0.01  # What a step of one pixel outwards or inwards costs, where the clearest edge gains 1.
 _HARMONICS = 8  # They draw an oval with a few dents, and finer shapes change no travel time by much.
-# Of the fitted curves. The first follows dents, and the second carries an oval across the skin that an arc cannot see.
+# Two curves are fitted. The soft one follows dents, and the stiff one carries an oval across skin that an arc misses.
 _STIFFNESSES = 1e-3, 5e-2
 _ANNEALING = 30, 10, 3, 1, 1  # A curve starts this many times stiffer, so that strays show before it can bend to them.
-_STRAY = 2  # pixels from the curve, at which a point of the loop counts half
+_STRAY = 2  # A point of the loop that is so many pixels from the curve counts half.
 _BLUR, _BRIGHT = 0.7, 0.85  # The search starts amid the pixels above this quantile, after a blur of so many pixels.
 _ROUNDS = 3  # Each search starts from the middle of the one before.
 

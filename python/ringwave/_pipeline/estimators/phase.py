@@ -13,12 +13,12 @@ from ringwave._pipeline.estimators.survey import Survey, Viewer
 from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py.
-_REAL_ENOUGH = 0.1  # |Σu²| over Σ|u|². Pictures that are out of focus stay below this.
-_SKEWED_ENOUGH = 0.25  # |Σu|u|²| over Σ|u|³, to go by that alone
-_ANY_SKEW = 0.02  # The same, to tell the sign. Ripples with no broad shape beneath them have less.
+_REAL_ENOUGH = 0.1  # In a picture that is out of focus, |Σu²| / Σ|u|² stays below this.
+_SKEWED_ENOUGH = 0.25  # Above this, the skewness |Σu|u|²| / Σ|u|³ gives the phase by itself.
+_ANY_SKEW = 0.02  # So much skewness tells the sign. Ripples with no broad shape beneath them have less.
 _NO_TURN = math.radians(10)  # A smaller turn changes a picture by under 2%, and is within the estimate's error.
 _TILTS = None, -2, -4  # The sign shows in broad shapes, which a probe weakens. These tilts bring them back.
-_PIXELS = 160, 400  # across the object: the usual number, and the most
+_PIXELS = 160, 400  # The object is usually so many pixels across, and at most so many.
 
 UNKNOWN = Estimate((0.0, False), "not turned, since the signals do not tell")
 

@@ -11,12 +11,12 @@ import scipy.fft
 from numpy.typing import NDArray
 
 # From benchmarks/choices.py.
-_STRETCHES = 16  # Each is then a few microseconds long, and some lie before or after the object's sound.
-_SHORTEST = 16  # samples in a stretch
-_QUIET = 0.15  # of the stretches count as quiet. The very quietest may be faded or partly blanked.
-_SCATTER = 2.5  # standard errors, by which the power of noise alone seldom passes that of its quiet stretches
-_STEP = 0.05  # of the signals' mean size. A record that is faded out, or a simulated pulse, ends on less.
-_NOTICEABLE = 0.02  # of the noise's power
+_STRETCHES = 16  # Each stretch is then a few microseconds long, and some lie before or after the object's sound.
+_SHORTEST = 16  # A stretch has at least so many samples.
+_QUIET = 0.15  # This share of the stretches counts as quiet. The very quietest may be faded or partly blanked.
+_SCATTER = 2.5  # The power of noise alone seldom exceeds that of its quiet stretches by so many standard errors.
+_STEP = 0.05  # A record that is faded out, or a simulated pulse, ends on less than this share of its mean size.
+_NOTICEABLE = 0.02  # There is sound if it has this share of the noise's power.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,16 +45,15 @@ class Spectrum:
 def recorded_samples(sinogram: NDArray[Any], first: int = 0) -> slice:
     """From `first` on, without the zeros that pad a record. They would pass for a record with no noise."""
     filled = first + np.flatnonzero(sinogram[:, first:].any(axis=0))
-    padded = len(filled) > sinogram.shape[1] / 4 or (
-        len(filled) and padding_from(sinogram)
-    )  # Less is a short pulse from a simulation.
+    # Zeros round a shorter stretch are the silence round a simulated pulse, unless a baseline steps down to them.
+    padded = len(filled) > sinogram.shape[1] / 4 or (len(filled) and padding_from(sinogram))
     return slice(filled[0], filled[-1] + 1) if padded else slice(first, None)
 
 
 def padding_from(sinogram: NDArray[Any]) -> int | None:
     """Where zeros begin that pad a record on a baseline. The step down to them would draw false arcs."""
     filled = np.flatnonzero(sinogram.any(axis=0))
-    if len(filled) < _SHORTEST or filled[-1] >= sinogram.shape[1] - _SHORTEST:
+    if len(filled) < _SHORTEST or filled[-1] >= sinogram.shape[1] - 2:
         return None
     step = np.median(np.abs(sinogram[:, filled[-1]], dtype=np.float64))
     return int(filled[-1]) + 1 if step > _STEP * np.abs(sinogram, dtype=np.float64).mean() else None

@@ -16,19 +16,23 @@ from ringwave._pipeline.estimators.spectrum import spectrum_of
 from ringwave._pipeline.values import Value
 
 # From benchmarks/choices.py.
-SPEED_RANGE = 0.1  # to either side of the nominal speed: 1350 to 1650 m/s
-SEARCHED = 0.85  # of the ring's radius. Nearer to the ring, light that falls on the detectors makes most of the sound.
+SPEED_RANGE = 0.1  # Speeds are tried within this share of the nominal one: from 1350 to 1650 m/s.
+# Objects are sought within this share of the ring's radius. Farther out, most sound is from light on the detectors.
+SEARCHED = 0.85
 _OPPOSITE_VIEWS = math.radians(200)  # On a shorter arc only the ends face each other.
 _BEYOND_THE_OBJECT = 1.2  # The record is used for this many times the object's reach.
-_POWER_BELOW = 0.3, 0.98  # the wave number that a picture must hold, and the highest that is worth holding
-_PIXEL = 2.4  # over a wave number is the pixel that holds it at 0.76 of Nyquist.
+# These shares of the power lie below the wave number that a picture must hold, and below the highest worth holding.
+_POWER_BELOW = 0.3, 0.98
+_PIXEL = 2.4  # A pixel of this size, divided by a wave number, holds that wave at 0.76 of the Nyquist limit.
 _SMOOTHING, _ABOVE_NOISE = (8, 16), 3  # Over so many detectors and samples, noise stays below this times its median.
-_FADE = 0.06  # of the samples at either end, since a step would be the sharpest edge of all
+_FADE = 0.06  # This share of the samples fades at either end, since a step would be the sharpest edge of all.
 # Waves longer than an eighth of the ring's radius are mostly from outside the slice, or from the detectors themselves.
 LOWEST = 50.0
-_FAINTEST = 1e-3  # of the strongest frequency's power. Fainter ones are not raised to its level, even without noise.
-_NEARLY_ROUND = 0.05  # of the radius. A shift in time then errs by 30 µm for a point 10 mm into a ring of 40 mm.
-_TOLERANCE = 1e-2  # No choice hangs on a percent of a picture.
+_FAINTEST = 1e-3  # A frequency with less than this share of the strongest one's power is not raised to its level.
+# An array within this share of its radius from a circle is moved onto it by shifts in time. For a point that lies 10 mm
+# from the centre of a ring of 40 mm, that errs by 30 µm.
+_NEARLY_ROUND = 0.05
+_TOLERANCE = 1e-2  # No choice depends on a percent of a picture.
 
 
 class Survey:
@@ -36,7 +40,8 @@ class Survey:
 
     Attributes:
         sinogram: With a peak of one.
-        deepest: Before a line, the point as deep as the sound shows the object to be. Otherwise None.
+        deepest: For a linear array, the point in front of `line_middle` that is as deep as the last sound's source,
+            at the nominal speed. Otherwise None.
         nominal: The speed of sound that the wave numbers are for.
         scanner: About the `pivot`, which is the point that the detectors face. Nearly a circle is taken for one.
     """
@@ -46,19 +51,12 @@ class Survey:
         array, self.deepest, self._front = array_of(scanner), None, None
         self.pivot = array.facing
         if isinstance(array, Line):
-            ahead, depth = (
-                array.facing - array.middle,
-                _depth_of_sound(sinogram[:, recorded], scanner, recorded.start or 0),
-            )
-            self.deepest, half = (
-                array.middle + ahead / abs(ahead) * depth,
-                max((1 + SPEED_RANGE) * depth, abs(ahead)) / 2,
-            )
-            self._front = -ahead / abs(ahead) * half
-            self.pivot, scanner = (
-                array.middle - self._front,
-                scanner.replace(radius=math.hypot(half, abs(ahead)) / SEARCHED),
-            )
+            ahead, self.line_middle = array.facing - array.middle, array.middle
+            depth = _depth_of_sound(sinogram[:, recorded], scanner, recorded.start or 0)
+            half = max((1 + SPEED_RANGE) * depth, abs(ahead)) / 2
+            self.deepest, self._front = array.middle + ahead / abs(ahead) * depth, -ahead / abs(ahead) * half
+            self.pivot = array.middle - self._front
+            scanner = scanner.replace(radius=math.hypot(half, abs(ahead)) / SEARCHED)
         if array.needs_rays:
             sinogram, scanner = _about(self.pivot, sinogram, scanner)
         self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)

@@ -7,22 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 # From the spoilt studies of benchmarks/choices.py.
-_DETECTORS = 64  # So many tell a sinogram's kind.
-_BIN = 8  # samples, over which the power is averaged
-_FADED = 0.05  # of the record is left out at either end, where the clean-up fades it.
-_STRETCHES = 16  # of the record, whose powers differ by less than
-_FLAT = 1.3  # this factor if they hold only noise.
-_UNUSUAL = (
-    1.15,
-    0.02,
-)  # A sinogram is typical up to this factor, plus this much, beyond the most typical one's distance.
-_EMPTY = 0.02  # of the typical RMS. No wavelength is as weak beside another.
-_SPIKE = 5  # times the typical share of the power that the loudest moment has
-_CLIPPED = 1e-3  # of the samples lie at the digitiser's limits.
-_LATE_BINS, _SHIFTED = 2, 0.3  # A late record differs by this share or less once it is moved, by so many bins or more.
+_DETECTORS = 64  # So many detectors are enough to tell what kind of sinogram it is.
+_BIN = 8  # The power is averaged over so many samples.
+_FADED = 0.05  # This share of the record is left out at either end, where the clean-up fades it.
+_STRETCHES, _FLAT = 16, 1.3  # In so many stretches of a record of noise, the power differs by less than this factor.
+# A sinogram is typical if its distance from the others is within this factor, plus this much, of the least distance.
+_UNUSUAL = 1.15, 0.02
+_EMPTY = 0.02  # A sinogram below this share of the typical RMS is empty. No wavelength is so weak beside another.
+_SPIKE = 5  # A spike gives one moment so many times the typical share of the power,
+_KINK = 4  # or a kink that is so many times as sharp as the typical sinogram's sharpest.
+_CLIPPED = 1e-3  # A clipped sinogram has this share of its samples at the digitiser's limits.
+_LATE_BINS, _SHIFTED = 2, 0.3  # Moving a late record by so many bins or more leaves this share of its mismatch.
 
 ODDITIES = ("", "empty", "only noise", "clipped", "struck by a spike", "late or early")
-BLANK = 1, 2  # Those that leave no picture.
+BLANK = 1, 2  # These oddities leave no picture.
 
 
 class Signature(NamedTuple):
@@ -30,7 +28,8 @@ class Signature(NamedTuple):
 
     level: float
     envelope: NDArray[np.float64]  # the RMS against time, with a norm of one
-    clipped: float
+    clipped: float  # the share of the samples that have the largest or the smallest value
+    kink: float  # the largest second difference of the raw samples, over their typical change
 
     @property
     def has_sound(self) -> bool:
@@ -45,7 +44,10 @@ def signature_of(raw: NDArray[Any], cleaned: NDArray[Any], first_sample: int) ->
     power = np.add.reduceat(np.einsum("dt,dt->t", values, values), np.arange(0, values.shape[1], _BIN))
     clipped = (np.count_nonzero(counts == counts.max()) + np.count_nonzero(counts == counts.min())) / counts.size
     level = float(np.nan_to_num(np.sqrt(power.sum()), posinf=0))
-    return Signature(level, np.sqrt(power) / level if level else np.zeros(len(power)), clipped)
+    with np.errstate(all="ignore"):
+        changes = np.diff(counts.astype(np.float32))
+        kink = float(np.abs(np.diff(changes)).max(initial=0) / (np.abs(changes).sum() / counts.size or 1))
+    return Signature(level, np.sqrt(power) / level if level else np.zeros(len(power)), clipped, kink)
 
 
 def estimate(cleaned: Sequence[NDArray[Any]], signatures: Sequence[Signature]) -> list[int]:
@@ -67,7 +69,7 @@ def oddity(own: Signature, typical: Signature) -> int:
         own.level < _EMPTY * typical.level,
         not own.has_sound,
         own.clipped > _CLIPPED + 2 * typical.clipped,
-        own.envelope.max() ** 2 > _SPIKE * typical.envelope.max() ** 2,
+        own.envelope.max() ** 2 > _SPIKE * typical.envelope.max() ** 2 or own.kink > _KINK * typical.kink,
         abs(best - unshifted) >= _LATE_BINS and 1 - overlaps[best] < _SHIFTED * (1 - overlaps[unshifted]),
     )
     return faults.index(True) + 1 if any(faults) else 0

@@ -32,10 +32,8 @@ class Lpd(Method):
     def bound_to(self, choices: Choices) -> Solve:
         """A network can draw what is not there, and then its picture explains the signals less well than TV's."""
         model, of_signals = self._for_any_scanner(choices) if self._is_general else self._for_its_scanner(choices)
-        cropped, calls = (
-            resampling(model.grid, choices.grid if self._is_general else model.grid, True),
-            itertools.count(),
-        )
+        cropped = resampling(model.grid, choices.grid if self._is_general else model.grid, True)
+        calls = itertools.count()
 
         @torch.no_grad()
         def solve(sinograms: NDArray[Any]) -> Solved:
@@ -48,12 +46,10 @@ class Lpd(Method):
 
             if model.architecture.network == "refining":  # Its first image is TV's.
                 by_tv = misfit(first)
-            else:  # TV would take longer than the model, so it runs only once.
-                by_tv = (
-                    np.full(len(signals), np.nan)
-                    if next(calls)
-                    else misfit(tv(model.operator, signals, progress=False).image)
-                )
+            elif next(calls):  # TV would take longer than the model, so it runs only once.
+                by_tv = np.full(len(signals), np.nan)
+            else:
+                by_tv = misfit(tv(model.operator, signals, progress=False).image)
             images = last[:, 0].numpy(force=True).astype(sinograms.dtype)
             return Solved(cropped(images), {"misfit": misfit(last), "tv_misfit": by_tv})
 

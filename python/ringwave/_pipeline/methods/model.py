@@ -15,8 +15,8 @@ from ringwave._operators import convolution, threads
 from ringwave._pipeline.choices import Choices, Probe
 from ringwave._pipeline.methods.method import Map, Solve, Solved
 
-_MOST_PIXELS = 1025  # along a side. The whole object behind a close-up is solved for on pixels that are no finer.
-_FELT = 1e-5  # of a filter's largest tap. Smaller ones at its ends are cut, since every iteration pays for its length.
+_MOST_PIXELS = 1025  # The whole object behind a close-up is solved on at most so many pixels along a side.
+_FELT = 1e-5  # A filter's end taps below this share of its largest are cut, since every iteration pays for them.
 
 
 def measured_operator(scanner: Scanner, grid: Grid, probe: Probe, **options: Any) -> Any:
@@ -71,21 +71,16 @@ def solving_grid(choices: Choices, whole: Grid | None = None) -> Grid:
 def on_the_object(choices: Choices, solving_on: Callable[[Grid], Solve], is_positive: bool) -> Solve:
     """Pixels that lie beyond the object's own grid come from a second picture, so that nothing there goes unseen."""
     wanted, inner = choices.grid, solving_grid(choices, choices.solved_grid)
-    rows, columns = (
-        np.abs(at - on.mean()) > (np.ptp(on) + 1.01 * inner.pixel_size) / 2
-        for at, on in ((wanted.y, inner.y), (wanted.x, inner.x))
-    )
+    margin = 0.505 * inner.pixel_size  # Half a pixel, with room for rounding.
+    rows = (wanted.y < inner.y[0] - margin) | (wanted.y > inner.y[-1] + margin)
+    columns = (wanted.x < inner.x[0] - margin) | (wanted.x > inner.x[-1] + margin)
     beyond = (rows[:, None] | columns) & (choices.solved_grid is not None)
     grids = [inner, solving_grid(choices)] if beyond.any() else [inner]
     parts = [(solving_on(grid), resampling(grid, wanted, is_positive)) for grid in grids]
 
     def solve(sinograms: NDArray[Any]) -> Solved:
-        found = [(solved := part(sinograms))._replace(images=fitted(solved.images)) for part, fitted in parts]
-        return (
-            found[0]
-            if len(found) == 1
-            else found[0]._replace(images=np.where(beyond, found[1].images, found[0].images))
-        )
+        first, *others = ((solved := part(sinograms))._replace(images=fitted(solved.images)) for part, fitted in parts)
+        return first._replace(images=np.where(beyond, others[0].images, first.images)) if others else first
 
     return solve
 

@@ -22,20 +22,13 @@ _MOST_SINOGRAMS = 16  # More gain nothing, however small they are.
 
 def solved(result: Result, choices: Choices, method: Method, typical_raw: NDArray[Any]) -> Result:
     """Cleaning and solving share a stage, so that several frames go into one batch with no copy."""
-    clean, bound = (
-        Cleaner(choices.scanner, choices.cleanup),
-        functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium))),
-    )
+    clean, usual = Cleaner(choices.scanner, choices.cleanup), None
+    bound = functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium)))
     if not choices.media:
         bound(choices.medium)  # Its errors come before any file is begun.
-    values = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape))
-    count = (
-        max(1, min(_BATCH_VALUES // values, _MOST_SINOGRAMS) // result.stack[1])
-        if method.takes_batches or method.device
-        else 1
-    )
-
-    count, usual = 1 if choices.media else count, None
+    values, count = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape)), 1
+    if (method.takes_batches or method.device) and not choices.media:
+        count = max(1, min(_BATCH_VALUES // values, _MOST_SINOGRAMS) // result.stack[1])
     if choices.is_measured and math.prod(result.stack) > 1:
         usual = typical.signature_of(typical_raw, clean([typical_raw], [choices.typical])[0], clean.first_sample)
 
@@ -56,11 +49,9 @@ def solved(result: Result, choices: Choices, method: Method, typical_raw: NDArra
                 own = slice(index * len(frame.places), (index + 1) * len(frame.places))
                 found = {name: values[own] for name, values in facts.items()}
                 if choices.media:
-                    found |= {"speed_of_sound": medium.speed} | (
-                        {"slice_outline": choices.orientation.of_points(medium.outline)}
-                        if isinstance(medium, BodyInWater)
-                        else {}
-                    )
+                    found["speed_of_sound"] = medium.speed
+                if choices.media and isinstance(medium, BodyInWater):
+                    found["slice_outline"] = choices.orientation.of_points(medium.outline)
                 yield frame._replace(signals=None, pictures=images[own], facts={**frame.facts, **found})
 
     return result.replace(frames=frames())

@@ -106,6 +106,6 @@ def unmix(
         (1, 333, 333)
     """
     found = Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
-    if saturation.has_lost_its_mean(found.thb):
+    if saturation.has_lost_its_mean(arrays.real(images)):
         cautions.warn(f'{LOW_FREQUENCIES}: make them with method="nnls" or "tv"')
     return found

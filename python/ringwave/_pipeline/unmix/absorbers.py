@@ -13,7 +13,7 @@ from ringwave._io import spectra as tables
 # The condition number of the spectra, each scaled to length one, says how much a fit can magnify the images' errors.
 # No picture is good to a thousandth, and few are to a hundredth. Haemoglobin at 700 and 730 nm has 5.
 _HOPELESS, _DOUBTFUL = 1000, 100
-_ROUNDING = 1e-13  # metres. A wavelength that was stored as float32 is still the end of a table.
+_ROUNDING = 1e-13  # Within so many metres, a wavelength that was stored as float32 is still a table's end.
 _HAEMOGLOBIN = ("hb", "hbo2")
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ringwave._pipeline.unmix import arrays
 
-_LEAST_SHARE = 0.05  # of the peak. Streaks reach this even without noise, and have the colour of what casts them.
-_ABOVE_NOISE = 4.0  # standard deviations, which noise passes in three pixels of a 333 x 333 picture
+_LEAST_SHARE = 0.05  # Streaks reach this share of the peak even without noise, with the colour of what casts them.
+_ABOVE_NOISE = 4.0  # Noise exceeds so many standard deviations in three pixels of a 333 x 333 picture.
 _QUARTILE = 0.6745  # Half of Gaussian noise lies within this many standard deviations.
-_LAG = 5  # pixels, past which a probe's noise is nearly independent
+_LAG = 5  # A probe's noise is nearly independent between points that are so many pixels apart.
 _BLOCK, _NEGATIVE = 8, 0.25  # In squares of so many pixels, noise leaves less than this share of a map negative.
-_FEWEST, _SAMPLED = 256, 4096  # pixels give the noise to 12% and to 3%.
+_FEWEST, _SAMPLED = 256, 4096  # So many pixels give the noise to 12% and to 3%.
 
 
 def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
@@ -37,14 +37,13 @@ def unless_a_picture_is_empty(least: Any, pixels: Any) -> Any:
     return library.where(is_partial[..., None], math.inf, least)
 
 
-def has_lost_its_mean(thb: Any) -> bool:
-    """Whether broad parts of the first (y, x) map are negative, as they are after a band-pass. Tensors are not read."""
-    if arrays.library_of(thb) is not np or not thb.size or min(thb.shape[-2:]) < _BLOCK**2 / 2:
+def has_lost_its_mean(images: Any) -> bool:
+    """Whether broad parts of the first frame's pictures are negative, as after a band-pass. Tensors are not read."""
+    if arrays.library_of(images) is not np or not images.size or min(images.shape[-2:]) < _BLOCK**2 / 2:
         return False
-    first = _finite(thb.reshape(-1, *thb.shape[-2:])[0])[
-        : thb.shape[-2] // _BLOCK * _BLOCK, : thb.shape[-1] // _BLOCK * _BLOCK
-    ]
-    blocks = first.reshape(-1, _BLOCK, first.shape[1] // _BLOCK, _BLOCK).mean(axis=(1, 3))
+    rows, columns = (size // _BLOCK for size in images.shape[-2:])
+    first = _finite(images[(0,) * (images.ndim - 3)][:, : rows * _BLOCK, : columns * _BLOCK]).mean(axis=0)
+    blocks = first.reshape(rows, _BLOCK, columns, _BLOCK).mean(axis=(1, 3))
     negative = blocks[blocks < -_ABOVE_NOISE * np.diff(first).std() / _BLOCK]
     return bool(-negative.sum() > _NEGATIVE * blocks.clip(min=0).sum())
 
