@@ -1,9 +1,11 @@
-"""Gating, drift, a focus for each slice, and what measuring costs: python benchmarks/breathing.py --seed N"""
+"""Gating, drift and a focus for each slice: python benchmarks/breathing.py --seed N
+
+With --costs it prints their times and memory instead, which need an idle machine.
+"""
 
 import argparse
 import sys
 import tempfile
-import time
 import tracemalloc
 import warnings
 from pathlib import Path
@@ -40,34 +42,40 @@ def print_gating(name: str, study: motion.Study, method: str | None) -> None:
     print(f"{(found & still).sum()} of {still.sum()} still ones lost" + ("" if method else f", sO2 within {error:.1%}"))
 
 
-def print_cost(study: motion.Study) -> None:
+def print_costs(seed: int) -> None:
+    study, y = motion.study(seed, 0), yardstick()
+    print(f"{cpu_name()}, Y = {1e3 * y:.2f} ms")
+
     def measured(**settings: object) -> None:
         rw.measure(study.scan, motion.REGIONS, gate="auto", method="inverse", **settings)
 
-    extra = best_time(measured) - best_time(lambda: rw.reconstruct(study.scan))
-    print(f"measure with gating: {extra / study.moving.size / 5 / yardstick():.2f} Y a sinogram beyond reconstruction")
+    extra = (best_time(measured) - best_time(lambda: rw.reconstruct(study.scan))) / study.moving.size / 5
+    print(f"measure with gating: {1e3 * extra:.2f} ms or {extra / y:.2f} Y a sinogram beyond reconstruction, of 0.5 Y")
     for frames in (100, 200):
         tracemalloc.start()
         measured(frames=slice(frames))
         print(f"  {frames} frames take {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
         tracemalloc.stop()
+    scan, speeds = motion.whole_body(seed)
+    cost = best_time(lambda: rw.reconstruct(scan, focus="slice")) / len(speeds)
+    print(f"--focus slice: {1e3 * cost:.0f} ms or {cost / y:.1f} Y a slice, of 15 Y")
 
 
 def print_slices(seed: int) -> None:
     scan, speeds = motion.whole_body(seed)
-    errors = stored(scan, "--focus", "slice")["speed_of_sound"] - speeds
-    start = time.perf_counter()
-    rw.reconstruct(scan, focus="slice")
-    cost = (time.perf_counter() - start) / len(speeds) / yardstick()
-    print(f"40 slices: within {np.abs(errors).max():.1f} m/s, at {cost:.1f} Y a slice")
+    print(f"40 slices: within {np.abs(stored(scan, '--focus', 'slice')['speed_of_sound'] - speeds).max():.1f} m/s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    seed = parser.parse_args().seed
+    parser.add_argument("--costs", action="store_true")
+    args = parser.parse_args()
+    seed = args.seed
     warnings.simplefilter("ignore")
-    print(cpu_name())
+    if args.costs:
+        print_costs(seed)
+        return
     mouse = rw.load(data_folder() / "patato/invision_scan.hdf5")
     for name, animal in (("closed forms", None), ("the mouse", mouse)):
         for number in range(4):
@@ -77,7 +85,6 @@ def main() -> None:
         drifting = motion.study(seed, 5, frames=60, breaths=0, drift=1e-3, mouse=animal)
         left = stored(drifting.scan, "--register")["drift"] @ [1, 1j] - drifting.drift
         print(f"{name}: {np.abs(left).max() * 1e3:.3f} mm of a drift of 1 mm is left")
-    print_cost(study)
     for number in range(3):
         print_slices(seed + number)
 

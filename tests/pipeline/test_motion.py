@@ -10,6 +10,8 @@ import motion
 import ringwave as rw
 import samples
 from ringwave._apps.command import main
+from ringwave._io.outputs.result import Frame, Result
+from ringwave._pipeline.stages import average, gate, register
 
 QUICK = {"frames": 32, "views": 96}
 GRID = {"pixels": 161, "pixel_size": 150e-6}
@@ -53,7 +55,6 @@ def test_a_drift_is_taken_out_of_every_wavelength():
 
 @pytest.mark.filterwarnings("ignore:some frames")
 def test_each_slice_gets_its_own_speed_and_an_empty_one_its_neighbours(tmp_path):
-
     scan, speeds = motion.whole_body(1, slices=14)
     path = samples.write_scan(tmp_path / "body.hdf5", scan)
     assert main(["reconstruct", str(path), "--focus", "slice", "-o", str(tmp_path / "out.h5")]) == 0
@@ -61,3 +62,49 @@ def test_each_slice_gets_its_own_speed_and_an_empty_one_its_neighbours(tmp_path)
         assert_allclose(file["speed_of_sound"], speeds, atol=3)
         alone = rw.load(path, scanner=tmp_path / "out.h5", speed_of_sound=file["speed_of_sound"][1], focus="study")
         assert_allclose(file["images"][1:2], rw.reconstruct(alone, frames=[1]), atol=1e-5 * file["images"][1].max())
+
+
+def smooth_organs(shifts, heights=None, noise=0.03, wavelengths=3):
+    """Pictures of three Gaussians, each frame moved by x + iy. A dye fills the faintest one halfway through."""
+    grid, rng = rw.Grid(shape=(120, 140), pixel_size=150e-6), np.random.default_rng(3)
+    points, frames = grid.x + 1j * grid.y[:, None], []
+    for index, shift in enumerate(shifts):
+        turn = 1 if heights is None else np.exp(2e3j * heights[index])  # Each slice has its organs elsewhere.
+        organs = [
+            np.exp(-(abs(points - shift - turn * at) ** 2) / 2e-6) for at in (-4e-3j, 3e-3 + 3e-3j, -4e-3 + 1e-3j)
+        ]
+        dye = 0.1 + 3 * (index >= len(shifts) / 2)
+        pictures = np.tensordot([(1, 1.2 - 0.2 * each, dye) for each in range(wavelengths)], organs, 1)
+        frames.append(Frame([], pictures=(pictures + rng.normal(0, noise, pictures.shape)).astype("f4")))
+    chosen = [range(len(shifts)), range(wavelengths)]
+    return Result(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={}, slice_positions=heights)
+
+
+def fact(result, name):
+    return np.array([frame.facts[name] for frame in result.frames])
+
+
+def test_small_breaths_of_smooth_organs_are_found_in_noise():
+    moving = np.arange(32) % 8 > 5
+    assert_array_equal(fact(gate.gated(smooth_organs(2.5e-4 * moving, noise=0.06)), "moving"), moving)
+
+
+def test_a_dye_in_an_organ_like_another_does_not_pull_the_picture_and_a_slip_is_followed():
+    drifts = (0.6e-3 + 0.8e-3j) * np.linspace(0, 1, 12) - 1.2e-3 * (np.arange(12) > 8)
+    assert np.abs(fact(register.registered(smooth_organs(drifts)), "drift") @ [1, 1j] - drifts).max() < 5e-5
+
+
+@pytest.mark.parametrize("heights", [np.tile([0, 1e-3], 12), np.repeat(1e-3 * np.arange(8), 3)], ids=["turns", "stays"])
+def test_frames_are_compared_and_averaged_only_with_those_at_their_position(heights):
+    moving = np.isin(np.arange(24), (3, 10, 20))
+    study = smooth_organs(5e-4j * moving, heights)
+    assert_array_equal(fact(gate.gated(study), "moving"), moving)
+    means, pictures = average.averaged(gate.gated(study), 12), np.array([each.pictures for each in study.frames])
+    assert_allclose(means.slice_positions, np.unique(heights))
+    expected = [pictures[(heights == each) & ~moving].mean(axis=0) for each in np.unique(heights)]
+    assert_allclose([each.pictures for each in means.frames], expected, atol=1e-5)
+
+
+def test_gating_says_when_it_has_nothing_to_compare():
+    with pytest.warns(UserWarning, match="three frames at one position"):
+        gate.gated(smooth_organs(np.zeros(4), 1e-3 * np.arange(4), wavelengths=1))

@@ -1,7 +1,9 @@
 """A study's frames as slices and times, for the formats that have both axes."""
 
-import itertools
-from collections.abc import Iterator
+import collections
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ _UNEVEN = 0.25  # of the mean step. A scanner's clock jitters less, and one skip
 
 
 def in_slices(result: Result) -> Result:
-    """Frames that are no evenly spaced slices are one time axis."""
+    """Give the result its `volume`. Frames that are not evenly spaced slices make one time axis."""
     frames = np.arange(result.stack[0])
     times, slices, step, doubt = frames, 0 * frames, None, ""
     heights = result.slice_positions
@@ -32,12 +34,9 @@ def in_slices(result: Result) -> Result:
         time_step = float(np.ptp(result.frame_times[first_slice]) / np.ptp(times[first_slice]))
     steps = np.diff(result.in_frames().chosen[0] if result.frame_times is None else result.frame_times)
     if step is None and len(steps) > 1 and np.ptp(steps) > _UNEVEN * abs(steps.mean()):
-        doubt = (
-            doubt or "the frames are not evenly spaced in time, which this format cannot say: HDF5 keeps their times"
-        )
-    return result.replace(
-        volume=Volume(times, slices, step, time_step if time_step and np.isfinite(time_step) else None, doubt)
-    )
+        doubt = doubt or "the frames are not evenly spaced in time, and this format has one step: HDF5 keeps the times"
+    time_step = time_step if time_step and np.isfinite(time_step) else None
+    return result.replace(volume=Volume(times, slices, step, time_step, doubt))
 
 
 def positions_of(result: Result) -> list[int]:
@@ -46,10 +45,32 @@ def positions_of(result: Result) -> list[int]:
     return [0] * result.stack[0] if heights is None else position_indices(np.nan_to_num(heights)).tolist()
 
 
-def by_position(result: Result) -> Iterator[Iterator[Frame]]:
-    """The frames, in runs that stay at one position."""
-    positions = iter(positions_of(result))
-    return (run for _, run in itertools.groupby(result.frames, lambda frame: next(positions, 0)))
+def series_of(result: Result, most_positions: float = math.inf) -> list[int]:
+    """A number for each frame, which is the same for frames that repeat one picture.
+
+    Those are the frames of one stay at a position. If the stage moves after every frame, and has no more than
+    `most_positions`, they are all the frames at a position.
+    """
+    positions = positions_of(result)
+    moves = np.diff(positions, prepend=positions[0]) != 0
+    return positions if moves[1:].all() and max(positions) < most_positions else np.cumsum(moves).tolist()
+
+
+def by_series(result: Result, series: list[int], stage: Callable[[Iterator[Frame]], Any]) -> Iterator[Frame]:
+    """Put each series through a stage of its own, which gives one frame for each. The frames keep their order."""
+    stream, counts = zip(result.frames, series, strict=True), collections.Counter(series)
+    queues = {number: collections.deque[Frame]() for number in counts}
+
+    def frames_of(number: int) -> Iterator[Frame]:
+        for _ in range(counts[number]):
+            while not queues[number]:
+                frame, owner = next(stream)
+                queues[owner].append(frame)
+            yield queues[number].popleft()
+
+    stages, last = {number: stage(frames_of(number)) for number in counts}, {n: i for i, n in enumerate(series)}
+    for index, number in enumerate(series):
+        yield next(stages.pop(number) if index == last[number] else stages[number])  # An ended stage frees its frames.
 
 
 def _even_step(heights: NDArray[np.float64]) -> float | None:
