@@ -63,7 +63,7 @@ def main() -> None:
     data = Path(os.environ["RINGWAVE_DATA"]) / "patato"
     y = yardstick()
     print(f"{cpu_name()}, {len(os.sched_getaffinity(0))} cores, Y = {1e3 * y:.2f} ms\n")
-    print("| File | Sinograms | Seconds | Y each | A second | Peak memory (MB) |\n|" + " --- |" * 6)
+    print("| File | Sinograms | Seconds | ms each | Y each | Peak memory (MB) |\n|" + " --- |" * 6)
     layouts = {
         "PATATO": (data / "invision_scan.hdf5", "raw_data", 0),
         "IPASC": (data / "invision_scan_ipasc.hdf5", "binary_time_series_data", 3),
@@ -77,10 +77,9 @@ def main() -> None:
                 seconds, peak, _ = run(study, "-o", output)
                 peaks.append(peak)
                 each = seconds / (2 * frames)
-                growth = f" ({peak / peaks[0]:.2f} times)" * (len(peaks) > 1)
-                print(
-                    f"| {kind} | {2 * frames} | {seconds:.1f} | {each / y:.2f} | {1 / each:.0f} | {peak:.0f}{growth} |"
-                )
+                growth = f" ({peak / peaks[0]:.2f} times)" if len(peaks) > 1 else ""
+                times = f"{seconds:.1f} | {1e3 * each:.1f} | {each / y:.2f}"
+                print(f"| {kind} | {2 * frames} | {times} | {peak:.0f}{growth} |")
         print(f"\nTargets for the long study: {TARGET_Y} Y each, and {TARGET_GROWTH} times the memory.")
 
         scan = [data / "invision_scan.hdf5", "-o", output]

@@ -97,8 +97,11 @@ def main() -> None:
         draw_region(0)
         curve = median_step(draw_region)
     print("| With sO2 shown | ringwave's time | With napari's | Target |\n|" + " --- |" * 4)
-    print(f"| A step of the frame slider | {frame / y:.1f} Y | {slid_frame / y:.0f} Y | {TARGET_FRAME_Y} Y of ours |")
-    print(f"| A step of the speed slider | {speed / y:.1f} Y | {slid_speed / y:.0f} Y | {TARGET_SPEED_Y} Y of ours |")
+    steps = {"frame": (frame, slid_frame, TARGET_FRAME_Y), "speed": (speed, slid_speed, TARGET_SPEED_Y)}
+    for name, (own, whole, target) in steps.items():
+        print(
+            f"| A step of the {name} slider | {1e3 * own:.1f} ms, {own / y:.1f} Y | {1e3 * whole:.0f} ms | {target} Y |"
+        )
     print(f"\nOpening {2 * FRAMES:,} sinograms takes {ours:.2f} s before the window, and {opening:.2f} s in it.")
     print(f"The target is {TARGET_SECONDS} s from the window.")
     print(f"A redrawn region's curves over {CURVE_FRAMES} frames take {curve:.3f} s, and the target is 0.2 s.")

@@ -18,6 +18,8 @@ from PIL import Image
 import blood
 import ringwave as rw
 import samples
+from ringwave._io import regions
+from ringwave._io.outputs.table import colour_of
 
 FLAGS = (*samples.GRID_FLAGS, "--method", "inverse", "-q")
 ROWS, COLUMNS = slice(11, 18), slice(26, 35)  # round the blob, on the grid of 41 x 41
@@ -52,15 +54,9 @@ def test_the_table_has_each_regions_means(ringwave, scan, labels, maps):
     assert_array_equal(signal.wavelength_nm, np.tile(blood.NANOMETRES, 3))
     so2 = table[table.quantity == "so2"]
     assert_allclose(so2["mean"], [0.2, 0.5, 0.9], atol=1e-4)
-    assert so2[["scan", "frame", "z_mm", "region", "pixels", "moving"]].to_numpy().tolist()[1] == [
-        "blood",
-        1,
-        50.5,
-        3,
-        63,
-        0,
-    ]
-    assert "sO₂ (%)" in Path("plot.svg").read_text(encoding="utf-8")
+    row = so2[["scan", "frame", "z_mm", "region", "pixels", "moving"]].iloc[1]
+    assert row.tolist() == ["blood", 1, 50.5, 3, 63, 0]
+    assert "sO₂ (%)" in read("plot.svg")
     assert_allclose(pd.DataFrame(rw.measure("maps.h5", labels))["mean"], table["mean"], rtol=1e-5)
 
 
@@ -99,6 +95,92 @@ def test_regions_that_cannot_be_right_are_refused_and_no_table_is_left(ringwave,
     assert not Path("table.csv").exists()
     with pytest.raises(ValueError, match="'liver' misses the pictures"):
         rw.measure("maps.h5", {"liver": [(1, 1), (2, 1), (2, 2)]})
+
+
+@pytest.mark.parametrize("field", ["position", "z_position"])
+def test_an_imagej_region_stays_on_its_slice(maps, field):
+    roi = imagej("3")
+    setattr(roi, field, 2)
+    roi.tofile("region.roi")
+    assert set(rw.measure("maps.h5", "region.roi")["z_mm"]) == {50.5}
+
+
+def test_a_polygon_of_another_slice_is_not_laid_on_the_one_that_is_chosen(maps):
+    with h5py.File("regions.hdf5", "w") as file:
+        for name, z in (("tumour", 50), ("kidney", 51)):
+            file[f"rois/{name}/0"] = [(0, 0), (2e-3, 0), (0, -2e-3)]
+            file[f"rois/{name}/0"].attrs["z"] = z
+    table = rw.measure("maps.h5", "regions.hdf5")
+    assert set(zip(table["region"], table["z_mm"], strict=True)) == {("tumour", 50), ("kidney", 51)}
+    with pytest.raises(ValueError, match="'kidney' misses"):
+        rw.measure("maps.h5", "regions.hdf5", frames=[0])
+
+
+def test_polygons_in_a_scan_count_from_its_own_origin(scan):
+    square = np.array([(1, -1.4), (2, -1.4), (2, -0.4), (1, -0.4)]) * 1.01e-3
+    settings = {"method": "inverse", "grid": rw.Grid(shape=(41, 41), pixel_size=150e-6)}
+    expected = rw.measure(scan, {"blob": square}, **settings)
+    with h5py.File(scan, "a") as file:
+        file["GEOMETRY"][:, 0] += 2e-3
+        file["rois/blob/0"] = square + np.array([2e-3, 0])
+    assert_allclose(rw.measure(scan, scan, **settings)["mean"], expected["mean"], rtol=1e-3)
+
+
+def test_the_viewers_regions_hold_under_a_flip_and_a_turn(ringwave, scan, maps):
+    regions.write(Path("regions.json"), [regions.Outline("1", [1.01e-3 * np.array([(1, -2), (2, -1), (1, 0)])])])
+    ringwave("unmix", scan, *FLAGS, "--flip-x", "--rotate", "90deg", "-o", "turned.h5")
+    assert_allclose(*(rw.measure(name, "regions.json")["mean"] for name in ("maps.h5", "turned.h5")), rtol=1e-5)
+
+
+def test_a_region_that_is_cut_gets_a_warning(maps):
+    with pytest.warns(UserWarning, match="'flank' is partly outside"):
+        rw.measure("maps.h5", {"flank": [(0, 0), (9e-3, 0), (0, -2e-3)]})
+
+
+def test_imagej_regions_on_a_cohorts_wider_grid_get_a_warning(ringwave, scan):
+    imagej("3").tofile("region.roi")
+    scans = [rw.load(scan, pixels=count, pixel_size=150e-6) for count in (41, 61)]
+    with pytest.warns(UserWarning, match="ImageJ's regions count in pixels"):
+        rw.measure(scans, "region.roi", method="inverse")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("[]", "no regions from"),
+        ('{"format": 1, "regions": []}', "expected 1 to"),
+        ('{"format": 1, "regions": [{"name": "a", "polygon_m": [[0, 0], [1, 1]]}]}', "'a' has no area"),
+        ('{"format": 2, "regions": []}', "upgrade"),
+        ('{"format": 1, "regi', "cut off"),
+    ],
+)
+def test_a_wrong_file_of_regions_is_named(tmp_path, content, words):
+    (path := tmp_path / "regions.json").write_text(content)
+    with pytest.raises(ValueError, match=f"regions.json.*{words}"):
+        regions.read(path)
+
+
+def test_a_cohort_of_single_frames_is_plotted_by_scan_in_colours_that_differ(ringwave, labels, maps):
+    np.save("labels.npy", labels)
+    Path("twin.h5").write_bytes(Path("maps.h5").read_bytes())
+    ringwave(
+        "measure", "maps.h5", "twin.h5", "--frames", 0, "--regions", "labels.npy", "-o", "t.csv", "--plot", "p.svg"
+    )
+    assert {"scan", "1: maps", "2: twin", "sO₂ (%), region 3"} <= set(re.findall(">(.*)</text", read("p.svg")))
+    assert len({colour_of(index) for index in range(40)}) == 40
+
+
+def test_ten_scans_print_their_choices_and_their_warning_once(ringwave, tmp_path):
+    for number in range(10):
+        blood.write_study(tmp_path / f"{number}.hdf5", OverallCorrectionFactor=np.full((3, 5), 1.0 + number))
+    said = ringwave("reconstruct", "?.hdf5", *samples.GRID_FLAGS, "--clean", "-o", "out/")
+    topics = [line.partition(":")[0] for line in said.out.splitlines()]
+    assert {topic for topic in topics if topics.count(topic) > 1} == {"file", "wrote"}
+    assert said.err.count("--cohort") == 1
+
+
+def read(name):
+    return Path(name).read_text(encoding="utf-8")
 
 
 def test_a_name_is_never_a_formula(ringwave, maps):

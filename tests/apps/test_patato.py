@@ -107,14 +107,11 @@ def test_its_regions_have_our_means(ringwave, patato, data):
     opened, rng = patato.PAData.from_hdf5("out.hdf5", "r+"), np.random.default_rng(0)
     opened.set_default_recon()
     for number in range(5):
-        points = rng.uniform(1e-3, 3e-3, 9) * np.exp(2j * np.pi * np.arange(9) / 9) + rng.uniform(-4e-3, 4e-3, 2) @ [
-            1,
-            1j,
-        ]
+        middle = rng.uniform(-4e-3, 4e-3, 2) @ [1, 1j]
+        points = middle + rng.uniform(1e-3, 3e-3, 9) * np.exp(2j * np.pi * np.arange(9) / 9)
         z = opened.get_z_positions()[0, 0]
         opened.add_roi(patato.ROI(np.c_[points.real, points.imag], z, 1, 1, f"organ{number}", "left"))
-    theirs = opened.summary_measurements(metrics=["thb"])["thb"].to_numpy(float)
+    theirs = opened.summary_measurements(metrics=["thb"])["thb_mean"].to_numpy(float)
     opened.close()
     table = rw.measure("out.hdf5", "out.hdf5")
-    print(table["mean"][table["quantity"] == "thb"] / theirs - 1)
     assert_allclose(table["mean"][table["quantity"] == "thb"], theirs, rtol=5e-3)

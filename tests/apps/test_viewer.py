@@ -225,6 +225,7 @@ def test_a_drawn_region_plots_its_curve_and_is_saved_for_measure(viewer, scan, m
     viewer.layers["regions"].add_ellipses(np.array([[-1.4, 1], [-1.4, 2], [-0.4, 2], [-0.4, 1]]))
     wait_until(lambda: plots)
     assert not curves.plot.pixmap().isNull()
+    assert_allclose(viewer.layers["regions"].edge_color, [np.array([0, 0x72, 0xB2, 255]) / 255], atol=1e-6)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(scan.with_name("regions.json")), ""))
     curves.save.click()
     table = rw.measure(scan, scan.with_name("regions.json"), method="inverse")
@@ -232,6 +233,14 @@ def test_a_drawn_region_plots_its_curve_and_is_saved_for_measure(viewer, scan, m
     for quantity in ("signal", "thb", "so2"):
         plotted = np.array(plots[-1]._points[quantity, "", "1"])[:, -1]
         assert_allclose(plotted, table["mean"][table["quantity"] == quantity], rtol=1e-5)
+
+
+def test_regions_drawn_on_turned_pictures_are_saved_in_the_scanners_axes(viewer, scan, ringwave):
+    ringwave("reconstruct", scan, "--flip-y", "--rotate", "90deg", "-o", "turned.h5")
+    curves = drop(viewer, Path("turned.h5")).curves
+    curves.draw.click()
+    viewer.layers["regions"].add_rectangles(np.array([[1, -1.4], [2, -0.4]]))  # as (y, x), round the blob
+    assert_allclose(curves.outlines()[0].paths[0].mean(axis=0), (1.5e-3, -0.9e-3), atol=1e-8)
 
 
 def test_the_command_opens_a_bare_array(ringwave, scan, monkeypatch):

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ringwave._io.outputs.result import Frame, Result
     from ringwave._pipeline.job import Job
 
+Say = Callable[[str, str], object]
+
 
 def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
     from ringwave._io.scanner_file import request_from
@@ -58,7 +60,7 @@ def for_each(
     return int(failures > 0)
 
 
-def counted(result: "Result", say: Callable[[str, str], object], quiet: bool) -> Generator["Frame", None, None]:
+def counted(result: "Result", say: Say, quiet: bool) -> Generator["Frame", None, None]:
     """The frames, under a progress bar, and then a line for each thing that the stages found out."""
     from tqdm import tqdm
 
@@ -72,14 +74,8 @@ def counted(result: "Result", say: Callable[[str, str], object], quiet: bool) ->
     run.tell(say, words.of_facts(facts, result))
 
 
-def write(
-    result: "Result",
-    target: Path,
-    say: Callable[[str, str], object],
-    quiet: bool,
-    start: float,
-    layout: str = "ringwave",
-) -> None:
+def write(result: "Result", target: Path, say: Say, quiet: bool, start: float, layout: str = "ringwave") -> None:
+    """Write the result, and say how long it took since `start`."""
     from ringwave._io import outputs
     from ringwave._pipeline.stages import slices
 
@@ -88,7 +84,8 @@ def write(
         warnings.warn(result.volume.doubt, stacklevel=2)
     with contextlib.closing(counted(result, say, quiet)) as frames:
         outputs.write(target, result.replace(frames=frames), layout)
-    say("wrote", f"{target}, {' x '.join(map(str, result.shape))}, in {time.perf_counter() - start:.1f} s")
+    shape = " x ".join(map(str, result.shape)) + (f" ({', '.join(result.channels)})" if result.channels else "")
+    say("wrote", f"{target}, {shape}, in {time.perf_counter() - start:.1f} s")
 
 
 def targets(files: list[Path], pattern: str, suffix: str) -> list[Path]:

@@ -17,19 +17,8 @@ import ringwave
 from ringwave._apps import console
 
 # Each is a module here with a docstring, `add_arguments(parser)` and `run(args)`. Heavy imports wait for `run`.
-_COMMANDS = (
-    "reconstruct",
-    "unmix",
-    "measure",
-    "export",
-    "view",
-    "info",
-    "simulate",
-    "example",
-    "demo",
-    "train",
-    "check",
-)
+_COMMANDS = ["reconstruct", "unmix", "measure", "export", "view", "info"]
+_COMMANDS += ["simulate", "example", "demo", "train", "check"]
 
 
 class _Parser(argparse.ArgumentParser):

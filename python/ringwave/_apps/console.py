@@ -19,11 +19,14 @@ def say(topic: str, text: str) -> None:
 
 
 def speaker(quiet: bool) -> Callable[[str, str], None]:
-    """Like `say`, but of several scans it prints the first one's choices, and then only those that differ from them."""
+    """Like `say`, but of several scans it prints the first one's choices, and then only those that differ.
+
+    How often an animal moved is a finding and not a choice, so each scan gets that line.
+    """
     first: dict[str, str] = {}
 
     def say_what_differs(topic: str, text: str) -> None:
-        if not quiet and first.get(topic) != text:
+        if not quiet and (first.get(topic) != text or topic == "motion"):
             say(topic, text)
         first.setdefault(topic, text)
 

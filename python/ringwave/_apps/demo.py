@@ -80,9 +80,7 @@ def _compare_methods(args: argparse.Namespace) -> None:
     titles = ["phantom", *(f"{name}: error {error:.1%}" for name, (_, error) in results.items())]
     with atomic.replacing(args.output) as draft:
         heading = f"The upper half of a ring, with {_NOISE:.0%} noise"
-        panels = [
-            sheet.Panel(image, figure.edges_of(grid.x, grid.y, 0), title)
-            for image, title in zip(images, titles, strict=True)
-        ]
+        edges = figure.edges_of(grid.x, grid.y, 0)
+        panels = [sheet.Panel(image, edges, title) for image, title in zip(images, titles, strict=True)]
         sheet.drawn(panels, heading, sheet.Style((-0.1, 1.1)), columns=4).save(draft, ".png")
     console.say("wrote", str(args.output))

@@ -18,26 +18,21 @@ from ringwave._apps import batch, console, flags
 if TYPE_CHECKING:
     from ringwave._io.outputs.result import Result
 
-_MOST_PANELS = 64  # of each result
+_MOST_PANELS = 64  # A figure shows at most so many pictures of each result.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="RESULT", nargs="+", type=Path, help="HDF5 results; wildcards work")
-    parser.add_argument(
-        "-o", "--output", metavar="OUT", required=True, help=".png, .pdf, .svg, .nii, .nii.gz, .tif or .npy"
-    )
-    parser.add_argument("--map", metavar="so2|thb|hb|hbo2|NAME", help="of a result of `unmix` (default: the pictures)")
-    parser.add_argument(
-        "--projection", choices=["max"], help="of a volume: along each axis in a figure, and else along z"
-    )
-    parser.add_argument("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
-    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
-    parser.add_argument(
-        "--window", metavar=("LOW", "HIGH"), nargs=2, type=float, help="a figure's scale; sO2's is in %%"
-    )
-    parser.add_argument("--colormap", metavar="gray|magma|...", help="any of Matplotlib's")
-    parser.add_argument("--scale-bar", action="store_true", help="draw one")
-    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    add = parser.add_argument
+    add("files", metavar="RESULT", nargs="+", type=Path, help="HDF5 results; wildcards work")
+    add("-o", "--output", metavar="OUT", required=True, help=".png, .pdf, .svg, .nii, .nii.gz, .tif or .npy")
+    add("--map", metavar="so2|thb|hb|hbo2|NAME", help="the map to take from a result of unmix (default: the pictures)")
+    add("--projection", choices=["max"], help="a volume's brightest voxels: along each axis in a figure, else along z")
+    add("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
+    add("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    add("--window", metavar=("LOW", "HIGH"), nargs=2, type=float, help="the ends of a figure's scale; sO2 is in %%")
+    add("--colormap", metavar="gray|magma|...", help="any of Matplotlib's colour maps")
+    add("--scale-bar", action="store_true", help="draw a bar of known length on the pictures")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -53,9 +48,7 @@ def run(args: argparse.Namespace) -> None:
     if kind in outputs.FIGURES:
         return _draw(args, files, targets, kind)
     if args.window or args.colormap or args.scale_bar:
-        raise ValueError(
-            f"--window, --colormap and --scale-bar are for a figure, and {kind} keeps the values themselves"
-        )
+        raise ValueError(f"--window, --colormap and --scale-bar are for a figure, and {kind} keeps the values")
     for path, target in zip(files, targets, strict=True):
         result = _chosen(path, args, None).replace(has_time_axis=True)
         batch.write(maps.projected(result) if args.projection else result, target, say, args.quiet, time.perf_counter())

@@ -56,11 +56,8 @@ def run(args: argparse.Namespace) -> None:
         signals = _partly_known(recording, settings)
     else:
         scan = loading.scan_from(recording, request)
-        signals, scanner, grid = (
-            scan.signals,
-            scan.scanner,
-            geometry.grid_from(settings, scan.scanner, scan.field_of_view),
-        )
+        signals, scanner = scan.signals, scan.scanner
+        grid = geometry.grid_from(settings, scanner, scan.field_of_view)
         _known(scan, grid)
     if recording.wavelengths is not None:
         console.say("wavelengths", ", ".join(f"{value * 1e9:g}" for value in recording.wavelengths) + " nm")
@@ -74,9 +71,8 @@ def run(args: argparse.Namespace) -> None:
         from ringwave._io.signals import Signals
 
         if signals is None:  # A record is nearly always longer than the detectors are many.
-            *frames, detectors, time = sorted(
-                range(len(recording.stored.shape)), key=recording.stored.shape.__getitem__
-            )
+            shape = recording.stored.shape
+            *frames, detectors, time = sorted(range(len(shape)), key=shape.__getitem__)
             signals = Signals(recording.stored, (*frames, detectors, time))
             console.say("axes", f"drawn with axis {detectors} as the detectors, and axis {time} as the time")
         plots.overview(args.output, signals[(0,) * (signals.ndim - 2)], scanner, grid, args.file.name)

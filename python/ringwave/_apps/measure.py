@@ -42,10 +42,11 @@ def run(args: argparse.Namespace) -> int:
     with atomic.replacing(args.output) as draft, draft.open("w", encoding=table.ENCODING, newline="") as file:
 
         def add(index: int, doubts: list[str]) -> None:
-            result, start = job.result(str(files[index]), job.opened(files[index], takes_results=True)), file.tell()
+            path, own, start = files[index], drawn[sources[index]], file.tell()
+            result = job.result(str(path), job.opened(path, takes_results=True), regions=own)
             try:
                 with contextlib.closing(batch.counted(result, job.say, args.quiet)) as frames:
-                    rows = rows_of(result.replace(frames=frames), drawn[sources[index]], names[index])
+                    rows = rows_of(result.replace(frames=frames), own, names[index])
                     table.write(file, map(plot.add, rows) if args.plot else rows)
             except BaseException:
                 file.truncate(file.seek(start))  # Half a scan's rows would pass for a shorter scan.

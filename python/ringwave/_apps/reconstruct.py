@@ -21,17 +21,10 @@ from ringwave._io.options.unmixing import UnmixOptions
 _MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
 
 
-def add_arguments(
-    parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii, .nii.gz, .png, .pdf or .svg"
-) -> None:
+def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii[.gz], .png, .pdf, .svg") -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans; wildcards work")
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="OUT",
-        required=True,
-        help=kinds + "; {name} stands for the scan's name; a folder gets {name}.h5",
-    )
+    naming = "{name} stands for the scan's name; a folder gets {name}.h5"
+    parser.add_argument("-o", "--output", metavar="OUT", required=True, help=f"{kinds}; {naming}")
     parser.add_argument("--layout", choices=("ringwave", "patato"), default="ringwave", help="of an HDF5 output")
     parser.add_argument("--report", metavar="FILE.png", help="draw how the choices came about; it takes {name} too")
     flags.add_reconstruction(parser)

@@ -42,9 +42,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"--seed must not be negative, got {args.seed}")
     outputs.kind(args.output, [".hdf5", ".h5"])
     request = request_from(flags.options_from(args), args.scanner)
-    settings = (
-        request.settings if args.scanner or args.radius or args.positions else _default_scanner(args) | request.settings
-    )
+    settings = (Options() if args.scanner or args.radius or args.positions else _default(args)) | request.settings
     outputs.check_apart(args.output, [args.image, *request.files])
     stack = images.read(args.image, args.dataset)
     frames, wavelengths, *shape = stack.shape
@@ -74,8 +72,8 @@ def run(args: argparse.Namespace) -> None:
     console.say("wrote", f"{args.output}, {describe.signals((frames, wavelengths, *scanner.shape), 'float32')}")
 
 
-def _default_scanner(args: argparse.Namespace) -> Options:
-    """The inVision, but a full ring if only the number of detectors is given, as everywhere."""
+def _default(args: argparse.Namespace) -> Options:
+    """The default scanner is the inVision, but a full ring if only the number of detectors is given, as everywhere."""
     preset = presets.PRESETS["invision-256"]
     dropped = ("samples", "first_angle", "angle_step") if args.detectors else ("samples",)
     changed = args.detectors or args.sampling_rate or args.start_time

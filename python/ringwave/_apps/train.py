@@ -98,10 +98,8 @@ def run(args: argparse.Namespace) -> None:
     if args.attenuation:
         operator = Measurement(operator.scanner, args.attenuation) @ operator
 
-    scanner, levels = (
-        operator.scanner,
-        " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise]),
-    )
+    scanner = operator.scanner
+    levels = " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise])
     topics = {
         "detectors": array_of(scanner).in_words(),
         "record": describe.record(scanner),

@@ -1,8 +1,8 @@
 """Find the blood in a scan, and how much oxygen it carries.
 
 FILE is a scan of any kind that `reconstruct` reads, or an HDF5 result of `reconstruct`. An HDF5 output gets the
-pictures with hb, hbo2, thb, so2 and the fit's residual. TIFF and NIfTI get the maps as
-channels. A .png shows sO2 in colour over the anatomy.
+pictures with hb, hbo2, thb, so2 and the fit's residual. TIFF and NIfTI get the maps as channels, and a figure shows sO2
+in colour over the anatomy.
 
   ringwave unmix mouse.hdf5 -o oxygen.png
   ringwave unmix pictures.h5 --spectra icg.csv --non-negative -o maps.h5
@@ -18,7 +18,7 @@ _KINDS = (".h5", ".hdf5", ".tif", ".tiff", ".nii", ".nii.gz", ".png", ".pdf", ".
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_unmixing(parser)
-    reconstruct.add_arguments(parser, ".h5, .tif, .nii, .nii.gz or .png")
+    reconstruct.add_arguments(parser, ".h5, .tif, .nii[.gz], .png, .pdf, .svg")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -32,7 +32,7 @@ class StoredResult:
 
 
 def read(path: Path, map_name: str | None = None) -> StoredResult | None:
-    """In either layout. None for any other kind of file. A map that is named takes the place of the pictures."""
+    """A result in our layout or PATATO's, or None for any other file. A map that is named replaces the pictures."""
     if not hdf5.is_hdf5(path):
         return None
     with hdf5.opened(path) as file:
@@ -73,25 +73,19 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
         facts: dict[str, Any] = {name: hdf5.numbers(hdf5.value(file, name), path, name) for name in FACTS}
         named = hdf5.member(file, "wavelength")
         has_metres = not map_name and named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"
-        return StoredResult(
-            images,
-            axis("wavelength", -3) if has_metres else None,
-            whole,
-            {name: values for name, values in facts.items() if np.shape(values)[:1] == leading[:1] != ()},
-            unmixing,
-        )
+        facts = {name: values for name, values in facts.items() if np.shape(values)[:1] == leading[:1] != ()}
+        return StoredResult(images, axis("wavelength", -3) if has_metres else None, whole, facts, unmixing)
 
 
 def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
-    """PATATO's layout has them under another name, with an axis for z."""
+    """PATATO's layout has the pictures under another name, with an axis for z."""
     elsewhere = hdf5.text(hdf5.attribute(file, "images"))
     dataset = hdf5.member(file, elsewhere or "images")
     if not isinstance(dataset, h5py.Dataset) or (dataset.ndim != 5 if elsewhere else dataset.ndim < 2):
         raise FileError(path, "this result holds no pictures: reconstruct it again")
-    stored = hdf5.array(path, dataset)
-    return dataset, Signals(_Layer(stored, 2, 0), (0, 1, 2, 3)) if elsewhere else Signals(
-        stored, (*range(dataset.ndim),)
-    )
+    stored: Any = hdf5.array(path, dataset)
+    stored = _Layer(stored, 2, 0) if elsewhere else stored
+    return dataset, Signals(stored, tuple(range(len(stored.shape))))
 
 
 def _unmixing(path: Path, file: h5py.File) -> dict[str, Any]:
@@ -106,19 +100,15 @@ def _map(path: Path, file: h5py.File, name: str, unmixing: dict[str, Any]) -> Si
     """As (frame, 1, y, x)."""
     absorbers = list(unmixing.get("spectra", ()))
     if name not in (*MAPS, *absorbers) or not absorbers:
-        known = (
-            f"only {', '.join([*MAPS, *absorbers[2:]])}" if absorbers else "nor any other: `ringwave unmix` makes them"
-        )
+        known = f"only {', '.join([*MAPS, *absorbers[2:]])}" if absorbers else "nor any: `ringwave unmix` makes them"
         raise FileError(path, f"it has no map named {name!r}, {known}")
     if elsewhere := hdf5.text(hdf5.attribute(file, "images")):
         kind, index = (name, 0) if name in MAPS[2:] else ("unmixed", absorbers.index(name))
         stored: Any = _Layer(_Layer(hdf5.array(path, file[elsewhere.replace("recons", kind, 1)]), 2, 0), 1, index)
+    elif name in MAPS:
+        stored = hdf5.array(path, file[name])
     else:
-        stored = (
-            hdf5.array(path, file[name])
-            if name in MAPS
-            else _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
-        )
+        stored = _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
     return Signals(stored, (0, None, *range(1, len(stored.shape))))
 
 

@@ -26,19 +26,20 @@ from ringwave._pipeline.unmix import Unmixer
 from ringwave._pipeline.values import Memo
 
 Source = Scan | StoredResult
+Inspect = Callable[[Choices, Evidence, Method], None]
 _FOR_RESULTS = {"gate", "register", "average", "cohort"}  # All other options shape pictures that are made already.
 
 
 @dataclasses.dataclass
 class Job:
-    """One serves a whole run, however many scans that has.
+    """What one run of a command does to each of its files, and what the files share.
 
     Attributes:
         unmixing: None leaves the pictures as they are.
         keeps_values: Whether the default method is one that gets the values in wide regions right.
         must_unmix: Whether it is an error if a scan has too few wavelengths.
         most_panels: For a contact sheet, which shows the frames of a long study at even steps.
-        records: Of the scans so far, by their names.
+        records: The settings that were used for each scan so far, by its name.
     """
 
     request: Request
@@ -55,7 +56,8 @@ class Job:
 
     def __post_init__(self) -> None:
         self.method = method_for(self.request.settings, self.request.direct, self.device)
-        self._shared, self._first = dict[str, Options](), list[Choices]()
+        self._shared, self._first, self._warned = dict[str, Options](), list[Choices](), set[str]()
+        self._own_grids: dict[str, Any] = {}
         self._first_record: Mapping[str, Any] | None = None
 
     def opened(self, path: Path, takes_results: bool) -> Source:
@@ -72,23 +74,18 @@ class Job:
                 if isinstance(source := opened(), Scan):
                     found[name] = self._decided(*self._selected(source)[:3], Options())[0]
         self._shared = dict(zip(found, cohort.shared_options(list(found.values())), strict=True))
+        self._own_grids = {name: choices.grid for name, choices in found.items()}
 
-    def result(
-        self, name: str, source: Source, inspect: Callable[[Choices, Evidence, Method], None] | None = None
-    ) -> Result:
-        """`inspect` sees a scan's choices before any picture is made."""
+    def result(self, name: str, source: Source, inspect: Inspect | None = None, regions: Any = None) -> Result:
+        """The stream of a file's frames. `inspect` sees a scan's choices before any picture is made."""
         source, frames, wavelengths, unmixer = self._selected(source)
         if isinstance(source, StoredResult):
             if misplaced := sorted(self.request.direct.keys() - _FOR_RESULTS):
-                raise ValueError(
-                    f"{Options.declared[misplaced[0]]} is for a scan, "
-                    "but a result's pictures are made already: leave it out"
-                )
+                flag = Options.declared[misplaced[0]]
+                raise ValueError(f"{flag} is for a scan, but a result's pictures are made already: leave it out")
             run.tell(self.say, {"file": f"{name} (a result)"})
-            result = read.of_stored(source, selection.chosen(source, frames, wavelengths))
-            result = run.steadied(
-                result.replace(settings={**result.settings, **self.request.direct}), self.request.direct
-            )
+            result, direct = read.of_stored(source, selection.chosen(source, frames, wavelengths)), self.request.direct
+            result = run.steadied(result.replace(settings={**result.settings, **direct}), direct)
             result = self._on_one_scale(result) if self.is_cohort else result
             self.records[name] = result.settings
             return self._unmixed(result, unmixer)
@@ -97,7 +94,9 @@ class Job:
         choices, evidence, method = self._decided(source, frames, wavelengths, self._shared.get(name, Options()))
         words.warn(choices.estimates)
         self._warn_if_unlike(choices)
-        self.records[name] = choices.record
+        self.records[name], is_in_pixels = choices.record, isinstance(regions, list) and regions[0].axes == "imagej"
+        if is_in_pixels and self._own_grids.get(name, choices.grid) != choices.grid:
+            warnings.warn(words.REGRIDDED, stacklevel=2)
         run.tell(self.say, words.of_choices(source, choices, method))
         if inspect:
             inspect(choices, evidence, method)
@@ -112,13 +111,10 @@ class Job:
         if own and shared:
             frames = (frame._replace(pictures=frame.pictures * (shared / own)) for frame in result.frames)
             result = result.replace(frames=frames, settings={**result.settings, "reference_energy": shared})
-        unknown = (
-            ["laser energy, which it does not record,"]
-            if result.settings.get("pulse_energy") == "relative" and not own
-            else []
-        )
-        if self.records:
-            self._warn_of(unknown or cohort.unshared(self._first_record, result.settings))
+        if self.records and result.settings.get("pulse_energy") == "relative" and not own:
+            self._warn_of(["laser energy (which it does not record)"])
+        elif self.records:
+            self._warn_of(cohort.unshared(self._first_record, result.settings))
         return result
 
     def _unmixed(self, result: Result, unmixer: Unmixer | None) -> Result:
@@ -126,7 +122,7 @@ class Job:
         return unmix.unmixed(result, unmixer) if unmixer else result
 
     def _selected(self, source: Any) -> tuple[Any, Any, Any, Unmixer | None]:
-        """With its wavelengths named, the frames and wavelengths to take, and what unmixes them. It does no work."""
+        """The source with its wavelengths named, the frames and wavelengths to take, and what unmixes them."""
         frames, wavelengths, unmixer = self.frames, self.wavelengths, None
         # Names for the wavelengths, or options of unmixing, show that it is wanted.
         is_wanted = self.must_unmix or self.unmixing or (source.wavelengths is None and "m" in str(wavelengths or ""))
@@ -134,9 +130,7 @@ class Job:
             named = selection.with_wavelengths(source, wavelengths)
             source, wavelengths = named, wavelengths if named is source else None
             if len(source.signals.shape) == 3 and frames is not None:
-                raise ValueError(
-                    f"the shape {source.signals.shape} has only an axis of wavelengths: leave --frames out"
-                )
+                raise ValueError(f"the shape {source.signals.shape} has wavelengths and no frames: leave --frames out")
         chosen = selection.chosen(source, frames, wavelengths) or [[0]]
         taken = () if source.wavelengths is None else source.wavelengths[chosen[-1]]
         if self.unmixing is not None and (self.must_unmix or self.unmixing or len(set(taken)) > 1):
@@ -150,15 +144,11 @@ class Job:
     def _decided(self, scan: Scan, frames: Any, wavelengths: Any, shared: Options) -> tuple[Choices, Evidence, Method]:
         method, recall = self.method, Memo()
         if name := shared.method or scan.settings.get("method"):
-            method = (
-                method
-                if name.lower() == method.name
-                else method_for(Options(**scan.settings) | shared, Options(), self.device)
-            )
+            if name.lower() != method.name:
+                method = method_for(Options(**scan.settings) | shared, Options(), self.device)
         elif self.keeps_values:
-            method = method_for(
-                Options(method=unmixing_method(scan, frames, wavelengths, recall)), Options(), self.device
-            )
+            name = unmixing_method(scan, frames, wavelengths, recall)
+            method = method_for(Options(method=name), Options(), self.device)
         return *decide(scan, shared, method, frames, wavelengths, recall), method
 
     def _warn_if_unlike(self, choices: Choices) -> None:
@@ -169,8 +159,9 @@ class Job:
             self._warn_of(cohort.unshared(first.record, choices.record))
 
     def _warn_of(self, differences: list[str]) -> None:
-        advice = "" if self.is_cohort else f": {Options.cohort} puts them on one scale"
-        if differences:
-            warnings.warn(
-                f"its scale is not the first scan's, whose {' and '.join(differences)} differs{advice}", stacklevel=2
-            )
+        """A cohort's warning names each scan that differs. Otherwise once is enough, since one flag mends them all."""
+        advice = "" if self.is_cohort else f": {Options.cohort} puts all the scans on one scale"
+        if differences and (self.is_cohort or not self._warned.issuperset(differences)):
+            what = " and the ".join(differences)
+            warnings.warn(f"its values are not on the first scan's scale, because of the {what}{advice}", stacklevel=2)
+        self._warned.update(differences)

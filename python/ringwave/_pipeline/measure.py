@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._io import geometry
 from ringwave._io import regions as region_files
 from ringwave._io.options import ARRAY, SCANNER, Options
 from ringwave._io.options.unmixing import UnmixOptions
@@ -22,13 +23,7 @@ from ringwave._pipeline.stages.measure import rows_of
 
 
 def measure(
-    scan_or_result: Any,
-    regions: Any,
-    *,
-    frames: Any = None,
-    wavelengths: Any = None,
-    device: Any = None,
-    **settings: Any,
+    scan_or_result: Any, regions: Any, *, frames: Any = None, wavelengths: Any = None, **settings: Any
 ) -> dict[str, NDArray[Any]]:
     """Do what `ringwave measure` does: reconstruct, unmix any wavelengths, and take each region's mean.
 
@@ -36,8 +31,9 @@ def measure(
         scan_or_result: A Scan, or the path of a scan or of an HDF5 result. A list of those is a cohort, on one scale.
         regions: An array of labels that is (y, x) like the pictures, a dict from names to polygons as rows of (x, y)
             in metres, or a file that the command reads. A cohort may have a list, with one for each scan.
-        frames: As for `rw.reconstruct`, and so are `wavelengths` and `device`.
-        settings: Those of `rw.reconstruct` and `rw.unmix`, such as `gate="auto"`. A path takes those of `rw.load` too.
+        frames: As for `rw.reconstruct`, and so is `wavelengths`.
+        settings: Those of `rw.reconstruct` and `rw.unmix`, such as `grid`, `device` and `gate="auto"`. A path takes
+            those of `rw.load` too.
 
     Returns:
         Columns that `pandas.DataFrame` takes, with a row for each scan, frame, region and quantity.
@@ -49,17 +45,18 @@ def measure(
     """
     is_cohort = isinstance(scan_or_result, list | tuple)
     given = list(scan_or_result) if is_cohort else [scan_or_result]
+    if wrong := [type(each).__name__ for each in given or [given] if not isinstance(each, Scan | str | os.PathLike)]:
+        raise TypeError(f"expected a Scan, the path of a scan or of an HDF5 result, or a list of those, got {wrong[0]}")
     own_regions = is_cohort and isinstance(regions, list | tuple) and len(regions) == len(given)
     drawn = list(map(region_files.read, regions)) if own_regions else [region_files.read(regions)] * len(given)
     unmixing = UnmixOptions(**{name: settings.pop(name, None) for name in UnmixOptions.declared})
-    scanner = settings.pop("scanner", None)
-    job = Job(request_from(Options(**settings), scanner), device, frames, wavelengths, unmixing, True, must_unmix=False)
+    scanner, grid, device = (settings.pop(name, None) for name in ("scanner", "grid", "device"))
+    options = (geometry.options_of(grid) if grid else Options()) | Options(**settings)
+    job = Job(request_from(options, scanner), device, frames, wavelengths, unmixing, True, must_unmix=False)
 
     def opened(source: Any) -> Source:
-        if isinstance(source, str | os.PathLike):
-            return job.opened(Path(source), takes_results=True)
         if not isinstance(source, Scan):
-            raise TypeError(f"expected a Scan or a file's path, got {type(source).__name__}")
+            return job.opened(Path(source), takes_results=True)
         if misplaced := sorted(job.request.settings.of(SCANNER, ARRAY)):
             raise TypeError(f"{misplaced[0]} describes the scan: pass it to rw.load")
         return dataclasses.replace(source, settings=Options(**source.settings) | job.request.settings)
@@ -70,6 +67,6 @@ def measure(
         job.share({name: functools.partial(opened, each) for name, each in zip(names, given, strict=True)})
     rows: list[Row] = []
     for name, source, own in zip(names, given, drawn, strict=True):
-        result = job.result(name, opened(source))
+        result = job.result(name, opened(source), regions=own)
         rows += rows_of(flow.with_summary(result, functools.partial(words.of_facts, result=result)), own, name)
     return {name: np.array([row[index] for row in rows]) for index, name in enumerate(Row._fields)}

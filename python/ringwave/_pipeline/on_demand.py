@@ -24,14 +24,14 @@ class OnDemand:
         self.scan, self.choices, self.method, self._recall = scan, choices, method, recall
         self._clean = Cleaner(choices.scanner, choices.cleanup)
         self._bound = functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium)))
-        self._bound(choices.medium)  # Its errors come now.
+        self._bound(choices.medium)  # A bad option fails here, and not at the first picture.
 
     def cleaned(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
         """The sinograms at those indices in the scan."""
         return self._clean([self.scan.signals[place] for place in places], places)
 
     def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
-        """Of one frame, in the scanner's own orientation."""
+        """The pictures of one frame, in the scanner's own orientation."""
         medium = self.choices.media[places[0][0]] if self.choices.media else self.choices.medium
         return self._bound(medium)(self.cleaned(places)).images
 
@@ -47,6 +47,5 @@ class OnDemand:
         scan = self.scan.replace(scanner=scanner, settings=options.apart_from(SCANNER))
         frames = old.selection[0] if old.selection else None
         wavelengths = [slice(index, index + 1) for index in old.selection[-1]] if len(old.selection) > 1 else None
-        return OnDemand(
-            scan, decide(scan, Options(), method, frames, wavelengths, self._recall)[0], method, self._recall
-        )
+        choices, _ = decide(scan, Options(), method, frames, wavelengths, self._recall)
+        return OnDemand(scan, choices, method, self._recall)

@@ -17,7 +17,7 @@ def write(path: Path, heading: str, doubts: list[str], choices: Choices, evidenc
 
     cleaned = Cleaner(choices.scanner, choices.cleanup)([evidence.raw], [evidence.place])
     found, spectrum, turn = evidence.focus(), evidence.survey.spectrum, choices.orientation
-    in_place = np.zeros(choices.scanner.shape)
+    in_place, hertz = np.zeros(choices.scanner.shape), spectrum.frequencies * choices.scanner.sampling_rate
     in_place[choices.cleanup.live, : choices.cleanup.samples] = cleaned[0]
     sheet = report.Sheet(
         heading=heading,
@@ -30,11 +30,7 @@ def write(path: Path, heading: str, doubts: list[str], choices: Choices, evidenc
         grid=choices.grid,
         raw=evidence.raw,
         cleaned=in_place,
-        spectrum=(
-            spectrum.frequencies * choices.scanner.sampling_rate,
-            spectrum.sound + spectrum.noise,
-            spectrum.noise,
-        ),
+        spectrum=(hertz, spectrum.sound + spectrum.noise, spectrum.noise),
         band=choices.probe.band,
         focus=(found.speeds, found.scores, found.test),
         picture=turn.of_images(method.bound_to(choices)(cleaned).images[0]),

@@ -23,12 +23,12 @@ Report = Callable[[str, str], object]
 
 
 def pictures(scan: Scan, choices: Choices, method: Method, typical: NDArray[Any]) -> Result:
-    """In the scanner's own orientation. `typical` is the raw sinogram at `choices.typical`."""
+    """A scan's stream of pictures, before any flip or turn. `typical` is the raw sinogram at `choices.typical`."""
     return steadied(solve.solved(read.of_scan(scan, choices), choices, method, typical), choices.record)
 
 
 def steadied(result: Result, options: Mapping[str, Any]) -> Result:
-    """With those stages against motion that the options ask for."""
+    """Add the stages that gate, register and average, as far as the options ask for them."""
     if options.get("gate") == "auto":
         result = gate.gated(result)
     if options.get("register"):
@@ -45,7 +45,7 @@ def tell(report: Report | None, lines: Mapping[str, str]) -> None:
 def decided(
     scan: Scan, grid: Grid | None, frames: Any, wavelengths: Any, device: Any, settings: dict[str, Any]
 ) -> tuple[Choices, Method]:
-    """From the arguments of a public function. It warns of every doubt."""
+    """Check the arguments of a public function, make the choices, and warn of every doubt."""
     if not isinstance(scan, Scan):
         raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")
     if not isinstance(grid, Grid | None):
@@ -98,9 +98,8 @@ def reconstruct(
     """
     choices, solver = decided(scan, grid, frames, wavelengths, device, settings | {"method": method})
     tell(report, words.of_choices(scan, choices, solver))
-    result = orient.oriented(
-        pictures(scan, choices, solver, np.asarray(scan.signals[choices.typical])), choices.orientation
-    )
+    typical = np.asarray(scan.signals[choices.typical])
+    result = orient.oriented(pictures(scan, choices, solver, typical), choices.orientation)
     images = np.empty(result.shape, result.dtype)
     summed = flow.with_summary(result, lambda facts: tell(report, words.of_facts(facts, result)))
     for place, image in zip(images.reshape(-1, *result.grid.shape), summed.images(), strict=True):

@@ -19,7 +19,12 @@ from ringwave._pipeline.estimators.typical import ODDITIES
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.values import Estimate
 
-_MOST_LISTED = 12  # pictures, whose weights fit on a line
+REGRIDDED = (
+    "the cohort's grid is not this scan's own, and ImageJ's regions count in pixels: "
+    "they are right only if they were drawn on pictures that were made with --cohort"
+)
+_MOST_LISTED = 12  # The weights of so many pictures fit on a line.
+_MODELS = {"thin-slice": "a lit slice, whose sound spreads in 3D", "wave2d": "sound that spreads in 2D"}
 _ADVICE = "this array sees some edges from one side only, and the inverse draws them too dark: try --method balanced"
 
 
@@ -35,6 +40,8 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
     model = "wave2d, turned into thin-slice" if choices.cleanup.from_2d else choices.scanner.model
     if reasons.get("model"):
         model += f" ({'measured' if choices.cleanup.removes_baseline else 'simulated'}: {reasons['model']})"
+    else:
+        model += f" ({_MODELS[choices.scanner.model]})"
     method_line = method.in_words
     if "weight" in choices.record:
         method_line += f", weight {choices.record['weight']}"
@@ -69,6 +76,8 @@ def _of_medium(choices: Choices, reason: str) -> str:
     medium = choices.medium
     if isinstance(medium, BodyInWater):
         return f"{medium.body_speed:g} m/s in the body and {medium.speed:g} m/s in the water"
+    if speeds := [each.speed for each in choices.media.values()]:
+        return f"{min(speeds):g} to {max(speeds):g} m/s along the body"
     if isinstance(medium, MapInWater):
         return f"{medium.speeds.min():g} to {medium.speeds.max():g} m/s in the map, and {medium.speed:g} m/s beyond it"
     return _joined(f"{medium.speed:g} m/s", reason)
@@ -93,24 +102,19 @@ def of_cleanup(cleanup: Cleanup, detectors: int, pulse_energy: str = "none", ban
     if cleanup.sign < 0:
         steps.append("polarity reversed")
     if pulse_energy != "none":
-        steps.append(f"divided by the {pulse_energy} pulse energy")
+        steps.append(f"divided by the laser's {pulse_energy} pulse energy")
     if dead := np.setdiff1d(np.arange(detectors), cleanup.live).tolist():
         steps.append(f"dead channels {listing(dead)} left out")
     return _joined(*steps) or "none"
 
 
 def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str]:
-    """What the method found out about the pictures, once they are all made. It warns of odd frames."""
+    """A line for each thing that the stages found out, once all pictures are made. Spoilt frames get a warning."""
     if (odd := facts.get("odd")) is not None and odd.any():
         numbers, odd = np.repeat(result.in_frames().chosen[0], result.stack[1]), odd.ravel()
-        kinds = (
-            f"{listing(np.unique(numbers[odd == kind]).tolist())} ({ODDITIES[int(kind)]})"
-            for kind in np.unique(odd[odd > 0])
-        )
-        warnings.warn(
-            f"some frames are unlike the rest, so do not trust their pictures: frame {'; frame '.join(kinds)}",
-            stacklevel=2,
-        )
+        by_kind = {ODDITIES[int(kind)]: np.unique(numbers[odd == kind]).tolist() for kind in np.unique(odd[odd > 0])}
+        named = "; ".join(f"frame {listing(frames)} ({kind})" for kind, frames in by_kind.items())
+        warnings.warn(f"some frames are unlike the rest, so do not trust their pictures: {named}", stacklevel=2)
     lines = {}
     if (weights := facts.get("tv_weight")) is not None and weights.size <= _MOST_LISTED:
         lines["TV weight"] = ", ".join(f"{weight:.4g}" for weight in weights.flat)
@@ -119,13 +123,11 @@ def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str
     if "tv_misfit" in facts and (compared := facts["tv_misfit"] > 0).any():
         ours, theirs = (facts[name][compared].mean() for name in ("misfit", "tv_misfit"))
         lines["misfit"] = f"the picture leaves {ours:.1%} of the signals unexplained, and TV's leaves {theirs:.1%}"
-    if "moving" in facts:
-        lines["motion"] = f"the animal moved in {facts['moving'].sum()} of {len(facts['moving'])} frames"
+    taken, left = facts.get("averaged", np.ones(result.stack[0], int)), facts.get("left_out", np.zeros(1, int)).sum()
+    if "moving" in facts:  # Beside those that were left out, all the frames of an average that is marked have moved.
+        lines["motion"] = f"the animal moved in {left + taken @ facts['moving']:g} of {left + taken.sum():g} frames"
     if "averaged" in facts:
-        lines["motion"] = f"{facts['averaged'].sum()} frames were averaged into {len(facts['averaged'])}"
-        lines["motion"] += (
-            f", and {left} in which the animal moved were left out" if (left := facts["left_out"].sum()) else ""
-        )
+        lines["average"] = f"{taken.sum():g} frames became {len(taken)}, without {left:g} moving or spoilt ones"
     if "drift" in facts:
         lines["drift"] = f"up to {show(np.hypot(*facts['drift'].T).max(), 'm', 2)} was taken out"
     return lines

@@ -41,6 +41,6 @@ def as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> NDArr
     changed = (gains * ndimage.map_coordinates(signals, places, order=3, mode="nearest")).astype(np.float32)
     colour = ndimage.uniform_filter1d(np.abs(np.fft.rfft(signals)).mean(axis=0), 5) ** rng.uniform(0.7, 1.3)
     noise = phantoms.with_noise(changed, 1, rng, colour) - changed
-    clutter = ndimage.gaussian_filter1d(noise, log_uniform(rng, 0.3, 3), axis=0)  # Neighbours hear much the same.
+    clutter = ndimage.gaussian_filter1d(noise, log_uniform(rng, 0.3, 3), axis=0)  # Neighbours record much the same.
     size = log_uniform(rng, 0.05, 0.45) * np.linalg.norm(noise) / np.linalg.norm(clutter)
     return np.asarray(changed + clutter * np.float32(size))

@@ -64,10 +64,10 @@ def _painted(canvas: Canvas, rng: Random, center: complex = 0j, within: float = 
         shape = _any_shape(canvas, rng, center + _somewhere(rng, within - long - canvas.edge / 2), long)
         if rng.random() < 0.2:
             shape = shape.outline(max(long * rng.uniform(0.08, 0.5), canvas.pixel))
-        if (way := rng.random()) < 0.2:
+        if (kind := rng.random()) < 0.2:
             canvas.add(shape, rng.uniform(0.1, 0.6))
         else:
-            canvas.paint(shape, 0 if way < 0.35 else rng.uniform(0.1, 1))
+            canvas.paint(shape, 0 if kind < 0.35 else rng.uniform(0.1, 1))
 
 
 def _body(canvas: Canvas, rng: Random) -> None:

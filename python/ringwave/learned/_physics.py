@@ -123,7 +123,7 @@ def inner_grid(grid: Grid, coarsening: int) -> Grid:
 def _views(positions: NDArray[np.float64], grid: Grid, patch: int) -> NDArray[np.float32]:
     """(4, y, x) for each patch: two harmonics of the directions to the detectors, which tell what is missed."""
     chosen = positions[np.linspace(0, len(positions) - 1, min(len(positions), _MOST_VIEWS)).round().astype(int)]
-    ways = ((chosen @ [1, 1j])[:, None, None] - grid.x[::patch] - 1j * grid.y[::patch, None]).astype(np.complex64)
-    ways /= np.abs(ways) + np.float32(1e-3 * grid.pixel_size)
-    first, second = ways.mean(axis=0), np.square(ways).mean(axis=0)
+    rays = ((chosen @ [1, 1j])[:, None, None] - grid.x[::patch] - 1j * grid.y[::patch, None]).astype(np.complex64)
+    rays /= np.abs(rays) + np.float32(1e-3 * grid.pixel_size)
+    first, second = rays.mean(axis=0), np.square(rays).mean(axis=0)
     return np.stack([first.real, first.imag, second.real, second.imag])

@@ -100,7 +100,7 @@ def _drawn_geometry(like: Scanner, grid: Grid, side: int, thin: bool, rng: np.ra
 
 
 def _drawn_probe(scanner: Scanner, center: float, rng: np.random.Generator) -> Measurement:
-    """It hears from a little above zero to a little above its centre, as the clean-up's band leaves it."""
+    """A probe that passes from a little above zero to a little above its centre frequency, as after the clean-up."""
     low, high, order = center * log_uniform(rng, 0.01, 0.4), center * rng.uniform(1.1, 1.6), rng.uniform(1, 2)
     frequencies = np.fft.rfftfreq(scanner.samples, 1 / scanner.sampling_rate)
     rise = (frequencies / low) ** order

@@ -1,5 +1,6 @@
 """The curves and spectra of the regions that are drawn in any shapes layer."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from ringwave._apps import console
 from ringwave._apps.viewer.study import Study
 from ringwave._apps.viewer.worker import Worker
 from ringwave._io import outputs, regions
-from ringwave._io.outputs.table import Plot
+from ringwave._io.outputs.table import Plot, colour_of
+from ringwave._pipeline.choices import Orientation
 
 _PLOT_PIXELS = 340, 120  # of one curve's box, with its labels
+_OPEN = "line", "path"  # These kinds of shape enclose nothing.
 
 
 class Curves(QWidget):  # type: ignore[misc]
@@ -42,14 +45,14 @@ class Curves(QWidget):  # type: ignore[misc]
         self._viewer.layers.events.disconnect(self._notice)
 
     def outlines(self) -> list[regions.Outline]:
-        """Numbered from 1. Lines and paths have no area, and are left out."""
-        found: list[regions.Outline] = []
+        """The drawn shapes in the scanner's axes, numbered from 1. Lines and paths have no area, and are left out."""
+        found, unturned = list[regions.Outline](), Orientation.of(self._study.layout.settings).of_points(np.eye(2)).T
         for layer in (each for each in self._viewer.layers if isinstance(each, Shapes)):
             for kind, corners in zip(layer.shape_type, layer.data, strict=True):
                 points = np.array([layer.data_to_world(corner)[:-3:-1] for corner in corners]) / 1e3
-                if kind not in ("line", "path"):
+                if kind not in _OPEN:
                     path = regions.ellipse(points) if kind == "ellipse" else points
-                    found.append(regions.Outline(str(len(found) + 1), [path]))
+                    found.append(regions.Outline(str(len(found) + 1), [path @ unturned], "scanner"))
         return found
 
     def redraw(self) -> None:
@@ -61,12 +64,13 @@ class Curves(QWidget):  # type: ignore[misc]
             self.redraw()
 
     def _add_layer(self) -> None:
-        looks = {
-            "face_color": "transparent",
-            "edge_color": "yellow",
-            "edge_width": 1e3 * self._study.layout.grid.pixel_size,
-        }
+        looks = {"face_color": "transparent", "edge_width": 2e3 * self._study.layout.grid.pixel_size, "opacity": 1}
         self._viewer.add_shapes(name="regions", ndim=2, units=("mm", "mm"), **looks).mode = "add_polygon"
+
+    def _colour_like_the_curves(self) -> None:
+        numbers = itertools.count()
+        for layer in (each for each in self._viewer.layers if isinstance(each, Shapes) and each.nshapes):
+            layer.edge_color = ["white" if kind in _OPEN else colour_of(next(numbers)) for kind in layer.shape_type]
 
     def _show(self, result: Plot | Exception) -> None:
         if isinstance(result, Exception):
@@ -74,9 +78,9 @@ class Curves(QWidget):  # type: ignore[misc]
         else:
             page = result.drawn(*_PLOT_PIXELS, letters=11).image()
             pixels = page.tobytes()  # QImage only borrows them.
-            self.plot.setPixmap(
-                QPixmap.fromImage(QImage(pixels, *page.size, 3 * page.width, QImage.Format.Format_RGB888))
-            )
+            image = QImage(pixels, *page.size, 3 * page.width, QImage.Format.Format_RGB888)
+            self.plot.setPixmap(QPixmap.fromImage(image))
+            self._colour_like_the_curves()
         self.drawn.emit(result)
 
     def _save(self) -> None:

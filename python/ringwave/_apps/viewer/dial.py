@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QLineEdit, QSlider, QWidget
@@ -17,7 +16,7 @@ class Dial(QWidget):  # type: ignore[misc]
     Args:
         values: Rising, in SI.
         written: From a value to its text with a unit.
-        changed: Called when the user has changed the text in either way.
+        changed: Called when the user has changed the text, with the slider or by typing.
     """
 
     def __init__(
@@ -39,9 +38,7 @@ class Dial(QWidget):  # type: ignore[misc]
     def point_at(self, value: float | str) -> None:
         """Move the slider alone: to the nearest value, or to its middle for a word."""
         self.slider.blockSignals(True)
-        self.slider.setValue(
-            len(self._values) // 2 if isinstance(value, str) else np.abs(self._values - value).argmin()
-        )
+        self.slider.setValue(len(self._values) // 2 if isinstance(value, str) else abs(self._values - value).argmin())
         self.slider.blockSignals(False)
 
     def _slid(self, index: int) -> None:

@@ -81,9 +81,10 @@ def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
     if study.unmixer:
         colours = {"name": "sO2", "colors": list(SO2_COLOURS)}
         looks = {"name": f"{name} sO2 (%)", "colormap": colours, "contrast_limits": (0, 100), "opacity": _SO2_OPACITY}
+        looks["blending"] = "translucent_no_depth"  # In 3D it would otherwise cut into the anatomy.
         found.append((Pictures(study, "so2"), placed | looks, "image"))
         for absorber in (*MAPS[:3], *study.unmixer.unmixing.other_maps):
-            pictures, looks = Pictures(study, absorber), {"colormap": "magma", "visible": False}
+            pictures, looks = Pictures(study, absorber), {"colormap": "magma", "visible": False, "blending": "additive"}
             looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([pictures.shown])}
             found.append((pictures, placed | looks, "image"))
     return found

@@ -43,8 +43,7 @@ class Panel(QWidget):  # type: ignore[misc]
         if self.study.scanner is not None:
             self._add_controls(form)
         form.addRow(self.status)
-        if self.study.unmixer is None:
-            form.addRow(QLabel(self.study.reasons["unmixing"], wordWrap=True, textFormat=Qt.TextFormat.PlainText))
+        form.addRow(QLabel(self.study.caution, wordWrap=True, textFormat=Qt.TextFormat.PlainText))
         form.addRow(self.curves)
         self.setMinimumWidth(_WIDTH_PIXELS)
         self._worker = Worker[Drawing](self._arrived.emit)
@@ -155,7 +154,9 @@ class Panel(QWidget):  # type: ignore[misc]
         if layout.wavelengths is not None:
             words.append(f"{layout.wavelengths[request.wavelength] * 1e9:g} nm")
         if layout.slice_positions is not None and np.isfinite(height := layout.slice_positions[request.frame]):
-            words.append(f"slice at {units.show(height, 'm')}")
+            words.append(f"slice at {1e3 * height:.4g} mm")
+        if layout.frame_times is not None and np.ptp(layout.frame_times) > 0:
+            words.append(f"{layout.frame_times[request.frame]:.4g} s")
         return ", ".join(words)
 
     def _save(self) -> None:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from ringwave._pipeline.choices import Orientation
 from ringwave._pipeline.decide import decide, method_for
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.on_demand import OnDemand
-from ringwave._pipeline.stages import measure, orient, read
+from ringwave._pipeline.stages import measure, orient, read, unmix
 from ringwave._pipeline.stages.slices import in_slices
 from ringwave._pipeline.unmix import Unmixer
 from ringwave._pipeline.values import Memo
@@ -58,7 +59,8 @@ class Study:
         layout: The shape (frame, wavelength, y, x), the grid, the wavelengths and the settings at the start.
         changes: What the controls ask for now.
         scanner: None for a stored result, which has no controls.
-        unmixer: None if the scan gives no sO2, and `reasons` then says why.
+        unmixer: None if the scan gives no sO2.
+        caution: Why there is no sO2, or why the method at the start makes it doubtful. It is empty otherwise.
     """
 
     _first: Any
@@ -74,11 +76,8 @@ class Study:
         wavelengths: Any = None,
     ) -> None:
         self.path, self.scanner, self.reasons, self._orientation = path, None, {}, Orientation()
-        self._lock, self.changes, self._chosen = (
-            threading.RLock(),
-            Options(),
-            selection.chosen(scan, frames, wavelengths),
-        )
+        self._lock, self.changes = threading.RLock(), Options()
+        self._chosen = selection.chosen(scan, frames, wavelengths)
         if isinstance(scan, StoredResult):
             layout, self._first = read.of_stored(scan, self._chosen), _Stored(scan)
             unmixing = UnmixOptions(**scan.unmixing if wavelengths is None else {}) | (unmixing or UnmixOptions())
@@ -87,15 +86,11 @@ class Study:
             choices, _ = decide(scan, Options(), method, frames, wavelengths, recall)
             words.warn(choices.estimates)
             self.scanner, self.reasons = choices.scanner, words.of_choices(scan, choices, method)
-            layout, self._orientation = (
-                orient.oriented(read.of_scan(scan, choices), choices.orientation),
-                choices.orientation,
-            )
-            self._first = OnDemand(scan, choices, method, recall)
+            layout = orient.oriented(read.of_scan(scan, choices), choices.orientation)
+            self._first, self._orientation = OnDemand(scan, choices, method, recall), choices.orientation
         self.layout, self._current, self._applied = in_slices(layout.in_frames()), self._first, self.changes
         self._pictures = dict[tuple[int, int], NDArray[Any]]()  # by frame and wavelength
-        self._moving = None if (moving := getattr(scan, "facts", {}).get("moving")) is None else moving[self._chosen[0]]
-        self.unmixer = None
+        self._facts, self.unmixer = getattr(scan, "facts", {}), None
         try:
             if self.layout.wavelengths is None:
                 raise ValueError("the scan names no wavelengths")
@@ -103,12 +98,15 @@ class Study:
         except ValueError as error:
             if unmixing and unmixing.spectra:
                 raise
-            self.reasons["unmixing"] = f"no sO2: {error}"
+            self.reasons["unmixing"] = self.caution = f"no sO2: {error}"
         else:
+            with warnings.catch_warnings(record=True, action="always") as doubts:
+                unmix.unmixed(self.layout, self.unmixer)  # It makes no picture, and only checks the method.
+            self.caution = " ".join(f"By {self.layout.settings['method']}, {each.message}." for each in doubts)
             self.reasons["unmixing"] = str(self.unmixer)
 
     def drawings(self, request: Request) -> Iterator[Drawing]:
-        """Each is more complete than the last. With a slow method the caller can stop after any wavelength."""
+        """Ever more complete drawings, so that with a slow method the caller can stop after any wavelength."""
         with self._lock:
             is_quick = self.scanner is None or self._with(request.changes).method.takes_batches
         unmixer = self.unmixer if request.with_maps else None
@@ -117,16 +115,15 @@ class Study:
             if request.changes != self._applied or (request.frame, wavelength) not in self._pictures:
                 yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], {})
         pictures = self._of(request, wanted)
-        yield Drawing(
-            request, pictures[wanted.index(request.wavelength)], unmixer.maps(np.stack(pictures)) if unmixer else {}
-        )
+        maps = unmixer.maps(np.stack(pictures)) if unmixer else {}
+        yield Drawing(request, pictures[wanted.index(request.wavelength)], maps)
 
     def drawing(self, frame: int, wavelength: int, with_maps: bool = False) -> Drawing:
-        """The complete one, as the controls stand."""
+        """The complete drawing, as the controls stand."""
         return list(self.drawings(Request(self.changes, frame, wavelength, with_maps)))[-1]
 
     def curves(self, outlines: Sequence[Outline]) -> Iterator[Plot]:
-        """Each has more frames than the last, with the means that `ringwave measure` takes."""
+        """Plots that each have more frames than the last, with the means that `ringwave measure` takes."""
         changes, (count, colours), due = self.changes, self.layout.stack, time.monotonic() + _PLOT_SECONDS
         regions = measure.pixels_of(list(outlines), self.layout)[0] if outlines else {}
         is_linear, found = not (self.unmixer and self.unmixer.record["non_negative"]), []
@@ -141,18 +138,19 @@ class Study:
     def _plot(self, regions: Mapping[str, NDArray[Any]]) -> Plot:
         """From each region's pixels, as (frame, wavelength, 1, pixel)."""
         plot, (times, heights, nanometres) = Plot(), measure.axes_of(self.layout)
+        marked = [self._facts[name] for name in ("moving", "odd") if name in self._facts]
+        marks = [any(each[self._place(index, 0)[0]].any() for each in marked) for index in range(self.layout.stack[0])]
         for name, values in regions.items():
-            means = {
-                key: each.mean(axis=(1, 2)) for key, each in (self.unmixer.maps(values) if self.unmixer else {}).items()
-            }
+            maps = self.unmixer.maps(values) if self.unmixer else {}
+            means = {key: each.mean(axis=(1, 2)) for key, each in maps.items() if key != "residual"}
             if means:
                 means["so2"] = np.clip(means["hbo2"] / np.where(means["thb"] > 0, means["thb"], np.nan), 0, 1)
             for index, signals in enumerate(values.mean(axis=(2, 3))):
                 start = "", self.layout.chosen[0][index], times[index], heights[index], name
                 own = [("signal", *pair) for pair in zip(nanometres, signals, strict=False)]
-                own += [(key, np.nan, each[index]) for key, each in means.items() if key != "residual"]
-                for quantity in own if self._moving is None or not self._moving[index] else ():
-                    plot.add(Row(*start, *quantity, 0, 0, 0, 0))
+                own += [(key, np.nan, each[index]) for key, each in means.items()]
+                for quantity in own:
+                    plot.add(Row(*start, *quantity, 0, 0, marks[index], 0))
         return plot
 
     def usual_weight(self, frame: int) -> float:
@@ -191,6 +189,6 @@ class Study:
             return found
 
     def _place(self, frame: int, wavelength: int) -> tuple[int, ...]:
-        """In the scan, which may have any leading axes."""
+        """The indices in the scan, which may have any leading axes."""
         within = np.unravel_index(frame * self.layout.shape[1] + wavelength, tuple(map(len, self._chosen)))
         return tuple(indices[int(index)] for indices, index in zip(self._chosen, within, strict=True))

@@ -55,8 +55,7 @@ def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
     viewer.canvas.overlays.scale_bar.visible = True
     first = dims.ndim - anatomy.ndim
     dims.rollable = (*dims.rollable[:first], False, False, *dims.rollable[first + 2 :])  # That would make every frame.
-    if anatomy.axis_labels[0] == "slice":  # The last three axes are a volume's.
-        dims.order = (*range(first), first + 1, first, *range(first + 2, dims.ndim))
+    dims.order = (*range(first), first + 1, first, *range(first + 2, dims.ndim))  # In 3D the frames are the depth.
     for layer in ours[1:]:
         layer.colorbar.visible = layer.name_overlay.visible = True
         layer.name_overlay.position = layer.colorbar.position  # A colour bar has no label of its own.

@@ -48,9 +48,8 @@ def write(path: Path, result: Result, layout: str = "ringwave") -> None:
         values = (math.prod(result.stack) + maps) * math.prod(result.grid.shape)
         atomic.check_room(path, values * (result.dtype.itemsize if writer in ("npy", "hdf5") else 4))
     with atomic.replacing(path) as draft:
-        importlib.import_module(f"{__name__}.{writer}").write(
-            draft, result.replace(frames=_flushing(result.frames, draft), suffix=suffix)
-        )
+        result = result.replace(frames=_flushing(result.frames, draft), suffix=suffix)
+        importlib.import_module(f"{__name__}.{writer}").write(draft, result)
 
 
 def _flushing(frames: Iterable[Frame], path: Path) -> Iterator[Frame]:

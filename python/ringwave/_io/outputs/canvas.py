@@ -15,7 +15,7 @@ _DPI = 130
 
 
 def printable(text: str) -> str:
-    """Names come from users' files."""
+    """The text with spaces for its control characters, which names from users' files may have."""
     return "".join(letter if letter.isprintable() else " " for letter in text.encode(errors="replace").decode())
 
 
@@ -28,7 +28,7 @@ def ticks(ends: Any, most: float = 8) -> NDArray[np.float64]:
 
 
 class Canvas:
-    """Pillow draws a PNG in a twentieth of the time that Matplotlib takes to start. That draws the other formats."""
+    """Pillow draws a PNG, in a twentieth of the time that Matplotlib takes to start. Matplotlib draws PDF and SVG."""
 
     def __init__(self, width: int, height: int) -> None:
         self.size = width, height
@@ -37,7 +37,7 @@ class Canvas:
         self.texts: list[tuple[str, float, float, str, int]] = []
 
     def picture(self, colours: NDArray[np.uint8], left: int, top: int) -> None:
-        """(row, column, colour), in a frame."""
+        """Place an array of (row, column, colour), with a border round it."""
         self.pictures.append((colours, left, top))
         right, bottom = left + colours.shape[1], top + colours.shape[0]
         self.line((left - 1, top - 1), (right, top - 1), (right, bottom), (left - 1, bottom), (left - 1, top - 1))
@@ -46,7 +46,7 @@ class Canvas:
         self.lines.append((list(points), colour, width))
 
     def text(self, text: str, x: float, y: float, anchor: str = "mm", size: int = 16) -> None:
-        """`anchor` is l, m or r for the side that is at x, and then m."""
+        """`anchor` is "lm", "mm" or "rm", for text whose left end, middle or right end is at x."""
         self.texts.append((printable(text), x, y, anchor, size))
 
     def save(self, path: Path, suffix: str) -> None:
@@ -71,17 +71,14 @@ class Canvas:
         from matplotlib.figure import Figure
 
         # A user's matplotlibrc could turn on TeX. Text stays text, so that it can be edited for a paper.
-        with (
-            matplotlib.style.context(["default", {"svg.fonttype": "none", "pdf.fonttype": 42}]),
-            warnings.catch_warnings(),
-        ):
+        style: Any = ["default", {"svg.fonttype": "none", "pdf.fonttype": 42}]
+        with matplotlib.style.context(style), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")
             figure = Figure((self.size[0] / _DPI, self.size[1] / _DPI))
             axis = figure.add_axes((0, 0, 1, 1))
             for colours, left, top in self.pictures:
-                axis.imshow(
-                    colours, extent=(left, left + colours.shape[1], top + colours.shape[0], top), interpolation="none"
-                )
+                extent = left, left + colours.shape[1], top + colours.shape[0], top
+                axis.imshow(colours, extent=extent, interpolation="none")
             for points, colour, width in self.lines:
                 axis.plot(*np.transpose(points) + 0.5, color=colour, linewidth=72 * width / _DPI, solid_capstyle="butt")
             for text, x, y, anchor, size in self.texts:
@@ -94,7 +91,7 @@ class Canvas:
 
 @functools.cache
 def _font(size: int) -> Any:
-    """Matplotlib's, which has the letters of most names. It is found without importing Matplotlib."""
+    """Matplotlib's font, which has the letters of most names. It is found without importing Matplotlib."""
     spec = importlib.util.find_spec("matplotlib")
     path = Path((spec and spec.origin) or "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
     return ImageFont.truetype(path, size) if path.exists() else ImageFont.load_default(size)

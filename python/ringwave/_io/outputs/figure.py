@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from ringwave._io.outputs import sheet
 from ringwave._io.outputs.result import Result
 from ringwave._io.outputs.sheet import Panel
 
-_MOST_PIXELS = 1400  # along a side are kept of a picture, and fewer on a large sheet.
+_MOST_PIXELS = 1400  # A picture keeps at most so many along a side, and fewer on a large sheet.
 
 
 def write(path: Path, result: Result) -> None:
@@ -22,23 +22,22 @@ def write(path: Path, result: Result) -> None:
 
 
 def heading_of(result: Result) -> str:
-    words = [f"{Path(result.source).name}: {result.settings['method']}", f"{result.settings['speed_of_sound']:g} m/s"]
-    return ", ".join(filter(None, [*words, result.orientation]))
+    speed = "" if result.settings.get("focus") == "slice" else f"{result.settings['speed_of_sound']:g} m/s"
+    words = f"{Path(result.source).name}: {result.settings['method']}", speed, result.orientation
+    return ", ".join(filter(None, words))
 
 
 def panels_of(result: Result) -> Iterator[Panel]:
     """With maps, a panel shows a frame's sO2 over the mean of its pictures. A volume takes three panels."""
-    result, grid = result.in_frames(), result.grid
+    result, grid = result.in_frames(), cast(Any, result.grid)
     coarser = max(max(grid.shape) * int(np.sqrt(np.prod(result.stack))) // (3 * _MOST_PIXELS), 1)
-    places = (index for index in np.ndindex(result.stack))
+    places = np.ndindex(result.stack)
     for frame in result.frames:
-        own = [next(places) for _ in frame.pictures]
-        shown = (
-            [(frame.pictures.mean(axis=0), frame.maps["so2"], _title(result, own[0][0], None))]
-            if frame.maps
-            else [(picture, None, _title(result, *place)) for picture, place in zip(frame.pictures, own, strict=True)]
-        )
-        for values, so2, title in shown:
+        shown: Any = [(picture, None, *place) for picture, place in zip(frame.pictures, places, strict=False)]
+        if frame.maps:
+            shown = [(frame.pictures.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
+        for values, so2, *place in shown:
+            title = _title(result, *place) + (" (moved)" if frame.facts.get("moving") else "")
             if values.ndim > 2:
                 yield from projections(values, [grid.z, grid.y, grid.x], title, so2)
             else:
@@ -63,10 +62,10 @@ def edges_of(across: Any, up: Any, usual_step: float) -> Any:
 
 
 def _title(result: Result, frame: int, wavelength: int | None) -> str:
-    """In seconds and millimetres, where the scan has them."""
+    """The slice's position and the time where they vary, or else the frame's number, and then the wavelength."""
     words: list[str] = []
     for values, unit, scale in ((result.slice_positions, "mm", 1e3), (result.frame_times, "s", 1)):
-        if values is not None and np.ptp(values) > 0 and not words:
+        if values is not None and np.ptp(values) * scale > 0.05:
             words.append(f"{round(scale * values[frame], 2):g} {unit}")
     if not words and list(result.chosen[0]) != [0]:
         words.append(f"frame {result.chosen[0][frame]}")

@@ -69,14 +69,11 @@ def describe(file: h5py.File, result: Result) -> list[str]:
         file[name] = values
         file[name].attrs["units"] = unit
         file[name].make_scale(name)
-    for name, series, unit in (
-        ("slice_position", result.slice_positions, "m"),
-        ("time", result.frame_times, "s"),
-        ("outline", result.outline, "m"),
-    ):
+    extras = {"slice_position": result.slice_positions, "time": result.frame_times, "outline": result.outline}
+    for name, series in extras.items():
         if series is not None:
             file[name] = series
-            file[name].attrs["units"] = unit
+            file[name].attrs["units"] = "s" if name == "time" else "m"
     if result.unmixing is not None:
         file["spectra"] = result.unmixing.spectra
         file["spectra"].attrs.update({"names": as_text(result.unmixing.names), **result.unmixing.record})
@@ -84,5 +81,5 @@ def describe(file: h5py.File, result: Result) -> list[str]:
 
 
 def as_text(names: list[str]) -> Any:
-    """They come from users' files, and HDF5 takes only valid UTF-8 without zeros."""
+    """Names come from users' files, and HDF5 takes only valid UTF-8 without zeros."""
     return np.array([name.encode(errors="replace").decode().replace("\0", " ") for name in names], h5py.string_dtype())

@@ -27,20 +27,16 @@ def write(path: Path, result: Result) -> None:
     first = 0 if result.slice_positions is None else np.nan_to_num(result.slice_positions[0])
     affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, (first - volume.slices[0] * (volume.slice_step or 0)) * 1e3, 1
     has_runs = min(times, slices) > 1 or (result.has_time_axis and max(times, wavelengths) > 1)
-    shape = (
-        *grid.shape[::-1],
-        *((slices, times) if has_runs else (frames,)),
-        *((wavelengths,) if wavelengths > 1 else ()),
-    )
+    shape = [*grid.shape[::-1], *((slices, times) if has_runs else (frames,))]
+    shape += [wavelengths] if wavelengths > 1 else []
     places = (volume.times * slices + volume.slices)[:, None] + times * slices * np.arange(wavelengths)
     header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
     header.set_data_shape(shape)
     header.set_data_dtype(np.float32)
     header.set_qform(affine, "scanner")
     header.set_sform(affine, "scanner")
-    header["descrip"] = ", ".join(filter(None, [*(result.channels or ()), result.orientation])).encode(
-        "ascii", "replace"
-    )[:80]
+    description = ", ".join(filter(None, [*(result.channels or ()), result.orientation]))
+    header["descrip"] = description.encode("ascii", "replace")[:80]
     header.set_xyzt_units("mm", "sec" if has_runs and volume.time_step else None)
     header["pixdim"][4] = volume.time_step if has_runs and volume.time_step else 1
     with tempfile.TemporaryFile(dir=path.parent) if compressed else path.open("wb") as file:

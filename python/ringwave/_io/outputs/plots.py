@@ -15,18 +15,19 @@ from numpy.typing import NDArray
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._io.outputs.canvas import printable
+from ringwave._io.outputs.figure import edges_of
 
 _DPI = 130
 
 
 def _unit(length: float) -> tuple[float, str]:
-    """The scale and name of the axes' unit. A ring of a metre or more is a model in units of its own."""
+    """The scale and name of the axes' unit. A ring of a metre or more is a simulation, with units of its own."""
     return (1e3, "mm") if length < 0.9 else (1, "m")
 
 
 @contextlib.contextmanager
 def figure(path: Path, suffix: str, size: tuple[float, float], heading: str = "") -> Iterator[Figure]:
-    """It is saved when the block ends. A user's matplotlibrc could turn on TeX, or turn a picture over."""
+    """The figure is saved when the block ends. A user's matplotlibrc could turn on TeX, or turn a picture over."""
     with matplotlib.style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield (page := Figure(size, layout="constrained"))
@@ -79,11 +80,6 @@ def draw_outline(axis: Axes, outline: NDArray[np.float64], grid: Grid) -> None:
 
 def draw_picture(axis: Axes, image: NDArray[Any], grid: Grid, plane: str, limits: tuple[float, float]) -> Any:
     scale, unit = _unit(max(grid.shape) * grid.pixel_size)
-    half = grid.pixel_size / 2
-    left, right, bottom, top = (
-        scale * edge for edge in (grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half)
-    )
+    extent: Any = scale * np.array(edges_of(grid.x, grid.y, grid.pixel_size))
     axis.set(xlabel=f"{plane[0]} ({unit})", ylabel=f"{plane[1]} ({unit})")
-    return axis.imshow(
-        image, cmap="gray", origin="lower", extent=(left, right, bottom, top), vmin=limits[0], vmax=limits[1]
-    )
+    return axis.imshow(image, cmap="gray", origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])

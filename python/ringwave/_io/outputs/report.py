@@ -46,9 +46,7 @@ def _draw(figure: Figure, sheet: Sheet) -> None:
     plots.draw_detectors(axes["d"], sheet.scanner, sheet.grid, sheet.live)
     speeds, scores, test = sheet.focus
     axes["f"].plot(speeds, scores)
-    axes["f"].axvline(
-        sheet.scanner.speed_of_sound, color="red", linestyle="--", label=f"used: {sheet.scanner.speed_of_sound:g}"
-    )
+    axes["f"].axvline(used := sheet.scanner.speed_of_sound, color="red", linestyle="--", label=f"used: {used:g}")
     axes["f"].set(title="focus", xlabel="speed of sound (m/s)", ylabel=test)
     axes["f"].legend()
     plots.draw_picture(axes["p"], sheet.picture, sheet.picture_grid, "xy", grey_limits([sheet.picture]))
@@ -65,8 +63,6 @@ def _draw_spectrum(axis: Axes, sheet: Sheet) -> None:
     for values, name in ((power, "signals"), (noise, "their noise")):
         axis.plot(scale * frequencies, 10 * np.log10((values / (power.max() or 1)).clip(min=1e-10)), label=name)
     if sheet.band:
-        axis.axvspan(
-            scale * sheet.band[0], scale * min(sheet.band[1], frequencies[-1]), color="green", alpha=0.12, label="band"
-        )
+        axis.axvspan(*scale * np.minimum(sheet.band, frequencies[-1]), color="green", alpha=0.12, label="band")
     axis.set(title="spectrum", xlabel=f"frequency ({unit})", ylabel="power (dB)")
     axis.legend()

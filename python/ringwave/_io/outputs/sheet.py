@@ -71,9 +71,8 @@ def drawn(panels: Sequence[Panel], heading: str, style: Style = Style(), columns
 
 def _coloured(panel: Panel, size: list[int], window: tuple[float, float], colour_map: str) -> NDArray[np.uint8]:
     def resized(values: NDArray[Any], how: Image.Resampling) -> NDArray[Any]:
-        return np.asarray(
-            Image.fromarray(np.ascontiguousarray(values[::-1], np.float32)).resize((size[0], size[1]), how)
-        )
+        image = Image.fromarray(np.ascontiguousarray(values[::-1], np.float32))
+        return np.asarray(image.resize((size[0], size[1]), how))
 
     smooth = Image.Resampling.BILINEAR if np.isfinite(panel.values).all() else Image.Resampling.NEAREST
     shares = ((resized(panel.values, smooth) - window[0]) / (window[1] - window[0])).clip(0, 1)
@@ -85,12 +84,11 @@ def _coloured(panel: Panel, size: list[int], window: tuple[float, float], colour
 
 
 def _colours(shares: NDArray[Any], colour_map: str) -> NDArray[Any]:
-    """From 0 to 1, for values from 0 to 1. What is undefined is black."""
+    """Red, green and blue from 0 to 1, for shares of the scale from 0 to 1. What is undefined is black."""
     levels = np.linspace(0, 1, 256)
     if colour_map in ("gray", "so2"):
-        stops = np.array(
-            [[*bytes.fromhex(code[1:])] for code in (SO2_COLOURS if colour_map == "so2" else ("#000000", "#ffffff"))]
-        )
+        codes = SO2_COLOURS if colour_map == "so2" else ("#000000", "#ffffff")
+        stops = np.array([[*bytes.fromhex(code[1:])] for code in codes])
         table = np.transpose([np.interp(levels, np.linspace(0, 1, len(stops)), part / 255) for part in stops.T])
     else:
         from matplotlib import colormaps
@@ -102,10 +100,8 @@ def _colours(shares: NDArray[Any], colour_map: str) -> NDArray[Any]:
     return np.asarray(np.vstack([table, np.zeros(3)]).astype(np.float32).take(rows, axis=0))
 
 
-def _draw_axes(
-    canvas: Canvas, panel: Panel, box: tuple[int, ...], labelled: tuple[bool, bool], has_scale_bar: bool
-) -> None:
-    """A ring of a metre or more is a model in units of its own."""
+def _draw_axes(canvas: Canvas, panel: Panel, box: tuple[int, ...], labelled: tuple[bool, bool], has_bar: bool) -> None:
+    """The axes are in millimetres, unless the picture is a metre wide, as in simulations with units of their own."""
     left, right, bottom, top = box
     scale, unit = (1e3, "mm") if panel.edges[1] - panel.edges[0] < 0.9 else (1, "m")
     across, up = np.reshape(panel.edges, (2, 2)) * scale
@@ -119,7 +115,7 @@ def _draw_axes(
         canvas.text(f"{value:g}" if labelled[1] else "", left - 9, y, "rm")
     canvas.text(f"{panel.axes[0]} ({unit})" if labelled[0] else "", (left + right) / 2, bottom + 40)
     canvas.text(f"{panel.axes[1]} ({unit})" if labelled[1] else "", left - 4, top - 14, "rm")
-    if has_scale_bar and labelled[0]:
+    if has_bar and labelled[0]:
         length = np.diff(ticks(across, 5)[:2]).sum()
         start = right - length / np.ptp(across) * (right - left)
         canvas.line((start - 12, bottom - 12), (right - 12, bottom - 12), colour="white", width=5)

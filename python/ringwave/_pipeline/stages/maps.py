@@ -15,13 +15,9 @@ from ringwave._pipeline.stages.slices import in_slices
 
 def as_pictures(result: Result, names: Sequence[str]) -> Result:
     """The maps of those names take the place of the wavelengths' pictures."""
-    frames = (
-        frame._replace(pictures=np.stack([frame.maps[name] for name in names]), maps={}) for frame in result.frames
-    )
-    chosen = [result.chosen[0], range(len(names))]
-    return result.replace(
-        frames=frames, chosen=chosen, channels=list(names), wavelengths=None, unmixing=None, has_time_axis=True
-    )
+    frames = (one._replace(pictures=np.stack([one.maps[name] for name in names]), maps={}) for one in result.frames)
+    result = result.replace(frames=frames, chosen=[result.chosen[0], range(len(names))], channels=list(names))
+    return result.replace(wavelengths=None, unmixing=None, has_time_axis=True)
 
 
 def projected(result: Result) -> Result:
@@ -29,18 +25,15 @@ def projected(result: Result) -> Result:
     result, grid = result.in_frames(), result.grid
     if len(grid.shape) > 2:
         frames = (frame._replace(pictures=np.fmax.reduce(frame.pictures, axis=1)) for frame in result.frames)
-        return result.replace(
-            frames=frames,
-            grid=Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center_x, center_y=grid.center_y),
-        )
+        flat = Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center_x, center_y=grid.center_y)
+        return result.replace(frames=frames, grid=flat)
     frame = Frame([], pictures=functools.reduce(np.fmax, (each.pictures for each in result.frames)))
-    return result.replace(
-        frames=[frame], chosen=[result.chosen[0][:1], result.chosen[1]], slice_positions=None, frame_times=None
-    )
+    chosen = [result.chosen[0][:1], result.chosen[1]]
+    return result.replace(frames=[frame], chosen=chosen, slice_positions=None, frame_times=None)
 
 
 def projections_of(result: Result) -> Iterator[Panel]:
-    """Three for each wavelength. A stack's slices keep their true spacing, and each is its still frames' mean."""
+    """Three panels for each wavelength. Slices keep their true spacing, and each is its still frames' mean."""
     result, grid = in_slices(result.in_frames()), result.grid
     if len(grid.shape) > 2:
         yield from figure.panels_of(result)
@@ -56,6 +49,5 @@ def projections_of(result: Result) -> Iterator[Panel]:
     first = 0 if step is None or result.slice_positions is None else result.slice_positions[0] - slices[0] * step
     z = first + (step or grid.pixel_size) * np.arange(len(weights))
     for volume, label in zip(sums, result.labels or [""] * len(sums), strict=True):
-        yield from figure.projections(
-            (volume / weights[:, None, None])[np.argsort(z)], [np.sort(z), grid.y, grid.x], label
-        )
+        means = volume / weights[:, None, None].clip(1e-9)
+        yield from figure.projections(means[np.argsort(z)], [np.sort(z), grid.y, grid.x], label)

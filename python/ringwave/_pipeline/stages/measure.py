@@ -1,6 +1,7 @@
 """From frames to the rows of a table: the mean of each quantity in each region."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,15 +13,18 @@ from ringwave._io.outputs.result import Frame, Result
 from ringwave._io.outputs.table import Row
 from ringwave._io.regions import Outline, Regions
 from ringwave._pipeline.choices import Orientation
-from ringwave._pipeline.stages.slices import in_slices
+from ringwave._pipeline.stages.slices import in_slices, positions_of
 
 Pixels = dict[str, NDArray[np.intp]]  # Each region's, as indices into a flat picture.
+_SAME_SLICE = 2 * STAGE_JITTER
 
 
 def rows_of(result: Result, regions: Regions, scan: str) -> Iterator[Row]:
     """The regions are checked at once, and the frames are made as the rows are taken."""
     result = in_slices(result.in_frames())
     by_frame, (times, heights, nanometres) = pixels_of(regions, result), axes_of(result)
+    if result.wavelengths is None and result.stack[1] > 1:
+        warnings.warn("the file names no wavelengths, so there is no sO2: list them with --wavelengths", stacklevel=2)
 
     def rows() -> Iterator[Row]:
         for index, frame in enumerate(result.frames):
@@ -35,22 +39,19 @@ def rows_of(result: Result, regions: Regions, scan: str) -> Iterator[Row]:
 
 
 def pixels_of(regions: Regions, result: Result) -> list[Pixels]:
-    """For each frame."""
+    """The regions' pixels in each frame."""
     return _of_labels(regions, result) if isinstance(regions, np.ndarray) else _of_outlines(regions, result)
 
 
 def axes_of(result: Result) -> list[list[float]]:
     """The frames' seconds and millimetres, and the wavelengths' nanometres. What is unknown is NaN."""
     axes = (result.frame_times, 1), (result.slice_positions, 1e3), (result.wavelengths, 1e9)
-    return [
-        [math.nan] * max(result.stack) if each is None else (scale * each).round(9).tolist() for each, scale in axes
-    ]
+    return [[math.nan] * max(result.stack) if one is None else (scale * one).round(9).tolist() for one, scale in axes]
 
 
 def statistics(frame: Frame, pixels: NDArray[np.intp]) -> Iterator[tuple[str, int | None, float, float]]:
     """Each quantity with its wavelength's index, its mean and its spread. sO2 is that of the mean amounts."""
-    for index, picture in enumerate(frame.pictures):
-        values = picture.take(pixels).astype(np.float64)
+    for index, values in enumerate(picture.take(pixels).astype(np.float64) for picture in frame.pictures):
         yield "signal", index, float(values.mean()), float(values.std())
     inside = {name: values.take(pixels).astype(np.float64) for name, values in frame.maps.items() if name != "residual"}
     for name, values in inside.items():
@@ -71,17 +72,10 @@ def _of_labels(labels: NDArray[Any], result: Result) -> list[Pixels]:
     elif labels.shape[1:] == shape and len(labels) in (frames, result.volume.shape[1]):
         layers = np.arange(frames) if len(labels) == frames else result.volume.slices
     else:
-        advice = (
-            "this looks transposed"
-            if labels.shape[::-1] == shape
-            else "draw them on these pictures, or give their grid"
-        )
-        raise ValueError(
-            f"the labels have the shape {labels.shape}, and the pictures {shape} in {frames} frames: {advice}"
-        )
-    found = [
-        {str(number): np.flatnonzero(layer == number) for number in np.unique(layer) if number} for layer in labels
-    ]
+        advice = "they look transposed" if labels.shape[::-1] == shape else "draw them on pictures with the same flags"
+        sizes = f"the labels have the shape {labels.shape}, and the pictures {shape} in {frames} frames"
+        raise ValueError(f"{sizes}: {advice}")
+    found = [{str(each): np.flatnonzero(layer == each) for each in np.unique(layer) if each} for layer in labels]
     return [found[layer] for layer in layers]
 
 
@@ -90,15 +84,13 @@ def _of_outlines(outlines: list[Outline], result: Result) -> list[Pixels]:
     if len(result.grid.shape) > 2:
         raise ValueError("a volume's regions are labels of (z, y, x), and not outlines")
     by_frame: list[Pixels] = [{} for _ in range(result.stack[0])]
-    has_slices = result.slice_positions is not None and np.ptp(result.slice_positions) > 2 * STAGE_JITTER
+    heights, positions = result.slice_positions, np.array(positions_of(result))
     for outline in outlines:
-        frames = np.arange(len(by_frame))
-        if outline.z is not None and (
-            has_slices or len({each.z for each in outlines if each.name == outline.name}) > 1
-        ):
-            places = result.volume.slices + 1 if outline.axes == "imagej" else result.slice_positions
-            frames = frames[:0] if places is None else np.flatnonzero(np.abs(places - outline.z) < 2 * STAGE_JITTER)
-        pixels = pixels_in(outline, result)
+        frames, pixels = np.arange(len(by_frame)), pixels_in(outline, result)
+        if outline.z is not None and outline.axes == "imagej":  # In a time series, its number is only a moment.
+            frames = np.flatnonzero(result.volume.slices + 1 == outline.z) if positions.any() else frames
+        elif outline.z is not None and (positions.any() or np.ptp([each.z or 0 for each in outlines]) > _SAME_SLICE):
+            frames = frames[:0] if heights is None else np.flatnonzero(np.abs(heights - outline.z) < _SAME_SLICE)
         for frame in frames if len(pixels) else ():
             earlier = by_frame[frame].get(outline.name)
             by_frame[frame][outline.name] = pixels if earlier is None else np.union1d(earlier, pixels)
@@ -108,15 +100,19 @@ def _of_outlines(outlines: list[Outline], result: Result) -> list[Pixels]:
 
 
 def pixels_in(outline: Outline, result: Result) -> NDArray[np.intp]:
-    """Those whose centres are inside it: to the right of an odd number of the places where it crosses their row."""
+    """The pixels whose centres are inside the outline, which crosses their row an odd number of times before them."""
     grid, crossings = result.grid, np.zeros((result.grid.shape[0], result.grid.shape[1] + 1), int)
+    half_size, is_cut = (np.array(grid.shape[::-1]) / 2 + 1) * grid.pixel_size, np.False_
     for points in outline.paths:
         if outline.axes == "imagej":
             points = (grid.x[0], grid.y[-1]) + (points - 0.5) * (grid.pixel_size, -grid.pixel_size)
         elif outline.axes == "scanner":
             points = Orientation.of(result.settings).of_points(points)
+        is_cut |= (np.abs(points - (grid.center_x, grid.center_y)) > half_size).any()
         ends = np.roll(points, -1, axis=0)
         rows, sides = np.nonzero((points[:, 1] <= grid.y[:, None]) != (ends[:, 1] <= grid.y[:, None]))
         (x, y), (run, rise) = points[sides].T, (ends - points)[sides].T
         np.add.at(crossings, (rows, np.searchsorted(grid.x, x + run * (grid.y[rows] - y) / rise)), 1)
-    return np.flatnonzero(crossings.cumsum(axis=1)[:, :-1] % 2)
+    if len(pixels := np.flatnonzero(crossings.cumsum(axis=1)[:, :-1] % 2)) and is_cut:
+        warnings.warn(f"the region {outline.name!r} is partly outside the pictures, and is cut there", stacklevel=2)
+    return pixels
