@@ -110,7 +110,7 @@ def test_the_solvers_have_the_phase_in_their_model(method):
 def test_few_views_show_the_object(views):
     scan = measured(DISCS, scenes.ring(views), 1e6, 2.5)
     picture, _, said = reconstructed(scan, GRID)
-    assert "kept" in said["aliases"]
+    assert said["streak filter"].startswith("off")
     swirls = reconstructed(scan, GRID, aliases="drop")[0]
     inside = ndimage.binary_erosion(truth(DISCS, GRID))
     turned = reconstructed(scan, GRID, method="das", phase="90deg")[0]  # The inverse is nearly this.

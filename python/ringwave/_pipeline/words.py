@@ -42,7 +42,7 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
         model += f" ({'measured' if choices.cleanup.removes_baseline else 'simulated'}: {reasons['model']})"
     else:
         model += f" ({_MODELS[choices.scanner.model]})"
-    method_line = method.in_words
+    method_line, streaks = method.in_words, reasons.get("aliases")
     if "weight" in choices.record:
         method_line += f", weight {choices.record['weight']}"
     lines = {
@@ -53,7 +53,7 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
         "slices": reasons.get("slices"),
         "grid": _joined(describe.grid(choices.grid), reasons["pixels"], reasons["grid"]),
         "phase": reasons.get("phase"),
-        "aliases": reasons.get("aliases") and f"{'kept' if choices.keeps_aliases else 'dropped'}: {reasons['aliases']}",
+        "streak filter": streaks and f"{'off' if choices.keeps_aliases else 'on'} ({streaks})",
         "clean-up": of_cleanup(
             choices.cleanup,
             choices.scanner.detectors,

@@ -20,10 +20,8 @@ def estimate(survey: Survey, reach: float, speed: float) -> Estimate[bool]:
     """True keeps them."""
     loss = _loss(survey, reach, speed)
     if loss > _MOST_LOSS[survey.scanner.model]:
-        return Estimate(
-            True, f"with so few views, the streak filter would cost {min(loss, 1):.0%} of the finest detail"
-        )
-    return Estimate(False, f"the streak filter costs {loss:.0%} of the finest detail")
+        return Estimate(True, f"with so few views, it would cost {min(loss, 1):.0%} of the finest detail")
+    return Estimate(False, f"costs {loss:.0%} of the finest detail")
 
 
 def _loss(survey: Survey, reach: float, speed: float) -> float:
