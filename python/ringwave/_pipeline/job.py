@@ -112,7 +112,7 @@ class Job:
             frames = (frame._replace(pictures=frame.pictures * (shared / own)) for frame in result.frames)
             result = result.replace(frames=frames, settings={**result.settings, "reference_energy": shared})
         if self.records and result.settings.get("pulse_energy") == "relative" and not own:
-            self._warn_of(["laser energy (which it does not record)"])
+            self._warn_of(["laser energy, which it does not record,"])
         elif self.records:
             self._warn_of(cohort.unshared(self._first_record, result.settings))
         return result
@@ -162,6 +162,6 @@ class Job:
         """A cohort's warning names each scan that differs. Otherwise once is enough, since one flag mends them all."""
         advice = "" if self.is_cohort else f": {Options.cohort} puts all the scans on one scale"
         if differences and (self.is_cohort or not self._warned.issuperset(differences)):
-            what = " and the ".join(differences)
-            warnings.warn(f"its values are not on the first scan's scale, because of the {what}{advice}", stacklevel=2)
+            what = " and ".join(differences)
+            warnings.warn(f"it cannot be compared with the first scan, since its {what} differs{advice}", stacklevel=2)
         self._warned.update(differences)
