@@ -64,9 +64,9 @@ def _from_arrays(found: Contents, given: Options) -> Recording:
         lambda shape: geometry.detector_count(own | given) in shape,
         customary=_CUSTOMARY_NAMES,
     )
-    for error in found.refused.values():
-        if isinstance(error, UnequalError) and not given.dataset and not could_be_signals(found.arrays[name].shape):
-            raise error
+    for refusal in found.refused.values():
+        if isinstance(refusal, UnequalError) and not given.dataset and not could_be_signals(found.arrays[name].shape):
+            raise refusal
     kind = found.format + (f", array {name!r}" if name else "")
     recording = _recording(found.path, kind, found.arrays[name], dataset=name or None, **own)
     return dataclasses.replace(recording, frames_last=found.format.startswith("MATLAB"))
