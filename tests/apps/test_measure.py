@@ -183,6 +183,26 @@ def read(name):
     return Path(name).read_text(encoding="utf-8")
 
 
+def test_one_wavelength_is_measured_without_unmixing(ringwave, scan, labels, maps):
+    np.save("labels.npy", labels)
+    ringwave("measure", scan, *FLAGS, "--wavelengths", "850nm", "--regions", "labels.npy", "-o", "table.csv")
+    assert_allclose(pd.read_csv("table.csv")["mean"], maps["images"][:, -1, ROWS, COLUMNS].mean(axis=(1, 2)), rtol=1e-5)
+
+
+def test_wavelengths_beyond_the_haemoglobin_table_still_give_their_signal(labels, maps):
+    with h5py.File("maps.h5", "a") as file:
+        file["wavelength"][...] += 600e-9
+        del file["spectra"]
+    with pytest.warns(UserWarning, match="only the signal is measured"):
+        assert set(rw.measure("maps.h5", labels)["quantity"]) == {"signal"}
+
+
+def test_a_result_is_measured_with_the_fit_that_made_its_maps(ringwave, scan, labels):
+    np.save("labels.npy", labels)
+    ringwave("unmix", scan, *FLAGS, "--non-negative", "-o", "maps.h5")
+    assert "non-negative" in ringwave("measure", "maps.h5", "--regions", "labels.npy", "-o", "table.csv").out
+
+
 def test_a_name_is_never_a_formula(ringwave, maps):
     imagej('=cmd|"/c calc"!A1, $x$ é').tofile("region.roi")
     Path("maps.h5").rename("@sum.h5")

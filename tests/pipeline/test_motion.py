@@ -108,3 +108,13 @@ def test_frames_are_compared_and_averaged_only_with_those_at_their_position(heig
 def test_gating_says_when_it_has_nothing_to_compare():
     with pytest.warns(UserWarning, match="three frames at one position"):
         gate.gated(smooth_organs(np.zeros(4), 1e-3 * np.arange(4), wavelengths=1))
+
+
+@pytest.mark.filterwarnings("ignore:some frames", "ignore:.*low frequencies")
+def test_an_empty_frame_is_spoilt_and_not_moving():
+    scan = motion.study(1, 0, frames=12, breaths=0, views=96).scan
+    signals = np.array(scan.signals)
+    signals[4] = np.random.default_rng(0).normal(30000, 30, signals[4].shape)
+    table = rw.measure(scan.replace(signals=signals), motion.REGIONS, gate="auto", method="inverse", **GRID)
+    assert_array_equal(column(table, "spoilt"), np.arange(12) == 4)
+    assert not table["moving"].any()

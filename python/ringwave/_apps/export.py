@@ -60,6 +60,8 @@ def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Result":
     from ringwave._pipeline import selection
     from ringwave._pipeline.stages import read
 
+    if args.map and args.wavelengths:
+        raise ValueError("a map is made of all the wavelengths: leave out --wavelengths, or --map")
     if (stored := stored_result.read(path, args.map and args.map.lower())) is None:
         raise ValueError(f"{path} is no result: make one with `ringwave reconstruct` or `ringwave unmix`, as .h5")
     chosen = selection.chosen(stored, args.frames, args.wavelengths)

@@ -57,7 +57,8 @@ def add_unmixing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(UNMIXING)
     for setting in UnmixOptions.declared.values():
         options: dict[str, Any] = {"metavar": setting.example, "action": "append" if setting.is_file else "store"}
-        group.add_argument(str(setting), help=setting.help, **options if setting.example else {"action": "store_true"})
+        options = options if setting.example else {"action": "store_true", "default": None}  # None is "not given".
+        group.add_argument(str(setting), help=setting.help, **options)
 
 
 def unmixing_from(args: argparse.Namespace) -> UnmixOptions:

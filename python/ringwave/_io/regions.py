@@ -141,7 +141,7 @@ def _from_patato(path: Path) -> list[Outline]:
     """The list is empty for another kind of HDF5. A name keeps its number only where one slice has several of it."""
     with hdf5.opened(path) as file:
         keys = [name for name in hdf5.dataset_names(file) if name.startswith("rois/")]
-        if not keys and "raw_data" in file:
+        if not keys and ("raw_data" in file or "ringwave_format" in file.attrs):
             raise FileError(path, "it holds no regions: draw them in PATATO or in `ringwave view`")
         # On a result of ours, polygons were drawn on our pictures. On a scan they count from the file's own origin.
         axes = "picture" if "ringwave_format" in file.attrs else "scanner"

@@ -135,7 +135,12 @@ class Job:
         taken = () if source.wavelengths is None else source.wavelengths[chosen[-1]]
         if self.unmixing is not None and (self.must_unmix or self.unmixing or len(set(taken)) > 1):
             earlier = {} if self.must_unmix or wavelengths is not None else getattr(source, "unmixing", {})
-            unmixer = Unmixer(taken, UnmixOptions(**earlier) | self.unmixing)
+            try:
+                unmixer = Unmixer(taken, UnmixOptions(**earlier) | self.unmixing)
+            except ValueError as error:
+                if self.must_unmix or self.unmixing:
+                    raise
+                warnings.warn(f"only the signal is measured, and no sO2: {error}", stacklevel=2)
         if self.most_panels and not (unmixer and len(chosen) == 1) and not self.request.settings.average:
             some = selection.thinned(chosen[0], 1 if unmixer else math.prod(map(len, chosen[1:])), self.most_panels)
             frames = frames if some is chosen[0] else some

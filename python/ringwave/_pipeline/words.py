@@ -129,7 +129,7 @@ def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str
     if "averaged" in facts:
         lines["average"] = f"{taken.sum():g} frames became {len(taken)}, without {left:g} moving or spoilt ones"
     if "drift" in facts:
-        lines["drift"] = f"up to {show(np.hypot(*facts['drift'].T).max(), 'm', 2)} was taken out"
+        lines["drift"] = f"up to {1e3 * np.hypot(*facts['drift'].T).max():.2f} mm was taken out"
     return lines
 
 

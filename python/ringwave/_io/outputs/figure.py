@@ -22,7 +22,8 @@ def write(path: Path, result: Result) -> None:
 
 
 def heading_of(result: Result) -> str:
-    speed = "" if result.settings.get("focus") == "slice" else f"{result.settings['speed_of_sound']:g} m/s"
+    has_one_speed = result.settings.get("focus") != "slice" and not result.settings.keys() & {"body_speed", "speed_map"}
+    speed = f"{result.settings['speed_of_sound']:g} m/s" if has_one_speed else ""
     words = f"{Path(result.source).name}: {result.settings['method']}", speed, result.orientation
     return ", ".join(filter(None, words))
 

@@ -65,7 +65,7 @@ def drawn(panels: Sequence[Panel], heading: str, style: Style = Style(), columns
     for value in ticks(window):
         y = float(np.interp(value, window, (bottom - 1, top)))
         canvas.line((right + _GAP + 24, y), (right + _GAP + 29, y))
-        canvas.text(f"{value:.4g}", right + _GAP + 33, y, "lm")
+        canvas.text(f"{value:g}", right + _GAP + 33, y, "lm")
     return canvas
 
 

@@ -80,7 +80,7 @@ class Plot:
             warnings.warn(f"the plot shows only the first {_MOST_REGIONS} of {len(regions)} regions", stacklevel=2)
         regions = regions[:_MOST_REGIONS]
         columns = {"": [(scan, region) for scan in scans for region in regions]}
-        legend = [f"region {region}" for region in regions]
+        legend = [f"region {region}" if region.isdigit() else region for region in regions]
         if len(self._scans) > 1:
             columns = {f", region {region}": [(scan, region) for scan in self._scans] for region in regions}
             legend, width = [f"{number}: {scan}" for scan, number in self._scans.items()], 2 * width // 3
@@ -125,7 +125,7 @@ def _draw_box(canvas: Canvas, box: tuple[int, ...], curves: list[Any], letters: 
         canvas.text(f"{value:g}", x, bottom + letters, size=letters)
     for value in ticks(up, (bottom - top) / (1.5 * letters)):
         canvas.line((left - 4, y := float(np.interp(value, up, (bottom, top)))), (left, y))
-        canvas.text(f"{value:.4g}", left - 6, y, "rm", letters)
+        canvas.text(f"{value:g}", left - 6, y, "rm", letters)
     for curve, colour in zip(curves, map(colour_of, range(len(curves))), strict=True):
         pixels = np.c_[np.interp(curve[:, 0], across, (left, right)), np.interp(curve[:, 1], up, (bottom, top))]
         canvas.line(*map(tuple, pixels.tolist()), colour=colour, width=2)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ringwave._io.outputs.result import Frame, Result
+from ringwave._pipeline.estimators.typical import BLANK
 from ringwave._pipeline.stages.edges import Edges, blur_for, factor_for
 from ringwave._pipeline.stages.slices import by_series, series_of
 
@@ -23,7 +24,7 @@ _MOST_POSITIONS = 8  # Each position that the stage keeps returning to holds 2 x
 
 
 def gated(result: Result) -> Result:
-    """Each frame gets the fact "moving"."""
+    """Each frame gets the fact "moving". One that shows no animal is spoilt, and has not moved."""
     factor, series = factor_for(result.grid), series_of(result, _MOST_POSITIONS)
     size = factor * result.grid.pixel_size
     if result.stack[1] == 1 and np.bincount(series).max() < 3:
@@ -37,7 +38,8 @@ def gated(result: Result) -> Result:
         for frame, shift, others, _ in _with_neighbours(shifts, _REMEMBERED):
             noise = _ABOVE_NOISE * size * np.quantile([shift, *others], 1 / 3)
             least = max(_MOVED, noise) if len(others) >= _NEARBY / 2 else _SURELY_MOVED
-            yield frame._replace(facts={**frame.facts, "moving": np.uint8(size * shift > least)})
+            is_moving = size * shift > least and not np.isin(frame.facts.get("odd", 0), BLANK).any()
+            yield frame._replace(facts={**frame.facts, "moving": np.uint8(is_moving)})
 
     return result.replace(frames=by_series(result, series, marked))
 
