@@ -160,6 +160,11 @@ def test_a_wrong_file_of_regions_is_named(tmp_path, content, words):
         regions.read(path)
 
 
+def test_names_lose_stray_spaces_and_a_region_without_one_gets_its_number():
+    found = regions.read(dict.fromkeys((" left\xa0kidney\n", ""), np.eye(3)[:, :2]))
+    assert [each.name for each in found] == ["left kidney", "2"]
+
+
 def test_a_cohort_of_single_frames_is_plotted_by_scan_in_colours_that_differ(ringwave, labels, maps):
     np.save("labels.npy", labels)
     Path("twin.h5").write_bytes(Path("maps.h5").read_bytes())

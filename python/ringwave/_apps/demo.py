@@ -20,7 +20,7 @@ _SPEED = 1500.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", type=Path, help="(default: demo.png, or this folder)")
-    parser.add_argument("--study", choices=("time-course", "whole-body", "cohort"), help="write one, and no picture")
+    parser.add_argument("--study", choices=("time-course", "whole-body", "cohort"), help="write a study's scans")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
 
 

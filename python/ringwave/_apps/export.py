@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--map", metavar="so2|thb|hb|hbo2|NAME", help="the map to take from a result of unmix (default: the pictures)")
     add("--projection", choices=["max"], help="a volume's brightest voxels: along each axis in a figure, else along z")
     add("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
-    add("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    add("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")
     add("--window", metavar=("LOW", "HIGH"), nargs=2, type=float, help="the ends of a figure's scale; sO2 is in %%")
     add("--colormap", metavar="gray|magma|...", help="any of Matplotlib's colour maps")
     add("--scale-bar", action="store_true", help="draw a bar of known length on the pictures")

@@ -28,16 +28,16 @@ def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
 
 
 def add_reconstruction(parser: argparse.ArgumentParser) -> None:
-    """All that say which pictures to make of a scan, and how."""
+    """Add all the flags that say which pictures to make of a scan, and how."""
     parser.add_argument("--frames", metavar="0,5,10:20", help="indices from 0, and ranges as in Python (default: all)")
-    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="or their indices (default: all)")
+    parser.add_argument("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     add_options(parser, METHOD, STUDY, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
 
 
 def expanded(paths: list[Path]) -> list[Path]:
-    """With `*`, `?` and `~` replaced by what they match, as no shell on Windows does it."""
+    """The paths, with `*`, `?` and `~` replaced by what they match, since no shell on Windows does that."""
     found = []
     for path in paths:
         pattern = os.path.expanduser(path).replace("[", "[[]")  # Brackets are common in names, and rare as wildcards.
@@ -49,7 +49,7 @@ def expanded(paths: list[Path]) -> list[Path]:
 
 
 def options_from(args: argparse.Namespace) -> Options:
-    """Those that came as flags."""
+    """The options that were given as flags."""
     return Options(**{name: getattr(args, name, None) for name in Options.declared})
 
 

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="one or more scans; wildcards work")
     naming = "{name} stands for the scan's name; a folder gets {name}.h5"
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help=f"{kinds}; {naming}")
-    parser.add_argument("--layout", choices=("ringwave", "patato"), default="ringwave", help="of an HDF5 output")
+    parser.add_argument("--layout", choices=("ringwave", "patato"), default="ringwave", help="HDF5 for us, or PATATO")
     parser.add_argument("--report", metavar="FILE.png", help="draw how the choices came about; it takes {name} too")
     flags.add_reconstruction(parser)
 

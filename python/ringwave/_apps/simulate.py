@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("image", metavar="IMAGE", type=Path, help="the initial pressure")
     parser.add_argument("-o", "--output", metavar="OUT.hdf5", type=Path, required=True, help="the signals")
     parser.add_argument("--noise", metavar="0.1|10%", default="0", help="its L2 norm, as a share of each sinogram's")
-    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
+    parser.add_argument("--seed", type=int, default=0, help="the noise's random seed (default: 0)")
     parser.add_argument("--dataset", metavar="NAME", help="the array that holds the image, where there are several")
     flags.add_options(parser, SCANNER, GRID)
 

@@ -32,7 +32,7 @@ class _Frame(NamedTuple):
 
 
 def write(kind: str, folder: Path) -> Iterator[Path]:
-    """Each file, once it is written."""
+    """Write one study into a folder, and yield each file's path once it is written."""
     folder.mkdir(parents=True, exist_ok=True)
     rng, scans = np.random.default_rng(0), dict[str, list[_Frame]]()
     if kind == "time-course":  # Oxygen is given at 10 s, the dye comes at 20 s, and every fourth frame is a breath.

@@ -34,13 +34,13 @@ _EXAMPLE = {
     "samples": 129,
 }
 _RECIPE = {
-    "steps": (int, "of the optimizer"),
+    "steps": (int, "how many steps the optimizer takes"),
     "batch_size": (int, "images a step, in each process"),
     "learning_rate": (float, "the peak of its cosine"),
     "phantoms": (int, "how many random phantoms take turns"),
     "validation_phantoms": (int, "how many are kept out of training"),
     "validate_every": (int, "steps from one validation and checkpoint to the next"),
-    "seed": (int, "of the weights, the phantoms and the noise"),
+    "seed": (int, "it fixes the first weights, the phantoms and the noise"),
 }
 _SWITCHES = {
     "compile": "use torch.compile",
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recipe.add_argument(
         "--preset", choices=("small", "thorough", "general", "paper"), default="small", help="(default: small)"
     )
-    recipe.add_argument("--family", choices=("mixed", "ellipses"), help="of the random phantoms")
+    recipe.add_argument("--family", choices=("mixed", "ellipses"), help="the kind of random phantom")
     recipe.add_argument("--noise", metavar="0.3|30%", nargs="+", help="its L2 norm over a sinogram's; two give a range")
     ends = ("LEAST", "MOST")
     recipe.add_argument("--arc", metavar=ends, nargs=2, help="draw the arc for each step, as in 120deg 270deg")
@@ -155,7 +155,7 @@ def _recipe(args: argparse.Namespace) -> "learned.Settings":
 
 
 def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[Likeness, list[Any]]":
-    """With the files that it came from."""
+    """The operator and the noise to train for, and the files that they came from."""
     from ringwave._io import geometry, loading
     from ringwave._io.scanner_file import request_from
     from ringwave._pipeline import likeness

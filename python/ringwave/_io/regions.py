@@ -38,7 +38,7 @@ Regions = NDArray[Any] | list[Outline]  # An array has whole numbers as ([z,] y,
 
 
 def read(source: Any) -> Regions:
-    """From a path, an array of labels, or a dict from names to polygons in metres."""
+    """Regions from a path, from an array of labels, or from a dict of named polygons in metres."""
     if isinstance(source, Mapping):
         return _outlines([Outline(str(name), [rows]) for name, rows in source.items()])
     if not isinstance(source, str | os.PathLike):
@@ -60,7 +60,7 @@ def read(source: Any) -> Regions:
 
 
 def write(path: Path, outlines: Sequence[Outline]) -> None:
-    """As the viewer's JSON. The outlines must be in the scanner's axes, so that they hold under any flip or turn."""
+    """Write the viewer's JSON. Outlines must be in the scanner's axes, so that they hold under any flip or turn."""
     regions = [{"name": each.name, "polygon_m": each.paths[0].round(9).tolist()} for each in _outlines(outlines)]
     with atomic.replacing(path) as draft:
         draft.write_text(json.dumps({"format": _FORMAT, "regions": regions}), encoding="utf-8")
@@ -78,6 +78,7 @@ def _outlines(found: Sequence[Outline]) -> list[Outline]:
     if not 0 < len(found) <= _MOST_REGIONS:
         raise ValueError(f"expected 1 to {_MOST_REGIONS} regions, got {len(found)}")
     checked = [each._replace(paths=[np.asarray(rows, np.float64) for rows in each.paths]) for each in found]
+    checked = [each._replace(name=" ".join(each.name.split()) or str(place)) for place, each in enumerate(checked, 1)]
     for name, paths, *_ in checked:
         if not paths or not all(rows.shape[1:] == (2,) and len(rows) > 2 and np.isfinite(rows).all() for rows in paths):
             raise ValueError(f"the region {name!r} has no area: it needs three or more points of (x, y)")
@@ -118,9 +119,9 @@ def _from_the_viewer(path: Path) -> list[Outline]:
     content = json.loads(text.read(path, "regions"))
     if not isinstance(content, dict) or not {"format", "regions"} <= content.keys():
         raise FileError(path, "this JSON holds no regions from `ringwave view`")
-    if content["format"] > _FORMAT:
+    if int(content["format"]) > _FORMAT:
         raise FileError(path, f"it is in format {content['format']}: upgrade ringwave")
-    return [Outline(str(each["name"]), [each["polygon_m"]], "scanner") for each in content["regions"]]
+    return [Outline(str(each.get("name") or ""), [each["polygon_m"]], "scanner") for each in content["regions"]]
 
 
 def _from_nifti(path: Path) -> NDArray[Any]:

@@ -97,7 +97,7 @@ def _unmixing(path: Path, file: h5py.File) -> dict[str, Any]:
 
 
 def _map(path: Path, file: h5py.File, name: str, unmixing: dict[str, Any]) -> Signals:
-    """As (frame, 1, y, x)."""
+    """The map of that name, as (frame, 1, y, x)."""
     absorbers = list(unmixing.get("spectra", ()))
     if name not in (*MAPS, *absorbers) or not absorbers:
         known = f"only {', '.join([*MAPS, *absorbers[2:]])}" if absorbers else "nor any: `ringwave unmix` makes them"

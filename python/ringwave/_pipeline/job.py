@@ -35,10 +35,10 @@ class Job:
     """What one run of a command does to each of its files, and what the files share.
 
     Attributes:
-        unmixing: None leaves the pictures as they are.
+        unmixing: The options for unmixing, or None to leave the pictures as they are.
         keeps_values: Whether the default method is one that gets the values in wide regions right.
         must_unmix: Whether it is an error if a scan has too few wavelengths.
-        most_panels: For a contact sheet, which shows the frames of a long study at even steps.
+        most_panels: How many pictures a contact sheet holds. Of a longer study it shows frames at even steps.
         records: The settings that were used for each scan so far, by its name.
     """
 

@@ -36,7 +36,7 @@ class OnDemand:
         return self._bound(medium)(self.cleaned(places)).images
 
     def changed(self, changes: Options) -> "OnDemand":
-        """With another speed, clean-up or method. Every other choice stays, and the medium is not sought again."""
+        """The same scan with another speed, clean-up or method. Every other choice stays, and so does the medium."""
         old, method, options = self.choices, self.method, Options(**self.choices.record).without(Options.automatic)
         if (changes.method or method.name) != method.name:  # The user's options for that method come back.
             users = Options(**self.scan.settings).of(METHOD).without(*_MEDIUM)

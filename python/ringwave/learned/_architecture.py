@@ -20,8 +20,8 @@ class Architecture:
 
     Attributes:
         iterations: Learned iterations, which share their weights.
-        primal_channels: Of the image's U-Net at each scale, finest first.
-        dual_channels: Of the signals' U-Net. With none, the dual step learns only its size.
+        primal_channels: The channels of the image's U-Net at each scale, finest first.
+        dual_channels: The channels of the signals' U-Net. With none, the dual step learns only its size.
         network: "unet" for the paper's, or "light" for a residual U-Net with a memory between iterations.
             "refining" is a light one that improves on `ringwave.tv`: it sees and corrects the image in units of
             the noise, so that one network suits any level of it. It needs `tv_iterations`, which are then the most
@@ -29,7 +29,7 @@ class Architecture:
         patch: A light network works on patches of this many values squared. From 4 up, the classical step
             is blurred over half a patch, and finer detail comes from the TV iterations and the network.
         tv_iterations: Classical iterations that give the first image. With none, it is zero.
-        data_steps: With some, each iteration fits the signals by this many steps of conjugate gradients, in place of
+        data_steps: If above 0, each iteration fits the signals by this many steps of conjugate gradients, in place of
             one step along the gradient. It needs a light network, and has none for the signals.
         coarsening: The model works on pixels this many times as wide as the grid's, and enlarges its picture.
     """

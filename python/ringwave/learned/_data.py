@@ -26,7 +26,7 @@ Pairs = tuple[NDArray[np.float32], NDArray[np.float32]]  # signals, images
 _TRAINING, _VALIDATION, _TRAINING_NOISE, _VALIDATION_NOISE, _ORDER, _SPLIT, _OPERATOR, _KIND = range(8)
 _MARGIN = 0.98  # the paper's, which keeps phantoms off the detectors
 _MEASURED_THIN = 0.9  # Nearly all real scanners see a thin slice.
-_PLAIN = 0.3  # of the clean phantoms for any scanner. With fewer, a model takes noise on flat shapes for texture.
+_PLAIN = 0.3  # This share of the phantoms is flat shapes. With fewer, a model takes noise on those for texture.
 _ATTEMPTS = 1000  # to draw a phantom that is not empty
 
 
@@ -72,7 +72,7 @@ class Examples:
             self._shuffled = _generator(0, _SPLIT, 0).permutation(len(images))
 
     def operator_for(self, number: int) -> Any:
-        """That of the batch which starts at this place in the endless sequence."""
+        """The operator for the batch that starts at this place in the endless sequence."""
         ranges, rng = self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number)
         if not self._is_measured(number):
             return drawn_operator(self._operator, ranges, rng)

@@ -26,7 +26,7 @@ def evened_probe(scanner: Scanner, grid: Grid, rng: np.random.Generator) -> Meas
 
 
 def as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
-    """With delays and gains that drift along the array and with depth, and a clutter of nearly the signals' colour."""
+    """The signals, with clutter of nearly their own spectrum, and delays and gains that drift with angle and depth."""
     detectors, samples = signals.shape
     energy = np.square(signals, dtype=np.float64).sum(axis=0).cumsum()
     depth = energy / energy[-1] - 0.5  # into the object, from -0.5 to 0.5

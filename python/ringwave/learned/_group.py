@@ -28,7 +28,7 @@ class Group:
         return box[0]
 
     def mean(self, value: torch.Tensor) -> float:
-        """Of a scalar over the processes."""
+        """The mean of a scalar over all the processes."""
         total = value.detach().clone()
         if self.size > 1:
             distributed.all_reduce(total)

@@ -9,7 +9,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave.learned._ranges import Ranges
 
 _RELATIVE = 1e-5  # moves an arrival by a fiftieth of a sample at the end of a record of 2000
-_FRACTION = 1e-2  # of a sample or a pixel
+_FRACTION = 1e-2  # Times and places are equal if they differ by less than this share of a sample or a pixel.
 # A speed of sound only stretches the record, which the operator takes care of. This covers water and all soft tissue.
 _SPEED_RATIO = 1.15
 # The network knows shapes by their size in pixels, and its phantoms' sizes span a factor of ten and more.
@@ -20,7 +20,7 @@ _ARC_RATIO = 1.02  # An arc's angle may or may not count half a step beyond its 
 def untrained_differences(
     ranges: Ranges | None, trained: Scanner, trained_grid: Grid, scanner: Scanner, grid: Grid
 ) -> list[str]:
-    """Those of `geometry_differences` that go beyond what a model serves. With no ranges, it serves one geometry."""
+    """The differences of geometry that go beyond what a model serves. With no ranges, it serves one geometry."""
     differences = geometry_differences(trained, trained_grid, scanner, grid)
     if ranges is None:
         return differences

@@ -22,7 +22,7 @@ from ringwave.learned._ranges import Ranges
 from ringwave.learned._schemes import scheme_of
 
 # In a thin slice, the pixels beside a detector are so much louder than the rest that no trained step suits both.
-_WIDEST_SUPPORT = 0.97  # of the ring's radius
+_WIDEST_SUPPORT = 0.97  # So pixels are used only out to this share of the ring's radius.
 
 
 class LearnedPrimalDual(nn.Module):
@@ -115,7 +115,7 @@ class LearnedPrimalDual(nn.Module):
 
     @property
     def _weight(self) -> Tensor:
-        """One that tells the model's type and device."""
+        """A weight, which tells the model's type and device."""
         return cast(nn.Conv2d, self.primal.last).weight
 
     @property

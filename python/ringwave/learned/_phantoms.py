@@ -21,7 +21,7 @@ def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelik
 
     Args:
         sharpest: The least width of an edge, in pixels.
-        lifelike: With sharp edges, and with faint lines and texture more often than not, as tissue has them.
+        lifelike: Whether it has sharp edges, and more often than not faint lines and texture, as tissue does.
     """
     pixel = grid.pixel_size / radius
     softest = 0.04 if lifelike else 0.15  # of the radius. The second is that of the sums of ellipses.

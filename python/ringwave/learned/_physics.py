@@ -28,7 +28,7 @@ class Physics:
     """Everything in a model that follows from its operator. None of it is learned or stored.
 
     Attributes:
-        shape: Of the images that the model works on.
+        shape: The rows and columns of the images that the model works on.
         spread: Signals with an RMS of one, times this, belong to an image whose RMS is about one.
         tv: Gives TV's image of signals that are not scaled.
     """
@@ -63,7 +63,7 @@ class Physics:
 
     @property
     def norm(self) -> float:
-        """Of the operator, with its equaliser if it has one. It is a table, so that a compiled graph serves any."""
+        """The norm of the operator with any equaliser. It is kept in a table, so that one compiled graph serves all."""
         return float(self._tables["norm"])
 
     @norm.setter
@@ -115,7 +115,7 @@ class Physics:
 
 
 def inner_grid(grid: Grid, coarsening: int) -> Grid:
-    """With larger pixels, and at least as wide."""
+    """A grid that has larger pixels, and is at least as wide."""
     shape = tuple(math.ceil((size - 1) / coarsening) + 1 for size in grid.shape)
     return grid.replace(shape=shape, pixel_size=coarsening * grid.pixel_size)
 

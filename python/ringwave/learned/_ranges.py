@@ -24,7 +24,7 @@ class Ranges:
     Attributes:
         arc: The angle that the detectors cover, in radians.
         views: The number of detectors.
-        noise: In place of `Settings.noise`.
+        noise: The least and the most noise, in place of `Settings.noise`.
         band: The centre frequency of a probe, which a third of the steps have. Its width and phase are drawn too.
         pixels: The side of the grid. With it, the whole geometry is drawn: the model, the side of the arc that is
             open, how much of the ring the grid covers, and the sampling rate.
@@ -52,7 +52,10 @@ class Ranges:
 
 
 def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin_share: float = _THIN_SHARE) -> Any:
-    """One within the ranges, and otherwise like `operator`. Of whole geometries, `thin_share` are thin slices."""
+    """A random operator within the ranges, and otherwise like `operator`.
+
+    Where the whole geometry is drawn, a share of `thin_share` are thin slices.
+    """
     scanner, grid = operator.scanner, operator.grid
     if array_of(scanner).needs_rays and (ranges.pixels or ranges.arc or ranges.views):
         raise ValueError(

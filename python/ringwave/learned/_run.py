@@ -22,7 +22,7 @@ _LOSSES: dict[str, Any] = {"relative": torch.positive, "squared": torch.square, 
 _EARLIER_ITERATES = 0.3  # Their mean loss counts so much beside the last one's. Early iterations then learn sooner.
 _PACE_OF_SIZES = 10  # Step sizes are near one and other weights near a tenth, so they have that much further to go.
 _LARGEST_GRADIENT = 1.0  # the loss is relative, so this holds in any units
-_WITHOUT_WEIGHTS = "coarsening", "tv_iterations"  # In these a start's architecture may differ.
+_WITHOUT_WEIGHTS = "coarsening", "tv_iterations"  # A start's architecture may differ in these fields.
 
 
 def _optimizers(model: LearnedPrimalDual, settings: Settings) -> dict[str, torch.optim.Optimizer]:

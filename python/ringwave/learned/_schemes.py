@@ -124,7 +124,7 @@ class DataSteps(Scheme):
 
 
 class RefiningTv(DataSteps):
-    """It starts from TV's solution, and corrects that in units of the noise. It cannot be exported."""
+    """A network corrects TV's solution, in units of the noise. Such a model cannot be exported."""
 
     @staticmethod
     def parts(architecture: Architecture) -> dict[str, Any]:

@@ -51,25 +51,25 @@ class Settings:
     """A recipe for `train`. The defaults are the "small" preset.
 
     Attributes:
-        architecture: Of the model.
+        architecture: The shape of the model.
         optimizer: "adam", or "soap" for the convolutions and Adam for the rest.
-        steps: Of the optimizer.
+        steps: How many steps the optimizer takes.
         batch_size: Images a step, in each process.
         learning_rate: The peak, from which it falls to zero along a cosine.
         warmup: The share of the steps over which the learning rate rises to its peak.
         loss: "relative" for the mean of ‖error‖ / ‖image‖, "squared" for the mean of its square, or
             "logarithmic" for the mean of its logarithm, in which easy cases count as much as hard ones.
         noise: The noise's L2 norm over that of the signals.
-        noise_colour: Its amplitude at evenly spaced frequencies from zero to Nyquist. With none, it is white.
+        noise_colour: The noise's amplitude at evenly spaced frequencies from zero to Nyquist. The default is white.
         faults: The share of the steps whose signals have a measured scan's faults in place of the noise. Their
             phantoms are more like tissue.
         ranges: What is drawn at random for every step.
-        family: Of the phantoms: "mixed", or "ellipses" for sums of those alone. None is "mixed", but lets a run go on
+        family: The kind of phantom: "mixed", or "ellipses" for sums of those. None is "mixed", but lets a run go on
             with the family that it began with.
         phantoms: How many random phantoms take turns. With None, each is new.
         validation_phantoms: How many are kept out of training. Of your own images, at most a fifth.
         validate_every: Steps from one validation and checkpoint to the next.
-        seed: Of the first weights, the phantoms and the noise.
+        seed: It fixes the first weights, the phantoms and the noise.
     """
 
     __module__ = "ringwave.learned"

@@ -9,12 +9,12 @@ from torch.nn import functional
 
 from ringwave.learned._physics import Physics
 
-_FIRST_STEP = 2.0  # most directions have a third of the largest curvature, or less
-_GROWTH = 1.15  # of the step, at most
-_CAUTION = 0.8  # the step, times the curvature along the last move
-_MOST_MOMENTUM = 0.85  # with more, so rough a prox keeps the image swinging
+_FIRST_STEP = 2.0  # A long step is safe, since most directions have a third of the largest curvature or less.
+_GROWTH = 1.15  # A step is at most this many times the one before.
+_CAUTION = 0.8  # The step times the curvature along the last move stays below this.
+_MOST_MOMENTUM = 0.85  # The prox is rough, so with more momentum the image keeps swinging.
 _DUAL_STEP = 1 / 8  # one over ‖∇‖²
-_WEIGHT = 0.15  # of TV, over the residual's RMS
+_WEIGHT = 0.15  # TV's weight is this share of the residual's RMS.
 
 
 def tv_start(physics: Physics, signals: Tensor, iterations: int) -> Tensor:
@@ -66,5 +66,5 @@ def _energy(values: Tensor, weighted: Tensor | None = None) -> Tensor:
 
 
 def rms(values: Tensor) -> Tensor:
-    """Of each image or sinogram. It is never zero, so that it can divide."""
+    """The RMS of each image or sinogram. It is never zero, so that it can divide."""
     return values.square().mean((-2, -1), keepdim=True).clamp(min=1e-20).sqrt()

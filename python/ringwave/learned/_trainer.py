@@ -24,8 +24,8 @@ class Training:
     """What `train` returns. Errors are relative L2 errors, as means over the validation phantoms.
 
     Attributes:
-        model: In evaluation mode.
-        errors: Of the trained model, "lpd", beside those of "tv" and "inverse".
+        model: The trained model, in evaluation mode.
+        errors: The validation errors of the trained model, "lpd", and of "tv" and "inverse".
         history: The model's error at each step that was validated, from step 0.
     """
 

@@ -15,7 +15,7 @@ class Dial(QWidget):  # type: ignore[misc]
 
     Args:
         values: Rising, in SI.
-        written: From a value to its text with a unit.
+        written: It turns a value into its text, with a unit.
         changed: Called when the user has changed the text, with the slider or by typing.
     """
 

@@ -66,7 +66,7 @@ def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
     space = {axis: getattr(layout.grid, axis) for axis in "zyx"[5 - anatomy.ndim :]}
     labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0
     if layout.volume.shape[0] == 1 and layout.volume.slice_step:
-        # In binary fractions, or napari's rounding could leave the last slice off its slider.
+        # The step is made a binary fraction, or napari's rounding could leave the last slice off its slider.
         step = round(1e3 * layout.volume.slice_step * 2**20) / 2**20
     placed = {
         "axis_labels": ("slice" if step else "frame", "wavelength", *labels),

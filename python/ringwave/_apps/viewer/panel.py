@@ -134,7 +134,7 @@ class Panel(QWidget):  # type: ignore[misc]
         else:
             pictures, request = [array.within(result) for array in self._arrays], result.request
             if (method := request.changes.method or self._method_of_limits) != self._method_of_limits:
-                limits, self._method_of_limits = grey_limits([result.picture]), method  # Each has a scale of its own.
+                limits, self._method_of_limits = grey_limits([result.picture]), method  # Methods differ in scale.
                 self._layers[0].contrast_limits_range = self._layers[0].contrast_limits = limits
             if request == self.request and (result.maps or not request.with_maps):
                 self.status.setText(self._in_words(request))

@@ -27,9 +27,9 @@ from ringwave._pipeline.stages.slices import in_slices
 from ringwave._pipeline.unmix import Unmixer
 from ringwave._pipeline.values import Memo
 
-_WEIGHT_SHARE = 0.05  # of the signals' energy over the picture's variation. TV's own choices lay from 0.01 to 0.3.
-_KEPT_BYTES = 2**30  # of pictures, which hold 200 frames of ten wavelengths. Beyond that the oldest are dropped.
-_PLOT_SECONDS = 0.5  # pass between two plots, while the frames for a curve are still being made.
+_WEIGHT_SHARE = 0.05  # TV's own weight is 0.01 to 0.3 times the signals' energy over the picture's variation.
+_KEPT_BYTES = 2**30  # This holds 200 frames of ten wavelengths. Beyond it, the oldest pictures are dropped.
+_PLOT_SECONDS = 0.5  # A curve is redrawn this often while its frames are still being made.
 
 
 class Request(NamedTuple):
@@ -136,7 +136,7 @@ class Study:
                 due = time.monotonic() + _PLOT_SECONDS
 
     def _plot(self, regions: Mapping[str, NDArray[Any]]) -> Plot:
-        """From each region's pixels, as (frame, wavelength, 1, pixel)."""
+        """The plot of each region's pixels, which come as (frame, wavelength, 1, pixel)."""
         plot, (times, heights, nanometres) = Plot(), measure.axes_of(self.layout)
         marked = [self._facts[name] for name in ("moving", "odd") if name in self._facts]
         marks = [any(each[self._place(index, 0)[0]].any() for each in marked) for index in range(self.layout.stack[0])]

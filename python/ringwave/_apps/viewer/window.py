@@ -54,7 +54,7 @@ def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
     viewer.scene.camera.orientation2d = ("up", "right")
     viewer.canvas.overlays.scale_bar.visible = True
     first = dims.ndim - anatomy.ndim
-    dims.rollable = (*dims.rollable[:first], False, False, *dims.rollable[first + 2 :])  # That would make every frame.
+    dims.rollable = (*dims.rollable[:first], False, False, *dims.rollable[first + 2 :])  # A roll makes all frames.
     dims.order = (*range(first), first + 1, first, *range(first + 2, dims.ndim))  # In 3D the frames are the depth.
     for layer in ours[1:]:
         layer.colorbar.visible = layer.name_overlay.visible = True

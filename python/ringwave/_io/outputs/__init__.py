@@ -13,7 +13,7 @@ from ringwave._io.outputs.result import Frame, Result
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff"}
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti", ".png": "figure", ".pdf": "figure", ".svg": "figure"}
 FIGURES, VOLUMES = (".png", ".pdf", ".svg"), (".tif", ".tiff", ".nii", ".nii.gz")
-_UNFLUSHED_BYTES = 2**22  # of pictures. A disk takes those and their maps in a few milliseconds.
+_UNFLUSHED_BYTES = 2**22  # A disk takes so many bytes of pictures, with their maps, in a few milliseconds.
 
 
 def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str:

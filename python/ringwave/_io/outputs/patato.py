@@ -13,7 +13,7 @@ from ringwave._io.outputs.result import Result
 
 _SPELLINGS = {name.lower(): name for name in ("Hb", "HbO2", "ICG", "Melanin", "Lipid", "H2O")}  # PATATO looks these up.
 _TABLES = ("Z-POS", "RUN", "REPETITION", "timestamp", "TEMPERATURE", "OverallCorrectionFactor", "POWER")
-_TICKS = 1e7  # of its clock, in a second
+_TICKS = 1e7  # PATATO's timestamps count so many ticks in a second.
 
 
 def write(path: Path, result: Result) -> None:

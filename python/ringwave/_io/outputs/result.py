@@ -70,7 +70,7 @@ class Result:
     grid: Grid
     chosen: Sequence[Sequence[int]]  # the source's indices along each leading axis
     source: str = ""
-    suffix: str = ""  # of the output, whose draft has another
+    suffix: str = ""  # The output's suffix, since the draft that a writer gets has another.
     settings: Mapping[str, Any]  # enough to repeat the run
     plane: str = "xy"
     wavelengths: NDArray[np.float64] | None = None
@@ -91,7 +91,7 @@ class Result:
 
     @property
     def orientation(self) -> str:
-        """In words, if the pictures are flipped or turned."""
+        """How the pictures are flipped or turned, in words. It is empty if they are not."""
         words = [f"flipped in {axis}" for axis in "xy" if self.settings.get(f"flip_{axis}")]
         if turn := self.settings.get("rotate"):
             words.append(f"turned by {math.degrees(turn):.0f} deg")
@@ -99,7 +99,7 @@ class Result:
 
     @property
     def labels(self) -> list[str] | None:
-        """Of a frame's pictures."""
+        """The names of a frame's pictures: their wavelengths, or the maps that they are."""
         return self.channels if self.wavelengths is None else [f"{each * 1e9:g} nm" for each in self.wavelengths]
 
     @property
@@ -111,7 +111,7 @@ class Result:
         return math.prod(leading), 1
 
     def in_frames(self) -> "Result":
-        """With the leading axes (frame, wavelength)."""
+        """The same result, with exactly two leading axes: (frame, wavelength)."""
         if len(self.chosen) == 2:
             return self
         if len(self.chosen) == 1 and self.wavelengths is None:
@@ -120,5 +120,5 @@ class Result:
         return self.replace(chosen=chosen, slice_positions=None, frame_times=None)
 
     def images(self) -> Iterator[NDArray[Any]]:
-        """Each (y, x), in C order."""
+        """Every picture as (y, x), frame by frame."""
         return (image for frame in self.frames for image in frame.pictures)

@@ -15,7 +15,7 @@ SO2_COLOURS = ("#2a3fe0", "#00a8e8", "#38c75a", "#f5c400", "#e8190f")
 SO2_LABEL = "sO₂ (%)"
 _SIDES = 234, 700, 1900  # pixels: the least and the most for one picture, and for a row of them
 _LEFT, _TOP, _GAP, _BOTTOM, _RIGHT = 75, 50, 36, 60, 150  # pixels round the pictures
-_NEGATIVE = 0.05  # of the scale goes to negative values, unless they are as strong as the positive ones.
+_NEGATIVE = 0.05  # Negative values get this share of the greys, unless they are as strong as the positive ones.
 
 
 class Panel(NamedTuple):

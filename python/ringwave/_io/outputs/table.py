@@ -53,7 +53,7 @@ def _cell(value: Any) -> Any:
 
 
 def colour_of(index: int) -> str:
-    """Of a curve. After the seven that suit any eye, each hue is as far as it can be from those before it."""
+    """A curve's colour. After the seven that suit any eye, each hue is as far as it can be from those before it."""
     others = "#" + bytes(round(255 * part) for part in colorsys.hsv_to_rgb(0.618 * index % 1, 0.9, 0.6)).hex()
     return _COLOURS[index] if index < len(_COLOURS) else others
 

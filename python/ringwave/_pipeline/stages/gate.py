@@ -45,7 +45,7 @@ def gated(result: Result) -> Result:
 
 
 def _largest_shift(own: list[Edges], others: list[list[Edges]], before: int) -> float:
-    """Over a frame's wavelengths. With too few frames to tell which one moved, the wavelengths are compared."""
+    """The largest shift of any wavelength. With too few frames to tell which moved, the wavelengths are compared."""
     if len(others) >= 2:
         return max(_shift_of(each, [one[index] for one in others], before) for index, each in enumerate(own))
     shifts = [_shift_of(each, own[:index] + own[index + 1 :], index) for index, each in enumerate(own) if len(own) > 1]
@@ -53,7 +53,7 @@ def _largest_shift(own: list[Edges], others: list[list[Edges]], before: int) -> 
 
 
 def _shift_of(own: Edges, others: list[Edges], before: int) -> float:
-    """In coarse pixels, from most of the other pictures, of which `before` came earlier.
+    """A picture's shift in coarse pixels from most of the others, of which `before` came earlier.
 
     The earlier and the later ones are also tried alone, since after a sudden change one side still agrees. Two other
     pictures have no majority, so it is enough to agree with either.

@@ -15,7 +15,7 @@ from ringwave._io.regions import Outline, Regions
 from ringwave._pipeline.choices import Orientation
 from ringwave._pipeline.stages.slices import in_slices, positions_of
 
-Pixels = dict[str, NDArray[np.intp]]  # Each region's, as indices into a flat picture.
+Pixels = dict[str, NDArray[np.intp]]  # Each region's pixels, as indices into a flat picture.
 _SAME_SLICE = 2 * STAGE_JITTER
 
 
@@ -87,7 +87,7 @@ def _of_outlines(outlines: list[Outline], result: Result) -> list[Pixels]:
     heights, positions = result.slice_positions, np.array(positions_of(result))
     for outline in outlines:
         frames, pixels = np.arange(len(by_frame)), pixels_in(outline, result)
-        if outline.z is not None and outline.axes == "imagej":  # In a time series, its number is only a moment.
+        if outline.z is not None and outline.axes == "imagej":  # In a time series, it holds for every frame.
             frames = np.flatnonzero(result.volume.slices + 1 == outline.z) if positions.any() else frames
         elif outline.z is not None and (positions.any() or np.ptp([each.z or 0 for each in outlines]) > _SAME_SLICE):
             frames = frames[:0] if heights is None else np.flatnonzero(np.abs(heights - outline.z) < _SAME_SLICE)

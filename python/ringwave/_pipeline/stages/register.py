@@ -39,7 +39,7 @@ def registered(result: Result) -> Result:
 
 
 def _offset(own: Edges, reference: Edges) -> Any:
-    """In coarse rows and columns. A tile counts by how well it fits, so one that a dye has changed counts little."""
+    """The shift in coarse pixels. A tile counts by how well it fits, so one that a dye has changed counts little."""
     fits = np.einsum("pin,pn->pi", own.fit, reference.detail).astype(np.float64)
     energies = np.square(reference.detail).sum(axis=1)
     misfits = np.abs(energies - np.einsum("pi,pij,pj->p", fits, own.products, fits)) + 1e-5
@@ -49,7 +49,7 @@ def _offset(own: Edges, reference: Edges) -> Any:
 
 
 def _moved(pictures: NDArray[Any], shift: NDArray[np.float64]) -> Any:
-    """By rows and columns. Turning the spectrum's phases blurs nothing, whereas interpolation would."""
+    """The pictures, shifted by rows and columns. Turning their spectra's phases blurs nothing, unlike interpolation."""
     rows, columns = pictures.shape[-2:]
     shape = [scipy.fft.next_fast_len(round(size * (1 + _MARGIN)), real=True) for size in (rows, columns)]
     spectra = scipy.fft.rfft2(pictures, shape)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ringwave._geometry.medium import STAGE_JITTER, position_indices
 from ringwave._io.outputs.result import Frame, Result, Volume
 
-_UNEVEN = 0.25  # of the mean step. A scanner's clock jitters less, and one skipped frame is more.
+_UNEVEN = 0.25  # Steps may vary by this share. A scanner's clock jitters less, and one skipped frame is more.
 
 
 def in_slices(result: Result) -> Result:
@@ -80,7 +80,7 @@ def _even_step(heights: NDArray[np.float64]) -> float | None:
 
 
 def _runs(heights: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.intp], float] | None:
-    """Each run steps through the same positions, and may repeat the frame at each."""
+    """Each frame's time and slice, and the slices' step, if the stage goes through the same even steps in each run."""
     slices = position_indices(heights)
     if slices[0] > slices.max() / 2:
         slices = slices.max() - slices
