@@ -12,6 +12,9 @@ import pandas as pd
 import pytest
 import roifile
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.path import Path as Polygon
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
@@ -19,7 +22,9 @@ import blood
 import ringwave as rw
 import samples
 from ringwave._io import regions
+from ringwave._io.outputs.result import Result
 from ringwave._io.outputs.table import colour_of
+from ringwave._pipeline.stages.measure import pixels_in
 
 FLAGS = (*samples.GRID_FLAGS, "--method", "inverse", "-q")
 ROWS, COLUMNS = slice(11, 18), slice(26, 35)  # round the blob, on the grid of 41 x 41
@@ -118,12 +123,12 @@ def test_a_polygon_of_another_slice_is_not_laid_on_the_one_that_is_chosen(maps):
 
 def test_polygons_in_a_scan_count_from_its_own_origin(scan):
     square = np.array([(1, -1.4), (2, -1.4), (2, -0.4), (1, -0.4)]) * 1.01e-3
-    settings = {"method": "inverse", "grid": rw.Grid(shape=(41, 41), pixel_size=150e-6)}
-    expected = rw.measure(scan, {"blob": square}, **settings)
+    options = {"method": "inverse", "grid": rw.Grid(shape=(41, 41), pixel_size=150e-6)}
+    expected = rw.measure(scan, {"blob": square}, **options)
     with h5py.File(scan, "a") as file:
         file["GEOMETRY"][:, 0] += 2e-3
         file["rois/blob/0"] = square + np.array([2e-3, 0])
-    assert_allclose(rw.measure(scan, scan, **settings)["mean"], expected["mean"], rtol=1e-3)
+    assert_allclose(rw.measure(scan, scan, **options)["mean"], expected["mean"], rtol=1e-3)
 
 
 def test_the_viewers_regions_hold_under_a_flip_and_a_turn(ringwave, scan, maps):
@@ -163,6 +168,17 @@ def test_a_wrong_file_of_regions_is_named(tmp_path, content, words):
 def test_names_lose_stray_spaces_and_a_region_without_one_gets_its_number():
     found = regions.read(dict.fromkeys((" left\xa0kidney\n", ""), np.eye(3)[:, :2]))
     assert [each.name for each in found] == ["left kidney", "2"]
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(st.integers(0, 2**32), st.integers(5, 30), st.integers(5, 30))
+def test_any_polygon_holds_the_pixels_that_matplotlib_finds_in_it(seed, rows, columns):
+    rng = np.random.default_rng(seed)
+    grid = rw.Grid(shape=(rows, columns), pixel_size=1e-4, center_x=rng.normal(0, 1e-3))
+    corners = rng.uniform((grid.x[0], grid.y[0]), (grid.x[-1], grid.y[-1]), (rng.integers(3, 9), 2))
+    result = Result(frames=(), dtype=np.dtype("f4"), grid=grid, chosen=[], settings={})
+    inside = Polygon(corners).contains_points(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
+    assert_array_equal(pixels_in(regions.Outline("any", [corners]), result), np.flatnonzero(inside))
 
 
 def test_a_cohort_of_single_frames_is_plotted_by_scan_in_colours_that_differ(ringwave, labels, maps):

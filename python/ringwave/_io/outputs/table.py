@@ -87,7 +87,8 @@ class Plot:
         # The curves run along z if every region spans slices, or else along the time, the frames or the scans.
         spans = np.array([np.ptp(table[:, :3], axis=0) for table in tables.values()]).reshape(-1, 3)
         along = 1 if (spans[:, 1] > 0.1).all() else 4 if not spans[:, 2].any() else 0 if (spans[:, 0] >= 0).all() else 2
-        boxes = [(each, along) for each in quantities[1:] or quantities] + [("signal", 3)] * (len(quantities) > 1)
+        boxes = [(each, along) for each in quantities[1:] or quantities]
+        boxes += [("signal", 3)] if len(quantities) > 1 else []  # With maps, the signal is drawn as a spectrum.
         canvas = Canvas(width * max(len(columns), 1), len(boxes) * height + (len(legend) + 1) * 3 * letters // 2)
         for (row, (quantity, by)), (column, title) in itertools.product(enumerate(boxes), enumerate(columns)):
             left, top = column * width + 5 * letters, row * height + 2 * letters
