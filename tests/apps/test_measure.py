@@ -210,6 +210,13 @@ def test_one_wavelength_is_measured_without_unmixing(ringwave, scan, labels, map
     assert_allclose(pd.read_csv("table.csv")["mean"], maps["images"][:, -1, ROWS, COLUMNS].mean(axis=(1, 2)), rtol=1e-5)
 
 
+def test_an_array_of_wavelengths_names_those_of_a_bare_scan(scan, labels):
+    loaded, grid = rw.load(scan), rw.Grid(shape=(41, 41), pixel_size=150e-6)
+    bare = rw.Scan(signals=np.asarray(loaded.signals), scanner=loaded.scanner)
+    table = rw.measure(bare, labels, wavelengths=loaded.wavelengths, grid=grid, method="inverse")
+    assert_allclose(table["mean"][table["quantity"] == "so2"], [0.2, 0.5, 0.9], atol=1e-4)
+
+
 def test_wavelengths_beyond_the_haemoglobin_table_still_give_their_signal(labels, maps):
     with h5py.File("maps.h5", "a") as file:
         file["wavelength"][...] += 600e-9

@@ -43,6 +43,13 @@ def test_an_average_takes_only_the_still_frames():
     assert_allclose(rw.reconstruct(study.scan, gate="auto", average=16, **GRID), expected, atol=1e-5 * each.max())
 
 
+def test_an_average_keeps_the_scans_own_axes():
+    study = motion.study(1, 0, frames=4, breaths=0, views=96).scan
+    scan = rw.Scan(signals=np.asarray(study.signals)[:, 0], scanner=study.scanner)
+    each = rw.reconstruct(scan, **GRID)
+    assert_allclose(rw.reconstruct(scan, average=2, **GRID), (each[::2] + each[1::2]) / 2, atol=1e-5 * each.max())
+
+
 def test_a_drift_is_taken_out_of_every_wavelength():
     study = motion.study(1, 0, frames=6, breaths=0, drift=1e-3, views=128)
     pictures, grid = rw.reconstruct(study.scan, register=True, **GRID), rw.calibrate(study.scan, **GRID).grid

@@ -125,7 +125,7 @@ class Job:
         """The source with its wavelengths named, the frames and wavelengths to take, and what unmixes them."""
         frames, wavelengths, unmixer = self.frames, self.wavelengths, None
         # Names for the wavelengths, or options of unmixing, show that it is wanted.
-        is_wanted = self.must_unmix or self.unmixing or (source.wavelengths is None and "m" in str(wavelengths or ""))
+        is_wanted = self.must_unmix or self.unmixing or (source.wavelengths is None and "m" in str(wavelengths))
         if self.unmixing is not None and is_wanted:
             named = selection.with_wavelengths(source, wavelengths)
             source, wavelengths = named, wavelengths if named is source else None

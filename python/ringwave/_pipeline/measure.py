@@ -52,6 +52,8 @@ def measure(
     unmixing = UnmixOptions(**{name: settings.pop(name, None) for name in UnmixOptions.declared})
     scanner, grid, device = (settings.pop(name, None) for name in ("scanner", "grid", "device"))
     options = (geometry.options_of(grid) if grid else Options()) | Options(**settings)
+    if (metres := np.array(wavelengths, ndmin=1)).dtype.kind == "f":  # With a unit, they can also name a bare array's.
+        wavelengths = ",".join(f"{each * 1e9 if each < 1 else each:g}nm" for each in metres)
     job = Job(request_from(options, scanner), device, frames, wavelengths, unmixing, True, must_unmix=False)
 
     def opened(source: Any) -> Source:

@@ -12,7 +12,10 @@ from ringwave._pipeline.stages.slices import series_of
 
 def averaged(result: Result, count: int) -> Result:
     """Every `count` frames become one, which has the first one's number. It counts as moving only if all of them do."""
-    result, seen, numbers = result.in_frames(), collections.Counter[int](), dict[tuple[int, int], int]()
+    if result.stack[0] == 1:
+        return result
+    has_one_axis, result = len(result.chosen) == 1, result.in_frames()
+    seen, numbers = collections.Counter[int](), dict[tuple[int, int], int]()
     groups = []  # For each frame, the number of the average that it goes into.
     for series in series_of(result):
         groups.append(numbers.setdefault((series, seen[series] // count), len(numbers)))
@@ -33,5 +36,5 @@ def averaged(result: Result, count: int) -> Result:
 
     axes = result.frame_times, result.slice_positions
     times, heights = (None if each is None else np.bincount(groups, each) / sizes for each in axes)
-    chosen = [[result.chosen[0][start] for start in starts.tolist()], result.chosen[1]]
+    chosen = [[result.chosen[0][start] for start in starts.tolist()], result.chosen[1]][: 1 if has_one_axis else 2]
     return result.replace(frames=frames(), chosen=chosen, frame_times=times, slice_positions=heights)
