@@ -14,16 +14,17 @@ std::uintptr_t address(const void* pointer) { return reinterpret_cast<std::uintp
 
 // The number of matrices of the given shape in an array.
 template <class T>
-std::size_t batch_of(const char* name, View<const T> values, int rows, int columns) {
+std::size_t batch_of(const char* name, View<const T> values, int rows, int columns, int slices = 1) {
   if (values.size() == 0) return 0;
   const auto refuse = [name](const std::string& reason) { throw std::invalid_argument(name + reason); };
-  const std::size_t size = std::size_t{1} * rows * columns;
+  const std::size_t size = std::size_t{1} * slices * rows * columns;
   if (values.data() == nullptr) refuse(" is a null pointer");
   if (address(values.data()) % alignof(T) != 0) refuse(" must be aligned to " + to_string(alignof(T)) + " bytes");
   // A negative count from another language arrives as a huge one.
   if (values.size() % size != 0 || values.size() > std::numeric_limits<std::ptrdiff_t>::max() / sizeof(T))
-    refuse(" must hold " + to_string(rows) + " x " + to_string(columns) + " = " + to_string(size) +
-           " values for each item of the batch, got " + to_string(values.size()));
+    refuse(" must hold " + (slices > 1 ? to_string(slices) + " x " : "") + to_string(rows) + " x " +
+           to_string(columns) + " = " + to_string(size) + " values for each item of the batch, got " +
+           to_string(values.size()));
   return values.size() / size;
 }
 
@@ -66,7 +67,8 @@ template <class T>
 std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operation, View<const T> input,
                           View<const T> output) {
   const bool to_signals = plan::makes_signals(operation);
-  const std::size_t images = batch_of("image", to_signals ? input : output, geometry.rows, geometry.columns);
+  const std::size_t images =
+      batch_of("image", to_signals ? input : output, geometry.rows, geometry.columns, geometry.slices);
   const std::size_t records = batch_of("signals", to_signals ? output : input, geometry.detectors(), geometry.samples);
   if (images != records)
     throw std::invalid_argument("image and signals must hold the same number of items, got " + to_string(images) +

@@ -27,7 +27,8 @@ static_assert(RINGWAVE_WAVE2D == static_cast<int>(ringwave::Model::wave2d));
 static_assert(RINGWAVE_THIN_SLICE == static_cast<int>(ringwave::Model::thin_slice));
 static_assert(RINGWAVE_FLOAT32 == static_cast<int>(ringwave::Precision::float32));
 static_assert(RINGWAVE_FLOAT64 == static_cast<int>(ringwave::Precision::float64));
-static_assert(sizeof(ringwave_scanner) == 40 && sizeof(ringwave_grid) == 40 && sizeof(ringwave_settings) == 64,
+static_assert(sizeof(ringwave_scanner) == 40 && sizeof(ringwave_grid) == 40 && sizeof(ringwave_settings) == 64 &&
+                  sizeof(ringwave_scanner_3d) == 32 && sizeof(ringwave_grid_3d) == 56,
               "other languages copy these layouts");
 
 // A plain array needs no memory when memory has run out, and no destructor that would keep the library loaded.
@@ -104,6 +105,27 @@ ringwave::Settings converted(const ringwave_settings& given) {
   return settings;
 }
 
+// One kind of handle serves every operator, so a volume's is made through the constructor that SphereOperator uses.
+struct VolumeOperator : ringwave::RingOperator {
+  VolumeOperator(const ringwave_scanner_3d& scanner, const double* positions, const ringwave_grid_3d& grid,
+                 std::optional<double> tolerance)
+      : RingOperator({listed(positions, std::int64_t{3} * scanner.detectors, "positions"), scanner.sampling_rate,
+                      scanner.samples, scanner.speed_of_sound, scanner.start_time},
+                     {grid.slices, grid.rows, grid.columns, grid.voxel_size, grid.center_x, grid.center_y,
+                      grid.center_z, unless_zero(grid.support_radius)},
+                     tolerance) {}
+};
+
+ringwave_status create_for_volume(const ringwave_scanner_3d* scanner, const double* positions,
+                                  const ringwave_grid_3d* grid, std::optional<double> tolerance,
+                                  ringwave_operator** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    *result = new ringwave_operator{
+        VolumeOperator(required(scanner, "scanner"), positions, required(grid, "grid"), tolerance)};
+  });
+}
+
 template <class Raw>
 ringwave_status reconstruct(ringwave_reconstructor* handle, ringwave::View<const Raw> frame, double scale,
                             ringwave::View<float> image) {
@@ -157,6 +179,17 @@ ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, co
     *result = new ringwave_operator{ringwave::RayOperator(
         timing, pixels, rays_from(positions, detectors, pixels, speed_map, speed_map_size, element_width))};
   });
+}
+
+ringwave_status ringwave_sphere_operator_create(const ringwave_scanner_3d* scanner, const double* positions,
+                                                const ringwave_grid_3d* grid, double tolerance,
+                                                ringwave_operator** result) {
+  return create_for_volume(scanner, positions, grid, tolerance, result);
+}
+
+ringwave_status ringwave_ray_operator_3d_create(const ringwave_scanner_3d* scanner, const double* positions,
+                                                const ringwave_grid_3d* grid, ringwave_operator** result) {
+  return create_for_volume(scanner, positions, grid, std::nullopt, result);
 }
 
 ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t threads, int32_t precision,

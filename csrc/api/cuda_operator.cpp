@@ -33,6 +33,13 @@ CudaOperator CudaOperator::by_rays(const Scanner& scanner, const Grid& grid, con
   return CudaOperator(std::make_shared<const State>(api::checked_geometry(scanner, grid, rays), device));
 }
 
+CudaOperator::CudaOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance, int device)
+    : state_(std::make_shared<const State>(plan::Geometry(scanner, grid, tolerance, false), device)) {}
+
+CudaOperator CudaOperator::by_rays(const Scanner3D& scanner, const Grid3D& grid, int device) {
+  return CudaOperator(std::make_shared<const State>(plan::Geometry(scanner, grid, plan::kRayTolerance, true), device));
+}
+
 std::size_t CudaOperator::prepare(std::size_t batch, Precision precision) const {
   return api::with_type_of(precision, [&](auto value) {
     if (const int devices = cuda::count_devices(); state_->device >= devices)

@@ -45,8 +45,9 @@ const char* instruction_set(Precision precision) {
 }
 
 const char* build_warning() {
-  thread_local char text[512];  // A std::string's destructor would keep the library from being unloaded.
-  for (const Precision precision : {Precision::float32, Precision::float64}) instruction_set(precision);
+  thread_local char text[512];       // A std::string's destructor would keep the library from being unloaded.
+  cpu::trusted_sphere_set<float>();  // These two check every other family first.
+  cpu::trusted_sphere_set<double>();
   std::snprintf(text, sizeof text, "%s", cpu::fallback_warning().c_str());
   return text;
 }
@@ -57,12 +58,16 @@ RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, double tole
 RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays)
     : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, rays))) {}
 
+RingOperator::RingOperator(const Scanner3D& scanner, const Grid3D& grid, std::optional<double> tolerance)
+    : state_(std::make_shared<const State>(
+          Scanner{}, Grid{}, plan::Geometry(scanner, grid, tolerance.value_or(plan::kRayTolerance), !tolerance))) {}
+
 const Scanner& RingOperator::scanner() const noexcept { return state_->scanner; }
 const Grid& RingOperator::grid() const noexcept { return state_->grid; }
 double RingOperator::tolerance() const noexcept { return state_->op.geometry().tolerance; }
-std::size_t RingOperator::image_size() const noexcept { return std::size_t{1} * grid().rows * grid().columns; }
+std::size_t RingOperator::image_size() const noexcept { return state_->op.geometry().pixels(); }
 std::size_t RingOperator::signals_size() const noexcept {
-  return std::size_t{1} * state_->op.geometry().detectors() * scanner().samples;
+  return std::size_t{1} * state_->op.geometry().detectors() * state_->op.geometry().samples;
 }
 
 void RingOperator::forward(View<const float> image, View<float> signals, Workspace& workspace) const {

@@ -56,6 +56,7 @@ void define_rules(py::module_& module) {
   module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness, kNnlsLeastMisfit);
   module.attr("most_measured_iterations") = kMostIterations;
   module.def("balanced_passes", [](const cpu::Operator& op) { return balanced_passes(op.geometry()); });
+  module.def("takes_even_steps", [](const cpu::Operator& op) { return takes_even_steps(op.geometry()); });
   module.def("random_sign", py::vectorize(random_sign));
   module.def("step_factors", [](const Reals& echo, const Reals& support, double slack, double caution, double least) {
     if (echo.size() != support.size()) throw std::invalid_argument("expected an echo and a support of one shape");
@@ -77,7 +78,10 @@ void define_solver(py::module_& module, const char* name) {
                       int threads) {
     if (static_cast<std::size_t>(cleaned.size()) != solver.cleaned_size())
       throw std::invalid_argument("expected one sinogram");
-    Array<T> image({solver.pixels().rows, solver.pixels().columns});
+    const plan::Stack stack = solver.pixels();
+    std::vector<int> shape{stack.rows, stack.columns};
+    if (stack.axes() == 3) shape = {stack.rows / stack.slice_rows, stack.slice_rows, stack.columns};
+    Array<T> image(shape);
     T* const pixels = image.mutable_data();
     cpu::Outcome outcome{};
     call_on_cpu(threads, [&](cpu::Workspace& workspace) {

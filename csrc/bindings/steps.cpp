@@ -1,8 +1,8 @@
 // A solver's step, on NumPy arrays.
 #include <algorithm>
-#include <initializer_list>
 #include <optional>
 #include <stdexcept>
+#include <vector>
 
 #include "bindings/core.hpp"
 #include "cpu/steps.hpp"
@@ -13,37 +13,54 @@ namespace {
 template <class T>
 using Optional = std::optional<Array<T>>;
 
-// Checks each array against a stack of (item, row, column), and gives its address.
+// Checks each array against a stack of images or volumes, and gives its address.
 class Shapes {
  public:
   explicit Shapes(const py::array& first) {
-    if (first.ndim() != 3) throw std::invalid_argument("expected the shape (item, y, x)");
-    stack = {first.shape(0), static_cast<int>(first.shape(1)), static_cast<int>(first.shape(2))};
+    if (first.ndim() != 3 && first.ndim() != 4) throw std::invalid_argument("expected the shape (item, [z,] y, x)");
+    item_.assign(first.shape() + 1, first.shape() + first.ndim());
+    const auto rows = static_cast<int>(item_.end()[-2]), columns = static_cast<int>(item_.back());
+    stack = {first.shape(0), rows, columns};
+    if (first.ndim() == 4) stack = {first.shape(0), static_cast<int>(item_[0]) * rows, columns, rows};
   }
 
   template <class T>
   const T* whole(const Optional<T>& array) const {
-    return checked(array, {stack.items, stack.rows, stack.columns});
+    return checked(array, with_item({stack.items}));
   }
   template <class T>
   const T* image(const Optional<T>& array) const {
-    return checked(array, {stack.rows, stack.columns});
+    return checked(array, item_);
+  }
+  template <class T>
+  const T* field(const Optional<T>& array) const {
+    return checked(array, with_item({stack.items, stack.axes()}));
   }
   const double* numbers(const Optional<double>& array) const { return checked(array, {stack.items}); }
 
   template <class T>
   Array<T> made() const {
-    return Array<T>({stack.items, py::ssize_t{stack.rows}, py::ssize_t{stack.columns}});
+    return Array<T>(with_item({stack.items}));
+  }
+
+  plan::Stack stack{};
+
+ private:
+  using Shape = std::vector<py::ssize_t>;
+
+  Shape with_item(Shape leading) const {
+    leading.insert(leading.end(), item_.begin(), item_.end());
+    return leading;
   }
 
   template <class T>
-  static const T* checked(const Optional<T>& array, std::initializer_list<py::ssize_t> shape) {
+  static const T* checked(const Optional<T>& array, const Shape& shape) {
     if (array && !std::equal(shape.begin(), shape.end(), array->shape(), array->shape() + array->ndim()))
       throw std::invalid_argument("expected numbers of (item,), step factors of (y, x) and a dual of (item, 2, y, x)");
     return array ? array->data() : nullptr;
   }
 
-  plan::Stack stack{};
+  Shape item_;
 };
 
 template <class T>
@@ -83,7 +100,7 @@ Array<T> denoise(const Array<T>& values, const Array<T>& step_factors, Array<T>&
                  int iterations, double softness, int threads, const SetName& set_name) {
   if (iterations < 0) throw std::invalid_argument("iterations must not be negative");
   const Shapes shapes(values);
-  Shapes::checked<T>(dual, {shapes.stack.items, 2, shapes.stack.rows, shapes.stack.columns});
+  shapes.field<T>(dual);
   Array<T> result = shapes.made<T>();
   const plan::Denoising<T> problem{values.data(),
                                    shapes.numbers(weights),

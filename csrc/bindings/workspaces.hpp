@@ -41,8 +41,8 @@ class Lease {
 
  private:
   static constexpr int kMostThreads = 256;
-  static constexpr std::size_t kMostKeptBytes = std::size_t{256} << 20;
-  static inline std::array<std::atomic<cpu::Workspace*>, 4> kept_{};  // never freed: joining threads at exit can hang
+  static constexpr std::size_t kMostKeptBytes = std::size_t{1} << 30;  // which holds the scratch of 256³ voxels
+  static inline std::array<std::atomic<cpu::Workspace*>, 4> kept_{};   // never freed: joining threads at exit can hang
 
   std::unique_ptr<cpu::Workspace> workspace_;
 };

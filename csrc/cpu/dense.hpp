@@ -45,5 +45,35 @@ void add_product(View<T> matrix, const Vector<T>* in, Vector<T>* out) {
     if (matrix.rows > 0) add_product<Tile - 1>(matrix, in, out);
 }
 
+// The same for rows of `width` vectors, which is even. `in` may have any alignment, and its stride counts numbers.
+// Six rows by two vectors fill the registers of AVX2.
+template <int Tile = 6, class T>
+void add_wide_product(View<T> matrix, const T* in, std::ptrdiff_t in_stride, Vector<T>* out, std::ptrdiff_t out_stride,
+                      std::ptrdiff_t width) {
+  const int whole = matrix.rows / Tile * Tile;
+  for (int v = 0; v < width; v += 2)
+    for (int row = 0; row < whole; row += Tile) {
+      Vector<T> sums[Tile][2], *const target = out + row * out_stride + v;
+#pragma GCC unroll 6
+      for (int i = 0; i < Tile; ++i) sums[i][0] = target[i * out_stride], sums[i][1] = target[i * out_stride + 1];
+      const T *column = matrix.values + row * matrix.row_stride, *source = in + v * kLanes<T>;
+      for (int j = 0; j < matrix.columns; ++j, column += matrix.column_stride, source += in_stride) {
+        const Vector<T> left = loaded_once(load(source)), right = loaded_once(load(source + kLanes<T>));
+#pragma GCC unroll 6
+        for (int i = 0; i < Tile; ++i) {
+          const T factor = column[i * matrix.row_stride];
+          sums[i][0] += left * factor, sums[i][1] += right * factor;
+        }
+      }
+#pragma GCC unroll 6
+      for (int i = 0; i < Tile; ++i) target[i * out_stride] = sums[i][0], target[i * out_stride + 1] = sums[i][1];
+    }
+  if constexpr (Tile > 1)
+    if (whole < matrix.rows) {
+      matrix.values += whole * matrix.row_stride, matrix.rows -= whole;
+      add_wide_product<Tile / 2>(matrix, in, in_stride, out + whole * out_stride, out_stride, width);
+    }
+}
+
 }  // namespace RINGWAVE_SIMD
 }  // namespace ringwave::cpu

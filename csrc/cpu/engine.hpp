@@ -29,5 +29,7 @@ template <class T>
 std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages);
 template <class T>
 std::unique_ptr<const Engine<T>> engine_of(const plan::RayPlan& plan, const Stages<T>& stages);
+template <class T>
+std::unique_ptr<const Engine<T>> engine_of(plan::SpherePlan plan, const Stages<T>& stages);
 
 }  // namespace ringwave::cpu

@@ -20,20 +20,40 @@ struct Verdict {
 
 template <class T>
 Verdict verdict;
+template <class T>
+Verdict sphere_verdict;
+
+std::vector<const InstructionSet*> sets_from(const InstructionSet& widest) {
+  const std::vector<const InstructionSet*> sets = instruction_sets();
+  return {std::find(sets.begin(), sets.end(), &widest), sets.end()};
+}
 
 // The processor's sets, from the one that the user has chosen downwards.
 std::vector<const InstructionSet*> allowed_sets() {
-  std::vector<const InstructionSet*> sets = instruction_sets();
   const char* const variable = std::getenv("RINGWAVE_INSTRUCTION_SET");  // NOLINT(concurrency-mt-unsafe): only read
   std::string name;
   for (const unsigned char letter : std::string(variable == nullptr ? "" : variable))
     if (std::isalnum(letter) != 0) name += static_cast<char>(std::tolower(letter));  // "AVX-512" is avx512.
-  if (name.empty()) return sets;
+  if (name.empty()) return instruction_sets();
   try {
-    return {std::find(sets.begin(), sets.end(), &instruction_set_named(name)), sets.end()};
+    return sets_from(instruction_set_named(name));
   } catch (const std::invalid_argument& error) {
     throw std::invalid_argument(std::string("RINGWAVE_INSTRUCTION_SET is wrong: ") + error.what());
   }
+}
+
+// The list ends with the portable set, which needs no check.
+const InstructionSet& widest_right_set(const std::vector<const InstructionSet*>& sets,
+                                       const char* (*find_wrong_kernels)(const InstructionSet&), Verdict& found) {
+  const InstructionSet* const* set = sets.data();
+  for (; *set != &portable_set; ++set) {
+    const char* const wrong_kernels = find_wrong_kernels(**set);
+    if (wrong_kernels == nullptr) break;
+    found.wrong_kernels = wrong_kernels;
+    found.wrong_set = *set;
+  }
+  found.trusted = *set;
+  return **set;
 }
 
 }  // namespace
@@ -64,26 +84,27 @@ const InstructionSet& instruction_set_named(const std::string& name) {
 template <class T>
 const InstructionSet& trusted_set() {
   if (const InstructionSet* const known = verdict<T>.trusted) return *known;
-  const InstructionSet* chosen = &portable_set;
-  for (const InstructionSet* set : allowed_sets()) {
-    if (set == &portable_set) break;
-    const char* const wrong_kernels = first_wrong_kernels<T>(*set);
-    if (wrong_kernels == nullptr) {
-      chosen = set;
-      break;
-    }
-    verdict<T>.wrong_kernels = wrong_kernels;
-    verdict<T>.wrong_set = set;
-  }
-  verdict<T>.trusted = chosen;
-  return *chosen;
+  return widest_right_set(allowed_sets(), first_wrong_kernels<T>, verdict<T>);
+}
+
+template <class T>
+const InstructionSet& trusted_sphere_set() {
+  if (const InstructionSet* const known = sphere_verdict<T>.trusted) return *known;
+  // The sphere shares the FFT, so a narrower set that has not been compared yet must pass both checks.
+  const auto wrong_kernels = [](const InstructionSet& set) {
+    const char* const shared = &set == &trusted_set<T>() ? nullptr : first_wrong_kernels<T>(set);
+    return shared != nullptr ? shared : wrong_sphere_kernels<T>(set);
+  };
+  return widest_right_set(sets_from(trusted_set<T>()), wrong_kernels, sphere_verdict<T>);
 }
 
 template const InstructionSet& trusted_set<float>();
 template const InstructionSet& trusted_set<double>();
+template const InstructionSet& trusted_sphere_set<float>();
+template const InstructionSet& trusted_sphere_set<double>();
 
 std::string fallback_warning() {
-  for (const Verdict* each : {&verdict<float>, &verdict<double>}) {
+  for (const Verdict* each : {&sphere_verdict<float>, &sphere_verdict<double>, &verdict<float>, &verdict<double>}) {
     const InstructionSet *const trusted = each->trusted, *const wrong_set = each->wrong_set;
     if (trusted == nullptr || wrong_set == nullptr) continue;
     return std::string("this build's ") + wrong_set->name + " code for " + each->wrong_kernels.load() +

@@ -17,7 +17,11 @@ const InstructionSet& instruction_set_named(const std::string& name);
 template <class T>
 const InstructionSet& trusted_set();
 
-// Says which kernels `trusted_set` has found to be wrong so far. It is empty if there were none.
+// The widest set, from that one downwards, whose kernels for a sphere agree too.
+template <class T>
+const InstructionSet& trusted_sphere_set();
+
+// Says which kernels these two have found to be wrong so far. It is empty if there were none.
 std::string fallback_warning();
 
 }  // namespace ringwave::cpu

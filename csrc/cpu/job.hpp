@@ -8,6 +8,7 @@
 
 #include "cpu/convolution.hpp"
 #include "cpu/ray_tables.hpp"
+#include "cpu/sphere_tables.hpp"
 #include "cpu/tables.hpp"
 
 namespace ringwave::cpu {
@@ -56,6 +57,8 @@ struct Stages {
   void (*image_to_signals)(const RayTables<T>& tables, int block, const T* image, T* signals, T* local);
   void (*signals_to_bins)(const RayTables<T>& tables, int block, const T* signals, T* bins, T* local);
   void (*bins_to_image)(const RayTables<T>& tables, int tile, const T* bins, T* image, T* local);
+
+  SphereStages<T> volume_to_signals, signals_to_volume;
 };
 
 struct InstructionSet {

@@ -20,9 +20,16 @@ const Engine<T>& Operator::engine(plan::Operation operation) const {
   auto& slot = std::get<Slots<T>>(engines_)[static_cast<int>(kind)];
   const Engine<T>* existing = slot.load();
   if (existing != nullptr) return *existing;
-  const Stages<T>& stages = (set_ != nullptr ? *set_ : trusted_set<T>()).template stages<T>();
-  auto made = geometry_.by_rays ? engine_of(plan::make_ray_plan(geometry_, kind), stages)
-                                : engine_of(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), stages);
+  const auto stages = [&](const auto& trusted) -> const Stages<T>& {
+    return (set_ != nullptr ? *set_ : trusted()).template stages<T>();
+  };
+  std::unique_ptr<const Engine<T>> made;
+  if (geometry_.by_rays)
+    made = engine_of(plan::make_ray_plan(geometry_, kind), stages(trusted_set<T>));
+  else if (geometry_.is_volume)
+    made = engine_of(plan::make_sphere_plan(geometry_, kind, plan::kPrecisionOf<T>), stages(trusted_sphere_set<T>));
+  else
+    made = engine_of(plan::make_plan(geometry_, kind, plan::kPrecisionOf<T>), stages(trusted_set<T>));
   return slot.compare_exchange_strong(existing, made.get()) ? *made.release() : *existing;
 }
 

@@ -32,7 +32,7 @@ class RayEngine final : public Engine<T> {
       team.run(count, [&](int index, int member) { stage(tables_, index, from, to, locals + member * local_size()); });
       if (stopwatch != nullptr) stopwatch->lap(lap);
     };
-    const std::size_t pixels = std::size_t{1} * tables_.rows * tables_.columns;
+    const std::size_t pixels = std::size_t{1} * tables_.slices * tables_.rows * tables_.columns;
     const std::size_t samples = std::size_t{1} * tables_.detectors * tables_.samples;
     for (std::size_t item = 0; item < batch; ++item) {
       if (to_signals) {
@@ -40,7 +40,7 @@ class RayEngine final : public Engine<T> {
              Stopwatch::kGather);
       } else {
         each(tables_.blocks, stages_.signals_to_bins, input + item * samples, bins, Stopwatch::kTime);
-        each(tables_.tiles, stages_.bins_to_image, bins, output + item * pixels, Stopwatch::kGather);
+        each(tables_.slices * tables_.tiles, stages_.bins_to_image, bins, output + item * pixels, Stopwatch::kGather);
       }
     }
   }
@@ -71,7 +71,8 @@ RayTables<T>::Nodes::Nodes(const plan::NodeTable& table, int detectors, int lane
 
 template <class T>
 RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
-    : rows(plan.rows),
+    : slices(plan.slices),
+      rows(plan.rows),
       columns(plan.columns),
       detectors(plan.detectors()),
       samples(plan.samples),
@@ -96,8 +97,9 @@ RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
       transposed_filter(filter_of(plan, true), lanes) {
   for (int index = 0; index < blocks * lanes; ++index) {
     const std::size_t block = index / lanes, lane = index % lanes, detector = std::min(index, detectors - 1);
-    const auto [position, along, share] = plan.elements[detector];
-    const double fields[kFields] = {position.x, position.y, along.x, along.y, share};
+    const plan::Point position = plan.elements[detector].position, along = plan.elements[detector].along,
+                      facing = plan.facing[detector];
+    const double fields[kFields] = {position.x, position.y, position.z, along.x, along.y, facing.x, facing.y, facing.z};
     for (int i = 0; i < kFields; ++i) elements[(block * kFields + i) * lanes + lane] = static_cast<T>(fields[i]);
   }
 }

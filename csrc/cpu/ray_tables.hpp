@@ -12,7 +12,7 @@ namespace ringwave::cpu {
 
 template <class T>
 struct RayTables {
-  enum Field : std::uint8_t { kX, kY, kAlongX, kAlongY, kShare, kFields };
+  enum Field : std::uint8_t { kX, kY, kZ, kAlongX, kAlongY, kFacingX, kFacingY, kFacingZ, kFields };
 
   // A square of pixels is done at a time, so that the bins it reaches stay in the first cache.
   static constexpr int kTile = 16;
@@ -26,8 +26,8 @@ struct RayTables {
 
   RayTables(const plan::RayPlan& plan, int lanes);
 
-  int rows, columns, detectors, samples, bins;
-  int blocks, tile_columns, tiles;
+  int slices, rows, columns, detectors, samples, bins;
+  int blocks, tile_columns, tiles;  // The tiles are those of one slice.
   T pixel, shift;
   std::vector<plan::Span> support;
 

@@ -1,7 +1,7 @@
 // The stages from travel times. Each lane is a detector, so no two lanes ever meet in a bin.
 //
-// A row of a tile is done in two passes. Vectors find each pixel's bins and weights, and then each lane adds or reads
-// its four bins at once.
+// A tile is done in two passes. Vectors find each pixel's bin and fraction, and then each lane adds or reads its four
+// bins at once. Every tile is done whole, since loops of a fixed length save more than the spare pixels cost.
 #pragma once
 
 #include <cstdint>
@@ -20,67 +20,133 @@ struct RayTypes {
   // NOLINTEND(modernize-use-using)
 };
 
-// Four vectors after transpose<4> hold four neighbouring values for each lane, at this offset.
+// A square of pixels. Where it overhangs the grid, the last row and column are repeated.
 template <class T>
-constexpr int four_of(int lane) {
-  return lane % 4 * kLanes<T> + lane / 4 * 4;
-}
+struct Tile {
+  static constexpr int kSide = RayTables<T>::kTile, kPixels = kSide * kSide;
 
-// The rays from a block of detectors to the pixels of one row of a tile.
+  RINGWAVE_INLINE Tile(const RayTables<T>& tables, int index)
+      : slice(index / tables.tiles),
+        top(index % tables.tiles / tables.tile_columns * kSide),
+        left(index % tables.tile_columns * kSide),
+        height(smaller(kSide, tables.rows - top)),
+        width(smaller(kSide, tables.columns - left)),
+        start((std::ptrdiff_t{slice} * tables.rows + top) * tables.columns + left) {
+    for (int i = 0; i < height; ++i) {
+      const plan::Span support = tables.support[slice * tables.rows + top + i];
+      firsts[i] = support.first > left ? support.first - left : 0;
+      ends[i] = smaller(support.first + support.count - left, kSide);
+      is_empty = is_empty && ends[i] <= firsts[i];
+    }
+  }
+
+  RINGWAVE_INLINE int row(int i) const { return top + smaller(i, height - 1); }
+  RINGWAVE_INLINE int column(int j) const { return left + smaller(j, width - 1); }
+
+  int slice, top, left, height, width;
+  std::ptrdiff_t start;
+  int firsts[kSide] = {}, ends[kSide] = {};  // of each row's supported pixels
+  bool is_empty = true;
+};
+
+// A table of nodes, interpolated along the rows of nodes that a tile needs. A pixel's value is below + up · slope.
+template <class T>
+class NodeRows {
+ public:
+  static constexpr int kSide = Tile<T>::kSide;
+
+  // Without nodes, every value is `offset`. With them, it is added to each.
+  RINGWAVE_INLINE NodeRows(const typename RayTables<T>::Nodes& nodes, const Tile<T>& tile, int block, bool is_followed,
+                           T offset)
+      : nodes_(nodes), is_followed_(is_followed), block_(block), offset_(offset) {
+    for (int j = 0; j < kSide; ++j) below[j] = Vector<T>{} + offset, slope[j] = Vector<T>{};
+    if (nodes.spacing == 0) return;
+    step_ = T(1) / T(nodes.spacing);
+    for (int j = 0, node = tile.left / nodes.spacing, beyond = tile.left % nodes.spacing; j < kSide; ++j) {
+      columns_[j] = node * kLanes<T>, along_[j] = T(beyond) * step_;
+      if (j + 1 < tile.width && ++beyond == nodes.spacing) ++node, beyond = 0;
+    }
+    row_ = tile.top / nodes.spacing - 1;
+    go_on();
+    go_on();
+  }
+
+  // Returns `up` for that row of pixels. The rows must rise.
+  RINGWAVE_INLINE T move_to(int row) {
+    if (nodes_.spacing == 0) return 0;
+    if (row >= row_ * nodes_.spacing) go_on();
+    return T(row_ * nodes_.spacing - row) * step_;
+  }
+
+  Vector<T> below[kSide], slope[kSide];
+
+ private:
+  RINGWAVE_INLINE void go_on() {
+    const std::ptrdiff_t stride = std::ptrdiff_t{nodes_.columns} * kLanes<T>;
+    const T* const nodes = nodes_.values.data() + (std::ptrdiff_t{block_} * nodes_.rows + ++row_) * stride;
+    for (int j = 0; j < kSide; ++j) {
+      const Vector<T> first = load(nodes + columns_[j]);
+      const Vector<T> next = (first + offset_) + along_[j] * (load(nodes + columns_[j] + kLanes<T>) - first);
+      slope[j] = below[j] - next, below[j] = next;
+    }
+    // A tile's nodes are scattered over a large table, so the next block's are asked for now.
+    for (int at = columns_[0]; is_followed_ && at <= columns_[kSide - 1] + kLanes<T>; at += kLanes<T>)
+      __builtin_prefetch(nodes + nodes_.rows * stride + at);
+  }
+
+  const typename RayTables<T>::Nodes& nodes_;
+  bool is_followed_;     // by the next block, on the same tile
+  int block_, row_ = 0;  // of `below`
+  T offset_, step_ = 0;
+  int columns_[kSide] = {};
+  T along_[kSide] = {};
+};
+
+// The rays from one part of a block of detectors to the pixels of a tile.
 template <class T>
 struct Paths {
-  static constexpr int kTile = RayTables<T>::kTile;
+  static constexpr int kSide = Tile<T>::kSide;
+  using Whole = typename RayTypes<T>::Whole;
 
-  RINGWAVE_INLINE Paths(const RayTables<T>& given, int own_block, const plan::Node& part)
-      : tables(given), block(own_block) {
+  // Each offset is the first bin times Scale, plus the lane's own start.
+  template <int Scale>
+  RINGWAVE_INLINE void find(const RayTables<T>& tables, const Tile<T>& tile, int block, const plan::Node& part,
+                            Whole starts) {
     const auto field = [&](int index) {
       return load(&tables.elements[(std::size_t{1} * block * RayTables<T>::kFields + index) * kLanes<T>]);
     };
-    const Vector<T> along_x = field(RayTables<T>::kAlongX), along_y = field(RayTables<T>::kAlongY);
-    x = field(RayTables<T>::kX) + T(part.at) * along_x;
-    y = field(RayTables<T>::kY) + T(part.at) * along_y;
-    normal_x = -along_y * field(RayTables<T>::kShare);
-    normal_y = along_x * field(RayTables<T>::kShare);
-    for (Vector<T>& strength : strengths) strength = Vector<T>{} + T(part.weight);
-  }
+    const Vector<T> x = field(RayTables<T>::kX) + T(part.at) * field(RayTables<T>::kAlongX);
+    const Vector<T> y = field(RayTables<T>::kY) + T(part.at) * field(RayTables<T>::kAlongY);
+    const Vector<T> dz = T(tile.slice) * tables.pixel - field(RayTables<T>::kZ);
+    Vector<T> dx[kSide];
+    for (int j = 0; j < kSide; ++j) dx[j] = T(tile.column(j)) * tables.pixel - x;
 
-  // Fills in the members below for the supported pixels from column `left` on.
-  RINGWAVE_INLINE void find(int row, int left) {
-    const plan::Span support = tables.support[row];
-    first = support.first > left ? support.first : left;
-    count = smaller(support.first + support.count, left + kTile) - first;
-    if (count <= 0) return;
-    // Zeros stand for no map. For AVX-512, g++ 12 turns a scalar condition around the addition below into a mask that
-    // keeps the first lane alone.
-    tables.excess.spacing > 0 ? interpolate(tables.excess, row, fractions) : clear(fractions, kTile);
-    const Vector<T> dy = T(row) * tables.pixel - y, dy_squared = dy * dy;
-    for (int i = 0; i < count; ++i) {
-      const Vector<T> dx = T(first + i) * tables.pixel - x;
-      const Vector<T> place = square_root(dx * dx + dy_squared) - tables.shift + fractions[i];
-      bins[i] = __builtin_convertvector(place, typename RayTypes<T>::Whole);
-      fractions[i] = place - __builtin_convertvector(bins[i], Vector<T>);
+    NodeRows<T> excess(tables.excess, tile, block, Scale == 1 && block + 1 < tables.blocks, -tables.shift);
+    for (int i = 0; i < kSide; ++i) {
+      const Vector<T> dy = T(tile.row(i)) * tables.pixel - y, rest = dy * dy + dz * dz;
+      const T up = excess.move_to(tile.row(i));
+      Vector<T> lengths[kSide];
+#pragma GCC unroll 16
+      for (int j = 0; j < kSide; ++j) lengths[j] = square_root(dx[j] * dx[j] + rest);
+#pragma GCC unroll 4
+      for (int j = 0; j < kSide; ++j) {
+        const Vector<T> place = lengths[j] + (excess.below[j] + up * excess.slope[j]);
+        const Whole bin = __builtin_convertvector(place, Whole), offset = bin * Scale + starts;
+        fractions[i * kSide + j] = place - __builtin_convertvector(bin, Vector<T>);
+        std::memcpy(offsets[i * kSide + j], &offset, sizeof offset);
+      }
     }
-    for (int i = 0; tables.is_oblique && i < count; ++i) {
-      const Vector<T> facing = normal_x * (T(first + i) * tables.pixel - x) + normal_y * dy;
-      strengths[i] = facing < 0 ? -facing : facing;
-    }
-    if (tables.balance.spacing == 0) return;
-    Vector<T> balance[kTile];
-    interpolate(tables.balance, row, balance);
-    for (int i = 0; i < count; ++i) strengths[i] *= balance[i];
-  }
-
-  RINGWAVE_INLINE void interpolate(const typename RayTables<T>::Nodes& nodes, int row, Vector<T>* values) const {
-    const int spacing = nodes.spacing;
-    const T step = T(1) / T(spacing), down = T(row % spacing) * step;
-    const std::ptrdiff_t stride = std::ptrdiff_t{nodes.columns} * kLanes<T>;
-    const T* node = nodes.values.data() + (block * nodes.rows + row / spacing) * stride + first / spacing * kLanes<T>;
-    const auto between_rows = [&](const T* at) { return load(at) + down * (load(at + stride) - load(at)); };
-    Vector<T> start = between_rows(node);
-    for (int i = 0, offset = first % spacing; i < count; offset = 0) {
-      const Vector<T> end = between_rows(node += kLanes<T>), slope = (end - start) * step;
-      for (; offset < spacing && i < count; ++offset) values[i++] = start + T(offset) * slope;
-      start = end;
+    if (!tables.is_oblique) return;
+    NodeRows<T> balance(tables.balance, tile, block, false, tables.balance.spacing == 0 ? 1 : 0);
+    const Vector<T> facing_x = field(RayTables<T>::kFacingX);
+    for (int i = 0; i < kSide; ++i) {
+      const Vector<T> rest =
+          field(RayTables<T>::kFacingY) * (T(tile.row(i)) * tables.pixel - y) + field(RayTables<T>::kFacingZ) * dz;
+      const T up = balance.move_to(tile.row(i));
+      for (int j = 0; j < kSide; ++j) {
+        const Vector<T> facing = facing_x * dx[j] + rest;
+        obliquities[i * kSide + j] = (facing < 0 ? -facing : facing) * (balance.below[j] + up * balance.slope[j]);
+      }
     }
   }
 
@@ -91,79 +157,103 @@ struct Paths {
     return values;
   }
 
-  const RayTables<T>& tables;
-  int block;
-  Vector<T> x, y, normal_x, normal_y;
-
-  int first = 0, count = 0;
-  typename RayTypes<T>::Whole bins[kTile];
-  Vector<T> fractions[kTile];
-  Vector<T> strengths[kTile];  // the obliquity in the inverse, which has one part, and otherwise the part's weight
+  Vector<T> fractions[Tile<T>::kPixels], obliquities[Tile<T>::kPixels];
+  std::uint32_t offsets[Tile<T>::kPixels][kLanes<T>];
 };
 
-// `sums` has four vectors for each bin: the spline's weights of the pixels whose first bin it is.
+// Loads are scarcer than shifts, so the lanes' offsets are read in pairs.
 template <class T>
-RINGWAVE_INLINE void spread_row(const Paths<T>& paths, const T* pixels, T* sums) {
-  using Four = typename RayTypes<T>::Four;
-  Vector<T> weights[Paths<T>::kTile][4];
-  typename RayTypes<T>::Whole offsets[Paths<T>::kTile];
-  for (int i = 0; i < paths.count; ++i) {
-    Vector<T> four[4], value = paths.strengths[i] * pixels[i];
-    plan::spline<T>(paths.fractions[i], four);
-    for (Vector<T>& weight : four) weight *= value;
-    transpose<4>(four);
-    for (int k = 0; k < 4; ++k) weights[i][k] = four[k];
-    offsets[i] = paths.bins[i] * (4 * kLanes<T>);
+struct Offsets {
+  RINGWAVE_INLINE explicit Offsets(const std::uint32_t* from) {
+#pragma GCC unroll 8
+    for (int i = 0; i < kLanes<T> / 2; ++i) std::memcpy(pairs + i, from + 2 * i, sizeof(std::uint64_t));
   }
-  for (int i = 0, count = paths.count; i < count; ++i) {
-    const T* const from = reinterpret_cast<const T*>(weights[i]);
-    const auto* const offset = reinterpret_cast<const std::int32_t*>(&offsets[i]);
-#pragma GCC unroll 16
-    for (int lane = 0; lane < kLanes<T>; ++lane)
-      *reinterpret_cast<Four*>(sums + offset[lane] + four_of<T>(lane)) +=
-          *reinterpret_cast<const Four*>(from + four_of<T>(lane));
+  RINGWAVE_INLINE std::uint64_t operator[](int lane) const {
+    return (lane % 2 == 0) == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__) ? pairs[lane / 2] & 0xffffffffU
+                                                                          : pairs[lane / 2] >> 32;
+  }
+
+  std::uint64_t pairs[kLanes<T> / 2];
+};
+
+template <class T, int... Lane>
+RINGWAVE_INLINE void add_fours(const Vector<T>* four, const Offsets<T>& offsets, T* sums,
+                               std::integer_sequence<int, Lane...> /*lanes*/) {
+  ((*reinterpret_cast<typename RayTypes<T>::Four*>(sums + offsets[Lane]) += four_lanes<Lane / 4 * 4>(four[Lane % 4])),
+   ...);
+}
+
+// `sums` has four vectors for each bin: the pixels whose first bin it is, times the powers 0 to 3 of their fractions.
+template <bool Oblique, class T>
+RINGWAVE_INLINE void spread_tile(const Paths<T>& paths, const T* pixels, T* sums) {
+  for (int p = 0; p < Tile<T>::kPixels; ++p) {
+    const Vector<T> u = paths.fractions[p], square = u * u;
+    const Vector<T> value = (Oblique ? paths.obliquities[p] : T(1) - Vector<T>{}) * pixels[p];
+    Vector<T> four[4] = {value, value * u, value * square, value * u * square};
+    transpose<4>(four);
+    add_fours(four, Offsets<T>(paths.offsets[p]), sums, std::make_integer_sequence<int, kLanes<T>>{});
   }
 }
 
-// `bins` has a row for each lane.
-template <class T>
-RINGWAVE_INLINE void gather_row(const Paths<T>& paths, const T* bins, Vector<T>* sums) {
-  using Four = typename RayTypes<T>::Four;
-  Vector<T> values[Paths<T>::kTile][4];
-  const std::ptrdiff_t stride = paths.tables.bins;
-  for (int i = 0, count = paths.count; i < count; ++i) {
-    T* const to = reinterpret_cast<T*>(values[i]);
-    const auto* const offset = reinterpret_cast<const std::int32_t*>(&paths.bins[i]);
-#pragma GCC unroll 16
-    for (int lane = 0; lane < kLanes<T>; ++lane)
-      *reinterpret_cast<Four*>(to + four_of<T>(lane)) =
-          *reinterpret_cast<const Four*>(bins + lane * stride + offset[lane]);
-  }
-  for (int i = 0; i < paths.count; ++i) {
-    Vector<T> four[4] = {values[i][0], values[i][1], values[i][2], values[i][3]}, weights[4];
-    transpose<4>(four);
-    plan::spline<T>(paths.fractions[i], weights);
-    const Vector<T> value = four[0] * weights[0] + four[1] * weights[1] + four[2] * weights[2] + four[3] * weights[3];
-    sums[i] += value * paths.strengths[i];
+// The bins of the lanes `first`, `first` + 4 and so on, side by side.
+template <class T, int Lanes = kLanes<T>>
+RINGWAVE_INLINE auto fours_at(const T* bins, const Offsets<T>& offsets, int first) {
+  if constexpr (Lanes == 4)
+    return *reinterpret_cast<const typename RayTypes<T>::Four*>(bins + offsets[first]);
+  else
+    return joined(fours_at<T, Lanes / 2>(bins, offsets, first),
+                  fours_at<T, Lanes / 2>(bins, offsets, first + Lanes / 2), std::make_integer_sequence<int, Lanes>{});
+}
+
+template <bool Oblique, class T>
+RINGWAVE_INLINE void gather_tile(const Paths<T>& paths, const T* bins, T weight, Vector<T>* sums) {
+  constexpr int kSide = Tile<T>::kSide;
+  for (int first = 0; first < Tile<T>::kPixels; first += kSide) {
+    Vector<T> fours[kSide][4];
+    for (int j = 0; j < kSide; ++j) {
+      const Offsets<T> offsets(paths.offsets[first + j]);
+      Vector<T> four[4];
+#pragma GCC unroll 4
+      for (int q = 0; q < 4; ++q) four[q] = fours_at(bins, offsets, q);
+      transpose<4>(four);
+      for (int k = 0; k < 4; ++k) fours[j][k] = four[k];
+    }
+    for (int j = 0; j < kSide; ++j) {  // The spline, by powers of the fraction.
+      const Vector<T>*const b = fours[j], u = paths.fractions[first + j], ends = b[0] + b[2];
+      const Vector<T> low = (ends + T(4) * b[1]) + (T(3) * u) * (b[2] - b[0]);
+      const Vector<T> high = (T(3) * ends - T(6) * b[1]) + u * ((b[3] - b[0]) + T(3) * (b[1] - b[2]));
+      sums[first + j] +=
+          (low + u * u * high) * (Oblique ? paths.obliquities[first + j] * weight : weight - Vector<T>{});
+    }
   }
 }
 
 template <class T>
 void image_to_signals(const RayTables<T>& tables, int block, const T* image, T* signals, T* local) {
-  constexpr int kTile = RayTables<T>::kTile;
+  constexpr int kSide = Tile<T>::kSide;
   Vector<T>*data = vectors(local), *sums = data + tables.filter.length + kLanes<T>;
   clear(data, tables.filter.length + kLanes<T> + std::ptrdiff_t{4} * tables.bins);
-  for (std::size_t part = 0; part < tables.parts.size(); ++part) {
-    Paths<T> paths(tables, block, tables.parts[part]);
-    for (int tile = 0; tile < tables.tiles; ++tile)
-      for (int row = tile / tables.tile_columns * kTile, end = smaller(row + kTile, tables.rows); row < end; ++row) {
-        paths.find(row, tile % tables.tile_columns * kTile);
-        spread_row(paths, image + std::ptrdiff_t{row} * tables.columns + paths.first, reinterpret_cast<T*>(sums));
-      }
+  Paths<T> paths;
+  typename RayTypes<T>::Whole starts{};
+  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = four_of<T>(lane);
+  for (int index = 0; index < tables.slices * tables.tiles; ++index) {
+    const Tile<T> tile(tables, index);
+    for (std::size_t part = 0; part < tables.parts.size() && !tile.is_empty; ++part) {
+      T pixels[Tile<T>::kPixels] = {};
+      for (std::ptrdiff_t i = 0; i < kSide; ++i)
+        for (int j = tile.firsts[i]; j < tile.ends[i]; ++j)
+          pixels[i * kSide + j] = image[tile.start + i * tables.columns + j] * T(tables.parts[part].weight);
+      paths.template find<4 * kLanes<T>>(tables, tile, block, tables.parts[part], starts);
+      T* const powers = reinterpret_cast<T*>(sums);
+      tables.is_oblique ? spread_tile<true>(paths, pixels, powers) : spread_tile<false>(paths, pixels, powers);
+    }
   }
   for (int bin = 0; bin + 4 <= tables.bins; ++bin, sums += 4) {
     transpose<4>(sums);
-    for (int k = 0; k < 4; ++k) data[bin + k] += sums[k];
+    data[bin] += sums[0] + T(3) * (sums[2] - sums[1]) - sums[3];
+    data[bin + 1] += T(4) * sums[0] - T(6) * sums[2] + T(3) * sums[3];
+    data[bin + 2] += sums[0] + T(3) * (sums[1] + sums[2] - sums[3]);
+    data[bin + 3] += sums[3];
     data[bin] *= tables.by_bin[bin];  // The last three bins are beyond every pixel.
   }
 
@@ -190,27 +280,24 @@ void signals_to_bins(const RayTables<T>& tables, int block, const T* signals, T*
 }
 
 template <class T>
-void bins_to_image(const RayTables<T>& tables, int tile, const T* bins, T* image, T* local) {
-  constexpr int kTile = RayTables<T>::kTile;
-  const int top = tile / tables.tile_columns * kTile, left = tile % tables.tile_columns * kTile;
-  const int height = smaller(kTile, tables.rows - top), width = smaller(kTile, tables.columns - left);
+void bins_to_image(const RayTables<T>& tables, int index, const T* bins, T* image, T* local) {
+  const Tile<T> tile(tables, index);
   Vector<T>* const sums = vectors(local);
-  clear(sums, kTile * kTile);
-  for (int block = 0; block < tables.blocks; ++block)
+  clear(sums, Tile<T>::kPixels);
+  Paths<T> paths;
+  typename RayTypes<T>::Whole starts{};  // of each lane's row of bins
+  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = lane * tables.bins;
+  for (int block = 0; block < tables.blocks && !tile.is_empty; ++block, bins += std::ptrdiff_t{kLanes<T>} * tables.bins)
     for (std::size_t part = 0; part < tables.parts.size(); ++part) {
-      Paths<T> paths(tables, block, tables.parts[part]);
-      for (int i = 0; i < height; ++i) {
-        paths.find(top + i, left);
-        if (paths.count > 0)
-          gather_row(paths, bins + std::ptrdiff_t{block} * kLanes<T> * tables.bins,
-                     sums + i * kTile + paths.first - left);
-      }
+      const T weight = T(tables.parts[part].weight);
+      paths.template find<1>(tables, tile, block, tables.parts[part], starts);
+      tables.is_oblique ? gather_tile<true>(paths, bins, weight, sums) : gather_tile<false>(paths, bins, weight, sums);
     }
-  for (int i = 0; i < height; ++i)
-    for (int j = 0; j < width; ++j) {
+  for (std::ptrdiff_t i = 0; i < tile.height; ++i)
+    for (int j = 0; j < tile.width; ++j) {
       T sum = 0;
-      for (int lane = 0; lane < kLanes<T>; ++lane) sum += sums[i * kTile + j][lane];
-      image[std::ptrdiff_t{top + i} * tables.columns + left + j] = sum;
+      for (int lane = 0; lane < kLanes<T>; ++lane) sum += sums[i * Tile<T>::kSide + j][lane];
+      image[tile.start + i * tables.columns + j] = j >= tile.firsts[i] && j < tile.ends[i] ? sum : 0;
     }
 }
 

@@ -62,9 +62,9 @@ struct Trial {
   T* new_result(std::size_t size) { return results.emplace_back(size).data(); }
 
   template <class Plan>
-  void run_both_ways(const Plan& plan, int detectors) {
+  void run_both_ways(const Plan& plan, int detectors, int slices = 1) {
     const auto engine = engine_of(plan, set.stages<T>());
-    const std::size_t pixels = plan.rows * plan.columns, samples = detectors * plan.samples;
+    const std::size_t pixels = slices * plan.rows * plan.columns, samples = detectors * plan.samples;
     const std::vector<T> input = numbers.template list<T>(std::max(pixels, samples));
     engine->run(true, input.data(), new_result(samples), 1, workspace, nullptr);
     engine->run(false, input.data(), new_result(pixels), 1, workspace, nullptr);
@@ -143,6 +143,7 @@ plan::RayPlan made_up_rays(bool has_map, bool is_oblique, Numbers& numbers) {
   plan.support = {{1, kMany - 1}, {0, kMany}, {2, 5}};
   for (int d = 0; d < kMany; ++d)
     plan.elements.push_back({{4 * numbers.next(), 4 * numbers.next()}, {numbers.next(), numbers.next()}, 0.5});
+  for (const plan::Element& element : plan.elements) plan.facing.push_back(element.along);
   plan.parts = {{-0.4, 0.3}, {0.4, 0.7}};
   plan.is_oblique = is_oblique;
   if (has_map) {
@@ -164,6 +165,60 @@ void run_rays(Trial<T>& trial) {
   for (const bool has_map : {false, true})
     for (const bool is_oblique : {false, true})
       trial.run_both_ways(made_up_rays(has_map, is_oblique, trial.numbers), kMany);
+}
+
+// A group of standing shells with more degrees than a tile holds, or a small group of outgoing ones.
+plan::ShellGroup made_up_shells(bool is_large, int detectors, plan::Span heard, Numbers& numbers) {
+  plan::ShellGroup group;
+  for (int shell = 0; shell < plan::kShells; ++shell) group.radii[shell] = 0.2 + 0.02 * shell;
+  group.degrees = is_large ? kDegreeTile + 7 : 5, group.orders = 2, group.parts = is_large ? 1 : 2;
+  group.multipliers = numbers.matrix(group.degrees, group.parts * plan::kShells);
+  const int nodes = is_large ? 10 : 2;
+  for (int i = 0; i < nodes; ++i) {
+    const double polar = 1.5 * (i + 1) / nodes;
+    group.nodes.cosines.push_back(std::cos(polar));
+    group.nodes.sines.push_back(std::sin(polar));
+    group.nodes.orders.push_back(i == 0 ? 1 : 2);
+    group.points.push_back(4);
+    group.imbalance.push_back(numbers.list(4));
+  }
+  group.weights = numbers.list(nodes);
+  plan::add_seeds(group.orders, group.nodes);
+  group.rows = group.nodes;
+  for (int row = 0; row < nodes; ++row) group.lines.push_back({row, row % 2 == 1, {}});
+  group.lattice = 6;
+  for (const int tap : {0, 1}) group.lines[tap].visits.push_back({{0, detectors}, tap, 3 * tap});
+  for (int d = 0; d < detectors; ++d) group.starts.push_back(d % group.lattice);
+  group.first_taps.resize(detectors);
+  group.by_order = numbers.list(group.orders);
+  group.around = numbers.matrix(detectors, 3), group.along = numbers.matrix(detectors, 2);
+  group.time = numbers.matrix(group.parts * plan::kShells, heard.count);
+  group.quadrature = numbers.matrix(group.parts * plan::kShells, heard.count);
+  return group;
+}
+
+// The widths 4 to 7 have their own code, and all others share one.
+template <class T>
+void run_spheres(Trial<T>& trial) {
+  constexpr int kDetectors = 10;
+  Numbers& numbers = trial.numbers;
+  for (int width = 3; width <= 7; ++width) {
+    plan::SpherePlan plan;
+    plan.slices = 2, plan.rows = 2, plan.columns = width == 3 ? kMany : 2, plan.samples = 5;
+    const plan::Kernel kernel(width, 0.25);
+    plan.z = {{0, 2}, 4, kernel, numbers.list(2), 0.3};
+    plan.y = {{0, 2}, 2, kernel, numbers.list(2), 0.5};
+    plan.x = {{0, plan.columns}, width == 3 ? 20 : 2, kernel, numbers.list(plan.columns), 0};
+    plan.support = {{1, plan.columns - 1}, {0, plan.columns}, {0, 0}, {0, 1}};
+    plan.heard = {1, 3};
+    plan.is_balanced = width == 4;
+    plan.groups.push_back(made_up_shells(width == 3, kDetectors, plan.heard, numbers));
+    plan.recurrence = plan::recurrence_of(plan.groups[0].degrees, plan.groups[0].orders, 0.1);
+    plan.recurrence.onsets[1] = 3;
+    for (int d = 0; d < kDetectors; ++d) plan.sorted.push_back(kDetectors - 1 - d);
+    plan.scales = numbers.list(kDetectors);
+    trial.run_both_ways(plan, kDetectors, plan.slices);
+  }
 }
 
 template <class T>
@@ -212,8 +267,11 @@ void run_steps(Trial<T>& trial) {
               trial.workspace, trial.set);
     std::copy(sums.begin(), sums.end(), trial.new_result(sums.size()));
   }
-  denoise<T>(kStack, {now.data(), &step, factors.data(), trial.new_result(2 * kSize), trial.new_result(kSize), 5, 0.1},
-             trial.workspace, trial.set);
+  for (const plan::Stack stack : {kStack, plan::Stack{1, kStack.rows, kStack.columns, 2}})
+    denoise<T>(
+        stack,
+        {now.data(), &step, factors.data(), trial.new_result(stack.axes() * kSize), trial.new_result(kSize), 5, 0.1},
+        trial.workspace, trial.set);
 }
 
 template <class T>
@@ -224,6 +282,15 @@ bool agree(const std::vector<T>& got, const std::vector<T>& expected) {
   return std::equal(got.begin(), got.end(), expected.begin(), [&](T a, T b) { return std::abs(a - b) <= allowed; });
 }
 
+template <class T>
+bool is_right(const InstructionSet& set, void (*run_family)(Trial<T>&)) {
+  Workspace workspace(1);
+  Trial<T> wide{set, workspace}, portable{portable_set, workspace};
+  run_family(wide);
+  run_family(portable);
+  return std::equal(wide.results.begin(), wide.results.end(), portable.results.begin(), agree<T>);
+}
+
 }  // namespace
 
 template <class T>
@@ -232,17 +299,19 @@ const char* first_wrong_kernels(const InstructionSet& set) {
                                                                   {"the ring operator", run_rings<T>},
                                                                   {"the ray operator", run_rays<T>},
                                                                   {"the solvers' steps", run_steps<T>}};
-  Workspace workspace(1);
-  for (const auto& [name, run] : families) {
-    Trial<T> wide{set, workspace}, portable{portable_set, workspace};
-    run(wide);
-    run(portable);
-    if (!std::equal(wide.results.begin(), wide.results.end(), portable.results.begin(), agree<T>)) return name;
-  }
+  for (const auto& [name, run] : families)
+    if (!is_right(set, run)) return name;
   return nullptr;
+}
+
+template <class T>
+const char* wrong_sphere_kernels(const InstructionSet& set) {
+  return is_right(set, run_spheres<T>) ? nullptr : "the sphere operator";
 }
 
 template const char* first_wrong_kernels<float>(const InstructionSet&);
 template const char* first_wrong_kernels<double>(const InstructionSet&);
+template const char* wrong_sphere_kernels<float>(const InstructionSet&);
+template const char* wrong_sphere_kernels<double>(const InstructionSet&);
 
 }  // namespace ringwave::cpu

@@ -10,4 +10,8 @@ namespace ringwave::cpu {
 template <class T>
 const char* first_wrong_kernels(const InstructionSet& set);
 
+// The same for the sphere's kernels, which most programs never need.
+template <class T>
+const char* wrong_sphere_kernels(const InstructionSet& set);
+
 }  // namespace ringwave::cpu

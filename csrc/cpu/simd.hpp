@@ -21,6 +21,8 @@ constexpr int kLanes = RINGWAVE_VECTOR_BYTES / sizeof(T) < 4 ? 4 : RINGWAVE_VECT
 template <class T>
 struct VectorOf {
   typedef T type __attribute__((vector_size(kLanes<T> * sizeof(T))));  // NOLINT(modernize-use-using): GCC needs it
+  // GCC can turn a memcpy into two halves through the stack, whose load then waits for both.
+  typedef T loose __attribute__((vector_size(kLanes<T> * sizeof(T)), aligned(sizeof(T)), may_alias));  // NOLINT
 };
 template <class T>
 using Vector = typename VectorOf<T>::type;
@@ -40,11 +42,7 @@ RINGWAVE_INLINE const Vector<T>* vectors(const T* aligned) {
 // Any alignment. Lanes from `count` on are zero.
 template <class T>
 RINGWAVE_INLINE Vector<T> load(const T* from, int count = kLanes<T>) {
-  Vector<T> whole;
-  if (count >= kLanes<T>) {
-    std::memcpy(&whole, from, sizeof whole);
-    return whole;
-  }
+  if (count >= kLanes<T>) return *reinterpret_cast<const typename VectorOf<T>::loose*>(from);
   Vector<T> part{};
   for (int lane = 0; lane < kLanes<T>; ++lane)
     if (lane < count) part[lane] = from[lane];
@@ -54,7 +52,7 @@ RINGWAVE_INLINE Vector<T> load(const T* from, int count = kLanes<T>) {
 template <class T>
 RINGWAVE_INLINE void store(T* to, Vector<T> value, int count = kLanes<T>) {
   if (count >= kLanes<T>) {
-    std::memcpy(to, &value, sizeof value);
+    *reinterpret_cast<typename VectorOf<T>::loose*>(to) = value;
     return;
   }
   for (int lane = 0; lane < kLanes<T>; ++lane)
@@ -92,6 +90,29 @@ RINGWAVE_INLINE V shuffle(V a, V b, std::integer_sequence<int, Lane...> /*lanes*
 template <class Pattern, class V>
 RINGWAVE_INLINE V shuffle(V a, V b) {
   return shuffle<Pattern>(a, b, std::make_integer_sequence<int, kLanes<Scalar<V>>>{});
+}
+
+// One vector of twice the length.
+template <class V, int... Lane>
+RINGWAVE_INLINE auto joined(V low, V high, std::integer_sequence<int, Lane...> /*lanes*/) {
+#if defined(__clang__) || __GNUC__ >= 12
+  return __builtin_shufflevector(low, high, Lane...);
+#else
+  typedef Scalar<V> Longer __attribute__((vector_size(2 * sizeof(V))));
+  constexpr int kHalf = sizeof...(Lane) / 2;
+  return Longer{(Lane < kHalf ? low : high)[Lane % kHalf]...};
+#endif
+}
+
+// The four lanes from First on.
+template <int First, class V>
+RINGWAVE_INLINE auto four_lanes(V whole) {
+#if defined(__clang__) || __GNUC__ >= 12
+  return __builtin_shufflevector(whole, whole, First, First + 1, First + 2, First + 3);
+#else
+  typedef Scalar<V> Four __attribute__((vector_size(4 * sizeof(Scalar<V>))));
+  return Four{whole[First], whole[First + 1], whole[First + 2], whole[First + 3]};
+#endif
 }
 
 template <int Lanes, int Run, int Odd>
@@ -146,6 +167,40 @@ RINGWAVE_INLINE void transpose(const V* from, std::ptrdiff_t from_stride, V* to,
   transpose<kSize>(square);
 #pragma GCC unroll 16
   for (int i = 0; i < kSize; ++i) to[i * to_stride] = square[i];
+}
+
+// Four vectors after transpose<4> hold four neighbouring values for each lane, at this offset.
+template <class T>
+constexpr int four_of(int lane) {
+  return lane % 4 * kLanes<T> + lane / 4 * 4;
+}
+
+template <class T>
+struct Fours {
+  Vector<T> parts[4];
+};
+
+// Between four vectors and four neighbouring values for each lane, which lie Stride apart.
+template <int Stride, class T>
+RINGWAVE_INLINE void write_fours(Fours<T> fours, T* to) {
+  transpose<4>(fours.parts);
+#pragma GCC unroll 16
+  for (int lane = 0; lane < kLanes<T>; ++lane)
+    std::memcpy(to + lane * Stride, reinterpret_cast<const T*>(fours.parts) + four_of<T>(lane), 4 * sizeof(T));
+}
+
+template <int Stride, class T>
+RINGWAVE_INLINE Fours<T> read_fours(const T* from) {
+  Fours<T> fours;
+#pragma GCC unroll 4
+  for (int q = 0; q < 4; ++q) {
+    Vector<T> part;
+#pragma GCC unroll 16
+    for (int lane = 0; lane < kLanes<T>; ++lane) part[lane] = from[(lane / 4 * 4 + q) * Stride + lane % 4];
+    fours.parts[q] = part;
+  }
+  transpose<4>(fours.parts);
+  return fours;
 }
 
 template <class V>

@@ -27,6 +27,10 @@ double peak_of(const std::vector<T>& values) {
   return std::transform_reduce(values.begin(), values.end(), T(0), larger, [](T value) { return std::abs(value); });
 }
 
+plan::Stack stack_of(const plan::Geometry& geometry) {
+  return {1, geometry.slices * geometry.rows, geometry.columns, geometry.is_volume ? geometry.rows : 0};
+}
+
 }  // namespace
 
 template <class T>
@@ -35,12 +39,12 @@ Solver<T>::Solver(const plan::WeightedMisfit& misfit, Workspace& workspace)
       of_signals_(misfit.of_signals, trusted_set<T>()),
       of_model_(misfit.of_model, trusted_set<T>()),
       workspace_(&workspace),
-      pixels_{1, op_.geometry().rows, op_.geometry().columns},
+      pixels_(stack_of(op_.geometry())),
       samples_{1, op_.geometry().detectors(), op_.geometry().samples},
       step_factors_(pixels_.item_size()),
       gradient_(step_factors_),
       target_(step_factors_),
-      dual_(2 * pixels_.item_size()),
+      dual_(pixels_.axes() * pixels_.item_size()),
       signals_(samples_.item_size()),
       spare_signals_(signals_),
       images_{step_factors_, step_factors_, step_factors_},
@@ -65,11 +69,16 @@ void Solver<T>::adjoint(Values& signals, Values& image) {
 
 template <class T>
 void Solver<T>::find_step_factors() {
-  plan::Matrix support(pixels_.rows, pixels_.columns), echo = support;
   for (int row = 0; row < pixels_.rows; ++row) {
-    const plan::Span columns = op_.geometry().supported_columns(row);
-    std::fill_n(&support(row, 0) + columns.first, columns.count, 1);
+    const plan::Span columns = op_.geometry().supported_columns(row % op_.geometry().rows, row / op_.geometry().rows);
+    std::fill_n(step_factors_.begin() + std::ptrdiff_t{row} * pixels_.columns + columns.first, columns.count, T(1));
   }
+  if (plan::takes_even_steps(op_.geometry())) {
+    workspace_->touch(op_.engine<T>(plan::Operation::forward).scratch_bytes(workspace_->team().size()));
+    return;
+  }
+  plan::Matrix support(pixels_.rows, pixels_.columns), echo = support;
+  support.values.assign(step_factors_.begin(), step_factors_.end());
   for (std::size_t i = 0; i < target_.size(); ++i) target_[i] = plan::random_sign(i) * T(support.values[i]);
   forward(target_, spare_signals_);
   adjoint(spare_signals_, gradient_);

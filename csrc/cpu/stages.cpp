@@ -9,6 +9,9 @@
 #include "cpu/rays.hpp"
 #include "cpu/rows.hpp"
 #include "cpu/spectrum.hpp"
+#include "cpu/sphere_detectors.hpp"
+#include "cpu/sphere_gather.hpp"
+#include "cpu/sphere_harmonics.hpp"
 #include "cpu/time.hpp"
 
 namespace ringwave::cpu {
@@ -68,6 +71,11 @@ void detectors_to_cells(const Job<T>& job, int index, T* local) {
   spread(job, block, ring);
 }
 
+template <bool ToSignals, class T>
+constexpr SphereStages<T> kSphereStages{transform_row<ToSignals, T>,  transform_plane<ToSignals, T>,
+                                        transform_node<ToSignals, T>, transform_order<ToSignals, T>,
+                                        transform_line<ToSignals, T>, transform_time<ToSignals, T>};
+
 template <class T>
 constexpr Stages<T> kStages{kLanes<T>,
                             image_to_columns<T>,
@@ -81,7 +89,9 @@ constexpr Stages<T> kStages{kLanes<T>,
                             filter_rows<T>,
                             image_to_signals<T>,
                             signals_to_bins<T>,
-                            bins_to_image<T>};
+                            bins_to_image<T>,
+                            kSphereStages<true, T>,
+                            kSphereStages<false, T>};
 
 }  // namespace
 

@@ -6,6 +6,10 @@
 #include <memory>
 #include <new>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #include "cpu/team.hpp"
 
 namespace ringwave::cpu {
@@ -24,6 +28,7 @@ class Workspace {
       memory_.reset();
       capacity_ = 0;
       memory_.reset(::operator new(bytes, kAlignment));
+      ask_for_large_pages(memory_.get(), bytes);
       capacity_ = bytes;
     }
     return memory_.get();
@@ -33,6 +38,15 @@ class Workspace {
   void touch(std::size_t bytes) { std::memset(reserve(bytes), 0, bytes); }
 
  private:
+  // A volume's stages stride through hundreds of megabytes, and would otherwise wait for the page tables.
+  static void ask_for_large_pages([[maybe_unused]] void* memory, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    constexpr std::size_t kPage = std::size_t{2} << 20;
+    if (bytes > 16 * kPage && std::align(kPage, kPage, memory, bytes) != nullptr)
+      madvise(memory, bytes / kPage * kPage, MADV_HUGEPAGE);
+#endif
+  }
+
   static constexpr std::align_val_t kAlignment{64};
   struct Free {
     void operator()(void* memory) const { ::operator delete(memory, kAlignment); }

@@ -22,6 +22,11 @@ struct alignas(2 * sizeof(T)) Complex {
   friend __device__ Complex conj(Complex a) { return {a.re, -a.im}; }
 };
 
+template <class T>
+Complex<T>* as_complex(T* values) {
+  return reinterpret_cast<Complex<T>*>(values);
+}
+
 // Frequency k ≥ 0 of a real sequence, from the length / 2 + 1 that cuFFT keeps.
 template <class T>
 __device__ Complex<T> unfolded(const Complex<T>* half, int length, int k) {

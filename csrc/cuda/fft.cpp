@@ -62,11 +62,11 @@ Ffts::Ffts(FftRun run, int items, Direction direction, plan::Precision precision
   if (run.count == 0) return;
 
   // Null embeddings choose the basic layout, in which cuFFT ignores the strides and distances.
-  const int id = handle_.emplace().id, rank = run.rows > 1 ? 2 : 1;
-  long long sizes[] = {run.rows, run.length};
+  const int id = handle_.emplace().id, rank = run.slices > 1 ? 3 : run.rows > 1 ? 2 : 1;
+  long long sizes[] = {run.slices, run.rows, run.length};
   const long long real_distance = run.reals() / run.count, complex_distance = run.complexes() / run.count;
   check(cufftSetAutoAllocation(id, 0), "cufftSetAutoAllocation");
-  check(cufftMakePlanMany64(id, rank, sizes + 2 - rank, nullptr, 1, to_real ? complex_distance : real_distance, nullptr,
+  check(cufftMakePlanMany64(id, rank, sizes + 3 - rank, nullptr, 1, to_real ? complex_distance : real_distance, nullptr,
                             1, to_real ? real_distance : complex_distance, type, run.count * items, &work_bytes_),
         "cufftMakePlanMany64");
 }

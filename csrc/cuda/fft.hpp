@@ -17,9 +17,10 @@ struct FftRun {
   int rows;            // 1 for a 1D transform
   int length;          // even, so that every real row is aligned as a complex number, as cuFFT demands
   std::int64_t count;  // for each item of the batch
+  int slices = 1;      // more for a 3D transform
 
-  std::int64_t reals() const { return count * rows * length; }
-  std::int64_t complexes() const { return count * rows * (length / 2 + 1); }
+  std::int64_t reals() const { return count * slices * rows * length; }
+  std::int64_t complexes() const { return count * slices * rows * (length / 2 + 1); }
 };
 
 // Out of place and unscaled. Each execution may destroy its input.

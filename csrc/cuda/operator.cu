@@ -8,13 +8,15 @@
 #include "cuda/operator.hpp"
 #include "cuda/rays.cuh"
 #include "cuda/rings.cuh"
+#include "cuda/sphere.cuh"
 
 namespace ringwave::cuda {
 namespace {
 
 // cuFFT plans for each size of chunk, so there are few: the powers of two. A solver's batch shrinks as it converges.
-int next_chunk(Index left) {
-  int items = Operator::kChunk;
+template <class T>
+int next_chunk(const Pipeline<T>& pipeline, Index left) {
+  int items = pipeline.largest_chunk();
   while (items > left) items /= 2;
   return items;
 }
@@ -22,8 +24,8 @@ int next_chunk(Index left) {
 template <class T>
 std::size_t bytes_needed(const Pipeline<T>& pipeline, bool to_signals, Index batch, cudaStream_t stream) {
   std::size_t bytes = 0;
-  for (Index left = batch; left > 0; left %= next_chunk(left)) {
-    const int items = next_chunk(left);
+  for (Index left = batch; left > 0; left %= next_chunk(pipeline, left)) {
+    const int items = next_chunk(pipeline, left);
     bytes = std::max(bytes, pipeline.workspace_bytes(pipeline.transforms(items, to_signals, stream), items));
   }
   return bytes;
@@ -63,6 +65,8 @@ struct Operator::State {
       std::shared_ptr<const Pipeline<T>> made;
       if (geometry.by_rays)
         made = std::make_shared<const RayPipeline<T>>(plan::make_ray_plan(geometry, kind));
+      else if (geometry.is_volume)
+        made = std::make_shared<const SpherePipeline<T>>(plan::make_sphere_plan(geometry, kind, plan::kPrecisionOf<T>));
       else
         made = std::make_shared<const RingPipeline<T>>(plan::make_plan(geometry, kind, plan::kPrecisionOf<T>));
       keep_until_unused(made, queue.device);
@@ -102,9 +106,9 @@ void Operator::run(plan::Operation operation, const T* input, T* output, std::in
   share_with_graph(pipeline, queue.stream);
 
   const plan::Geometry& geometry = state_->geometry;
-  const Index image = Index{geometry.rows} * geometry.columns, signals = Index{geometry.detectors()} * geometry.samples;
-  for (Index done = 0; done < batch; done += next_chunk(batch - done)) {
-    const Chunk chunk{next_chunk(batch - done), queue.stream};
+  const Index image = static_cast<Index>(geometry.pixels()), signals = Index{geometry.detectors()} * geometry.samples;
+  for (Index done = 0; done < batch; done += next_chunk(*pipeline, batch - done)) {
+    const Chunk chunk{next_chunk(*pipeline, batch - done), queue.stream};
     const auto& ffts = pipeline->transforms(chunk.items, to_signals, queue.stream);
     if (to_signals)
       pipeline->to_signals(input + done * image, output + done * signals, ffts, workspace, chunk);

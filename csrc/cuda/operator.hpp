@@ -1,4 +1,4 @@
-// The ring operators on a GPU. This header needs no CUDA toolkit.
+// The operators on a GPU. This header needs no CUDA toolkit.
 #pragma once
 
 #include <cstddef>
@@ -14,8 +14,6 @@ namespace ringwave::cuda {
 // std::invalid_argument, and a failure of CUDA or cuFFT throws std::runtime_error.
 class Operator {
  public:
-  static constexpr int kChunk = 16;  // a longer batch runs as several chunks, in the same workspace
-
   explicit Operator(const plan::Geometry& geometry);  // makes no CUDA call
   ~Operator();                                        // nor does this: queued work and graphs may outlive it
 
@@ -24,9 +22,9 @@ class Operator {
   template <class T>
   std::size_t prepare(plan::Operation operation, std::int64_t batch, Queue queue) const;
 
-  // Queues the operation. Once prepared, it neither allocates nor waits. Images are (batch, rows, columns) and signals
-  // are (batch, detectors, samples), contiguous. All pointers are to the queue's device, and must not overlap. The
-  // workspace may hold anything, and belongs to this call until the stream has passed it.
+  // Queues the operation. Once prepared, it neither allocates nor waits. Images are (batch, [slices,] rows, columns)
+  // and signals are (batch, detectors, samples), contiguous. All pointers are to the queue's device, and must not
+  // overlap. The workspace may hold anything, and belongs to this call until the stream has passed it.
   template <class T>
   void run(plan::Operation operation, const T* input, T* output, std::int64_t batch, void* workspace,
            std::size_t workspace_bytes, Queue queue) const;

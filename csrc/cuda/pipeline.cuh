@@ -1,12 +1,14 @@
-// One plan on one device. Every kind of plan has tables, two FFTs, and buffers in the caller's workspace.
+// One plan on one device. Every kind of plan has tables, FFTs, and buffers in the caller's workspace.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <mutex>
 #include <utility>
+#include <vector>
 
 #include "cuda/complex.cuh"
 #include "cuda/fft.hpp"
@@ -20,15 +22,19 @@ class Pipeline {
  public:
   // cuFFT fixes the batch and the direction when it plans.
   struct Transforms {
-    Transforms(const Pipeline& pipeline, int items, Ffts::Direction image_side, Ffts::Direction signal_side)
-        : image(pipeline.image_ffts(), items, image_side, plan::kPrecisionOf<T>),
-          time(pipeline.time_ffts(), items, signal_side, plan::kPrecisionOf<T>) {}
+    Transforms(const Pipeline& pipeline, int items, Ffts::Direction image_side, Ffts::Direction signal_side) {
+      for (const FftRun& run : pipeline.image_ffts()) image.emplace_back(run, items, image_side, plan::kPrecisionOf<T>);
+      for (const FftRun& run : pipeline.time_ffts()) time.emplace_back(run, items, signal_side, plan::kPrecisionOf<T>);
+    }
 
-    Ffts image, time;
+    std::deque<Ffts> image, time;
   };
 
   Pipeline() = default;
   virtual ~Pipeline() = default;
+
+  // A longer batch runs as several chunks, in the same workspace.
+  virtual int largest_chunk() const { return 16; }
 
   virtual void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const = 0;
   virtual void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const = 0;
@@ -50,7 +56,9 @@ class Pipeline {
   }
 
   std::size_t workspace_bytes(const Transforms& ffts, int items) const {
-    const std::size_t work = std::max({ffts.image.work_bytes(), ffts.time.work_bytes(), kAlignment});
+    std::size_t work = kAlignment;
+    for (const std::deque<Ffts>* side : {&ffts.image, &ffts.time})
+      for (const Ffts& each : *side) work = std::max(work, each.work_bytes());
     return kAlignment + buffer_bytes(items) + work;
   }
 
@@ -77,17 +85,13 @@ class Pipeline {
 
   static std::size_t aligned(std::size_t offset) { return (offset + kAlignment - 1) / kAlignment * kAlignment; }
 
-  virtual FftRun image_ffts() const = 0;  // the one that is nearer the image
-  virtual FftRun time_ffts() const = 0;
+  // On the way to the signals, the first kind go from real numbers to complex ones, and the second kind back.
+  virtual std::vector<FftRun> image_ffts() const = 0;
+  virtual std::vector<FftRun> time_ffts() const = 0;
   virtual std::size_t buffer_bytes(int items) const = 0;
 
   mutable std::mutex mutex_;
   mutable std::map<std::pair<int, bool>, std::unique_ptr<const Transforms>> transforms_;
 };
-
-template <class T>
-Complex<T>* as_complex(T* values) {
-  return reinterpret_cast<Complex<T>*>(values);
-}
 
 }  // namespace ringwave::cuda

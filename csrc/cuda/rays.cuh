@@ -1,6 +1,6 @@
 // The stages of a plan from travel times. plan/rays.hpp defines them.
 //
-// Pixels meet in a bin, and atomic sums would give other bits on every run. So a thread spreads one tile of the image
+// Pixels meet in a bin, and atomic sums would give other bits on every run. So a thread spreads one tile of every slice
 // for one detector, into a window of bins that is its own, and a second kernel adds the windows up.
 #pragma once
 
@@ -32,13 +32,13 @@ struct Nodes {
 template <class T>
 struct Paths {
   struct Element {
-    T x, y, along_x, along_y, share;
+    T x, y, z, along_x, along_y, facing_x, facing_y, facing_z;
   };
   struct Part {
     T at, weight;
   };
 
-  int rows, columns, detectors, part_count;
+  int slices, rows, columns, detectors, part_count;
   T pixel, shift;
   bool is_oblique;
   const plan::Span* support;
@@ -48,15 +48,16 @@ struct Paths {
 
   // Calls visit(bin, weight) for each bin that a pixel reaches.
   template <class Visit>
-  __device__ void each_bin(int detector, int row, int column, Visit visit) const {
+  __device__ void each_bin(int detector, int slice, int row, int column, Visit visit) const {
     const Element element = elements[detector];
     const T later = excess.at(detector, row, column, T(0)) - shift;
-    const T share = element.share * balance.at(detector, row, column, T(1));
+    const T share = balance.at(detector, row, column, T(1)), dz = T(slice) * pixel - element.z;
     for (int part = 0; part < part_count; ++part) {
       const T dx = T(column) * pixel - (element.x + parts[part].at * element.along_x);
       const T dy = T(row) * pixel - (element.y + parts[part].at * element.along_y);
-      const T place = std::sqrt(dx * dx + dy * dy) + later;
-      const T factor = is_oblique ? share * std::abs(element.along_x * dy - element.along_y * dx) : parts[part].weight;
+      const T place = std::sqrt(dx * dx + (dy * dy + dz * dz)) + later;
+      const T facing = element.facing_x * dx + element.facing_y * dy + element.facing_z * dz;
+      const T factor = is_oblique ? share * std::abs(facing) : parts[part].weight;
       const int bin = static_cast<int>(place);
       T weights[4];
       plan::spline<T>(place - T(bin), weights);
@@ -89,14 +90,15 @@ __global__ void spread_tiles(Paths<T> paths, Windows windows, const T* __restric
   for (int bin = 0; bin < windows.bins; ++bin) own[bin] = 0;
   const int top = tile / windows.across * windows.side, left = tile % windows.across * windows.side,
             first = windows.firsts[index];
-  for (int row = top; row < min(top + windows.side, paths.rows); ++row) {
-    const plan::Span support = paths.support[row];
-    for (int column = max(left, support.first); column < min(left + windows.side, support.first + support.count);
-         ++column) {
-      const T value = image[Index{row} * paths.columns + column];
-      paths.each_bin(detector, row, column, [&](int bin, T weight) { own[bin - first] += weight * value; });
+  for (int slice = 0; slice < paths.slices; ++slice)
+    for (int row = top; row < min(top + windows.side, paths.rows); ++row) {
+      const plan::Span support = paths.support[slice * paths.rows + row];
+      for (int column = max(left, support.first); column < min(left + windows.side, support.first + support.count);
+           ++column) {
+        const T value = image[(Index{slice} * paths.rows + row) * paths.columns + column];
+        paths.each_bin(detector, slice, row, column, [&](int bin, T weight) { own[bin - first] += weight * value; });
+      }
     }
-  }
 }
 
 template <class T>
@@ -146,14 +148,15 @@ __global__ void place_samples(FineAxis<T> axis, const T* __restrict__ signals, T
 template <class T>
 __global__ void gather_bins(Paths<T> paths, FineAxis<T> axis, const T* __restrict__ fine, T* __restrict__ image) {
   const auto [column, row] = my_cell(paths.columns);
-  if (column >= paths.columns || row >= paths.rows) return;
+  if (column >= paths.columns || row >= paths.slices * paths.rows) return;
   const int offset = column - paths.support[row].first;
   T sum = 0;
   for (int detector = 0; offset >= 0 && offset < paths.support[row].count && detector < paths.detectors; ++detector) {
     const T* const bins = fine + (my_layer() * paths.detectors + detector) * axis.length;
-    paths.each_bin(detector, row, column, [&](int bin, T weight) { sum += weight * axis.by_bin[bin] * bins[bin]; });
+    paths.each_bin(detector, row / paths.rows, row % paths.rows, column,
+                   [&](int bin, T weight) { sum += weight * axis.by_bin[bin] * bins[bin]; });
   }
-  image[(my_layer() * paths.rows + row) * paths.columns + column] = sum;
+  image[(my_layer() * paths.slices * paths.rows + row) * paths.columns + column] = sum;
 }
 
 template <class T>
@@ -169,11 +172,11 @@ class RayPipeline final : public Pipeline<T> {
     // One image fills a GPU, so the items take turns in the windows.
     for (Index item = 0; item < chunk.items; ++item) {
       launch(spread_tiles<T>, each_of(Index{windows_.tiles} * axis_.detectors, 1), chunk.stream, paths_, windows_,
-             image + item * paths_.rows * paths_.columns, buffers.sums);
+             image + item * paths_.slices * paths_.rows * paths_.columns, buffers.sums);
       launch(add_windows<T>, each_cell(axis_.length, axis_.detectors, 1), chunk.stream, windows_, axis_, buffers.sums,
-             buffers.fine + item * time_ffts().reals());
+             buffers.fine + item * along_bins().reals());
     }
-    filter(ffts.image, ffts.time, false, buffers, chunk);
+    filter(ffts.image[0], ffts.time[0], false, buffers, chunk);
     launch(take_samples<T>, each_cell(axis_.samples, axis_.detectors, chunk.items), chunk.stream, axis_, buffers.fine,
            signals);
   }
@@ -182,15 +185,16 @@ class RayPipeline final : public Pipeline<T> {
     const Buffers buffers = carve(workspace, chunk.items);
     launch(place_samples<T>, each_cell(axis_.length, axis_.detectors, chunk.items), chunk.stream, axis_, signals,
            buffers.fine);
-    filter(ffts.time, ffts.image, true, buffers, chunk);
-    launch(gather_bins<T>, each_cell(paths_.columns, paths_.rows, chunk.items), chunk.stream, paths_, axis_,
-           buffers.fine, image);
+    filter(ffts.time[0], ffts.image[0], true, buffers, chunk);
+    launch(gather_bins<T>, each_cell(paths_.columns, Index{paths_.slices} * paths_.rows, chunk.items), chunk.stream,
+           paths_, axis_, buffers.fine, image);
   }
 
  private:
   using Pipeline<T>::bytes;
 
-  static constexpr int kMostTilesAcross = 16;  // With 256 detectors, that makes 65,536 threads.
+  // 65,536 threads fill a GPU, and more would only take more windows.
+  static constexpr int kMostTilesAcross = 16, kEnoughThreads = 1 << 16;
 
   struct Buffers {
     T *fine, *spectra, *sums;
@@ -204,29 +208,34 @@ class RayPipeline final : public Pipeline<T> {
     back.run(buffers.spectra, buffers.fine, buffers.fft_work, chunk.stream);
   }
 
-  FftRun image_ffts() const override { return time_ffts(); }
-  FftRun time_ffts() const override { return {1, axis_.length, axis_.detectors}; }
+  FftRun along_bins() const { return {1, axis_.length, axis_.detectors}; }
+  std::vector<FftRun> image_ffts() const override { return {along_bins()}; }
+  std::vector<FftRun> time_ffts() const override { return {along_bins()}; }
   Index window_count() const { return Index{windows_.tiles} * axis_.detectors * windows_.bins; }
 
   std::size_t buffer_bytes(int items) const override {
-    return bytes(time_ffts().reals() * items) + bytes(2 * time_ffts().complexes() * items) + bytes(window_count());
+    return bytes(along_bins().reals() * items) + bytes(2 * along_bins().complexes() * items) + bytes(window_count());
   }
 
   Buffers carve(void* workspace, int items) const {
     typename Pipeline<T>::Carver carver(workspace);
-    return {carver.take(time_ffts().reals() * items), carver.take(2 * time_ffts().complexes() * items),
+    return {carver.take(along_bins().reals() * items), carver.take(2 * along_bins().complexes() * items),
             carver.take(window_count()), carver.rest()};
   }
 
   Paths<T> paths_of(const plan::RayPlan& plan) {
     std::vector<typename Paths<T>::Element> elements;
     elements.reserve(plan.elements.size());
-    for (const auto& [position, along, share] : plan.elements)
-      elements.push_back({T(position.x), T(position.y), T(along.x), T(along.y), T(share)});
+    for (const auto& [position, along, share] : plan.elements) {
+      const plan::Point facing = plan.facing[elements.size()];
+      elements.push_back(
+          {T(position.x), T(position.y), T(position.z), T(along.x), T(along.y), T(facing.x), T(facing.y), T(facing.z)});
+    }
     std::vector<typename Paths<T>::Part> parts;
     parts.reserve(plan.parts.size());
     for (const plan::Node& part : plan.parts) parts.push_back({T(part.at), T(part.weight)});
-    return {plan.rows,
+    return {plan.slices,
+            plan.rows,
             plan.columns,
             plan.detectors(),
             static_cast<int>(parts.size()),
@@ -245,7 +254,9 @@ class RayPipeline final : public Pipeline<T> {
   }
 
   Windows windows_of(const plan::RayPlan& plan) {
-    const int side = (std::max(plan.rows, plan.columns) - 1) / kMostTilesAcross + 1;
+    const int across =
+        std::min(kMostTilesAcross, static_cast<int>(std::ceil(std::sqrt(1.0 * kEnoughThreads / plan.detectors()))));
+    const int side = (std::max(plan.rows, plan.columns) - 1) / across + 1;
     std::vector<int> firsts;
     int bins = 0;
     for (int top = 0; top < plan.rows; top += side)

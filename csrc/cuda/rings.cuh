@@ -38,26 +38,26 @@ class RingPipeline final : public Pipeline<T> {
   void to_signals(const T* image, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const override {
     const Buffers buffers = carve(workspace, chunk.items);
     spectrum_.apply(image, buffers.one, chunk);
-    ffts.image.run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
+    ffts.image[0].run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
     gather_.apply(as_complex(buffers.two), buffers.one, chunk);
     if (quadrature_)
       launch(turn_rings<T>, each_block(ring_count_, chunk.items, 0), chunk.stream,
              Imbalance<T>{rings_.by_ring, imbalance_, chunk.items}, buffers.one, buffers.turned);
-    rings_to_signals(time_, buffers.one, signals, ffts.time, buffers, chunk);
+    rings_to_signals(time_, buffers.one, signals, ffts.time[0], buffers, chunk);
     if (!quadrature_) return;
-    rings_to_signals(*quadrature_, buffers.turned, buffers.turned, ffts.time, buffers, chunk);
+    rings_to_signals(*quadrature_, buffers.turned, buffers.turned, ffts.time[0], buffers, chunk);
     launch(add_signals<T>, each_of(signal_count_, chunk.items), chunk.stream, signal_count_, buffers.turned, signals);
   }
 
   void to_image(const T* signals, T* image, const Transforms& ffts, void* workspace, Chunk chunk) const override {
     const Buffers buffers = carve(workspace, chunk.items);
-    if (quadrature_) signals_to_rings(*quadrature_, signals, buffers.turned, ffts.time, buffers, chunk);
-    signals_to_rings(time_, signals, buffers.one, ffts.time, buffers, chunk);
+    if (quadrature_) signals_to_rings(*quadrature_, signals, buffers.turned, ffts.time[0], buffers, chunk);
+    signals_to_rings(time_, signals, buffers.one, ffts.time[0], buffers, chunk);
     if (quadrature_)
       launch(add_turned_rings<T>, each_block(ring_count_, chunk.items, 0), chunk.stream,
              Imbalance<T>{rings_.by_ring, imbalance_, chunk.items}, buffers.turned, buffers.one);
     gather_.transpose(buffers.one, buffers.two, as_complex(buffers.one), chunk);
-    ffts.image.run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
+    ffts.image[0].run(buffers.one, buffers.two, buffers.fft_work, chunk.stream);
     spectrum_.transpose(buffers.two, image, chunk);
   }
 
@@ -91,8 +91,8 @@ class RingPipeline final : public Pipeline<T> {
   Index z_count() const { return std::max(time_.z_count(), quadrature_ ? quadrature_->z_count() : 0); }
   Index turned_count() const { return quadrature_ ? std::max(rings_.values, signal_count_) : 0; }
 
-  FftRun image_ffts() const override { return spectrum_.ffts(); }
-  FftRun time_ffts() const override { return time_.ffts(); }
+  std::vector<FftRun> image_ffts() const override { return {spectrum_.ffts()}; }
+  std::vector<FftRun> time_ffts() const override { return {time_.ffts()}; }
 
   std::size_t buffer_bytes(int items) const override {
     return 2 * bytes(buffer_count_ * items) + bytes(time_.amplitude_count() * items) + bytes(z_count() * items) +

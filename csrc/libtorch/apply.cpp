@@ -4,12 +4,12 @@
 #include <torch/library.h>
 
 #include <algorithm>
-#include <array>
 #include <list>
 #include <memory>
 #include <mutex>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "bindings/workspaces.hpp"
 #include "cpu/operator.hpp"
@@ -37,7 +37,7 @@ std::shared_ptr<const cpu::Operator> operator_for(const std::string& description
 
 template <class T>
 void run(const cpu::Operator& op, plan::Operation operation, const at::Tensor& values, const at::Tensor& result) {
-  const auto batch = static_cast<std::size_t>(values.numel() / values.size(-2) / values.size(-1));
+  const auto batch = (plan::makes_signals(operation) ? values : result).numel() / op.geometry().pixels();
   op.run(operation, values.const_data_ptr<T>(), result.mutable_data_ptr<T>(), batch,
          bindings::Lease(at::get_num_threads()).workspace());
 }
@@ -46,16 +46,18 @@ at::Tensor apply(const at::Tensor& values, const std::string& description, const
   const plan::Operation operation = operation_named(name);
   const auto op = operator_for(description);
   const plan::Geometry& geometry = op->geometry();
-  std::array from{geometry.rows, geometry.columns}, to{geometry.detectors(), geometry.samples};
+  std::vector<std::int64_t> from{geometry.rows, geometry.columns}, to{geometry.detectors(), geometry.samples};
+  if (geometry.is_volume) from.insert(from.begin(), geometry.slices);
   if (!plan::makes_signals(operation)) std::swap(from, to);
-  TORCH_CHECK_VALUE(values.dim() >= 2 && values.size(-2) == from[0] && values.size(-1) == from[1],
-                    "expected the shape (..., ", from[0], ", ", from[1], "), got ", values.sizes());
+  auto shape = values.sizes().vec();
+  TORCH_CHECK_VALUE(shape.size() >= from.size() && std::equal(from.rbegin(), from.rend(), shape.rbegin()),
+                    "expected the shape (..., ", c10::Join(", ", from), "), got ", values.sizes());
   const bool is_double = values.scalar_type() == at::kDouble;
   TORCH_CHECK_TYPE(is_double || values.scalar_type() == at::kFloat, "expected float32 or float64, got ",
                    values.scalar_type());
 
-  auto shape = values.sizes().vec();
-  std::copy(to.begin(), to.end(), shape.end() - 2);
+  shape.resize(shape.size() - from.size());
+  shape.insert(shape.end(), to.begin(), to.end());
   at::Tensor result = values.new_empty(shape);
   (is_double ? run<double> : run<float>)(*op, operation, values.contiguous(), result);
   return result;

@@ -13,7 +13,7 @@ namespace {
 
 using nlohmann::json;
 
-constexpr int kFormat = 2;
+constexpr int kFormat = 3;
 
 // From little-endian numbers in base64.
 template <class Number = double>
@@ -50,14 +50,18 @@ Scanner scanner_from(const json& fields) {
           .model = model == "wave2d" ? Model::wave2d : Model::thin_slice};
 }
 
+std::optional<double> support_from(const json& grid) {
+  const json& support = grid.at("support_radius");
+  return support.is_null() ? std::nullopt : std::optional(support.get<double>());
+}
+
 Grid grid_from(const json& fields) {
-  const json& support = fields.at("support_radius");
   return {.rows = fields.at("shape").at(0),
           .columns = fields.at("shape").at(1),
           .pixel_size = fields.at("pixel_size"),
           .center_x = fields.at("center_x"),
           .center_y = fields.at("center_y"),
-          .support_radius = support.is_null() ? std::nullopt : std::optional(support.get<double>())};
+          .support_radius = support_from(fields)};
 }
 
 plan::Options options_from(const json& fields, const json& scanner) {
@@ -81,16 +85,27 @@ plan::Options options_from(const json& fields, const json& scanner) {
   return options;
 }
 
+plan::Geometry volume_from(const json& fields) {
+  const json &scanner = fields.at("scanner"), &grid = fields.at("grid"), &shape = grid.at("shape"),
+             &center = grid.at("center");
+  return {Scanner3D{decoded(scanner.at("positions")), scanner.at("sampling_rate"), scanner.at("samples"),
+                    scanner.at("speed_of_sound"), scanner.at("start_time")},
+          Grid3D{shape.at(0), shape.at(1), shape.at(2), grid.at("voxel_size"), center.at(0), center.at(1), center.at(2),
+                 support_from(grid)},
+          fields.at("tolerance"), fields.value("options", json::object()).value("by_rays", false)};
+}
+
 }  // namespace
 
 plan::Geometry described_geometry(const std::string& description) try {
   const json fields = json::parse(description);
   if (const int format = fields.at("format"); format > kFormat)
     throw std::invalid_argument("this operator was saved in format " + std::to_string(format) + ": upgrade ringwave");
+  if (fields.at("scanner").contains("positions")) return volume_from(fields);
   return {scanner_from(fields.at("scanner")), grid_from(fields.at("grid")), fields.at("tolerance"),
           options_from(fields.value("options", json::object()), fields.at("scanner"))};
 } catch (const json::exception& error) {
-  throw std::invalid_argument(std::string("expected the description of a RingOperator: ") + error.what());
+  throw std::invalid_argument(std::string("expected the description of an operator: ") + error.what());
 }
 
 }  // namespace ringwave::libtorch

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "plan/rays.hpp"
+#include "plan/surface.hpp"
 
 namespace ringwave::plan {
 
@@ -22,6 +23,18 @@ class DirectionWeights {
   std::vector<double> weights_;
 };
 
+// The same in space, for all the supported voxels at once.
+class SphereWeights {
+ public:
+  SphereWeights(const Geometry& geometry, const std::vector<Patch>& patches);
+
+  double at(double polar, double azimuth) const;
+  bool are_even() const;
+
+ private:
+  std::vector<double> weights_;  // (latitude, azimuth)
+};
+
 // For all the supported pixels at once, since a ring of the spectrum has no place in the picture.
 DirectionWeights weights_on_rings(const Geometry& geometry);
 
@@ -31,6 +44,7 @@ NodeTable weights_of_rays(const Geometry& geometry);
 // Later passes correct only the waves that the detectors sample well enough. On shorter ones they would add streaks.
 double correction_gain(double wave_number, double highest);
 double highest_corrected(const Geometry& geometry);
+double highest_corrected(const Geometry& geometry, const std::vector<Patch>& patches);
 constexpr double kCorrectionEnds = 1.7;  // times that wave number, where the gain is 2e-4
 
 // Each pass takes about five sixths off the error. A support that comes near the ring leaves more to begin with.

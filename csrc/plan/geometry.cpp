@@ -9,6 +9,8 @@
 #include "plan/rays.hpp"
 #include "plan/sizes.hpp"
 #include "plan/special.hpp"
+#include "plan/sphere.hpp"
+#include "plan/surface.hpp"
 
 #if __FINITE_MATH_ONLY__
 #error "ringwave checks its arguments for NaN, so it must be compiled with -fno-fast-math"
@@ -56,16 +58,15 @@ Span chord(double support, double distance, double first_position, double pixel,
   return indices_between((-half - first_position) / pixel, (half - first_position) / pixel, size);
 }
 
-void check_record_meets_grid(const Geometry& g, const Scanner& scanner) {
+void check_record_meets_grid(const Geometry& g, double unit) {
   const auto [nearest, farthest] = g.distances();
   // With a step longer than the whole crossing, a sample can only meet the grid by accident.
   const bool met =
       g.samples_between(nearest - g.pixel, farthest + g.pixel).count > 0 && g.dt <= 2 * std::max(farthest, 2.0);
   if (met) return;
-  const double unit = scanner.radius / scanner.speed_of_sound;
-  refuse("the record never meets the grid: its samples run from time ", scanner.start_time, " to ",
-         g.time(g.samples - 1) * unit, " in steps of ", 1 / scanner.sampling_rate,
-         ", and sound from the grid arrives between ", nearest * unit, " and ", farthest * unit, kUnits);
+  refuse("the record never meets the grid: its samples run from time ", g.start * unit, " to ",
+         g.time(g.samples - 1) * unit, " in steps of ", g.dt * unit, ", and sound from the grid arrives between ",
+         nearest * unit, " and ", farthest * unit, kUnits);
 }
 
 void place_on_circle(Geometry& g) {
@@ -136,7 +137,7 @@ Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_as
 
   if (!(pixel > 0) || supported_rows().count == 0)
     refuse("no pixel of the grid lies within ", limit, " of the ring's centre", kUnits);
-  check_record_meets_grid(*this, scanner);
+  check_record_meets_grid(*this, radius / scanner.speed_of_sound);
 
   element_width = finite("element_width", given.rays.element_width) / radius;
   if (element_width < 0) refuse("element_width must not be negative, got ", given.rays.element_width);
@@ -145,11 +146,63 @@ Geometry::Geometry(const Scanner& scanner, const Grid& grid, double tolerance_as
            given.rays.element_width, kUnits);
   if (by_rays) slowness = slowness_of(given.rays.speed_map, grid, scanner.speed_of_sound);
 
-  const double bytes = by_rays ? estimated_ray_bytes(*this) : estimated_bytes(*this);
-  if (!(bytes <= kMostBytes))
-    refuse("the plan would need about ", bytes / (1 << 30), " GiB of memory, and the limit is ", kMostBytes / (1 << 30),
-           " GiB: the ring's radius is ", 1 / pixel, " pixels, the grid is ", rows, " x ", columns,
-           " and the signals are ", detectors(), " x ", samples, ". Check the units, or use fewer or larger pixels");
+  if (!(bytes() <= kMostBytes))
+    refuse("the plan would need about ", bytes() / (1 << 30), " GiB of memory, and the limit is ",
+           kMostBytes / (1 << 30), " GiB: the ring's radius is ", 1 / pixel, " pixels, the grid is ", rows, " x ",
+           columns, " and the signals are ", detectors(), " x ", samples,
+           ". Check the units, or use fewer or larger pixels");
+}
+
+Geometry::Geometry(const Scanner3D& scanner, const Grid3D& grid, double tolerance_asked, bool given_by_rays)
+    : is_volume(true),
+      samples(positive("samples", scanner.samples)),
+      slices(positive("slices", grid.slices)),
+      rows(positive("rows", grid.rows)),
+      columns(positive("columns", grid.columns)),
+      tolerance(positive("tolerance", tolerance_asked)),
+      by_rays(given_by_rays) {
+  if (tolerance >= 1) refuse("tolerance must be below 1, got ", tolerance);
+  const std::vector<double>& numbers = scanner.positions;
+  if (numbers.empty() || numbers.size() % 3 != 0)
+    refuse("positions must hold x, y and z for each detector, got ", numbers.size(), " numbers");
+  for (const double number : numbers) finite("positions", number * number);
+  for (std::size_t i = 0; i < numbers.size(); i += 3) positions.push_back({numbers[i], numbers[i + 1], numbers[i + 2]});
+  const Point center{finite("center", grid.center_x), finite("center", grid.center_y), finite("center", grid.center_z)};
+  const double voxel = positive("voxel_size", grid.voxel_size);
+
+  Sphere sphere{center, voxel, 0};
+  for (const Point position : positions) sphere.radius = std::max(sphere.radius, length(position - center));
+  if (!by_rays) sphere = sphere_through(positions, center);
+  if (!(sphere.miss <= kMostMiss * voxel))
+    refuse("the detectors are on no sphere, so they need a RayOperator: one lies ", sphere.miss,
+           " from the best sphere, and ", kMostMiss * voxel, " is allowed");
+  if (!(voxel <= sphere.radius))
+    refuse("a voxel of ", voxel, " is larger than the sphere's radius of ", sphere.radius, kUnits);
+  for (Point& position : positions)
+    position = (position - sphere.center) * (1 / (by_rays ? sphere.radius : length(position - sphere.center)));
+  const double speed = positive("speed_of_sound", scanner.speed_of_sound) / sphere.radius;
+  dt = positive("speed_of_sound / (radius * sampling_rate)", speed / positive("sampling_rate", scanner.sampling_rate));
+  start = finite("start_time", scanner.start_time * speed);
+  pixel = voxel / sphere.radius;
+  const Point offset = (center - sphere.center) * (1 / sphere.radius);
+  center_x = offset.x, center_y = offset.y, center_z = offset.z;
+
+  const Point half = Point{columns - 1.0, rows - 1.0, slices - 1.0} * (pixel / 2);
+  ball = grid.support_radius ? positive("support_radius", *grid.support_radius) / sphere.radius : length(half);
+  support =
+      std::min(length(offset) + ball, length(half + Point{std::abs(center_x), std::abs(center_y), std::abs(center_z)}));
+  if (supported_box()[2].count == 0) refuse("no voxel lies within the support_radius of the grid's centre", kUnits);
+  check_record_meets_grid(*this, 1 / speed);
+  if (!(bytes() <= kMostBytes))
+    refuse("the plan would need about ", bytes() / (1 << 30), " GiB of memory, and the limit is ",
+           kMostBytes / (1 << 30), " GiB: the grid is ", slices, " x ", rows, " x ", columns, " and reaches ",
+           support / pixel, " voxels from the centre, and the signals are ", detectors(), " x ", samples,
+           ". Check the units, or use fewer or larger voxels",
+           by_rays ? "" : ", or a RayOperator for a box far off the centre");
+}
+
+double Geometry::bytes() const {
+  return by_rays ? estimated_ray_bytes(*this) : is_volume ? estimated_sphere_bytes(*this) : estimated_bytes(*this);
 }
 
 Span Geometry::samples_between(double earliest, double latest) const {
@@ -162,10 +215,12 @@ std::pair<double, double> Geometry::distances() const {
   double nearest = std::numeric_limits<double>::infinity(), farthest = 0;
   for (const Point position : positions) {
     const double dx = std::abs(position.x - center_x), dy = std::abs(position.y - center_y);
-    const double outside = std::hypot(std::max(dx - half_width, 0.0), std::max(dy - half_height, 0.0));
-    const double from_origin = std::hypot(position.x, position.y);
-    nearest = std::min(nearest, std::max(outside, from_origin - support));
-    farthest = std::max(farthest, std::min(std::hypot(dx + half_width, dy + half_height), from_origin + support));
+    const double dz = std::abs(position.z - center_z), half_depth = (slices - 1) * pixel / 2;
+    const double outside =
+        length({std::max(dx - half_width, 0.0), std::max(dy - half_height, 0.0), std::max(dz - half_depth, 0.0)});
+    nearest = std::min(nearest, std::max(outside, length(position) - support));
+    farthest = std::max(
+        farthest, std::min(length({dx + half_width, dy + half_height, dz + half_depth}), length(position) + support));
   }
   return {nearest, farthest};
 }
@@ -175,6 +230,17 @@ Span Geometry::supported_rows() const {
   return chord(support, x(static_cast<int>(nearest_column)), y(0), pixel, rows);
 }
 
-Span Geometry::supported_columns(int row) const { return chord(support, y(row), x(0), pixel, columns); }
+Span Geometry::supported_columns(int row, int slice) const {
+  if (!is_volume) return chord(support, y(row), x(0), pixel, columns);
+  return chord(ball, std::hypot(row - (rows - 1) / 2.0, slice - (slices - 1) / 2.0) * pixel, (1 - columns) * pixel / 2,
+               pixel, columns);
+}
+
+std::array<Span, 3> Geometry::supported_box() const {
+  const auto along = [&](int size, int other, int third) {  // An even axis has no voxel in its middle.
+    return chord(ball, std::hypot(1 - other % 2, 1 - third % 2) * pixel / 2, (1 - size) * pixel / 2, pixel, size);
+  };
+  return {along(slices, rows, columns), along(rows, slices, columns), along(columns, slices, rows)};
+}
 
 }  // namespace ringwave::plan

@@ -1,6 +1,8 @@
 // The Kaiser-Bessel kernel that interpolates between the points of an oversampled FFT.
 #pragma once
 
+#include <algorithm>
+#include <limits>
 #include <vector>
 
 namespace ringwave::plan {
@@ -18,6 +20,14 @@ class Kernel {
   // Writes the weights of the `width` points around `position`, and returns the first one's index. It may be negative.
   int weights(double position, double* out) const;
 
+  // A weight is this polynomial in 1 − z², highest power first, with z from −1 to 1 across the width.
+  // The first coefficients, which are lost in the rounding of T, are left out.
+  template <class T>
+  std::vector<T> series() const {
+    const auto counts = [](double coefficient) { return coefficient > 1e-2 * std::numeric_limits<T>::epsilon(); };
+    return {std::find_if(series_.begin(), series_.end(), counts), series_.end()};
+  }
+
   // What interpolation multiplies content at `frequency` cycles a point by.
   double gain(double frequency) const;
 
@@ -25,7 +35,7 @@ class Kernel {
   int width_ = 0;
   double beta_ = 0;
   double peak_ = 1;
-  std::vector<double> series_;  // in 1 − z², highest power first
+  std::vector<double> series_;
 };
 
 struct Oversampling {

@@ -32,8 +32,8 @@ RINGWAVE_ANYWHERE void spline(const Values& u, Values* weights) {
 
 struct Element {
   Point position;
-  Point along;   // the array's direction there, of length 1
-  double share;  // of the array's length
+  Point along;   // the array's direction there, of length 1. In space it is the normal.
+  double share;  // of the array's length or area
 };
 
 // A number for each ray from a detector to every `spacing`-th pixel. Between those pixels it is bilinear.
@@ -50,15 +50,16 @@ struct NodeTable {
 };
 
 struct RayPlan {
-  int rows = 0, columns = 0, samples = 0;
+  int slices = 1, rows = 0, columns = 0, samples = 0;
   double pixel = 0;
-  std::vector<Span> support;  // the columns that count, by row. Other pixels are not even read
+  std::vector<Span> support;  // the columns that count, by slice and row. Other pixels are not even read
 
   std::vector<Element> elements;
-  std::vector<Node> parts;  // of every element
-  bool is_oblique = false;  // If so, the obliquity is share · |along × (x − position)|, and otherwise 1.
-  NodeTable excess;         // how much longer than its length each ray takes; none at one speed
-  NodeTable balance;        // which multiplies the obliquity; none but in a balanced plan
+  std::vector<Node> parts;    // of every element
+  bool is_oblique = false;    // If so, the obliquity is |facing · (x − position)|, and otherwise 1.
+  std::vector<Point> facing;  // by element: its normal times its share
+  NodeTable excess;           // how much longer than its length each ray takes; none at one speed
+  NodeTable balance;          // which multiplies the obliquity; none but in a balanced plan
   double shift = 0;
 
   std::vector<double> by_bin;
@@ -71,7 +72,7 @@ struct RayPlan {
   int bins() const { return static_cast<int>(by_bin.size()); }
   int length() const { return 2 * static_cast<int>(gains.size()) - 2; }
 
-  // No pixel of a rectangle reaches other bins than these, whatever the rounding.
+  // No pixel of a rectangle, in any slice, reaches other bins than these, whatever the rounding.
   Span bins_of(int detector, Span some_rows, Span some_columns) const;
 };
 

@@ -37,6 +37,11 @@ float random_sign(std::size_t index) {
   return bits >> 31 != 0 ? -1 : 1;
 }
 
+bool takes_even_steps(const Geometry& geometry) {
+  const auto [nearest, farthest] = geometry.distances();  // A voxel's stiffness falls as its distance squared.
+  return geometry.is_volume && farthest * farthest <= kLeastStiffness * kStiffnessSlack * nearest * nearest;
+}
+
 Matrix step_factors(const Matrix& echo, const Matrix& support, double slack, double caution, double least) {
   Matrix stiffness = echo;
   for (std::size_t i = 0; i < echo.values.size(); ++i) stiffness.values[i] *= echo.values[i] * support.values[i];

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <vector>
 
+#include "plan/geometry.hpp"
 #include "plan/matrix.hpp"
 
 namespace ringwave::plan {
@@ -51,5 +52,8 @@ float random_sign(std::size_t index);
 // minimiser stays the same. `echo` is A'A of random signs on the support, which shows the length of each row of A'A.
 Matrix step_factors(const Matrix& echo, const Matrix& support, double slack = kStiffnessSlack,
                     double caution = kStiffnessCaution, double least = kLeastStiffness);
+
+// Whether a volume is so far from the detectors that every factor is 1. Finding that out would take two operations.
+bool takes_even_steps(const Geometry& geometry);
 
 }  // namespace ringwave::plan

@@ -10,7 +10,9 @@ namespace ringwave::plan {
 struct Stack {
   std::ptrdiff_t items;
   int rows, columns;
+  int slice_rows = 0;  // In a volume, `rows` are those of all the slices in turn, and each slice has so many.
 
+  int axes() const { return slice_rows > 0 ? 3 : 2; }
   std::ptrdiff_t item_size() const { return std::ptrdiff_t{rows} * columns; }
 };
 
@@ -53,10 +55,10 @@ struct Denoising {
   const T* values;
   const double* weights;  // not negative
   const T* step_factors;
-  T* dual;  // (item, y or x, row, column): zero at first, and carried from call to call
+  T* dual;  // (item, axis, row, column): zero at first, and carried from call to call
   T* result;
   int iterations;
-  double softness;  // |∇u| is rounded, as Huber's is, below 8·softness·weight
+  double softness;  // |∇u| is rounded, as Huber's is, below 4·axes·softness·weight
 };
 
 }  // namespace ringwave::plan

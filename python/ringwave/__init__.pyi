@@ -1,5 +1,7 @@
 from . import interop as interop
 from . import learned as learned
+from ._geometry.space import Grid3D as Grid3D
+from ._geometry.space import Scanner3D as Scanner3D
 from ._geometry.values import Grid as Grid
 from ._geometry.values import Scanner as Scanner
 from ._io.loading import load as load
@@ -8,6 +10,7 @@ from ._operators.measurement import MeasuredOperator as MeasuredOperator
 from ._operators.measurement import Measurement as Measurement
 from ._operators.rays import RayOperator as RayOperator
 from ._operators.ring import RingOperator as RingOperator
+from ._operators.sphere import SphereOperator as SphereOperator
 from ._pipeline.calibration import Calibration as Calibration
 from ._pipeline.calibration import calibrate as calibrate
 from ._pipeline.clean import clean as clean

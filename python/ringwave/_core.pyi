@@ -1,15 +1,18 @@
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 from numpy.typing import ArrayLike, NDArray
 
 wiener_floor: float
+most_miss: float
 solver_rules: dict[str, Any]
 measured_rules: dict[str, Any]
 nnls_penalty: tuple[float, float, float]
 most_measured_iterations: int
 
 def balanced_passes(op: Operator, /) -> int: ...
+def sphere_through(positions: ArrayLike, /) -> list[float]: ...
+def takes_even_steps(op: Operator, /) -> bool: ...
 def fast_length(least: int, /) -> int: ...
 def default_blank(crossing: float, clearance: float, /) -> float: ...
 def default_band(crossing: float, sampling_rate: float, /) -> tuple[float, float]: ...
@@ -24,6 +27,10 @@ def arrive(*arguments: Any) -> tuple[NDArray[Any], NDArray[Any]]: ...
 def denoise(*arguments: Any) -> NDArray[Any]: ...
 
 class Operator:
+    bytes: float
+    @overload
+    def __init__(self, *, positions: ArrayLike, voxel_size: float, **fields: Any) -> None: ...
+    @overload
     def __init__(
         self,
         *,

@@ -18,7 +18,7 @@ def linear_operator(op: Any, dtype: DTypeLike = np.float64) -> LinearOperator:
     Vectors are `image.ravel()` and `signals.ravel()`. The columns of a matrix are computed as one batch.
 
     Args:
-        op: A RingOperator, or `measurement @ op`.
+        op: A ring, sphere or ray operator, or `measurement @ op`.
         dtype: float32 or float64: what the products are computed in.
 
     Example:
@@ -35,7 +35,7 @@ def deepinv_physics(op: Any, **options: Any) -> Any:
     """Wrap an operator as deepinv's `LinearPhysics`: (batch, channel, y, x) -> (batch, channel, detector, time).
 
     Args:
-        op: A RingOperator, or `measurement @ op`.
+        op: A ring, sphere or ray operator, or `measurement @ op`.
         options: A `mask` that multiplies the signals, and LinearPhysics's own, such as `noise_model`.
 
     Example:
@@ -69,7 +69,7 @@ class _FlatOperator(LinearOperator):  # type: ignore[misc]
     def _rmatvec(self, vector: NDArray[Any]) -> NDArray[Any]:
         return self._rmatmat(vector.reshape(-1, 1))
 
-    def _apply(self, call: Callable[..., NDArray[Any]], columns: NDArray[Any], shape: tuple[int, int]) -> NDArray[Any]:
+    def _apply(self, call: Callable[..., NDArray[Any]], columns: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
         if np.iscomplexobj(columns):
             return np.asarray(self._apply(call, columns.real, shape) + 1j * self._apply(call, columns.imag, shape))
         results = call(np.asarray(columns, self.dtype).T.reshape(-1, *shape))

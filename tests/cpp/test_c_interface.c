@@ -148,6 +148,33 @@ static void test_rays(ringwave_workspace* workspace) {
   ringwave_operator_destroy(op);
 }
 
+/* A Gaussian's wave is (d - ct) exp(-(d - ct)^2 / 2 sigma^2) / 2d, at a distance d. */
+static void test_volumes(ringwave_workspace* workspace) {
+  enum { VOXELS = 26 * 28 * 30, HEARD = 4 * 50 };
+  static double volume[VOXELS];
+  const double positions[] = {6, 2, 3, 1, 7, 3, 1, 2, -2, -2, -2, 3}, sigma = 0.23;
+  const ringwave_scanner_3d bowl = {20, 1.5, 2.1, 50, 4};
+  const ringwave_grid_3d box = {26, 28, 30, 0, 0.1, 1.1, 2.05, 2.95, 0};
+  ringwave_operator* ops[2];
+  double heard[HEARD];
+  int i, k;
+  for (i = 0; i < VOXELS; ++i) {
+    const double x = 0.1 * (i % 30 - 13.5), y = 0.1 * (i / 30 % 28 - 13), z = 0.1 * (i / 30 / 28 - 13);
+    volume[i] = exp(-(x * x + y * y + z * z) / (2 * sigma * sigma));
+  }
+  CHECK_REFUSED("positions", ringwave_sphere_operator_create(&bowl, NULL, &box, 1e-4, ops));
+  CHECK(ringwave_sphere_operator_create(&bowl, positions, &box, 1e-4, ops) == RINGWAVE_OK);
+  CHECK(ringwave_ray_operator_3d_create(&bowl, positions, &box, ops + 1) == RINGWAVE_OK);
+  for (k = 0; k < 2; ++k) {
+    CHECK(ringwave_forward_f64(ops[k], volume, VOXELS, heard, HEARD, workspace) == RINGWAVE_OK);
+    for (i = 0; i < HEARD; ++i) {
+      const double lag = 5 - 1.5 * (2.1 + i % 50 / 20.0);
+      CHECK(fabs(heard[i] - lag * exp(-lag * lag / (2 * sigma * sigma)) / 10) < 1e-5);
+    }
+    ringwave_operator_destroy(ops[k]);
+  }
+}
+
 int main(void) {
   ringwave_operator* op;
   ringwave_workspace* workspace;
@@ -162,6 +189,7 @@ int main(void) {
   test_float32(op, workspace);
   test_support_radius(workspace);
   test_rays(workspace);
+  test_volumes(workspace);
   ringwave_operator_destroy(op);
   ringwave_workspace_destroy(workspace);
   return failures > 0;

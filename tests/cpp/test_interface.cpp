@@ -41,6 +41,48 @@ Value with(Value value, double Value::* field, double number) {
 TEST(operations_in_float32) { check_operations<float>(Precision::float32, 1e-6); }
 TEST(operations_in_float64) { check_operations<double>(Precision::float64, 1e-13); }
 
+// A Gaussian's wave is height · (d − ct) · exp(−(d − ct)² / 2σ²) / 2d, at a distance d.
+TEST(volumes_on_a_sphere_and_by_rays) {
+  constexpr double kRadius = 5e-3, kSigma = 2.3e-4, kBlob[] = {1.1e-3, -2.1e-3, 3.05e-3};
+  Scanner3D scanner{{}, 20e6, 60, 1500, 2e-6};
+  const Grid3D grid{26, 28, 30, 1e-4, 1e-3, -2e-3, 3e-3, {}};
+  Values blob, exact;
+  const auto from_blob = [&](double x, double y, double z) {
+    return std::hypot(x - kBlob[0], y - kBlob[1], z - kBlob[2]);
+  };
+  for (int d = 0; d < 1500; ++d) {
+    const double height = 1 - (d + 0.5) / 750, across = kRadius * std::sqrt(1 - height * height), turn = 2.399963 * d;
+    const double x = 1.2e-3 + across * std::cos(turn), y = -2e-3 + across * std::sin(turn), z = 3e-3 + kRadius * height;
+    scanner.positions.insert(scanner.positions.end(), {x, y, z});
+    for (int n = 0; n < scanner.samples; ++n) {
+      const double lag = from_blob(x, y, z) - scanner.speed_of_sound * (scanner.start_time + n / scanner.sampling_rate);
+      exact.push_back(lag * std::exp(-lag * lag / (2 * kSigma * kSigma)) / (2 * from_blob(x, y, z)));
+    }
+  }
+  for (int k = 0; k < grid.slices; ++k)
+    for (int i = 0; i < grid.rows; ++i)
+      for (int j = 0; j < grid.columns; ++j)
+        blob.push_back(std::exp(
+            -std::pow(from_blob(1e-3 + (j - 14.5) * 1e-4, -2e-3 + (i - 13.5) * 1e-4, 3e-3 + (k - 12.5) * 1e-4) / kSigma,
+                      2) /
+            2));
+
+  const SphereOperator sphere(scanner, grid);
+  Workspace workspace(sphere, 2);
+  auto signals = unwritten<float>(sphere.signals_size()), volume = unwritten<float>(sphere.image_size());
+  sphere.forward(as<float>(blob), signals, workspace);
+  CHECK_AT_MOST(relative_error(signals, exact), 1e-4);
+  sphere.inverse(as<float>(exact), volume, workspace);
+  CHECK_AT_MOST(relative_error(volume, blob), 1e-3);
+  CHECK_REFUSED("26 x 28 x 30", sphere.adjoint(signals, {volume.data(), 28 * 30}, workspace));
+
+  scanner.positions.resize(3 * 40), exact.resize(40 * 60), signals = unwritten<float>(exact.size());
+  RayOperator3D(scanner, grid).forward(as<float>(blob), signals, workspace);
+  CHECK_AT_MOST(relative_error(signals, exact), 1e-3);
+  scanner.positions[2] += 1e-3;
+  CHECK_REFUSED("on no sphere", SphereOperator(scanner, grid));
+}
+
 TEST(rays_take_detectors_anywhere) {
   Scanner scanner = samples::scanner();
   scanner.model = Model::thin_slice;

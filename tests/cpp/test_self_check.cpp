@@ -1,4 +1,4 @@
-// The comparison of each instruction set with the portable one. planted_fault.py tries it on a whole wrong build.
+// The comparison of each instruction set with the portable one. `.ci/builds planted` tries it on a whole wrong build.
 #include <cstdio>
 #include <string>
 
@@ -23,6 +23,8 @@ TEST(this_build_is_right) {
     std::printf("%s: wrong kernels: %s\n", set->name, wrong_kernels(*set).c_str());
     CHECK(first_wrong_kernels<float>(*set) == nullptr);
     CHECK(first_wrong_kernels<double>(*set) == nullptr);
+    CHECK(wrong_sphere_kernels<float>(*set) == nullptr);
+    CHECK(wrong_sphere_kernels<double>(*set) == nullptr);
   }
   CHECK(fallback_warning().empty());
 }
@@ -35,6 +37,15 @@ TEST(one_wrong_sample_of_the_ring_operator_is_found) {
   };
   CHECK(wrong_kernels(set) == "the ring operator");
   CHECK(first_wrong_kernels<double>(set) == nullptr);
+}
+
+TEST(a_sphere_that_skips_an_order_is_found) {
+  InstructionSet set = portable_set;
+  set.float32.signals_to_volume.order = [](const SphereJob<float>& job, int m, float* local) {
+    if (m == 0) portable_set.float32.signals_to_volume.order(job, m, local);
+  };
+  CHECK(wrong_sphere_kernels<float>(set) != nullptr);
+  CHECK(wrong_kernels(set) == "none");
 }
 
 TEST(rays_that_ignore_their_map_are_found) {

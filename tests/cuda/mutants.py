@@ -41,8 +41,8 @@ MUTANTS = [
     (
         "padding not written",
         "spectrum.cuh",
-        "  fine[(my_layer() * y.size + cell.row)",
-        "  if (value != 0) fine[(my_layer() * y.size + cell.row)",
+        "  fine[(my_layer() * z.size * y.size + cell.row)",
+        "  if (value != 0) fine[(my_layer() * z.size * y.size + cell.row)",
     ),
     ("a complex mean", "complex.cuh", "return {sum.re, 0};", "return sum;"),
 ]

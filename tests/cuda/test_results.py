@@ -11,6 +11,7 @@ import ringwave as rw
 from geometries import MODELS, input_shape, paper, random_geometry, random_rays, relative_error, tiny
 from ringwave._operators import cuda, engine, torch_op
 from ringwave._solvers import passes
+from volumes import random_case, scanner_for, spiral
 
 BOUNDS = {np.float32: 1e-5, np.float64: 1e-12}
 
@@ -24,13 +25,13 @@ def device(request):
         yield "cuda" if request.param == "cuda" else "cpu"
 
 
-def compare(op, device, dtype, batch=(), operations=engine.TRANSPOSES):
+def compare(op, device, dtype, batch=(), operations=engine.TRANSPOSES, bound=0):
     for operation in operations:
         values = np.random.default_rng(0).standard_normal((*batch, *input_shape(op, operation)), dtype)
         got = torch_op.op(torch.tensor(values, device=device), op._description, operation).cpu().numpy()
         want = op._engine.run(operation, values, 1)
         assert got.dtype == dtype
-        assert np.linalg.norm(got - want) <= BOUNDS[dtype] * np.linalg.norm(want), operation
+        assert np.linalg.norm(got - want) <= max(bound, BOUNDS[dtype]) * np.linalg.norm(want), operation
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -43,6 +44,21 @@ def test_small_geometries(device, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_small_geometries_of_rays(device, seed):
     compare(random_rays(seed), device, np.float64, batch=(1 + 2 * (seed == 1),))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_volumes(device, seed):
+    """The CPU skips Legendre functions that are far below the tolerance, so the two agree only to a part of it."""
+    dtype, tolerance = [(np.float32, 1e-4), (np.float64, 1e-8), (np.float32, 1e-2)][seed]
+    scanner, grid = random_case(seed, most_voxels=5)
+    compare(rw.SphereOperator(scanner, grid, tolerance), device, dtype, (1 + seed // 2,), bound=tolerance / 10)
+    compare(rw.RayOperator(scanner, grid), device, np.float64, (2,))
+
+
+def test_a_volume_with_several_tiles_of_latitudes(device):
+    grid = rw.Grid3D(shape=(3, 4, 2), voxel_size=1 / 80, center=(0.1, 0.15, -0.15))
+    op = rw.SphereOperator(scanner_for(spiral(400), grid), grid, 1e-2)
+    compare(op, device, np.float32, operations=["forward", "adjoint"], bound=1e-3)
 
 
 def test_small_rays_in_single_precision(device):

@@ -14,7 +14,7 @@ MANUAL = (Path(__file__).parents[2] / "docs/torch.md").read_text(encoding="utf-8
 
 
 class EveryOperation(torch.nn.Module):
-    """What a model does not reach: the inverse and its option, a response for each detector, float64, and rays."""
+    """What no model reaches: the inverse and its option, a response for each detector, float64, rays and volumes."""
 
     def __init__(self, scanner, grid):
         super().__init__()
@@ -24,9 +24,13 @@ class EveryOperation(torch.nn.Module):
         self.measured = rw.Measurement(scanner, 0.2, taps) @ rw.RingOperator(scanner, grid, 1e-2, keep_aliases=True)
         bent = scanner.replace(radii=scanner.radius * np.linspace(0.9, 1.1, scanner.detectors))
         self.plain = rw.RayOperator(bent, grid, scanner.speed_of_sound * np.full(grid.shape, 1.05), element_width=0.05)
+        space = rw.Scanner3D(positions=np.eye(3), sampling_rate=20, samples=40, speed_of_sound=1)
+        box = rw.Grid3D(shape=(3, 20, 23), voxel_size=0.03, center=(0.1, 0, -0.05), support_radius=0.3)
+        self.sphere, self.rays_in_space = rw.SphereOperator(space, box), rw.RayOperator(space, box)
 
     def forward(self, signals):
         image = self.measured.inverse(signals.double()) + self.plain.inverse(signals)
+        image = image + self.rays_in_space.adjoint(self.sphere(torch.stack([image] * 3, 1))).sum(1) * 1e4
         return (image + self.measured.T(self.measured(image))).float()
 
 

@@ -24,7 +24,7 @@ class InstructionSet:
         engine = op._engine
         if engine not in self._cores:
             self._cores[engine] = engine.core.with_instruction_set(self.name)
-        result = np.full((*array.shape[:-2], *engine.output_shape(operation)), np.nan, array.dtype)
+        result = np.full(engine.result_shape(operation, array.shape), np.nan, array.dtype)
         self._cores[engine].run(operation, np.ascontiguousarray(array), result, 2)
         return result
 

@@ -1,4 +1,4 @@
-"""Choosing an instruction set by hand. `.ci/cpp-slow planted` tries the fallback from a wrong one."""
+"""Choosing an instruction set by hand. `.ci/builds planted` tries the fallback from a wrong one."""
 
 import os
 import subprocess

@@ -12,19 +12,19 @@ import torch
 from torch.autograd import forward_ad
 from torch.testing import assert_close
 
-import ringwave as rw
 from geometries import OPERATIONS, input_shape, tiny
 from ringwave._operators import torch_op
+from volumes import tiny_sphere
 
 
 class Case(torch.nn.Module):
     """One operation of a tiny operator, and its dense matrix from arrays, which never meet autograd."""
 
-    def __init__(self, operation, device):
+    def __init__(self, operation, device, make=tiny):
         super().__init__()
-        self.op, self.operation, self.device = tiny(), operation, device
+        self.op, self.operation, self.device = make(), operation, device
         self.shape = input_shape(self.op, operation)
-        size = self.shape[0] * self.shape[1]
+        size = int(np.prod(self.shape))
         self.matrix = torch.tensor(self(np.eye(size).reshape(size, *self.shape)), device=device)
 
     def forward(self, values):
@@ -34,12 +34,13 @@ class Case(torch.nn.Module):
         return torch.randn(*batch, *self.shape, generator=torch.Generator().manual_seed(0)).to(self.device, dtype)
 
     def dense(self, values):
-        return torch.tensordot(values.flatten(-2), self.matrix.to(values.dtype), 1)
+        return torch.tensordot(values.flatten(-len(self.shape)), self.matrix.to(values.dtype), 1)
 
 
-@pytest.fixture(params=OPERATIONS)
+@pytest.fixture(params=[*OPERATIONS, "sphere forward", "sphere inverse"])
 def case(request, device):
-    return Case(request.param, device)
+    *sphere, operation = request.param.split()
+    return Case(operation, device, tiny_sphere if sphere else tiny)
 
 
 def gradient(function, values):
@@ -85,17 +86,17 @@ def test_compiles_once_for_any_batch(case):
 
 @pytest.mark.parametrize("imports", ["ringwave, torch", "torch, ringwave"])
 def test_exports_into_a_new_process(tmp_path, device, imports):
-    for operation in OPERATIONS:
-        case = Case(operation, device)
+    cases = [Case(operation, device) for operation in OPERATIONS] + [Case("adjoint", device, tiny_sphere)]
+    for number, case in enumerate(cases):
         program = torch.export.export(case, (case.random(2),), dynamic_shapes=({0: torch.export.Dim("batch")},))
-        torch.export.save(program, tmp_path / f"{operation}.pt2")
+        torch.export.save(program, tmp_path / f"{number}.pt2")
         values = case.random(5)
-        torch.save((values, case.dense(values), gradient(case.dense, values)), tmp_path / f"{operation}.pt")
+        torch.save((values, case.dense(values), gradient(case.dense, values)), tmp_path / f"{number}.pt")
     script = f"""
 import {imports}
-for operation in {OPERATIONS}:
-    values, result, gradient = torch.load(operation + ".pt")
-    got = torch.export.load(operation + ".pt2").module()(values.requires_grad_())
+for name in map(str, range({len(cases)})):
+    values, result, gradient = torch.load(name + ".pt")
+    got = torch.export.load(name + ".pt2").module()(values.requires_grad_())
     got.sin().sum().backward()
     torch.testing.assert_close((got, values.grad), (result, gradient))
 """
@@ -114,9 +115,9 @@ def test_half_precision_and_autocast_compute_in_float32(case, dtype):
 
 
 def test_strided_inputs_and_gradients(case):
-    values = case.random(4).permute(2, 0, 1).contiguous().permute(1, 2, 0)[::2]
+    values = case.random(4).movedim(-1, 0).contiguous().movedim(0, -1)[::2]
     assert_close(case(values), case.dense(values))
-    assert_close(case(values[0].expand(3, -1, -1)), case.dense(values[0]).expand(3, -1, -1))
+    assert_close(case(values[0].expand(3, *case.shape)), case.dense(values[[0, 0, 0]]))
     assert_close(*(gradient(lambda x, f=f: f(x).mT.contiguous()[:, ::2], values) for f in (case, case.dense)))
 
 
@@ -152,6 +153,6 @@ def test_copies(case):
     torch.save(case.op, saved)
     saved.seek(0)
     for op in (copy.deepcopy(case.op), pickle.loads(pickle.dumps(case.op)), torch.load(saved, weights_only=False)):
-        assert isinstance(op, rw.RingOperator)
+        assert type(op) is type(case.op)
         assert (op.scanner, op.grid, op.tolerance) == (case.op.scanner, case.op.grid, case.op.tolerance)
         assert torch.equal(getattr(op, case.operation)(case.random()), case(case.random()))

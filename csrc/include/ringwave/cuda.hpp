@@ -1,4 +1,4 @@
-// The ring operators on a GPU's memory, in a library built with RINGWAVE_CUDA=ON. This header needs no CUDA toolkit.
+// The operators on a GPU's memory, in a library built with RINGWAVE_CUDA=ON. This header needs no CUDA toolkit.
 #pragma once
 
 #include <cstddef>
@@ -34,6 +34,10 @@ class CudaOperator {
   // Likewise, as RayOperator's twin.
   RINGWAVE_API static CudaOperator by_rays(const Scanner& scanner, const Grid& grid, const Rays& rays = {},
                                            int device = 0);
+
+  // The twins of SphereOperator and RayOperator3D.
+  RINGWAVE_API CudaOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance = 1e-4, int device = 0);
+  RINGWAVE_API static CudaOperator by_rays(const Scanner3D& scanner, const Grid3D& grid, int device = 0);
 
   // Moving copies too, so no operator is ever empty.
   CudaOperator(const CudaOperator&) = default;

@@ -1,4 +1,4 @@
-// The two values that define an operator. Any consistent units work.
+// The two values that define an operator, in the plane and in space. Any consistent units work.
 #pragma once
 
 #include <optional>
@@ -39,6 +39,27 @@ struct Rays {
   std::vector<double> positions;
   std::vector<double> speed_map;  // (rows, columns). Beyond the grid, the scanner's speed of sound holds
   double element_width = 0;       // along the array
+};
+
+// Point detectors in space, and how they sample. Signals are (detector, time), row by row.
+struct Scanner3D {
+  std::vector<double> positions;  // (detector, 3): x, y and z, in any order and about any origin
+  double sampling_rate = 0;
+  int samples = 0;
+  double speed_of_sound = 0;
+  double start_time = 0;  // from the laser pulse to sample 0; any sign
+};
+
+// Cubic voxels as (slice, row, column), which run along z, y and x. They are placed like a Grid's pixels.
+struct Grid3D {
+  int slices = 0;
+  int rows = 0;
+  int columns = 0;
+  double voxel_size = 0;
+  double center_x = 0;  // in the positions' coordinates
+  double center_y = 0;
+  double center_z = 0;
+  std::optional<double> support_radius;  // about the grid's centre; the default is the whole box
 };
 
 }  // namespace ringwave

@@ -1,4 +1,4 @@
-/* The ring operators for C, and for languages that call C: C#, LabVIEW, MATLAB. ringwave.hpp has the same in C++.
+/* The operators for C, and for languages that call C: C#, LabVIEW, MATLAB. ringwave.hpp has the same in C++.
  *
  * Any consistent units work. The structs hold neither pointers nor padding, and never change. */
 #ifndef RINGWAVE_RINGWAVE_H
@@ -52,6 +52,28 @@ typedef struct ringwave_grid {
   double support_radius; /* about the ring's centre; 0 means the ring's radius */
 } ringwave_grid;
 
+/* How point detectors in space sample. */
+typedef struct ringwave_scanner_3d {
+  double sampling_rate;
+  double speed_of_sound;
+  double start_time; /* from the laser pulse to sample 0; any sign */
+  int32_t samples;
+  int32_t detectors;
+} ringwave_scanner_3d;
+
+/* Cubic voxels as (slice, row, column), which run along z, y and x. They are placed like a ringwave_grid's pixels. */
+typedef struct ringwave_grid_3d {
+  int32_t slices;
+  int32_t rows;
+  int32_t columns;
+  int32_t unused; /* in place of padding */
+  double voxel_size;
+  double center_x; /* in the coordinates of the detectors' positions */
+  double center_y;
+  double center_z;
+  double support_radius; /* about the grid's centre; 0 means the whole box */
+} ringwave_grid_3d;
+
 /* Immutable: any number of threads can call it at once, each with a workspace of its own. */
 typedef struct ringwave_operator ringwave_operator;
 
@@ -86,6 +108,16 @@ RINGWAVE_API ringwave_status ringwave_ray_operator_create(const ringwave_scanner
                                                           int32_t detectors, const ringwave_grid* grid,
                                                           const double* speed_map, size_t speed_map_size,
                                                           double element_width, ringwave_operator** result);
+
+/* For volumes, which take the same calls, with an image of (slices, rows, columns). `positions` are x, y and z of each
+ * detector: on any part of one sphere for the first, and anywhere for the second, which works from travel times.
+ * Everything is copied. On failure `*result` is NULL. */
+RINGWAVE_API ringwave_status ringwave_sphere_operator_create(const ringwave_scanner_3d* scanner,
+                                                             const double* positions, const ringwave_grid_3d* grid,
+                                                             double tolerance, ringwave_operator** result);
+RINGWAVE_API ringwave_status ringwave_ray_operator_3d_create(const ringwave_scanner_3d* scanner,
+                                                             const double* positions, const ringwave_grid_3d* grid,
+                                                             ringwave_operator** result);
 
 /* Makes the operator's plans if it has none yet, starts `threads - 1` threads to help the calling one, and takes memory
  * for any batch. After that, no successful call of this operator in this precision allocates. On failure `*result` is

@@ -1,4 +1,4 @@
-// The ring operators on host memory.
+// The operators on host memory.
 //
 // A bad argument throws std::invalid_argument, which names the cause, before any output is written. Nothing prints or
 // exits.
@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <iterator>
 #include <memory>
+#include <optional>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -92,6 +93,8 @@ class RingOperator {
 
  protected:
   RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays);
+  // For a volume. With no tolerance, it works from travel times.
+  RINGWAVE_API RingOperator(const Scanner3D& scanner, const Grid3D& grid, std::optional<double> tolerance);
 
  private:
   friend class Workspace;
@@ -104,6 +107,35 @@ class RingOperator {
 class RayOperator : public RingOperator {
  public:
   RayOperator(const Scanner& scanner, const Grid& grid, const Rays& rays = {}) : RingOperator(scanner, grid, rays) {}
+};
+
+// The map from an initial pressure in a volume to the pressure of its wave, at detectors on any part of a sphere. An
+// image is (slices, rows, columns), and all else is as for RingOperator. The inverse is exact for a whole sphere, and
+// on a cap it counts every direction once.
+class SphereOperator : private RingOperator {
+ public:
+  SphereOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance = 1e-4)
+      : RingOperator(scanner, grid, tolerance) {}
+
+  using RingOperator::adjoint;
+  using RingOperator::forward;
+  using RingOperator::image_size;
+  using RingOperator::inverse;
+  using RingOperator::signals_size;
+  using RingOperator::tolerance;
+
+ protected:
+  SphereOperator(const Scanner3D& scanner, const Grid3D& grid, std::nullopt_t none)
+      : RingOperator(scanner, grid, none) {}
+
+ private:
+  friend class Workspace;
+};
+
+// The same model from travel times, for detectors anywhere in space. Its tolerance is fixed.
+class RayOperator3D : public SphereOperator {
+ public:
+  RayOperator3D(const Scanner3D& scanner, const Grid3D& grid) : SphereOperator(scanner, grid, std::nullopt) {}
 };
 
 // The threads and the scratch memory of one call at a time.
@@ -120,6 +152,13 @@ class Workspace {
   // The same for one operation, which takes half the time. Forward and adjoint share their plan, so either gives both.
   RINGWAVE_API Workspace(const RingOperator& op, Only operation, int threads = 1,
                          Precision precision = Precision::float32);
+
+  // The same two for a volume.
+  explicit Workspace(const SphereOperator& op, int threads = 1, Precision precision = Precision::float32)
+      : Workspace(static_cast<const RingOperator&>(op), threads, precision) {}
+  Workspace(const SphereOperator& op, Only operation, int threads = 1, Precision precision = Precision::float32)
+      : Workspace(static_cast<const RingOperator&>(op), operation, threads, precision) {}
+
   RINGWAVE_API Workspace(Workspace&& other) noexcept;
   RINGWAVE_API Workspace& operator=(Workspace&& other) noexcept;
   RINGWAVE_API ~Workspace();

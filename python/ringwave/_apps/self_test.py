@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ringwave import _core
+from ringwave._geometry import vessels
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import convolution, cuda
 from ringwave._operators.measurement import Measurement
 from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
+from ringwave._operators.sphere import SphereOperator
 from ringwave._operators.wave_operator import WaveOperator
 from ringwave._solvers import passes
 
@@ -150,6 +153,19 @@ def _ray_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
     return [*found, Finding("adjoint", float(np.max(mismatches)), _DOT_BOUNDS[kind["dtype"]])]
 
 
+def _volume_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
+    grid, blobs = Grid3D(shape=(26, 27, 28), voxel_size=0.01), np.array([[0.01, -0.01, 0.005, 0.023, 1]])
+    scanner = Scanner3D(positions=vessels.bowl(99), sampling_rate=128, samples=64, speed_of_sound=1, start_time=0.75)
+    volume, signals = torch.tensor(vessels.volume_of(blobs, grid)), torch.tensor(vessels.signals_of(blobs, scanner))
+    found, mismatches, generator = [], [], torch.Generator().manual_seed(0)
+    f, g = (torch.randn(like.shape, generator=generator).to(**kind) for like in (volume, signals))
+    for name, op in (("sphere", SphereOperator(scanner, grid)), ("rays", RayOperator(scanner, grid))):
+        with _held_to(instruction_set, op):
+            found.append(Finding(name, _error(op.forward(volume.to(**kind)), signals), op.tolerance))
+            mismatches.append(_mismatch(f, op.forward(f), g, op.adjoint(g)))
+    return [*found, Finding("adjoint", float(np.max(mismatches)), _DOT_BOUNDS[kind["dtype"]])]
+
+
 def _filter_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
     """A convolution against its direct sum. The clean-up of raw samples, which only the CPU runs, against NumPy's."""
     rng, scanner, bound = np.random.default_rng(0), _ring("wave2d"), _ROUNDING_BOUNDS[kind["dtype"]]
@@ -239,6 +255,7 @@ def findings(device: torch.device, instruction_set: str | None) -> Iterator[tupl
             yield "  time f32", [_best_time(*call) for call in calls]
         if device.type == "cuda":
             yield "  in a graph", [Finding("forward", _error(_replayed(op, f), signals), op.tolerance)]
-    for family, errors in (("rays", _ray_errors), ("filters", _filter_errors), ("steps", _step_errors)):
+    families = {"rays": _ray_errors, "volumes": _volume_errors, "filters": _filter_errors, "steps": _step_errors}
+    for family, errors in families.items():
         for dtype in _DOT_BOUNDS:
             yield f"{family} f{8 * dtype.itemsize}", errors(instruction_set, device=device, dtype=dtype)

@@ -15,23 +15,30 @@ MODELS = ("wave2d", "thin-slice")
 _FORMAT = 2  # of a pickled Scanner or Grid. It added `radii`, and a value without them is still written as format 1.
 
 
-class _Value:
+class FrozenValue:
     """Equality, hashing and versioned pickling for a frozen dataclass."""
 
+    def _values(self) -> dict[str, Any]:
+        """The constructor's arguments."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+
     def _fields(self) -> dict[str, Any]:
-        """The constructor's arguments, as plain Python values."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
-        return {name: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for name, v in values.items()}
+        """The same as plain Python values."""
+        return {name: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for name, v in self._values().items()}
+
+    def _key(self) -> tuple[Any, ...]:
+        """What is compared and hashed. Adding zero makes −0 and +0 the same bytes."""
+        return tuple((v + 0.0).tobytes() if isinstance(v, np.ndarray) else v for v in self._values().values())
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""
-        return type(self)(**(self._fields() | changes))
+        return type(self)(**(self._values() | changes))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self._fields() == other._fields()
+        return isinstance(other, type(self)) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash(tuple(self._fields().values()))
+        return hash(self._key())
 
     def __getstate__(self) -> dict[str, Any]:
         fields = self._fields()
@@ -47,16 +54,65 @@ class _Value:
             object.__setattr__(self, name, value)
 
 
-def _for_each_detector(name: str, given: ArrayLike) -> NDArray[np.float64]:
-    values = np.asarray(cautions.constant_array(name, given))
+class Detectors(FrozenValue):
+    """How detectors sample, in the plane or in space."""
+
+    sampling_rate: float
+    samples: int
+    speed_of_sound: float
+    start_time: float
+
+    @property
+    def detectors(self) -> int:
+        """The number of detectors."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of one sinogram: (detectors, samples)."""
+        return self.detectors, self.samples
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The times of the samples, from the laser pulse."""
+        return self.start_time + np.arange(self.samples, dtype=np.float64) / self.sampling_rate
+
+    def _set_record(self, sampling_rate: float, samples: int, speed_of_sound: float, start_time: float) -> None:
+        self._set(
+            sampling_rate=checks.positive("sampling_rate", sampling_rate),
+            samples=checks.count("samples", samples),
+            speed_of_sound=checks.positive("speed_of_sound", speed_of_sound),
+            start_time=checks.finite("start_time", start_time),
+        )
+
+
+def read_only(name: str, values: NDArray[Any]) -> NDArray[np.float64]:
+    """A checked copy of a table with an entry for each detector. It is backed by bytes, so nothing can change it."""
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be real numbers, got {values.dtype}")
-    if values.ndim != 1 or values.size == 0:
-        raise ValueError(f"{name} must hold one number for each detector, got shape {values.shape}")
     if not np.isfinite(values).all():
-        first = int(np.argmin(np.isfinite(values)))
+        first = np.argwhere(~np.isfinite(values))[0][0]
         raise ValueError(f"{name} must be finite, got {values[first]} at detector {first}")
-    return np.frombuffer(values.astype(np.float64).tobytes())  # backed by bytes, so read-only for good
+    return np.frombuffer(values.astype(np.float64).tobytes()).reshape(values.shape)
+
+
+def checked_shape(shape: Any, axes: tuple[str, ...]) -> tuple[int, ...]:
+    try:
+        sizes = [size for size, _ in zip(shape, axes, strict=True)]
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"shape must be ({', '.join(axes)}), got {shape!r}") from None
+    return tuple(checks.count(f"shape[{axis}]", size) for axis, size in enumerate(sizes))
+
+
+def centred_axis(count: int, step: float, center: float) -> NDArray[np.float64]:
+    return (np.arange(count, dtype=np.float64) - (count - 1) / 2) * step + center
+
+
+def _for_each_detector(name: str, given: ArrayLike) -> NDArray[np.float64]:
+    values = np.asarray(cautions.constant_array(name, given))
+    if values.dtype.kind in "iuf" and (values.ndim != 1 or values.size == 0):
+        raise ValueError(f"{name} must hold one number for each detector, got shape {values.shape}")
+    return read_only(name, values)
 
 
 def _warn_of_degrees(angles: Any) -> None:
@@ -69,7 +125,7 @@ def _warn_of_degrees(angles: Any) -> None:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
-class Scanner(_Value):
+class Scanner(Detectors):
     """Detectors, on a circle unless they have `radii`, and how they sample. Any consistent units work.
 
     Attributes:
@@ -112,13 +168,10 @@ class Scanner(_Value):
         self._set(
             radius=checks.positive("radius", radius),
             angles=_for_each_detector("angles", angles),
-            sampling_rate=checks.positive("sampling_rate", sampling_rate),
-            samples=checks.count("samples", samples),
-            speed_of_sound=checks.positive("speed_of_sound", speed_of_sound),
-            start_time=checks.finite("start_time", start_time),
             model=str(model),
             radii=None if radii is None else _for_each_detector("radii", radii),
         )
+        self._set_record(sampling_rate, samples, speed_of_sound, start_time)
         if self.radii is not None and (len(self.radii) != self.detectors or self.radii.min() < 0):
             raise ValueError(f"radii must be {self.detectors} distances, one for each angle, got {self.radii}")
         _warn_of_degrees(self.angles)
@@ -187,16 +240,6 @@ class Scanner(_Value):
         return len(self.angles)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """Of one sinogram: (detectors, samples)."""
-        return self.detectors, self.samples
-
-    @property
-    def times(self) -> NDArray[np.float64]:
-        """Of the samples, from the laser pulse."""
-        return self.start_time + np.arange(self.samples, dtype=np.float64) / self.sampling_rate
-
-    @property
     def positions(self) -> NDArray[np.float64]:
         """Of the detectors, as rows of (x, y) from the ring's centre."""
         distances = self.radius if self.radii is None else self.radii[:, None]
@@ -211,7 +254,7 @@ class Scanner(_Value):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
-class Grid(_Value):
+class Grid(FrozenValue):
     """Square pixels. Row i is at y = (i − (rows − 1)/2)·pixel_size + center_y, and columns likewise in x.
 
     Attributes:
@@ -232,13 +275,9 @@ class Grid(_Value):
     support_radius: float | None = None
 
     def __post_init__(self) -> None:
-        try:
-            rows, columns = self.shape
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"shape must be (rows, columns), got {self.shape!r}") from None
         support = self.support_radius
         self._set(
-            shape=(checks.count("shape[0]", rows), checks.count("shape[1]", columns)),
+            shape=checked_shape(self.shape, ("rows", "columns")),
             pixel_size=checks.positive("pixel_size", self.pixel_size),
             center_x=checks.finite("center_x", self.center_x),
             center_y=checks.finite("center_y", self.center_y),
@@ -248,12 +287,9 @@ class Grid(_Value):
     @property
     def x(self) -> NDArray[np.float64]:
         """Of the columns, from the ring's centre."""
-        return self._axis(self.shape[1], self.center_x)
+        return centred_axis(self.shape[1], self.pixel_size, self.center_x)
 
     @property
     def y(self) -> NDArray[np.float64]:
         """Of the rows, from the ring's centre."""
-        return self._axis(self.shape[0], self.center_y)
-
-    def _axis(self, pixels: int, center: float) -> NDArray[np.float64]:
-        return (np.arange(pixels, dtype=np.float64) - (pixels - 1) / 2) * self.pixel_size + center
+        return centred_axis(self.shape[0], self.pixel_size, self.center_y)

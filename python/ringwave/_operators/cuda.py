@@ -121,17 +121,17 @@ def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tenso
     engine = kept_engine_for(description)
     # The kernels get bare addresses, and an exported program reaches this op without the operator's checks.
     shape = engine.output_shape(TRANSPOSES[operation])
-    if values.shape[-2:] != shape:
-        raise ValueError(f"expected the shape (..., {shape[0]}, {shape[1]}), got {tuple(values.shape)}")
+    if values.shape[-len(shape) :] != shape:
+        raise ValueError(f"expected the shape (..., {', '.join(map(str, shape))}), got {tuple(values.shape)}")
     if values.dtype not in (torch.float32, torch.float64):
         raise TypeError(f"expected float32 or float64, got {values.dtype}")
 
     operator = _operator_for(engine)
-    call = operation, values.element_size(), math.prod(values.shape[:-2])
+    call = operation, values.element_size(), math.prod(values.shape[: -len(shape)])
     with _queue(values.device) as queue:
         size = _with_room(lambda: operator.prepare(*call, *queue))
         values = _dense(values)
-        result = values.new_empty((*values.shape[:-2], *engine.output_shape(operation)))
+        result = values.new_empty(engine.result_shape(operation, values.shape))
         # Torch hands freed memory only to later work on the same stream, so this may go before the kernels have run.
         workspace = values.new_empty(size, dtype=torch.uint8)
         operator.run(*call, _address(values), _address(result), _address(workspace), size, *queue)

@@ -4,17 +4,19 @@ import base64
 import functools
 import json
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 
 # Pickles and exported programs hold a description, so every format stays readable for good.
-_FORMAT = 2  # It added options and radii. A description without any is still written as format 1.
+# Format 2 added options and radii, and format 3 volumes. A description is written in the oldest format that holds it.
+_FORMAT = 3
 
 RAY_TOLERANCE = 3e-3  # Travel times agree with rings as well as this, on smooth images.
 TOLERANCE = 1e-4  # The default, which is far below the noise of any measurement.
@@ -37,17 +39,17 @@ def balanced(apply: Callable[[str, Any], Any], signals: Any, passes: int) -> Any
     return image
 
 
-def describe(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> str:
+def describe(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float, **options: Any) -> str:
     """Write a geometry as text, without loss: a Torch op can take text, and an exported program can keep it."""
-    own = scanner._fields() | {"angles": _as_text(scanner.angles, "<f8")}
-    if scanner.radii is not None:
-        own["radii"] = _as_text(scanner.radii, "<f8")
+    given = {name: value for name, value in scanner._values().items() if value is not None}
+    own = {name: _as_text(value, "<f8") if isinstance(value, np.ndarray) else value for name, value in given.items()}
     if isinstance(options.get("speed_map"), np.ndarray):
         options["speed_map"] = _as_text(options["speed_map"], "<f4")
     fields = {"scanner": own, "grid": grid._fields(), "tolerance": tolerance}
     if used := {name: value for name, value in sorted(options.items()) if value}:
         fields["options"] = used
-    return json.dumps({"format": _FORMAT if used else 1} | fields, separators=(",", ":"))
+    version = 3 if isinstance(grid, Grid3D) else 2 if used else 1
+    return json.dumps({"format": version} | fields, separators=(",", ":"))
 
 
 def _as_text(values: NDArray[Any], dtype: str) -> str:
@@ -75,15 +77,19 @@ class Engine:
         self.description, fields = description, json.loads(description)
         if fields["format"] > _FORMAT:
             raise ValueError(f"this operator was saved in format {fields['format']}: upgrade ringwave")
-        tables = {
-            name: _from_text(text, "<f8") for name, text in fields["scanner"].items() if name in ("angles", "radii")
-        }
-        self.scanner = Scanner(**(fields["scanner"] | tables))
-        self.grid = Grid(**fields["grid"])
+        own = fields["scanner"]
+        own |= {name: _from_text(own[name], "<f8") for name in own.keys() & {"angles", "radii", "positions"}}
+        self.scanner: Any  # a Scanner with a Grid, or a Scanner3D with a Grid3D
+        self.grid: Any
+        if "positions" in own:
+            self.scanner = Scanner3D(**own | {"positions": own["positions"].reshape(-1, 3)})
+            self.grid = Grid3D(**fields["grid"])
+        else:
+            self.scanner, self.grid = Scanner(**own), Grid(**fields["grid"])
         self.tolerance: float = fields["tolerance"]
         self.options: dict[str, Any] = fields.get("options", {})
-        self.arguments = self.scanner._fields() | self.grid._fields() | self.options | {"tolerance": self.tolerance}
-        if self.arguments.pop("radii", None):
+        self.arguments = self.scanner._values() | self.grid._values() | self.options | {"tolerance": self.tolerance}
+        if self.arguments.pop("radii", None) is not None:
             if not self.options.get("by_rays"):
                 raise ValueError("the detectors are on no circle, so they need a RayOperator")
             self.arguments["positions"] = self.scanner.positions
@@ -91,12 +97,16 @@ class Engine:
             self.arguments["speed_map"] = _from_text(self.options["speed_map"], "<f4").reshape(self.grid.shape)
         self.core = _core.Operator(**self.arguments)
 
-    def output_shape(self, operation: str) -> tuple[int, int]:
-        return self.scanner.shape if makes_signals(operation) else self.grid.shape
+    def output_shape(self, operation: str) -> tuple[int, ...]:
+        return tuple(self.scanner.shape if makes_signals(operation) else self.grid.shape)
+
+    def result_shape(self, operation: str, given: Sequence[int]) -> tuple[int, ...]:
+        """The shape of the result for an input of the shape `given`, whose leading axes it keeps."""
+        return *given[: -len(self.output_shape(TRANSPOSES[operation]))], *self.output_shape(operation)
 
     def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
         """Apply an operation on the CPU to a float32 or float64 array."""
-        result = np.empty((*values.shape[:-2], *self.output_shape(operation)), values.dtype)
+        result = np.empty(self.result_shape(operation, values.shape), values.dtype)
         self.core.run(operation, np.require(values, requirements=("C", "A")), result, threads)
         return result
 

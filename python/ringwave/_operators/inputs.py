@@ -9,20 +9,20 @@ from numpy.typing import NDArray
 
 Array = TypeVar("Array", np.ndarray[Any, Any], torch.Tensor)
 
-_AXES = {"image": "y, x", "signals": "detector, time"}
 
-
-def check_shape(got: Sequence[int], name: str, shape: tuple[int, int]) -> None:
+def check_shape(got: Sequence[int], name: str, shape: tuple[int, ...]) -> None:
     """Raise unless `got` ends in `shape`. `name` is "image" or "signals"."""
-    if len(got) >= 2 and got[-2] == shape[0] and got[-1] == shape[1]:
+    count = len(shape)
+    if len(got) >= count and all(got[axis] == shape[axis] for axis in range(-count, 0)):
         return
-    message = f"expected {name} of shape (..., {shape[0]}, {shape[1]}), that is (..., {_AXES[name]}), got {tuple(got)}"
-    if tuple(got[-2:]) == shape[::-1]:
-        message += f": this looks transposed, so try {name}.swapaxes(-1, -2)"
+    axes = "detector, time" if name == "signals" else ", ".join("zyx"[-count:])
+    message = f"expected {name} of shape (..., {', '.join(map(str, shape))}), that is (..., {axes}), got {tuple(got)}"
+    if tuple(got[-count:]) == shape[::-1]:
+        message += f": this looks transposed, so try {name}.swapaxes(-1, -{count})"
     raise ValueError(message)
 
 
-def real_array(values: Any, name: str, shape: tuple[int, int]) -> NDArray[Any]:
+def real_array(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
     """Return `values` as a float64 array if it is that precise, and as a float32 array otherwise."""
     if np.ma.is_masked(values):
         raise TypeError(f"expected {name} without masked entries: fill them first, with .filled(0) for example")
@@ -34,7 +34,7 @@ def real_array(values: Any, name: str, shape: tuple[int, int]) -> NDArray[Any]:
     return array.astype(np.float64 if precise else np.float32, copy=False)
 
 
-def real_tensor(values: torch.Tensor, name: str, shape: tuple[int, int]) -> torch.Tensor:
+def real_tensor(values: torch.Tensor, name: str, shape: tuple[int, ...]) -> torch.Tensor:
     """Return `values` as it is if it is float64, and as float32 otherwise."""
     if values.is_complex():
         raise TypeError(f"expected real {name}, got {values.dtype}{_advice(True)}")
@@ -42,7 +42,7 @@ def real_tensor(values: torch.Tensor, name: str, shape: tuple[int, int]) -> torc
     return values if values.dtype in (torch.float32, torch.float64) else values.float()
 
 
-def real(values: Any, name: str, shape: tuple[int, int]) -> Any:
+def real(values: Any, name: str, shape: tuple[int, ...]) -> Any:
     """`real_tensor` for a tensor, and `real_array` for anything else."""
     return real_tensor(values, name, shape) if isinstance(values, torch.Tensor) else real_array(values, name, shape)
 

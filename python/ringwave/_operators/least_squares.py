@@ -26,19 +26,24 @@ def refined(
 
     images = inverse(both)
     residuals, enough = both - forward(images), tolerance**2 * _energy(both[0])
+    voxel_axes = images.ndim - both.ndim + 2
+
+    def for_images(numbers: Tensor) -> Tensor:
+        return numbers[..., None] if voxel_axes == 3 else numbers
+
     directions, slope, going = torch.zeros_like(images), torch.zeros_like(peak), torch.ones_like(peak, dtype=torch.bool)
     for _ in range(most_steps):
         descents = adjoint(residuals)
-        earlier_slope, slope = slope, _energy(descents[0])
-        directions = descents + _ratio(slope, earlier_slope) * directions
+        earlier_slope, slope = slope, _energy(descents[0].flatten(-voxel_axes, -2))
+        directions = descents + for_images(_ratio(slope, earlier_slope)) * directions
         responses = forward(directions)
         length = _ratio(slope, _energy(responses[0]))
         stepped = residuals - length * responses
         going = going & (score(stepped) < score(residuals)) & (_energy(residuals[0]) > enough)
         if not going.any():
             break
-        images, residuals = images + going * length * directions, torch.where(going, stepped, residuals)
-    return images[0] * peak
+        images, residuals = images + for_images(going * length) * directions, torch.where(going, stepped, residuals)
+    return images[0] * for_images(peak)
 
 
 def _energy(values: Tensor) -> Tensor:

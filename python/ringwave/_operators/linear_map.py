@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import torch
 
-from ringwave._geometry.values import Grid
 from ringwave._operators import norm
 from ringwave._operators.inputs import Array
 
@@ -16,7 +15,7 @@ class LinearMap(torch.nn.Module):
     if TYPE_CHECKING:
 
         @property
-        def grid(self) -> Grid: ...
+        def grid(self) -> Any: ...
         def adjoint(self, signals: Array) -> Array: ...
         def __call__(self, image: Array) -> Array: ...
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ringwave import _core
 from ringwave._geometry import checks
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, convolution, inputs
 from ringwave._operators.constant import Constant
@@ -55,7 +56,7 @@ class Measurement(torch.nn.Module):
 
     def __init__(
         self,
-        scanner: Scanner,
+        scanner: Scanner | Scanner3D,
         attenuation: float = 0.0,
         impulse_response: ArrayLike | None = None,
         time_zero: int | None = None,
@@ -64,8 +65,8 @@ class Measurement(torch.nn.Module):
         keep_dtype: bool = False,
     ) -> None:
         super().__init__()
-        if not isinstance(scanner, Scanner):
-            raise TypeError(f"expected a Scanner, got {type(scanner).__name__}")
+        if not isinstance(scanner, Scanner | Scanner3D):
+            raise TypeError(f"expected a Scanner or a Scanner3D, got {type(scanner).__name__}")
         attenuation = checks.not_negative("attenuation", attenuation)
         if impulse_response is not None and frequency_response is not None:
             raise ValueError("expected impulse_response or frequency_response, got both")
@@ -89,7 +90,7 @@ class Measurement(torch.nn.Module):
         self._inverse_gains = None if gains is None else Constant(_wiener_gains(gains, self._shape[1]))
 
     @property
-    def scanner(self) -> Scanner:
+    def scanner(self) -> Any:
         """The detectors."""
         return self._scanner
 
@@ -180,14 +181,14 @@ class MeasuredOperator(LinearMap):
         self.measurement, self.op = measurement, op
 
     @property
-    def scanner(self) -> Scanner:
+    def scanner(self) -> Any:
         """The detectors."""
         return getattr(self.op, "scanner", self.measurement.scanner)
 
     @property
-    def grid(self) -> Grid:
-        """The pixels."""
-        return cast(Grid, self.op.grid)
+    def grid(self) -> Any:
+        """The pixels or voxels."""
+        return self.op.grid
 
     def forward(self, image: Array, **geometry: Any) -> Array:
         """Simulate: (..., y, x) -> (..., detector, time). A RayOperator's `positions` and `start_time` pass through.
@@ -296,7 +297,7 @@ def _padded_spectrum(taps: NDArray[np.float64], zero: int, samples: int) -> NDAr
     return np.asarray(scipy.fft.rfft(kernel))
 
 
-def _impulse_response_of(response: FrequencyResponse, scanner: Scanner) -> NDArray[np.float64]:
+def _impulse_response_of(response: FrequencyResponse, scanner: Scanner | Scanner3D) -> NDArray[np.float64]:
     """With its time zero in the middle."""
     length = scanner.samples * (_FINE if callable(response) else 1)
     frequencies = scipy.fft.rfftfreq(length, 1 / scanner.sampling_rate)
@@ -314,7 +315,7 @@ def _impulse_response_of(response: FrequencyResponse, scanner: Scanner) -> NDArr
     return np.asarray(taps)
 
 
-def _checked_table(name: str, values: Any, scanner: Scanner, kinds: str) -> NDArray[Any]:
+def _checked_table(name: str, values: Any, scanner: Scanner | Scanner3D, kinds: str) -> NDArray[Any]:
     if isinstance(values, torch.Tensor) and values.requires_grad:
         raise TypeError(f"{name} is a constant and gets no gradient: pass it with .detach()")
     table = values.numpy(force=True) if isinstance(values, torch.Tensor) else np.asarray(values)

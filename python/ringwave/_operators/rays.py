@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import checks, medium
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, geometry_gradients
 from ringwave._operators.inputs import Array
 from ringwave._operators.ring import RingOperator
+from ringwave._operators.sphere import SphereOperator
 from ringwave._operators.wave_operator import WaveOperator, check_types
 
 
@@ -18,6 +20,9 @@ class RayOperator(WaveOperator):
 
     It takes and gives what `RingOperator` does, and agrees with it on a ring at one speed, where that is ten times
     faster. Its `inverse` is a filtered back-projection.
+
+    With a `Scanner3D` and a `Grid3D` it is `SphereOperator`'s model, for point detectors anywhere in space and one
+    speed of sound. Its time grows as the voxels times the detectors.
 
     Args:
         scanner: The detectors, from `Scanner.anywhere` or on a circle, with the model "thin-slice".
@@ -38,18 +43,19 @@ class RayOperator(WaveOperator):
 
     def __init__(
         self,
-        scanner: Scanner,
-        grid: Grid,
+        scanner: Scanner | Scanner3D,
+        grid: Grid | Grid3D,
         speed_map: ArrayLike | None = None,
         *,
         element_width: float = 0.0,
         keep_dtype: bool = False,
     ) -> None:
-        check_types(scanner, grid)
-        options = {
-            "speed_map": None if speed_map is None else medium.checked_map(speed_map, grid),
-            "element_width": checks.finite("element_width", element_width),
-        }
+        check_types(scanner, grid, (Scanner, Grid), (Scanner3D, Grid3D))
+        options: dict[str, Any] = {"element_width": checks.finite("element_width", element_width)}
+        if isinstance(grid, Grid):
+            options["speed_map"] = None if speed_map is None else medium.checked_map(speed_map, grid)
+        elif speed_map is not None or element_width:
+            raise ValueError("a volume takes no speed_map and no element_width: they serve images in a plane")
         super().__init__(engine.describe(scanner, grid, engine.RAY_TOLERANCE, by_rays=True, **options), keep_dtype)
 
     @property
@@ -66,9 +72,11 @@ class RayOperator(WaveOperator):
         """
         if positions is None and start_time is None:
             return super().forward(image)
+        if isinstance(self.grid, Grid3D):
+            raise ValueError("a volume takes no positions and no start_time here: they serve images in a plane")
         return cast(Array, geometry_gradients.simulate(self, image, positions, start_time))
 
-    def _moved_to(self, scanner: Scanner, grid: Grid) -> Self:
+    def _moved_to(self, scanner: Any, grid: Any) -> Self:
         speeds = self.speed_map
         if speeds is not None:
             speeds = medium.moved_map(speeds, self.grid, grid, scanner.speed_of_sound)
@@ -78,8 +86,9 @@ class RayOperator(WaveOperator):
         return super().extra_repr() + ("" if self.speed_map is None else ", with a speed map")
 
 
-def operator_for(scanner: Scanner, grid: Grid, tolerance: float, **options: Any) -> WaveOperator:
-    """Either kind, from the options of an engine."""
-    op = object.__new__(RayOperator if options.get("by_rays") else RingOperator)
+def operator_for(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float, **options: Any) -> WaveOperator:
+    """Any kind, from the options of an engine."""
+    fast = SphereOperator if isinstance(grid, Grid3D) else RingOperator
+    op = object.__new__(RayOperator if options.get("by_rays") else fast)
     WaveOperator.__init__(op, engine.describe(scanner, grid, tolerance, **options))
     return op

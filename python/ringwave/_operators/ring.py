@@ -1,6 +1,6 @@
 """RingOperator: the wave operator, its adjoint and its inverse, for detectors on a circle."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
@@ -34,6 +34,13 @@ class RingOperator(WaveOperator):
 
     __module__ = "ringwave"
 
+    if TYPE_CHECKING:
+
+        @property
+        def scanner(self) -> Scanner: ...
+        @property
+        def grid(self) -> Grid: ...
+
     def __init__(
         self,
         scanner: Scanner,
@@ -44,7 +51,7 @@ class RingOperator(WaveOperator):
         element_width: float = 0.0,
         keep_dtype: bool = False,
     ) -> None:
-        check_types(scanner, grid)
+        check_types(scanner, grid, (Scanner, Grid))
         options = {"keep_aliases": bool(keep_aliases), "element_width": checks.finite("element_width", element_width)}
         super().__init__(engine.describe(scanner, grid, checks.positive("tolerance", tolerance), **options), keep_dtype)
 

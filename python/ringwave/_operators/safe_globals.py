@@ -7,11 +7,14 @@ import torch
 
 _CLASSES = (
     "ringwave.Grid",
+    "ringwave.Grid3D",
     "ringwave.MeasuredOperator",
     "ringwave.Measurement",
     "ringwave.RayOperator",
     "ringwave.RingOperator",
     "ringwave.Scanner",
+    "ringwave.Scanner3D",
+    "ringwave.SphereOperator",
     "ringwave.learned.Architecture",
     "ringwave.learned.Ranges",
     "ringwave.learned.Settings",

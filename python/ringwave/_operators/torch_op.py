@@ -17,10 +17,11 @@ NOT_CAPTURED = (torch.Tag.cudagraph_unsafe,) if hasattr(torch.Tag, "cudagraph_un
 
 # One of the four operations, on a geometry given as text.
 _library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=COMPLIANT)
-# The same with the text in a tensor, which a compiled graph takes as an input and not as a constant.
+# The same with the text in a tensor, which a compiled graph takes as an input and not as a constant. An image in the
+# plane has 0 slices.
 _library.define(
-    "apply_any(Tensor values, Tensor description, str operation, SymInt rows, SymInt columns, SymInt detectors, "
-    "SymInt samples) -> Tensor",
+    "apply_any(Tensor values, Tensor description, str operation, SymInt slices, SymInt rows, SymInt columns, "
+    "SymInt detectors, SymInt samples) -> Tensor",
     tags=COMPLIANT + NOT_CAPTURED,
 )
 # A filter in time ("forward") or its transpose ("adjoint"). The gains of a real FFT are (part, frequency) or
@@ -41,7 +42,7 @@ def refuse_onnx() -> None:
 
 def _on_cpu(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
     engine = kept_engine_for(description)
-    result = values.new_empty((*values.shape[:-2], *engine.output_shape(operation)))
+    result = values.new_empty(engine.result_shape(operation, values.shape))
     engine.core.run(operation, values.contiguous().numpy(force=True), result.numpy(), torch.get_num_threads())
     return result
 
@@ -52,7 +53,7 @@ def _on_cuda(values: torch.Tensor, description: str, operation: str) -> torch.Te
 
 def _fake(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
     refuse_onnx()
-    return values.new_empty((*values.shape[:-2], *kept_engine_for(description).output_shape(operation)))
+    return values.new_empty(kept_engine_for(description).result_shape(operation, values.shape))
 
 
 def _apply_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> Any:
@@ -60,7 +61,9 @@ def _apply_any(values: torch.Tensor, description: torch.Tensor, operation: str, 
 
 
 def _fake_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> torch.Tensor:
-    return values.new_empty((*values.shape[:-2], *(sizes[2:] if makes_signals(operation) else sizes[:2])))
+    image, signals = sizes[:3] if sizes[0] > 0 else sizes[1:3], sizes[3:]
+    given, made = (image, signals) if makes_signals(operation) else (signals, image)
+    return values.new_empty((*values.shape[: -len(given)], *made))
 
 
 def _convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) -> torch.Tensor:

@@ -1,11 +1,10 @@
-"""What RingOperator and RayOperator share: checking arrays and tensors, and handing them to the core."""
+"""What the ring, sphere and ray operators share: checking arrays and tensors, and handing them to the core."""
 
 from typing import Any, Self, cast
 
 import torch
 
 from ringwave import _core
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, engine, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
@@ -21,13 +20,15 @@ def _shares_a_graph() -> bool:
     )
 
 
-def check_types(scanner: Scanner, grid: Grid) -> None:
-    if not isinstance(scanner, Scanner) or not isinstance(grid, Grid):
-        raise TypeError(f"expected a Scanner and a Grid, got {type(scanner).__name__} and {type(grid).__name__}")
+def check_types(scanner: object, grid: object, *pairs: tuple[type, type]) -> None:
+    """Raise unless the scanner and the grid have the types of one of the pairs."""
+    if not any(isinstance(scanner, first) and isinstance(grid, second) for first, second in pairs):
+        expected = ", or ".join(f"a {first.__name__} and a {second.__name__}" for first, second in pairs)
+        raise TypeError(f"expected {expected}, got {type(scanner).__name__} and {type(grid).__name__}")
 
 
 class WaveOperator(LinearMap):
-    """The operator of a description."""
+    """The operator of a description. Where its methods say (y, x), a volume has (z, y, x)."""
 
     _keep_dtype = False  # An older pickle does not say.
 
@@ -44,13 +45,13 @@ class WaveOperator(LinearMap):
         self._padded_description = Constant(engine.padded(self._engine))
 
     @property
-    def scanner(self) -> Scanner:
+    def scanner(self) -> Any:
         """The detectors."""
         return self._engine.scanner
 
     @property
-    def grid(self) -> Grid:
-        """The pixels."""
+    def grid(self) -> Any:
+        """The pixels or voxels."""
         return self._engine.grid
 
     @property
@@ -86,7 +87,7 @@ class WaveOperator(LinearMap):
         chosen = inputs.detector_indices(detectors, self.scanner.detectors)
         return self._moved_to(self.scanner._subset(chosen), self.grid)
 
-    def _moved_to(self, scanner: Scanner, grid: Grid) -> Self:
+    def _moved_to(self, scanner: Any, grid: Any) -> Self:
         raise NotImplementedError
 
     def _options(self) -> dict[str, Any]:
@@ -94,7 +95,7 @@ class WaveOperator(LinearMap):
         options = {name: value for name, value in self._engine.options.items() if name not in ("by_rays", "speed_map")}
         return options | ({"keep_dtype": True} if self._keep_dtype else {})
 
-    def _run(self, operation: str, given: Array, name: str, shape: tuple[int, int]) -> Array:
+    def _run(self, operation: str, given: Array, name: str, shape: tuple[int, ...]) -> Array:
         values = inputs.real(given, name, shape)
         result = (
             engine.balanced(self._applied, values, self._passes)
@@ -107,8 +108,8 @@ class WaveOperator(LinearMap):
         if not isinstance(values, torch.Tensor):
             return self._engine.run(operation, values, torch.get_num_threads())
         if _shares_a_graph():
-            description = self._padded_description.tensor()
-            return calls.call("apply_any", values, description, operation, *self._image_shape, *self._signal_shape)
+            sizes = *(0, *self._image_shape)[-3:], *self._signal_shape
+            return calls.call("apply_any", values, self._padded_description.tensor(), operation, *sizes)
         return calls.call("apply", values, self._description, operation)
 
     def extra_repr(self) -> str:

@@ -21,9 +21,10 @@ def equalising_gains(
     pixels = np.argwhere(support)
     middle = pixels[np.argmin(((pixels - pixels.mean(axis=0)) ** 2).sum(axis=1))]
     point = np.zeros(support.shape, np.float32)
-    point[middle[0], middle[1]] = 1
+    point[tuple(middle)] = 1
     power = np.square(abs(scipy.fft.rfft(forward(point), length)), dtype=np.float64).sum(axis=0)
 
-    strength = power[1:] / np.arange(1, len(power))  # A frequency's energy is spread over a circle of wave vectors.
+    # A frequency's energy is spread over a circle or a sphere of wave vectors.
+    strength = power[1:] / np.arange(1, len(power)) ** (support.ndim - 1)
     gains = _core.equalising_weights(strength, rules.most_boost)
     return np.array([gains[0], *gains]) if gains[min(1, len(gains) - 1)] ** 2 > rules.least_boost else None

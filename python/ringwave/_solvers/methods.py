@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import cautions, checks
+from ringwave._geometry.space import Grid3D
 from ringwave._operators.inputs import Array
 from ringwave._solvers import loop, paper, stacks, stopping
 from ringwave._solvers.first_image import first_image
@@ -14,7 +15,7 @@ from ringwave._solvers.fista import Fista
 from ringwave._solvers.noise import AutomaticWeight
 from ringwave._solvers.penalties import NonNegativity, TotalVariation
 from ringwave._solvers.problem import Problem
-from ringwave._solvers.rules import USUAL
+from ringwave._solvers.rules import USUAL, VOLUMES, Rules
 from ringwave._solvers.solution import Solution
 from ringwave._solvers.stacks import Stack
 from ringwave._solvers.step_factors import step_factors_of
@@ -54,7 +55,7 @@ def nnls(
     _check_options(method, tolerance, max_iterations, callback)
     _warn_of_gradients(signals=signals, support=support, start=start)
     with torch.no_grad():
-        problem = Problem(op, signals, support, start, USUAL)
+        problem = Problem(op, signals, support, start, _rules_for(op))
         penalty = NonNegativity(problem, _prepare(method, problem))
         iteration = (paper.ProjectedGradient if method == "paper" else Fista)(problem, penalty)
         rule = _chosen_rule(method, tolerance, problem) or stopping.Plateau(len(problem.signals))
@@ -76,7 +77,7 @@ def tv(
 ) -> Solution[Array]:
     """Minimise ½‖Af − g‖² + weight·Σ|∇f| over f ≥ 0.
 
-    The sums are plain, and `|∇f|` is the length of the two differences to the next row and the next column.
+    The sums are plain, and `|∇f|` is the length of the differences to the next row, column and, in a volume, slice.
 
     Args:
         op: A: anything with `forward` and its transpose `adjoint`.
@@ -102,7 +103,7 @@ def tv(
     _warn_of_gradients(signals=signals, support=support, start=start)
     given = None if isinstance(weight, str) else _checked_weights(weight)
     with torch.no_grad():
-        problem = Problem(op, signals, support, start, USUAL)
+        problem = Problem(op, signals, support, start, _rules_for(op))
         return solved_by_tv(problem, max_iterations, given, method, tolerance, callback, progress)
 
 
@@ -122,6 +123,10 @@ def solved_by_tv(
     automatic = AutomaticWeight(iteration) if weights is None else None
     rule = _chosen_rule(method, tolerance, problem) or stopping.SmallAgainstNoise(len(scaled), broad=weights is None)
     return loop.run(iteration, rule, automatic, max_iterations, callback, progress)
+
+
+def _rules_for(op: Any) -> Rules:
+    return VOLUMES if isinstance(getattr(op, "grid", None), Grid3D) else USUAL
 
 
 def _prepare(method: str, problem: Problem) -> Stack:

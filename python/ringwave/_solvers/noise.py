@@ -39,7 +39,7 @@ class AutomaticWeight(stacks.PerItem):
     def _speckle(self, residuals: Stack) -> Stack:
         # The few pixels beside a detector must not outvote the rest.
         speckle = _block_sums(self._adjoint(residuals * self._signs) * self._step_factors, self._rules.speckle_block)
-        return (speckle * speckle).sum(2)
+        return stacks.as_rows(speckle * speckle).sum(2)
 
     def _note(self, iteration: Iteration, squares: Numbers) -> None:
         self._gain = stacks.ratio(np.sqrt(squares / self._pixels), iteration.misfit)
@@ -54,7 +54,7 @@ class AutomaticWeight(stacks.PerItem):
         if not due.any() or self._rules.least_rescaling == np.inf:
             return np.zeros_like(finished)
         images, residuals = iteration.images, iteration.residuals
-        slopes = ((images[:, 1:, 1:] - images[:, :-1, 1:]) ** 2 + (images[:, 1:, 1:] - images[:, 1:, :-1]) ** 2) ** 0.5
+        slopes = stacks.as_rows(_slopes(images))
         fitted = residuals + iteration.problem.signals
         sums = dots(residuals, fitted), dots(fitted, fitted), slopes.sum((1, 2)), dots(slopes, slopes)
         overlap, energy, variation, roughness = stacks.fetch(*sums)
@@ -68,11 +68,18 @@ class AutomaticWeight(stacks.PerItem):
         return np.asarray(again)
 
 
+def _slopes(images: Stack) -> Stack:
+    """|∇f| of each pixel that has a neighbour before it along every axis."""
+    inner = (slice(None), *[slice(1, None)] * (images.ndim - 1))
+    earlier = ((*inner[:axis], slice(None, -1), *inner[axis + 1 :]) for axis in range(1, images.ndim))
+    return sum((images[inner] - images[index]) ** 2 for index in earlier) ** 0.5
+
+
 def _block_sums(images: Stack, block: int) -> Stack:
-    """Over squares of pixels. White noise keeps its energy."""
+    """Over squares of pixels, or cubes of voxels. White noise keeps its energy."""
     side = max(1, min(block, min(images.shape[1:]) // 4))  # a small image still needs some blocks to average
-    if side == 1:
-        return images
-    rows, columns = images.shape[1] // side, images.shape[2] // side
-    strips = images[:, : rows * side, : columns * side].reshape(len(images), rows, side, columns * side).sum(2)
-    return strips.reshape(len(images), rows, columns, side).sum(3)
+    for axis in range(1, images.ndim if side > 1 else 1):
+        shape, blocks = images.shape, images.shape[axis] // side
+        whole_blocks = images[(slice(None),) * axis + (slice(blocks * side),)]
+        images = whole_blocks.reshape(*shape[:axis], blocks, side, *shape[axis + 1 :]).sum(axis + 1)
+    return images

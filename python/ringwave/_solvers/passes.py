@@ -4,7 +4,7 @@ Whole-array versions serve for other devices. A number for each item is always o
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 
@@ -23,6 +23,13 @@ class Course(NamedTuple):
     inertia: Numbers
 
 
+def _as_rows(course: Course, *others: Stack | None) -> list[Stack | None]:
+    """The course's stacks and others, in the core's shapes. These passes treat a volume as one tall image."""
+    now, before, *rest = (None if each is None else stacks.as_rows(each) for each in (*course[:2], *others))
+    factors = course.step_factors
+    return [now, before, None if factors is None else stacks.as_rows(factors[None])[0], *rest]
+
+
 def _has_kernels(stack: Stack) -> bool:
     return bool(stack.is_cuda)
 
@@ -31,11 +38,11 @@ def descend(
     course: Course, gradient: Stack | None = None, steps: Numbers | None = None, projects: bool = False
 ) -> Stack:
     """The point ahead, less steps·step_factors·gradient. `projects` makes it zero where negative or off the support."""
-    arguments = *course[:3], gradient, course.inertia, course.inertia if steps is None else steps, projects
+    arguments: Any = *_as_rows(course, gradient), course.inertia, course.inertia if steps is None else steps, projects
     if not isinstance(course.now, torch.Tensor):
-        return _core.descend(*arguments, torch.get_num_threads())
+        return _core.descend(*arguments, torch.get_num_threads()).reshape(course.now.shape)
     if _has_kernels(course.now):
-        return cuda.descend(*arguments)
+        return cuda.descend(*arguments).reshape(course.now.shape)
     result = course.now + stacks.column(course.inertia, course.now) * (course.now - course.before)
     if gradient is None or steps is None or course.step_factors is None:
         return result
@@ -49,7 +56,7 @@ def arrive(course: Course, values: Stack, subtracted: Stack | None = None) -> tu
     With move = next − ahead and velocity = next − now they are move²/step_factors, move·velocity/step_factors,
     velocity², the square of the velocity's mean over four pixels (for images), and next².
     """
-    arguments = *course[:3], values, subtracted, course.inertia
+    arguments: Any = *_as_rows(course, values, subtracted), course.inertia
     if not isinstance(values, torch.Tensor):
         return _core.arrive(*arguments, torch.get_num_threads())
     if _has_kernels(values):
@@ -57,7 +64,7 @@ def arrive(course: Course, values: Stack, subtracted: Stack | None = None) -> tu
     arrived, factors = values if subtracted is None else values - subtracted, course.step_factors
     move, velocity = arrived - descend(course), arrived - course.now
     stiff = move if factors is None else torch.where(factors > 0, move / factors, 0)
-    pairs = velocity[:, 1:] + velocity[:, :-1]
+    pairs = stacks.as_rows(velocity)[:, 1:] + stacks.as_rows(velocity)[:, :-1]
     broad = (pairs[:, :, 1:] + pairs[:, :, :-1]) / 4 * (factors is not None)
     products = (stiff, move), (stiff, velocity), (velocity, velocity), (broad, broad), (arrived, arrived)
     return arrived, torch.stack([stacks.dots(*pair) for pair in products], 1)[:, None]
@@ -71,41 +78,41 @@ def denoise(
     Beck and Teboulle's fast gradient projection on the dual problem.
 
     Args:
-        values: (item, y, x).
+        values: (item, y, x), or (item, z, y, x).
         weights: (item,), not negative.
-        step_factors: (y, x), from 0 to 1.
-        dual: (item, 2, y, x): zero at first. Each call goes on from it, and updates it in place.
+        step_factors: In one item's shape, from 0 to 1.
+        dual: (item, axis, ...): zero at first. Each call goes on from it, and updates it in place.
         iterations: How many.
-        softness: |∇u| is rounded, as Huber's is, below 8·softness·weight.
+        softness: |∇u| is rounded, as Huber's is, below 4·axes·softness·weight.
     """
     if not isinstance(values, torch.Tensor):
         return _core.denoise(values, step_factors, dual, weights, iterations, softness, torch.get_num_threads())
-    return (cuda.denoise if _has_kernels(values) else denoise_plain)(
-        values, weights, step_factors, dual, iterations, softness
-    )
+    chosen = cuda.denoise if _has_kernels(values) and values.ndim == 3 else denoise_plain
+    return chosen(values, weights, step_factors, dual, iterations, softness)
 
 
 def denoise_plain(
     values: Stack, numbers: Numbers, step_factors: Stack, dual: Stack, iterations: int, softness: float = 0.0
 ) -> Stack:
-    """`denoise` in whole-array operations, for devices that have no kernel."""
+    """`denoise` in whole-array operations, for devices that have no kernel, and for volumes on a GPU."""
     xp = stacks.library(values)
     weights = stacks.column(numbers, values)
     floor = (weights * (1 + softness)).clip(min=math.sqrt(xp.finfo(values.dtype).tiny))
+    neighbours = [stacks.neighbours(axis) for axis in range(1, values.ndim)]
 
     def primal(field: Stack) -> Stack:
-        divergence = field[:, 0] + field[:, 1]
-        divergence[:, 1:] -= field[:, 0, :-1]
-        divergence[:, :, 1:] -= field[:, 1, :, :-1]
+        divergence = field.sum(1)
+        for axis, (later, earlier) in enumerate(neighbours):
+            divergence[later] -= field[:, axis][earlier]
         return (values + step_factors * weights * divergence).clip(min=0) * (step_factors > 0)
 
     ahead = dual
     for k in range(iterations):
-        image = primal(ahead) / 8
+        image = primal(ahead) / (4 * len(neighbours))
         field = weights[:, None] * ahead
-        field[:, 0, :-1] += image[:, 1:] - image[:, :-1]
-        field[:, 1, :, :-1] += image[:, :, 1:] - image[:, :, :-1]
-        field /= xp.maximum(xp.sqrt(field[:, 0] ** 2 + field[:, 1] ** 2), floor)[:, None]
+        for axis, (later, earlier) in enumerate(neighbours):
+            field[:, axis][earlier] += image[later] - image[earlier]
+        field /= xp.maximum(xp.sqrt((field**2).sum(1)), floor)[:, None]
         ahead = field + k / (k + 3) * (field - dual)
         dual[...] = field
     return primal(dual)

@@ -12,7 +12,7 @@ class NonNegativity(stacks.PerItem):
     """f ≥ 0, and f = 0 off the support.
 
     Attributes:
-        step_factors: (y, x): how much of a step each pixel takes. Zero off the support.
+        step_factors: How much of a step each pixel takes. Zero off the support.
         weights: Of each item's total variation.
     """
 
@@ -34,7 +34,7 @@ class TotalVariation(NonNegativity):
     def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
         super().__init__(problem, step_factors)
         self.weights, self._dual_steps = weights, (problem.rules.dual_iterations, problem.rules.softness)
-        self._dual = stacks.zeros((len(weights), 2, *step_factors.shape), step_factors)
+        self._dual = stacks.zeros((len(weights), step_factors.ndim, *step_factors.shape), step_factors)
 
     def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
         target = passes.descend(course, gradient, steps)

@@ -9,12 +9,15 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from ringwave import _core
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.space import Grid3D
+from ringwave._geometry.values import Detectors, Grid, Scanner
 from ringwave._operators import inputs
 from ringwave._operators.measurement import MeasuredOperator
 from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
+from ringwave._operators.sphere import SphereOperator
 from ringwave._solvers import stacks
 from ringwave._solvers.rules import Rules
 from ringwave._solvers.stacks import Stack
@@ -31,9 +34,10 @@ class Problem(stacks.PerItem):
         signals: g, (item, detector, time).
         energy: ‖g‖² of each item.
         backprojection: A'g, which also tells the image's shape.
-        support: (y, x), boolean.
-        start: (item, y, x), or None for zero.
+        support: (y, x) or (z, y, x), boolean.
+        start: An image for each item, or None for zero.
         rules: The tuned numbers by which it is to be solved.
+        takes_even_steps: Whether it is known that no pixel needs a shorter step than the others.
     """
 
     per_item = ("signals", "energy")
@@ -54,11 +58,14 @@ class Problem(stacks.PerItem):
 
         shape = tuple(self.backprojection.shape[1:])
         self.support = stacks.send(_checked_support(op, support, shape), self.signals)
-        self._facts = _facts_of(op).setdefault((self.signals.dtype, rules), {}) if support is None else {}
+        self._facts, ours = dict[str, Any](), _wave_operator_of(op)
+        if ours is not None and support is None:
+            self._facts = _FACTS.setdefault(op, {}).setdefault((self.signals.dtype, rules), {})
+        self.takes_even_steps = ours is not None and _core.takes_even_steps(ours._engine.core)
         self.start = None
         if start is not None:
-            images = _checked_start(start, self.leading, shape) / self.scales[:, None, None]
-            self.start = stacks.send(images.clip(min=0) * (peaks > 0)[:, None, None], self.signals) * self.support
+            images = _checked_start(start, self.leading, shape).T / self.scales
+            self.start = stacks.send((images.clip(min=0) * (peaks > 0)).T, self.signals) * self.support
 
     def _adopt(self, signals: Stack) -> None:
         self.signals, self.backprojection = signals, self.adjoint(signals)
@@ -95,7 +102,9 @@ class Problem(stacks.PerItem):
         """The operator meets only the kind of values that the caller gave, and a batch axis only if they had one."""
         values = stack if self.leading else stack[0]
         result = getattr(self._op, name)(torch.as_tensor(values) if self._gives_tensors else values)
-        if result.ndim != values.ndim or result.shape[:-2] != values.shape[:-2]:
+        leading = tuple(stack.shape[:1]) if self.leading else ()
+        is_volume = name == "adjoint" and isinstance(getattr(self._op, "grid", None), Grid3D)
+        if result.ndim != len(leading) + (3 if is_volume else 2) or result.shape[: len(leading)] != leading:
             raise ValueError(
                 f"expected op.{name} to keep leading axes and give two more, "
                 f"got shape {tuple(result.shape)} for {tuple(values.shape)}"
@@ -106,11 +115,11 @@ class Problem(stacks.PerItem):
         return np.ascontiguousarray(stacks.on_host(result), stack.dtype)
 
 
-def _facts_of(op: Any) -> dict[Any, dict[str, Any]]:
-    inner = op
-    while type(inner) is MeasuredOperator:
-        inner = inner.op
-    return _FACTS.setdefault(op, {}) if type(inner) in (RingOperator, RayOperator) else {}
+def _wave_operator_of(op: Any) -> Any:
+    """The operator behind any measurements if it is one of ours, and otherwise None."""
+    while type(op) is MeasuredOperator:
+        op = op.op
+    return op if type(op) in (RingOperator, RayOperator, SphereOperator) else None
 
 
 def _as_stack(values: Any) -> Stack:
@@ -122,9 +131,9 @@ def _as_stack(values: Any) -> Stack:
 def _checked_signals(op: Any, signals: Any) -> Any:
     signals = signals if isinstance(signals, torch.Tensor) else np.asanyarray(signals)
     scanner = getattr(op, "scanner", None)
-    if not isinstance(scanner, Scanner) and (signals.ndim < 2 or 0 in signals.shape[-2:]):
+    if not isinstance(scanner, Detectors) and (signals.ndim < 2 or 0 in signals.shape[-2:]):
         raise ValueError(f"expected signals of shape (..., detector, time), got {tuple(signals.shape)}")
-    shape = scanner.shape if isinstance(scanner, Scanner) else (signals.shape[-2], signals.shape[-1])
+    shape = scanner.shape if isinstance(scanner, Detectors) else (signals.shape[-2], signals.shape[-1])
     if isinstance(signals, torch.Tensor):
         return inputs.real_tensor(signals, "signals", shape)
     return inputs.real_array(signals, "signals", shape)
@@ -144,10 +153,10 @@ def _checked_support(op: Any, support: Any, shape: tuple[int, ...]) -> NDArray[n
     grid, scanner = getattr(op, "grid", None), getattr(op, "scanner", None)
     if isinstance(grid, Grid) and isinstance(scanner, Scanner) and grid.shape == shape:
         mask &= array_of(scanner).support_mask(grid)
-        if not mask.any():
-            raise ValueError(
-                f"support is empty within the grid's support radius, {array_of(scanner).support_radius(grid):g}"
-            )
+    elif isinstance(grid, Grid3D) and grid.shape == shape:
+        mask &= grid._support_mask()
+    if not mask.any():
+        raise ValueError("support is empty within the grid's support radius")
     return mask
 
 

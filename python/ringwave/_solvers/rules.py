@@ -60,4 +60,15 @@ USUAL = Rules(
     least_rescaling=1.8,
     least_factor=0.05,
 )
+# From benchmarks/volumes.py. Noise in three directions takes less weight to remove, vessels in a volume always look
+# sparse, and the error is at its least long before the last digits settle.
+VOLUMES = dataclasses.replace(
+    USUAL,
+    change_per_noise=0.06,
+    full_momentum=2,
+    dual_iterations=8,
+    weight_over_speckle=0.3,
+    speckle_iterations=(3, 7, 15),
+    sparse=0.0,
+)
 MEASURED = dataclasses.replace(USUAL, **_core.measured_rules, speckle_block=1, least_rescaling=float("inf"))

@@ -5,6 +5,7 @@ threads need next. Elsewhere it is a tensor. A number for each item is a NumPy v
 waits for a device.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -37,7 +38,18 @@ def on_host(values: Any) -> NDArray[Any]:
 
 def column(numbers: Numbers, like: Stack) -> Stack:
     """A factor for each item of `like`."""
-    return send(numbers.reshape(-1, 1, 1), like)
+    return send(numbers.reshape(-1, *[1] * (like.ndim - 1)), like)
+
+
+def as_rows(stack: Stack) -> Stack:
+    """A stack of volumes as (item, row, x), with the rows of all slices in turn. Other stacks stay as they are."""
+    return stack.reshape(len(stack), math.prod(stack.shape[1:-1]), stack.shape[-1])
+
+
+def neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """The indices of the later and the earlier one in every pair of neighbours along an axis."""
+    before = (slice(None),) * axis
+    return (*before, slice(1, None)), (*before, slice(None, -1))
 
 
 def fetch(*vectors: Stack) -> Numbers:
@@ -47,6 +59,7 @@ def fetch(*vectors: Stack) -> Numbers:
 
 def dots(first: Stack, second: Stack) -> Stack:
     """The inner product of each pair of items."""
+    first, second = as_rows(first), as_rows(second)
     if isinstance(first, torch.Tensor):
         return (first * second).sum((1, 2))
     # Summing the rows' sums in double keeps float32 accurate, and an item's result apart from its batch.
@@ -68,7 +81,7 @@ def fetch_totals(*parts: Stack) -> list[Numbers]:
 
 def peaks(stack: Stack) -> Stack:
     """The largest magnitude in each item; NaN if it holds one."""
-    xp = library(stack)
+    xp, stack = library(stack), as_rows(stack)
     return xp.maximum(xp.amax(stack, (1, 2)), -xp.amin(stack, (1, 2)))
 
 

@@ -20,8 +20,13 @@ def step_factors_of(problem: Problem) -> Stack:
 
     def find() -> NDArray[np.float64]:
         support = stacks.on_host(problem.support)
+        if problem.takes_even_steps:
+            return support.astype(float)
         signs = stacks.send((random_signs(support.shape) * support)[None], problem.signals)
         echo = stacks.on_host(problem.adjoint(problem.forward(signs)))[0]
-        return _core.step_factors(echo, support, *problem.rules.stiffness)
+        rows = -1, support.shape[-1]  # A volume counts as one tall image.
+        return _core.step_factors(echo.reshape(rows), support.reshape(rows), *problem.rules.stiffness).reshape(
+            support.shape
+        )
 
     return stacks.send(problem.remembered("step factors", find), problem.signals)

@@ -47,7 +47,7 @@ cufftResult execute(cufftHandle handle, cufftType type, T* reals, void* complexe
     const RealShape shape = plan.shape;
     require(shape.batch > 0 && plan.type == type, cudaErrorInvalidValue, "the plan is not for this type of transform");
     require(plan.work != nullptr, cudaErrorInvalidValue, "the plan has no work area");
-    const std::size_t rows = shape.batch * shape.rows, pair = 2 * sizeof(T);
+    const std::size_t rows = shape.all_rows(), pair = 2 * sizeof(T);
     const Array real{reinterpret_cast<char*>(reals), rows * shape.length * sizeof(T), pair};
     const Array complex{static_cast<char*>(complexes), rows * shape.half() * pair, pair};
     const Array scratch{static_cast<char*>(plan.work), plan.work_bytes, 256};
@@ -111,13 +111,14 @@ cufftResult cufftMakePlanMany64(cufftHandle handle, int rank, long long* sizes, 
     forbid_during_capture("planning");
     require(plan.shape.batch == 0, cudaErrorInvalidValue, "a handle was planned twice");
     require(!plan.allocates, cudaErrorInvalidValue, "the work area must come from the caller");
-    require(input_embedding == nullptr && output_embedding == nullptr && (rank == 1 || rank == 2),
-            cudaErrorInvalidValue, "only the basic layout of rank 1 or 2 is emulated");
+    require(input_embedding == nullptr && output_embedding == nullptr && rank >= 1 && rank <= 3, cudaErrorInvalidValue,
+            "only the basic layout of rank 1 to 3 is emulated");
     require(batch > 0 && sizes[0] > 0 && sizes[rank - 1] > 0, cudaErrorInvalidValue, "an empty transform");
     plan.type = type;
-    plan.shape = {std::size_t(batch), std::size_t(rank == 2 ? sizes[0] : 1), std::size_t(sizes[rank - 1])};
+    plan.shape = {std::size_t(batch), std::size_t(rank > 1 ? sizes[rank - 2] : 1), std::size_t(sizes[rank - 1]),
+                  std::size_t(rank == 3 ? sizes[0] : 1)};
     const std::size_t pair = type == CUFFT_R2C || type == CUFFT_C2R ? 8 : 16;
-    *work_bytes = plan.work_bytes = plan.shape.batch * plan.shape.rows * plan.shape.half() * pair;
+    *work_bytes = plan.work_bytes = plan.shape.all_rows() * plan.shape.half() * pair;
     enqueue(nullptr, {{}, [uploaded = Lease(plan.uploaded), flag = plan.uploaded.get()] {
                         if (!uploaded.expired()) *flag = true;
                       }});

@@ -46,24 +46,30 @@ void transform_each(std::size_t count, std::size_t length, int sign, Get get, Pu
   }
 }
 
-// Real arrays (batch, rows, length) and their half spectra (batch, rows, length / 2 + 1).
+// Real arrays (batch, slices, rows, length) and their half spectra (batch, slices, rows, length / 2 + 1).
 struct RealShape {
-  std::size_t batch = 0, rows = 0, length = 0;
+  std::size_t batch = 0, rows = 0, length = 0, slices = 1;
 
   std::size_t half() const { return length / 2 + 1; }
+  std::size_t all_rows() const { return batch * slices * rows; }
 
   template <class T>
   void transform_down(std::complex<T>* spectra, int sign) const {
-    const auto at = [&](std::size_t i, std::size_t row) -> std::complex<T>& {
-      return spectra[(i / half() * rows + row) * half() + i % half()];
+    const auto along = [&](std::size_t size, std::size_t stride) {
+      const auto at = [&](std::size_t i, std::size_t n) -> std::complex<T>& {
+        return spectra[(i / stride * size + n) * stride + i % stride];
+      };
+      if (size > 1)
+        transform_each<T>(all_rows() * half() / size, size, sign, at, [&](auto i, auto k, auto z) { at(i, k) = z; });
     };
-    if (rows > 1) transform_each<T>(batch * half(), rows, sign, at, [&](auto i, auto k, auto z) { at(i, k) = z; });
+    along(rows, half());
+    along(slices, rows * half());
   }
 
   template <class T>
   void to_complex(const T* reals, std::complex<T>* spectra) const {
     transform_each<T>(
-        batch * rows, length, -1, [&](auto i, auto n) { return reals[i * length + n]; },
+        all_rows(), length, -1, [&](auto i, auto n) { return reals[i * length + n]; },
         [&](auto i, auto k, auto z) {
           if (k < half()) spectra[i * half() + k] = z;
         });
@@ -74,7 +80,7 @@ struct RealShape {
   void to_real(std::complex<T>* spectra, T* reals) const {
     transform_down(spectra, 1);
     transform_each<T>(
-        batch * rows, length, 1,
+        all_rows(), length, 1,
         [&](auto i, auto k) { return k < half() ? spectra[i * half() + k] : conj(spectra[i * half() + length - k]); },
         [&](auto i, auto n, auto z) { reals[i * length + n] = z.real(); });
   }
@@ -82,11 +88,12 @@ struct RealShape {
   // Whether the columns that are their own mirror images have the symmetry of a real array's spectrum. NaN passes.
   template <class T>
   bool is_hermitian(const std::complex<T>* spectra) const {
-    for (std::size_t item = 0; item < batch; ++item, spectra += rows * half())
+    for (std::size_t item = 0; item < batch; ++item, spectra += slices * rows * half())
       for (const std::size_t column : {std::size_t{0}, length % 2 == 0 ? length / 2 : 0})
-        for (std::size_t row = 0; row < rows; ++row)
-          if (abs(spectra[row * half() + column] - conj(spectra[(rows - row) % rows * half() + column])) > 0)
-            return false;
+        for (std::size_t row = 0; row < slices * rows; ++row) {
+          const std::size_t opposite = (slices - row / rows) % slices * rows + (rows - row % rows) % rows;
+          if (abs(spectra[row * half() + column] - conj(spectra[opposite * half() + column])) > 0) return false;
+        }
     return true;
   }
 };

@@ -1,0 +1,111 @@
+"""The two values that define an operator in three dimensions: where the detectors are, and where the voxels are."""
+
+import dataclasses
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ringwave._geometry import cautions, checks
+from ringwave._geometry.values import Detectors, FrozenValue, centred_axis, checked_shape, read_only
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
+class Scanner3D(Detectors):
+    """Point detectors in space, and how they sample. Any consistent units work.
+
+    Attributes:
+        positions: One row of (x, y, z) for each detector, in the order of the signals and about any origin.
+        sampling_rate: Samples per unit of time.
+        samples: The length of one detector's record.
+        speed_of_sound: The same everywhere.
+        start_time: From the laser pulse to sample 0; any sign.
+    """
+
+    __module__ = "ringwave"
+
+    positions: NDArray[np.float64]
+    sampling_rate: float
+    samples: int
+    speed_of_sound: float
+    start_time: float
+
+    def __init__(
+        self,
+        *,
+        positions: ArrayLike,
+        sampling_rate: float,
+        samples: int,
+        speed_of_sound: float,
+        start_time: float = 0.0,
+    ) -> None:
+        rows = np.asarray(cautions.constant_array("positions", positions))
+        if rows.ndim != 2 or rows.shape[1] != 3 or not len(rows):
+            advice = ": this looks transposed, so try positions.T" if rows.ndim == 2 and len(rows) == 3 else ""
+            raise ValueError(f"positions must be rows of (x, y, z), got shape {rows.shape}{advice}")
+        self._set(positions=read_only("positions", rows))
+        self._set_record(sampling_rate, samples, speed_of_sound, start_time)
+
+    @property
+    def detectors(self) -> int:
+        """The number of detectors."""
+        return len(self.positions)
+
+    def _subset(self, detectors: NDArray[np.intp]) -> Self:
+        return self.replace(positions=self.positions[detectors])
+
+    def __repr__(self) -> str:
+        record = ", ".join(f"{name}={value!r}" for name, value in self._values().items() if name != "positions")
+        return f"Scanner3D(positions=<{self.detectors} rows>, {record})"
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+class Grid3D(FrozenValue):
+    """Cubic voxels. Slice k is at z = (k − (slices − 1)/2)·voxel_size + center[2], and likewise for y and x.
+
+    Attributes:
+        shape: (slices, rows, columns), that is (z, y, x).
+        voxel_size: In the scanner's unit of length.
+        center: The grid's (x, y, z), in the coordinates of the detectors' positions.
+        support_radius: Voxels farther from the grid's centre are ignored and come back as zero. By default the whole
+            box counts. Its inscribed ball takes a third of the time.
+    """
+
+    __module__ = "ringwave"
+
+    shape: tuple[int, int, int]
+    voxel_size: float
+    center: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    support_radius: float | None = None
+
+    def __post_init__(self) -> None:
+        center: Any = cautions.constant_array("center", self.center)
+        if np.shape(center) != (3,):
+            raise ValueError(f"center must be (x, y, z), got {self.center!r}")
+        support = self.support_radius
+        self._set(
+            shape=checked_shape(self.shape, ("slices", "rows", "columns")),
+            voxel_size=checks.positive("voxel_size", self.voxel_size),
+            center=tuple(checks.finite("center", coordinate) for coordinate in center),
+            support_radius=None if support is None else checks.positive("support_radius", support),
+        )
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """The positions of the columns."""
+        return centred_axis(self.shape[2], self.voxel_size, self.center[0])
+
+    @property
+    def y(self) -> NDArray[np.float64]:
+        """The positions of the rows."""
+        return centred_axis(self.shape[1], self.voxel_size, self.center[1])
+
+    @property
+    def z(self) -> NDArray[np.float64]:
+        """The positions of the slices."""
+        return centred_axis(self.shape[0], self.voxel_size, self.center[2])
+
+    def _support_mask(self) -> NDArray[np.bool_]:
+        """The voxels that an operator does not ignore. One on the rim counts whatever the rounding, as in the core."""
+        z, y, x = np.ix_(*(centred_axis(size, self.voxel_size, 0) ** 2 for size in self.shape))
+        return np.asarray(x <= ((self.support_radius or np.inf) * (1 + 1e-12)) ** 2 - (y + z))
