@@ -20,8 +20,8 @@ _library.define("apply(Tensor values, str description, str operation) -> Tensor"
 # The same with the text in a tensor, which a compiled graph takes as an input and not as a constant. An image in the
 # plane has 0 slices.
 _library.define(
-    "apply_any(Tensor values, Tensor description, str operation, SymInt slices, SymInt rows, SymInt columns, "
-    "SymInt detectors, SymInt samples) -> Tensor",
+    "apply_any(Tensor values, Tensor description, str operation, SymInt rows, SymInt columns, SymInt detectors, "
+    "SymInt samples, SymInt slices=0) -> Tensor",
     tags=COMPLIANT + NOT_CAPTURED,
 )
 # A filter in time ("forward") or its transpose ("adjoint"). The gains of a real FFT are (part, frequency) or
@@ -61,7 +61,7 @@ def _apply_any(values: torch.Tensor, description: torch.Tensor, operation: str, 
 
 
 def _fake_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> torch.Tensor:
-    image, signals = sizes[:3] if sizes[0] > 0 else sizes[1:3], sizes[3:]
+    image, signals = (*(slices for slices in sizes[4:] if slices > 0), *sizes[:2]), sizes[2:4]
     given, made = (image, signals) if makes_signals(operation) else (signals, image)
     return values.new_empty((*values.shape[: -len(given)], *made))
 

@@ -108,7 +108,7 @@ class WaveOperator(LinearMap):
         if not isinstance(values, torch.Tensor):
             return self._engine.run(operation, values, torch.get_num_threads())
         if _shares_a_graph():
-            sizes = *(0, *self._image_shape)[-3:], *self._signal_shape
+            sizes = *self._image_shape[-2:], *self._signal_shape, *self._image_shape[:-2]
             return calls.call("apply_any", values, self._padded_description.tensor(), operation, *sizes)
         return calls.call("apply", values, self._description, operation)
 
