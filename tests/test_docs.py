@@ -61,6 +61,14 @@ def test_commands_parse():
         assert "_run" in command._parser().parse_args(words)
 
 
+def test_every_flag_is_in_the_manual():
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    (commands,) = (each.choices for each in command._parser()._actions if isinstance(each.choices, dict))
+    spellings = [action.option_strings for parser in commands.values() for action in parser._actions]
+    known = set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", manual))
+    assert [flags for flags in spellings if flags and known.isdisjoint(flags)] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
