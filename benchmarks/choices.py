@@ -37,6 +37,7 @@ def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
         "warned": any("no clear focus" in str(one.message) for one in warned),
         "seconds": said["end"] - start,
     }
+    found["dead"] = any("dead channels" in str(one.message) for one in warned)
     found |= {"widened": "wider" in said["grid"], "measured": "(measured" in said["model"], "correlation": math.nan}
     if error <= 5:
         grid = rw.Grid(shape=picture.shape, pixel_size=float(re.findall(r"of ([\d.]+) um", said["grid"])[0]) * 1e-6)
@@ -56,11 +57,9 @@ def print_studies(seed: int, count: int, file: Path) -> None:
             with warnings.catch_warnings(record=True, action="always") as warned:
                 pictures.append(np.delete(rw.reconstruct(rw.load(file, **geometry)), bad, axis=0))
         odd = {int(n) for one in warned for n in re.findall(r"\d+", str(one.message).partition("unlike the rest")[2])}
-        named, spoilt_frames, wrongly_named = (
-            named + len(odd & {*bad}),
-            spoilt_frames + len(bad),
-            wrongly_named + len(odd - {*bad}),
-        )
+        named += len(odd & {*bad})
+        spoilt_frames += len(bad)
+        wrongly_named += len(odd - {*bad})
         same_grid = pictures[0].shape == pictures[1].shape
         alike = min(np.corrcoef(a.ravel(), b.ravel())[0, 1] for a, b in zip(*pictures, strict=True)) if same_grid else 0
         if alike < 0.98:
@@ -141,9 +140,11 @@ def main() -> None:
         )
         print(f"| {name} | {' | '.join(map(str, counts))} |")
     every = [one for found in groups.values() for one in found]
-    times = np.array([one["seconds"] for one in every]) / unit
-    print(f"\nAll choices take {np.median(times):.0f} Y in the median, and at most {times.max():.0f} Y.")
+    times = np.array([one["seconds"] for one in every])
+    median, most = (f"{1e3 * each:.0f} ms ({each / unit:.0f} Y)" for each in (np.median(times), times.max()))
+    print(f"\nAll choices take {median} in the median, and at most {most}.")
     print(f"Taken as measured: {sum(one['measured'] for one in every)}")
+    print(f"Live channels taken for dead: in {sum(one['dead'] for one in every)} scans")
     print(f"Grids widened: {sum(one['widened'] for one in every)}")
 
 

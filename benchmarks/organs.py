@@ -41,7 +41,7 @@ def print_bodies(seed: int, count: int, method: str) -> None:
     )
     print(
         f"and its dye within 5% in {(dye <= 0.05).sum()} (worst {dye.max():.1%}); "
-        f"{np.median(seconds) / yardstick():.1f} Y a sinogram"
+        f"{1e3 * np.median(seconds):.0f} ms ({np.median(seconds) / yardstick():.1f} Y) a sinogram, with the plan"
     )
 
 

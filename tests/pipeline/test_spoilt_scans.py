@@ -95,6 +95,14 @@ def test_a_2d_simulation_that_reaches_the_ring_or_is_cut_short(place, samples_, 
     assert (settings["model"], settings["clean"]) == ("wave2d", False)
 
 
+@pytest.mark.filterwarnings("ignore:there is no clear focus", "ignore:the probe passes")
+@pytest.mark.parametrize(("seed", "number"), [(2026, 262), (2026, 291), (1, 155), (2, 33)])
+def test_a_probe_that_also_passes_the_lowest_frequencies_is_no_2d_simulation(seed, number):
+    case = scenes.case(seed, number)
+    settings = rw.calibrate(unknown(case.signals, case.scanner)).settings
+    assert (settings["model"], settings["clean"]) == ("thin-slice", True)
+
+
 def test_channels_of_zeros_in_a_simulation_are_no_measurement():
     signals = samples.sinogram()
     signals[30:42] = 0
@@ -153,6 +161,12 @@ def test_channels_that_the_sound_never_reached_are_not_dead(place, samples_, noi
     signals[60] = 0
     with pytest.warns(UserWarning, match="left out: 60 "):
         rw.clean(rw.Scan(signals=signals, scanner=scanner))
+
+
+@pytest.mark.parametrize("number", [94, 162, 246])
+def test_channels_that_a_vessel_faces_end_on_are_not_dead(number):
+    case = scenes.case(2026, number)
+    assert rw.clean(rw.Scan(signals=case.signals, scanner=case.scanner)).scanner.detectors == case.scanner.detectors
 
 
 def test_a_speed_map_gets_the_grid_of_the_picture_that_it_was_drawn_on():

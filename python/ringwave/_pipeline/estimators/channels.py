@@ -13,6 +13,7 @@ _WEAK = 0.2  # A dead channel is below this share of the median RMS. Distance al
 # A noisy channel has so many times the median RMS of so many neighbours. A source near the ring makes them all loud.
 _LOUD, _NEIGHBOURS = 10.0, 9
 _SILENT = 1e-5  # Channels below this share of the loudest RMS only pad the array, and do not count for the median.
+_ABRUPT = 0.6  # A dead channel is below this share of the nearest live one's RMS. A vessel's beam fades smoothly.
 _END = 0.15  # Sound in this last share of a record may have missed the next detector.
 _MOST_LISTED = 20
 
@@ -30,10 +31,8 @@ def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Esti
             continue
         typical, padded = np.median(levels[levels > _SILENT * levels.max()]), np.pad(levels, _NEIGHBOURS // 2, "wrap")
         around = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
-        weak = levels < _WEAK * typical
-        verdicts.append(
-            (weak & ~_out_of_reach(sinogram[order], power, weak)) | (levels > _LOUD * np.maximum(around, typical))
-        )
+        is_dead = _dead_among(levels < _WEAK * typical, sinogram[order], power)
+        verdicts.append(is_dead | (levels > _LOUD * np.maximum(around, typical)))
     if not verdicts:
         return Estimate((), doubt="no channel carries a signal in the sinograms that were sampled")
     return _left_out(np.sort(order[np.all(verdicts, axis=0)]))
@@ -50,14 +49,18 @@ def _left_out(channels: NDArray[np.intp]) -> Estimate[tuple[int, ...]]:
     return Estimate(tuple(channels.tolist()), doubt=doubt if len(channels) else "")
 
 
-def _out_of_reach(sinogram: NDArray[Any], power: NDArray[np.float64], weak: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The weak channels that have noise, and whose nearest live neighbour gets its sound only as the record ends."""
+def _dead_among(weak: NDArray[np.bool_], sinogram: NDArray[Any], power: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """A weak channel is live if its nearest strong neighbour is nearly as weak.
+
+    So is one that has the usual noise, if the sound reaches that neighbour only as the record ends.
+    """
     if not weak.any():
         return weak
     live, last = np.flatnonzero(~weak), int(power.shape[1] * (1 - _END))
     nearest = live[np.interp(np.arange(len(weak)), live, np.arange(len(live))).round().astype(int)]
-    noise = np.median(np.abs(np.diff(sinogram)), axis=1)
-    return np.asarray((noise > _WEAK * noise[nearest]) & (power.argmax(axis=1)[nearest] >= last))
+    noise, energy = np.median(np.abs(np.diff(sinogram)), axis=1), power.sum(axis=1)
+    is_out_of_reach = (noise > _WEAK * noise[nearest]) & (power.argmax(axis=1)[nearest] >= last)
+    return np.asarray(weak & (energy < _ABRUPT**2 * energy[nearest]) & ~is_out_of_reach)
 
 
 def listing(indices: Sequence[int]) -> str:

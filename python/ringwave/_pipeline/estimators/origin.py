@@ -24,6 +24,9 @@ _NOTHING = 0.005  # A mean below this share of the peak counts as zero.
 _IN_THE_MIDST = 0.2  # A record that ends on this share of its RMS is cut short.
 _NEGATIVE = 0.04  # Twice the negative part of a 2D wave's means, beyond what noise makes, is below this share of all.
 _AT_ZERO = 0.7  # A source's spectrum has this share of its greatest power, or more, at the lowest frequencies.
+# An octave shows a probe's band if it has so many times an earlier octave's power, and this share of the peak. A
+# lattice of sources also makes the spectrum rise again, but to a third of that share at most.
+_REVIVAL, _BAND = 2, 0.03
 _NOISELESS = 1e-8  # Noise below this share of the power is rounding. A 12-bit digitiser leaves ten times as much.
 
 
@@ -51,7 +54,7 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
     of_noise = _circular_means(noise_level * np.random.default_rng(0).standard_normal(traces.shape), scanner)[0]
     negative = 2 * (of_noise.clip(max=0).sum() - in_2d.clip(max=0).sum()) / (np.abs(in_2d).sum() or 1)
     is_positive = negative < _NEGATIVE or (not is_noisy and _is_a_source(in_2d.mean(axis=0)))
-    if is_positive and _is_a_2d_wave(in_2d, in_a_slice) and _peaks_at_zero(values, spectrum):
+    if is_positive and _is_a_2d_wave(in_2d, in_a_slice) and _has_a_sources_spectrum(values, spectrum, is_noisy):
         found = Estimate(Origin(False, "wave2d"), "the signals have the tail of a 2D wave")
     elif _is_a_source(in_a_slice.mean(axis=0)):
         is_measured = None if is_noisy and not is_model_open else is_noisy  # A slice is seldom simulated with noise.
@@ -90,12 +93,20 @@ def _is_a_2d_wave(in_2d: NDArray[np.float64], in_a_slice: NDArray[np.float64]) -
     return bool(is_cut)
 
 
-def _peaks_at_zero(values: NDArray[np.float64], spectrum: Spectrum) -> bool:
-    """So does the spectrum of every source, and in 2D the signals' power is that times the frequency."""
+def _has_a_sources_spectrum(values: NDArray[np.float64], spectrum: Spectrum, is_noisy: bool) -> bool:
+    """A source's spectrum peaks at zero, and does not rise again as a probe's band does.
+
+    In 2D, the signals' power is that spectrum times the frequency.
+    """
     some = values[:: max(len(values) // (2 * _GROUPS), 1)]
-    power = np.square(np.abs(np.fft.rfft(some))).mean(axis=0)[1:] - np.median(spectrum.noise) * some.shape[1]
-    strength = power / np.arange(1, len(power) + 1)
-    return bool(len(power) and strength[:_LAST].max() > _AT_ZERO * strength.max())
+    power = np.square(np.abs(np.fft.rfft(some))).mean(axis=0)[1:]
+    if not len(frequencies := np.arange(1, len(power) + 1)):
+        return False
+    strength = (power - np.median(spectrum.noise) * some.shape[1]) / frequencies
+    octaves = np.log2(frequencies).astype(int)
+    total, sound = (np.bincount(octaves, each) / np.bincount(octaves) for each in (power / frequencies, strength))
+    has_band = (sound[2:] > np.maximum(_REVIVAL * np.minimum.accumulate(total[2:]), _BAND * strength.max())).any()
+    return bool(strength[:_LAST].max() > _AT_ZERO * strength.max() and not (is_noisy and has_band))
 
 
 def _is_a_source(means: NDArray[np.float64]) -> bool:
