@@ -31,6 +31,7 @@ def main() -> None:
         calls = lambda: usual.inverse(signals), lambda: op._applied("balanced", signals), lambda: op.balanced(signals)  # noqa: B023
         inverse, one, two = np.min([[best_time(call) for call in calls] for _ in range(3)], axis=0)
         print(f"inVision at {tolerance:g}: {two / inverse:.2f} times the inverse, and one pass {one / inverse:.2f}")
+        print(f"  inverse {1e3 * inverse:.1f} ms, one pass {1e3 * one:.1f} ms, balanced {1e3 * two:.1f} ms")
 
 
 if __name__ == "__main__":

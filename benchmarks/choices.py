@@ -42,7 +42,8 @@ def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
     if error <= 5:
         grid = rw.Grid(shape=picture.shape, pixel_size=float(re.findall(r"of ([\d.]+) um", said["grid"])[0]) * 1e-6)
         true = rw.load(file, **geometry, speed_of_sound=case.scanner.speed_of_sound, phase=case.phase)
-        best = rw.reconstruct(true, grid, aliases="keep" if said["streak filter"].startswith("off") else "drop")
+        with warnings.catch_warnings(action="ignore"):
+            best = rw.reconstruct(true, grid, aliases="keep" if said["streak filter"].startswith("off") else "drop")
         found["correlation"] = np.corrcoef(picture.ravel(), best.ravel())[0, 1]
     return found
 

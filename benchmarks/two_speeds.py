@@ -50,7 +50,8 @@ def print_mouse(picture: Path | None) -> None:
     path = data_folder() / "patato/invision_scan.hdf5"
     scan, start = rw.load(path), time.perf_counter()
     two = chosen(scan, body_speed="auto")
-    print(f"--body-speed auto: {(time.perf_counter() - start) / yardstick():.0f} Y, {two.estimates['medium'].reason}")
+    seconds = time.perf_counter() - start
+    print(f"--body-speed auto: {seconds:.2f} s ({seconds / yardstick():.0f} Y), {two.estimates['medium'].reason}")
     ops = {"One speed": operator_of(chosen(rw.load(path, speed_of_sound="auto"))), "Two speeds": operator_of(two)}
     for name, op in ops.items():
         low, high = (agreement(scan, op, band) for band in ((1e6, 3e6), (2.5e6, 7e6)))
@@ -74,11 +75,9 @@ def print_speed(pixels: int) -> None:
         op(image)
         first = time.perf_counter() - start
         forward, adjoint = best_time(lambda op=op: op(image)), best_time(lambda op=op: op.adjoint(signals))
+        times, unit = {"forward": forward, "adjoint": adjoint, "tables": first - forward}, yardstick()
         print(
-            f"{pixels}², {name}:",
-            "forward {:.2f} Y, adjoint {:.2f} Y, tables {:.0f} Y".format(
-                *np.divide([forward, adjoint, first - forward], yardstick())
-            ),
+            f"{pixels}², {name}:", *(f"{key} {1e3 * each:.0f} ms ({each / unit:.1f} Y)" for key, each in times.items())
         )
 
 

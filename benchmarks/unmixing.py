@@ -1,7 +1,8 @@
 """What unmixing adds to a study, in time and in memory: python benchmarks/unmixing.py
 
-Needs RINGWAVE_DATA, and room for 2 GB in the temporary folder. `ringwave unmix` is held against `ringwave reconstruct`,
-both from file to HDF5 in a process of their own, on copies of the measured scan's sinograms.
+Needs RINGWAVE_DATA, and room for 2 GB in the temporary folder. Each command runs from file to HDF5 in a process of its
+own, on copies of the measured scan's sinograms. The default `unmix` is timed as a whole. What the unmixing itself adds
+is the difference between `unmix` and `reconstruct`, both by the inverse.
 """
 
 import argparse
@@ -20,7 +21,7 @@ import numpy as np
 from study import PROGRAM
 from timing import cpu_name, yardstick
 
-TARGET_Y = 0.3
+TARGET_Y, ADDED_TARGET_Y = 12, 0.3
 WAVELENGTHS = ((700, 730), (700, 730, 760, 800, 850))
 
 
@@ -55,20 +56,25 @@ def main() -> None:
         parser.error("RINGWAVE_DATA is not set")
     y = yardstick()
     print(f"{cpu_name()}, {len(os.sched_getaffinity(0))} cores, Y = {1e3 * y:.2f} ms\n")
-    print("| Wavelengths | Y added to a sinogram | With --non-negative | MB, short study | MB, ten times as long |")
-    print("|" + " --- |" * 5)
+    print("| Wavelengths | Default unmix | Unmixing alone | With --non-negative | MB | MB, ten times as long |")
+    print("|" + " --- |" * 6)
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.hdf5")
         for nanometres in WAVELENGTHS:
             frames = max(args.sinograms // len(nanometres), 10)
             write_study(study, frames // 10, nanometres)
-            _, short_peak = run(["unmix"], study)
+            short, short_peak = min(run(["unmix"], study) for _ in range(args.repeats))
             write_study(study, frames, nanometres)
-            commands = (["reconstruct"], ["unmix"], ["unmix", "--non-negative"])
+            inverse = ["--method", "inverse"]
+            commands = (["unmix"], ["reconstruct"], ["unmix", *inverse], ["unmix", *inverse, "--non-negative"])
             seconds, peaks = np.min([[run(each, study) for each in commands] for _ in range(args.repeats)], axis=0).T
-            added = (seconds - seconds[0]) / (frames * len(nanometres)) / y
-            print(f"| {len(nanometres)} | {added[1]:.2f} | {added[2]:.2f} | {short_peak:.0f} | {peaks[1]:.0f} |")
-    print(f"\nTargets: {TARGET_Y} Y added to each sinogram, and no more memory for the long study.")
+            whole = (seconds[0] - short) / ((frames - frames // 10) * len(nanometres))
+            added = (seconds[2:] - seconds[1]) / (frames * len(nanometres))
+            times = " | ".join(f"{1e3 * each:.1f} ms ({each / y:.2f} Y)" for each in (whole, *added))
+            print(f"| {len(nanometres)} | {times} | {short_peak:.0f} | {peaks[0]:.0f} |")
+    print(
+        f"\nTargets: {TARGET_Y} Y a sinogram, {ADDED_TARGET_Y} Y of it unmixing, and no more memory for the long study."
+    )
 
 
 if __name__ == "__main__":

@@ -52,6 +52,15 @@ def test_a_spoilt_first_wavelength_changes_no_other(kind):
     assert correlation(pictures[0, 3], rw.reconstruct(unknown(STUDY[None]))[0, 3]) > 0.995
 
 
+def test_late_frames_that_are_most_of_those_first_sampled_change_no_other():
+    study = np.concatenate([STUDY] * 3)[:12]
+    for frame, delay in (3, 30), (6, 90), (8, 170):
+        study[frame] = np.roll(study[frame], delay, axis=1)
+    with pytest.warns(UserWarning, match=r"frame 3, 6, 8 \(late or early\)$"):
+        pictures = rw.reconstruct(unknown(study))
+    assert correlation(pictures[0], rw.reconstruct(unknown(STUDY))[0]) > 0.995
+
+
 def test_a_spike_that_is_no_louder_than_a_mouse_is_named(data):
     scan = rw.load(data / "patato/invision_scan.hdf5")
     study = np.stack([scan.signals[0, 0]] * 3)

@@ -62,7 +62,7 @@ def read(path: Path) -> tuple[Spectrum, ...]:
         spectra.append(
             Spectrum(
                 _UNIT.sub("", found.names[column]).strip() or unnamed,
-                found.names[column] or unnamed,
+                found.names[column].removesuffix(" -") or unnamed,
                 wavelengths,
                 values[:, column],
             )

@@ -43,7 +43,8 @@ def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequen
         for count in (min(each, len(frames)) for each in _SAMPLED):
             parts = np.argsort(np.abs(np.arange(count) - count // 2), kind="stable")
             found = typical_of([(frames[len(frames) * (2 * part + 1) // (2 * count)], *rest) for part in parts])
-            if count in (len(found), len(frames)):
+            # Frames that are all unlike each other are equally typical, so their oddities count too.
+            if count == len(frames) or (count == len(found) and not any(_is_odd(each, found[0]) for each in found)):
                 break
         return [found[index] for index in np.unique(np.linspace(0, len(found) - 1, _KEPT).astype(int))]
 
@@ -51,6 +52,10 @@ def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequen
     kept = along_frames(wavelengths[0])
     if len(wavelengths) > 1:
         usual = typical_of([(kept[0].place[0], *rest) for rest in wavelengths])[0]
-        if kept[0].signature and usual.signature and typical.oddity(kept[0].signature, usual.signature):
+        if _is_odd(kept[0], usual):
             return along_frames(usual.place[1:])
     return kept
+
+
+def _is_odd(sample: Sample, usual: Sample) -> bool:
+    return bool(sample.signature and usual.signature and typical.oddity(sample.signature, usual.signature))

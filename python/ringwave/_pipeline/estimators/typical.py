@@ -14,7 +14,7 @@ _STRETCHES, _FLAT = 16, 1.3  # In so many stretches of a record of noise, the po
 # A sinogram is typical if its distance from the others is within this factor, plus this much, of the least distance.
 _UNUSUAL = 1.15, 0.02
 _EMPTY = 0.02  # A sinogram below this share of the typical RMS is empty. No wavelength is so weak beside another.
-_SPIKE = 5  # A spike gives one moment so many times the typical share of the power,
+_SPIKE = 5  # A spike gives one moment so many times the typical share of the power, or half of all the rest,
 _KINK = 4  # or a kink that is so many times as sharp as the typical sinogram's sharpest.
 _CLIPPED = 1e-3  # A clipped sinogram has this share of its samples at the digitiser's limits.
 _LATE_BINS, _SHIFTED = 2, 0.3  # Moving a late record by so many bins or more leaves this share of its mismatch.
@@ -65,11 +65,12 @@ def oddity(own: Signature, typical: Signature) -> int:
         return 0
     overlaps = np.correlate(own.envelope, typical.envelope, "full")
     unshifted, best = len(own.envelope) - 1, int(overlaps.argmax())
+    loudest, usually = (each.envelope.max() ** 2 for each in (own, typical))
     faults = (
         own.level < _EMPTY * typical.level,
         not own.has_sound,
         own.clipped > _CLIPPED + 2 * typical.clipped,
-        own.envelope.max() ** 2 > _SPIKE * typical.envelope.max() ** 2 or own.kink > _KINK * typical.kink,
+        loudest > min(_SPIKE * usually, (1 + usually) / 2) or own.kink > _KINK * typical.kink,
         abs(best - unshifted) >= _LATE_BINS and 1 - overlaps[best] < _SHIFTED * (1 - overlaps[unshifted]),
     )
     return faults.index(True) + 1 if any(faults) else 0
