@@ -150,9 +150,9 @@ def test_a_faint_deep_target_is_held_at_a_high_speed():
     assert rw.calibrate(scan, clean=True).grid.y[-1] > 40e-3
 
 
-@pytest.mark.parametrize("number", range(5))
-def test_a_linear_array_holds_its_deepest_target_and_guesses_no_wrong_speed(number):
-    scanner, signals, places = scenes.line_case(3, number)
+@pytest.mark.parametrize(("seed", "number"), [*((3, number) for number in range(5)), (31415, 1), (31415, 43)])
+def test_a_linear_array_holds_its_deepest_target_and_guesses_no_wrong_speed(seed, number):
+    scanner, signals, places = scenes.line_case(seed, number)
     with pytest.warns(UserWarning, match="no clear focus"):
         found = rw.calibrate(unknown(signals, scanner))
     speed = found.scanner.speed_of_sound

@@ -47,9 +47,9 @@ def mouse_at(data, name, energy=1.0, dead=()):
     return name
 
 
-@pytest.mark.parametrize("number", [0, 3])
-def test_unmix_is_right_in_wide_organs_by_default(run, number):
-    body = bodies.body(9, number)
+@pytest.mark.parametrize(("seed", "number"), [(9, 0), (9, 3), (2718, 9)])
+def test_unmix_is_right_in_wide_organs_by_default(run, seed, number):
+    body = bodies.body(seed, number)
     np.save("a.npy", body.scan.signals), np.savetxt("dye.txt", np.c_[blood.NANOMETRES, bodies.DYE])
     np.savetxt("at.txt", body.scan.scanner.positions)
     flags = ["--positions", "at.txt", "--sampling-rate", "40MHz", "--wavelengths", "700nm,730nm,760nm,800nm,850nm"]

@@ -137,13 +137,16 @@ def decide(
 
 
 def unmixing_method(scan: Scan, frames: Any, wavelengths: Any, recall: Memo) -> str:
-    """The fastest method that gets the values in wide organs right. A band-pass takes their mean from a linear one."""
+    """A method that gets the values in wide organs right. A linear one cannot put back what a band-pass has taken.
+
+    NNLS may stop early at one wavelength and late at the next, which shows as a false absorber. TV does not.
+    """
     given, is_clean_open = layered(scan, Options(), Options())
     if given.aliases:
         return "inverse"
     given = Evidence(scan, given, is_clean_open, selection.chosen(scan, frames, wavelengths), recall).given
     if given.clean or (given.band and given.band[0]):
-        return "nnls"
+        return "tv"
     return "balanced" if array_of(scan.scanner).has_gap else "inverse"
 
 

@@ -25,6 +25,7 @@ _BEYOND_THE_OBJECT = 1.2  # The record is used for this many times the object's 
 _POWER_BELOW = 0.3, 0.98
 _PIXEL = 2.4  # A pixel of this size, divided by a wave number, holds that wave at 0.76 of the Nyquist limit.
 _SMOOTHING, _ABOVE_NOISE = (8, 16), 3  # Over so many detectors and samples, noise stays below this times its median.
+_DEEP = 1e-5  # Under a linear array, a small deep target may have only this share of a shallow one's power.
 _FADE = 0.06  # This share of the samples fades at either end, since a step would be the sharpest edge of all.
 # Waves longer than an eighth of the ring's radius are mostly from outside the slice, or from the detectors themselves.
 LOWEST = 50.0
@@ -187,7 +188,7 @@ def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int)
     """The deepest thing is as far away as the last sound at the detectors that are nearest to it."""
     power = np.square(sinogram[array_of(scanner).order] / (np.abs(sinogram).max() or 1), dtype=np.float32)
     power = ndimage.uniform_filter(power, _SMOOTHING)
-    loud = power > max(_ABOVE_NOISE * np.median(power), _FAINTEST * power.max())
+    loud = power > max(_ABOVE_NOISE * np.median(power), _DEEP * power.max())
     lasts = (power.shape[1] - 1 - loud[:, ::-1].argmax(axis=1))[loud.any(axis=1)]
     last = np.quantile(lasts, 1 / 4) if len(lasts) else 0
     return max(float(scanner.times[int(last) + first_sample]) * nominal_speed(scanner), 0)

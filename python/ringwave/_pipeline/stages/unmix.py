@@ -19,5 +19,5 @@ def unmixed(result: Result, unmixer: Unmixer) -> Result:
 
     settings = result.settings
     if settings.get("method") in _LINEAR and settings.get("band", (0,))[0] > 0:
-        warnings.warn(f"{LOW_FREQUENCIES}: make them by --method nnls or tv", stacklevel=2)
+        warnings.warn(f"{LOW_FREQUENCIES}: make them by --method tv or nnls", stacklevel=2)
     return result.in_frames().replace(frames=map(with_maps, result.frames), unmixing=unmixer.unmixing)

@@ -102,10 +102,10 @@ def unmix(
 
     Example:
         >>> scan = rw.load("mouse.hdf5")
-        >>> rw.unmix(rw.reconstruct(scan, method="nnls"), scan.wavelengths).so2.shape
+        >>> rw.unmix(rw.reconstruct(scan, method="tv"), scan.wavelengths).so2.shape
         (1, 333, 333)
     """
     found = Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
     if saturation.has_lost_its_mean(arrays.real(images)):
-        cautions.warn(f'{LOW_FREQUENCIES}: make them with method="nnls" or "tv"')
+        cautions.warn(f'{LOW_FREQUENCIES}: make them with method="tv" or "nnls"')
     return found
