@@ -69,6 +69,11 @@ def test_every_flag_is_in_the_manual():
     assert [flags for flags in spellings if flags and known.isdisjoint(flags)] == []
 
 
+def test_pages_for_users_give_no_times_in_yardsticks():
+    pages = [page for page in PAGES if page.stem not in ("accuracy-and-speed", "method", "CONTRIBUTING")]
+    assert [page.name for page in pages if re.search(r"\d \[?Y\b", page.read_text(encoding="utf-8"))] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
