@@ -1,7 +1,6 @@
 """The paper's table, with our defaults beside its figures, and a picture: python benchmarks/paper_table.py"""
 
 import argparse
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 import ringwave as rw
 from paper_baselines import k_space_forward, time_reversal
-from solver_cases import Case, Counted, paper_case, percent_errors
+from solver_cases import Case, counted_calls, paper_case, percent_errors
 from timing import best_time, cpu_name, yardstick
 
 
@@ -37,7 +36,7 @@ ROWS = (
     Row("360°", 0.3, "inverse", 9.9, 30, None, 0.011),
     Row("360°", 0.3, "TV", 5.5, 22, 53, 2.8, most_l2=5.0, most_pairs=25),
     Row("180°, half disc", 0, "inverse", 40, 51, None, 0.011),
-    Row("180°, half disc", 0, "NNLS", 0.5, 2.8, 17, 2.0, most_l2=0.5),
+    Row("180°, half disc", 0, "NNLS", 0.5, 2.8, 17, 2.0, most_l2=0.5, most_pairs=8),
     Row("180°, half disc", 0.3, "NNLS", 11, 37, 26, 2.2, most_l2=13),
     Row("180°, half disc", 0.3, "TV", 5.2, 26, 74, 3.0, most_l2=5.0, most_pairs=30),
     Row("180°", 0.3, "inverse", 49, 76, None, 0.011),
@@ -49,17 +48,16 @@ ROWS = (
 )
 
 
-def method_of(name: str, case: Case, iteration: Any) -> Callable[[Any], NDArray]:
-    """A function of the operator, so that one run can count its calls and another can be timed without that."""
+def method_of(name: str, case: Case, iteration: Any) -> Callable[[], NDArray]:
     scanner, grid = case.op.scanner, case.op.grid
     options = {"support": case.support, "method": iteration, "progress": False}
     return {
-        "forward": lambda op: case.op(case.truth),
-        "k-space forward": lambda op: k_space_forward(case.truth, scanner, grid, torch.get_num_threads()),
-        "inverse": lambda op: case.op.inverse(case.signals),
-        "time reversal": lambda op: time_reversal(case.signals, scanner, grid),
-        "NNLS": lambda op: rw.nnls(op, case.signals, **options).image,
-        "TV": lambda op: rw.tv(op, case.signals, **options).image,
+        "forward": lambda: case.op(case.truth),
+        "k-space forward": lambda: k_space_forward(case.truth, scanner, grid, torch.get_num_threads()),
+        "inverse": lambda: case.op.inverse(case.signals),
+        "time reversal": lambda: time_reversal(case.signals, scanner, grid),
+        "NNLS": lambda: rw.nnls(case.op, case.signals, **options).image,
+        "TV": lambda: rw.tv(case.op, case.signals, **options).image,
     }[name]
 
 
@@ -94,16 +92,18 @@ def main() -> None:
     pictures = [("phantom", paper_case("360°", 0).truth)]
     for row in ROWS:
         case = paper_case(row.case, row.noise, arguments.seed)
-        method, counted = method_of(row.method, case, arguments.iteration), Counted(case.op)
-        result, simulates = method(counted), row.method.endswith("forward")
+        method, simulates = method_of(row.method, case, arguments.iteration), row.method.endswith("forward")
+        with counted_calls() as calls:
+            result = method()
+        pairs = calls.call_count / 2 if row.method in ("NNLS", "TV") else 0
         l2, maximum = percent_errors(result, case.signals if simulates else case.truth)
-        seconds = 0 if arguments.no_times else best_time(functools.partial(method, case.op), least=2)
+        seconds = 0 if arguments.no_times else best_time(method, least=2)
         has_target = row.method in ("NNLS", "TV") and arguments.iteration == "fista"
-        verdict = "met" if l2 <= row.most_l2 and counted.pairs <= row.most_pairs else "MISSED"
+        verdict = "met" if l2 <= row.most_l2 and pairs <= row.most_pairs else "MISSED"
         cells = (
             *(row.case, f"{row.noise:.0%}", row.method),
             *(beside(l2, row.paper_l2), beside(maximum, row.paper_maximum)),
-            *(beside(counted.pairs, row.paper_iterations), beside(seconds, row.paper_seconds)),
+            *(beside(pairs, row.paper_iterations), beside(seconds, row.paper_seconds)),
             *(beside(seconds / unit, None), verdict if has_target else ""),
         )
         print("| " + " | ".join(cells) + " |", flush=True)

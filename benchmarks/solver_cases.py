@@ -1,15 +1,19 @@
 """The paper's cases, and a count of operator calls. RINGWAVE_DATA/torch-tat holds the paper's data."""
 
+import contextlib
 import dataclasses
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ringwave as rw
 from ringwave._geometry.phantoms import with_noise
+from ringwave._operators.engine import Engine
 
 # The first and the last detector, in degrees.
 ARCS = {"360°": (0, 359), "180°, half disc": (0, 180), "180°": (0, 180), "120°": (30, 150)}
@@ -47,6 +51,13 @@ def percent_errors(result: NDArray, truth: NDArray) -> tuple[float, float]:
     """Relative, in the L2 and in the maximum norm."""
     error = result - truth
     return float(100 * np.linalg.norm(error) / np.linalg.norm(truth)), float(100 * abs(error).max() / abs(truth).max())
+
+
+@contextlib.contextmanager
+def counted_calls() -> Iterator[Any]:
+    """Its `call_count` is that of all the core's operations on arrays, those that find a start included."""
+    with mock.patch.object(Engine, "run", autospec=True, side_effect=Engine.run) as calls:
+        yield calls
 
 
 class Counted:

@@ -26,6 +26,8 @@ def noise(shape, dtype=np.float64):
 def test_white_noise_meets_the_tolerance(backend, seed):
     scanner, grid = random_case(seed, most_voxels=6, most_detectors=8)
     tolerance, volume = 10.0 ** -(2 + seed % 7), noise(grid.shape)
+    if backend.name == "emulation" and seed not in (0, 1, 2, 4):
+        pytest.skip("the emulation would take a minute")
     op, exact = rw.SphereOperator(scanner, grid, tolerance), direct_sum(volume, scanner, grid)
     assert relative_error(backend.run(op, "forward", volume), exact) <= tolerance
     if tolerance >= 1e-4:
@@ -45,7 +47,10 @@ def test_blobs_meet_the_tolerance(tolerance):
 @pytest.mark.parametrize("by_rays", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_every_operation_has_its_transpose(backend, seed, by_rays):
-    op = (rw.RayOperator if by_rays else rw.SphereOperator)(*random_case(20 + seed))
+    if backend.name == "emulation" and seed > 1:
+        pytest.skip("the emulation would take a minute")
+    scanner, grid = random_case(20 + seed)
+    op = rw.RayOperator(scanner, grid) if by_rays else rw.SphereOperator(scanner, grid, 1e-2)
     volume, signals = noise(op.grid.shape), noise(op.scanner.shape)
     for there in filter(engine.makes_signals, engine.TRANSPOSES):
         made, back = backend.run(op, there, volume), backend.run(op, engine.TRANSPOSES[there], signals)

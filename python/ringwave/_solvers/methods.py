@@ -10,6 +10,7 @@ from ringwave._geometry import cautions, checks
 from ringwave._geometry.space import Grid3D
 from ringwave._operators.inputs import Array
 from ringwave._solvers import loop, paper, stacks, stopping
+from ringwave._solvers.exact_start import exact_start
 from ringwave._solvers.first_image import first_image
 from ringwave._solvers.fista import Fista
 from ringwave._solvers.noise import AutomaticWeight
@@ -17,7 +18,7 @@ from ringwave._solvers.penalties import NonNegativity, TotalVariation
 from ringwave._solvers.problem import Problem
 from ringwave._solvers.rules import USUAL, VOLUMES, Rules
 from ringwave._solvers.solution import Solution
-from ringwave._solvers.stacks import Stack
+from ringwave._solvers.stacks import Flags, Stack
 from ringwave._solvers.step_factors import step_factors_of
 
 _PAPER_TOLERANCE = 3e-3
@@ -56,9 +57,12 @@ def nnls(
     _warn_of_gradients(signals=signals, support=support, start=start)
     with torch.no_grad():
         problem = Problem(op, signals, support, start, _rules_for(op))
-        penalty = NonNegativity(problem, _prepare(method, problem))
+        exact = exact_start(op, problem) if method == "fista" and start is None else None
+        penalty = NonNegativity(problem, _prepare(method, problem, exact))
         iteration = (paper.ProjectedGradient if method == "paper" else Fista)(problem, penalty)
         rule = _chosen_rule(method, tolerance, problem) or stopping.Plateau(len(problem.signals))
+        if exact is not None and isinstance(rule, stopping.Plateau):
+            rule.still = exact[1] * _PAPER_TOLERANCE  # What is left to gain is below the paper's own tolerance.
         return loop.run(iteration, rule, None, max_iterations, callback, progress)
 
 
@@ -129,13 +133,15 @@ def _rules_for(op: Any) -> Rules:
     return VOLUMES if isinstance(getattr(op, "grid", None), Grid3D) else USUAL
 
 
-def _prepare(method: str, problem: Problem) -> Stack:
+def _prepare(method: str, problem: Problem, exact: tuple[Stack, Flags] | None = None) -> Stack:
     """Each pixel's factor for the step. Our own method also gives the problem a start, if it has none."""
     if method == "paper":
         return stacks.send(stacks.on_host(problem.support).astype(float), problem.signals)
     step_factors = step_factors_of(problem)
-    if problem.start is None:
+    if problem.start is None and not (exact and exact[1].all()):
         problem.start = first_image(problem, step_factors)
+    if exact and exact[1].any():
+        problem.start = np.where(exact[1][:, None, None], exact[0], 0 if problem.start is None else problem.start)
     return step_factors
 
 

@@ -77,17 +77,22 @@ class SmallAgainstNoise(Rule):
 
 
 class Plateau(Rule):
-    """The residual has nearly stopped falling: what least squares still gains from here on is mostly noise."""
+    """The residual has nearly stopped falling: what least squares still gains from here on is mostly noise.
 
-    per_item = ("_streak", "_before")
+    Attributes:
+        still: For each item, a change of the image by this share ends its run too, if that is more than the rules say.
+    """
+
+    per_item = ("_streak", "_before", "still")
 
     def __init__(self, items: int, least_misfit: float | None = None) -> None:
         """With `least_misfit`, it is the rule of measured NNLS in csrc/plan/solver_rules.hpp."""
         super().__init__(items)
         self._before, self._least_misfit = np.full(items, np.inf), least_misfit
+        self.still = np.zeros(items)
 
     def _holds(self, iteration: Iteration) -> Flags:
         rules, fall, self._before = iteration.problem.rules, self._before - iteration.misfit, iteration.misfit
         level = np.maximum(iteration.misfit, (self._least_misfit or 0) * np.sqrt(iteration.problem.energy))
         is_flat = (fall if self._least_misfit else abs(fall)) <= rules.plateau * level
-        return np.asarray(is_flat | (iteration.change <= rules.still * iteration.size))
+        return np.asarray(is_flat | (iteration.change <= np.maximum(self.still, rules.still) * iteration.size))
