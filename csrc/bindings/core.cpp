@@ -86,7 +86,6 @@ void define(py::module_& module) {
   module.def("instruction_sets", instruction_set_names);
   module.def("trusted_instruction_set", [] { return cpu::trusted_set<float>().name; });
   module.def("sphere_through", sphere_through);
-  module.attr("most_miss") = plan::kMostMiss;
   define_filters(module);
   define_steps(module);
   py::class_<cpu::Operator> type(module, "Operator");

@@ -1,4 +1,6 @@
 // What Python shares with the C++ library for measured signals: the filters' design, the solver and its rules.
+#include <pybind11/functional.h>
+
 #include "bindings/core.hpp"
 #include "cpu/solver.hpp"
 #include "plan/balance.hpp"
@@ -75,7 +77,7 @@ void define_solver(py::module_& module, const char* name) {
     return solver;
   };
   const auto run = [](cpu::Solver<T>& solver, const Array<T>& cleaned, bool is_tv, std::optional<double> weight,
-                      int threads) {
+                      int threads, const std::function<void()>& advance) {
     if (static_cast<std::size_t>(cleaned.size()) != solver.cleaned_size())
       throw std::invalid_argument("expected one sinogram");
     const plan::Stack stack = solver.pixels();
@@ -85,7 +87,7 @@ void define_solver(py::module_& module, const char* name) {
     T* const pixels = image.mutable_data();
     cpu::Outcome outcome{};
     call_on_cpu(threads, [&](cpu::Workspace& workspace) {
-      outcome = solver.run(cleaned.data(), {is_tv, weight}, pixels, workspace);
+      outcome = solver.run(cleaned.data(), {is_tv, weight}, pixels, workspace, advance);
     });
     return py::make_tuple(image, outcome.iterations, outcome.converged, outcome.weight, outcome.misfit);
   };

@@ -125,7 +125,8 @@ typename Solver<T>::Sums Solver<T>::arrive(plan::Stack stack, plan::Arrival<T> a
 }
 
 template <class T>
-Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Workspace& workspace) {
+Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Workspace& workspace,
+                       const std::function<void()>& after_each_step) {
   workspace_ = &workspace;
   of_signals_.run({cleaned, Number::own, nullptr, signals_.data(), samples_.rows, 1}, workspace);
   auto& [next, now, before] = images_;
@@ -188,6 +189,7 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
       std::rotate(residuals_.begin(), residuals_.begin() + 2, residuals_.end());
     }
     if (probes) gain = misfit > 0 ? probed / misfit : 0;
+    if (after_each_step) after_each_step();
   }
   std::transform(now.begin(), now.end(), image, [scale](T value) { return value * scale; });
   return {count, streak == 2, is_tv ? weight * scale : 0, misfit / std::sqrt(energy)};

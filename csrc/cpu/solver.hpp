@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -33,7 +34,8 @@ class Solver {
   std::size_t cleaned_size() const { return std::size_t{1} * samples_.rows * of_signals_.steps().samples; }
 
   // From one cleaned sinogram. It allocates nothing if the workspace is the one that it was built with.
-  Outcome run(const T* cleaned, const Penalty& penalty, T* image, Workspace& workspace);
+  Outcome run(const T* cleaned, const Penalty& penalty, T* image, Workspace& workspace,
+              const std::function<void()>& after_each_step = {});
 
  private:
   using Values = std::vector<T>;

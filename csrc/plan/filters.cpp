@@ -140,7 +140,7 @@ WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, dou
   std::vector<double> strengths(gains[0].size());
   for (int k = 0; k < static_cast<int>(strengths.size()); ++k) {
     for (const std::vector<Complex>& row : gains) strengths[k] += std::norm(row[k]);
-    strengths[k] *= std::pow(roll_off(k / nyquist_of_pixels), 2) * (is_thin ? k : 1);
+    strengths[k] *= std::pow(roll_off(k / nyquist_of_pixels), 2) * (is_thin && !geometry.is_volume ? k : 1);
   }
   std::vector<double> weights = equalising_weights(strengths, kMostBoost);
   if (weights[0] == 0) throw std::invalid_argument("the band holds no frequency that the pixels can show");

@@ -4,7 +4,6 @@ from typing import Any, overload
 from numpy.typing import ArrayLike, NDArray
 
 wiener_floor: float
-most_miss: float
 solver_rules: dict[str, Any]
 measured_rules: dict[str, Any]
 nnls_penalty: tuple[float, float, float]
@@ -88,6 +87,8 @@ class WeightedMisfit:
 
 class Solver32:
     def __init__(self, misfit: WeightedMisfit, threads: int, /) -> None: ...
-    def run(self, cleaned: NDArray[Any], is_tv: bool, weight: float | None, threads: int, /) -> tuple[Any, ...]: ...
+    def run(
+        self, cleaned: NDArray[Any], is_tv: bool, weight: float | None, threads: int, advance: Any, /
+    ) -> tuple[Any, ...]: ...
 
 class Solver64(Solver32): ...

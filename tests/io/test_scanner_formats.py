@@ -105,11 +105,11 @@ class TestIpasc:
         with pytest.warns(UserWarning, match="poses turn the array"):
             rw.load(path)
 
-    def test_no_circle_is_named_before_any_unit(self, tmp_path):
+    def test_random_numbers_for_positions_and_rate_are_refused(self, tmp_path):
         """As in PACFISH's first sample, whose numbers are random."""
         points = np.random.default_rng(0).uniform(-0.02, 0.02, (48, 3))
         path = samples.write_ipasc(tmp_path / "a.h5", COUNTS[0, 0], points, ad_sampling_rate=1.2234)
-        with pytest.raises(ValueError, match="not on a circle"):
+        with pytest.raises(ValueError, match="check the units"):
             rw.load(path)
 
     def test_a_ring_in_the_xz_plane_off_the_origin(self, tmp_path):

@@ -95,7 +95,8 @@ def test_rays_agree_with_the_sphere_on_white_noise(backend):
 @pytest.mark.parametrize("kind", [rw.SphereOperator, rw.RayOperator])
 def test_threads_batches_and_voxels_outside_the_support_change_no_bit(kind):
     grid = rw.Grid3D(shape=(12, 17, 20), voxel_size=0.01, support_radius=0.07)
-    op, outside = kind(scanner_for(spiral(150, 0), grid), grid), ~grid._support_mask()
+    op = kind(scanner_for(spiral(150, 0), grid), grid)
+    outside = grid.x**2 + grid.y[:, None] ** 2 + grid.z[:, None, None] ** 2 > 0.07**2
     for operation in ("forward", "adjoint", "inverse"):
         batch = noise((2, *input_shape(op, operation)), np.float32)
         alone = np.stack([op._engine.run(operation, item, 1) for item in batch])
@@ -148,6 +149,7 @@ SCANNER = scanner_for(spiral(20), BALL)
         (lambda: rw.SphereOperator(SCANNER.replace(positions=volumes.plane(4, 0.1, 1)), BALL), "need a RayOperator"),
         (lambda: rw.SphereOperator(SCANNER.replace(sampling_rate=20e6, start_time=0), BALL), "never meets the grid"),
         (lambda: rw.SphereOperator(SCANNER, rw.Grid3D(shape=(5000,) * 3, voxel_size=1e-4)), "GiB"),
+        (lambda: rw.learned.LearnedPrimalDual(rw.SphereOperator(SCANNER, BALL)), "not for volumes"),
         (lambda: rw.RayOperator(SCANNER, BALL, np.ones(BALL.shape)), "no speed_map"),
         (lambda: rw.SphereOperator(SCANNER, BALL)(np.zeros(BALL.shape[::-1])), r"z, y, x.*swapaxes\(-1, -3\)"),
     ],

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ringwave as rw
-from ringwave._solvers import loop
 
 
 def distance(got, expected):
@@ -162,7 +161,7 @@ def test_the_bar_shows_only_in_long_runs_on_a_terminal(op, signals, monkeypatch,
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(loop, "_PATIENCE", patience)
+    monkeypatch.setattr("ringwave._operators.progress._PATIENCE", patience)
     rw.nnls(op, signals, max_iterations=2, progress=progress)
     assert bool(stream.getvalue()) == shown
 

@@ -1,7 +1,7 @@
 """Simulate a noisy half ring, and compare the inverse, NNLS and TV. It needs no file.
 
 The picture shows the phantom and the three results side by side. --study instead writes the scans and the regions
-for one of the manual's recipes into a folder.
+for one of the manual's recipes into a folder. --volume shows a tree of vessels in a bowl.
 """
 
 import argparse
@@ -21,6 +21,7 @@ _SPEED = 1500.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="OUT", type=Path, help="(default: demo.png, or this folder)")
     parser.add_argument("--study", choices=("time-course", "whole-body", "cohort"), help="write a study's scans")
+    parser.add_argument("--volume", action="store_true", help="reconstruct a tree of vessels in a bowl of detectors")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
 
 
@@ -32,7 +33,37 @@ def run(args: argparse.Namespace) -> None:
             console.say("wrote", str(path))
     else:
         args.output = args.output or Path("demo.png")
-        _compare_methods(args)
+        (_vessels_in_a_bowl if args.volume else _compare_methods)(args)
+
+
+def _vessels_in_a_bowl(args: argparse.Namespace) -> None:
+    """The signals are closed forms, which no operator has made."""
+    import numpy as np
+
+    import ringwave as rw
+    from ringwave._geometry import describe, phantoms, vessels
+    from ringwave._io import atomic, outputs
+    from ringwave._io.outputs import figure, sheet
+
+    outputs.kind(args.output, [".png"])
+    rng, grid = np.random.default_rng(0), rw.Grid3D(shape=(96, 96, 96), voxel_size=1e-4, support_radius=4.8e-3)
+    record: Any = {"sampling_rate": 20e6, "samples": 200, "speed_of_sound": _SPEED, "start_time": 8.3e-6}
+    scanner, blobs = rw.Scanner3D(positions=_RADIUS * vessels.bowl(512), **record), vessels.tree(4.8e-3, 1.2e-4, rng)
+    signals = phantoms.with_noise(vessels.signals_of(blobs, scanner).astype(np.float32), _NOISE, rng)
+    volumes = {"phantom": (truth := vessels.volume_of(blobs, grid))}
+    console.say("grid", describe.grid(grid))
+    console.say("bowl", f"{scanner.detectors} detectors on a half sphere, {_NOISE:.0%} noise")
+    for name, method in ("inverse", "inverse"), ("TV", "tv"):
+        start, scan = time.perf_counter(), rw.Scan(signals=signals, scanner=scanner)
+        volume = rw.reconstruct(scan, grid, method, device=args.device, clean=False)
+        error = np.linalg.norm(volume - truth) / np.linalg.norm(truth)
+        console.say(f"  {name}", f"error {100 * error:.3g}% in {time.perf_counter() - start:.1f} s")
+        volumes[f"{name}: error {error:.0%}"] = volume
+    panels = [each for name, one in volumes.items() for each in figure.projections(one, [grid.z, grid.y, grid.x], name)]
+    with atomic.replacing(args.output) as draft:
+        heading = f"A tree of vessels over a half sphere, with {_NOISE:.0%} noise"
+        sheet.drawn(panels, heading, sheet.Style((0, 1.1)), columns=3).save(draft, ".png")
+    console.say("wrote", str(args.output))
 
 
 def _compare_methods(args: argparse.Namespace) -> None:

@@ -3,7 +3,7 @@
 IMAGE is an array of (y, x), (frame, y, x) or (frame, wavelength, y, x) in a .npy, .npz, MATLAB or HDF5 file, with y
 rising along the rows (MATLAB's frames may come last); or a .png, .jpg or .tif picture, with y upwards. With no scanner
 flag, the scanner is the preset invision-256. `ringwave reconstruct` reads the geometry, the model, the delay and the
-grid back.
+grid back. With --positions that leave a plane, IMAGE is a volume of (z, y, x), which may have the same leading axes.
 
   ringwave simulate phantom.npy --pixel-size 75um --noise 0.1 -o signals.hdf5
   ringwave simulate phantom.png --detectors 128 --radius 30mm --sampling-rate 20MHz -o signals.hdf5
@@ -11,6 +11,7 @@ grid back.
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from ringwave._apps import console, flags
 from ringwave._geometry import units
@@ -32,10 +33,12 @@ def run(args: argparse.Namespace) -> None:
 
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
-    from ringwave._io import geometry, images, outputs
+    from ringwave._io import geometry, images, outputs, volume_geometry
     from ringwave._io.formats import ipasc
     from ringwave._io.scanner_file import request_from
     from ringwave._operators import threads
+    from ringwave._operators.engine import TOLERANCE
+    from ringwave._pipeline.decide import volume
 
     noise = units.fraction("--noise", args.noise)
     if args.seed < 0:
@@ -44,10 +47,10 @@ def run(args: argparse.Namespace) -> None:
     request = request_from(flags.options_from(args), args.scanner)
     settings = (Options() if args.scanner or args.radius or args.positions else _default(args)) | request.settings
     outputs.check_apart(args.output, [args.image, *request.files])
-    stack = images.read(args.image, args.dataset)
+    stack: Any = (images.volumes if geometry.sees_a_volume(settings) else images.read)(args.image, args.dataset)
     frames, wavelengths, *shape = stack.shape
     if args.pixels is not None and list(settings["pixels"]) != shape:
-        raise ValueError(f"--pixels is {args.pixels}, but the image has {shape[0]} x {shape[1]}: leave it out")
+        raise ValueError(f"--pixels is {args.pixels}, but the image has {' x '.join(map(str, shape))}: leave it out")
     if args.pixel_size is None and list(settings.get("pixels", shape)) != shape:
         settings = settings.without(Options.pixel_size)  # It belonged to another number of pixels
     if args.pixel_size is None:
@@ -55,8 +58,11 @@ def run(args: argparse.Namespace) -> None:
     if request.direct.speed_of_sound == "auto":
         raise ValueError("--speed-of-sound auto needs a scan to focus: give a number")
     scanner = geometry.scanner_from(settings)
+    if len(shape) > 2:  # The volume is placed from the sphere's centre, as it is when it is reconstructed.
+        scanner = volume_geometry.about_its_sphere(scanner, settings.position_tolerance)[0]
     grid = geometry.grid_from(settings.replace(pixels=shape), scanner)
-    engine = geometry.engine_from(scanner, grid)
+    options = {"by_rays": volume.is_faster_by_rays(scanner, grid, TOLERANCE)} if len(shape) > 2 else {}
+    engine = geometry.engine_from(scanner, grid, **options)
     console.say("grid", describe.grid(grid))
     console.say("detectors", array_of(scanner).in_words())
     console.say("record", describe.record(scanner))

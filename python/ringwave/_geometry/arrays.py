@@ -3,12 +3,15 @@
 import abc
 import dataclasses
 import math
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.circle import is_flat, pivot_of
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
 
@@ -41,8 +44,13 @@ class DetectorArray(abc.ABC):
         """No pixel is nearer to a detector than the first, or farther than the second."""
 
     @abc.abstractmethod
-    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+    def in_words(self, plane: str = "xy", center: Sequence[float] = (0, 0)) -> str:
         """`plane` and `center` say where the array lay in its file's coordinates."""
+
+    @property
+    def size(self) -> float:
+        """The length that the defaults of the clean-up follow."""
+        return self.scanner.radius
 
     @property
     def arc(self) -> tuple[float, float]:
@@ -95,7 +103,7 @@ class Ring(DetectorArray):
         reach = min(math.hypot(np.abs(grid.x).max(), np.abs(grid.y).max()), self.support_radius(grid))
         return self.scanner.radius - reach, self.scanner.radius + reach
 
-    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+    def in_words(self, plane: str = "xy", center: Sequence[float] = (0, 0)) -> str:
         text = f"{self.scanner.detectors} on a circle of radius {show(self.scanner.radius, 'm')}"
         degrees = np.degrees(np.unwrap(self.scanner.angles))
         steps = np.diff(degrees)
@@ -107,7 +115,7 @@ class Ring(DetectorArray):
         if plane != "xy":
             text += f", in the {plane[0]}-{plane[1]} plane"
         if math.hypot(*center) > 1e-4 * self.scanner.radius:
-            text += f", about {self._point(*center, 6)}, which becomes the picture's origin"
+            text += f", about {self._point(center[0], center[1], 6)}, which becomes the picture's origin"
         return text
 
 
@@ -132,7 +140,7 @@ class Curve(DetectorArray):
         halves = (np.array(grid.shape[::-1]) - 1) * grid.pixel_size / 2
         return float(np.hypot(*(offsets - halves).clip(min=0).T).min()), float(np.hypot(*(offsets + halves).T).max())
 
-    def in_words(self, plane: str = "xy", center: tuple[float, float] = (0, 0)) -> str:
+    def in_words(self, plane: str = "xy", center: Sequence[float] = (0, 0)) -> str:
         point = self._point(self.facing.real, self.facing.imag, 3)
         return f"{self.scanner.detectors} on no circle, facing {point} in their own {plane[0]}-{plane[1]} coordinates"
 
@@ -145,7 +153,13 @@ class Line(Curve):
         return complex(np.mean(self.scanner.positions @ [1, 1j]))
 
 
-def array_of(scanner: Scanner) -> DetectorArray:
+@overload
+def array_of(scanner: Scanner) -> DetectorArray: ...
+@overload
+def array_of(scanner: Scanner3D) -> Surface: ...
+def array_of(scanner: Scanner | Scanner3D) -> DetectorArray | Surface:
+    if isinstance(scanner, Scanner3D):
+        return Surface(scanner)
     if scanner.radii is None:
         return Ring(scanner)
     return Line(scanner) if is_flat(scanner.positions @ [1, 1j]) else Curve(scanner)

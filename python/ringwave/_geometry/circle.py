@@ -26,11 +26,11 @@ class Circle:
 
     def is_only_flat(self, tolerance: float | None, sample_length: float) -> bool:
         """Whether the detectors lie in the plane, but not on the circle."""
-        return bool(self.heights.max() <= _allowed(tolerance, sample_length) < self.misses.max())
+        return bool(self.heights.max() <= allowed_miss(tolerance, sample_length) < self.misses.max())
 
     def check(self, tolerance: float | None, sample_length: float, advice: str = "") -> None:
         """Raise if a detector is too far from the circle."""
-        allowed = _allowed(tolerance, sample_length)
+        allowed = allowed_miss(tolerance, sample_length)
         worst = int(self.misses.argmax())
         if self.misses[worst] > allowed:
             raise ValueError(
@@ -39,7 +39,7 @@ class Circle:
             )
 
 
-def _allowed(tolerance: float | None, sample_length: float) -> float:
+def allowed_miss(tolerance: float | None, sample_length: float) -> float:
     return _ALLOWED_MISS * sample_length if tolerance is None else checks.positive("tolerance", tolerance)
 
 

@@ -1,18 +1,24 @@
 """Geometry in words, for the command's reports."""
 
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.values import Detectors, Grid
 
 
-def record(scanner: Scanner) -> str:
+def record(scanner: Detectors) -> str:
     rate, start = show(scanner.sampling_rate, "Hz", 6), show(scanner.start_time, "s")
     return f"{scanner.samples} samples at {rate}, from {start} after the pulse"
 
 
-def grid(pixels: Grid) -> str:
-    text = f"{pixels.shape[0]} x {pixels.shape[1]} pixels of {show(pixels.pixel_size, 'm')}"
-    if pixels.center_x or pixels.center_y:
-        text += f", centred at x = {show(pixels.center_x, 'm')}, y = {show(pixels.center_y, 'm')}"
+def grid(pixels: Grid | Grid3D) -> str:
+    center, cells = (
+        (pixels.center, "voxels") if isinstance(pixels, Grid3D) else ((pixels.center_x, pixels.center_y), "pixels")
+    )
+    text = f"{' x '.join(map(str, pixels.shape))} {cells} of {show(pixels.pixel_size, 'm')}"
+    if any(center):
+        text += ", centred at " + ", ".join(
+            f"{axis} = {show(at, 'm')}" for axis, at in zip("xyz", center, strict=False)
+        )
     return text + (f", within {show(pixels.support_radius, 'm')}" if pixels.support_radius else "")
 
 

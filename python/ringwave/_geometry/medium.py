@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import cautions
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 
 ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
@@ -15,7 +16,7 @@ _WATER = 1402.385, 5.038813, -5.799136e-2, 3.287156e-4, -1.398845e-6, 2.787860e-
 _HEAVY_WATER = 1300.96, 5.16714, -5.53517e-2, 2.45104e-4, -4.89941e-7  # likewise, from Wilson, ibid. 33 (1961) 314
 
 
-def nominal_speed(scanner: Scanner) -> float:
+def nominal_speed(scanner: Scanner | Scanner3D) -> float:
     """One speed for water and every tissue. Defaults come from it, so that focusing does not change them."""
     return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
 

@@ -1,7 +1,7 @@
 """The two values that define an operator in three dimensions: where the detectors are, and where the voxels are."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +20,7 @@ class Scanner3D(Detectors):
         samples: The length of one detector's record.
         speed_of_sound: The same everywhere.
         start_time: From the laser pulse to sample 0; any sign.
+        model: Always "wave3d", the 3D wave equation.
     """
 
     __module__ = "ringwave"
@@ -29,6 +30,7 @@ class Scanner3D(Detectors):
     samples: int
     speed_of_sound: float
     start_time: float
+    model: ClassVar[str] = "wave3d"
 
     def __init__(
         self,
@@ -50,6 +52,11 @@ class Scanner3D(Detectors):
     def detectors(self) -> int:
         """The number of detectors."""
         return len(self.positions)
+
+    @property
+    def radius(self) -> float:
+        """The detectors' mean distance from the origin, which is their sphere's radius if that is about the origin."""
+        return float(np.linalg.norm(self.positions, axis=1).mean())
 
     def _subset(self, detectors: NDArray[np.intp]) -> Self:
         return self.replace(positions=self.positions[detectors])
@@ -105,7 +112,7 @@ class Grid3D(FrozenValue):
         """The positions of the slices."""
         return centred_axis(self.shape[0], self.voxel_size, self.center[2])
 
-    def _support_mask(self) -> NDArray[np.bool_]:
-        """The voxels that an operator does not ignore. One on the rim counts whatever the rounding, as in the core."""
-        z, y, x = np.ix_(*(centred_axis(size, self.voxel_size, 0) ** 2 for size in self.shape))
-        return np.asarray(x <= ((self.support_radius or np.inf) * (1 + 1e-12)) ** 2 - (y + z))
+    @property
+    def pixel_size(self) -> float:
+        """`voxel_size`, under the name that code for a `Grid` knows."""
+        return self.voxel_size

@@ -12,8 +12,11 @@ from ringwave._geometry import units
 from ringwave._geometry.arrays import Ring, array_of
 from ringwave._geometry.circle import Circle, fit_circle, position_rows
 from ringwave._geometry.medium import ASSUMED_SPEED, nominal_speed
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.surface import fills_space
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.values import FrozenValue, Grid, Scanner
+from ringwave._io import volume_geometry
 from ringwave._io.options import Options
 from ringwave._operators import engine
 
@@ -53,9 +56,20 @@ def refuse_missing(needs: list[str]) -> None:
         raise ValueError(f"missing {' and '.join(needs)}; a scanner.toml or a preset can supply them too")
 
 
+def sees_a_volume(settings: Options) -> bool:
+    """Whether the grid has three axes, or else the positions leave a plane or fill one."""
+    has_positions = settings.positions is not None and settings.angles is None
+    if len(settings.pixels or ()) == 3 or "center_z" in settings:
+        if not has_positions:
+            raise ValueError(f"a slice has rows x columns, and a volume needs {Options.positions} with x, y and z")
+        return True
+    dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
+    return has_positions and fills_space(positions_from(settings), dead)
+
+
 def circle_from(settings: Options) -> Circle | None:
     """The circle through the positions, in metres, if the angles come from positions."""
-    if settings.positions is None or settings.angles is not None:
+    if settings.positions is None or settings.angles is not None or sees_a_volume(settings):
         return None
     dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
     return fit_circle(positions_from(settings), dead)
@@ -68,8 +82,8 @@ def positions_from(settings: Options) -> NDArray[np.float64]:
     return position_rows(settings["positions"]) * (10.0 ** units.LENGTH[unit] if isinstance(unit, str) else unit)
 
 
-def scanner_from(settings: Options) -> Scanner:
-    """With no `samples`, the record is long enough for anything inside the ring."""
+def scanner_from(settings: Options) -> Any:
+    """A Scanner or a Scanner3D. With no `samples`, the record is long enough for anything inside the array."""
     refuse_missing(missing(settings))
     circle = circle_from(settings)
     radius = settings.radius or (circle.radius if circle else 0.0)
@@ -81,7 +95,11 @@ def scanner_from(settings: Options) -> Scanner:
     detectors = detector_count(settings) or 0
     check_size(detectors, 1)
     is_free = circle and circle.is_only_flat(settings.position_tolerance, min(speed / rate, sample_length))
-    if circle and is_free and not settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}:
+    scanner: Any
+    if sees_a_volume(settings):
+        points = positions_from(settings)
+        scanner = Scanner3D(positions=np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), samples=1, **record)
+    elif circle and is_free and not settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}:
         scanner, circle = (
             Scanner.anywhere(np.stack([circle.points.real, circle.points.imag], 1), samples=1, **record),
             None,
@@ -89,9 +107,11 @@ def scanner_from(settings: Options) -> Scanner:
     else:
         angles = _angles(settings, detectors, circle.angles if circle else settings.angles)
         scanner = Scanner(radius=radius, angles=angles, radii=settings.radii, samples=1, **record)
-    samples = settings.samples or max(2, math.ceil(min((2.3 * scanner.radius / speed - start) * rate, 1e18)))
+    samples = settings.samples or max(2, math.ceil(min((2.3 * array_of(scanner).size / speed - start) * rate, 1e18)))
     check_size(detectors, samples)
-    scanner = scanner.replace(samples=samples, model=settings.model or scanner.model)
+    scanner = scanner.replace(samples=samples)
+    if settings.model and isinstance(scanner, Scanner):
+        scanner = scanner.replace(model=settings.model)
     if not (circle and is_no_circle) or settings.position_tolerance:
         _check_units(scanner, radius_is_given=settings.radius is not None)
     if circle:
@@ -126,33 +146,37 @@ def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | Non
 
 def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
     """A wrong prefix is a factor of 100 or more, so the margins can be wide."""
-    sample = scanner.speed_of_sound / scanner.sampling_rate
+    size, sample = array_of(scanner).size, scanner.speed_of_sound / scanner.sampling_rate
     nearest = scanner.start_time * scanner.speed_of_sound
     farthest = nearest + scanner.samples * sample
-    radius, radius_flag = show(scanner.radius, "m"), Options.radius if radius_is_given else Options.position_unit
+    radius, radius_flag = show(size, "m"), Options.radius if radius_is_given else Options.position_unit
     others = f"{Options.sampling_rate} ({show(scanner.sampling_rate, 'Hz')}) and "
     others += f"{Options.speed_of_sound} ({scanner.speed_of_sound:g} m/s)"
-    if nearest > 20 * scanner.radius or farthest <= 0:
+    if nearest > 20 * size or farthest <= 0:
         raise ValueError(
             f"the record starts {show(scanner.start_time, 's')} after the pulse, and misses the sound in a ring of "
             f"radius {radius}: check the units of {Options.start_time}, as in 1.5us"
         )
-    if farthest < scanner.radius / 10:
-        example = f"{scanner.radius:g}mm" if radius_is_given else "mm"
-        advice = f"if those are millimetres, give {radius_flag} {example}; else " if scanner.radius >= 1 else ""
+    if farthest < size / 10:
+        example = f"{size:g}mm" if radius_is_given else "mm"
+        advice = f"if those are millimetres, give {radius_flag} {example}; else " if size >= 1 else ""
         raise ValueError(
-            f"the ring's radius is {radius}, but sound travels {show(farthest, 'm')} in the record: "
+            f"the array's radius is {radius}, but sound travels {show(farthest, 'm')} in the record: "
             f"{advice}check the units of {others}"
         )
-    if scanner.radius < 2 * sample:
+    if size < 2 * sample:
         raise ValueError(
-            f"sound travels {show(sample, 'm')} in one sample, but the ring's radius is {radius}: "
+            f"sound travels {show(sample, 'm')} in one sample, but the array's radius is {radius}: "
             f"check the units of {radius_flag}, {others}"
         )
 
 
-def grid_from(settings: Options, scanner: Scanner, field_of_view: Sequence[float] | None = None) -> Grid:
-    """Given only the number of pixels or only their size, the picture keeps its default width."""
+def grid_from(settings: Options, scanner: Any, field_of_view: Sequence[float] | None = None) -> Any:
+    """A Grid or a Grid3D. Given only the number of pixels or only their size, the picture keeps its default width."""
+    if isinstance(scanner, Scanner3D):
+        return volume_geometry.grid_from(settings, scanner)
+    if len(settings.pixels or ()) == 3 or "center_z" in settings:
+        raise ValueError("the grid is a volume's, but the scan was loaded as a slice: give the grid to rw.load")
     shape, size = settings.pixels, settings.pixel_size
     default_pixels, default_size = _default_pixels(scanner)
     widths = [(default_pixels - 1) * default_size] * 2
@@ -168,7 +192,7 @@ def grid_from(settings: Options, scanner: Scanner, field_of_view: Sequence[float
         rows, columns = (_odd(min(width / (size or default_size), 2**30) + 1) for width in widths)
         shape, size = (rows, columns), size or default_size
     size = size or max(widths) / max(max(shape) - 1, 1)
-    grid = Grid(shape=shape, pixel_size=size, **place)
+    grid = Grid(shape=(shape[0], shape[1]), pixel_size=size, **place)
 
     ring = f"the ring of radius {show(scanner.radius, 'm')}: check its units"
     if size > scanner.radius:
@@ -179,12 +203,14 @@ def grid_from(settings: Options, scanner: Scanner, field_of_view: Sequence[float
     return grid
 
 
-def options_of(value: Scanner | Grid) -> Options:
+def options_of(value: FrozenValue) -> Options:
     """The settings that give this scanner or grid."""
-    return Options(**{"pixels" if name == "shape" else name: field for name, field in value._fields().items()})
+    fields = value._values() if isinstance(value, Scanner3D) else value._fields()
+    fields |= dict(zip(("center_x", "center_y", "center_z"), fields.pop("center", ()), strict=False))
+    return Options(**{{"shape": "pixels", "voxel_size": "pixel_size"}.get(name, name): fields[name] for name in fields})
 
 
-def engine_from(scanner: Scanner, grid: Grid, tolerance: float | None = None, **options: Any) -> engine.Engine:
+def engine_from(scanner: Any, grid: Any, tolerance: float | None = None, **options: Any) -> engine.Engine:
     """The core's refusals know no flags, so they are added here."""
     options = {"by_rays": array_of(scanner).needs_rays} | options
     try:

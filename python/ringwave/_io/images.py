@@ -47,6 +47,17 @@ def read(path: Path, name: str | None) -> Signals:
     return stack
 
 
+def volumes(path: Path, name: str | None) -> NDArray[Any]:
+    """As (frame, wavelength, z, y, x), from an array whose last three axes are those. A TIFF has y downwards."""
+    if (found := arrays_in(path, name)) is None:
+        raise FileError(path, "expected a volume in .npy, .npz, .mat, HDF5 or TIFF")
+    values = found.whole(found.choose(name, "the volume", lambda shape: len(shape) > 2), 8 * _MOST_PIXELS)
+    if not 3 <= values.ndim <= 5 or not values.size:
+        raise FileError(path, f"these detectors see a volume: expected (z, y, x), got the shape {values.shape}")
+    values = values[..., ::-1, :] if found.format == tiff.FORMAT else values
+    return values.reshape(*(*values.shape[:-3], 1, 1)[:2], *values.shape[-3:])
+
+
 def labels(path: Path) -> NDArray[Any]:
     """([z,] y, x), with their own numbers."""
     if arrays_in(path) is None:
@@ -109,8 +120,8 @@ def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterato
         with np.errstate(over="ignore"):
             image = stack[place].astype(np.float32)
         if not np.isfinite(image).all():
-            row, column = np.argwhere(~np.isfinite(image))[0]
-            raise FileError(path, f"it holds {image[row, column]} at frame {place[0]}, row {row}, column {column}")
+            *_, row, column = where = tuple(np.argwhere(~np.isfinite(image))[0])
+            raise FileError(path, f"it holds {image[where]} at frame {place[0]}, row {row}, column {column}")
         if not warned and np.abs(image[outside]).sum() > 0.01 * np.abs(image).sum():
             warned = True
             warnings.warn(

@@ -12,8 +12,9 @@ from ringwave._geometry import cautions, units
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.circle import Circle
 from ringwave._geometry.medium import water_speed
-from ringwave._geometry.values import Scanner
-from ringwave._io import axes, geometry, hdf5, kwave, response
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.values import Detectors, Scanner
+from ringwave._io import axes, geometry, hdf5, kwave, response, volume_geometry
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.options import SCANNER, Options
@@ -33,14 +34,14 @@ _MOST_SINOGRAMS = 2**24
 
 
 def load(
-    path: str | os.PathLike[str], *, scanner: Scanner | str | os.PathLike[str] | None = None, **overrides: Any
+    path: str | os.PathLike[str], *, scanner: Detectors | str | os.PathLike[str] | None = None, **overrides: Any
 ) -> Scan:
     """Open a scan. Its signals stay in the file until they are used.
 
     Args:
         path: IPASC or PATATO HDF5, an iThera folder, an array in a MATLAB, NumPy, HDF5, TIFF, text or raw file,
             or a folder with one such file for each detector or frame.
-        scanner: A Scanner, a scanner.toml or a preset's name. It overrides the file.
+        scanner: A Scanner or a Scanner3D, a scanner.toml or a preset's name. It overrides the file.
         overrides: Scanner's fields, or any other key of scanner.toml, such as `positions`, `detectors`, `dataset` and
             `time_axis`. They override everything else, and may be text with units.
 
@@ -52,7 +53,7 @@ def load(
     direct = Options(**overrides)
     if direct.angles is not None and not direct.angle_unit and (doubt := units.doubt_about_radians(direct.angles)):
         cautions.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
-    if isinstance(scanner, Scanner):
+    if isinstance(scanner, Detectors):
         direct, scanner = geometry.options_of(scanner) | direct, None
     request = request_from(direct, scanner)
     return scan_from(read(Path(path), request.settings), request)
@@ -123,6 +124,10 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         if settings.mask_writer and settings.positions is not None:
             settings = kwave.in_the_signals_order(settings, signals)
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
+        center: tuple[float, ...] = (0.0, 0.0)
+        if isinstance(scanner, Scanner3D):
+            given = given.replace(model="thin-slice")  # A volume has one model, so the signals need not tell it.
+            scanner, center = volume_geometry.about_its_sphere(scanner, settings.position_tolerance)
         taps = _response(settings, scanner, insisted="impulse_response" in given)
         circle = geometry.circle_from(settings)
         if circle and array_of(scanner).needs_rays:  # The picture keeps the file's own coordinates.
@@ -155,7 +160,7 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         format=recording.format,
         files=(*recording.files, *request.files),
         plane=circle.plane if circle else "xy",
-        center=circle.center if circle else (0.0, 0.0),
+        center=circle.center if circle else center,
         undecided=tuple(name for name in recording.undecided if name not in given),
         water_speed=None
         if isinstance(given.speed_of_sound, float)

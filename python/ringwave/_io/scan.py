@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Scanner
+from ringwave._geometry.values import Detectors
 from ringwave._io.options import Options
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored
@@ -46,7 +46,7 @@ class Scan:
     Attributes:
         signals: (..., detector, time); (frame, wavelength, detector, time) from a scanner's file. It may be lazy, and
             promises `.shape`, `.dtype`, slicing and `np.asarray`.
-        scanner: The detectors, about the ring's centre.
+        scanner: A Scanner about the ring's centre. For a volume a Scanner3D, about its sphere's centre if it has one.
         wavelengths: In metres, along the last leading axis.
         impulse_response: At the signals' sampling rate, with time zero in the middle: (time,), or (detector, time).
         pulse_energy: One for each sinogram, in the file's unit.
@@ -56,7 +56,7 @@ class Scan:
         format: The kind of file, in words.
         files: All that were read.
         plane: The coordinates of the positions that became x and y, such as "xz".
-        center: Of the ring, in those coordinates.
+        center: Of the ring or the sphere, in those coordinates.
         undecided: Which of "model" and "clean" are only the default for this kind of file. `rw.reconstruct` then
             decides them from the signals.
         field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
@@ -69,7 +69,7 @@ class Scan:
     __module__ = "ringwave"
 
     signals: Any
-    scanner: Scanner
+    scanner: Any
     wavelengths: NDArray[np.float64] | None = None
     impulse_response: NDArray[np.float64] | None = None
     pulse_energy: NDArray[np.float64] | None = None
@@ -79,7 +79,7 @@ class Scan:
     format: str = "array"
     files: tuple[Path, ...] = ()
     plane: str = "xy"
-    center: tuple[float, float] = (0.0, 0.0)
+    center: tuple[float, ...] = (0.0, 0.0)
     undecided: tuple[str, ...] = ()
     field_of_view: tuple[float, float, float, float] | None = None
     frame_times: NDArray[np.float64] | None = None
@@ -89,8 +89,8 @@ class Scan:
     _cleaned_with: Mapping[str, Any] | None = None  # What `rw.clean` has applied, so that a solver's model holds it.
 
     def __post_init__(self) -> None:
-        if not isinstance(self.scanner, Scanner):
-            raise TypeError(f"scanner must be a Scanner, got {type(self.scanner).__name__}")
+        if not isinstance(self.scanner, Detectors):
+            raise TypeError(f"scanner must be a Scanner or a Scanner3D, got {type(self.scanner).__name__}")
         if not isinstance(getattr(self.signals, "dtype", None), np.dtype):
             object.__setattr__(self, "signals", np.asarray(self.signals))
         shape = tuple(self.signals.shape)

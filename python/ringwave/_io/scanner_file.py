@@ -17,7 +17,7 @@ from ringwave._io.errors import FileError
 from ringwave._io.options import CHOSEN, Options, presets
 
 _FORMAT = 1
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2  # It added volumes. A result of slices is still written as format 1.
 _BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop", "solved_region": "picture"}  # for older results
 _MOST_MAP_CELLS = 2**22  # in a text file: 2048 x 2048
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")

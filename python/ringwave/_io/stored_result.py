@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
@@ -22,7 +23,10 @@ _MOST_PIXELS = 2**27  # in one picture, as there are values in one sinogram
 
 @dataclasses.dataclass(frozen=True)
 class StoredResult:
-    """`signals` holds the pictures. It and `wavelengths` are named as a Scan's, so that the same choices apply."""
+    """`signals` holds the pictures. It and `wavelengths` are named as a Scan's, so that the same choices apply.
+
+    For that too, a volume's slices lie one below another in `signals`, as one tall picture.
+    """
 
     signals: Signals
     wavelengths: NDArray[np.float64] | None
@@ -43,25 +47,32 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
         unmixing = _unmixing(path, file)
         if map_name:
             images = _map(path, file, map_name, unmixing)
-        leading = images.shape[:-2]
-        if 0 in images.shape or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
+        names = "zyx" if len(settings.pixels or ()) == 3 else "yx"
+        shape, leading = images.shape, images.shape[: -len(names)]
+        if 0 in images.shape or len(shape) < len(names) or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
             raise FileError(path, f"its pictures claim the shape {images.shape}")
 
         def axis(name: str, place: int, needed: bool = False) -> Any:
             values = hdf5.numbers(hdf5.value(file, name), path, name)
-            if (values is not None or needed) and np.shape(values) != images.shape[place:][:1]:  # type: ignore[arg-type]
-                raise FileError(path, f"{name!r} does not fit pictures of shape {images.shape}: reconstruct it again")
+            if (values is not None or needed) and np.shape(values) != shape[place:][:1]:  # type: ignore[arg-type]
+                raise FileError(path, f"{name!r} does not fit pictures of shape {shape}: reconstruct it again")
             return values
 
-        x, y = axis("x", -1, needed=True), axis("y", -2, needed=True)
-        middle = {"center_x": round(x[[0, -1]].mean(), 12), "center_y": round(y[[0, -1]].mean(), 12)}
+        center = [
+            round(axis(name, -place, needed=True)[[0, -1]].mean(), 12) for place, name in enumerate(names[::-1], 1)
+        ]
+        size = hdf5.attribute(dataset, "pixel_size")
+        grid: Any = Grid(shape=(shape[-2], shape[-1]), pixel_size=size, center_x=center[0], center_y=center[1])
+        if "z" in names:
+            grid = Grid3D(shape=(shape[-3], shape[-2], shape[-1]), voxel_size=size, center=tuple(center))
+            images = Signals(_Tall(images), tuple(range(len(shape) - 1)))
         chosen: list[Sequence[int]] = [range(size) for size in leading]
         if leading and (frames := axis("frame", 0)) is not None:
             chosen[0] = frames.astype(int).tolist()
         whole = Result(
             frames=(),
             dtype=np.result_type(images.dtype, np.float32),
-            grid=Grid(shape=(len(y), len(x)), pixel_size=hdf5.attribute(dataset, "pixel_size"), **middle),
+            grid=grid,
             chosen=chosen,
             channels=[map_name] if map_name else None,
             settings=settings,
@@ -74,7 +85,7 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
         named = hdf5.member(file, "wavelength")
         has_metres = not map_name and named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"
         facts = {name: values for name, values in facts.items() if np.shape(values)[:1] == leading[:1] != ()}
-        return StoredResult(images, axis("wavelength", -3) if has_metres else None, whole, facts, unmixing)
+        return StoredResult(images, axis("wavelength", -len(names) - 1) if has_metres else None, whole, facts, unmixing)
 
 
 def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
@@ -110,6 +121,17 @@ def _map(path: Path, file: h5py.File, name: str, unmixing: dict[str, Any]) -> Si
     else:
         stored = _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
     return Signals(stored, (0, None, *range(1, len(stored.shape))))
+
+
+class _Tall:
+    """Volumes, with the rows of all their slices along one axis."""
+
+    def __init__(self, volumes: Signals) -> None:
+        self._volumes, self.dtype, (*leading, slices, rows, columns) = volumes, volumes.dtype, volumes.shape
+        self.shape, self.grain = (*leading, slices * rows, columns), (1,) * (volumes.ndim - 1)
+
+    def read(self, box: tuple[slice, ...], out: NDArray[Any]) -> None:
+        out[...] = self._volumes[box[:-2]].reshape(*out.shape[:-2], *self.shape[-2:])[(..., *box[-2:])]
 
 
 class _Layer:

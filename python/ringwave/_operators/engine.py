@@ -45,6 +45,8 @@ def describe(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float
     own = {name: _as_text(value, "<f8") if isinstance(value, np.ndarray) else value for name, value in given.items()}
     if isinstance(options.get("speed_map"), np.ndarray):
         options["speed_map"] = _as_text(options["speed_map"], "<f4")
+    if isinstance(grid, Grid3D):
+        options.pop("keep_aliases", None)  # A volume always keeps them.
     fields = {"scanner": own, "grid": grid._fields(), "tolerance": tolerance}
     if used := {name: value for name, value in sorted(options.items()) if value}:
         fields["options"] = used

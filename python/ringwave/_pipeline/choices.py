@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry import medium
-from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.space import Grid3D
+from ringwave._geometry.values import Grid
 from ringwave._pipeline.values import Estimate, Value
 
 
@@ -109,7 +109,10 @@ class Orientation(Value):
         points = rows @ [-1 if self.flip_x else 1, -1j if self.flip_y else 1j] * (1, 1j, -1, -1j)[self.quarter_turns]
         return np.stack([points.real, points.imag], axis=-1) + 0
 
-    def of_grid(self, grid: Grid) -> Grid:
+    def of_grid(self, grid: Any) -> Any:
+        if isinstance(grid, Grid3D):
+            shape = grid.shape[0], *grid.shape[1:][:: (-1) ** self.quarter_turns]
+            return grid.replace(shape=shape, center=(*self.of_points(np.array(grid.center[:2])), grid.center[2]))
         x, y = self.of_points(np.array([grid.center_x, grid.center_y]))
         return grid.replace(shape=grid.shape[:: (-1) ** self.quarter_turns], center_x=x, center_y=y)
 
@@ -124,6 +127,7 @@ class Choices(Value):
         solved_grid: The pixels that the object sets, if the method solves on those and not on `whole_grid`.
         probe: What a method's model must hold. It is the clean-up's, unless the scan has been cleaned before.
         is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
+        by_rays: Whether the operator works from travel times even at one speed.
         weight: Of TV. With none, it follows each sinogram's noise.
         selection: The indices along each leading axis of the scan.
         typical: The indices in the scan of a sinogram that is typical of the selection.
@@ -131,15 +135,16 @@ class Choices(Value):
         estimates: By topic, for the sentences and the warnings.
     """
 
-    scanner: Scanner
+    scanner: Any  # a Scanner with Grids, or a Scanner3D with Grid3Ds
     medium: Water
     media: Mapping[int, Water]
-    grid: Grid
-    whole_grid: Grid
+    grid: Any
+    whole_grid: Any
     solved_grid: Grid | None
     cleanup: Cleanup
     probe: Probe
     is_measured: bool
+    by_rays: bool
     element_width: float | None
     tolerance: float
     keeps_aliases: bool
@@ -151,7 +156,7 @@ class Choices(Value):
     estimates: Mapping[str, Estimate[Any]]
 
     @property
-    def live_scanner(self) -> Scanner:
+    def live_scanner(self) -> Any:
         """Without the dead channels and the padding, as the cleaned signals are."""
         return self.scanner._subset(self.cleanup.live).replace(samples=self.cleanup.samples)
 
@@ -161,7 +166,7 @@ class Choices(Value):
     def operator_options(self, grid: Grid) -> dict[str, Any]:
         """A circle at one speed keeps the fast operator."""
         speeds = self.medium.speed_map(grid)
-        by_rays = speeds is not None or array_of(self.scanner).needs_rays
+        by_rays = speeds is not None or self.by_rays
         return {
             "by_rays": by_rays,
             "speed_map": speeds,

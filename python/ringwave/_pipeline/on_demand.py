@@ -43,7 +43,9 @@ class OnDemand:
             options = options.without(Options.tolerance, Options.solved_region) | users
             method = method_for(options | changes, Options(), method.device)
         options = (options.without(Options.focus) if changes.speed_of_sound else options) | changes
-        scanner = old.scanner.replace(speed_of_sound=options.speed_of_sound, model=options.model)
+        scanner = old.scanner.replace(
+            **{name: options[name] for name in ("speed_of_sound", "model") if name in options}
+        )
         scan = self.scan.replace(scanner=scanner, settings=options.apart_from(SCANNER))
         frames = old.selection[0] if old.selection else None
         wavelengths = [slice(index, index + 1) for index in old.selection[-1]] if len(old.selection) > 1 else None

@@ -13,6 +13,8 @@ from ringwave._pipeline.methods.method import Method
 
 def write(path: Path, heading: str, doubts: list[str], choices: Choices, evidence: Evidence, method: Method) -> None:
     """The focus is drawn even if the speed was given, so that a wrong one shows."""
+    if len(choices.grid.shape) > 2:
+        raise ValueError("--report is for slices, but these detectors see a volume: leave it out")
     from ringwave._io.outputs import report  # Matplotlib takes most of a second.
 
     cleaned = Cleaner(choices.scanner, choices.cleanup)([evidence.raw], [evidence.place])

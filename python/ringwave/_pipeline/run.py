@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid
 from ringwave._io import geometry
 from ringwave._io.options import ARRAY, GRID, SCANNER, Options
@@ -16,6 +17,7 @@ from ringwave._io.scanner_file import request_from
 from ringwave._pipeline import words
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide, method_for
+from ringwave._pipeline.decide.volume import refuse_what_needs_a_slice
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.stages import average, flow, gate, orient, read, register, solve
 
@@ -29,6 +31,8 @@ def pictures(scan: Scan, choices: Choices, method: Method, typical: NDArray[Any]
 
 def steadied(result: Result, options: Mapping[str, Any]) -> Result:
     """Add the stages that gate, register and average, as far as the options ask for them."""
+    if "z" in result.axes:
+        refuse_what_needs_a_slice(Options(gate=options.get("gate"), register=options.get("register")), "inverse")
     if options.get("gate") == "auto":
         result = gate.gated(result)
     if options.get("register"):
@@ -43,13 +47,13 @@ def tell(report: Report | None, lines: Mapping[str, str]) -> None:
 
 
 def decided(
-    scan: Scan, grid: Grid | None, frames: Any, wavelengths: Any, device: Any, settings: dict[str, Any]
+    scan: Scan, grid: Grid | Grid3D | None, frames: Any, wavelengths: Any, device: Any, settings: dict[str, Any]
 ) -> tuple[Choices, Method]:
     """Check the arguments of a public function, make the choices, and warn of every doubt."""
     if not isinstance(scan, Scan):
         raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")
-    if not isinstance(grid, Grid | None):
-        raise TypeError(f"expected a Grid, got {type(grid).__name__}")
+    if not isinstance(grid, (kind := Grid3D if isinstance(scan.scanner, Scanner3D) else Grid) | None):
+        raise TypeError(f"expected a {kind.__name__}, got {type(grid).__name__}")
     direct, own = Options(**settings), Options(**scan.settings)
     if misplaced := sorted(direct.of(SCANNER, ARRAY)):
         raise TypeError(f"{misplaced[0]} describes the scan: pass it to rw.load")
@@ -66,7 +70,7 @@ def decided(
 
 def reconstruct(
     scan: Scan,
-    grid: Grid | None = None,
+    grid: Grid | Grid3D | None = None,
     method: str | None = None,
     *,
     frames: Any = None,
@@ -90,7 +94,8 @@ def reconstruct(
             `flip_y`, `rotate`, `focus`, `gate`, `register` and `average`.
 
     Returns:
-        (..., y, x), with the scan's leading axes. float64 for signals of that type, and otherwise float32.
+        (..., y, x) with the scan's leading axes, or (..., z, y, x) for a volume. float64 for signals of that type, and
+        otherwise float32.
 
     Example:
         >>> rw.reconstruct(rw.load("mouse.hdf5"), band=(50e3, 7e6)).shape

@@ -25,6 +25,7 @@ REGRIDDED = (
 )
 _MOST_LISTED = 12  # The weights of so many pictures fit on a line.
 _MODELS = {"thin-slice": "a lit slice, whose sound spreads in 3D", "wave2d": "sound that spreads in 2D"}
+_MODELS["wave3d"] = "a lit volume"
 _ADVICE = "this array sees some edges from one side only, and the inverse draws them too dark: try --method balanced"
 
 
@@ -45,6 +46,9 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
     method_line, streaks = method.in_words, reasons.get("aliases")
     if "weight" in choices.record:
         method_line += f", weight {choices.record['weight']}"
+    if len(choices.grid.shape) > 2:
+        method_line += ", by rays" if choices.by_rays else ", by the sphere's operator"
+    is_dark = method.name == "inverse" and len(choices.grid.shape) == 2 and array_of(choices.live_scanner).has_gap
     lines = {
         "detectors": array_of(scan.scanner).in_words(scan.plane, scan.center),
         "record": describe.record(scan.scanner),
@@ -61,7 +65,7 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
             _joined(reasons.get("lower edge", ""), reasons.get("band", "")),
         ),
         "method": f"{method_line}, on {method.device or 'cpu'}",
-        "advice": _ADVICE if method.name == "inverse" and array_of(choices.live_scanner).has_gap else None,
+        "advice": _ADVICE if is_dark else None,
         "reused": _reused(scan.settings.get("automatic", ())),
     }
     return {topic: line for topic, line in lines.items() if line}

@@ -1,13 +1,12 @@
 """The loop of every solver. Items of a batch step together, and each leaves when it is finished."""
 
-import contextlib
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._operators.progress import progress_bar
 from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration
 from ringwave._solvers.noise import AutomaticWeight
@@ -15,8 +14,6 @@ from ringwave._solvers.solution import Solution
 from ringwave._solvers.stopping import Rule
 
 Callback = Callable[[Solution], object]
-
-_PATIENCE = 2.0  # seconds before the progress bar shows
 
 
 def run(
@@ -29,7 +26,7 @@ def run(
 ) -> Solution:
     """Step until every item meets the rule."""
     record = _Record(iteration)
-    with _progress_bar(progress) as advance:
+    with progress_bar(progress) as advance:
         while len(record.active) and iteration.count < max_iterations:
             if automatic is None:
                 iteration.step(None)
@@ -48,7 +45,8 @@ def run(
             if finished.any():
                 for state in filter(None, (iteration, rule, automatic)):
                     state.keep(np.flatnonzero(~finished))
-            advance()
+            if advance is not None:
+                advance()
             if callback is not None and _is_true(callback(record.solution(iteration))):
                 break
     return record.solution(iteration)
@@ -92,14 +90,3 @@ class _Record:
             residuals=np.stack(self._residuals, axis=1)[:, 1:].reshape(*problem.leading, iteration.count),
             weight=shaped(self._weights * problem.scales),
         )
-
-
-@contextlib.contextmanager
-def _progress_bar(wanted: bool) -> Iterator[Callable[[], object]]:
-    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
-        yield lambda: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc="iterating", delay=_PATIENCE, leave=False) as bar:
-        yield bar.update

@@ -62,7 +62,7 @@ def nnls(
         iteration = (paper.ProjectedGradient if method == "paper" else Fista)(problem, penalty)
         rule = _chosen_rule(method, tolerance, problem) or stopping.Plateau(len(problem.signals))
         if exact is not None and isinstance(rule, stopping.Plateau):
-            rule.still = exact[1] * _PAPER_TOLERANCE  # What is left to gain is below the paper's own tolerance.
+            rule.still[exact[1]] = _PAPER_TOLERANCE  # What is left to gain is below the paper's own tolerance.
         return loop.run(iteration, rule, None, max_iterations, callback, progress)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ringwave import _core
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Detectors, Grid, Scanner
+from ringwave._geometry.values import Detectors, Grid
 from ringwave._operators import inputs
 from ringwave._operators.measurement import MeasuredOperator
 from ringwave._operators.rays import RayOperator
@@ -151,10 +151,8 @@ def _checked_support(op: Any, support: Any, shape: tuple[int, ...]) -> NDArray[n
 
     # Total variation would otherwise paint the pixels that the operator ignores.
     grid, scanner = getattr(op, "grid", None), getattr(op, "scanner", None)
-    if isinstance(grid, Grid) and isinstance(scanner, Scanner) and grid.shape == shape:
-        mask &= array_of(scanner).support_mask(grid)
-    elif isinstance(grid, Grid3D) and grid.shape == shape:
-        mask &= grid._support_mask()
+    if isinstance(grid, Grid | Grid3D) and isinstance(scanner, Detectors) and grid.shape == shape:
+        mask &= array_of(op.scanner).support_mask(op.grid)
     if not mask.any():
         raise ValueError("support is empty within the grid's support radius")
     return mask

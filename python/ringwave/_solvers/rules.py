@@ -60,8 +60,8 @@ USUAL = Rules(
     least_rescaling=1.8,
     least_factor=0.05,
 )
-# From benchmarks/volume_speed.py. Noise in three directions takes less weight to remove, vessels in a volume always look
-# sparse, and the error is at its least long before the last digits settle.
+# From benchmarks/volume_speed.py. Noise in three directions takes less weight to remove, vessels in a volume always
+# look sparse, and the error is at its least long before the last digits settle.
 VOLUMES = dataclasses.replace(
     USUAL,
     change_per_noise=0.06,

@@ -83,6 +83,8 @@ class LearnedPrimalDual(nn.Module):
     def _bind(self, operator: Any, norm: float | None) -> None:
         if not all(hasattr(operator, name) for name in ("scanner", "grid", "adjoint")):
             raise TypeError(f"expected an operator such as a RingOperator, got {type(operator).__name__}")
+        if len(operator.grid.shape) > 2:
+            raise ValueError("Learned Primal-Dual is for images in a plane, and not for volumes: use rw.tv or rw.nnls")
         self.operator = operator
         self._physics = Physics(operator, self.architecture, norm)
         self._image_shape, self._signal_shape = self.grid.shape, self.scanner.shape

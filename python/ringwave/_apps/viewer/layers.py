@@ -54,7 +54,7 @@ class Pictures:
         out = np.empty((frames.size, wavelengths.size, *part), self.dtype)
         for row, column in np.ndindex(out.shape[:2]):
             out[row, column] = self._made(int(frames.flat[row]), int(wavelengths.flat[column]))[keys[2:]]
-        return out.reshape(*frames.shape, *wavelengths.shape, *part)
+        return out.reshape((*frames.shape, *wavelengths.shape, *part))
 
     def _made(self, frame: int, wavelength: int) -> Any:
         return self.within(self.study.drawing(frame, wavelength, bool(self.map_name)))
@@ -63,7 +63,7 @@ class Pictures:
 def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
     """The anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
     layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Pictures(study)
-    space = {axis: getattr(layout.grid, axis) for axis in "zyx"[5 - anatomy.ndim :]}
+    space = {axis: getattr(layout.grid, axis) for axis in layout.axes}
     labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0
     if layout.volume.shape[0] == 1 and layout.volume.slice_step:
         # The step is made a binary fraction, or napari's rounding could leave the last slice off its slider.

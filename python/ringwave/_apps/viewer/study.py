@@ -49,7 +49,7 @@ class _Stored(NamedTuple):
     result: StoredResult
 
     def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
-        return np.stack([self.result.signals[place] for place in places])
+        return np.stack([self.result.signals[place].reshape(self.result.whole.grid.shape) for place in places])
 
 
 class Study:
@@ -115,7 +115,7 @@ class Study:
             if request.changes != self._applied or (request.frame, wavelength) not in self._pictures:
                 yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], {})
         pictures = self._of(request, wanted)
-        maps = unmixer.maps(np.stack(pictures)) if unmixer else {}
+        maps = unmixer.maps(np.stack(pictures), pictures[0].ndim) if unmixer else {}
         yield Drawing(request, pictures[wanted.index(request.wavelength)], maps)
 
     def drawing(self, frame: int, wavelength: int, with_maps: bool = False) -> Drawing:
@@ -141,7 +141,7 @@ class Study:
         marked = [self._facts[name] for name in ("moving", "odd") if name in self._facts]
         marks = [any(each[self._place(index, 0)[0]].any() for each in marked) for index in range(self.layout.stack[0])]
         for name, values in regions.items():
-            maps = self.unmixer.maps(values) if self.unmixer else {}
+            maps = self.unmixer.maps(values, 2) if self.unmixer else {}
             means = {key: each.mean(axis=(1, 2)) for key, each in maps.items() if key != "residual"}
             if means:
                 means["so2"] = np.clip(means["hbo2"] / np.where(means["thb"] > 0, means["thb"], np.nan), 0, 1)
@@ -158,7 +158,7 @@ class Study:
         with self._lock:
             energy = np.square(self._current.cleaned([self._place(frame, 0)]), dtype=float).sum()
         picture = self.drawing(frame, 0).picture
-        variation = sum(np.abs(np.diff(picture, axis=axis)).sum(dtype=float) for axis in (0, 1))
+        variation = sum(np.abs(np.diff(picture, axis=axis)).sum(dtype=float) for axis in range(picture.ndim))
         return float(_WEIGHT_SHARE * energy / variation) if energy and variation else 1.0
 
     def save(self, path: Path) -> None:

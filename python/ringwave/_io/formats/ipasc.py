@@ -12,7 +12,6 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
@@ -22,8 +21,8 @@ from ringwave._io.signals import Axes
 SIGNALS = "binary_time_series_data"
 _DETECTORS = "meta_data_device/detectors"
 _OURS = "meta_data/ringwave"  # IPASC has no field for a delay or a model
-_OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y")
-_FORMAT = 1
+_OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y", "center_z", "support_radius")
+_FORMAT = 2  # It added volumes. A slice is still written as format 1.
 _STILL = 1e-5  # in metres or radians: far less than a pixel
 
 
@@ -165,8 +164,7 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
         return {}
     if (version := int(hdf5.value(group, "format"))) > _FORMAT:
         raise FileError(path, f"it was simulated in format {version}: upgrade ringwave")
-    numbers: dict[str, Any] = {name: float(hdf5.value(group, name)) for name in _OUR_NUMBERS}
-    numbers["support_radius"] = hdf5.value(group, "support_radius")
+    numbers: dict[str, Any] = {name: hdf5.value(group, name) for name in _OUR_NUMBERS}
     numbers["pulse_energy"] = "relative" if np.ndim(hdf5.value(file, "meta_data/pulse_energy")) else None
     pixels = tuple(hdf5.value(group, "pixels").tolist())
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
@@ -177,13 +175,14 @@ def write(
     sinograms: Iterable[NDArray[Any]],
     frames: int,
     wavelengths: int,
-    scanner: Scanner,
-    grid: Grid,
+    scanner: Any,
+    grid: Any,
     more: Any = (),
 ) -> None:
     """Write simulated signals, which come frame by frame, as float32. `more` has other fields of `meta_data`."""
     shape = (*scanner.shape, wavelengths, frames)
-    half = grid.pixel_size / 2
+    half, own = grid.pixel_size / 2, geometry.options_of(grid) | geometry.options_of(scanner)
+    view = [getattr(grid, axis)[[0, -1]] + (-half, half) if hasattr(grid, axis) else (0, 0) for axis in "xyz"]
     fields = {
         "meta_data/uuid": str(uuid.uuid4()),
         "meta_data/encoding": "raw",
@@ -196,19 +195,16 @@ def write(
         "meta_data_device/general/unique_identifier": "ringwave simulate",
         "meta_data_device/general/num_detectors": scanner.detectors,
         "meta_data_device/general/num_illuminators": 0,
-        "meta_data_device/general/field_of_view": np.array(
-            [grid.x[0] - half, grid.x[-1] + half, grid.y[0] - half, grid.y[-1] + half, 0, 0]
-        ),
-        f"{_OURS}/format": _FORMAT,
-        f"{_OURS}/model": scanner.model,
+        "meta_data_device/general/field_of_view": np.ravel(view),
+        f"{_OURS}/format": _FORMAT if "center_z" in own else 1,
         f"{_OURS}/pixels": np.array(grid.shape),
     }
     fields |= {f"meta_data/{name}": value for name, value in dict(more).items()}
-    fields |= {f"{_OURS}/{name}": getattr(grid if hasattr(grid, name) else scanner, name) for name in _OUR_NUMBERS}
-    fields |= {f"{_OURS}/support_radius": grid.support_radius} if grid.support_radius else {}
-    for index, position in enumerate(np.pad(scanner.positions, ((0, 0), (0, 1)))):
+    fields |= {f"{_OURS}/{name}": own[name] for name in ("model", *_OUR_NUMBERS) if name in own}
+    positions = np.pad(scanner.positions, ((0, 0), (0, 1)))[:, :3]
+    for index, (position, facing) in enumerate(zip(positions, -positions / scanner.radius, strict=True)):
         fields[f"{_DETECTORS}/{index:010}/detector_position"] = position
-        fields[f"{_DETECTORS}/{index:010}/detector_orientation"] = -position / scanner.radius
+        fields[f"{_DETECTORS}/{index:010}/detector_orientation"] = facing
     atomic.check_room(path, math.prod(shape) * 4)
     with atomic.replacing(path) as draft, hdf5_writing.created(draft) as (file, check):
         for name, value in fields.items():

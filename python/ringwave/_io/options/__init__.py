@@ -45,16 +45,17 @@ class Options(Declared):
         SCANNER, "columns|rows", "in which a binary mask lists its sensors: k-wave-python 0.6 goes by rows"
     )
     mask_writer = Option(SCANNER, parsers.text, "", "")
-    position_tolerance = Option(SCANNER, _length, "0.1mm", "within which detectors count as on a circle")
+    position_tolerance = Option(SCANNER, _length, "0.1mm", "within which detectors count as on a circle or sphere")
     sampling_rate = Option(SCANNER, positive(units.frequency), "40MHz", "of the signals")
     samples = Option(SCANNER, parsers.count, "N", "in one detector's record")
     start_time = Option(SCANNER, units.duration, "1.5us", "from the laser pulse to sample 0; any sign")
 
-    pixels = Option(GRID, parsers.pixels, "333|333x250", "rows x columns")
-    pixel_size = Option(GRID, _length, "75um", "the side of a pixel")
+    pixels = Option(GRID, parsers.pixels, "333|333x250", "rows x columns; a volume has slices first")
+    pixel_size = Option(GRID, _length, "75um", "the side of a pixel or voxel")
     center_x = Option(GRID, units.length, "1mm", "of the picture, from the ring's centre")
     center_y = Option(GRID, units.length, "0", "likewise")
-    support_radius = Option(GRID, _length, "12mm", "pixels farther from the ring's centre are zero")
+    center_z = Option(GRID, units.length, "0", "of a volume")
+    support_radius = Option(GRID, _length, "12mm", "farther from the ring's or volume's centre, all is zero")
 
     dataset = Option(ARRAY, parsers.text, "NAME", "the array that holds the signals, in a MATLAB, .npz or HDF5 file")
     time_axis = Option(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is in doubt")

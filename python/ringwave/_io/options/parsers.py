@@ -59,11 +59,11 @@ def quarter_turns(name: str, value: Any) -> float:
     return round(quarters) % 4 * math.pi / 2
 
 
-def pixels(name: str, value: Any) -> tuple[int, int]:
-    sizes = [count(name, item) for item in _items(value, r"\s*[xX×]\s*")]
-    if len(sizes) not in (1, 2):
-        raise ValueError(f"{name} must be one number, or rows x columns as in 333x250, got {value!r}")
-    return sizes[0], sizes[-1]
+def pixels(name: str, value: Any) -> tuple[int, ...]:
+    sizes = tuple(count(name, item) for item in _items(value, r"\s*[xX×]\s*"))
+    if len(sizes) not in (1, 2, 3):
+        raise ValueError(f"{name} must be one number, or [slices x] rows x columns as in 333x250, got {value!r}")
+    return (sizes[0], sizes[0]) if len(sizes) == 1 else sizes
 
 
 def band(name: str, value: Any) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ def heading_of(result: Result) -> str:
 
 def panels_of(result: Result) -> Iterator[Panel]:
     """With maps, a panel shows a frame's sO2 over the mean of its pictures. A volume takes three panels."""
-    result, grid = result.in_frames(), cast(Any, result.grid)
+    result, grid = result.in_frames(), result.grid
     coarser = max(max(grid.shape) * int(np.sqrt(np.prod(result.stack))) // (3 * _MOST_PIXELS), 1)
     places = np.ndindex(result.stack)
     for frame in result.frames:

@@ -25,13 +25,13 @@ def write(path: Path, result: Result) -> None:
                 dimension.attach_scale(file[label])
             return dataset
 
-        datasets, places = {"images": create("images", axes)}, np.ndindex(result.shape[:-2])
+        datasets, places = {"images": create("images", axes)}, np.ndindex(*map(len, result.chosen))
         if result.unmixing is not None:
-            datasets |= {name: create(name, ["frame", "y", "x"]) for name in MAPS}
+            datasets |= {name: create(name, ["frame", *result.axes]) for name in MAPS}
             if others := result.unmixing.other_maps:
                 file["other"] = as_text(result.unmixing.names[2:])
                 file["other"].make_scale("other")
-                datasets["others"] = create("others", ["frame", "other", "y", "x"])
+                datasets["others"] = create("others", ["frame", "other", *result.axes])
         for index, frame in enumerate(with_facts(file, result)):
             for image, place in zip(frame.pictures, places, strict=False):
                 datasets["images"][place] = image
@@ -60,8 +60,8 @@ def describe(file: h5py.File, result: Result) -> list[str]:
     axes = {name: (np.asarray(indices), "") for name, indices in zip(names, result.chosen, strict=True)}
     if "wavelength" in axes and result.wavelengths is not None:
         axes["wavelength"] = result.wavelengths, "m"
-    axes |= {"y": (result.grid.y, "m"), "x": (result.grid.x, "m")}
-    file.attrs["ringwave_format"] = scanner_file.RESULT_FORMAT
+    axes |= {name: (getattr(result.grid, name), "m") for name in result.axes}
+    file.attrs["ringwave_format"] = scanner_file.RESULT_FORMAT if "z" in result.axes else 1
     file.attrs["ringwave_version"] = metadata.version("ringwave")
     file.attrs["source"], file.attrs["plane"] = result.source.encode(errors="replace").decode(), result.plane
     file["settings"] = scanner_file.as_toml(result.settings)

@@ -18,6 +18,8 @@ _TICKS = 1e7  # PATATO's timestamps count so many ticks in a second.
 
 def write(path: Path, result: Result) -> None:
     """Each kind of image is float32 of (frame, wavelength or absorber or 1, z, y, x), in KIND/METHOD/0."""
+    if "z" in result.axes:
+        raise ValueError("--layout patato is for slices: write a volume in the usual layout, or as NIfTI")
     result = result.in_frames()
     frames, count = result.stack
     if result.wavelengths is None:

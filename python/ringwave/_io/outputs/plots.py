@@ -47,7 +47,7 @@ def overview(path: Path, sinogram: NDArray[Any], scanner: Scanner | None, grid: 
 
 def draw_detectors(axis: Axes, scanner: Scanner, grid: Grid, live: Any = slice(None)) -> None:
     scale, unit = _unit(scanner.radius)
-    (x, y), numbers = scale * scanner.positions.T, np.arange(scanner.detectors)
+    (x, y), numbers = scale * scanner.positions.T[:2], np.arange(scanner.detectors)
     dots = axis.scatter(x[live], y[live], c=numbers[live], s=10)
     if len(dead := np.delete(numbers, live)):
         axis.scatter(x[dead], y[dead], color="red", marker="x", label=f"{len(dead)} dead")

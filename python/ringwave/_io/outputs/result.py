@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Grid
-
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
 # What the stages find out. The first four have a number for each wavelength of a frame, and the others one value.
 WAVELENGTH_FACTS = "misfit", "tv_misfit", "tv_weight", "odd"
@@ -67,7 +65,7 @@ class Volume(NamedTuple):
 class Result:
     frames: Iterable[Frame]  # They can be gone through once.
     dtype: np.dtype[Any]
-    grid: Grid
+    grid: Any  # a Grid, or a Grid3D. A volume has (z, y, x) wherever a picture has (y, x).
     chosen: Sequence[Sequence[int]]  # the source's indices along each leading axis
     source: str = ""
     suffix: str = ""  # The output's suffix, since the draft that a writer gets has another.
@@ -88,6 +86,11 @@ class Result:
     @property
     def shape(self) -> tuple[int, ...]:
         return *map(len, self.chosen), *self.grid.shape
+
+    @property
+    def axes(self) -> str:
+        """The names of a picture's axes."""
+        return "zyx"[-len(self.grid.shape) :]
 
     @property
     def orientation(self) -> str:

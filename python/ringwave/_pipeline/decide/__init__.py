@@ -1,5 +1,7 @@
 """From the user's options and the estimates to one scan's `Choices`. No later step sees an option."""
 
+import functools
+import math
 import os
 import pkgutil
 from typing import Any
@@ -7,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.values import Grid
 from ringwave._io import geometry
 from ringwave._io.options import CHOSEN, Options
 from ringwave._io.scan import Scan
-from ringwave._operators.engine import TOLERANCE
+from ringwave._operators.engine import RAY_TOLERANCE, TOLERANCE
 from ringwave._pipeline import selection
 from ringwave._pipeline.choices import BodyInWater, Choices, MapInWater, Orientation, Water
 from ringwave._pipeline.cleaning import Cleaner
-from ringwave._pipeline.decide import cleanup, region, slices
+from ringwave._pipeline.decide import cleanup, region, slices, volume
 from ringwave._pipeline.decide.evidence import Evidence, needs_rays
 from ringwave._pipeline.decide.medium import medium_of, single_speed
 from ringwave._pipeline.estimators import aliases, band, extent, grid, phase
@@ -63,13 +66,18 @@ def decide(
     given, is_clean_open = layered(scan, direct, defaults_of(method))
     given = (Options(aliases="auto", weight="auto") | given).for_method(method.name)
     trial = scan.scanner.replace(model="thin-slice") if needs_rays(scan.scanner, given) else scan.scanner
-    _check_geometry(trial, geometry.grid_from(given, trial, scan.field_of_view), given)  # before any reading
+    if is_volume := isinstance(trial, Scanner3D):
+        volume.refuse_what_needs_a_slice(given, method.name)
+    fits = functools.partial(
+        _check_geometry, given=given, method=method.name, wavelengths=math.prod(map(len, chosen[1:]))
+    )
+    fits(trial, geometry.grid_from(given, trial, scan.field_of_view))  # before any reading
     evidence = Evidence(scan, given, is_clean_open, chosen, recall)
     scan, asked, given, found = evidence.scan, given, evidence.given, dict(evidence.estimates)
 
     speed = found["speed of sound"] = single_speed(evidence, method)
     box, reach = evidence.extent(speed.value)
-    found["pixels"], found["grid"] = _grids(evidence, box)
+    found["pixels"], found["grid"] = (volume.grids if is_volume else _grids)(evidence, box, speed.value)
     pixels, whole = found["grid"].value
     found["medium"] = medium_of(evidence, speed.value, pixels)
     medium, delay = found["medium"].value
@@ -79,14 +87,17 @@ def decide(
         box = extent.Box(left, right, bottom, top)
         whole = grid.widened(whole, box, 0)
     scanner = scan.scanner.replace(speed_of_sound=medium.speed, start_time=scan.scanner.start_time - delay)
-    _check_geometry(scanner, pixels, given)
+    fits(scanner, pixels)
+    by_rays = volume.is_faster_by_rays(scanner, pixels, given.tolerance) if is_volume else array_of(scanner).needs_rays
     if given.phase == "auto":
         found["phase"] = _phase(evidence, speed, medium, reach)
         angle, is_inverted = found["phase"].value
         given = Options(polarity="negative" if is_inverted else None) | given.replace(phase=angle)
     if given.aliases == "auto":
-        by_rays = array_of(scanner).needs_rays or type(medium) is not Water  # Rays have no harmonics to drop.
-        found["aliases"] = Estimate(True) if by_rays else recall(aliases.estimate, evidence.survey, reach, speed.value)
+        can_drop = not (is_volume or by_rays) and type(medium) is Water  # Only the ring operator can drop harmonics.
+        found["aliases"] = (
+            Estimate(True) if not can_drop else recall(aliases.estimate, evidence.survey, reach, speed.value)
+        )
         given = given.replace(aliases="keep" if found["aliases"].value else "drop")
 
     if given.focus == "slice":
@@ -103,12 +114,14 @@ def decide(
     steps = cleanup.with_defaults(scan, given, array_of(scanner).distances(solved or whole)[0])
     signals = cleanup.cleanup_of(scan, steps, bool(earlier) or not method.models_probe, evidence.from_2d)
     tolerance = given.tolerance or (method.measured_tolerance if is_measured else TOLERANCE)
+    if is_volume:
+        tolerance = given.tolerance or (RAY_TOLERANCE if by_rays else volume.TOLERANCE)
     record = _UPRIGHT | given.without(Options.reference_energy) | steps | geometry.options_of(pixels)
     record = record.without(Options.body_speed, Options.outline) | _options_of(medium) | geometry.options_of(scanner)
     record = record.replace(
         solved_region=extent.Box.of(solved) if solved else "picture", automatic=_automatic(record, asked, scan)
     )
-    model = "wave2d" if evidence.from_2d else scanner.model
+    model = "wave2d" if evidence.from_2d else record.model
     choices = Choices(
         scanner=scanner,
         medium=medium,
@@ -119,6 +132,7 @@ def decide(
         cleanup=signals,
         probe=cleanup.after(earlier, signals.probe, signals.live),
         is_measured=is_measured,
+        by_rays=by_rays,
         element_width=given.element_width,
         tolerance=tolerance,
         keeps_aliases=given.aliases == "keep",
@@ -159,11 +173,16 @@ def _automatic(record: Options, asked: Options, scan: Scan) -> list[str]:
     return [name for name in CHOSEN if name in record and (is_open.get(name) or name in (asked.automatic or ()))]
 
 
-def _check_geometry(scanner: Scanner, pixels: Grid, given: Options) -> None:
-    geometry.engine_from(scanner, pixels, given.tolerance, element_width=given.element_width)
+def _check_geometry(scanner: Any, pixels: Any, given: Options, method: str, wavelengths: int) -> None:
+    if isinstance(scanner, Scanner3D):
+        volume.refuse_if_too_large(scanner, pixels, given, method, wavelengths)
+    else:
+        geometry.engine_from(scanner, pixels, given.tolerance, element_width=given.element_width)
 
 
-def _grids(evidence: Evidence, box: extent.Box | None) -> tuple[Estimate[Grid], Estimate[tuple[Grid, Grid]]]:
+def _grids(
+    evidence: Evidence, box: extent.Box | None, speed: float
+) -> tuple[Estimate[Grid], Estimate[tuple[Grid, Grid]]]:
     """How fine the pixels are, and then the picture's grid with one that holds the whole object."""
     given, scanner = evidence.given, evidence.scan.scanner
     usual = geometry.grid_from(given, scanner, evidence.scan.field_of_view)
@@ -183,7 +202,7 @@ def _grids(evidence: Evidence, box: extent.Box | None) -> tuple[Estimate[Grid], 
 
 def _phase(evidence: Evidence, speed: Estimate[float], medium: Water, reach: float) -> Estimate[tuple[float, bool]]:
     """The survey knows only one speed. With two, the one that focuses best stands for them."""
-    if speed.reason == "assumed":
+    if speed.reason == "assumed" or not evidence.survey.has_pictures:
         return phase.UNKNOWN
     is_fitted = isinstance(medium, BodyInWater) and evidence.given.outline is None
     best = (is_fitted and evidence.focus().speed) or speed.value

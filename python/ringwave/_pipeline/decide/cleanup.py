@@ -25,11 +25,12 @@ _NO_STEPS = Options(phase=0, polarity="positive", impulse_response="none", pulse
 
 def usual_blank(scanner: Scanner, clearance: float) -> float:
     """`clearance` is the distance from the detectors to the nearest thing that is to be seen."""
-    return _core.default_blank(scanner.radius / nominal_speed(scanner), clearance / scanner.radius)
+    size = array_of(scanner).size
+    return _core.default_blank(size / nominal_speed(scanner), clearance / size)
 
 
 def usual_band(scanner: Scanner) -> tuple[float, float]:
-    return _core.default_band(scanner.radius / nominal_speed(scanner), scanner.sampling_rate)
+    return _core.default_band(array_of(scanner).size / nominal_speed(scanner), scanner.sampling_rate)
 
 
 def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ringwave._geometry.space import Grid3D
 from ringwave._io import geometry
 from ringwave._io.options import Options
 from ringwave._pipeline.choices import Choices
@@ -36,7 +37,9 @@ def _shared(group: Sequence[Choices]) -> Options:
     """The first scan's scale and weight, a band that all the scans have sound in, and a grid that holds each one's."""
     records = [Options(**each.record) for each in group]
     pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
-    for each in group:
+    if isinstance(pixels, Grid3D):  # The volumes of one geometry have one centre, so the widest holds them all.
+        pixels = max((each.grid for each in group), key=lambda each: each.voxel_size * max(each.shape))
+    for each in () if isinstance(pixels, Grid3D) else group:
         pixels = grid.widened(pixels, Box.of(each.grid), -pixels.pixel_size / 2, False)
     bands = np.array([record.band for record in records if record.band])
     return geometry.options_of(pixels).replace(

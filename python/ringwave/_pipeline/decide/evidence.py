@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Scanner
 from ringwave._io.options import Options
 from ringwave._io.scan import Scan
@@ -19,10 +20,14 @@ from ringwave._pipeline.decide.sampling import typical_sinograms
 from ringwave._pipeline.estimators import band, channels, extent, focus, origin
 from ringwave._pipeline.estimators.spectrum import padding_from, recorded_samples
 from ringwave._pipeline.estimators.survey import Survey
+from ringwave._pipeline.estimators.volume import VolumeSurvey
 from ringwave._pipeline.values import Estimate, Memo
 
 
-def needs_rays(scanner: Scanner, given: Options) -> bool:
+def needs_rays(scanner: Scanner | Scanner3D, given: Options) -> bool:
+    """Whether a slice does. A volume's rays have its own model."""
+    if isinstance(scanner, Scanner3D):
+        return False
     return given.speed_map is not None or bool(given.body_speed) or array_of(scanner).needs_rays
 
 
@@ -47,14 +52,15 @@ class Evidence:
         self.place, self.raw, model = samples[0].place, samples[0].raw, scan.scanner.model
         if (is_model_open := "model" in scan.undecided) or is_clean_open:
             found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
-            model = found.value.model or model  # If the signals are only noise, the default for the file stands.
+            if is_model_open:  # If the signals are only noise, the default for the file stands.
+                model = found.value.model or model
             given = given.replace(clean=found.value.is_measured if is_clean_open else None)
         if is_clean_open and scan.pulse_energy is not None:  # Even simulated pulses are corrected, if they differ.
             given = Options(pulse_energy="relative" if np.ptp(scan.pulse_energy) else None) | given
         self.from_2d = model == "wave2d" and needs_rays(scan.scanner, given)
-        self.scan = dataclasses.replace(
-            scan, scanner=scan.scanner.replace(model="thin-slice" if self.from_2d else model)
-        )
+        self.scan, model = scan, "thin-slice" if self.from_2d else model
+        if model != scan.scanner.model:
+            self.scan = dataclasses.replace(scan, scanner=scan.scanner.replace(model=model))
 
         if given.clean and not given.recorded_samples:
             given = given.replace(recorded_samples=padding_from(self.raw))
@@ -84,7 +90,9 @@ class Evidence:
 
     def extent(self, speed: float) -> extent.Extent:
         """The object is as large in any band."""
-        return self.recall(extent.estimate, self.recall(extent.Finder, self._survey(None)), speed).value
+        if isinstance(survey := self._survey(None), VolumeSurvey):
+            return extent.Extent(None, survey.reach(speed) + extent.MARGIN * survey.scanner.radius)
+        return self.recall(extent.estimate, self.recall(extent.Finder, survey), speed).value
 
     def focus(self) -> focus.Search:
         return self.recall(focus.search, self.survey, self.extent(self.scan.scanner.speed_of_sound).reach)
@@ -104,7 +112,8 @@ class Evidence:
         return scanner, steps
 
 
-def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner, steps: Cleanup) -> Survey:
+def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Any, steps: Cleanup) -> Survey:
     cleaner = Cleaner(scanner, steps)
     live = scanner._subset(steps.live).replace(samples=steps.samples)
-    return Survey(cleaner([raw], [place])[0], live, recorded_samples(raw[:, : steps.samples], cleaner.first_sample))
+    kind = VolumeSurvey if isinstance(scanner, Scanner3D) else Survey
+    return kind(cleaner([raw], [place])[0], live, recorded_samples(raw[:, : steps.samples], cleaner.first_sample))

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from ringwave._geometry.arrays import array_of
 from ringwave._pipeline.estimators.opposite_views import agreement
 from ringwave._pipeline.estimators.survey import SPEED_RANGE, Survey, Viewer
+from ringwave._pipeline.estimators.volume import VolumeSurvey
 from ringwave._pipeline.values import Estimate, Value
 
 # From benchmarks/choices.py and focus.py.
 _SAME = 0.01  # Speeds this close, 15 m/s, are one answer and no rivals.
 _CLEAR = 2 / 3  # A true focus leaves every rival below this share of its peak, and chance seldom does.
 _SPEEDS, _SPEEDS_BY_PICTURE = 401, 41  # Agreement costs little for each speed, and sharpness a whole picture.
+_EVERY_IN_A_VOLUME = 5  # Every fifth of the first kind moves an edge by less than a voxel of the survey.
 _WINDOW = 1.3 * SPEED_RANGE  # To suit any speed, the record is used for so many radii beyond the object.
 _PIXELS = 128, 200  # The object is usually so many pixels across, and at most so many.
 _COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
@@ -67,6 +69,8 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
 
     if not survey.spectrum.has_sound:
         return Search(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
+    if isinstance(survey, VolumeSurvey):
+        return _in_a_volume(survey, reach, speeds[::_EVERY_IN_A_VOLUME])
     if array.needs_rays:
         return _sharpest(survey, reach, "the array is no ring, and sharpness does not decide")
     if array.arc[1] < _HALF_RING:
@@ -86,6 +90,17 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
         confirmed = first.speed and found.speed and abs(first.speed / found.speed - 1) < _SAME
         return first if confirmed else first.replace(speed=None)
     return found if found.speed is None else found.replace(speed=_ends_meeting(survey, reach, found.speed))
+
+
+def _in_a_volume(survey: VolumeSurvey, reach: float, speeds: NDArray[np.float64]) -> Search:
+    """The agreement of opposite detectors is found from a picture at each speed."""
+    if not survey.has_pictures:
+        return Search(None, "a volume is focused only from detectors on a sphere", _AGREEMENT, speeds, 0 * speeds)
+    if not survey.has_opposite_views:
+        return _sharpest(survey, reach, "a bowl has no opposite detectors, and sharpness does not decide")
+    waves = survey.waves(reach + _WINDOW * survey.scanner.radius)
+    pictures = map(Viewer(waves, waves.view(reach, *_PIXELS)).picture, speeds)
+    return _peak(speeds, np.array([abs(np.square(each).sum(dtype=complex)) for each in pictures]))
 
 
 def _ends_meeting(survey: Survey, reach: float, speed: float) -> float:
@@ -146,13 +161,15 @@ def _sharpness(survey: Survey, reach: float, speeds: NDArray[np.float64]) -> NDA
         power /= power.max() or 1
         first, second, fourth = (float(values.mean()) or 1 for values in (np.sqrt(power), power, np.square(power)))
         measures.append((second / first**2, fourth / second**2))
-    return np.asarray(np.array(measures).T * (speeds / survey.nominal) ** 2)  # A lower speed draws all smaller.
+    return np.asarray(np.array(measures).T * (speeds / survey.nominal) ** power.ndim)  # A lower speed shrinks all.
 
 
 def _sharpest(survey: Survey, reach: float, why: str) -> Search:
     """The second measure is fooled where a round edge collapses to a point, and the first is vague: both must agree."""
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS_BY_PICTURE))
     sparseness, kurtosis = _sharpness(survey, reach, speeds)
+    if isinstance(survey, VolumeSurvey):  # Streaks fill most of a volume, and the first measure would judge those.
+        sparseness = kurtosis
     speed, heights = _summit(speeds, sparseness), (kurtosis - (kurtosis.max() + kurtosis.min()) / 2).clip(min=0)
     stands_out = sparseness[[0, -1]].max() < _FADES * sparseness.max()
     if speed and stands_out and heights.any() and abs(np.average(speeds, weights=heights) / speed - 1) < _SAME:

@@ -13,19 +13,26 @@ from ringwave._pipeline.values import Estimate
 
 # From benchmarks/choices.py. Frequencies are shares of the highest that the pixels hold.
 _PASSES_HALF, _PASSES_ALL = 0.875, 0.7  # See a pixel's spectrum in docs/method.md.
-_NOTICEABLE = 1.2  # Pixels that are finer by a smaller factor look the same.
+NOTICEABLE = 1.2  # Pixels that are finer by a smaller factor look the same.
 _MOST_PIXELS = 2049  # A longer side takes seconds and gigabytes, so the user must ask for it.
+
+
+def finer_pixels(survey: Survey, size: float) -> tuple[float | None, float]:
+    """If pixels of that size would cut the sound's spectrum: its highest frequency, and the size that holds that."""
+    sample = survey.nominal / survey.scanner.sampling_rate
+    highest = highest_frequency(survey, edge=_PASSES_HALF * survey.nominal / (2 * size))
+    if highest is None or size < NOTICEABLE * sample:
+        return None, size
+    return highest, float(f"{max(_PASSES_ALL * survey.nominal / (2 * highest), sample):.2g}")
 
 
 def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:
     """As wide, with pixels that hold the sound's spectrum."""
-    sample = survey.nominal / survey.scanner.sampling_rate
-    highest = highest_frequency(survey, edge=_PASSES_HALF * survey.nominal / (2 * grid.pixel_size))
-    if highest is None or grid.pixel_size < _NOTICEABLE * sample:
+    highest, wanted = finer_pixels(survey, grid.pixel_size)
+    if highest is None:
         return Estimate(grid)
-    wanted = float(f"{max(_PASSES_ALL * survey.nominal / (2 * highest), sample):.2g}")
     size, doubt = max(wanted, (max(grid.shape) - 1) * grid.pixel_size / (_MOST_PIXELS - 1)), ""
-    if size > _NOTICEABLE * wanted:
+    if size > NOTICEABLE * wanted:
         advice = f"give --pixel-size {show(wanted, 'm').replace(' ', '')} and fewer --pixels"
         doubt = f"pixels of {show(size, 'm', 3)} blur the finest detail in the signals: {advice}"
     shape = tuple(2 * round((pixels - 1) * grid.pixel_size / size / 2) + 1 for pixels in grid.shape)

@@ -63,7 +63,8 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner, is_model_open: bool) -> E
         found = Estimate(Origin(True, "thin-slice"), "the signals have noise, and lack the lowest frequencies")
     else:
         found = Estimate(Origin(False, None), "the signals have no noise")
-    if is_model_open or found.value.model in (None, scanner.model):
+    # A volume's signals end with no tail, as a thin slice's do.
+    if is_model_open or found.value.model in (None, scanner.model.replace("wave3d", "thin-slice")):
         return found
     # A probe's phase can give a slice's signals a 2D wave's tail. Any other clash makes the signals no guide.
     is_turned = is_noisy and found.value.model == "wave2d"

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, threads
 from ringwave._pipeline.estimators.spectrum import spectrum_of
@@ -33,6 +34,7 @@ _FAINTEST = 1e-3  # A frequency with less than this share of the strongest one's
 # An array within this share of its radius from a circle is moved onto it by shifts in time. For a point that lies 10 mm
 # from the centre of a ring of 40 mm, that errs by 30 µm.
 _NEARLY_ROUND = 0.05
+_VOXELS = 48, 96  # A volume is usually so many voxels across, and at most so many. More take a second for each speed.
 _TOLERANCE = 1e-2  # No choice depends on a percent of a picture.
 
 
@@ -47,9 +49,13 @@ class Survey:
         scanner: About the `pivot`, which is the point that the detectors face. Nearly a circle is taken for one.
     """
 
+    has_pictures = True
+    deepest: complex | None = None
+    _front: complex | None = None
+
     def __init__(self, sinogram: NDArray[Any], scanner: Scanner, recorded: slice = slice(None)) -> None:
         """`recorded` are the samples that were neither blanked nor padded."""
-        array, self.deepest, self._front = array_of(scanner), None, None
+        array = array_of(scanner)
         self.pivot = array.facing
         if isinstance(array, Line):
             ahead, self.line_middle = array.facing - array.middle, array.middle
@@ -60,11 +66,14 @@ class Survey:
             scanner = scanner.replace(radius=math.hypot(half, abs(ahead)) / SEARCHED)
         if array.needs_rays:
             sinogram, scanner = _about(self.pivot, sinogram, scanner)
+        self.has_opposite_views = self._front is None and array_of(scanner).arc[1] > _OPPOSITE_VIEWS
+        self._take(sinogram, scanner, recorded)
+
+    def _take(self, sinogram: NDArray[Any], scanner: Any, recorded: slice) -> None:
         self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
         self.scanner, self.nominal = scanner, nominal_speed(scanner)
-        self.has_opposite_views = self._front is None and array_of(scanner).arc[1] > _OPPOSITE_VIEWS
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
-        self._per_cycle = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
+        self._per_cycle: float = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
 
     def wave_number(self, cycles_a_sample: float) -> float:
         return self._per_cycle * cycles_a_sample
@@ -111,7 +120,7 @@ class Waves(Value):
         front: The middle of a line of detectors. Pictures end there, since a line draws a mirror image behind it.
     """
 
-    scanner: Scanner
+    scanner: Any
     spectra: NDArray[Any]
     numbers: NDArray[Any]
     weights: NDArray[Any]
@@ -131,12 +140,15 @@ class Waves(Value):
     def highest(self) -> float:
         return self.below(_POWER_BELOW[1])
 
-    def view(self, reach: float, pixels: int, most: int) -> Grid:
-        """A disc with that many pixels across, or up to `most` where the sound needs finer ones."""
-        radius = self.scanner.radius
+    def view(self, reach: float, pixels: int, most: int) -> Any:
+        """A disc or a ball with that many pixels across, or up to `most` where the sound needs finer ones."""
+        radius, is_volume = self.scanner.radius, isinstance(self.scanner, Scanner3D)
+        pixels, most = _VOXELS if is_volume else (pixels, most)
         needed, ample = (_PIXEL * radius / max(self.below(part), 1) for part in _POWER_BELOW)
         size = min(max(min(2 * reach / pixels, needed), ample, 2 * reach / most), reach / 8)
         side = math.ceil(2 * reach / size) | 1
+        if is_volume:
+            return Grid3D(shape=(side, side, side), voxel_size=size, support_radius=min(reach, radius))
         return Grid(shape=(side, side), pixel_size=size, support_radius=min(reach, radius))
 
 

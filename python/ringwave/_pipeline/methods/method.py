@@ -57,9 +57,9 @@ class Method(abc.ABC):
         grid = choices.whole_grid if isinstance(choices.medium, BodyInWater) else wanted
         engine = geometry.engine_from(scanner, grid, **choices.operator_options(grid) | options)
         sides = zip(grid.shape, wanted.shape, strict=True)
-        rows, columns = (slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides)
+        middle: Any = (..., *(slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides))
         whole = self.applying(engine, lambda apply, sinograms: apply(operation, sinograms))
-        return lambda sinograms: whole(sinograms)[..., rows, columns]
+        return lambda sinograms: whole(sinograms)[middle]
 
     def applying(self, engine: Engine, steps: Callable[[Any, Any], Any]) -> Map:
         """`steps` gets a function that applies an operation by its name, and the sinograms. The CPU needs no Torch."""

@@ -71,6 +71,8 @@ def solving_grid(choices: Choices, whole: Grid | None = None) -> Grid:
 def on_the_object(choices: Choices, solving_on: Callable[[Grid], Solve], is_positive: bool) -> Solve:
     """Pixels that lie beyond the object's own grid come from a second picture, so that nothing there goes unseen."""
     wanted, inner = choices.grid, solving_grid(choices, choices.solved_grid)
+    if inner == wanted:
+        return solving_on(wanted)
     margin = 0.505 * inner.pixel_size  # Half a pixel, with room for rounding.
     rows = (wanted.y < inner.y[0] - margin) | (wanted.y > inner.y[-1] + margin)
     columns = (wanted.x < inner.x[0] - margin) | (wanted.x > inner.x[-1] + margin)

@@ -11,6 +11,7 @@ from ringwave import _core
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid
 from ringwave._operators import threads
+from ringwave._operators.progress import progress_bar
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve, Solved
 from ringwave._pipeline.methods.model import on_the_object, problem_of, weighted_misfit
@@ -44,23 +45,26 @@ class Solver(Method):
     def _native(self, choices: Choices, grid: Grid) -> _Run:
         kind = _core.Solver32 if choices.cleanup.dtype == np.float32 else _core.Solver64
         solver, is_tv = kind(weighted_misfit(choices, grid), threads.count()), self.name == "tv"
-        return lambda sinograms: zip(
-            *(solver.run(each, is_tv, choices.weight, threads.count()) for each in sinograms), strict=True
-        )
+
+        def run(sinogram: NDArray[Any]) -> Any:
+            with progress_bar(len(grid.shape) > 2) as advance:  # A volume's iterations take seconds each.
+                return solver.run(sinogram, is_tv, choices.weight, threads.count(), advance)
+
+        return lambda sinograms: zip(*map(run, sinograms), strict=True)
 
     def _by_torch(self, choices: Choices, grid: Grid) -> _Run:
         from ringwave._solvers import measured, nnls, stacks, tv
 
-        op, fitted = problem_of(choices, grid)
+        (op, fitted), is_volume = problem_of(choices, grid), len(grid.shape) > 2
 
         def run(sinograms: NDArray[Any]) -> Any:
             signals = fitted(sinograms) if self.device is None else self.sent(fitted(sinograms))
             if choices.is_measured:
                 found = measured.solve(op, signals, self.name == "tv", choices.weight)
             elif self.name == "tv":
-                found = tv(op, signals, "auto" if choices.weight is None else choices.weight, progress=False)
+                found = tv(op, signals, "auto" if choices.weight is None else choices.weight, progress=is_volume)
             else:
-                found = nnls(op, signals, progress=False)
+                found = nnls(op, signals, progress=is_volume)
             return stacks.on_host(found.image), found.iterations, found.converged, found.weight, found.residuals[:, -1]
 
         return run

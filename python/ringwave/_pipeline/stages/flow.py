@@ -18,7 +18,7 @@ def ahead(result: Result) -> Result:
 
     def frames() -> Iterator[Frame]:
         stream, thread = iter(result.frames), ThreadPoolExecutor(1, "ringwave")
-        count = 1 + _WAITING // result.stack[1]
+        count = 1 if "z" in result.axes else 1 + _WAITING // result.stack[1]
         try:
             waiting = collections.deque(thread.submit(next, stream, None) for _ in range(count))
             while (frame := waiting.popleft().result()) is not None:

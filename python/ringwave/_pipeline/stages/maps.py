@@ -25,7 +25,7 @@ def projected(result: Result) -> Result:
     result, grid = result.in_frames(), result.grid
     if len(grid.shape) > 2:
         frames = (frame._replace(pictures=np.fmax.reduce(frame.pictures, axis=1)) for frame in result.frames)
-        flat = Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center_x, center_y=grid.center_y)
+        flat = Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center[0], center_y=grid.center[1])
         return result.replace(frames=frames, grid=flat)
     frame = Frame([], pictures=functools.reduce(np.fmax, (each.pictures for each in result.frames)))
     chosen = [result.chosen[0][:1], result.chosen[1]]

@@ -67,7 +67,7 @@ def statistics(frame: Frame, pixels: NDArray[np.intp]) -> Iterator[tuple[str, in
 def _of_labels(labels: NDArray[Any], result: Result) -> list[Pixels]:
     """One picture of labels serves every frame. A stack has one for each slice, or for each frame."""
     shape, frames = result.grid.shape, result.stack[0]
-    if labels.shape == shape:
+    if labels.shape == shape or (1, *labels.shape) == shape:
         layers, labels = np.zeros(frames, int), labels[None]
     elif labels.shape[1:] == shape and len(labels) in (frames, result.volume.shape[1]):
         layers = np.arange(frames) if len(labels) == frames else result.volume.slices

@@ -51,7 +51,10 @@ def of_stored(stored: StoredResult, chosen: Sequence[Sequence[int]]) -> Result:
 
     frames = _read(stored.signals, chosen, result)
     return result.replace(
-        frames=(Frame(places, pictures=pictures, facts=facts_at(places)) for pictures, places in frames)
+        frames=(
+            Frame(places, pictures=pictures.reshape(-1, *whole.grid.shape), facts=facts_at(places))
+            for pictures, places in frames
+        )
     )
 
 

@@ -19,7 +19,12 @@ def in_slices(result: Result) -> Result:
     frames = np.arange(result.stack[0])
     times, slices, step, doubt = frames, 0 * frames, None, ""
     heights = result.slice_positions
-    if heights is not None and len(heights) == len(frames) > 1 and np.isfinite(heights).all():
+    if (
+        "z" not in result.axes
+        and heights is not None
+        and len(heights) == len(frames) > 1
+        and np.isfinite(heights).all()
+    ):
         if step := _even_step(heights):
             times, slices = 0 * frames, frames
         elif found := _runs(heights):

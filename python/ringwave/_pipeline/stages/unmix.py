@@ -13,9 +13,9 @@ _LINEAR = "inverse", "balanced", "das", "filtered-das"  # They cannot put back w
 
 def unmixed(result: Result, unmixer: Unmixer) -> Result:
     def with_maps(frame: Frame) -> Frame:
-        is_blank = np.isin(frame.facts.get("odd", 0), BLANK).reshape(-1, 1, 1)
+        is_blank = np.isin(frame.facts.get("odd", 0), BLANK).reshape(-1, *[1] * len(result.axes))
         pictures = np.where(is_blank, 0, frame.pictures) if is_blank.any() else frame.pictures
-        return frame._replace(maps=unmixer.maps(pictures))
+        return frame._replace(maps=unmixer.maps(pictures, len(result.axes)))
 
     settings = result.settings
     if settings.get("method") in _LINEAR and settings.get("band", (0,))[0] > 0:

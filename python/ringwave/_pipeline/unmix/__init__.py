@@ -48,12 +48,14 @@ class Unmixer:
         self.absorbers = absorbers_at(wavelengths, settings.spectra or ())
         self._fit = LeastSquares(self.absorbers.spectra, bool(settings.non_negative))
 
-    def __call__(self, images: Any) -> Unmixed:
+    def __call__(self, images: Any, axes: int | None = None) -> Unmixed:
+        """`axes` is 2 for pictures and 3 for volumes. Without it, they are volumes only if they cannot be pictures."""
         images, count = arrays.real(images), len(self.absorbers.wavelengths)
         shape = tuple(images.shape)
-        if shape[-3:-2] != (count,) or 0 in shape[-2:]:
+        axes = axes or (2 if shape[-3:-2] == (count,) else 3)
+        if shape[-axes - 1 : -axes] != (count,) or 0 in shape[-axes:]:
             raise ValueError(f"expected images of shape (..., {count}, y, x), with {count} wavelengths, got {shape}")
-        pixels = images.reshape(*shape[:-2], math.prod(shape[-2:]))
+        pixels = images.reshape(*shape[:-axes], math.prod(shape[-axes:]))
         with arrays.quietly():
             free, amounts, residual = self._fit(pixels)
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
@@ -62,7 +64,7 @@ class Unmixer:
             least = saturation.least_total(thb, signed, self.record["threshold"])
             so2 = saturation.of(hbo2, thb, saturation.unless_a_picture_is_empty(least, pixels))
         hb, hbo2, thb, so2, residual, *others = (
-            each.reshape(shape[:-3] + shape[-2:]) for each in (hb, hbo2, thb, so2, residual, *others)
+            each.reshape(shape[: -axes - 1] + shape[-axes:]) for each in (hb, hbo2, thb, so2, residual, *others)
         )
         named = dict(zip(self.absorbers.names[2:], others, strict=True))
         return Unmixed(hb=hb, hbo2=hbo2, thb=thb, so2=so2, residual=residual, others=named)
@@ -71,9 +73,9 @@ class Unmixer:
     def unmixing(self) -> Unmixing:
         return Unmixing(self.absorbers.names, self.absorbers.spectra, self.record)
 
-    def maps(self, pictures: Any) -> dict[str, Any]:
+    def maps(self, pictures: Any, axes: int) -> dict[str, Any]:
         """By the names in `unmixing.maps`."""
-        found = dict(vars(self(pictures)))
+        found = dict(vars(self(pictures, axes)))
         others = found.pop("others").values()
         return found | dict(zip(self.unmixing.other_maps, others, strict=True))
 
@@ -92,7 +94,8 @@ def unmix(
     450 to 1000 nm. This ignores that light changes its colour with depth.
 
     Args:
-        images: (..., wavelength, y, x), as an array or a tensor. Gradients pass through.
+        images: (..., wavelength, y, x), as an array or a tensor. Gradients pass through. Volumes are
+            (..., wavelength, z, y, x), unless they have as many slices as wavelengths: move the axis for those.
         wavelengths: In metres. There must be as many as there are absorbers, or more.
         spectra: More absorbers: a table's path, a dict from names to one value for each wavelength, or a list of those.
             Two that are named Hb and HbO2 replace haemoglobin's own.

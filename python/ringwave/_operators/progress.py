@@ -1,0 +1,19 @@
+"""The bar that counts a solver's iterations, for the loop in Python and for the one in the core."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+_PATIENCE = 2.0  # seconds before the progress bar shows
+
+
+@contextlib.contextmanager
+def progress_bar(wanted: bool) -> Iterator[Callable[[], object] | None]:
+    """It gives the function that advances it, or None unless it is wanted and standard error is a terminal."""
+    if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="iterating", delay=_PATIENCE, leave=False) as bar:
+        yield bar.update
