@@ -29,15 +29,19 @@ status = main(sys.argv[1:])
 print(open("/proc/self/status").read())
 sys.exit(status)
 """
+FRAME_TABLES = {"OverallCorrectionFactor", "POWER", "REPETITION", "RUN", "TEMPERATURE", "Z-POS", "timestamp"}
 
 
-def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: int) -> None:
-    """The same file with its one frame repeated."""
+def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: int, keeps_tables: bool = False) -> None:
+    """The same file with its one frame repeated. PATATO's tables of each frame are dropped, or else repeated too."""
     shutil.copyfile(source, path)
     with h5py.File(path, "a") as file:
         frame = file[name][()]
-        for stale in (name, "OverallCorrectionFactor", "Z-POS", "timestamp"):
-            file.pop(stale, None)
+        del file[name]
+        for table in FRAME_TABLES.intersection(file):
+            values = file.pop(table)[()]
+            if keeps_tables:
+                file[table] = np.repeat(values, frames, axis=0)
         shape = list(frame.shape)
         shape[frame_axis] = frames
         signals = file.create_dataset(name, shape, frame.dtype)

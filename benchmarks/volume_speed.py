@@ -4,9 +4,11 @@ The case is 200³ voxels of 0.1 mm under a half sphere of 60 mm, with 512 sample
 on two threads. `peers` needs gapat.
 """
 
+import concurrent.futures
 import contextlib
 import importlib
 import io
+import multiprocessing
 import sys
 import time
 from pathlib import Path
@@ -36,15 +38,20 @@ def megabytes(field: str) -> float:
 
 
 def print_times(name: str, op: Any, unit: float, least: int = 4) -> None:
+    """In a process of its own, since memory that an earlier case gave back would hide this one's."""
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        print(f"| {name} | {op.scanner.detectors} | {process.submit(measured, op, unit, least).result()} |", flush=True)
+
+
+def measured(op: Any, unit: float, least: int) -> str:
+    torch.set_num_threads(2)
     volume = np.random.default_rng(0).random(op.grid.shape, np.float32)
     Path("/proc/self/clear_refs").write_text("5")  # The peak starts afresh.
     before, first = megabytes("VmRSS"), best_time(lambda: op(volume), 0, 1)
     signals, memory = op(volume), megabytes("VmHWM") - before
     forward, adjoint = (best_time(call, 0, least) for call in (lambda: op(volume), lambda: op.adjoint(signals)))
     times = " | ".join(f"{each:.2f} s, {each / unit:.0f} Y" for each in (forward, adjoint))
-    print(
-        f"| {name} | {op.scanner.detectors} | {times} | {first / forward - 1:.1f} calls | {memory:.0f} MB |", flush=True
-    )
+    return f"{times} | {first / forward - 1:.1f} calls | {memory:.0f} MB"
 
 
 def speed(unit: float) -> None:
@@ -71,7 +78,7 @@ def stages(unit: float) -> None:
 
 
 def tv(unit: float) -> None:
-    """The signals of a tree of vessels come from closed forms, and get 20% noise. The solver was tuned on other trees."""
+    """The signals of a tree of vessels come from closed forms, and get 20% noise. The solver was tuned on others."""
     for voxels, detectors in (128, 512), (200, FEW):
         (scanner, grid), rng = geometry(detectors, voxels, is_ball=True), np.random.default_rng(voxels)
         blobs, op = vessels.tree(grid.support_radius, 1.2e-4, rng), rw.SphereOperator(scanner, grid, 1e-3)
