@@ -21,7 +21,7 @@ add_library(ringwave_cpu OBJECT
   cpu/tables.cpp cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 # Clang leaves a few of them scalar, which is slower and no error.
-set_source_files_properties(${plain_loops} PROPERTIES COMPILE_OPTIONS
+set_source_files_properties(${plain_loops} plan/excess.cpp PROPERTIES COMPILE_OPTIONS
   "-fopenmp-simd;-fno-math-errno;-fno-trapping-math;$<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>")
 # A file's own options come last, so -fno-fast-math does not undo them.
 set_source_files_properties(cpu/stages.cpp PROPERTIES COMPILE_OPTIONS "-ffp-contract=fast;-fno-math-errno")

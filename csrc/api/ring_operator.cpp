@@ -13,7 +13,7 @@ struct Workspace::State {
 
   void prepare(const cpu::Operator& op, plan::Operation operation, Precision precision) {
     resources.touch(api::with_type_of(precision, [&](auto value) {
-      return op.engine<decltype(value)>(operation).scratch_bytes(resources.team().size());
+      return op.engine<decltype(value)>(operation, resources.team()).scratch_bytes(resources.team().size());
     }));
   }
 

@@ -48,8 +48,8 @@ std::map<std::string, double> profile(const cpu::Operator& op, const std::string
                                       Array<float>& output) {
   const plan::Operation operation = operation_named(name);
   const std::size_t batch = checked_batch(op.geometry(), operation, input, output);
-  const cpu::Engine<float>& engine = op.engine<float>(operation);
   Lease lease(1);
+  const cpu::Engine<float>& engine = op.engine<float>(operation, lease.workspace().team());
   cpu::Stopwatch watch;
   engine.run(plan::makes_signals(operation), input.data(), output.mutable_data(), batch, lease.workspace(), &watch);
   const auto [spectrum, gather, harmonics, detectors, time] = watch.seconds();

@@ -68,7 +68,8 @@ struct Pipeline {
 template <class T>
 class RingEngine final : public Engine<T> {
  public:
-  RingEngine(const plan::Plan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {}
+  RingEngine(const plan::Plan& plan, const Stages<T>& stages, const plan::ForEach& for_each)
+      : stages_(stages), tables_(plan, stages.lanes, for_each) {}
 
   std::size_t scratch_bytes(int threads) const override { return scratch_bytes(threads, images_at_once(threads)); }
   void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
@@ -137,11 +138,13 @@ void Stopwatch::lap(Stage stage) {
 }
 
 template <class T>
-std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages) {
-  return std::make_unique<const RingEngine<T>>(plan, stages);
+std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages,
+                                           const plan::ForEach& for_each) {
+  return std::make_unique<const RingEngine<T>>(plan, stages, for_each);
 }
 
-template std::unique_ptr<const Engine<float>> engine_of(const plan::Plan&, const Stages<float>&);
-template std::unique_ptr<const Engine<double>> engine_of(const plan::Plan&, const Stages<double>&);
+template std::unique_ptr<const Engine<float>> engine_of(const plan::Plan&, const Stages<float>&, const plan::ForEach&);
+template std::unique_ptr<const Engine<double>> engine_of(const plan::Plan&, const Stages<double>&,
+                                                         const plan::ForEach&);
 
 }  // namespace ringwave::cpu

@@ -26,7 +26,8 @@ class Engine {
 };
 
 template <class T>
-std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages);
+std::unique_ptr<const Engine<T>> engine_of(const plan::Plan& plan, const Stages<T>& stages,
+                                           const plan::ForEach& for_each = plan::in_turn);
 template <class T>
 std::unique_ptr<const Engine<T>> engine_of(const plan::RayPlan& plan, const Stages<T>& stages);
 template <class T>

@@ -22,13 +22,16 @@ class Operator {
 
   const plan::Geometry& geometry() const { return geometry_; }
 
+  // The team makes the plan, if there is none yet.
   template <class T>
-  const Engine<T>& engine(plan::Operation operation) const;
+  const Engine<T>& engine(plan::Operation operation, Team& team) const;
 
   // `input` and `output` are contiguous and do not overlap.
   template <class T>
   void run(plan::Operation operation, const T* input, T* output, std::size_t batch, Workspace& workspace) const {
-    if (batch > 0) engine<T>(operation).run(plan::makes_signals(operation), input, output, batch, workspace, nullptr);
+    if (batch > 0)
+      engine<T>(operation, workspace.team())
+          .run(plan::makes_signals(operation), input, output, batch, workspace, nullptr);
   }
 
  private:

@@ -74,7 +74,8 @@ void Solver<T>::find_step_factors() {
     std::fill_n(step_factors_.begin() + std::ptrdiff_t{row} * pixels_.columns + columns.first, columns.count, T(1));
   }
   if (plan::takes_even_steps(op_.geometry())) {
-    workspace_->touch(op_.engine<T>(plan::Operation::forward).scratch_bytes(workspace_->team().size()));
+    Team& team = workspace_->team();
+    workspace_->touch(op_.engine<T>(plan::Operation::forward, team).scratch_bytes(team.size()));
     return;
   }
   plan::Matrix support(pixels_.rows, pixels_.columns), echo = support;

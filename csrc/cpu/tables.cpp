@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <iterator>
 
 namespace ringwave::cpu {
 namespace {
@@ -10,45 +11,65 @@ namespace {
 // The frequency of the first row or column of cells.
 int lowest_frequency(const plan::Axis& axis) { return -(axis.kernel.width() / 2); }
 
-// Appends the points of two neighbouring rings to a block, with a provisional corner: (row, vector) as two entries.
+// Writes the weights of the points of two neighbouring rings, and their provisional corner: a row and a vector.
 template <class T>
-void add_pair(const plan::Plan& plan, const std::array<plan::Point, 2>& points, int lanes, const RingTables<T>& tables,
-              RingBlock<T>& block) {
-  const int cells = lanes / 4, weights_along_y = blocks_of(tables.kernel_vectors, 4) * lanes;
-  const std::size_t start = block.weights.size();
-  block.weights.resize(start + 2 * (weights_along_y + tables.kernel_rows));
-  int first_row = 0, first_vector = 0;
-  for (int i = 0; i < 2; ++i) {
-    std::array<double, plan::Kernel::kMostWidth> along_y{}, along_x{};
-    const int cell = plan.y.kernel.weights(points[i].y, along_y.data()) - lowest_frequency(plan.y);
-    const int row = plan.x.kernel.weights(points[i].x, along_x.data()) - lowest_frequency(plan.x);
-    if (i == 0) block.corners.insert(block.corners.end(), {first_row = row, first_vector = cell / cells});
-    T* const own = &block.weights[start + i * weights_along_y];
-    for (int w = 0; w < plan.y.kernel.width(); ++w)
-      own[weight_place((cell + w) / cells - first_vector, (cell + w) % cells, lanes)] = T(along_y[w]);
-    for (int w = 0; w < plan.x.kernel.width(); ++w)
-      block.weights[start + 2 * (weights_along_y + row + w - first_row) + i] = T(along_x[w]);
+class PairWriter {
+ public:
+  PairWriter(const plan::Plan& plan, int lanes, const RingTables<T>& tables)
+      : y_(plan.y),
+        x_(plan.x),
+        along_y_(plan.y.kernel),
+        along_x_(plan.x.kernel),
+        cells_(lanes / 4),
+        weights_along_y_(blocks_of(tables.kernel_vectors, 4) * lanes),
+        rows_(tables.kernel_rows) {
+    for (int cell = 0; cell < tables.kernel_vectors * cells_; ++cell)
+      places_.push_back(weight_place(cell / cells_, cell % cells_, lanes));
   }
-}
+
+  int size() const { return 2 * (weights_along_y_ + rows_); }
+
+  void write(plan::Point inner, plan::Point outer, T* weights, int* corner) const {
+    typename plan::FastWeights<T>::Weights along_y[2], along_x[2];
+    const int cells[2] = {along_y_(inner.y, along_y[0]) - lowest_frequency(y_),
+                          along_y_(outer.y, along_y[1]) - lowest_frequency(y_)};
+    const int rows[2] = {along_x_(inner.x, along_x[0]) - lowest_frequency(x_),
+                         along_x_(outer.x, along_x[1]) - lowest_frequency(x_)};
+    corner[0] = rows[0], corner[1] = cells[0] / cells_;
+    for (std::ptrdiff_t i = 0; i < 2; ++i) {
+      const int* const places = &places_[cells[i] - corner[1] * cells_];
+      for (int w = 0; w < y_.kernel.width(); ++w) weights[i * weights_along_y_ + places[w]] = along_y[i][w];
+      for (int w = 0; w < x_.kernel.width(); ++w)
+        weights[i + 2L * (weights_along_y_ + rows[i] + w - rows[0])] = along_x[i][w];
+    }
+  }
+
+ private:
+  const plan::Axis &y_, &x_;
+  plan::FastWeights<T> along_y_, along_x_;
+  int cells_, weights_along_y_, rows_;
+  std::vector<int> places_;  // of each cell's weight, from the corner on
+};
 
 template <class T>
 RingBlock<T> make_block(const plan::Plan& plan, int group_index, int first_ring, int lanes,
-                        const RingTables<T>& tables) {
+                        const std::vector<plan::Point>& directions, const PairWriter<T>& writer) {
   const plan::RingGroup& group = plan.groups[group_index];
-  const std::vector<plan::Point> directions = plan.directions(group);
   const auto radius = [&](int lane) { return plan.radii[std::min(first_ring + lane, plan.rings - 1)]; };
   RingBlock<T> block;
   block.group = group_index;
   block.first_ring = first_ring;
   block.inner = radius(0);
   block.outer = radius(lanes - 1);
-  block.weights.reserve(directions.size() * lanes * (blocks_of(tables.kernel_vectors, 4) * lanes + tables.kernel_rows));
+  block.weights.resize(directions.size() * lanes / 2 * writer.size());
+  block.corners.resize(directions.size() * lanes);
 
+  std::size_t pair = 0;
   for (const plan::Point direction : directions) {
     const auto point = [&](int lane) { return plan::Point{radius(lane) * direction.x, radius(lane) * direction.y}; };
     for (const int part : {0, 2})
-      for (int lane = part; lane < lanes; lane += 4)
-        add_pair(plan, {point(lane), point(lane + 1)}, lanes, tables, block);
+      for (int lane = part; lane < lanes; lane += 4, ++pair)
+        writer.write(point(lane), point(lane + 1), &block.weights[pair * writer.size()], &block.corners[2 * pair]);
     if (!plan.has_phase()) continue;
     const std::size_t phases = block.phases.size();
     block.phases.resize(phases + 4 * lanes);
@@ -91,17 +112,22 @@ GroupTables<T> make_group(const plan::RingGroup& group) {
 }
 
 template <class T>
-RingTables<T> make_rings(const plan::Plan& plan, int lanes) {
+RingTables<T> make_rings(const plan::Plan& plan, int lanes, const plan::ForEach& for_each) {
   RingTables<T> tables;
   const int cells = lanes / 4;
   tables.kernel_rows = plan.pair_width(plan.x.size, plan.x.kernel);
   tables.kernel_vectors = blocks_of(plan.pair_width(plan.y.size, plan.y.kernel) + cells - 1, cells);
-  for (const plan::RingGroup& group : plan.groups) {
-    const int index = static_cast<int>(tables.groups.size());
-    tables.groups.push_back(make_group<T>(group));
+  const PairWriter<T> writer(plan, lanes, tables);
+  tables.groups.resize(plan.groups.size());
+  std::vector<std::vector<RingBlock<T>>> by_group(plan.groups.size());
+  for_each(static_cast<int>(plan.groups.size()), [&](int index) {
+    const plan::RingGroup& group = plan.groups[index];
+    const std::vector<plan::Point> directions = plan.directions(group);
+    tables.groups[index] = make_group<T>(group);
     for (int first = group.rings.first; first < group.rings.end(); first += lanes)
-      tables.blocks.push_back(make_block<T>(plan, index, first, lanes, tables));
-  }
+      by_group[index].push_back(make_block<T>(plan, index, first, lanes, directions, writer));
+  });
+  for (auto& blocks : by_group) std::move(blocks.begin(), blocks.end(), std::back_inserter(tables.blocks));
   // Two points that touch one cell are closer than this, in cycles a pixel.
   const double footprint =
       std::hypot(1.0 * tables.kernel_rows / plan.x.size, 1.0 * tables.kernel_vectors * cells / plan.y.size);
@@ -187,7 +213,7 @@ TimeTables<T> make_time(const plan::TimePlan& time, bool outgoing) {
 }  // namespace
 
 template <class T>
-Tables<T>::Tables(const plan::Plan& plan, int lane_count)
+Tables<T>::Tables(const plan::Plan& plan, int lane_count, const plan::ForEach& for_each)
     : lanes(lane_count),
       rows(plan.rows),
       columns(plan.columns),
@@ -196,7 +222,7 @@ Tables<T>::Tables(const plan::Plan& plan, int lane_count)
       detector_blocks(blocks_of(detectors, lanes)),
       padded_rings(blocks_of(plan.amplitudes(), lanes) * lanes),
       outgoing_rings(plan.outgoing_rings),
-      rings(make_rings<T>(plan, lanes)),
+      rings(make_rings<T>(plan, lanes, for_each)),
       times{make_time<T>(plan.time, plan.outgoing_rings > 0)} {
   if (plan.quadrature) times.push_back(make_time<T>(*plan.quadrature, plan.outgoing_rings > 0));
   lay_out_cells(rings, spectrum);

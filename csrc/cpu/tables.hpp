@@ -101,7 +101,7 @@ struct TimeTables {
 
 template <class T>
 struct Tables {
-  Tables(const plan::Plan& plan, int lane_count);
+  Tables(const plan::Plan& plan, int lane_count, const plan::ForEach& for_each);
 
   int lanes;
   int rows, columns, detectors, samples;

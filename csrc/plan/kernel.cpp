@@ -58,6 +58,47 @@ double Kernel::gain(double frequency) const {
   return width_ * (square > 0 ? std::sinh(root) : std::sin(root)) / (root * peak_);
 }
 
+template <class T>
+FastWeights<T>::FastWeights(const Kernel& kernel) : width_(kernel.width()) {
+  const std::vector<double> series = kernel.series<double>();
+  std::vector<Weights> powers(2 * series.size() + 1);
+  for (int tap = 0; tap < width_; ++tap) {
+    const double step = 1.0 / width_, z = (2 * tap + 1) * step - 1;  // The tap lies at z + step · fraction.
+    std::vector<double> sum(powers.size() + 2);                      // after two zeros, by rising power
+    for (const double coefficient : series) {
+      for (std::size_t k = sum.size() - 1; k >= 2; --k)
+        sum[k] = (1 - z * z) * sum[k] - 2 * z * step * sum[k - 1] - step * step * sum[k - 2];
+      sum[2] += coefficient;
+    }
+    for (std::size_t k = 0; k < powers.size(); ++k) powers[k][tap] = static_cast<T>(sum[k + 2]);
+  }
+  const auto counts = [](T coefficient) { return std::abs(coefficient) > std::numeric_limits<T>::epsilon() / 8; };
+  while (std::none_of(powers.back().begin(), powers.back().end(), counts)) powers.pop_back();
+  powers.resize((powers.size() + 1) / 2 * 2);
+  powers_.assign(powers.rbegin(), powers.rend());
+}
+
+// The odd and the even powers are summed apart, so that neither sum waits for the other.
+template <class T>
+int FastWeights<T>::operator()(double position, Weights& out) const {
+  typedef T Run __attribute__((vector_size(16), aligned(sizeof(T)), may_alias));  // NOLINT(modernize-use-using)
+  const double start = position - width_ / 2.0;
+  const int first = static_cast<int>(start) + static_cast<int>(static_cast<int>(start) < start);
+  const T fraction = static_cast<T>(2 * (first - start) - 1), square = fraction * fraction;
+  for (int tap = 0; tap < width_; tap += sizeof(Run) / sizeof(T)) {
+    Run odd{}, even{};
+    for (std::size_t k = 0; k < powers_.size(); k += 2) {
+      odd = odd * square + *reinterpret_cast<const Run*>(&powers_[k][tap]);
+      even = even * square + *reinterpret_cast<const Run*>(&powers_[k + 1][tap]);
+    }
+    *reinterpret_cast<Run*>(&out[tap]) = odd * fraction + even;
+  }
+  return first;
+}
+
+template class FastWeights<float>;
+template class FastWeights<double>;
+
 std::vector<Oversampling> oversamplings(int extent, double error) {
   std::vector<Oversampling> options;
   const int narrowest = std::max(Kernel::kLeastWidth, static_cast<int>(-std::log10(error)));

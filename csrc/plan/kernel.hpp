@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <limits>
 #include <vector>
 
@@ -36,6 +37,23 @@ class Kernel {
   double beta_ = 0;
   double peak_ = 1;
   std::vector<double> series_;
+};
+
+// A kernel's weights for tables of millions. Each is a short polynomial in the position's fraction, so that one vector
+// operation serves several, and it is cut off where T's rounding begins.
+template <class T>
+class FastWeights {
+ public:
+  using Weights = std::array<T, Kernel::kMostWidth>;
+
+  explicit FastWeights(const Kernel& kernel);
+
+  // As Kernel::weights.
+  int operator()(double position, Weights& out) const;
+
+ private:
+  int width_;
+  std::vector<Weights> powers_;  // the highest first, and an even number
 };
 
 struct Oversampling {

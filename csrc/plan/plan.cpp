@@ -22,7 +22,7 @@ int Plan::pair_width(int size, const Kernel& kernel) const {
   return kernel.width() + static_cast<int>(std::ceil(widest_step * size * (1 + 1e-9)));
 }
 
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, const ForEach& for_each) {
   const double tolerance = std::clamp(geometry.tolerance, precision == Precision::float32 ? 1e-6 : 1e-12, 0.1);
   // The inverse rolls off below the samples' Nyquist wave number too, and has nothing left 10% above it.
   const double dt = kind == Kind::wave ? 0 : geometry.dt;
@@ -43,19 +43,23 @@ Plan make_plan(const Geometry& geometry, Kind kind, Precision precision) {
   plan.columns = geometry.columns;
   plan.detectors = geometry.detectors();
   plan.samples = geometry.samples;
-  std::optional<Bands> bands = bands_of(layout);
-  add_rings(bands ? bands->low : layout, plan);
-  if (bands) add_rings(bands->high, plan);
-  plan.time = bands ? make_time(*bands) : make_time(layout);
-  if (weights) {
-    layout.is_quadrature = true;
-    if (bands) bands->low.is_quadrature = bands->high.is_quadrature = true;
-    plan.quadrature = bands ? make_time(*bands) : make_time(layout);
-    for (RingGroup& group : plan.groups)
-      for (int j = 0; j < group.points; ++j)
-        group.imbalance.push_back(weights->at(2 * kPi * (j + 0.5) / group.points) - 1);
-  }
-  add_axes(layout, plan);
+  const std::optional<Bands> bands = bands_of(layout);
+  const auto time = [&](bool is_quadrature) {
+    Bands own = bands.value_or(Bands{layout, layout});
+    own.low.is_quadrature = own.high.is_quadrature = is_quadrature;
+    return bands ? make_time(own) : make_time(own.low);
+  };
+  const auto space = [&] {
+    add_rings(bands ? bands->low : layout, plan);
+    if (bands) add_rings(bands->high, plan);
+    add_axes(layout, plan);
+  };
+  const std::function<void()> parts[] = {space, [&] { plan.time = time(false); },
+                                         [&] { plan.quadrature = time(true); }};
+  for_each(weights ? 3 : 2, [&](int part) { parts[part](); });
+  for (RingGroup& group : plan.groups)
+    for (int j = 0; weights && j < group.points; ++j)
+      group.imbalance.push_back(weights->at(2 * kPi * (j + 0.5) / group.points) - 1);
   return plan;
 }
 

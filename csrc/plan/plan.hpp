@@ -18,6 +18,7 @@
 #include <optional>
 #include <vector>
 
+#include "plan/for_each.hpp"
 #include "plan/geometry.hpp"
 #include "plan/kernel.hpp"
 #include "plan/matrix.hpp"
@@ -123,6 +124,6 @@ struct Plan {
 };
 
 // `precision` only sets the floor of the tolerance.
-Plan make_plan(const Geometry& geometry, Kind kind, Precision precision);
+Plan make_plan(const Geometry& geometry, Kind kind, Precision precision, const ForEach& for_each = in_turn);
 
 }  // namespace ringwave::plan

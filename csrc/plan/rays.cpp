@@ -148,7 +148,7 @@ Span RayPlan::bins_of(int detector, Span some_rows, Span some_columns) const {
   return {first, static_cast<int>(std::floor(most)) + 4 - first};
 }
 
-RayPlan make_ray_plan(const Geometry& geometry, Kind kind) {
+RayPlan make_ray_plan(const Geometry& geometry, Kind kind, const ForEach& for_each) {
   const double bin = geometry.dt / bins_in_sample(geometry);
   RayPlan plan;
   plan.slices = geometry.slices;
@@ -166,7 +166,7 @@ RayPlan make_ray_plan(const Geometry& geometry, Kind kind) {
     plan.facing.push_back((geometry.is_volume ? along : Point{-along.y, along.x}) * share);
   }
   plan.parts = plan.is_oblique ? std::vector<Node>{{0, 1}} : parts_of(geometry, bin);
-  plan.excess = excess_of(geometry, bin);
+  plan.excess = excess_of(geometry, bin, for_each);
   if (kind >= Kind::balanced && !geometry.is_volume) plan.balance = weights_of_rays(geometry);
   add_filter(geometry, kind, bin, plan);
   return plan;

@@ -76,13 +76,13 @@ struct RayPlan {
   Span bins_of(int detector, Span some_rows, Span some_columns) const;
 };
 
-RayPlan make_ray_plan(const Geometry& geometry, Kind kind);
+RayPlan make_ray_plan(const Geometry& geometry, Kind kind, const ForEach& for_each = in_turn);
 
 // In the geometry's units.
 std::vector<Element> elements_of(const Geometry& geometry);
 
 // In units of `bin`.
-NodeTable excess_of(const Geometry& geometry, double bin);
+NodeTable excess_of(const Geometry& geometry, double bin, const ForEach& for_each);
 
 // An upper estimate for one plan in float64, and one call's scratch.
 double estimated_ray_bytes(const Geometry& geometry);

@@ -175,8 +175,9 @@ Matrix slice_inverse_rest(const Layout& layout, const std::vector<double>& times
   const auto along_line = [&](int i, double s) {
     const double t = times[i], split = std::sqrt(period * period / 4 - t * t);
     double sum = 0;
+    const auto beyond = [&](double u) { return std::sqrt(t * t + u * u); };
     for (const auto [v, weight] : fractions)
-      sum += weight * (copies(std::hypot(t, split * v), s, period) + tail(std::hypot(t, split / v), s) / (v * v));
+      sum += weight * (copies(beyond(split * v), s, period) + tail(beyond(split / v), s) / (v * v));
     return split * sum;
   };
   Factors rest =
