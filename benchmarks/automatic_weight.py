@@ -11,7 +11,7 @@ import ringwave as rw
 from held_out import FAMILIES
 from ringwave._geometry import phantoms
 from ringwave.learned._phantoms import mixed
-from solver_cases import Case, Counted, percent_errors
+from solver_cases import Case, counted_calls, percent_errors
 
 
 class Geometry(NamedTuple):
@@ -87,11 +87,13 @@ def main() -> None:
     ratios = []
     for *names, noise in itertools.product(GEOMETRIES, MODELS, TUNED if arguments.tuned else FAMILIES, NOISES):
         case = own_case(*names, noise, arguments.pixels, arguments.seed)
-        counted = Counted(case.op)
-        solution = rw.tv(counted, case.signals)
+        with counted_calls() as calls:
+            solution = rw.tv(case.op, case.signals)
         error, (weight, least) = percent_errors(solution.image, case.truth)[0], best_weight(case, solution.weight)
         ratios.append(error / least)
-        figures = (f"{figure:.3g}" for figure in (counted.pairs, error, least, ratios[-1], weight / solution.weight))
+        figures = (
+            f"{figure:.3g}" for figure in (calls.call_count / 2, error, least, ratios[-1], weight / solution.weight)
+        )
         print("| " + " | ".join((*names, f"{noise:.0%}", *figures)) + " |", flush=True)
     print(f"\nRatio over {len(ratios)} cases: median {np.median(ratios):.2f}, worst {max(ratios):.2f}")
 

@@ -58,18 +58,3 @@ def counted_calls() -> Iterator[Any]:
     """Its `call_count` is that of all the core's operations on arrays, those that find a start included."""
     with mock.patch.object(Engine, "run", autospec=True, side_effect=Engine.run) as calls:
         yield calls
-
-
-class Counted:
-    """An operator that counts its calls. Two are a pair."""
-
-    def __init__(self, op: Any) -> None:
-        self.op, self.scanner, self.grid, self.pairs = op, op.scanner, op.grid, 0.0
-
-    def forward(self, image: NDArray) -> NDArray:
-        self.pairs += 0.5
-        return self.op.forward(image)
-
-    def adjoint(self, signals: NDArray) -> NDArray:
-        self.pairs += 0.5
-        return self.op.adjoint(signals)

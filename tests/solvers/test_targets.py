@@ -34,17 +34,17 @@ def error(image, truth):
         ("180°, half disc", 0.3, "nnls", 0.13, np.inf),
         ("180°", 0.3, "nnls", 0.2, np.inf),
         ("120°", 0.3, "nnls", 0.3, np.inf),
-        ("180°, half disc", 0, "nnls", 0.005, np.inf),
+        ("180°, half disc", 0, "nnls", 0.005, 8),
     ],
 )
 @pytest.mark.usefixtures("data")
 def test_the_papers_table(benchmarks, name, noise, method, most_error, most_pairs, seed):
     case = benchmarks("solver_cases").paper_case(name, noise, seed)
-    counted = benchmarks("solver_cases").Counted(case.op)
-    solution = getattr(rw, method)(counted, case.signals, support=case.support)
+    with benchmarks("solver_cases").counted_calls() as calls:
+        solution = getattr(rw, method)(case.op, case.signals, support=case.support)
     assert solution.converged
     assert error(solution.image, case.truth) <= most_error
-    assert counted.pairs <= most_pairs
+    assert calls.call_count / 2 <= most_pairs
 
 
 @slow

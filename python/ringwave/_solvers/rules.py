@@ -28,6 +28,7 @@ class Rules:
     still: float
     plateau: float  # On noisy data, least squares is nearest to the truth when a step takes this off its residual.
     change_per_noise: float  # What is left to go is then a small part of the error that the noise causes.
+    haste: float = 0.0  # With an automatic weight, that share grows by this times the relative misfit.
     full_momentum: float  # With less, a step is short only because the iteration has not gathered speed.
 
     # Total variation and its automatic weight
@@ -50,6 +51,7 @@ USUAL = Rules(
     first_steps=40,
     plateau=1e-3,
     change_per_noise=5e-3,
+    haste=3.5,
     full_momentum=10,
     dual_iterations=20,
     weight_over_speckle=0.8,
@@ -65,6 +67,7 @@ USUAL = Rules(
 VOLUMES = dataclasses.replace(
     USUAL,
     change_per_noise=0.06,
+    haste=0.0,
     full_momentum=2,
     dual_iterations=8,
     weight_over_speckle=0.3,

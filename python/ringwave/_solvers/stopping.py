@@ -71,7 +71,8 @@ class SmallAgainstNoise(Rule):
 
     def _holds(self, iteration: Iteration) -> Flags:
         rules = iteration.problem.rules
-        allowed = np.maximum(rules.change_per_noise * iteration.relative_misfit, rules.still)
+        noise, haste = iteration.relative_misfit, rules.haste if self._broad else 0
+        allowed = np.maximum(rules.change_per_noise * noise * (1 + haste * noise), rules.still)
         allowed *= (iteration.momentum / rules.full_momentum).clip(max=1)
         return np.asarray((iteration.broad_change if self._broad else iteration.change) <= allowed * iteration.size)
 
