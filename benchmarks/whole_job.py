@@ -21,6 +21,7 @@ from timing import best_time, cpu_name, yardstick
 
 MOUSE = Path(os.environ.get("RINGWAVE_DATA", ""), "patato/invision_scan.hdf5")
 STUDY_FRAMES = 20, 270  # The time of a sinogram comes from the difference between two studies, so start-up drops out.
+FEW = 4  # Likewise for a frame. So many give each thread its own plans.
 FIRST = {"wavelengths": [0]}
 PATATO_JOB = """
 import sys, numpy, patato
@@ -72,7 +73,7 @@ def frame_time(frames: int, **settings: Any) -> float:
     """Of a study of the mouse with new noise in each frame, from the reports between its pictures' choices and end."""
     rw, rng = library(), np.random.default_rng(0)
     scan = rw.load(MOUSE, speed_of_sound=settings.pop("speed_of_sound", 1468))
-    noisy = (scan.signals[0, 0] + rng.normal(0, 50, (frames + 1, 1, *scan.scanner.shape))).clip(0, 65535).astype("u2")
+    noisy = (scan.signals[0, 0] + rng.normal(0, 50, (FEW + frames, 1, *scan.scanner.shape))).clip(0, 65535).astype("u2")
     dropped = dict.fromkeys(("wavelengths", "pulse_energy", "slice_positions", "frame_times", "bath_transmission"))
     study = scan.replace(signals=noisy, **{name: None for name in dropped if hasattr(scan, name)})
 
@@ -83,13 +84,13 @@ def frame_time(frames: int, **settings: Any) -> float:
         )
         return time.time() - reports["method"]
 
-    few, many = (min(after_the_choices(count) for _ in range(3)) for count in (1, frames + 1))
+    few, many = (min(after_the_choices(count) for _ in range(2)) for count in (FEW, FEW + frames))
     return (many - few) / frames
 
 
 def two_speeds_frame() -> float:
     outline = 0.0105 * np.exp(2j * np.pi * np.arange(90) / 90)[:, None].view(float)
-    return frame_time(6, method="tv", speed_of_sound=1440, body_speed=1554, outline=outline.tolist())
+    return frame_time(8, method="tv", speed_of_sound=1440, body_speed=1554, outline=outline.tolist())
 
 
 def operator(by_rays: bool = False, pixel_size: float = 75e-6) -> Any:
@@ -139,13 +140,13 @@ ROWS: dict[str, tuple[str, Callable[[], float]]] = {
     "ipasc": ("Each sinogram of a study from IPASC", ipasc_sinogram),
     "first": ("A first picture, with its choices and plans", picture_time),
     "plans": ("The forward and inverse plans", plans),
-    "tv": ("TV, a frame of a study", lambda: frame_time(20, method="tv")),
+    "tv": ("TV, a frame of a study", lambda: frame_time(40, method="tv")),
     "half-ring": ("TV on the paper's half ring", half_ring),
     "rays": ("RayOperator with a map, forward", lambda: best_time(call_of(operator(True), "forward"))),
     "rays-back": ("RayOperator with a map, adjoint", lambda: best_time(call_of(operator(True), "adjoint"))),
     "two-speeds": ("TV with two speeds, a frame of a study", two_speeds_frame),
     "body": ("A first picture with --body-speed auto", lambda: picture_time(body_speed="auto")),
-    "lpd": ("A frame by the general model", lambda: frame_time(4, method="lpd")),
+    "lpd": ("A frame by the general model", lambda: frame_time(8, method="lpd")),
     "ring": ("RingOperator, forward", lambda: best_time(call_of(operator(), "forward"))),
     "ring-back": ("RingOperator, adjoint", lambda: best_time(call_of(operator(), "adjoint"))),
     "busy": ("The 99th percentile of that forward call beside a busy core, two threads", lambda: slowest_calls(2)),

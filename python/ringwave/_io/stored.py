@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io.errors import FileError
+from ringwave._operators import threads
 
 Box = tuple[slice, ...]  # one slice for each axis, with its start, stop and a positive step spelled out
 Window = Callable[[int, int], bytes | memoryview]  # from a start and a length
@@ -19,6 +20,7 @@ Window = Callable[[int, int], bytes | memoryview]  # from a start and a length
 _MOST_BYTES = 2**40
 _MOST_COMPRESSION = 1100  # deflate cannot pass 1032
 _WINDOW = 2**22
+_SHARE = 2**24  # So many bytes are worth a thread.
 
 
 class Stored(Protocol):
@@ -65,9 +67,19 @@ class Plain:
         faster = [self.shape[:axis] if self.fortran else self.shape[axis + 1 :] for axis in range(len(self.shape))]
         return tuple(max(1, mmap.PAGESIZE // (math.prod(sizes) * self.dtype.itemsize or 1)) for sizes in faster)
 
-    def _fill(self, window: Window, box: Box, out: NDArray[Any]) -> None:
+    def _fill(self, window: Window, box: Box, out: NDArray[Any], workers: int = 1) -> None:
+        """Each worker takes a stretch of the file."""
         shape, box, out = (self.shape[::-1], box[::-1], out.T) if self.fortran else (self.shape, box, out)
-        self._copy(window, self.offset, (1, *shape), (slice(0, 1, 1), *box), out[None])
+        shape, box, out = (shape, box, out) if shape else ((1,), (slice(0, 1, 1),), out[None])
+        rows, share = range(box[0].start, box[0].stop, box[0].step), math.ceil(len(out) / workers) or 1
+
+        def fill(first: int) -> None:
+            own = rows[first : first + share]
+            self._copy(
+                window, self.offset, shape, (slice(own.start, own.stop, own.step), *box[1:]), out[first:][:share]
+            )
+
+        list(threads.side_by_side(fill, range(0, len(rows), share), workers))
 
     def _copy(self, window: Window, offset: int, shape: tuple[int, ...], box: Box, out: NDArray[Any]) -> None:
         """Through windows of a few megabytes, in rising order: even mapped pages count as the process's memory."""
@@ -110,7 +122,8 @@ class Raw(Plain):
                 pages = mmap.mmap(file.fileno(), lead + length, access=mmap.ACCESS_READ, offset=start - lead)
                 return memoryview(pages)[lead:]
 
-            self._fill(window, box, out)
+            # Picking frames out of an interleaved file takes as long as making their pictures.
+            self._fill(window, box, out, min(threads.count(), out.nbytes // _SHARE or 1))
 
 
 @dataclasses.dataclass(frozen=True)

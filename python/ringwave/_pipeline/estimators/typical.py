@@ -33,8 +33,11 @@ class Signature(NamedTuple):
 
     @property
     def has_sound(self) -> bool:
-        powers = [np.mean(part**2) for part in np.array_split(self.envelope, min(_STRETCHES, len(self.envelope)))]
-        return self.level > 0 and bool(max(powers) > _FLAT * np.quantile(powers, 1 / 4))
+        count = min(_STRETCHES, len(self.envelope))
+        sizes = len(self.envelope) // count + (np.arange(count) < len(self.envelope) % count)
+        powers = np.sort(np.add.reduceat(self.envelope**2, sizes.cumsum() - sizes) / sizes)
+        quartile = np.interp((len(powers) - 1) / 4, range(len(powers)), powers)  # np.quantile would take far longer.
+        return self.level > 0 and bool(powers[-1] > _FLAT * quartile)
 
 
 def signature_of(raw: NDArray[Any], cleaned: NDArray[Any], first_sample: int) -> Signature:
