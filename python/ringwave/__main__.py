@@ -1,5 +1,5 @@
 import sys
 
-from ringwave._apps.command import main
+from ringwave._apps.command import program
 
-sys.exit(main())
+sys.exit(program())

@@ -62,15 +62,16 @@ def for_each(
 
 def counted(result: "Result", say: Say, quiet: bool) -> Generator["Frame", None, None]:
     """The frames, under a progress bar, and then a line for each thing that the stages found out."""
-    from tqdm import tqdm
-
+    from ringwave._operators.progress import progress_bar
     from ringwave._pipeline import run, words
     from ringwave._pipeline.stages import flow
 
     facts: dict[str, Any] = {}
-    options = {"total": result.stack[0], "leave": False, "unit": " frames", "delay": 1, "disable": quiet or None}
-    with tqdm(flow.with_summary(result, facts.update).frames, **options) as frames:
-        yield from frames
+    with progress_bar(not quiet, result.stack[0]) as advance:
+        for frame in flow.with_summary(result, facts.update).frames:
+            yield frame
+            if advance:
+                advance()
     run.tell(say, words.of_facts(facts, result))
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -31,11 +32,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2)
 
 
-def _parser() -> _Parser:
+def _parser(names: Sequence[str] = _COMMANDS) -> _Parser:
     parser = _Parser(prog="ringwave", description=__doc__)
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name in _COMMANDS:
+    for name in names:
         module = importlib.import_module(f"{__package__}.{name}")
         text = module.__doc__ or ""
         command = commands.add_parser(
@@ -56,11 +57,24 @@ def _unwinding_when_terminated() -> Iterator[None]:
         yield
 
 
+def program() -> int:
+    """`main`, in a process that does nothing else."""
+    os.environ.setdefault(
+        "OPENBLAS_THREAD_TIMEOUT", "4"
+    )  # NumPy's idle threads would spin on the cores that ours need.
+    gc.set_threshold(50_000)  # Imports make no garbage, and searching them for it takes a tenth of a short run.
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. With RINGWAVE_DEBUG=1 an error shows its traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # The help has letters that some of Windows' code pages lack.
         sys.stdout.reconfigure(errors="backslashreplace")
-    parser = _parser()
+    first = (sys.argv[1:] if argv is None else argv)[:1]
+    parser = _parser(first if first and first[0] in _COMMANDS else _COMMANDS)  # Each command's flags take milliseconds.
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:

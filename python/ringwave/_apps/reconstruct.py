@@ -37,7 +37,6 @@ def run(args: argparse.Namespace) -> int:
 def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, kinds: Sequence[str] = ()) -> int:
     """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
     from ringwave._io import outputs
-    from ringwave._pipeline import report as sheet
 
     args.files = flags.expanded(args.files)
     job = batch.job_from(args, unmixing)
@@ -58,7 +57,11 @@ def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, k
         if (report or args.scanner) and not hasattr(source, "scanner"):
             flag = "--report" if report else "--scanner"
             raise ValueError(f"{flag} is for a scan, but a result's pictures are made already: leave it out")
-        inspect = functools.partial(sheet.write, report, path.name, doubts) if report else None
+        inspect = None
+        if report:
+            from ringwave._pipeline import report as sheet
+
+            inspect = functools.partial(sheet.write, report, path.name, doubts)
         result = job.result(str(path), source, inspect)
         if report:
             job.say("wrote", str(report))

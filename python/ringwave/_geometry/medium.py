@@ -65,7 +65,10 @@ def body_map(outline: NDArray[Any], grid: Grid, body: float, water: float) -> ND
     line, side = np.nonzero((start.imag <= lines[:, None]) != (end.imag <= lines[:, None]))
     start, step = start[side], (end - start)[side]
     crossings = start.real + step.real * (lines[line] - start.imag) / step.imag
-    beyond = ((grid.x - crossings[:, None]) / grid.pixel_size + 0.5).clip(0, 1)
-    windings = np.zeros(grid.shape)
-    np.add.at(windings, line // 4, np.sign(step.imag)[:, None] * beyond / 4)
+    # A crossing changes the winding number in two steps: by a share in its own pixel, and by the rest in the next.
+    column, before = np.divmod(((crossings - grid.x[0]) / grid.pixel_size + 0.5).clip(0, grid.shape[1]), 1)
+    steps = np.zeros((grid.shape[0], grid.shape[1] + 2))
+    for later, share in enumerate((1 - before, before)):
+        np.add.at(steps, (line // 4, column.astype(int) + later), np.sign(step.imag) * share / 4)
+    windings = steps.cumsum(axis=1)[:, :-2].round(12)
     return np.asarray(1 / (1 / water + np.abs(windings).clip(max=1) * (1 / body - 1 / water)), np.float32)

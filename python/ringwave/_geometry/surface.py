@@ -22,13 +22,15 @@ _ONE_SIDED = 0.4  # The mean direction to the detectors is 0.5 long on a half sp
 def fills_space(positions: NDArray[np.float64], ignored: Sequence[int] = ()) -> bool:
     """Whether the detectors leave a plane, or fill one as a matrix does. Either kind of array sees a volume."""
     points = np.delete(positions, [each for each in ignored if 0 <= each < len(positions)], axis=0)
-    if len(points) < 4 or not (np.abs(points) < 1e100).all():
-        return False
+    return len(points) > 3 and bool((np.abs(points) < 1e100).all()) and _fills_space(points.tobytes(), len(points))
+
+
+@functools.lru_cache(1)  # Several steps of opening a scan ask.
+def _fills_space(coordinates: bytes, count: int) -> bool:
+    points = np.frombuffer(coordinates).reshape(count, -1)
     turned = (points - points.mean(axis=0)) @ np.linalg.eigh(np.cov(points.T))[1][:, ::-1]
-    if (
-        turned.shape[1] == 3
-        and np.quantile(np.abs(turned[:, 2] - np.median(turned[:, 2])), 0.9) > _THIN * turned[:, 0].std()
-    ):
+    heights = np.abs(turned[:, -1] - np.median(turned[:, -1]))
+    if turned.shape[1] == 3 and np.quantile(heights, 0.9) > _THIN * turned[:, 0].std():
         return True
     if is_flat(turned[:, :2] @ [1, 1j]) or (circle := fit_circle(turned[:, :2])).misses.max() < _ROUND * circle.radius:
         return False

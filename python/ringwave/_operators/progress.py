@@ -1,4 +1,4 @@
-"""The bar that counts a solver's iterations, for the loop in Python and for the one in the core."""
+"""The bar that counts a study's frames, or a solver's iterations in Python and in the core."""
 
 import contextlib
 import sys
@@ -8,12 +8,12 @@ _PATIENCE = 2.0  # seconds before the progress bar shows
 
 
 @contextlib.contextmanager
-def progress_bar(wanted: bool) -> Iterator[Callable[[], object] | None]:
+def progress_bar(wanted: bool, frames: int | None = None) -> Iterator[Callable[[], object] | None]:
     """It gives the function that advances it, or None unless it is wanted and standard error is a terminal."""
     if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
         yield None
         return
     from tqdm import tqdm
 
-    with tqdm(desc="iterating", delay=_PATIENCE, leave=False) as bar:
+    with tqdm(desc="frames" if frames else "iterating", total=frames, delay=_PATIENCE, leave=False) as bar:
         yield bar.update

@@ -8,12 +8,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry import medium
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
+from ringwave._operators import fourier
 from ringwave._pipeline.choices import BodyInWater
 from ringwave._pipeline.estimators import outline
 from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
@@ -117,8 +117,9 @@ class _Search:
         self._time_to_middle = self._path_in_water(best.ratio) / self.water + best.delay
         speeds = medium.body_map(self.outline, self._wide, best.ratio, 1)
         picture = Viewer(self._long, self._wide, speeds=speeds).picture(self.water, best.delay)
-        curves, agreements = [*outline.candidates(np.abs(picture), self._wide), self._first_oval], []
-        for curve in curves:
+        curves = [self.outline, *outline.candidates(np.abs(picture), self._wide), self._first_oval]
+        agreements = [best.agreement]  # The first outline stays unless another is better.
+        for curve in curves[1:]:
             self.outline = curve
             agreements.append(self._tried(best.ratio).agreement)
         self.outline, speed = curves[np.argmax(agreements)], body or best.ratio * self.water
@@ -147,12 +148,13 @@ class _Search:
 
     def _best_delay(self, picture: NDArray[Any], shifts: NDArray[Any]) -> tuple[float, float]:
         """The best agreement, and the distance that sound travels in the further delay that gives it."""
-        size = scipy.fft.next_fast_len(len(picture) + 4 * int(_SHIFTS[-1]))
-        spectrum, waves = scipy.fft.fft2(picture / (np.abs(picture).max() or 1), (size, size)), scipy.fft.fftfreq(size)
+        size = fourier.fast_length(len(picture) + 4 * int(_SHIFTS[-1]))
+        spectrum = fourier.fft(fourier.fft(picture / (np.abs(picture).max() or 1), size).T, size)
+        waves = np.fft.fftfreq(size)
         products = (spectrum * np.roll(spectrum[::-1, ::-1], 1, (0, 1))).ravel()
-        rings = (2 * size * np.hypot(waves, waves[:, None])).round().astype(int).ravel()
+        rings = (2 * size * np.sqrt(waves**2 + waves[:, None] ** 2)).round().astype(int).ravel()
         by_ring = np.bincount(rings, products.real) + 1j * np.bincount(rings, products.imag)
-        scores = np.abs(np.exp(2j * np.pi * np.outer(shifts, np.arange(len(by_ring))) / size) @ by_ring)
+        scores = np.abs(np.polyval(by_ring[::-1], np.exp(2j * np.pi * shifts / size)))
         energy = np.sum(np.abs(spectrum) ** 2) or 1
         return float(scores.max() / energy), float(shifts[scores.argmax()] * self._view.pixel_size)
 

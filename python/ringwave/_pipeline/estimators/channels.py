@@ -25,13 +25,13 @@ def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Esti
     """
     verdicts = []
     for sinogram in sinograms:
-        power = np.square(sinogram[order], dtype=np.float64)
+        power = np.square(ordered := sinogram[order], dtype=np.float64)
         levels = np.sqrt(power.mean(axis=1))
         if not np.isfinite(levels).all() or not levels.any():
             continue
         typical, padded = np.median(levels[levels > _SILENT * levels.max()]), np.pad(levels, _NEIGHBOURS // 2, "wrap")
         around = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
-        is_dead = _dead_among(levels < _WEAK * typical, sinogram[order], power)
+        is_dead = _dead_among(levels < _WEAK * typical, ordered, power)
         verdicts.append(is_dead | (levels > _LOUD * np.maximum(around, typical)))
     if not verdicts:
         return Estimate((), doubt="no channel carries a signal in the sinograms that were sampled")

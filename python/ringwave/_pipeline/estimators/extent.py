@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid
+from ringwave._operators import fourier
 from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._pipeline.values import Estimate
 
@@ -65,18 +64,20 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
     radius, view, scanner = finder.radius, finder.view, finder.survey.scanner
     if finder.viewer is None:
         return Estimate(Extent(None, radius / 2))
-    blur, (x, y) = _BLUR * radius / view.pixel_size, np.meshgrid(view.x, view.y)
-    energy = ndimage.gaussian_filter(np.square(np.abs(finder.viewer.picture(speed))), blur)
-    streaks = np.median(energy[np.hypot(x, y) < SEARCHED * radius])
+    blur, (x, y) = _BLUR * radius / view.pixel_size, np.broadcast_arrays(view.x, view.y[:, None])
+    distances = np.sqrt(view.x**2 + view.y[:, None] ** 2)
+    energy = fourier.blurred(np.square(np.abs(finder.viewer.picture(speed))), blur)
+    streaks = np.median(energy[distances < SEARCHED * radius])
     faintest = min(max(_FAINTEST, _STREAK_ENERGY / scanner.detectors), _MOST_STREAK_ENERGY)
-    on_a_ridge = energy > _RIDGE * ndimage.maximum_filter(energy, 2 * math.ceil(2 * blur) + 1)
+    nearby = 2 * math.ceil(2 * blur) + 1
+    on_a_ridge = energy > _RIDGE * fourier.running_maximum(fourier.running_maximum(energy.T, nearby).T, nearby)
     found = on_a_ridge & (energy > max(faintest * energy.max(), _ABOVE_STREAKS * streaks))
     if not finder.array.needs_rays:
         # Streaks reach farther than any sound. A detector measures only along its own line through the centre, so the
         # widest angle between those lines limits how well the times tell the distance.
         lines = np.sort(scanner.angles % np.pi)
         farthest = _farthest(finder.sounding * speed, radius, finder.array.arc[1]) + _BLUR * radius
-        found &= np.hypot(x, y) * math.cos(np.diff(lines, append=lines[0] + np.pi).max() / 2) < farthest
+        found &= distances * math.cos(np.diff(lines, append=lines[0] + np.pi).max() / 2) < farthest
     if not found.any():
         return Estimate(Extent(None, radius / 2))
     across, up = x[found] + finder.survey.pivot.real, y[found] + finder.survey.pivot.imag
@@ -85,7 +86,7 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
         deepest += (deepest - finder.survey.line_middle) * (speed / finder.survey.nominal - 1)
         across, up = np.append(across, deepest.real), np.append(up, deepest.imag)
     box = Box(*map(float, (across.min(), across.max(), up.min(), up.max())))
-    return Estimate(Extent(box, float(np.hypot(x, y)[found].max()) + MARGIN * radius))
+    return Estimate(Extent(box, float(distances[found].max()) + MARGIN * radius))
 
 
 def _farthest(distances: NDArray[np.float64], radius: float, arc: float) -> float:
@@ -105,8 +106,9 @@ def _farthest(distances: NDArray[np.float64], radius: float, arc: float) -> floa
 
 def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
     """The times at which some detector records more than noise."""
-    power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, waves.length))), _ENVELOPE)
+    length = math.ceil(waves.length / 2)  # An analytic signal needs only every second sample.
+    power = fourier.running_mean(np.square(np.abs(fourier.ifft(waves.spectra, length))), _ENVELOPE // 2)
     loudest = power.max(axis=0)
     noise = 2 * np.quantile(loudest, 1 / 4)
     sounding = np.flatnonzero(loudest >= min(_FAINTEST**2 * loudest.max() + noise, loudest.max()))
-    return np.asarray(waves.start + sounding / waves.scanner.sampling_rate)
+    return np.asarray(waves.start + sounding * waves.length / length / waves.scanner.sampling_rate)

@@ -7,8 +7,9 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
+
+from ringwave._operators import fourier
 
 # From benchmarks/choices.py.
 _STRETCHES = 16  # Each stretch is then a few microseconds long, and some lie before or after the object's sound.
@@ -63,11 +64,11 @@ def spectrum_of(sinogram: NDArray[np.float32]) -> Spectrum:
     length = min(max(sinogram.shape[1] // _STRETCHES, _SHORTEST), sinogram.shape[1])
     stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
     window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
-    transformed = scipy.fft.rfft(stretches * window, scipy.fft.next_fast_len(length, real=True))
+    transformed = fourier.rfft(stretches * window, fourier.fast_length(length))
     each = (transformed.real**2 + transformed.imag**2) / np.square(window).sum()
     powers, by_detector = each.mean(axis=0, dtype=np.float64), each.mean(axis=(1, 2), dtype=np.float64)
     error = np.linalg.norm(by_detector) / (by_detector.sum() or 1)  # One loud channel leaves nothing to average.
     noise = np.quantile(powers, _QUIET, axis=0)
     sound = (powers.mean(axis=0) - noise * np.exp(_SCATTER * error)).clip(min=0)
     sound[-1] = 0  # The last frequency has no imaginary part to average, and no scanner passes it.
-    return Spectrum(scipy.fft.rfftfreq(scipy.fft.next_fast_len(length, real=True)), sound, noise)
+    return Spectrum(np.arange(len(sound)) / fourier.fast_length(length), sound, noise)

@@ -1,18 +1,17 @@
 """One cleaned sinogram, in the forms in which the automatic choices look at it."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import engine, threads
+from ringwave._operators import engine, fourier, threads
 from ringwave._pipeline.estimators.spectrum import spectrum_of
 from ringwave._pipeline.values import Value
 
@@ -93,9 +92,9 @@ class Survey:
         inside = (scanner.times * self.nominal >= nearest) & (scanner.times * self.nominal <= farthest)
         kept = np.flatnonzero(inside) if inside.sum() > 8 else np.arange(scanner.samples)
         values = self.sinogram[:, kept[0] : kept[-1] + 1]
-        length = scipy.fft.next_fast_len(len(kept) * 9 // 8, real=True)
-        spectra = scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
-        cycles = scipy.fft.rfftfreq(length)
+        length = fourier.fast_length(len(kept) * 9 // 8)
+        spectra = fourier.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
+        cycles = np.fft.rfftfreq(length)
         numbers, spectrum = self._per_cycle * cycles, self.spectrum.at(cycles)
         # On a small ring with a slow probe, all the sound may lie below the usual lowest frequency.
         lowest = min(LOWEST, self.wave_number(self.spectrum.below(_POWER_BELOW[1])) / 4 or LOWEST)
@@ -140,6 +139,21 @@ class Waves(Value):
     def highest(self) -> float:
         return self.below(_POWER_BELOW[1])
 
+    def for_pixels_of(self, size: float) -> tuple[NDArray[Any], float]:
+        """The analytic signals as (time, detector), with silence before and after, and their sampling rate."""
+        if size not in self._by_size:
+            held = self.numbers * size / self.scanner.radius / math.pi  # of the pixels' Nyquist wave number
+            count = max(int((held < 1).sum()), 2)
+            length = fourier.fast_length(6 * count)  # Six samples to the shortest wave allow linear interpolation.
+            spectra = self.spectra[:, :count] * np.exp(-((held[:count] / 0.85) ** 8), dtype=np.float32)
+            signals = np.pad(fourier.ifft(spectra, length).T, ((1, 2), (0, 0)))
+            self._by_size[size] = signals, self.scanner.sampling_rate * length / self.length
+        return self._by_size[size]
+
+    @functools.cached_property
+    def _by_size(self) -> dict[float, tuple[NDArray[Any], float]]:
+        return {}
+
     def view(self, reach: float, pixels: int, most: int) -> Any:
         """A disc or a ball with that many pixels across, or up to `most` where the sound needs finer ones."""
         radius, is_volume = self.scanner.radius, isinstance(self.scanner, Scanner3D)
@@ -169,25 +183,18 @@ class Viewer:
             speed_map=speeds,
         )
         self._engine = engine.engine_for(description)
-        points = view.x + 1j * view.y[:, None]
-        self._in_front = True if waves.front is None else (points / waves.front).real < SEARCHED**0.5
+        self._in_front = waves.front is None or ((view.x + 1j * view.y[:, None]) / waves.front).real < SEARCHED**0.5
 
-        held = waves.numbers * step / scanner.radius / math.pi  # of the view's Nyquist wave number
-        count = max(int((held < 1).sum()), 2)
-        length = scipy.fft.next_fast_len(6 * count)  # Six samples to the shortest wave allow linear interpolation.
-        analytic = scipy.fft.ifft(
-            waves.spectra[:, :count] * np.exp(-((held[:count] / 0.85) ** 8), dtype=np.float32), length
-        )
-        self._analytic = np.pad(analytic.T, ((1, 2), (0, 0)))  # (time, detector), with silence before and after
-        self._start, self._rate = waves.start, scanner.sampling_rate * length / waves.length
+        self._start, (self._analytic, self._rate) = waves.start, waves.for_pixels_of(step)
 
     def picture(self, speed: float, delay: float = 0.0) -> NDArray[np.complex64]:
         """`delay` is how much later than the scanner says the sound was recorded."""
         places = np.clip((self._distances / speed + delay - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
         below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
-        signals = (self._analytic[below] * (1 - beyond) + self._analytic[below + 1] * beyond).T * fade(len(places))
-        real, imaginary = self._engine.run("inverse", np.stack([signals.real, signals.imag]), threads.count())
-        return np.asarray((real + 1j * imaginary) * self._in_front)
+        faded = fade(len(places))[:, None]
+        signals = self._analytic[below] * (faded * (1 - beyond)) + self._analytic[below + 1] * (faded * beyond)
+        parts = self._engine.run("inverse", signals[..., None].view(np.float32).T, threads.count()) * self._in_front
+        return np.stack(parts, axis=-1).view(np.complex64)[..., 0]
 
 
 def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
@@ -199,7 +206,7 @@ def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
 def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int) -> float:
     """The deepest thing is as far away as the last sound at the detectors that are nearest to it."""
     power = np.square(sinogram[array_of(scanner).order] / (np.abs(sinogram).max() or 1), dtype=np.float32)
-    power = ndimage.uniform_filter(power, _SMOOTHING)
+    power = fourier.running_mean(fourier.running_mean(power.T, _SMOOTHING[0]).T, _SMOOTHING[1])
     loud = power > max(_ABOVE_NOISE * np.median(power), _DEEP * power.max())
     lasts = (power.shape[1] - 1 - loud[:, ::-1].argmax(axis=1))[loud.any(axis=1)]
     last = np.quantile(lasts, 1 / 4) if len(lasts) else 0
@@ -212,10 +219,10 @@ def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[N
     radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
     if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or isinstance(array_of(scanner), Line):
         return sinogram, moved
-    length = scipy.fft.next_fast_len(scanner.samples * 5 // 4, real=True)
+    length = fourier.fast_length(scanner.samples * 5 // 4)
     late = (radii - radii.mean())[:, None] * scanner.sampling_rate / nominal_speed(scanner)
-    shifted = scipy.fft.irfft(
-        scipy.fft.rfft(sinogram, length) * np.exp(2j * np.pi * late * scipy.fft.rfftfreq(length)), length
+    shifted = fourier.irfft(
+        fourier.rfft(sinogram, length) * np.exp(2j * np.pi * late * np.fft.rfftfreq(length)), length
     )
     return shifted[:, : scanner.samples], moved.replace(radius=radii.mean(), radii=None)
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.surface import Surface
+from ringwave._operators import fourier
 from ringwave._pipeline.estimators.survey import SEARCHED, Survey
 
 _SAMPLED = 512  # So many detectors show when the sound comes and goes.
@@ -32,7 +32,7 @@ class VolumeSurvey(Survey):
         centred = scanner.replace(positions=scanner.positions - surface.facing)
         self._take(sinogram, surface.on_its_sphere() if self.has_pictures else centred, recorded)
         some = np.unique(np.linspace(0, scanner.detectors - 1, _SAMPLED).astype(int))
-        power = ndimage.uniform_filter1d(np.square(self.sinogram[some, recorded]), _SMOOTHING)
+        power = fourier.running_mean(np.square(self.sinogram[some, recorded]), _SMOOTHING)
         loud = power > max(_LOUD * power.max(), _ABOVE_NOISE * np.quantile(power, 1 / 4))
         heard = loud.any(axis=1) | (not loud.any())
         ends = loud.argmax(axis=1), loud.shape[1] - 1 - loud[:, ::-1].argmax(axis=1)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ringwave._geometry.values import Grid
+from ringwave._operators import fourier
 
 # benchmarks/breathing.py set these.
 _PIXEL = 3e-4  # Pictures are compared on pixels of about this size, on which a breath's shift is nearly linear.
@@ -32,8 +32,8 @@ class Edges:
         rows, columns = (size // factor * factor for size in picture.shape[-2:])
         small = picture[..., :rows, :columns].reshape(-1, rows // factor, factor, columns).sum(axis=(0, 2))
         small = sum(small[:, offset::factor] for offset in range(factor)) / (np.abs(small).max() or 1)
-        smooth = ndimage.gaussian_filter(small, blur)
-        fine = smooth - ndimage.gaussian_filter(smooth, 1.4 * blur)
+        smooth = fourier.blurred(np.asarray(small), blur)
+        fine = smooth - fourier.blurred(smooth, 1.4 * blur)
         rows, columns = (size // _TILES for size in fine.shape)
         layers = np.stack([fine, *np.gradient(fine)])[:, : rows * _TILES, : columns * _TILES].astype(np.float32)
         tiles = layers.reshape(3, _TILES, rows, _TILES, columns).transpose(1, 3, 0, 2, 4).reshape(_TILES**2, 3, -1)

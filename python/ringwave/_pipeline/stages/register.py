@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._io.outputs.result import Frame, Result
@@ -50,6 +49,8 @@ def _offset(own: Edges, reference: Edges) -> Any:
 
 def _moved(pictures: NDArray[Any], shift: NDArray[np.float64]) -> Any:
     """The pictures, shifted by rows and columns. Turning their spectra's phases blurs nothing, unlike interpolation."""
+    import scipy.fft
+
     rows, columns = pictures.shape[-2:]
     shape = [scipy.fft.next_fast_len(round(size * (1 + _MARGIN)), real=True) for size in (rows, columns)]
     spectra = scipy.fft.rfft2(pictures, shape)
