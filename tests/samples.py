@@ -96,7 +96,7 @@ def write_ithera(folder, pulses, taken, planned=(700, 750), embedded=None, tags=
     frames = ""
     for index, wavelength in enumerate(taken):
         run, height, repetition = tags[index] if tags else (None, 50 + index // len(planned) / 2, None)
-        numbers = f"<RUN>{run}</RUN><REPETITION>{repetition}</REPETITION>" * bool(tags)
+        numbers = f"<RUN>{run}</RUN><REPETITION>{repetition}</REPETITION>" if tags else ""
         offset = f"<IDOffset>{offsets[index]}</IDOffset>" if offsets else ""
         frames += (
             f'<DataModelScanFrame><Frame timestamp="{637371523560823431 + index * 10**6}"><Z-POS>{height}</Z-POS>'

@@ -33,7 +33,7 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
             raise FileError(path, f"expected real numbers, got {series.dtype}")
         # Pages that were appended one by one can be a series each.
         count = len(file.series) if all(other.shape == series.shape for other in file.series) else 1
-        shape, dtype, colour = (count,) * (count > 1) + series.shape, series.dtype, None
+        shape, dtype, colour = (count, *series.shape) if count > 1 else series.shape, series.dtype, None
         if "S" in series.axes and series.keyframe.photometric.name == "RGB":
             colour = series.axes.index("S") - len(series.axes)
             shape, dtype = tuple(np.delete(shape, colour).tolist()), np.dtype("f8")
