@@ -143,7 +143,9 @@ __global__ void spread_shells(Octant<T> octant, Shells<T> shells, Reach reach, b
       const auto* const azimuths = shells.azimuths + node.first_point / 4;
       const auto along_y = [&](int j) { return Stencil<T>(octant, octant.y, radius, node.sine * azimuths[j].sine); };
       const auto along_x = [&](int j) { return Stencil<T>(octant, octant.x, radius, node.sine * azimuths[j].cosine); };
-      const auto has_come = [&](int j) { return along_x(j).first <= cell_x && along_y(j).first + width > cell_y; };
+      const auto has_come = [&, column = cell_x](int j) {
+        return along_x(j).first <= column && along_y(j).first + width > cell_y;
+      };
       const T weight_z = along_z(i).weight(cell_z);
       for (int j = first_where(node.points / 4, has_come); j < node.points / 4; ++j) {
         const Stencil<T> y = along_y(j), x = along_x(j);

@@ -158,7 +158,9 @@ __global__ void exchange_line_orders(Lines lines, T* by_latitude, Complex<T>* sp
   const Lines::Row row = lines.rows[index / kShells];
   const int shell = index % kShells;
   const Index at = ((my_layer() * lines.orders + m) * lines.row_count + index / kShells) * 2 * kShellPair + shell;
-  const auto of_line = [&](int line) { return ((line * lines.parts + my_layer()) * kShells + shell) * lines.half + m; };
+  const auto of_line = [&, order = m](int line) {
+    return ((line * lines.parts + my_layer()) * kShells + shell) * lines.half + order;
+  };
   Complex<T> even{}, odd{};
   if constexpr (ToSignals) {
     if (m < row.orders) {
