@@ -198,6 +198,7 @@ class SphereHarmonics {
         phases.push_back(Complex<T>::from(std::polar(1.0, -plan::kPi * m / points)));
     phases_ = tables.upload(phases);
     std::vector<Lines::Row> rows;
+    rows.reserve(group.rows.orders.size());
     for (const int orders : group.rows.orders) rows.push_back({orders, -1, -1});
     for (int index = 0; index < static_cast<int>(group.lines.size()); ++index) {
       const plan::ShellGroup::Line& line = group.lines[index];

@@ -60,8 +60,8 @@ double polar_of(int latitude) { return (latitude + 0.5) * kLatticeStep; }
 // Calls visit(index, cosine) for the lattice's directions within `reach` of one, with the cosine of the angle between.
 template <class Visit>
 void around(double polar, double azimuth, double reach, const Visit& visit) {
-  const int last = std::min(static_cast<int>((polar + reach) / kLatticeStep + 0.5), kLatitudes);
-  for (int i = std::max(static_cast<int>((polar - reach) / kLatticeStep + 0.5), 0); i < last; ++i) {
+  const int last = std::min(static_cast<int>(std::lround((polar + reach) / kLatticeStep)), kLatitudes);
+  for (int i = std::max(static_cast<int>(std::lround((polar - reach) / kLatticeStep)), 0); i < last; ++i) {
     const double along = std::cos(polar) * std::cos(polar_of(i)), across = std::sin(polar) * std::sin(polar_of(i));
     const double half = std::acos(std::clamp((std::cos(reach) - along) / (across + 1e-30), -1.0, 1.0));
     const int first = static_cast<int>(std::ceil((azimuth - half) / kLatticeStep));
@@ -180,10 +180,10 @@ NodeTable weights_of_rays(const Geometry& geometry) {
 double correction_gain(double wave_number, double highest) { return std::exp(-std::pow(wave_number / highest, 4)); }
 
 double highest_corrected(const Geometry& geometry, const std::vector<Patch>& patches) {
-  std::vector<double> steps;  // The longer one counts where a patch is no square.
+  std::vector<double> steps(patches.size());  // The longer one counts where a patch is no square.
   for (std::size_t d = 0; d < patches.size(); ++d)
-    steps.push_back(std::sqrt(2.0) * patches[d].reach *
-                    std::min(geometry.support / (length(geometry.positions[d]) + 1e-30), 1.0));
+    steps[d] =
+        std::sqrt(2.0) * patches[d].reach * std::min(geometry.support / (length(geometry.positions[d]) + 1e-30), 1.0);
   return kUndersampling * kPi / median(steps);
 }
 

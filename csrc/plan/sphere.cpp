@@ -51,7 +51,8 @@ void choose_bands(Shells& shells) {
   double least = shells.bands[0].work(), lowest = 1;
   while (support < 0.8 && shells.degree(lowest * support) > lowest) lowest += 1;  // as for a ring
   const double widths = std::sqrt(-std::log(shells.tolerance / 4));
-  for (double width = 10; support < 0.8 && width < top; width *= 1.25) {
+  for (int wider = 0; support < 0.8 && 10 * std::pow(1.25, wider) < top; ++wider) {
+    const double width = 10 * std::pow(1.25, wider);
     const Crossover step{lowest + widths * width, width, lowest, lowest + 2 * widths * width, 2 * widths / width};
     const double beyond = ringing + std::max(ringing, step.reach);
     const Band low{2 * (1 + support) + beyond, 0, step.highest, false}, high{2 * support + beyond, lowest, top, true};
@@ -248,7 +249,7 @@ double estimated_sphere_bytes(const Geometry& geometry) {
   if (!(degrees < kMostDegrees && geometry.pixel > 1e-6)) return 2 * kMostBytes + std::pow(degrees, 3);
   choose_bands(shells);
   double groups = 0, cells = 1;
-  for (const Band& band : shells.bands) groups += (band.end() - band.first()) / kShells + 1;
+  for (const Band& band : shells.bands) groups += 1.0 * (band.end() - band.first()) / kShells + 1;
   const std::array<Span, 3> spans = geometry.supported_box();
   for (const double center : {std::abs(geometry.center_z) / geometry.pixel + spans[0].count / 2.0,
                               std::abs(geometry.center_y) / geometry.pixel + spans[1].count / 2.0,

@@ -85,5 +85,5 @@ def test_the_kernels_pass_it(machine):
     with emulated_gpu.for_cpu_tensors():
         findings = [finding for _, line in self_test.findings(torch.device("cpu"), None) for finding in line]
     assert machine.count("launches") > before
-    assert len(findings) == 38
+    assert len(findings) == 44
     assert not any(finding.is_wrong for finding in findings)
