@@ -36,7 +36,7 @@ def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: in
     """The same file with its one frame repeated. PATATO's tables of each frame are dropped, or else repeated too."""
     shutil.copyfile(source, path)
     with h5py.File(path, "a") as file:
-        frame = file[name][()]
+        frame, attributes = file[name][()], dict(file[name].attrs)
         del file[name]
         for table in FRAME_TABLES.intersection(file):
             values = file.pop(table)[()]
@@ -45,6 +45,7 @@ def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: in
         shape = list(frame.shape)
         shape[frame_axis] = frames
         signals = file.create_dataset(name, shape, frame.dtype)
+        signals.attrs.update(attributes)
         for index, part in enumerate(np.broadcast_to(frame, shape)):
             signals[index] = np.ascontiguousarray(part)
     os.sync()

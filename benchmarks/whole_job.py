@@ -21,6 +21,7 @@ from timing import best_time, cpu_name, yardstick
 
 MOUSE = Path(os.environ.get("RINGWAVE_DATA", ""), "patato/invision_scan.hdf5")
 STUDY_FRAMES = 20, 270  # The time of a sinogram comes from the difference between two studies, so start-up drops out.
+SHORT_STUDY = 25  # frames, for which PATATO takes most of a minute
 FEW = 4  # Likewise for a frame. So many give each thread its own plans.
 FIRST = {"wavelengths": [0]}
 PATATO_JOB = """
@@ -136,7 +137,7 @@ def slowest_calls(threads: int) -> float:
 ROWS: dict[str, tuple[str, Callable[[], float]]] = {
     "npy": ("The command, from the file to an array", lambda: command_time(MOUSE, ".npy")),
     "png": ("The command, from the file to a PNG", lambda: command_time(MOUSE, ".png")),
-    "study": ("The command, on a study of 540 sinograms", lambda: study_time(MOUSE, "raw_data", 0, STUDY_FRAMES[1])),
+    "study": ("The command, on a study of 50 sinograms", lambda: study_time(MOUSE, "raw_data", 0, SHORT_STUDY)),
     "ipasc": ("Each sinogram of a study from IPASC", ipasc_sinogram),
     "first": ("A first picture, with its choices and plans", picture_time),
     "plans": ("The forward and inverse plans", plans),
@@ -161,8 +162,8 @@ def measured(python: str, row: str) -> float:
 
 def print_patato(python: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        write_study(MOUSE, study := Path(folder, "study.hdf5"), "raw_data", 0, STUDY_FRAMES[1], keeps_tables=True)
-        for name, source, least in ("the file", MOUSE, 3), ("the study", study, 1):
+        write_study(MOUSE, study := Path(folder, "study.hdf5"), "raw_data", 0, SHORT_STUDY, keeps_tables=True)
+        for name, source, least in ("the file", MOUSE, 2), ("the study", study, 1):
             seconds = process_time(python, "-c", PATATO_JOB, source, Path(folder, "x.npy"), least=least)
             print(f"PATATO, from {name} to an array: {seconds:.2f} s")
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import blood
 import ringwave as rw
 import samples
+import volumes
 
 pytestmark = pytest.mark.slow
 napari = pytest.importorskip("napari")
@@ -113,7 +114,7 @@ def test_each_control_redraws_and_the_button_saves_them(viewer, scan, ringwave, 
         lambda: high.slider.setValue(50),
         lambda: type_in(phase, "30deg"),
         lambda: panel.method.setCurrentText("tv"),
-        lambda: weight.slider.setValue(80),
+        lambda: weight.slider.setValue(30),
     ]
     for move in moves:
         before = on_screen(viewer.layers[0])
@@ -268,3 +269,15 @@ def test_without_a_screen_the_command_says_so(ringwave, scan, monkeypatch):
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
     assert "needs a screen" in ringwave("view", scan, fails=True).err
+
+
+def test_a_volume_opens_in_three_dimensions_at_its_place(viewer, tmp_path):
+    positions, blob = 0.015 * volumes.spiral(300), (1.2e-3, -0.6e-3, 0.9e-3, 4e-4, 1)
+    scanner = rw.Scanner3D(positions=positions, sampling_rate=10e6, samples=200, speed_of_sound=samples.SPEED)
+    signals = volumes.blob_signals([blob], scanner).astype(np.float32)
+    drop(viewer, samples.write_ipasc(tmp_path / "cup.hdf5", signals, positions, ad_sampling_rate=10e6))
+    viewer.dims.ndisplay = 3
+    assert [viewer.dims.axis_labels[axis] for axis in viewer.dims.displayed] == ["z", "y", "x"]
+    shown = on_screen(viewer.layers[0])
+    place = viewer.layers[0].data_to_world((0, 0, *np.unravel_index(shown.argmax(), shown.shape)))
+    assert_allclose(np.divide(place[2:], 1e3), blob[2::-1], atol=2e-4)
