@@ -1,7 +1,7 @@
 // The stages from travel times. Each lane is a detector, so no two lanes ever meet in a bin.
 //
-// A tile is done in two passes. Vectors find each pixel's bin and fraction, and then each lane adds or reads its four
-// bins at once. Every tile is done whole, since loops of a fixed length save more than the spare pixels cost.
+// Vectors find each pixel's bin and fraction, and then each lane adds or reads its four bins at once. Every tile is
+// done whole, since loops of a fixed length save more than the spare pixels cost.
 #pragma once
 
 #include <cstdint>
@@ -37,6 +37,7 @@ struct Tile {
       firsts[i] = support.first > left ? support.first - left : 0;
       ends[i] = smaller(support.first + support.count - left, kSide);
       is_empty = is_empty && ends[i] <= firsts[i];
+      is_whole = is_whole && ends[i] - firsts[i] == kSide;
     }
   }
 
@@ -45,8 +46,8 @@ struct Tile {
 
   int slice, top, left, height, width;
   std::ptrdiff_t start;
-  int firsts[kSide] = {}, ends[kSide] = {};  // of each row's supported pixels
-  bool is_empty = true;
+  int firsts[kSide] = {}, ends[kSide] = {};          // of each row's supported pixels
+  bool is_empty = true, is_whole = height == kSide;  // whether none, or all, of its pixels are supported
 };
 
 // A table of nodes, interpolated along the rows of nodes that a tile needs. A pixel's value is below + up · slope.
@@ -102,82 +103,66 @@ class NodeRows {
   T along_[kSide] = {};
 };
 
-// The rays from one part of a block of detectors to the pixels of a tile.
 template <class T>
-struct Paths {
-  static constexpr int kSide = Tile<T>::kSide;
+RINGWAVE_INLINE Vector<T> square_root(Vector<T> values) {
+#pragma GCC unroll 16
+  for (int lane = 0; lane < kLanes<T>; ++lane)
+    values[lane] = sizeof(T) == sizeof(float) ? __builtin_sqrtf(values[lane]) : __builtin_sqrt(values[lane]);
+  return values;
+}
+
+// The rays from a block of detectors to one pixel.
+template <class T>
+struct PixelRays {
+  Vector<T> fractions, obliquities;
+  std::uint32_t offsets[kLanes<T>];  // Each is the first bin times a scale, plus the lane's own start.
+};
+
+// Calls use(row, column, rays) for each pixel of a tile, and one part of the detectors. A row's rays are found while
+// those of the row before are used, so that neither waits for the other.
+template <int Scale, bool Oblique, class T, class Use>
+RINGWAVE_INLINE void each_pixel(const RayTables<T>& tables, const Tile<T>& tile, int block, const plan::Node& part,
+                                typename RayTypes<T>::Whole starts, const Use& use) {
+  constexpr int kSide = Tile<T>::kSide;
   using Whole = typename RayTypes<T>::Whole;
+  const auto field = [&](int index) {
+    return load(&tables.elements[(std::size_t{1} * block * RayTables<T>::kFields + index) * kLanes<T>]);
+  };
+  const Vector<T> x = field(RayTables<T>::kX) + T(part.at) * field(RayTables<T>::kAlongX);
+  const Vector<T> y = field(RayTables<T>::kY) + T(part.at) * field(RayTables<T>::kAlongY);
+  const Vector<T> dz = T(tile.slice) * tables.pixel - field(RayTables<T>::kZ), facing_x = field(RayTables<T>::kFacingX);
+  Vector<T> dx[kSide];
+  for (int j = 0; j < kSide; ++j) dx[j] = T(tile.column(j)) * tables.pixel - x;
+  NodeRows<T> excess(tables.excess, tile, block, Scale == 1 && block + 1 < tables.blocks, -tables.shift);
+  NodeRows<T> balance(tables.balance, tile, block, false, tables.balance.spacing == 0 ? 1 : 0);
 
-  // Each offset is the first bin times Scale, plus the lane's own start.
-  template <int Scale>
-  RINGWAVE_INLINE void find(const RayTables<T>& tables, const Tile<T>& tile, int block, const plan::Node& part,
-                            Whole starts) {
-    const auto field = [&](int index) {
-      return load(&tables.elements[(std::size_t{1} * block * RayTables<T>::kFields + index) * kLanes<T>]);
-    };
-    const Vector<T> x = field(RayTables<T>::kX) + T(part.at) * field(RayTables<T>::kAlongX);
-    const Vector<T> y = field(RayTables<T>::kY) + T(part.at) * field(RayTables<T>::kAlongY);
-    const Vector<T> dz = T(tile.slice) * tables.pixel - field(RayTables<T>::kZ);
-    Vector<T> dx[kSide];
-    for (int j = 0; j < kSide; ++j) dx[j] = T(tile.column(j)) * tables.pixel - x;
-
-    NodeRows<T> excess(tables.excess, tile, block, Scale == 1 && block + 1 < tables.blocks, -tables.shift);
-    for (int i = 0; i < kSide; ++i) {
-      const Vector<T> dy = T(tile.row(i)) * tables.pixel - y, rest = dy * dy + dz * dz;
-      const T up = excess.move_to(tile.row(i));
-      Vector<T> lengths[kSide];
-#pragma GCC unroll 16
-      for (int j = 0; j < kSide; ++j) lengths[j] = square_root(dx[j] * dx[j] + rest);
-#pragma GCC unroll 4
-      for (int j = 0; j < kSide; ++j) {
-        const Vector<T> place = lengths[j] + (excess.below[j] + up * excess.slope[j]);
-        const Whole bin = __builtin_convertvector(place, Whole), offset = bin * Scale + starts;
-        fractions[i * kSide + j] = place - __builtin_convertvector(bin, Vector<T>);
-        std::memcpy(offsets[i * kSide + j], &offset, sizeof offset);
+  PixelRays<T> rays[kSide];
+  const auto find_row = [&](int i, const auto& before_each) __attribute__((always_inline)) {
+    const Vector<T> dy = T(tile.row(i)) * tables.pixel - y, rest = dy * dy + dz * dz;
+    const Vector<T> rest_of_facing = field(RayTables<T>::kFacingY) * dy + field(RayTables<T>::kFacingZ) * dz;
+    const T up = excess.move_to(tile.row(i)), up_in_balance = Oblique ? balance.move_to(tile.row(i)) : 0;
+#pragma GCC unroll 2
+    for (int j = 0; j < kSide; ++j) {
+      const Vector<T> place = square_root<T>(dx[j] * dx[j] + rest) + (excess.below[j] + up * excess.slope[j]);
+      before_each(j);
+      const Whole bin = __builtin_convertvector(place, Whole), offset = bin * Scale + starts;
+      rays[j].fractions = place - __builtin_convertvector(bin, Vector<T>);
+      std::memcpy(rays[j].offsets, &offset, sizeof offset);
+      if constexpr (Oblique) {
+        const Vector<T> facing = facing_x * dx[j] + rest_of_facing;
+        rays[j].obliquities = (facing < 0 ? -facing : facing) * (balance.below[j] + up_in_balance * balance.slope[j]);
       }
     }
-    if (!tables.is_oblique) return;
-    NodeRows<T> balance(tables.balance, tile, block, false, tables.balance.spacing == 0 ? 1 : 0);
-    const Vector<T> facing_x = field(RayTables<T>::kFacingX);
-    for (int i = 0; i < kSide; ++i) {
-      const Vector<T> rest =
-          field(RayTables<T>::kFacingY) * (T(tile.row(i)) * tables.pixel - y) + field(RayTables<T>::kFacingZ) * dz;
-      const T up = balance.move_to(tile.row(i));
-      for (int j = 0; j < kSide; ++j) {
-        const Vector<T> facing = facing_x * dx[j] + rest;
-        obliquities[i * kSide + j] = (facing < 0 ? -facing : facing) * (balance.below[j] + up * balance.slope[j]);
-      }
-    }
-  }
-
-  static RINGWAVE_INLINE Vector<T> square_root(Vector<T> values) {
-#pragma GCC unroll 16
-    for (int lane = 0; lane < kLanes<T>; ++lane)
-      values[lane] = sizeof(T) == sizeof(float) ? __builtin_sqrtf(values[lane]) : __builtin_sqrt(values[lane]);
-    return values;
-  }
-
-  Vector<T> fractions[Tile<T>::kPixels], obliquities[Tile<T>::kPixels];
-  std::uint32_t offsets[Tile<T>::kPixels][kLanes<T>];
-};
-
-// Loads are scarcer than shifts, so the lanes' offsets are read in pairs.
-template <class T>
-struct Offsets {
-  RINGWAVE_INLINE explicit Offsets(const std::uint32_t* from) {
-#pragma GCC unroll 8
-    for (int i = 0; i < kLanes<T> / 2; ++i) std::memcpy(pairs + i, from + 2 * i, sizeof(std::uint64_t));
-  }
-  RINGWAVE_INLINE std::uint64_t operator[](int lane) const {
-    return (lane % 2 == 0) == (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__) ? pairs[lane / 2] & 0xffffffffU
-                                                                          : pairs[lane / 2] >> 32;
-  }
-
-  std::uint64_t pairs[kLanes<T> / 2];
-};
+  };
+  find_row(0, [](int /*j*/) {});
+#pragma GCC unroll 1
+  for (int i = 1; i < kSide; ++i) find_row(i, [&](int j) __attribute__((always_inline)) { use(i - 1, j, rays[j]); });
+#pragma GCC unroll 2
+  for (int j = 0; j < kSide; ++j) use(kSide - 1, j, rays[j]);
+}
 
 template <class T, int... Lane>
-RINGWAVE_INLINE void add_fours(const Vector<T>* four, const Offsets<T>& offsets, T* sums,
+RINGWAVE_INLINE void add_fours(const Vector<T>* four, const std::uint32_t* offsets, T* sums,
                                std::integer_sequence<int, Lane...> /*lanes*/) {
   ((*reinterpret_cast<typename RayTypes<T>::Four*>(sums + offsets[Lane]) += four_lanes<Lane / 4 * 4>(four[Lane % 4])),
    ...);
@@ -185,19 +170,23 @@ RINGWAVE_INLINE void add_fours(const Vector<T>* four, const Offsets<T>& offsets,
 
 // `sums` has four vectors for each bin: the pixels whose first bin it is, times the powers 0 to 3 of their fractions.
 template <bool Oblique, class T>
-RINGWAVE_INLINE void spread_tile(const Paths<T>& paths, const T* pixels, T* sums) {
-  for (int p = 0; p < Tile<T>::kPixels; ++p) {
-    const Vector<T> u = paths.fractions[p], square = u * u;
-    const Vector<T> value = (Oblique ? paths.obliquities[p] : T(1) - Vector<T>{}) * pixels[p];
+void spread_tile(const RayTables<T>& tables, const Tile<T>& tile, int block, const plan::Node& part, const T* pixels,
+                 std::ptrdiff_t stride, T* sums) {
+  typename RayTypes<T>::Whole starts{};
+  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = four_of<T>(lane);
+  const auto spread = [&](int i, int j, const PixelRays<T>& rays) __attribute__((always_inline)) {
+    const Vector<T> u = rays.fractions, square = u * u;
+    const Vector<T> value = (Oblique ? rays.obliquities : T(1) - Vector<T>{}) * pixels[i * stride + j];
     Vector<T> four[4] = {value, value * u, value * square, value * u * square};
     transpose<4>(four);
-    add_fours(four, Offsets<T>(paths.offsets[p]), sums, std::make_integer_sequence<int, kLanes<T>>{});
-  }
+    add_fours(four, rays.offsets, sums, std::make_integer_sequence<int, kLanes<T>>{});
+  };
+  each_pixel<4 * kLanes<T>, Oblique>(tables, tile, block, part, starts, spread);
 }
 
 // The bins of the lanes `first`, `first` + 4 and so on, side by side.
 template <class T, int Lanes = kLanes<T>>
-RINGWAVE_INLINE auto fours_at(const T* bins, const Offsets<T>& offsets, int first) {
+RINGWAVE_INLINE auto fours_at(const T* bins, const std::uint32_t* offsets, int first) {
   if constexpr (Lanes == 4)
     return *reinterpret_cast<const typename RayTypes<T>::Four*>(bins + offsets[first]);
   else
@@ -206,26 +195,23 @@ RINGWAVE_INLINE auto fours_at(const T* bins, const Offsets<T>& offsets, int firs
 }
 
 template <bool Oblique, class T>
-RINGWAVE_INLINE void gather_tile(const Paths<T>& paths, const T* bins, T weight, Vector<T>* sums) {
-  constexpr int kSide = Tile<T>::kSide;
-  for (int first = 0; first < Tile<T>::kPixels; first += kSide) {
-    Vector<T> fours[kSide][4];
-    for (int j = 0; j < kSide; ++j) {
-      const Offsets<T> offsets(paths.offsets[first + j]);
-      Vector<T> four[4];
+void gather_tile(const RayTables<T>& tables, const Tile<T>& tile, int block, const plan::Node& part, const T* bins,
+                 Vector<T>* sums) {
+  typename RayTypes<T>::Whole starts{};  // of each lane's row of bins
+  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = lane * tables.bins;
+  const T weight = T(3 * part.weight);
+  const auto gather = [&](int i, int j, const PixelRays<T>& rays) __attribute__((always_inline)) {
+    Vector<T> b[4];
 #pragma GCC unroll 4
-      for (int q = 0; q < 4; ++q) four[q] = fours_at(bins, offsets, q);
-      transpose<4>(four);
-      for (int k = 0; k < 4; ++k) fours[j][k] = four[k];
-    }
-    for (int j = 0; j < kSide; ++j) {  // The spline, by powers of the fraction.
-      const Vector<T>*const b = fours[j], u = paths.fractions[first + j], ends = b[0] + b[2];
-      const Vector<T> low = (ends + T(4) * b[1]) + (T(3) * u) * (b[2] - b[0]);
-      const Vector<T> high = (T(3) * ends - T(6) * b[1]) + u * ((b[3] - b[0]) + T(3) * (b[1] - b[2]));
-      sums[first + j] +=
-          (low + u * u * high) * (Oblique ? paths.obliquities[first + j] * weight : weight - Vector<T>{});
-    }
-  }
+    for (int q = 0; q < 4; ++q) b[q] = fours_at(bins, rays.offsets, q);
+    transpose<4>(b);
+    // A third of the spline, by powers of the fraction.
+    const Vector<T> u = rays.fractions, bend = (b[0] + b[2]) - T(2) * b[1];
+    const Vector<T> low = (T(2) * b[1] + bend * T(1. / 3)) + u * (b[2] - b[0]);
+    const Vector<T> high = bend + u * ((b[3] - b[0]) * T(1. / 3) + (b[1] - b[2]));
+    sums[i * Tile<T>::kSide + j] += (low + u * u * high) * (Oblique ? rays.obliquities * weight : weight - Vector<T>{});
+  };
+  each_pixel<1, Oblique>(tables, tile, block, part, starts, gather);
 }
 
 template <class T>
@@ -233,19 +219,19 @@ void image_to_signals(const RayTables<T>& tables, int block, const T* image, T* 
   constexpr int kSide = Tile<T>::kSide;
   Vector<T>*data = vectors(local), *sums = data + tables.filter.length + kLanes<T>;
   clear(data, tables.filter.length + kLanes<T> + std::ptrdiff_t{4} * tables.bins);
-  Paths<T> paths;
-  typename RayTypes<T>::Whole starts{};
-  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = four_of<T>(lane);
+  const auto spread = tables.is_oblique ? spread_tile<true, T> : spread_tile<false, T>;
   for (int index = 0; index < tables.slices * tables.tiles; ++index) {
     const Tile<T> tile(tables, index);
+    if (tile.is_whole && tables.parts.size() == 1 && tables.parts[0].weight == 1) {
+      spread(tables, tile, block, tables.parts[0], image + tile.start, tables.columns, reinterpret_cast<T*>(sums));
+      continue;
+    }
     for (std::size_t part = 0; part < tables.parts.size() && !tile.is_empty; ++part) {
       T pixels[Tile<T>::kPixels] = {};
       for (std::ptrdiff_t i = 0; i < kSide; ++i)
         for (int j = tile.firsts[i]; j < tile.ends[i]; ++j)
           pixels[i * kSide + j] = image[tile.start + i * tables.columns + j] * T(tables.parts[part].weight);
-      paths.template find<4 * kLanes<T>>(tables, tile, block, tables.parts[part], starts);
-      T* const powers = reinterpret_cast<T*>(sums);
-      tables.is_oblique ? spread_tile<true>(paths, pixels, powers) : spread_tile<false>(paths, pixels, powers);
+      spread(tables, tile, block, tables.parts[part], pixels, kSide, reinterpret_cast<T*>(sums));
     }
   }
   for (int bin = 0; bin + 4 <= tables.bins; ++bin, sums += 4) {
@@ -284,15 +270,10 @@ void bins_to_image(const RayTables<T>& tables, int index, const T* bins, T* imag
   const Tile<T> tile(tables, index);
   Vector<T>* const sums = vectors(local);
   clear(sums, Tile<T>::kPixels);
-  Paths<T> paths;
-  typename RayTypes<T>::Whole starts{};  // of each lane's row of bins
-  for (int lane = 0; lane < kLanes<T>; ++lane) starts[lane] = lane * tables.bins;
+  const auto gather = tables.is_oblique ? gather_tile<true, T> : gather_tile<false, T>;
   for (int block = 0; block < tables.blocks && !tile.is_empty; ++block, bins += std::ptrdiff_t{kLanes<T>} * tables.bins)
-    for (std::size_t part = 0; part < tables.parts.size(); ++part) {
-      const T weight = T(tables.parts[part].weight);
-      paths.template find<1>(tables, tile, block, tables.parts[part], starts);
-      tables.is_oblique ? gather_tile<true>(paths, bins, weight, sums) : gather_tile<false>(paths, bins, weight, sums);
-    }
+    for (std::size_t part = 0; part < tables.parts.size(); ++part)
+      gather(tables, tile, block, tables.parts[part], bins, sums);
   for (std::ptrdiff_t i = 0; i < tile.height; ++i)
     for (int j = 0; j < tile.width; ++j) {
       T sum = 0;
