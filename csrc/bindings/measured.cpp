@@ -51,10 +51,10 @@ void define_rules(py::module_& module) {
       "stiffness"_a = py::make_tuple(kStiffnessSlack, kStiffnessCaution, kLeastStiffness), "most_boost"_a = kMostBoost);
   using namespace measured;
   const std::vector<int> speckle_iterations(std::begin(kSpeckleIterations), std::end(kSpeckleIterations));
-  module.attr("measured_rules") =
-      py::dict("plateau"_a = kPlateau, "level"_a = kLevel, "weight_over_speckle"_a = kWeightOverSpeckle,
-               "speckle_iterations"_a = py::tuple(py::cast(speckle_iterations)), "dual_iterations"_a = kDualIterations,
-               "softness"_a = kSoftness);
+  module.attr("measured_rules") = py::dict("plateau"_a = kPlateau, "approach"_a = kApproach, "level"_a = kLevel,
+                                           "weight_over_speckle"_a = kWeightOverSpeckle,
+                                           "speckle_iterations"_a = py::tuple(py::cast(speckle_iterations)),
+                                           "dual_iterations"_a = kDualIterations, "softness"_a = kSoftness);
   module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness, kNnlsLeastMisfit);
   module.attr("most_measured_iterations") = kMostIterations;
   module.def("balanced_passes", [](const cpu::Operator& op) { return balanced_passes(op.geometry()); });

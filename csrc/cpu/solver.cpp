@@ -148,13 +148,14 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
   double weight = is_tv ? penalty.weight.value_or(0) / scale : kNnlsWeight * peak_of(gradient_);
   double misfit = std::sqrt(energy), step = first_step(), momentum = 0,
          gain = is_automatic ? speckle(residuals) / misfit : 0;
-  int count = 0, streak = 0;  // A step just after a restart is short by chance, so two in a row must end the run.
-  while (streak < 2 && count < kMostIterations) {
+  int count = 0;
+  bool has_gradient = true, is_near = false, converged = false;
+  while (!converged && count < kMostIterations) {
     const double next_momentum = (1 + std::sqrt(1 + 4 * momentum * momentum)) / 2;
     const double inertia = std::max(momentum - 1, 0.0) / next_momentum;
     const plan::Course<T> course{now.data(), before.data(), &inertia, step_factors_.data()};
     const plan::Course<T> residual_course{residuals.data(), residuals_before.data(), &inertia, nullptr};
-    if (count > 0) {
+    if (!has_gradient) {
       descend<T>(samples_, {residual_course, nullptr, nullptr, false, spare_signals_.data()}, *workspace_);
       adjoint(spare_signals_, gradient_);
     }
@@ -170,30 +171,31 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
     const Sums of_signals =
         arrive(samples_, {residual_course, spare_signals_.data(), signals_.data(), next_residuals.data(), nullptr});
     ++count;
-    const bool probes =
-        is_automatic && std::count(std::begin(kSpeckleIterations), std::end(kSpeckleIterations), count) > 0;
-    const double probed = probes ? speckle(next_residuals) : 0;
 
     // The step times the curvature is 1 for the best step. One that is far too long is taken back.
     const double moved = of_image[plan::kMoveSquared], next_misfit = std::sqrt(of_signals[plan::kNextSquared]);
     const double relative_step = moved > 0 ? step * (of_signals[plan::kMoveSquared] - rounding) / moved : 0;
     if (relative_step > 0) step *= std::min(plan::kBackOff / relative_step, plan::kGrowth);
-    if (relative_step <= plan::kStepLimit) {
+    has_gradient = relative_step > plan::kStepLimit;  // The shorter step starts from the same point.
+    if (!has_gradient) {
       momentum = of_image[plan::kMoveTimesVelocity] < 0 || next_misfit > (1 - kLevel) * misfit ? 1 : next_momentum;
       const bool is_still = std::max(of_image[plan::kVelocitySquared], moved) <=
                             plan::kStill * plan::kStill * of_image[plan::kNextSquared];
       const double fall = is_tv ? std::abs(misfit - next_misfit) : misfit - next_misfit;
       const double level = is_tv ? next_misfit : std::max(next_misfit, kNnlsLeastMisfit * std::sqrt(energy));
-      streak = (count > 1 && fall <= kPlateau * level) || is_still ? streak + 1 : 0;
+      converged = is_near && (fall <= kPlateau * level || is_still);
+      is_near = (count > 1 && fall <= (is_tv ? kApproach : 1) * kPlateau * level) || is_still;
       misfit = next_misfit;
       std::rotate(images_.begin(), images_.begin() + 2, images_.end());
       std::rotate(residuals_.begin(), residuals_.begin() + 2, residuals_.end());
     }
-    if (probes) gain = misfit > 0 ? probed / misfit : 0;
+    if (is_automatic && !converged &&
+        std::count(std::begin(kSpeckleIterations), std::end(kSpeckleIterations), count) > 0)
+      gain = misfit > 0 ? speckle(has_gradient ? next_residuals : residuals) / misfit : 0;
     if (after_each_step) after_each_step();
   }
   std::transform(now.begin(), now.end(), image, [scale](T value) { return value * scale; });
-  return {count, streak == 2, is_tv ? weight * scale : 0, misfit / std::sqrt(energy)};
+  return {count, converged, is_tv ? weight * scale : 0, misfit / std::sqrt(energy)};
 }
 
 template class Solver<float>;

@@ -26,12 +26,15 @@ constexpr double kLeastStiffness = 3;  // Where no pixel is stiffer than this, t
 namespace measured {
 
 constexpr double kPlateau = 2e-3;  // The run ends when a step takes less than this share off the residual.
-constexpr double kLevel = 0.012;   // Below this share, momentum is dropped, or a short run would end in mid-swing.
+// A single step can gain nothing by chance, at a turn or just after a restart. So the step before it must have gained
+// at most so many times that share. NNLS, whose residual swings, needs two such steps in a row.
+constexpr double kApproach = 10;
+constexpr double kLevel = 0.012;  // Below this share, momentum is dropped, or a short run would end in mid-swing.
 constexpr int kMostIterations = 200;
 // Unexplained sound leaves broad patches, which no weight could remove and keep the vessels. So TV's weight follows
 // only the speckle of single pixels, which is measured at the start and after these iterations.
 constexpr double kWeightOverSpeckle = 0.42;
-constexpr int kSpeckleIterations[] = {2, 5, 12, 36};
+constexpr int kSpeckleIterations[] = {5, 12, 36};
 constexpr double kSoftness = 0.3;  // TV smooths gentle slopes as a quadratic penalty does, so they make no stairs.
 // NNLS would resolve the disagreement between opposite detectors with a ripple. Under so large a weight every slope is
 // gentle, which leaves a small quadratic penalty on the gradient.

@@ -19,7 +19,7 @@ from ringwave._solvers.step_factors import step_factors_of
 def solve(op: Any, signals: Any, is_tv: bool, weight: float | None) -> Solution:
     """`op` and `signals` have the misfit's weights in them. With no `weight`, TV's follows the noise."""
     nnls_weight, nnls_softness, least_misfit = _core.nnls_penalty
-    rules = MEASURED if is_tv else dataclasses.replace(MEASURED, softness=nnls_softness)
+    rules = MEASURED if is_tv else dataclasses.replace(MEASURED, softness=nnls_softness, approach=1.0)
     with torch.no_grad():
         problem = Problem(op, signals, None, None, rules)
         if is_tv:

@@ -27,6 +27,7 @@ class Rules:
     # When a run ends
     still: float
     plateau: float  # On noisy data, least squares is nearest to the truth when a step takes this off its residual.
+    approach: float = 1.0  # The step before that one may take so many times as much.
     change_per_noise: float  # What is left to go is then a small part of the error that the noise causes.
     haste: float = 0.0  # With an automatic weight, that share grows by this times the relative misfit.
     full_momentum: float  # With less, a step is short only because the iteration has not gathered speed.

@@ -92,8 +92,16 @@ class Plateau(Rule):
         self._before, self._least_misfit = np.full(items, np.inf), least_misfit
         self.still = np.zeros(items)
 
+    def met(self, iteration: Iteration) -> Flags:
+        met = super().met(iteration) & self._is_within(iteration, 1) & np.isfinite(iteration.change)
+        self._before = iteration.misfit
+        return np.asarray(met | (iteration.problem.energy == 0))
+
     def _holds(self, iteration: Iteration) -> Flags:
-        rules, fall, self._before = iteration.problem.rules, self._before - iteration.misfit, iteration.misfit
+        return self._is_within(iteration, iteration.problem.rules.approach)
+
+    def _is_within(self, iteration: Iteration, plateaus: float) -> Flags:
+        rules, fall = iteration.problem.rules, self._before - iteration.misfit
         level = np.maximum(iteration.misfit, (self._least_misfit or 0) * np.sqrt(iteration.problem.energy))
-        is_flat = (fall if self._least_misfit else abs(fall)) <= rules.plateau * level
+        is_flat = (fall if self._least_misfit else abs(fall)) <= plateaus * rules.plateau * level
         return np.asarray(is_flat | (iteration.change <= np.maximum(self.still, rules.still) * iteration.size))
