@@ -14,8 +14,7 @@ namespace {
 
 using Index = std::ptrdiff_t;
 
-constexpr Index kVector = 8;          // Rows are padded to whole vectors, so that no store straddles two cache lines.
-constexpr int kIterationsAtOnce = 4;  // The rows that so many work on stay in the cache.
+constexpr Index kVector = 8;  // Rows are padded to whole vectors, so that no store straddles two cache lines.
 
 // The planes of a row lie side by side. The dual field and the field ahead follow these, with a plane for each axis.
 enum Plane { kValues, kFactors, kImage, kSpan, kDual };
@@ -28,65 +27,55 @@ struct Split {
         layers(stack.rows / reach),
         margin(Index{iterations} + 1),
         per_item(std::max<Index>(std::min(threads / std::max<Index>(stack.items, 1), layers / (2 * margin)), 1)),
-        stride((stack.columns + kVector) / kVector * kVector),
-        // One row of zeros comes first, and holds each column's step along x: none for the last.
-        room((kDual + 2 * stack.axes()) * stride * (1 + reach * std::min(layers, layers / per_item + 1 + 2 * margin))) {
+        stride((stack.columns + kVector) / kVector * kVector) {
+    while (window <= (margin + 1) * reach) window *= 2;
+    // One row of zeros comes first, and holds each column's step along x: none for the last.
+    lower_margin = 1 + std::min(window, reach * std::min(layers, layers / per_item + 1 + margin));
+    room = (kDual + 2 * stack.axes()) * stride * (lower_margin + (per_item > 1 ? margin * reach : 0));
   }
 
-  Index reach, layers, margin, per_item, stride, room;
+  Index reach, layers, margin, per_item, stride;
+  Index window = 1;  // The rows that are being worked on take turns in so many places, which stay in the cache.
+  Index lower_margin, room;
 };
 
-// Some layers of one item in scratch memory, treated as a whole item.
+// Some layers of one item, treated as a whole item. Rows count from the top of its upper margin.
 template <class T, int Axes>
 class Band {
  public:
   Band(plan::Stack stack, const plan::Denoising<T>& problem, const Split& split, int index, T* scratch)
       : stack_(stack),
         problem_(problem),
+        split_(split),
         item_(index / split.per_item),
-        first_(index % split.per_item * split.layers / split.per_item * reach()),
-        end_((index % split.per_item + 1) * split.layers / split.per_item * reach()),
-        top_(std::max<Index>(first_ - split.margin * reach(), 0)),
-        rows_(std::min<Index>(end_ + split.margin * reach(), stack.rows) - top_),
-        stride_(split.stride),
+        top_(std::max<Index>(boundary(index, 0) - split.margin * reach(), 0)),
+        first_(boundary(index, 0) - top_),
+        end_(boundary(index, 1) - top_),
+        rows_(std::min<Index>(end_ + split.margin * reach(), stack.rows - top_)),
         memory_(scratch + index * split.room) {}
 
-  void load() const {
-    const Index columns = stack_.columns;
-    std::fill_n(at(kValues, -1), kPlanes * stride_, T{0});
-    std::fill_n(at(kFactors, -1), columns - 1, kStep);
-    for (Index row = 0; row < rows_; ++row) {
-      const auto fill = [&](int plane, const T* from) {
-        std::fill(std::copy_n(from, columns, at(plane, row)), at(plane, row) + stride_, T{0});
-      };
-      fill(kValues, problem_.values + item_ * stack_.item_size() + (top_ + row) * columns);
-      fill(kFactors, problem_.step_factors + (top_ + row) * columns);
-      for (int axis = 0; axis < Axes; ++axis) fill(kDual + axis, dual(axis, top_ + row));
-      if (next_along_first(row) == row) std::fill_n(at(kDual, row), stride_, T{0});
-      std::copy_n(at(kDual, row), Axes * stride_, at(kAhead, row));
-      std::fill_n(at(kImage, row), stride_, T{0});
-    }
-    for (Index row = 0; row < rows_; ++row) find_span(row);
+  void load_margins() const {
+    std::fill_n(at(kValues, -1), kPlanes * split_.stride, T{0});
+    std::fill_n(at(kFactors, -1), stack_.columns - 1, kStep);
+    for (Index row = 0; row < first_; ++row) load(row);
+    for (Index row = end_; row < rows_; ++row) load(row);
   }
 
-  // Each iteration follows one layer behind the one before, so that several pass over a row while it is in the cache.
+  // A row is loaded, iterated and stored in one pass, in which each stage follows one layer behind the one before.
   RINGWAVE_INLINED void denoise() const {
-    for (int done = 0; done < problem_.iterations; done += kIterationsAtOnce) {
-      const int count = std::min(kIterationsAtOnce, problem_.iterations - done);
-      for (Index front = 0; front < rows_ + count * reach(); ++front)
-        for (Index k = 0, row = front; k < count && row >= 0; ++k, row -= reach()) {
-          if (row >= rows_) continue;
-          for (Index early = 0; row == 0 && early < reach(); ++early) find_image(kAhead, early);
-          if (row + reach() < rows_) find_image(kAhead, row + reach());
-          ascend(row, static_cast<T>(done + k) / static_cast<T>(done + k + 3));
-        }
-    }
-    for (Index row = first_; row < end_; ++row) {
-      find_image(kDual, row - top_);
-      std::copy_n(at(kImage, row - top_), stack_.columns,
-                  problem_.result + item_ * stack_.item_size() + row * stack_.columns);
-      for (int axis = 0; axis < Axes; ++axis)
-        std::copy_n(at(kDual + axis, row - top_), stack_.columns, dual(axis, row));
+    const Index iterations = problem_.iterations;
+    for (Index front = 0; front < end_ + (iterations + 1) * reach(); ++front) {
+      if (first_ <= front && front < end_) load(front);
+      Index row = front - reach();
+      for (Index k = 0; k < iterations; ++k, row -= reach()) {
+        // News from farther out in the margins would no longer arrive.
+        const Index from = larger<Index>(first_ - (iterations - k) * reach(), 0);
+        if (row < from || row >= std::min(end_ + (iterations - k - 1) * reach(), rows_)) continue;
+        for (Index early = from; row == from && early < from + reach(); ++early) find_image(kAhead, early);
+        if (row + reach() < rows_) find_image(kAhead, row + reach());
+        ascend(row, static_cast<T>(k) / static_cast<T>(k + 3));
+      }
+      if (row >= first_) store(row);
     }
   }
 
@@ -95,9 +84,35 @@ class Band {
   static constexpr T kStep = T(1) / (4 * Axes);  // one over the squared norm of the gradient
 
   RINGWAVE_INLINED Index reach() const { return Axes == 3 ? stack_.slice_rows : 1; }
-  RINGWAVE_INLINED T* at(int plane, Index row) const { return memory_ + ((row + 1) * kPlanes + plane) * stride_; }
+  Index boundary(int band, int side) const {
+    return (band % split_.per_item + side) * split_.layers / split_.per_item * reach();
+  }
+  RINGWAVE_INLINED T* at(int plane, Index row) const {
+    const Index place = row < 0 ? 0 : row < end_ ? 1 + (row & (split_.window - 1)) : split_.lower_margin + row - end_;
+    return memory_ + (place * kPlanes + plane) * split_.stride;
+  }
+  Index in_item(Index row) const { return (top_ + row) * stack_.columns; }
   T* dual(Index axis, Index row) const {
-    return problem_.dual + (Axes * item_ + axis) * stack_.item_size() + row * stack_.columns;
+    return problem_.dual + (Axes * item_ + axis) * stack_.item_size() + in_item(row);
+  }
+
+  RINGWAVE_INLINED void load(Index row) const {
+    const auto fill = [&](int plane, const T* from) {
+      std::fill(std::copy_n(from, stack_.columns, at(plane, row)), at(plane, row) + split_.stride, T{0});
+    };
+    fill(kValues, problem_.values + item_ * stack_.item_size() + in_item(row));
+    fill(kFactors, problem_.step_factors + in_item(row));
+    for (int axis = 0; axis < Axes; ++axis) fill(kDual + axis, dual(axis, row));
+    if (next_along_first(row) == row) std::fill_n(at(kDual, row), split_.stride, T{0});
+    std::copy_n(at(kDual, row), Axes * split_.stride, at(kAhead, row));
+    std::fill_n(at(kImage, row), split_.stride, T{0});
+    find_span(row);
+  }
+
+  RINGWAVE_INLINED void store(Index row) const {
+    find_image(kDual, row);
+    std::copy_n(at(kImage, row), stack_.columns, problem_.result + item_ * stack_.item_size() + in_item(row));
+    for (int axis = 0; axis < Axes; ++axis) std::copy_n(at(kDual + axis, row), stack_.columns, dual(axis, row));
   }
 
   // The last row along an axis is its own neighbour, so it has no slope, and its field stays zero.
@@ -106,8 +121,8 @@ class Band {
 
   // The whole vectors of a row in which anything moves: those beside the support. They are counted in T, and exactly.
   void find_span(Index row) const {
-    const T *own = at(kFactors, row), *below = at(kFactors, next_along_first(row));
-    const T* beside = at(kFactors, next_along_middle(row));
+    const auto factors = [&](Index of) { return problem_.step_factors + in_item(of); };
+    const T *own = factors(row), *below = factors(next_along_first(row)), *beside = factors(next_along_middle(row));
     const auto is_still = [&](Index j) { return own[j] == 0 && below[j] == 0 && beside[j] == 0; };
     Index first = 0, end = stack_.columns;
     while (first < end && is_still(first)) ++first;
@@ -121,7 +136,7 @@ class Band {
   // u = max(0, v + weight·factor·div field) where the factor is not zero. The padding before a row is zero.
   RINGWAVE_INLINED void find_image(int field, Index row) const {
     const T *values = at(kValues, row), *factors = at(kFactors, row), weight = T(problem_.weights[item_]);
-    const T *down = at(field, row), *down_before = at(field, larger<Index>(row - reach(), -1));
+    const T *down = at(field, row), *down_before = at(field, row - reach());
     const T *middle = at(field + 1, row), *middle_before = at(field + 1, row - 1), *x = at(field + Axes - 1, row);
     T* image = at(kImage, row);
     const Index first = span(row, 0), end = span(row, 1);
@@ -138,8 +153,8 @@ class Band {
   RINGWAVE_INLINED void ascend(Index row, T inertia) const {
     const T *image = at(kImage, row), *below = at(kImage, next_along_first(row)), *step_x = at(kFactors, -1);
     const T* beside = at(kImage, next_along_middle(row));
-    T *down = at(kDual, row), *middle = down + stride_, *x = at(kDual + Axes - 1, row);
-    T *down_ahead = at(kAhead, row), *middle_ahead = down_ahead + stride_, *x_ahead = at(kAhead + Axes - 1, row);
+    T *down = at(kDual, row), *middle = at(kDual + 1, row), *x = at(kDual + Axes - 1, row);
+    T *down_ahead = at(kAhead, row), *middle_ahead = at(kAhead + 1, row), *x_ahead = at(kAhead + Axes - 1, row);
     const T weight = T(problem_.weights[item_]),
             least = larger(weight * T(1 + problem_.softness), std::sqrt(std::numeric_limits<T>::min()));
     const Index first = span(row, 0), end = span(row, 1);
@@ -166,7 +181,8 @@ class Band {
 
   plan::Stack stack_;
   const plan::Denoising<T>& problem_;
-  Index item_, first_, end_, top_, rows_, stride_;
+  Split split_;
+  Index item_, top_, first_, end_, rows_;
   T* memory_;
 };
 
@@ -178,8 +194,9 @@ void denoise_bands(plan::Stack stack, const plan::Denoising<T>& problem, Workspa
   T* const scratch =
       static_cast<T*>(workspace.reserve(sizeof(T) * denoising_values(stack, problem.iterations, team.size())));
   const int bands = static_cast<int>(stack.items * split.per_item);
-  // All bands read the dual before any writes it.
-  team.run(bands, [&](int index, int /*member*/) { Band<T, Axes>(stack, problem, split, index, scratch).load(); });
+  // Every band reads the dual in its margins before a neighbour writes it.
+  team.run(bands,
+           [&](int index, int /*member*/) { Band<T, Axes>(stack, problem, split, index, scratch).load_margins(); });
   team.run(bands, [&](int index, int /*member*/) {
     with_vectors_of(set, [&]() RINGWAVE_INLINED { Band<T, Axes>(stack, problem, split, index, scratch).denoise(); });
   });
