@@ -59,10 +59,9 @@ def _unwinding_when_terminated() -> Iterator[None]:
 
 def program() -> int:
     """`main`, in a process that does nothing else."""
-    os.environ.setdefault(
-        "OPENBLAS_THREAD_TIMEOUT", "4"
-    )  # NumPy's idle threads would spin on the cores that ours need.
-    gc.set_threshold(50_000)  # Imports make no garbage, and searching them for it takes a tenth of a short run.
+    # NumPy's idle threads would spin on the cores that ours need.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    gc.set_threshold(150_000)  # Imports make no garbage, and searching them for it takes a tenth of a short run.
     try:
         return main()
     finally:

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import itertools
 import os
-import secrets
 import shutil
 import time
 from collections.abc import Iterator
@@ -26,7 +25,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a new, hidden file beside `path`, which takes its place only if the block succeeds."""
     target = Path(os.path.realpath(path))
     start = os.fsencode(target.name)[:_NAME_BYTES].decode(errors="ignore")
-    draft = target.with_name(f".{start}.{secrets.token_hex(4)}.partial")
+    draft = target.with_name(f".{start}.{os.urandom(4).hex()}.partial")
     try:
         draft.touch(exist_ok=False)
     except OSError as error:

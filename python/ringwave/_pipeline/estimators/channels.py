@@ -25,13 +25,13 @@ def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Esti
     """
     verdicts = []
     for sinogram in sinograms:
-        power = np.square(ordered := sinogram[order], dtype=np.float64)
-        levels = np.sqrt(power.mean(axis=1))
+        levels = np.sqrt(np.einsum("dt,dt->d", sinogram, sinogram, dtype=np.float64)[order] / sinogram.shape[1])
         if not np.isfinite(levels).all() or not levels.any():
             continue
         typical, padded = np.median(levels[levels > _SILENT * levels.max()]), np.pad(levels, _NEIGHBOURS // 2, "wrap")
         around = np.median(np.lib.stride_tricks.sliding_window_view(padded, _NEIGHBOURS), axis=1)
-        is_dead = _dead_among(levels < _WEAK * typical, ordered, power)
+        is_weak = levels < _WEAK * typical
+        is_dead = _dead_among(is_weak, sinogram[order]) if is_weak.any() else is_weak
         verdicts.append(is_dead | (levels > _LOUD * np.maximum(around, typical)))
     if not verdicts:
         return Estimate((), doubt="no channel carries a signal in the sinograms that were sampled")
@@ -49,13 +49,12 @@ def _left_out(channels: NDArray[np.intp]) -> Estimate[tuple[int, ...]]:
     return Estimate(tuple(channels.tolist()), doubt=doubt if len(channels) else "")
 
 
-def _dead_among(weak: NDArray[np.bool_], sinogram: NDArray[Any], power: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _dead_among(weak: NDArray[np.bool_], sinogram: NDArray[Any]) -> NDArray[np.bool_]:
     """A weak channel is live if its nearest strong neighbour is nearly as weak.
 
     So is one that has the usual noise, if the sound reaches that neighbour only as the record ends.
     """
-    if not weak.any():
-        return weak
+    power = np.square(sinogram, dtype=np.float64)
     live, last = np.flatnonzero(~weak), int(power.shape[1] * (1 - _END))
     nearest = live[np.interp(np.arange(len(weak)), live, np.arange(len(live))).round().astype(int)]
     noise, energy = np.median(np.abs(np.diff(sinogram)), axis=1), power.sum(axis=1)
