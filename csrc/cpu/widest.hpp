@@ -16,7 +16,7 @@ __attribute__((target("avx2,fma"))) void with_avx2(const Loops& loops) {
 
 template <class Loops>
 void with_vectors_of(const InstructionSet& set, const Loops& loops) {
-  &set == &portable_set ? loops() : with_avx2(loops);
+  &set == &avx2_set || &set == &avx512_set ? with_avx2(loops) : loops();
 }
 #else
 template <class Loops>
