@@ -48,10 +48,11 @@ void operator delete(void* start, std::size_t) noexcept { release(start); }
 void operator delete(void* start, std::align_val_t) noexcept { release(start); }
 void operator delete(void* start, std::size_t, std::align_val_t) noexcept { release(start); }
 
-// glibc lets a program count what the C library allocates too. The sanitizers take that place themselves.
+// glibc lets a program count what the C library allocates too. The sanitizers take that place themselves, and
+// so does a static glibc, to which a weak definition yields.
 #if defined(__GLIBC__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
 extern "C" void* __libc_malloc(std::size_t bytes);
-extern "C" [[gnu::visibility("default")]] void* malloc(std::size_t bytes) noexcept {
+extern "C" [[gnu::weak, gnu::visibility("default")]] void* malloc(std::size_t bytes) noexcept {
   ++allocations;
   return __libc_malloc(bytes);
 }
