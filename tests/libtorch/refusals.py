@@ -25,7 +25,7 @@ if __name__ == "__main__":
         ({"operation": "backward"}, "got backward"),
         ({"format": 99}, "upgrade ringwave"),
         ({"options": {"sharp": True}}, "the option sharp"),
-        ({"grid": {}}, "the description of a RingOperator"),
+        ({"grid": {}}, "the description of an operator"),
         ({"scanner": SCANNER | {"angles": "AAAA"}}, "end within a number"),
         ({"scanner": SCANNER | {"radius": -1}}, "radius"),
     ):
