@@ -103,11 +103,11 @@ def _opened(path: Path) -> Iterator[Any]:
         complaints.append(record)
         return False
 
-    logging.getLogger("tifffile").addFilter(hold_back)
-    try:
+    with contextlib.ExitStack() as restore:
+        for logger in map(logging.getLogger, ("tifffile", "tifffile.tifffile")):  # Older versions use the second.
+            logger.addFilter(hold_back)
+            restore.callback(logger.removeFilter, hold_back)
         with reading(path, FORMAT), tifffile.TiffFile(path, _multifile=False) as file:
             yield file
-    finally:
-        logging.getLogger("tifffile").removeFilter(hold_back)
     if complaints:
         warnings.warn(f"{path} may be damaged: {complaints[0].getMessage()}", stacklevel=2)

@@ -94,4 +94,4 @@ def _font(size: int) -> Any:
     """Matplotlib's font, which has the letters of most names. It is found without importing Matplotlib."""
     spec = importlib.util.find_spec("matplotlib")
     path = Path((spec and spec.origin) or "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
-    return ImageFont.truetype(path, size) if path.exists() else ImageFont.load_default(size)
+    return ImageFont.truetype(str(path), size) if path.exists() else ImageFont.load_default(size)

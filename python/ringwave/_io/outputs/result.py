@@ -26,7 +26,7 @@ class Frame(NamedTuple):
     @property
     def is_still(self) -> bool:
         """Whether it may go into an average: the animal did not move, and no sinogram is spoilt."""
-        return not (self.facts.get("moving") or np.any(self.facts.get("odd")))
+        return not (self.facts.get("moving") or np.any(self.facts.get("odd", 0)))
 
 
 class Unmixing(NamedTuple):

@@ -29,7 +29,7 @@ def rows_of(result: Result, regions: Regions, scan: str) -> Iterator[Row]:
     def rows() -> Iterator[Row]:
         for index, frame in enumerate(result.frames):
             where = scan, int(result.chosen[0][index]), times[index], heights[index]
-            marks = int(frame.facts.get("moving", 0)), int(np.any(frame.facts.get("odd")))
+            marks = int(frame.facts.get("moving", 0)), int(np.any(frame.facts.get("odd", 0)))
             for name, pixels in by_frame[index].items():
                 for quantity, column, mean, sd in statistics(frame, pixels):
                     wavelength = math.nan if column is None else nanometres[column]
