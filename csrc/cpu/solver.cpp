@@ -149,13 +149,13 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
   double misfit = std::sqrt(energy), step = first_step(), momentum = 0,
          gain = is_automatic ? speckle(residuals) / misfit : 0;
   int count = 0;
-  bool has_gradient = true, is_near = false, converged = false;
+  bool is_refused = false, is_near_plateau = false, converged = false;
   while (!converged && count < kMostIterations) {
     const double next_momentum = (1 + std::sqrt(1 + 4 * momentum * momentum)) / 2;
     const double inertia = std::max(momentum - 1, 0.0) / next_momentum;
     const plan::Course<T> course{now.data(), before.data(), &inertia, step_factors_.data()};
     const plan::Course<T> residual_course{residuals.data(), residuals_before.data(), &inertia, nullptr};
-    if (!has_gradient) {
+    if (count > 0 && !is_refused) {  // After a refused step, a shorter one follows the same gradient.
       descend<T>(samples_, {residual_course, nullptr, nullptr, false, spare_signals_.data()}, *workspace_);
       adjoint(spare_signals_, gradient_);
     }
@@ -176,22 +176,22 @@ Outcome Solver<T>::run(const T* cleaned, const Penalty& penalty, T* image, Works
     const double moved = of_image[plan::kMoveSquared], next_misfit = std::sqrt(of_signals[plan::kNextSquared]);
     const double relative_step = moved > 0 ? step * (of_signals[plan::kMoveSquared] - rounding) / moved : 0;
     if (relative_step > 0) step *= std::min(plan::kBackOff / relative_step, plan::kGrowth);
-    has_gradient = relative_step > plan::kStepLimit;  // The shorter step starts from the same point.
-    if (!has_gradient) {
+    is_refused = relative_step > plan::kStepLimit;
+    if (!is_refused) {
       momentum = of_image[plan::kMoveTimesVelocity] < 0 || next_misfit > (1 - kLevel) * misfit ? 1 : next_momentum;
       const bool is_still = std::max(of_image[plan::kVelocitySquared], moved) <=
                             plan::kStill * plan::kStill * of_image[plan::kNextSquared];
       const double fall = is_tv ? std::abs(misfit - next_misfit) : misfit - next_misfit;
       const double level = is_tv ? next_misfit : std::max(next_misfit, kNnlsLeastMisfit * std::sqrt(energy));
-      converged = is_near && (fall <= kPlateau * level || is_still);
-      is_near = (count > 1 && fall <= (is_tv ? kApproach : 1) * kPlateau * level) || is_still;
+      converged = is_near_plateau && (fall <= kPlateau * level || is_still);
+      is_near_plateau = (count > 1 && fall <= (is_tv ? kApproach : 1) * kPlateau * level) || is_still;
       misfit = next_misfit;
       std::rotate(images_.begin(), images_.begin() + 2, images_.end());
       std::rotate(residuals_.begin(), residuals_.begin() + 2, residuals_.end());
     }
     if (is_automatic && !converged &&
         std::count(std::begin(kSpeckleIterations), std::end(kSpeckleIterations), count) > 0)
-      gain = misfit > 0 ? speckle(has_gradient ? next_residuals : residuals) / misfit : 0;
+      gain = misfit > 0 ? speckle(is_refused ? next_residuals : residuals) / misfit : 0;
     if (after_each_step) after_each_step();
   }
   std::transform(now.begin(), now.end(), image, [scale](T value) { return value * scale; });

@@ -30,13 +30,14 @@ struct Split {
         stride((stack.columns + kVector) / kVector * kVector) {
     while (window <= (margin + 1) * reach) window *= 2;
     // One row of zeros comes first, and holds each column's step along x: none for the last.
-    lower_margin = 1 + std::min(window, reach * std::min(layers, layers / per_item + 1 + margin));
-    room = (kDual + 2 * stack.axes()) * stride * (lower_margin + (per_item > 1 ? margin * reach : 0));
+    lower_margin_place = 1 + std::min(window, reach * std::min(layers, layers / per_item + 1 + margin));
+    room = (kDual + 2 * stack.axes()) * stride * (lower_margin_place + (per_item > 1 ? margin * reach : 0));
   }
 
   Index reach, layers, margin, per_item, stride;
-  Index window = 1;  // The rows that are being worked on take turns in so many places, which stay in the cache.
-  Index lower_margin, room;
+  // A band's rows pass through a ring buffer of `window` places, a power of two, which stays in the cache. Its lower
+  // margin is loaded before them, and so has places of its own after that buffer.
+  Index window = 1, lower_margin_place, room;
 };
 
 // Some layers of one item, treated as a whole item. Rows count from the top of its upper margin.
@@ -68,7 +69,7 @@ class Band {
       if (first_ <= front && front < end_) load(front);
       Index row = front - reach();
       for (Index k = 0; k < iterations; ++k, row -= reach()) {
-        // News from farther out in the margins would no longer arrive.
+        // The iteration skips rows so far out in the margins that they can no longer change the band's own rows.
         const Index from = larger<Index>(first_ - (iterations - k) * reach(), 0);
         if (row < from || row >= std::min(end_ + (iterations - k - 1) * reach(), rows_)) continue;
         for (Index early = from; row == from && early < from + reach(); ++early) find_image(kAhead, early);
@@ -88,7 +89,9 @@ class Band {
     return (band % split_.per_item + side) * split_.layers / split_.per_item * reach();
   }
   RINGWAVE_INLINED T* at(int plane, Index row) const {
-    const Index place = row < 0 ? 0 : row < end_ ? 1 + (row & (split_.window - 1)) : split_.lower_margin + row - end_;
+    const Index place = row < 0      ? 0
+                        : row < end_ ? 1 + (row & (split_.window - 1))
+                                     : split_.lower_margin_place + row - end_;
     return memory_ + (place * kPlanes + plane) * split_.stride;
   }
   Index in_item(Index row) const { return (top_ + row) * stack_.columns; }

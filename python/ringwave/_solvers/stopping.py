@@ -22,7 +22,8 @@ class Rule(stacks.PerItem, abc.ABC):
         """For each item, after each step."""
         streak = np.where(self._holds(iteration), self._streak + 1, 0)
         self._streak = np.where(np.isfinite(iteration.change), streak, self._streak)
-        return np.asarray((self._streak >= self._in_a_row) | (iteration.problem.energy == 0))
+        ends = (self._streak >= self._in_a_row) & self._may_be_last(iteration)
+        return np.asarray(ends | (iteration.problem.energy == 0))
 
     def forget(self, items: Flags) -> None:
         """These items have a new problem, and must meet the rule afresh."""
@@ -30,6 +31,10 @@ class Rule(stacks.PerItem, abc.ABC):
 
     @abc.abstractmethod
     def _holds(self, iteration: Iteration) -> Flags: ...
+
+    def _may_be_last(self, iteration: Iteration) -> Flags | bool:
+        """A rule can ask more of the last step than of those before it."""
+        return True
 
 
 class SmallChange(Rule):
@@ -93,9 +98,12 @@ class Plateau(Rule):
         self.still = np.zeros(items)
 
     def met(self, iteration: Iteration) -> Flags:
-        met = super().met(iteration) & self._is_within(iteration, 1) & np.isfinite(iteration.change)
+        met = super().met(iteration)
         self._before = iteration.misfit
-        return np.asarray(met | (iteration.problem.energy == 0))
+        return met
+
+    def _may_be_last(self, iteration: Iteration) -> Flags:
+        return np.asarray(self._is_within(iteration, 1) & np.isfinite(iteration.change))
 
     def _holds(self, iteration: Iteration) -> Flags:
         return self._is_within(iteration, iteration.problem.rules.approach)
