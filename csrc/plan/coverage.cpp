@@ -5,6 +5,21 @@
 #include "plan/parts.hpp"
 
 namespace ringwave::plan {
+namespace {
+
+// A step is compared with this many on either side. So four long steps in a row are a coarser part, and fewer are gaps.
+constexpr int kNearbySteps = 3;
+
+// The median of the steps round one of them. It changes where the pitch does, and a gap does not move it.
+double pitch_near(const std::vector<double>& steps, int index) {
+  const int count = static_cast<int>(steps.size());
+  std::vector<double> nearby(2 * kNearbySteps + 1);  // Steps beyond the array's ends count as zero.
+  for (int i = std::max(index - kNearbySteps, 0); i <= std::min(index + kNearbySteps, count - 1); ++i)
+    nearby[i - index + kNearbySteps] = steps[i];
+  return median(nearby);
+}
+
+}  // namespace
 
 double median(std::vector<double> values) {
   const auto upper = values.begin() + values.size() / 2;
@@ -31,8 +46,10 @@ Coverage coverage_of(const std::vector<double>& angles) {
   std::copy_if(steps.begin(), steps.end() - 1, std::back_inserter(distinct), [&](double s) { return s > coincident; });
   Coverage coverage{distinct.empty() ? 2 * kPi : median(distinct), std::vector<double>(count)};
 
-  const auto counted = [&](double step) { return step > kLongestStep * coverage.pitch ? coverage.pitch : step; };
-  for (int first = 0, last = 0; first < count; first = ++last) {
+  // Each turn takes a group of coincident detectors. `next` is the index in `distinct` of the step that follows it.
+  for (int first = 0, last = 0, next = 0; first < count; first = ++last, ++next) {
+    const double pitch = std::max({coverage.pitch, pitch_near(distinct, next - 1), pitch_near(distinct, next)});
+    const auto counted = [&](double step) { return step > kLongestStep * pitch ? pitch : step; };
     double share = counted(steps[(first + count - 1) % count]) / 2;
     while (last + 1 < count && steps[last] <= coincident) share += steps[last++];
     share += counted(steps[last]) / 2;
