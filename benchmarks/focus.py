@@ -42,7 +42,7 @@ def error(angles: NDArray[np.float64], image: NDArray[np.float32], speed: float)
     scan = rw.Scan(signals=signals, scanner=true.replace(speed_of_sound=1500), assumed=("speed_of_sound",))
     said: dict[str, str] = {}
     with warnings.catch_warnings(record=True, action="always") as warned:
-        rw.reconstruct(scan, GRID, report=said.__setitem__, tolerance=1e-2)
+        rw.reconstruct(scan, GRID, "inverse", report=said.__setitem__, tolerance=1e-2)
     return abs(float(said["speed of sound"].split()[0]) - speed), bool(warned)
 
 

@@ -53,7 +53,7 @@ def write_study(source: Path, path: Path, name: str, frame_axis: int, frames: in
 
 def run(*arguments: object) -> tuple[float, float, str]:
     """The seconds, the peak memory in MB, and what was printed."""
-    command = [sys.executable, "-c", PROGRAM, "reconstruct", *map(str, arguments)]
+    command = [sys.executable, "-c", PROGRAM, "reconstruct", "--method", "inverse", *map(str, arguments)]
     start = time.perf_counter()
     said = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
     return time.perf_counter() - start, int(re.findall(r"VmHWM:\s*(\d+)", said)[0]) / 1024, said

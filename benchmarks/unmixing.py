@@ -66,7 +66,12 @@ def main() -> None:
             short, short_peak = min(run(["unmix"], study) for _ in range(args.repeats))
             write_study(study, frames, nanometres)
             inverse = ["--method", "inverse"]
-            commands = (["unmix"], ["reconstruct"], ["unmix", *inverse], ["unmix", *inverse, "--non-negative"])
+            commands = (
+                ["unmix"],
+                ["reconstruct", *inverse],
+                ["unmix", *inverse],
+                ["unmix", *inverse, "--non-negative"],
+            )
             seconds, peaks = np.min([[run(each, study) for each in commands] for _ in range(args.repeats)], axis=0).T
             whole = (seconds[0] - short) / ((frames - frames // 10) * len(nanometres))
             added = (seconds[2:] - seconds[1]) / (frames * len(nanometres))

@@ -44,7 +44,9 @@ def process_time(*command: object, least: int = 3) -> float:
 def command_time(source: Path, suffix: str, least: int = 3) -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(sys.executable).with_name("ringwave")
-        return process_time(program, "reconstruct", source, "-o", Path(folder, f"x{suffix}"), least=least)
+        return process_time(
+            program, "reconstruct", source, "--method", "inverse", "-o", Path(folder, f"x{suffix}"), least=least
+        )
 
 
 def study_time(source: Path, name: str, frame_axis: int, frames: int) -> float:
@@ -67,7 +69,7 @@ def library() -> Any:
 
 def picture_time(**settings: Any) -> float:
     rw = library()
-    return best_time(lambda: rw.reconstruct(rw.load(MOUSE), **FIRST, **settings), 2)
+    return best_time(lambda: rw.reconstruct(rw.load(MOUSE), method="inverse", **FIRST, **settings), 2)
 
 
 def frame_time(frames: int, **settings: Any) -> float:

@@ -194,9 +194,9 @@ def test_a_cohort_of_single_frames_is_plotted_by_scan_in_colours_that_differ(rin
 def test_ten_scans_print_their_choices_and_their_warning_once(ringwave, tmp_path):
     for number in range(10):
         blood.write_study(tmp_path / f"{number}.hdf5", OverallCorrectionFactor=np.full((3, 5), 1.0 + number))
-    said = ringwave("reconstruct", "?.hdf5", *samples.GRID_FLAGS, "--clean", "-o", "out/")
+    said = ringwave("reconstruct", "?.hdf5", *samples.GRID_FLAGS, "--pulse-energy", "relative", "-o", "out/")
     topics = [line.partition(":")[0] for line in said.out.splitlines()]
-    assert {topic for topic in topics if topics.count(topic) > 1} == {"file", "wrote"}
+    assert {topic for topic in topics if topics.count(topic) > 1} == {"file", "light", "wrote"}
     assert said.err.count("--cohort") == 1
 
 

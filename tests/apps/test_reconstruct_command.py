@@ -26,7 +26,7 @@ def sinogram(tmp_path):
 
 
 def test_a_bare_array_with_its_geometry_in_flags(ringwave):
-    said = ringwave("reconstruct", *BARE, "-o", "out.npy").out
+    said = ringwave("reconstruct", *BARE, "--verbose", "-o", "out.npy").out
     assert_allclose(np.load("out.npy"), TRUTH, atol=1e-3)
     for choice in ("wave2d", "41 x 41 pixels of 150 um", "1480 m/s", "clean-up:         none", "inverse"):
         assert choice in said
@@ -55,7 +55,7 @@ def test_a_k_wave_mask_with_its_sensors_snapped_to_the_grid_and_in_its_order(rin
     signals = [oracle.blob_signals([(0, 0, width, 1)], way, np.zeros(1), times, samples.SPEED)[0] for way in distances]
     scipy.io.savemat("run.mat", {"sensor_data": signals, "sensor_xy": [x, y], "t_array": times})
     flags = ["--positions", "run.mat", "--sampling-rate", "10MHz", "--speed-of-sound", "1480", *samples.GRID_FLAGS]
-    assert "in no order of angle" in ringwave("reconstruct", "run.mat", *flags, "-o", "out.npy").out
+    assert "in no order of angle" in ringwave("reconstruct", "run.mat", *flags, "-v", "-o", "out.npy").out
     assert_allclose(np.load("out.npy"), TRUTH, atol=0.03)  # a sensor is up to a fifth of the blob's width off the ring
 
 
@@ -66,7 +66,7 @@ def test_scanner_toml_holds_any_flag(ringwave):
     )
     Path("scanner.toml").write_text(keys)
     outcome = ringwave(
-        "reconstruct", "sinogram.npy", "--scanner", "scanner.toml", "--speed-of-sound", 1480, "-o", "out.npy"
+        "reconstruct", "sinogram.npy", "--scanner", "scanner.toml", "--speed-of-sound", 1480, "-v", "-o", "out.npy"
     )
     assert_allclose(np.load("out.npy"), TRUTH, atol=1e-3)
     assert "in the x-z plane, about (200 mm, 200 mm)" in outcome.out
@@ -121,7 +121,7 @@ def test_counts_that_were_saved_as_floats_give_the_picture_of_the_counts(ringwav
     counts = samples.digitised(samples.sinogram("thin-slice"))
     for name, values in ("counts", counts), ("floats", counts.astype(float)):
         np.save("sinogram.npy", values)
-        outcome = ringwave("reconstruct", *BARE, "-o", f"{name}.npy")
+        outcome = ringwave("reconstruct", *BARE, "--verbose", "-o", f"{name}.npy")
         assert "thin-slice (measured: the signals sit on a baseline)" in outcome.out
         assert not outcome.err
     assert_allclose(np.load("floats.npy"), np.load("counts.npy"), atol=1e-4 * np.load("counts.npy").max())
@@ -217,7 +217,7 @@ def test_dead_channels_in_ranges_have_no_say_in_the_circle(ringwave):
     np.save("sinogram.npy", signals)
     flags = ["sinogram.npy", "--positions", "ring.csv", *samples.FLAGS[4:], *samples.GRID_FLAGS, "-o", "out.npy"]
     assert "finite" in ringwave("reconstruct", *flags, fails=True).err
-    ringwave("reconstruct", *flags, "--dead-channels", "0-2,46-47")
+    ringwave("reconstruct", *flags, "--dead-channels", "0-2,46-47", "--method", "inverse")
     live = rw.RingOperator(samples.scanner(angles=samples.ANGLES[3:46]), samples.GRID)
     assert_allclose(np.load("out.npy"), live.inverse(signals[3:46]), atol=1e-6)
 

@@ -44,7 +44,7 @@ def test_without_the_extra_the_command_says_what_to_install(ringwave, scan, monk
         [{}],
         [{"speed_of_sound": 1531}, {"band": "100kHz 2MHz"}, {"phase": "40deg"}],
         [{"method": "das"}, {"speed_of_sound": 1450}],
-        [{"phase": "-20deg"}, {"method": "tv"}, {"weight": 50}, {"speed_of_sound": 1500}],
+        [{"phase": "-20deg", "method": "inverse"}, {"method": "tv"}, {"weight": 50}, {"speed_of_sound": 1500}],
         [{"method": "tv", "weight": 50}, {"method": "inverse"}, {"speed_of_sound": 1500}],
     ],
     ids=str,

@@ -80,7 +80,7 @@ def test_an_array_with_a_table_of_positions_in_any_order_and_about_any_centre(ri
     np.save("signals.npy", signals_at(SPHERE)[order])
     np.savetxt("cup.csv", 1e3 * SPHERE[order] + (10, -20, 5), delimiter=",", header="x_mm,y_mm,z_mm", comments="")
     record = "--positions", "cup.csv", "--sampling-rate", "10MHz", "--speed-of-sound", "1500"
-    assert "about (10 mm, -20 mm, 5 mm)" in ringwave("reconstruct", "signals.npy", *record, *FLAGS, "-o", "x.npy").out
+    assert "about (10 mm, -20 mm, 5 mm)" in ringwave("reconstruct", "signals.npy", *record, *FLAGS, "-vo", "x.npy").out
     assert error(np.load("x.npy")) < 0.01
 
 
@@ -145,9 +145,8 @@ def measured(positions, speed, seed):
     ("array", "speed", "verdict", "within"), [("sphere", 1463, "sure", 2), ("bowl", 1541, "in doubt", 8)]
 )
 def test_a_measured_volume_is_cleaned_and_focused(ringwave, array, speed, verdict, within):
-    outcome = ringwave(
-        "reconstruct", measured(ARRAYS[array], speed, speed), *FLAGS, "--speed-of-sound", "auto", "-o", "x.npy"
-    )
+    flags = [*FLAGS, "--speed-of-sound", "auto", "--method", "inverse", "--verbose"]
+    outcome = ringwave("reconstruct", measured(ARRAYS[array], speed, speed), *flags, "-o", "x.npy")
     found = re.search(rf"speed of sound: +([\d.]+) m/s, by automatic focus \({verdict}", outcome.out)
     assert abs(float(found[1]) - speed) < within
     assert "dead channels 17 left out" in outcome.out

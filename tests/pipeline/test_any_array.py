@@ -148,8 +148,8 @@ def test_one_speed_is_kept_where_two_cannot_be_shown_to_help(degrees, why):
     scanner, rng = scenes.ring(256, degrees), np.random.default_rng(3)
     scan = rw.Scan(signals=scenes.noisy(scenes.scene("body", rng).signals(scanner, 3e6), 0.1, rng), scanner=scanner)
     with pytest.warns(UserWarning, match=why):
-        picture = rw.reconstruct(scan, body_speed="auto")
-    assert np.corrcoef(picture.ravel(), rw.reconstruct(scan).ravel())[0, 1] > 0.99
+        picture = rw.reconstruct(scan, method="inverse", body_speed="auto")
+    assert np.corrcoef(picture.ravel(), rw.reconstruct(scan, method="inverse").ravel())[0, 1] > 0.99
 
 
 def test_the_water_follows_the_temperature(data):

@@ -19,10 +19,10 @@ DISCS = scenes.Scene([(3e-3 + 2e-3j, 1.5e-3, 1), (-4e-3 - 1e-3j, 1e-3, 1), (-5e-
 ARC = {"radius": "40.5mm", "detectors": 256, "first_angle": "-135deg", "last_angle": "135deg", "sampling_rate": 40e6}
 
 
-def reconstructed(scan, grid=None, **options):
+def reconstructed(scan, grid=None, method="inverse", **options):
     """The picture, its grid, and what was said."""
     said = {}
-    picture = rw.reconstruct(scan, grid, report=said.__setitem__, **options)
+    picture = rw.reconstruct(scan, grid, method, report=said.__setitem__, **options)
     picture = picture.reshape(-1, *picture.shape[-2:])[0]
     size, unit = re.findall(r"pixels of ([\d.]+) (.)", said["grid"])[0]
     return picture, grid or rw.Grid(shape=picture.shape, pixel_size=float(size) * {"u": 1e-6, "m": 1e-3}[unit]), said

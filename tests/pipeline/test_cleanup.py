@@ -74,7 +74,7 @@ def test_a_response_that_peaks_far_from_its_time_zero_is_reported():
         cleaned(pulses(), impulse_response=0.5 ** np.arange(40))
 
 
-@pytest.mark.parametrize(("choice", "scale"), [(None, 2), ("relative", 2), ("absolute", 1)])
+@pytest.mark.parametrize(("choice", "scale"), [(None, 1), ("relative", 2), ("absolute", 1)])
 def test_polarity_and_pulse_energy(choice, scale):
     energy = np.array([[2.0, 3.0], [4.0, 5.0]])
     recorded = -energy[..., None, None] * pulses()

@@ -19,7 +19,7 @@ def scanner(span=270, speed=1500, **fields):
 
 def focused(scan, grid=GRID, **options):
     said = {}
-    rw.reconstruct(scan, grid, report=said.__setitem__, **options)
+    rw.reconstruct(scan, grid, "inverse", report=said.__setitem__, **options)
     return float(re.match(r"[\d.]+", said["speed of sound"])[0])
 
 

@@ -36,7 +36,7 @@ def test_shuffling_signals_and_positions_together_changes_nothing(tmp_path):
     raw, order = samples.digitised(samples.sinogram("thin-slice")), np.random.default_rng(0).permutation(48)
     plain = rw.load(samples.write_ipasc(tmp_path / "a.h5", raw))
     shuffled = rw.load(samples.write_ipasc(tmp_path / "b.h5", raw[order], samples.positions()[order]))
-    assert error(rw.reconstruct(shuffled, samples.GRID), rw.reconstruct(plain, samples.GRID)) < 1e-4
+    assert error(*(rw.reconstruct(scan, samples.GRID, "inverse") for scan in (shuffled, plain))) < 1e-4
 
 
 @pytest.mark.parametrize("model", ["wave2d", "thin-slice"])
@@ -61,7 +61,7 @@ def test_a_cleaned_scan_is_not_cleaned_twice():
     scan = rw.Scan(
         signals=samples.digitised(samples.sinogram()), scanner=samples.scanner(), impulse_response=[0.2, 1, 0.3]
     )
-    assert_array_equal(rw.reconstruct(rw.clean(scan), samples.GRID), rw.reconstruct(scan, samples.GRID))
+    assert_array_equal(*(rw.reconstruct(each, samples.GRID, "inverse") for each in (rw.clean(scan), scan)))
 
 
 @pytest.mark.parametrize(
@@ -105,7 +105,7 @@ def test_a_nan_is_located():
     [
         ({"method": "fbp"}, ValueError, "inverse or nnls or tv or lpd"),
         ({"method": "lpd", "checkpoint": __file__}, ValueError, "not a checkpoint"),
-        ({"weight": 1}, ValueError, "belongs to --method tv"),
+        ({"method": "nnls", "weight": 1}, ValueError, "belongs to --method tv"),
         ({"speed_of_sound": 1500}, TypeError, "pass it to rw.load"),
         ({"frames": [1]}, ValueError, "from 0 to 0"),
         ({"wavelengths": "700nm"}, ValueError, "no wavelength axis"),
@@ -121,7 +121,7 @@ def test_the_measured_scan_matches_the_picture_from_patato(data, options, least)
     path = data / "patato/invision_scan.hdf5"
     with h5py.File(path) as file:
         stored = file["recons/Reference Backprojection/0"][0, :, 0]
-    images = rw.reconstruct(rw.load(path), **options)
+    images = rw.reconstruct(rw.load(path), method="inverse", **options)
     assert images.shape == (1, 2, 333, 333)
     assert min(map(correlation, images[0], stored)) >= least
 
@@ -130,7 +130,8 @@ def test_the_measured_scan_matches_the_picture_from_patato(data, options, least)
 def test_the_three_copies_of_the_measured_scan_give_one_picture(data, response):
     def first_picture(name):
         chosen = response if response == "none" else data / "patato" / response
-        return rw.reconstruct(rw.load(data / "patato" / name, speed_of_sound=1468, impulse_response=chosen))[0, 0]
+        scan = rw.load(data / "patato" / name, speed_of_sound=1468, impulse_response=chosen)
+        return rw.reconstruct(scan, method="inverse", pulse_energy="none", bath_absorption="keep")[0, 0]
 
     with pytest.warns(UserWarning, match="cut off"):
         ithera = first_picture("Scan_9")
@@ -141,6 +142,6 @@ def test_the_three_copies_of_the_measured_scan_give_one_picture(data, response):
 @pytest.mark.parametrize("method", ["nnls", "tv", "lpd"])
 def test_half_the_detectors_give_the_measured_picture(data, method):
     scan = rw.load(data / "patato/invision_scan.hdf5")
-    whole = rw.reconstruct(scan, wavelengths=[0])[0, 0]
+    whole = rw.reconstruct(scan, method="inverse", wavelengths=[0])[0, 0]
     half = rw.reconstruct(scan, method=method, wavelengths=[0], dead_channels=range(1, 256, 2))[0, 0]
     assert correlation(*(image - ndimage.gaussian_filter(image, 6) for image in (half, whole))) > 0.8

@@ -30,6 +30,10 @@ def unknown(signals, scanner=RING):
     )
 
 
+def inverse_of(scan, grid=None, **options):
+    return rw.reconstruct(scan, grid, "inverse", **options)
+
+
 def correlation(one, other):
     return np.corrcoef(one.ravel(), other.ravel())[0, 1]
 
@@ -39,8 +43,8 @@ def test_a_spoilt_middle_frame_is_named_and_changes_no_other(kind):
     spoilt = STUDY.copy()
     spoilt[2] = scenes.SPOILS[kind](STUDY[2], np.random.default_rng(2))
     with pytest.warns(UserWarning, match=rf"frame 2 \(.*{kind}.*\)$"):
-        pictures = rw.reconstruct(unknown(spoilt))
-    assert correlation(pictures[0], rw.reconstruct(unknown(STUDY))[0]) > 0.995
+        pictures = inverse_of(unknown(spoilt))
+    assert correlation(pictures[0], inverse_of(unknown(STUDY))[0]) > 0.995
 
 
 @pytest.mark.parametrize("kind", scenes.SPOILS)
@@ -48,8 +52,8 @@ def test_a_spoilt_first_wavelength_changes_no_other(kind):
     spoilt = STUDY[None].copy()
     spoilt[0, 0] = scenes.SPOILS[kind](STUDY[0], np.random.default_rng(2))
     with pytest.warns(UserWarning, match=f"unlike the rest.*{kind}"):
-        pictures = rw.reconstruct(unknown(spoilt))
-    assert correlation(pictures[0, 3], rw.reconstruct(unknown(STUDY[None]))[0, 3]) > 0.995
+        pictures = inverse_of(unknown(spoilt))
+    assert correlation(pictures[0, 3], inverse_of(unknown(STUDY[None]))[0, 3]) > 0.995
 
 
 def test_late_frames_that_are_most_of_those_first_sampled_change_no_other():
@@ -57,8 +61,8 @@ def test_late_frames_that_are_most_of_those_first_sampled_change_no_other():
     for frame, delay in (3, 30), (6, 90), (8, 170):
         study[frame] = np.roll(study[frame], delay, axis=1)
     with pytest.warns(UserWarning, match=r"frame 3, 6, 8 \(late or early\)$"):
-        pictures = rw.reconstruct(unknown(study))
-    assert correlation(pictures[0], rw.reconstruct(unknown(STUDY))[0]) > 0.995
+        pictures = inverse_of(unknown(study))
+    assert correlation(pictures[0], inverse_of(unknown(STUDY))[0]) > 0.995
 
 
 def test_a_spike_that_is_no_louder_than_a_mouse_is_named(data):
@@ -66,7 +70,7 @@ def test_a_spike_that_is_no_louder_than_a_mouse_is_named(data):
     study = np.stack([scan.signals[0, 0]] * 3)
     study[1, :, 1100] = 65535
     with pytest.warns(UserWarning, match=r"frame 1 \(struck by a spike\)$"):
-        rw.reconstruct(rw.Scan(signals=study, scanner=scan.scanner))
+        inverse_of(rw.Scan(signals=study, scanner=scan.scanner))
 
 
 def test_a_channel_that_is_dead_only_in_the_chosen_frames_is_found():
@@ -85,8 +89,8 @@ def test_clean_focuses_a_speed_that_is_only_assumed():
 def test_two_speeds_that_are_declined_leave_the_choices_of_one():
     scan = rw.Scan(signals=STUDY[0], scanner=RING.replace(speed_of_sound=1470), settings={"start_time": 0})
     with pytest.warns(UserWarning, match="one speed of sound is kept"):
-        declined = rw.reconstruct(scan, GRID, body_speed="auto")
-    assert_array_equal(declined, rw.reconstruct(scan, GRID))
+        declined = inverse_of(scan, GRID, body_speed="auto")
+    assert_array_equal(declined, inverse_of(scan, GRID))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +142,7 @@ def test_padding_may_be_in_front_or_short_or_of_some_channels(zeros, dtype, base
     plain = (baseline + 1000 * STUDY[0] / STUDY.max() + 500 * np.abs(NOISE[0, :, :1])).astype(dtype)
     padded = plain.copy()
     padded[zeros] = 0
-    assert correlation(*(rw.reconstruct(unknown(each)) for each in (plain, padded))) > 0.995
+    assert correlation(*(inverse_of(unknown(each)) for each in (plain, padded))) > 0.995
 
 
 @pytest.mark.filterwarnings("ignore:the probe passes")
@@ -200,7 +204,7 @@ def test_a_ruined_picture_is_an_error(monkeypatch, value, misfit, cause):
         lambda self, choices: lambda _: Solved(np.full((1, *GRID.shape), value), {"misfit": [misfit]}),
     )
     with pytest.raises(ValueError, match=cause):
-        rw.reconstruct(rw.Scan(signals=STUDY[0], scanner=RING), GRID)
+        inverse_of(rw.Scan(signals=STUDY[0], scanner=RING), GRID)
 
 
 def test_an_empty_wavelength_leaves_so2_undefined():

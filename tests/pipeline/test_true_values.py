@@ -69,7 +69,7 @@ def test_unmix_is_right_in_wide_organs_by_default(run, seed, number):
 
 def test_pictures_without_their_low_frequencies_are_warned_of(run, data):
     path = data / "patato/invision_scan.hdf5"
-    assert "--method balanced" in run("reconstruct", path, "-o", "a.h5").out
+    assert "--method balanced" in run("reconstruct", path, "--method", "inverse", "-o", "a.h5").out
     assert "lack their low frequencies" in run("unmix", "a.h5", "-o", "b.h5").err
     run("unmix", path, "--scanner", "a.h5", "-o", "c.h5")
     np.testing.assert_array_equal(stored("c.h5")["images"], stored("a.h5")["images"])
@@ -89,7 +89,7 @@ def test_a_regions_mean_is_the_same_on_any_grid(data, method):
 
 def test_a_cohort_has_one_scale(run, data):
     names = [mouse_at(data, f"{energy}.h5", energy) for energy in (0.8, 1.1)]
-    assert "--cohort" in run("reconstruct", *names, "-o", "apart/").err
+    assert "--cohort" in run("reconstruct", *names, "--pulse-energy", "relative", "-o", "apart/").err
     said = run("reconstruct", *names, "--cohort", "--method", "tv", "--weight", "study", "-o", "together/")
     assert (said.err, "share every choice" in said.out) == ("", True)
     one, other = (stored(Path("together", name)) for name in names)
@@ -132,9 +132,11 @@ def test_heavy_water(data):
     assert 1500 < found.settings["body_speed"] < 1590
 
 
-def test_the_baths_absorption_is_undone_on_request(data):
+def test_the_baths_absorption_is_undone_unless_it_is_kept(data):
     scan = rw.load(data / "patato/invision_scan.hdf5")
-    plain, undone = (rw.reconstruct(scan, bath_absorption=choice)[0].max(axis=(1, 2)) for choice in ("keep", "undo"))
+    plain, undone = (
+        rw.reconstruct(scan, method="inverse", bath_absorption=choice)[0].max(axis=(1, 2)) for choice in ("keep", None)
+    )
     np.testing.assert_allclose(undone / plain, np.exp(0.03 * np.array([0.647, 0.595])), rtol=1e-4)
     with pytest.raises(ValueError, match="what the bath absorbs"):
         rw.reconstruct(rw.Scan(signals=samples.sinogram(), scanner=samples.scanner()), bath_absorption="undo")

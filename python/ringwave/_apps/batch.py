@@ -24,8 +24,8 @@ def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
     from ringwave._io.scanner_file import request_from
     from ringwave._pipeline.job import Job
 
-    request, say = request_from(flags.options_from(args), args.scanner), console.speaker(args.quiet)
-    return Job(request, args.device, args.frames, args.wavelengths, unmixing, unmixing is not None, say=say)
+    request, say = request_from(flags.options_from(args), args.scanner), console.speaker(args.quiet, args.verbose)
+    return Job(request, args.device, args.frames, args.wavelengths, unmixing, say=say)
 
 
 def other_inputs(job: "Job") -> list[Any]:

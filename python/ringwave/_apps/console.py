@@ -6,6 +6,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
+# Lines on these topics help to set up a scanner or to trace a fault. They leave a biologist nothing to act on.
+_TECHNICAL = {"signals", "detectors", "record", "model", "phase", "streak filter", "clean-up", "operator", "TV weight"}
+
 
 def _write(text: str, stream: TextIO) -> None:
     """Names come from users' files, so control characters and what the terminal cannot encode are defused."""
@@ -18,15 +21,17 @@ def say(topic: str, text: str) -> None:
     _write(f"{topic + ':':<17} {text}", sys.stdout)
 
 
-def speaker(quiet: bool) -> Callable[[str, str], None]:
+def speaker(quiet: bool, verbose: bool = False) -> Callable[[str, str], None]:
     """Like `say`, but of several scans it prints the first one's choices, and then only those that differ.
 
     How often an animal moved is a finding and not a choice, so each scan gets that line.
+    Technical lines are printed only if `verbose` is set.
     """
     first: dict[str, str] = {}
 
     def say_what_differs(topic: str, text: str) -> None:
-        if not quiet and (first.get(topic) != text or topic == "motion"):
+        is_wanted = not quiet and (verbose or topic not in _TECHNICAL)
+        if is_wanted and (first.get(topic) != text or topic == "motion"):
             say(topic, text)
         first.setdefault(topic, text)
 

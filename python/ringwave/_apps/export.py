@@ -10,6 +10,7 @@ Several results share one scale. They share one figure too, unless the output's 
 import argparse
 import math
 import time
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,11 +47,12 @@ def run(args: argparse.Namespace) -> None:
         kind = outputs.kind(target, [*outputs.FIGURES, *outputs.VOLUMES, ".npy"])
         outputs.check_apart(target, files)
     if kind in outputs.FIGURES:
-        return _draw(args, files, targets, kind)
+        results = [_chosen(path, args, None if args.projection else _MOST_PANELS) for path in files]
+        return _draw(args, _on_one_scale(results, args, say), batch.names(files), targets, kind)
     if args.window or args.colormap or args.scale_bar:
         raise ValueError(f"--window, --colormap and --scale-bar are for a figure, and {kind} keeps the values")
-    for path, target in zip(files, targets, strict=True):
-        result = _chosen(path, args, None).replace(has_time_axis=True)
+    results = [_chosen(path, args, None).replace(has_time_axis=True) for path in files]
+    for result, target in zip(_on_one_scale(results, args, say), targets, strict=True):
         batch.write(maps.projected(result) if args.projection else result, target, say, args.quiet, time.perf_counter())
     return None
 
@@ -70,7 +72,25 @@ def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Result":
     return read.of_stored(stored, chosen).replace(source=str(path))
 
 
-def _draw(args: argparse.Namespace, files: list[Path], targets: list[Path], kind: str) -> None:
+def _on_one_scale(results: list["Result"], args: argparse.Namespace, say: batch.Say) -> list["Result"]:
+    """Return the results at one pulse energy, and warn of each that still cannot be compared with the first."""
+    from ringwave._pipeline import words
+    from ringwave._pipeline.decide import cohort
+    from ringwave._pipeline.stages import scale
+
+    if (args.map or "").lower() == "so2":  # The scale cancels in it.
+        return results
+    energy = cohort.common_energy([], [result.settings for result in results])
+    scaled = [scale.at_energy(result, energy) for result in results]
+    if any(new is not old for new, old in zip(scaled, results, strict=True)):
+        say("light", "the results had different scales, so each image is now divided by its pulse's energy")
+    for result in scaled[1:]:
+        if differences := cohort.unshared(scaled[0].settings, result.settings):
+            warnings.warn(f"{result.source}: {words.of_differences(differences)}", stacklevel=2)
+    return scaled
+
+
+def _draw(args: argparse.Namespace, results: list["Result"], names: list[str], targets: list[Path], kind: str) -> None:
     from ringwave._io import atomic
     from ringwave._io.outputs import figure, sheet
     from ringwave._pipeline.stages import maps
@@ -78,8 +98,7 @@ def _draw(args: argparse.Namespace, files: list[Path], targets: list[Path], kind
     if args.window and not -math.inf < args.window[0] < args.window[1] < math.inf:
         raise ValueError(f"--window must rise, got {args.window[0]:g} to {args.window[1]:g}")
     is_so2, sheets, headings = (args.map or "").lower() == "so2", {target: [] for target in targets}, {}  # type: ignore[var-annotated]
-    for path, target, name in zip(files, targets, batch.names(files), strict=True):
-        result = _chosen(path, args, None if args.projection else _MOST_PANELS)
+    for result, target, name in zip(results, targets, names, strict=True):
         headings[target] = figure.heading_of(result) if targets.count(target) == 1 else ""
         for panel in maps.projections_of(result) if args.projection else figure.panels_of(result):
             title = panel.title if headings[target] else f"{name}, {panel.title}".rstrip(", ")

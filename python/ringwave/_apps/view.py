@@ -16,7 +16,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ringwave._apps import batch, console, flags
+from ringwave._apps import batch, flags
 
 _INSTALL = "pip install 'ringwave[view]'"
 
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("a result's pictures are made already: leave out the flags of a reconstruction")
     study = Study(args.file, scan, job.method, flags.unmixing_from(args), args.frames, wavelengths)
     for topic, reason in study.reasons.items():
-        console.speaker(args.quiet)(topic, reason)
+        job.say(topic, reason)
 
     from ringwave._apps.viewer import window
 

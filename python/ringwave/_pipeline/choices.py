@@ -13,6 +13,13 @@ from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
 from ringwave._pipeline.values import Estimate, Value
 
+ABSOLUTE = 1.0  # Dividing by each pulse's energy itself scales the images to a pulse of this energy.
+
+
+def energy_of(record: Mapping[str, Any]) -> float | None:
+    """Return the pulse energy to which the images with these settings are scaled, or None if it is unknown."""
+    return ABSOLUTE if record.get("pulse_energy") == "absolute" else record.get("reference_energy")
+
 
 class Probe(Value):
     """What lies between the wave and the cleaned signals.

@@ -27,9 +27,8 @@ def clean(scan: Scan, *, defaults: bool = True, **steps: Any) -> Scan:
         scan: From `rw.load`, or `rw.Scan(signals=..., scanner=...)`.
         defaults: False applies only the steps that are named, and leaves the baseline.
         steps: `band=(low, high)`, `blank=time`, `impulse_response=values` or "none", `impulse_zero=index`,
-            `phase=angle`, `polarity="negative"`, `gains="keep"`,
-            `pulse_energy="relative"`, "absolute" or "none", and `dead_channels=[3, 17]`,
-            "auto" or "none".
+            `phase=angle`, `polarity="negative"`, `gains="keep"`, `pulse_energy="absolute"`, "relative" or "none",
+            `reference_energy=energy`, `bath_absorption="keep"`, and `dead_channels=[3, 17]`, "auto" or "none".
 
     Example:
         >>> cleaned = rw.clean(rw.load("mouse.hdf5"), band=(50e3, 7e6))

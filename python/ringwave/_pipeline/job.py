@@ -18,10 +18,10 @@ from ringwave._io.scanner_file import Request
 from ringwave._io.stored_result import StoredResult
 from ringwave._pipeline import run, selection, words
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import cohort, decide, defaults_of, method_for, unmixing_method
+from ringwave._pipeline.decide import cohort, decide, defaults_of, method_for, method_for_scan
 from ringwave._pipeline.decide.evidence import Evidence
 from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.stages import flow, orient, read, unmix
+from ringwave._pipeline.stages import flow, orient, read, scale, unmix
 from ringwave._pipeline.unmix import Unmixer
 from ringwave._pipeline.values import Memo
 
@@ -36,7 +36,6 @@ class Job:
 
     Attributes:
         unmixing: The options for unmixing, or None to leave the pictures as they are.
-        keeps_values: Whether the default method is one that gets the values in wide regions right.
         must_unmix: Whether it is an error if a scan has too few wavelengths.
         most_panels: How many pictures a contact sheet holds. Of a longer study it shows frames at even steps.
         records: The settings that were used for each scan so far, by its name.
@@ -47,7 +46,6 @@ class Job:
     frames: Any = None
     wavelengths: Any = None
     unmixing: UnmixOptions | None = None
-    keeps_values: bool = False
     must_unmix: bool = True
     most_panels: int | None = None
     say: run.Report = lambda topic, text: None
@@ -57,8 +55,8 @@ class Job:
     def __post_init__(self) -> None:
         self.method = method_for(self.request.settings, self.request.direct, self.device)
         self._shared, self._first, self._warned = dict[str, Options](), list[Choices](), set[str]()
-        self._own_grids: dict[str, Any] = {}
-        self._first_record: Mapping[str, Any] | None = None
+        self._alone: dict[str, Choices] = {}  # what each scan of a cohort would get by itself
+        self._energy: float | None = None
 
     def opened(self, path: Path, takes_results: bool) -> Source:
         if takes_results and (stored := stored_result.read(path)):
@@ -68,13 +66,16 @@ class Job:
 
     def share(self, sources: Mapping[str, Callable[[], Source]]) -> None:
         """Look at every scan of a cohort once. One that fails here fails again, with its error, in its turn."""
-        found, self.is_cohort = {}, True
+        self.is_cohort, stored = True, []
         for name, opened in sources.items():
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, OSError):
                 if isinstance(source := opened(), Scan):
-                    found[name] = self._decided(*self._selected(source)[:3], Options())[0]
-        self._shared = dict(zip(found, cohort.shared_options(list(found.values())), strict=True))
-        self._own_grids = {name: choices.grid for name, choices in found.items()}
+                    self._alone[name] = self._decided(*self._selected(source)[:3], Options())[0]
+                else:
+                    stored.append(source.whole.settings)
+        scans = list(self._alone.values())
+        self._energy = cohort.common_energy([choices.record for choices in scans], stored)
+        self._shared = dict(zip(self._alone, cohort.shared_options(scans, self._energy), strict=True))
 
     def result(self, name: str, source: Source, inspect: Inspect | None = None, regions: Any = None) -> Result:
         """The stream of a file's frames. `inspect` sees a scan's choices before any picture is made."""
@@ -86,36 +87,27 @@ class Job:
             run.tell(self.say, {"file": f"{name} (a result)"})
             result, direct = read.of_stored(source, selection.chosen(source, frames, wavelengths)), self.request.direct
             result = run.steadied(result.replace(settings={**result.settings, **direct}), direct)
-            result = self._on_one_scale(result) if self.is_cohort else result
+            if self.is_cohort:
+                result = scale.at_energy(result, self._energy)
+                self._warn_if_unlike_the_first(name, result.settings)
             self.records[name] = result.settings
             return self._unmixed(result, unmixer)
         signals = describe.signals(source.signals.shape, source.signals.dtype)
         run.tell(self.say, {"file": f"{name} ({source.format})", "signals": signals})
         choices, evidence, method = self._decided(source, frames, wavelengths, self._shared.get(name, Options()))
-        words.warn(choices.estimates)
-        self._warn_if_unlike(choices)
-        self.records[name], is_in_pixels = choices.record, isinstance(regions, list) and regions[0].axes == "imagej"
-        if is_in_pixels and self._own_grids.get(name, choices.grid) != choices.grid:
-            warnings.warn(words.REGRIDDED, stacklevel=2)
+        alone = self._alone.get(name, choices)  # Shared choices count as given, so they raise no warning.
+        for doubt in dict.fromkeys(each.doubt for own in (alone, choices) for each in own.estimates.values()):
+            self._warn(name, doubt)
+        self._warn_if_unlike(name, choices)
+        self.records[name] = choices.record
+        is_in_pixels = isinstance(regions, list) and regions[0].axes == "imagej"
+        if is_in_pixels and alone.grid != choices.grid:
+            self._warn(name, words.REGRIDDED)
         run.tell(self.say, words.of_choices(source, choices, method))
         if inspect:
             inspect(choices, evidence, method)
         result = flow.ahead(run.pictures(source, choices, method, evidence.raw))
         return orient.oriented(self._unmixed(result, unmixer), choices.orientation)
-
-    def _on_one_scale(self, result: Result) -> Result:
-        """Stored results are scaled to the laser energy of the cohort's scans, or else of its first result."""
-        if self._first_record is None:
-            self._first_record = {**result.settings, **next(iter(self._shared.values()), {})}
-        own, shared = (each.get("reference_energy") for each in (result.settings, self._first_record))
-        if own and shared:
-            frames = (frame._replace(pictures=frame.pictures * (shared / own)) for frame in result.frames)
-            result = result.replace(frames=frames, settings={**result.settings, "reference_energy": shared})
-        if self.records and result.settings.get("pulse_energy") == "relative" and not own:
-            self._warn_of(["laser energy, which it does not record,"])
-        elif self.records:
-            self._warn_of(cohort.unshared(self._first_record, result.settings))
-        return result
 
     def _unmixed(self, result: Result, unmixer: Unmixer | None) -> Result:
         run.tell(self.say, {"unmixing": str(unmixer)} if unmixer else {})
@@ -147,26 +139,33 @@ class Job:
         return source, frames, wavelengths, unmixer
 
     def _decided(self, scan: Scan, frames: Any, wavelengths: Any, shared: Options) -> tuple[Choices, Evidence, Method]:
-        method, recall = self.method, Memo()
-        if name := shared.method or scan.settings.get("method"):
-            if name.lower() != method.name:
-                method = method_for(Options(**scan.settings) | shared, Options(), self.device)
-        elif self.keeps_values:
-            name = unmixing_method(scan, frames, wavelengths, recall)
-            method = method_for(Options(method=name), Options(), self.device)
+        recall = Memo()
+        method = method_for_scan(scan, shared, self.method, frames, wavelengths, recall)
         return *decide(scan, shared, method, frames, wavelengths, recall), method
 
-    def _warn_if_unlike(self, choices: Choices) -> None:
+    def _warn_if_unlike(self, name: str, choices: Choices) -> None:
+        """Compare a scan with the first from its array, or else with the first file of a cohort."""
         first = next((each for each in self._first if cohort.are_alike(each, choices)), None)
-        if first is None:
-            self._first.append(choices)
-        else:
-            self._warn_of(cohort.unshared(first.record, choices.record))
+        if first is not None:
+            self._warn_of(name, cohort.unshared(first.record, choices.record))
+            return
+        if self.is_cohort:
+            self._warn_if_unlike_the_first(name, choices.record)
+        self._first.append(choices)
 
-    def _warn_of(self, differences: list[str]) -> None:
-        """A cohort's warning names each scan that differs. Otherwise once is enough, since one flag mends them all."""
-        advice = "" if self.is_cohort else f": {Options.cohort} puts all the scans on one scale"
+    def _warn_if_unlike_the_first(self, name: str, record: Mapping[str, Any]) -> None:
+        if self.records:
+            self._warn_of(name, cohort.unshared(next(iter(self.records.values())), record))
+
+    def _warn_of(self, name: str, differences: list[str]) -> None:
+        """A cohort's warning names each scan that differs. Otherwise once is enough."""
         if differences and (self.is_cohort or not self._warned.issuperset(differences)):
-            what = " and ".join(differences)
-            warnings.warn(f"it cannot be compared with the first scan, since its {what} differs{advice}", stacklevel=2)
+            can_be_shared = not self.is_cohort and cohort.SHARED_BY_A_COHORT.intersection(differences)
+            advice = f": {Options.cohort} puts all the scans on one scale" if can_be_shared else ""
+            self._warn(name, words.of_differences(differences) + advice)
         self._warned.update(differences)
+
+    def _warn(self, name: str, text: str) -> None:
+        """Python shows one text only once, so in a cohort each warning names its scan."""
+        if text:
+            warnings.warn(f"{name}: {text}" if self.is_cohort else text, stacklevel=2)

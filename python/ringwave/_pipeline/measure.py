@@ -54,7 +54,7 @@ def measure(
     options = (geometry.options_of(grid) if grid else Options()) | Options(**settings)
     if (metres := np.array(wavelengths, ndmin=1)).dtype.kind == "f":  # With a unit, they can also name a bare array's.
         wavelengths = ",".join(f"{each * 1e9 if each < 1 else each:g}nm" for each in metres)
-    job = Job(request_from(options, scanner), device, frames, wavelengths, unmixing, True, must_unmix=False)
+    job = Job(request_from(options, scanner), device, frames, wavelengths, unmixing, must_unmix=False)
 
     def opened(source: Any) -> Source:
         if not isinstance(source, Scan):

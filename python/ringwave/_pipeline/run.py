@@ -16,10 +16,11 @@ from ringwave._io.scan import Scan
 from ringwave._io.scanner_file import request_from
 from ringwave._pipeline import words
 from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import decide, method_for
+from ringwave._pipeline.decide import decide, method_for, method_for_scan
 from ringwave._pipeline.decide.volume import refuse_what_needs_a_slice
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.stages import average, flow, gate, orient, read, register, solve
+from ringwave._pipeline.values import Memo
 
 Report = Callable[[str, str], object]
 
@@ -62,8 +63,9 @@ def decided(
     given = request_from(direct).settings
     if grid is not None:
         scan = dataclasses.replace(scan, settings=own.apart_from(GRID) | geometry.options_of(grid))
-    method = method_for(own | given, direct, device)
-    choices, _ = decide(scan, given, method, frames, wavelengths)
+    recall = Memo()
+    method = method_for_scan(scan, given, method_for(own | given, direct, device), frames, wavelengths, recall)
+    choices, _ = decide(scan, given, method, frames, wavelengths, recall)
     words.warn(choices.estimates)
     return choices, method
 
@@ -84,12 +86,13 @@ def reconstruct(
     Args:
         scan: From `rw.load`.
         grid: The default suits the scanner, and holds the object.
-        method: "inverse" (the default), "balanced", "nnls", "tv", "lpd", "das" or "filtered-das".
+        method: "tv", "balanced", "inverse", "nnls", "lpd", "das" or "filtered-das". The default is "tv" for measured
+            signals. For simulated ones it is "balanced", or "inverse" if the ring is closed.
         frames: Indices or slices along the first leading axis. The default is all.
         wavelengths: In metres, or indices along the last leading axis. The default is all.
         device: Where to compute, such as "cuda". The result is an array in any case.
         report: Called with a topic and a text for each choice that is made. `print` will do.
-        settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "inverse", `weight` for "tv",
+        settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "balanced", `weight` for "tv",
             `checkpoint` for "lpd", the operator's `tolerance`, `element_width`, `body_speed` or `speed_map`, `flip_x`,
             `flip_y`, `rotate`, `focus`, `gate`, `register` and `average`.
 

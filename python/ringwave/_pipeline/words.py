@@ -13,7 +13,7 @@ from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
 from ringwave._io.outputs.result import Result
 from ringwave._io.scan import Scan
-from ringwave._pipeline.choices import BodyInWater, Choices, Cleanup, MapInWater
+from ringwave._pipeline.choices import BodyInWater, Choices, Cleanup, MapInWater, Water
 from ringwave._pipeline.estimators.channels import listing
 from ringwave._pipeline.estimators.typical import ODDITIES
 from ringwave._pipeline.methods.method import Method
@@ -27,6 +27,8 @@ _MOST_LISTED = 12  # The weights of so many pictures fit on a line.
 _MODELS = {"thin-slice": "a lit slice, whose sound spreads in 3D", "wave2d": "sound that spreads in 2D"}
 _MODELS["wave3d"] = "a lit volume"
 _ADVICE = "this array sees some edges from one side only, and the inverse draws them too dark: try --method balanced"
+_SIMULATION = "the signals look simulated, so they are used as they are: give --clean if they were measured"
+_PURPOSES = {"tv": "which keeps the values inside wide organs", "balanced": "which makes up for the open side"}
 
 
 def warn(estimates: Mapping[str, Estimate[Any]]) -> None:
@@ -43,11 +45,7 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
         model += f" ({'measured' if choices.cleanup.removes_baseline else 'simulated'}: {reasons['model']})"
     else:
         model += f" ({_MODELS[choices.scanner.model]})"
-    method_line, streaks = method.in_words, reasons.get("aliases")
-    if "weight" in choices.record:
-        method_line += f", weight {choices.record['weight']}"
-    if len(choices.grid.shape) > 2:
-        method_line += ", by rays" if choices.by_rays else ", by the sphere's operator"
+    streaks = reasons.get("aliases")
     is_dark = method.name == "inverse" and len(choices.grid.shape) == 2 and array_of(choices.live_scanner).has_gap
     lines = {
         "detectors": array_of(scan.scanner).in_words(scan.plane, scan.center),
@@ -59,16 +57,49 @@ def of_choices(scan: Scan, choices: Choices, method: Method) -> dict[str, str]:
         "phase": reasons.get("phase"),
         "streak filter": streaks and f"{'off' if choices.keeps_aliases else 'on'} ({streaks})",
         "clean-up": of_cleanup(
-            choices.cleanup,
-            choices.scanner.detectors,
-            choices.record["pulse_energy"],
-            _joined(reasons.get("lower edge", ""), reasons.get("band", "")),
+            choices.cleanup, choices.scanner.detectors, _joined(reasons.get("lower edge", ""), reasons.get("band", ""))
         ),
-        "method": f"{method_line}, on {method.device or 'cpu'}",
+        "simulation": _SIMULATION if reasons.get("model") and not choices.is_measured else None,
+        "light": _of_light(scan, choices),
+        "method": _of_method(choices, method),
+        "operator": _of_operator(choices, method),
         "advice": _ADVICE if is_dark else None,
         "reused": _reused(scan.settings.get("automatic", ())),
     }
     return {topic: line for topic, line in lines.items() if line}
+
+
+def of_differences(differences: Sequence[str]) -> str:
+    """Return the warning for a file whose values are not on the scale of the first one."""
+    return f"it cannot be compared with the first scan, since {', and '.join(differences)}"
+
+
+def _of_light(scan: Scan, choices: Choices) -> str:
+    """Return what the values are corrected for. A simulation needs no energies, so it gets no line without them."""
+    record, clauses = choices.record, []
+    if reference := record.get("reference_energy"):
+        clauses.append(f"each image is scaled to a pulse energy of {reference:.5g}")
+    elif record["pulse_energy"] != "none":
+        clauses.append("each image is divided by its pulse's energy")
+    elif choices.is_measured and not scan._cleaned_with:
+        cause = ", which the file does not record" if scan.pulse_energy is None else ""
+        clauses.append(f"not corrected for the laser's energy{cause}")
+    if record["bath_absorption"] == "undo" and scan.bath_transmission is not None:
+        clauses.append(f"the bath's absorption of up to {1 - scan.bath_transmission.min():.1%} is undone")
+    return ", and ".join(clauses)
+
+
+def _of_method(choices: Choices, method: Method) -> str:
+    weight = "" if choices.weight is None else f"with a weight of {choices.weight:g}"
+    return _joined(method.in_words, _PURPOSES.get(method.name, ""), weight)
+
+
+def _of_operator(choices: Choices, method: Method) -> str:
+    if choices.by_rays or type(choices.medium) is not Water:
+        kind = "by rays"
+    else:
+        kind = "by the sphere's operator" if len(choices.grid.shape) > 2 else "by the ring's operator"
+    return f"{kind}, on {method.device or 'cpu'}"
 
 
 def _reused(names: Sequence[str]) -> str:
@@ -87,7 +118,7 @@ def _of_medium(choices: Choices, reason: str) -> str:
     return _joined(f"{medium.speed:g} m/s", reason)
 
 
-def of_cleanup(cleanup: Cleanup, detectors: int, pulse_energy: str = "none", band_reason: str | None = None) -> str:
+def of_cleanup(cleanup: Cleanup, detectors: int, band_reason: str | None = None) -> str:
     probe, steps = cleanup.probe, []
     handled = "undone" if probe.is_undone else "in the model"
     if cleanup.blank is not None:
@@ -105,8 +136,6 @@ def of_cleanup(cleanup: Cleanup, detectors: int, pulse_energy: str = "none", ban
         steps.append(f"phase of {math.degrees(probe.phase):.0f} deg {handled}")
     if cleanup.sign < 0:
         steps.append("polarity reversed")
-    if pulse_energy != "none":
-        steps.append(f"divided by the laser's {pulse_energy} pulse energy")
     if dead := np.setdiff1d(np.arange(detectors), cleanup.live).tolist():
         steps.append(f"dead channels {listing(dead)} left out")
     return _joined(*steps) or "none"

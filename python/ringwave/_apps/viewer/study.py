@@ -19,7 +19,7 @@ from ringwave._io.scan import Scan
 from ringwave._io.stored_result import StoredResult
 from ringwave._pipeline import selection, words
 from ringwave._pipeline.choices import Orientation
-from ringwave._pipeline.decide import decide, method_for
+from ringwave._pipeline.decide import decide, method_for, method_for_scan
 from ringwave._pipeline.methods.method import Method
 from ringwave._pipeline.on_demand import OnDemand
 from ringwave._pipeline.stages import measure, orient, read, unmix
@@ -82,7 +82,8 @@ class Study:
             layout, self._first = read.of_stored(scan, self._chosen), _Stored(scan)
             unmixing = UnmixOptions(**scan.unmixing if wavelengths is None else {}) | (unmixing or UnmixOptions())
         else:
-            method, recall = method or method_for(Options(**scan.settings), Options()), Memo()
+            known, recall = method or method_for(Options(**scan.settings), Options()), Memo()
+            method = method_for_scan(scan, Options(), known, frames, wavelengths, recall)
             choices, _ = decide(scan, Options(), method, frames, wavelengths, recall)
             words.warn(choices.estimates)
             self.scanner, self.reasons = choices.scanner, words.of_choices(scan, choices, method)

@@ -70,16 +70,23 @@ class Options(Declared):
     impulse_zero = Option(CLEANUP, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)")
     phase = Option(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
     polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
-    pulse_energy = choice(CLEANUP, "relative|absolute|none", "divide by it; relative is to the file's first pulse")
-    reference_energy = Option(CLEANUP, positive(units.number), "E", "in place of the first pulse's, in the file's unit")
-    bath_absorption = choice(CLEANUP, "undo|keep", "the light that the file says the bath absorbs (default: keep)")
+    pulse_energy = choice(
+        CLEANUP, "absolute|relative|none", "divide by it (default: absolute); relative is to the file's first pulse"
+    )
+    reference_energy = Option(
+        CLEANUP, positive(units.number), "E", "scale to this pulse energy, in the file's unit", ("pulse_energy",)
+    )
+    bath_absorption = choice(CLEANUP, "undo|keep", "the light that the file says the bath absorbs (default: undo)")
     recorded_samples = Option(CLEANUP, parsers.count, "", "")
     gains = choice(CLEANUP, "undo|keep", "the gains that the file says its signals have had")
     dead_channels = Option(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
 
-    method = Option(METHOD, parsers.text, "NAME", "(default: inverse; for unmix, one that keeps wide organs right)")
+    method = Option(METHOD, parsers.text, "NAME", "(default: tv for measured signals, balanced for simulated ones)")
     aliases = choice(
-        METHOD, "auto|keep|drop", "the harmonics that few views alias, for inverse", only_for=("inverse", "balanced")
+        METHOD,
+        "auto|keep|drop",
+        "for balanced and inverse: drop hides the streaks that few views leave",
+        only_for=("inverse", "balanced"),
     )
     weight = Option(
         METHOD,

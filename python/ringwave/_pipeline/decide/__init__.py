@@ -31,8 +31,11 @@ _UPRIGHT = Options(flip_x=False, flip_y=False, rotate=0)
 
 
 def method_for(options: Options, direct: Options, device: Any = None) -> Method:
-    """The method that `options` name. It is an error if the user gave, in `direct`, an option of another method."""
-    if (name := (options.method or "inverse").lower()) not in METHODS:
+    """Return the method that `options` ask for. If they leave it open, `balanced` stands in until a scan is seen.
+
+    It is an error if the user gave, in `direct`, an option of another method.
+    """
+    if (name := _method_asked_for(options) or "balanced") not in METHODS:
         raise ValueError(f"method must be {' or '.join(METHODS)}, got {options.method!r}")
     for key in direct.keys() - direct.for_method(name).keys():
         option = Options.declared[key]
@@ -42,6 +45,41 @@ def method_for(options: Options, direct: Options, device: Any = None) -> Method:
     checkpoint = options.for_method(name).checkpoint
     kind: type[Method] = pkgutil.resolve_name(f"ringwave._pipeline.methods.{METHODS[name]}")
     return kind(name, checked_device(device), checkpoint and os.path.abspath(checkpoint))
+
+
+def method_for_scan(scan: Scan, direct: Options, known: Method, frames: Any, wavelengths: Any, recall: Memo) -> Method:
+    """Return the method for one scan: the one that is asked for, or else the default for its signals.
+
+    `known` gives the device, and is itself returned if it is that method, so that a checkpoint is loaded only once.
+    """
+    options = Options(**scan.settings) | direct
+    name = _method_asked_for(options) or _default_method(scan, direct, frames, wavelengths, recall)
+    return known if name == known.name else method_for(options.replace(method=name), Options(), known.device)
+
+
+def _method_asked_for(options: Options) -> str | None:
+    """Return the method that is named, or the one that a streak filter or a TV weight implies."""
+    if options.method:
+        return options.method.lower()
+    if options.aliases:
+        return "balanced"
+    return "tv" if "weight" in options else None
+
+
+def _default_method(scan: Scan, direct: Options, frames: Any, wavelengths: Any, recall: Memo) -> str:
+    """Return the method that gets the values right, also inside wide organs.
+
+    A probe or a band-pass takes out their mean, and no linear method puts that back. NNLS does, but it may stop early
+    at one wavelength and late at the next, which shows as a false absorber. TV does not.
+    """
+    given, is_clean_open = layered(scan, direct, Options())
+    given = Evidence(scan, given, is_clean_open, selection.chosen(scan, frames, wavelengths), recall).given
+    earlier = scan._cleaned_with or {}
+    is_band_passed = any(band[0] > 0 for band in (given.band, earlier.get("band")) if band)
+    if given.clean or earlier.get("is_measured") or is_band_passed:
+        return "tv"
+    live = scan.scanner._subset(cleanup.live_channels(scan, given))
+    return "balanced" if array_of(live).has_gap else "inverse"  # A closed ring has nothing to balance.
 
 
 def defaults_of(method: Method) -> Options:
@@ -55,7 +93,10 @@ def defaults_of(method: Method) -> Options:
 def layered(scan: Scan, direct: Options, defaults: Options) -> tuple[Options, bool]:
     """`direct` over the scan's options, over `defaults`. And whether the signals are to tell if they were measured."""
     given = Options(clean=scan.signals.dtype.kind != "f") | defaults | Options(**scan.settings) | direct
-    return given, "clean" not in direct and ("clean" in scan.undecided or "clean" not in scan.settings)
+    is_clean_open = "clean" not in direct and ("clean" in scan.undecided or "clean" not in scan.settings)
+    if is_clean_open:  # The light is corrected even if the signals turn out to be a simulation's.
+        given = cleanup.light_corrections(scan) | given
+    return given, is_clean_open
 
 
 def decide(
@@ -121,6 +162,8 @@ def decide(
     record = record.replace(
         solved_region=extent.Box.of(solved) if solved else "picture", automatic=_automatic(record, asked, scan)
     )
+    if not cleanup.has_energies(scan):
+        record = record.replace(pulse_energy="none")
     model = "wave2d" if evidence.from_2d else record.model
     choices = Choices(
         scanner=scanner,
@@ -148,20 +191,6 @@ def decide(
         weight = float(f"{method.bound_to(choices)(cleaned).facts['tv_weight'][0]:.4g}")
         choices = choices.replace(weight=weight, record={**choices.record, "weight": weight})
     return choices, evidence
-
-
-def unmixing_method(scan: Scan, frames: Any, wavelengths: Any, recall: Memo) -> str:
-    """A method that gets the values in wide organs right. A linear one cannot put back what a band-pass has taken.
-
-    NNLS may stop early at one wavelength and late at the next, which shows as a false absorber. TV does not.
-    """
-    given, is_clean_open = layered(scan, Options(), Options())
-    if given.aliases:
-        return "inverse"
-    given = Evidence(scan, given, is_clean_open, selection.chosen(scan, frames, wavelengths), recall).given
-    if given.clean or (given.band and given.band[0]):
-        return "tv"
-    return "balanced" if array_of(scan.scanner).has_gap else "inverse"
 
 
 def _automatic(record: Options, asked: Options, scan: Scan) -> list[str]:

@@ -20,7 +20,14 @@ from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.estimators import channels
 from ringwave._pipeline.values import Estimate
 
-_NO_STEPS = Options(phase=0, polarity="positive", impulse_response="none", pulse_energy="none", dead_channels="none")
+_NO_STEPS = Options(
+    phase=0,
+    polarity="positive",
+    impulse_response="none",
+    pulse_energy="none",
+    bath_absorption="keep",
+    dead_channels="none",
+)
 
 
 def usual_blank(scanner: Scanner, clearance: float) -> float:
@@ -33,19 +40,28 @@ def usual_band(scanner: Scanner) -> tuple[float, float]:
     return _core.default_band(array_of(scanner).size / nominal_speed(scanner), scanner.sampling_rate)
 
 
+def light_corrections(scan: Scan) -> Options:
+    """Return the steps that divide out all that the scan records about its light, so that scans share one scale."""
+    return Options(
+        pulse_energy=None if scan.pulse_energy is None else "absolute",
+        bath_absorption=None if scan.bath_transmission is None else "undo",
+    )
+
+
 def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
     """A value for each step of the clean-up. A step that is given applies even if `clean` is false."""
     steps = _NO_STEPS
     if given.clean:
-        steps = steps.replace(
+        steps = (steps | light_corrections(scan)).replace(
             blank=usual_blank(scan.scanner, clearance),
             band=usual_band(scan.scanner),
             impulse_response=scan.impulse_response,
-            pulse_energy=None if scan.pulse_energy is None else "relative",
             dead_channels="auto",
         )
     steps |= given.of(CLEANUP)
-    if steps.pulse_energy != "relative" or scan.pulse_energy is None or not _usable(scan.pulse_energy).any():
+    if not steps.pulse_energy:  # A reference energy has taken its place.
+        steps = steps.replace(pulse_energy="none" if scan.pulse_energy is None else "relative")
+    if steps.pulse_energy != "relative" or scan.pulse_energy is None or not has_energies(scan):
         steps = steps.without(Options.reference_energy)
     elif not steps.reference_energy:
         steps = steps.replace(reference_energy=scan.pulse_energy[_usable(scan.pulse_energy)][0])
@@ -59,8 +75,7 @@ def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
 
 def cleanup_of(scan: Scan, steps: Options, undoes_probe: bool, from_2d: bool = False) -> Cleanup:
     """`steps` have no "auto" left."""
-    dead = () if steps.dead_channels == "none" else steps["dead_channels"]
-    live = np.setdiff1d(np.arange(scan.scanner.detectors), dead)
+    live = live_channels(scan, steps)
     response = None if isinstance(steps.impulse_response, str) else steps.impulse_response
     tables: Any = response, None if steps.gains == "keep" else scan.gains
     taps, gains = (table[live] if np.ndim(table) == 2 and len(table) > 1 else table for table in tables)
@@ -76,6 +91,12 @@ def cleanup_of(scan: Scan, steps: Options, undoes_probe: bool, from_2d: bool = F
         from_2d=from_2d,
         dtype=np.dtype("f8" if scan.signals.dtype.kind == "f" and scan.signals.dtype.itemsize > 4 else "f4"),
     )
+
+
+def live_channels(scan: Scan, steps: Options) -> NDArray[np.intp]:
+    """Return the indices of the detectors that are kept, once the dead ones are listed in `steps`."""
+    dead = () if steps.dead_channels == "none" else steps["dead_channels"]
+    return np.setdiff1d(np.arange(scan.scanner.detectors), dead)
 
 
 def levelling(scanner: Scanner) -> Cleanup:
@@ -123,7 +144,9 @@ def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None
     scales, doubt = None, ""
     if steps.pulse_energy != "none":
         if scan.pulse_energy is None:
-            raise ValueError(f"{Options.pulse_energy} is {steps.pulse_energy}, but the scan has no pulse energies")
+            raise ValueError(
+                f"{Options.pulse_energy} is {steps.pulse_energy}, but the scan has no pulse energies: give none"
+            )
         if not (known := _usable(scan.pulse_energy)).any():
             doubt = "no pulse has a usable energy, so none is corrected"
         else:
@@ -132,9 +155,16 @@ def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None
             scales = (steps.reference_energy or 1) / energies
     if steps.bath_absorption == "undo":
         if scan.bath_transmission is None:
-            raise ValueError(f"{Options.bath_absorption} is undo, but the file does not say what the bath absorbs")
+            raise ValueError(
+                f"{Options.bath_absorption} is undo, but the file does not say what the bath absorbs: give keep"
+            )
         scales = np.broadcast_to((1 if scales is None else scales) / scan.bath_transmission, scan.signals.shape[:-2])
     return Estimate(scales, doubt=doubt)
+
+
+def has_energies(scan: Scan) -> bool:
+    """Return whether the scan records a usable energy for any pulse."""
+    return scan.pulse_energy is not None and bool(_usable(scan.pulse_energy).any())
 
 
 def _usable(energies: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -8,33 +8,69 @@ import numpy as np
 from ringwave._geometry.space import Grid3D
 from ringwave._io import geometry
 from ringwave._io.options import Options
-from ringwave._pipeline.choices import Choices
+from ringwave._pipeline.choices import ABSOLUTE, Choices, energy_of
 from ringwave._pipeline.estimators import grid
 from ringwave._pipeline.estimators.extent import Box
 
 _COMPARED = ["model", "speed_of_sound", "body_speed", "start_time", "phase", "polarity", "blank", "dead_channels"]
 _COMPARED += ["pulse_energy", "reference_energy", "band", "pixels", "pixel_size", "method", "aliases", "weight"]
 _COMPARED += ["impulse_response", "bath_absorption"]
-_SCALING = {"reference_energy": "laser energy", "band": "band", "method": "method"}  # These change a picture's values.
-_SCALING |= {"impulse_response": "impulse response", "bath_absorption": "bath's absorption"}
+# These change an image's values, as the pulse energy does.
+_SCALING = {"band": "its band differs", "method": "its method differs"}
+_SCALING |= {"impulse_response": "its impulse response differs", "bath_absorption": "its bath's absorption differs"}
+_ENERGY = "its laser energy differs"
+SHARED_BY_A_COHORT = {_ENERGY, _SCALING["band"], _SCALING["method"]}
 _SAME = 0.01  # Scales that are closer than this differ by less than a laser does between two pulses.
+_SAME_PLACE = 1e-3  # as a share of the array's radius
+_FEW_MISSING = 0.1  # Files from one array may each lack this share of its detectors, as they do when channels die.
 
 
 def are_alike(one: Choices, other: Choices) -> bool:
-    """Whether two scans are of one geometry."""
+    """Return whether two scans are from one array, even if a file lacks a few of its detectors."""
     first, second = one.scanner, other.scanner
-    if (first.detectors, first.sampling_rate, first.model) != (second.detectors, second.sampling_rate, second.model):
+    if (first.sampling_rate, first.model) != (second.sampling_rate, second.model):
         return False
-    return bool(np.abs(first.positions - second.positions).max() < 1e-3 * first.radius)
+    reach = _SAME_PLACE * first.radius
+    if first.detectors == second.detectors and np.abs(first.positions - second.positions).max() < reach:
+        return True
+    from scipy.spatial import KDTree
+
+    distances, _ = KDTree(first.positions).query(second.positions)
+    return bool(np.sum(distances < reach) >= (1 - _FEW_MISSING) * max(first.detectors, second.detectors))
 
 
-def shared_options(cohort: Sequence[Choices]) -> list[Options]:
-    """For each scan, the options that it shares with all the scans of its geometry."""
-    return [_shared([other for other in cohort if are_alike(own, other)]) for own in cohort]
+def common_energy(scans: Sequence[Mapping[str, Any]], results: Sequence[Mapping[str, Any]]) -> float | None:
+    """Return the pulse energy at which scans and stored results are compared, from the settings of each.
+
+    It is that of the first scan. Results alone keep theirs if they all have the same, and are otherwise made absolute.
+    """
+    of_scans, of_results = ([energy for energy in map(energy_of, records) if energy] for records in (scans, results))
+    if of_scans:
+        return of_scans[0]
+    return ABSOLUTE if len(set(of_results)) > 1 else next(iter(of_results), None)
+
+
+def shared_options(cohort: Sequence[Choices], energy: float | None) -> list[Options]:
+    """Return for each scan the options that it shares with the scans of its array, and that scale it to `energy`."""
+    groups: list[list[int]] = []
+    for index, own in enumerate(cohort):
+        group = next((each for each in groups if are_alike(cohort[each[0]], own)), None)
+        if group is None:
+            groups.append([index])
+        else:
+            group.append(index)
+    found = {}
+    for group in groups:
+        shared = _shared([cohort[index] for index in group])
+        for index in group:
+            record = cohort[index].record
+            is_on_the_scale = energy_of(record) in (None, energy) and "reference_energy" not in record
+            found[index] = shared if is_on_the_scale else shared.replace(reference_energy=energy)
+    return [found[index] for index in range(len(cohort))]
 
 
 def _shared(group: Sequence[Choices]) -> Options:
-    """The first scan's scale and weight, a band that all the scans have sound in, and a grid that holds each one's."""
+    """Return the first scan's weight, a band that all the scans have sound in, and a grid that holds each one's."""
     records = [Options(**each.record) for each in group]
     pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
     if isinstance(pixels, Grid3D):  # The volumes of one geometry have one centre, so the widest holds them all.
@@ -42,22 +78,27 @@ def _shared(group: Sequence[Choices]) -> Options:
     for each in () if isinstance(pixels, Grid3D) else group:
         pixels = grid.widened(pixels, Box.of(each.grid), -pixels.pixel_size / 2, False)
     bands = np.array([record.band for record in records if record.band])
+    leader = next((record for record in records if record.method == "tv"), records[0])  # TV serves any signals.
     return geometry.options_of(pixels).replace(
         band=bands.max(axis=0) if len(bands) == len(group) else None,
-        reference_energy=next((record.reference_energy for record in records if record.reference_energy), None),
-        aliases="keep" if any(each.keeps_aliases for each in group) else records[0].aliases,
-        weight=records[0].weight,
-        method=records[0].method,
+        aliases="keep" if any(each.keeps_aliases for each in group) else leader.aliases,
+        weight=leader.weight,
+        method=leader.method,
     )
 
 
 def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
-    """What keeps the values in two records' pictures from being compared, in words."""
+    """Return a clause for each thing that keeps the values of images with the `other` settings from being compared."""
 
     def differ(one: Any, two: Any) -> bool:
         return one != two if None in (one, two) or isinstance(one, str) else not np.allclose(one, two, _SAME, 0)
 
-    return [words for name, words in _SCALING.items() if differ(_choice(first, name), _choice(other, name))]
+    found = [clause for name, clause in _SCALING.items() if differ(_choice(first, name), _choice(other, name))]
+    energies = energy_of(first), energy_of(other)
+    has_own_scale = other.get("pulse_energy") == "relative" and energies[1] is None  # as the first release's results
+    if has_own_scale or (energies[1] is None and energies[0] is not None):
+        return ["it does not record the laser's energy", *found]
+    return [_ENERGY, *found] if differ(*energies) else found
 
 
 def differences(records: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:

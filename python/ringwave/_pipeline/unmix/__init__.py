@@ -105,7 +105,7 @@ def unmix(
 
     Example:
         >>> scan = rw.load("mouse.hdf5")
-        >>> rw.unmix(rw.reconstruct(scan, method="tv"), scan.wavelengths).so2.shape
+        >>> rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2.shape
         (1, 333, 333)
     """
     found = Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
