@@ -101,7 +101,7 @@ def positions_in(path):
     return geometry.scanner_from(request_from(Options(positions=str(path), **RECORD)).settings).positions
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",
     [

@@ -1,44 +1,44 @@
 """Text as editors and spreadsheets save it."""
 
-import codecs
+import math
 import re
 from pathlib import Path
 
 from ringwave._io.errors import FileError, head, small_file
 
 _MOST_BYTES = 2**23
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # Among all that it knows, the library takes "(µm)" for Big5.
 _CONTROL = re.compile(r"[\0-\x08]")
+_SPREADSHEETS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def decode(content: bytes) -> str:
-    """With line ends as \\n. A code page cannot be told, but changes only words, never numbers."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) / 4:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        decoded = content.decode(encoding)
-    except UnicodeDecodeError:
-        decoded = content.decode("cp1252" if encoding == "utf-8" else encoding, "replace")
+    """Return the text with its line ends as \\n, or an empty string if the bytes are in none of the encodings."""
+    from charset_normalizer import from_bytes
+
+    # A table is no prose. If the library may judge how it looks, it takes UTF-8's "μm" for cp1252's "Î¼m".
+    match = from_bytes(content, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=math.inf).best()
+    decoded = str(match or "")
     if "\r" in decoded:
         decoded = decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return decoded.replace("\ufeff", "").rstrip("\x1a\0")
 
 
 def is_text(path: Path) -> bool:
-    """By its first bytes."""
-    return not _CONTROL.search(decode(head(path, 1024)))
+    """Return whether a file begins with no control characters."""
+    start = head(path, 1024)
+    if min(start) > 8:
+        return True
+    letters = decode(start)  # UTF-16 has the bytes of control characters inside its letters.
+    return bool(letters) and not _CONTROL.search(letters)
 
 
 def read(path: Path, kind: str, most_bytes: int = _MOST_BYTES) -> str:
-    """`kind` says what is expected, for the errors."""
+    """Return a file's text. `kind` says what is expected, for the errors."""
     if not is_text(path):
-        spreadsheet = head(path, 4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-        advice = ": if it is a spreadsheet, save it as CSV" if spreadsheet else ""
-        raise FileError(path, f"expected {kind}, got a binary file of another kind{advice}")
-    return decode(small_file(path, most_bytes, kind))
+        is_spreadsheet = head(path, 4) in _SPREADSHEETS
+        advice = "if it is a spreadsheet, save it as CSV" if is_spreadsheet else "if it is text, save it as UTF-8"
+        raise FileError(path, f"expected {kind}, got a binary file of another kind: {advice}")
+    if content := decode(small_file(path, most_bytes, kind)):
+        return content
+    raise FileError(path, f"expected {kind}, got no text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
