@@ -129,7 +129,6 @@ def test_a_table_adds_an_absorber(tmp_path, text):
         ("wavelength,a,wavelength,b\n600,1,610,2\n900,2,910,1\n", "several columns of wavelengths"),
         ("0.1\n0.5\n0.7\n", "a column of wavelengths and one for each absorber"),
         ("-1,1\n0.5,3\n0.7,2\n", "expected wavelengths in nm"),
-        ("nm,dye\n600,1\n900,2\n", "write 700;12"),
         ("no numbers\n", "no line holds numbers"),
     ],
 )

@@ -4,7 +4,6 @@ import collections
 import csv
 import dataclasses
 import itertools
-import math
 import re
 import unicodedata
 import warnings
@@ -15,23 +14,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import text
+from ringwave._io import numerals, text
 from ringwave._io.errors import FileError
+from ringwave._io.numerals import NUMBER
+from ringwave._io.numerals import value as value
 
 Pattern = tuple[bool, ...]  # which cells of a line are numbers
 
-_PLAIN = r"(?i:(\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|nan|inf)"
-_GROUPED = r"[1-9]\d{0,2}(?P<mark>[ ',.])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"  # as in 1,234.5
-_NUMBER = re.compile(
-    rf"(?a)(?P<sign>[-+(])?(?P<digits>{_PLAIN}|{_GROUPED})(?P<end>(?<=\d)[-)])?"
-    r" ?(?P<unit>[mcuμ]?m|[mnuμ]?s|m?V|deg|rad|°)?"
-)
 _MISSING = re.compile(r"(?i)#.*|null|none|missing|error|unknown")  # These stand for a number, and are no header.
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_WHOLE_NUMBERS = re.compile(r"\s*(-?\d{1,19})([, ]\d+)+\s*")
+_SUMMARY = re.compile(r"((grand|sub)[ -]?)?(totals?|sums?|mean|average|avg|median|std|stdev|sd|min|max|count)\W*")
 _DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may mark decimals.
 _SAMPLED_LINES = 12  # show the layout
 _SAMPLED_LETTERS = 400  # of each show the delimiter
 _MOST_HEADER_LINES = 10_000
+_FEWEST_SUMMED = 3  # Fewer rows are a table that lies on its side, in which "mean" names a column.
 _BLOCK_LETTERS = 2**22  # are parsed at once, which bounds the memory
 _FEW_LETTERS = 500  # are not worth halving again
 
@@ -43,26 +41,34 @@ class Table:
     Attributes:
         names: For each column, its headers and the units in its cells.
         labels: For each row, its cells that are no numbers. Empty if no row has one.
+        headers: The one or two lines that the names were made of, with a cell for each column. The upper of two may
+            be a title.
+        title: The last line above the numbers, if no line there has a cell for each column.
     """
 
     values: NDArray[np.float64]
     names: list[str]
     labels: list[str] = dataclasses.field(default_factory=list)
+    headers: list[list[str]] = dataclasses.field(default_factory=list)
+    title: str = ""
 
     def columns(self, chosen: NDArray[np.intp]) -> "Table":
-        return Table(self.values[:, chosen], [self.names[column] for column in chosen], self.labels)
+        names = [self.names[column] for column in chosen]
+        headers = [[cells[column] for column in chosen] for cells in self.headers]
+        return Table(self.values[:, chosen], names, self.labels, headers, self.title)
 
     @property
     def transposed(self) -> "Table":
         return Table(self.values.T, self.labels or [""] * len(self.values), self.names if any(self.names) else [])
 
 
-def read(path: Path, kind: str, most_cells: int) -> Table:
-    """Titles, comments, blank lines and labels are passed over. A bad line among the numbers is an error.
+def read(path: Path, kind: str, most_cells: int, may_be_one_column: bool = True) -> Table:
+    """Read a table. Titles, comments, blank lines, labels and totals are passed over, and a bad line is an error.
 
     Args:
         kind: What is expected, for the errors.
         most_cells: A larger table is refused at once.
+        may_be_one_column: Whether a line such as 700,12 may be one number.
     """
     content = text.read(path, kind, most_bytes=32 * most_cells)
     if not content.isascii():
@@ -70,11 +76,12 @@ def read(path: Path, kind: str, most_cells: int) -> Table:
     content = content.removesuffix("\n") + "\n"
     if len(content) > most_cells and max(map(content.count, "\n,;\t")) > most_cells:
         raise FileError(path, f"it is too large for {kind}: the limit is {most_cells} cells")
-    if (layout := _layout(_sampled(content))) is None:
+    if (layout := _layout(content, may_be_one_column)) is None:
         raise FileError(path, f"expected {kind}, but no line holds numbers")
-    start, headers = _headers(content, layout)
+    start, above = _top(content, layout)
+    headers = _headers(above, layout)
 
-    body = _Body(path, content, layout, headers)
+    body = _Body(path, content, layout, headers, _thousands_mark(path, content, start, layout))
     while start < len(content):
         stop = content.find("\n", start + _BLOCK_LETTERS) + 1 or len(content)
         body.add(start, stop)
@@ -83,9 +90,10 @@ def read(path: Path, kind: str, most_cells: int) -> Table:
         " ".join([*(cells[column] for cells in headers), *sorted(body.units.get(column, ()))]).lower().strip()
         for column in layout.columns
     ]
-    values = np.concatenate(body.blocks)
-    _refuse_thousands(path, values)
-    return Table(values, names, body.labels if any(body.labels) else [])
+    header_cells = [[cells[column].lower() for column in layout.columns] for cells in headers]
+    title = above[-1].lower() if above and not headers else ""
+    values, labels = _without_totals(np.concatenate(body.blocks), body.labels)
+    return Table(values, names, labels if any(labels) else [], header_cells, title)
 
 
 def numbering(words: list[str]) -> list[int] | None:
@@ -95,16 +103,24 @@ def numbering(words: list[str]) -> list[int] | None:
     return [int(match[2]) for match in matches] if is_series else None
 
 
-def _refuse_thousands(path: Path, values: NDArray[np.float64]) -> None:
-    """If 1,200 stands for 1200, whole numbers such as 950 tower over all that were read as fractions."""
-    peaks = np.abs(values.T, order="C").max(axis=1, initial=0)
-    for column in np.flatnonzero((peaks >= 100) & (peaks < 1000) & (peaks == peaks.round())):
-        sizes = np.abs(values[:, column])
-        fractions = sizes[sizes != sizes.round()]
-        are_low = len(fractions) and 1 < fractions.min() <= fractions.max() < peaks[column] / 3
-        if are_low and np.allclose(fractions, fractions.round(3), rtol=1e-12):
-            cause = f"{fractions[0]:.3f} beside {peaks[column]:g} could have decimals or thousands"
-            raise FileError(path, f"{cause}: save the table with no thousands separator")
+def _without_totals(values: NDArray[np.float64], labels: list[str]) -> tuple[NDArray[np.float64], list[str]]:
+    """Leave out the last rows if they only sum up the others, as their labels or their numbers show."""
+    count = len(labels)
+    while count > _FEWEST_SUMMED and _is_total(values[:count], labels[:count]):
+        count -= 1
+    return (values[:count], labels[:count]) if labels else (values, labels)
+
+
+def _is_total(values: NDArray[np.float64], labels: list[str]) -> bool:
+    """Return whether the last row is a total. In another language, it holds the sums and breaks the labels' series."""
+    *others, last = labels
+    if _SUMMARY.fullmatch(last):
+        return True
+    is_series = not any(others) or numbering(others) is not None
+    if not is_series or not re.fullmatch(r"\D+", last):
+        return False
+    rounding = 0.01 * np.abs(values).max()
+    return bool(np.abs(values[:-1].sum(axis=0) - values[-1]).max() <= rounding)
 
 
 class _Layout(NamedTuple):
@@ -133,48 +149,118 @@ def _lines(content: str, start: int = 0, stop: int | None = None) -> Iterator[tu
         start = end + 1
 
 
-def _layout(lines: list[str]) -> _Layout | None:
-    """The delimiter under which most lines hold numbers in the same columns."""
+def _layout(content: str, may_be_one_column: bool) -> _Layout | None:
+    """Return the delimiter under which the lines hold the most numbers in the same columns."""
+    lines = _sampled(content)
 
     def commonest(delimiter: str, letters: int | None) -> tuple[int, Pattern]:
         patterns = (_pattern(_cells(line[:letters], delimiter)[: letters and 8]) for line in lines)
         counts = collections.Counter(pattern for pattern in patterns if any(pattern))
         return max(((n, pattern) for pattern, n in counts.items()), default=(0, ()))
 
-    def votes(delimiter: str) -> tuple[int, float]:
-        count, pattern = commonest(delimiter, _SAMPLED_LETTERS)
-        return count, math.inf if pattern == (True,) and not _are_pairs(lines) else sum(pattern)
+    def most_telling(delimiters: list[str]) -> str:
+        found = {delimiter: commonest(delimiter, _SAMPLED_LETTERS) for delimiter in delimiters}
+        most_lines = max(count for count, _ in found.values())
+        unsplit = [delimiter for delimiter in found if found[delimiter] == (most_lines, (True,))]
+        if unsplit and may_be_one_column and not _are_whole_numbers(content, lines):
+            return unsplit[0]
+        return max(found, key=lambda delimiter: found[delimiter][0] * sum(found[delimiter][1]))
 
     present = [each for each in _DELIMITERS if any(each in line for line in lines)]
     is_plain = present == [","] and all("." in line for line in lines[1:] or lines)  # No comma marks decimals then.
-    best = "," if is_plain else max([*present, ";"], key=votes)
+    best = "," if is_plain else most_telling([*present, ";"])
     count, usual = commonest(best, None)
     return _Layout(best, usual) if count else None
 
 
-def _are_pairs(lines: list[str]) -> bool:
-    """Whether lines such as "1,2048" are two whole numbers. They are if the first counts, or if there is one line."""
-    pairs = [match for line in lines if (match := re.fullmatch(r"\s*(-?\d+),(\d+)\s*", line))]
-    counts = [int(pair[1]) for pair in pairs if len(pair[1]) < 20]
-    rising = all(later > earlier for earlier, later in itertools.pairwise(counts))
-    return rising and (len(pairs) > 2 or len(pairs) == 1 == sum(line[:1].isdigit() or line[0] == "-" for line in lines))
+def _are_whole_numbers(content: str, sampled: list[str]) -> bool:
+    """Return whether lines such as "1,204" are several whole numbers, rather than one with decimals or thousands.
+
+    They are if the first number counts the rows, or if the header names as many columns. With no header, they are if
+    the first number rises, or if there is only one line.
+    """
+    rows = [match for line in sampled if (match := _WHOLE_NUMBERS.fullmatch(line))]
+    if not rows or any(re.search(r"\d[, ]0\d", row[0]) for row in rows):  # Only a number's later digits begin with 0.
+        return False
+    top = (line for _, line in itertools.islice(_lines(content), _MOST_HEADER_LINES) if not _is_idle(line))
+    header = ""
+    while not re.fullmatch(r"[-\d, ]+", line := next(top, "0")):
+        header = line
+    first_rows = [_WHOLE_NUMBERS.fullmatch(each) for each in (line, *itertools.islice(top, _SAMPLED_LINES))]
+    steps = np.diff([int(row[1]) if row else np.nan for row in first_rows])
+    if len(steps) > 1 and (steps == 1).all():
+        return True
+    delimiter = "," if "," in rows[0][0] else " "
+    names = _cells(header, delimiter)
+    if len(names) == len(_cells(rows[0][0], delimiter)) and ", " not in header:  # "Amplitude, V" is one name.
+        return True
+    if len(names) == 1:
+        return False
+    rises = all(int(later[1]) > int(earlier[1]) for earlier, later in itertools.pairwise(rows))
+    is_alone = len(rows) == 1 == sum(line[:1].isdigit() or line[0] == "-" for line in sampled)
+    return rises and (len(rows) > 2 or is_alone)
 
 
-def _headers(content: str, layout: _Layout) -> tuple[int, list[list[str]]]:
-    """Where the numbers start, and the cells of the names and units above them."""
-    above: list[list[str]] = []
+def _top(content: str, layout: _Layout) -> tuple[int, list[str]]:
+    """Return where the numbers start, and the lines of titles, names and units above them."""
+    above: list[str] = []
     first = None
     for start, line in itertools.islice(_lines(content), _MOST_HEADER_LINES):
-        cells = _cells(line.lstrip(" #%/") if _is_idle(line) else line, layout.delimiter)
+        words = line.lstrip(" #%/") if _is_idle(line) else line
+        cells = _cells(words, layout.delimiter)
         if _is_idle(line) or _is_title(cells, layout.usual):
-            above += [cells] if cells else []
-        elif first is None and len(cells) > 1 and _counts_from_zero(cells):
+            above += [words] if cells else []
+        elif first is None and len(cells) > 1 and _counts_from_zero(cells) and not _headers(above, layout):
             first = start  # pandas writes this header for columns with no names.
         else:
             first = start
             break
-    width, is_last_empty = len(layout.usual), layout.delimiter != " " and above and len(above[-1]) > len(layout.usual)
-    return first or 0, above[-1:] if is_last_empty else [cells for cells in above if len(cells) == width][-2:]
+    return first or 0, above
+
+
+def _headers(above: list[str], layout: _Layout) -> list[list[str]]:
+    """Return the cells of the last one or two lines that have a cell for each column."""
+    width = len(layout.usual)
+    lines = [_header_cells(line, layout) for line in above]
+    if layout.delimiter != " " and lines and len(lines[-1]) > width:  # The last columns are empty.
+        return lines[-1:]
+    return [cells for cells in lines if len(cells) == width][-2:]
+
+
+def _header_cells(line: str, layout: _Layout) -> list[str]:
+    """Split a header. Above columns that spaces separate, names may hold spaces, and be set apart by something else."""
+    if layout.delimiter == " ":
+        for separator in (r"\s*[,;\t]\s*", r"\s{2,}"):
+            cells = [cell.strip("\"'") for cell in re.split(separator, line.strip())]
+            if len(cells) == len(layout.usual):
+                return cells
+        if '"' in line:
+            return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    return _cells(line, layout.delimiter)
+
+
+def _thousands_mark(path: Path, content: str, start: int, layout: _Layout) -> str | None:
+    """Return the mark that groups the thousands in cells such as 37,500, or None if those are fractions."""
+
+    def cells() -> Iterator[numerals.Cell]:
+        columns = layout.columns
+        for number, (_, line) in enumerate(_lines(content, start), content.count("\n", 0, start) + 1):
+            found = [] if _is_idle(line) else _cells(line, layout.delimiter)
+            yield from (numerals.Cell(found[column], number, column) for column in columns if column < len(found))
+
+    # Spreadsheets put semicolons between the cells where the comma marks decimals.
+    usual_mark = "," if layout.delimiter == ";" and len(layout.usual) > 1 else "."
+    patterns = {".": r"\.\d{3}(?!\d)", ",": r'"[^",\n]*\d,\d{3}(?!\d)' if layout.delimiter == "," else r",\d{3}(?!\d)"}
+    for mark, pattern in patterns.items():
+        is_plain = mark == "." and layout.delimiter == "," and content.find('"', start) < 0
+        if is_plain or not re.compile(pattern).search(content, start):
+            continue
+        try:
+            if numerals.marks_thousands(mark, cells(), is_usual=mark == usual_mark):
+                return mark
+        except ValueError as error:
+            raise FileError(path, str(error)) from None
+    return None
 
 
 def _counts_from_zero(cells: list[str]) -> bool:
@@ -184,6 +270,8 @@ def _counts_from_zero(cells: list[str]) -> bool:
 def _is_title(cells: list[str], usual: Pattern) -> bool:
     """A row of numbers with one cell damaged is none: it would be dropped in silence."""
     pattern = _pattern(cells)
+    if len(cells) == 1 and re.fullmatch(rf"(?i:n/a)|{_SPREADSHEET_ERROR.pattern}", cells[0]):
+        return len(usual) > 1
     numeric = [found for found, expected in zip(pattern, usual, strict=False) if expected]
     if len(cells) != len(usual) or not any(numeric):
         return not any(numeric[:1])
@@ -200,8 +288,11 @@ def _is_title(cells: list[str], usual: Pattern) -> bool:
 class _Body:
     """The numbers. NumPy reads a plain block at once, and any other is halved until its odd lines are found."""
 
-    def __init__(self, path: Path, content: str, layout: _Layout, headers: list[list[str]]) -> None:
+    def __init__(
+        self, path: Path, content: str, layout: _Layout, headers: list[list[str]], thousands_mark: str | None
+    ) -> None:
         self._path, self._content, self._layout, self._headers = path, content, layout, headers
+        self._thousands_mark = thousands_mark
         runs = [(numeric, len(list(run))) for numeric, run in itertools.groupby(layout.usual)]
         self._row = np.dtype([("", "f8" if numeric else "U16", (count,)) for numeric, count in runs])
         self.blocks: list[NDArray[np.float64]] = [np.empty((0, sum(layout.usual)))]
@@ -209,6 +300,9 @@ class _Body:
         self.units: dict[int, set[str]] = {}
 
     def add(self, start: int, stop: int) -> None:
+        if self._thousands_mark:
+            self._add_odd(start, stop)
+            return
         try:
             self._add_plain(self._content[start:stop])
         except (ValueError, UserWarning):
@@ -244,11 +338,11 @@ class _Body:
         for place, line in _lines(self._content, start, stop):
             if _is_idle(line) or (cells := _cells(line, self._layout.delimiter)) in self._headers:
                 continue
-            matches: list[Any] = [_NUMBER.fullmatch(cell) for cell in cells]
+            matches: list[Any] = [NUMBER.fullmatch(cell) for cell in cells]
             if len(cells) != len(usual) or not all(matches[column] for column in columns):
                 number, shown = self._content.count("\n", 0, place) + 1, " ".join(cells)[:60]
                 raise FileError(self._path, f"line {number} should hold {len(columns)} numbers, got {shown!r}")
-            rows.append([_float(matches[column]) for column in columns])
+            rows.append([numerals.value_of(matches[column], self._thousands_mark) for column in columns])
             labels.append(" ".join(cell for cell, numeric in zip(cells, usual, strict=True) if not numeric))
             for column in columns:
                 if unit := matches[column]["unit"]:
@@ -286,17 +380,4 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _pattern(cells: list[str]) -> Pattern:
-    return tuple(_NUMBER.fullmatch(cell) is not None for cell in cells)
-
-
-def value(cell: str) -> float:
-    """NaN for a cell that is no number."""
-    match = _NUMBER.fullmatch(cell)
-    return _float(match) if match else math.nan
-
-
-def _float(match: re.Match[str]) -> float:
-    """Spreadsheets may write a negative number as (1.5) or 1.5-."""
-    digits = match["digits"].replace(match["mark"], "") if match["mark"] else match["digits"]
-    is_negative = match["sign"] == "-" or match["end"] == "-" or (match["sign"], match["end"]) == ("(", ")")
-    return float(digits.replace(",", ".").lower().replace("d", "e")) * (-1 if is_negative else 1)
+    return tuple(NUMBER.fullmatch(cell) is not None for cell in cells)

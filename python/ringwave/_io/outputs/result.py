@@ -38,8 +38,8 @@ class Unmixing(NamedTuple):
 
     @property
     def other_maps(self) -> list[str]:
-        """A user may call an absorber "residual", so such a name is told apart."""
-        return [f"{name} (absorber)" if name in MAPS else name for name in self.names[2:]]
+        """Return the other absorbers' names. One that is called "residual" or "signal" is told apart from those."""
+        return [f"{name} (absorber)" if name in (*MAPS, "signal") else name for name in self.names[2:]]
 
     @property
     def maps(self) -> list[str]:

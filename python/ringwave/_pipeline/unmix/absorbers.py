@@ -1,5 +1,7 @@
 """Each absorber's spectrum at a scan's wavelengths, and whether those can tell the absorbers apart."""
 
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +17,16 @@ from ringwave._io import spectra as tables
 _HOPELESS, _DOUBTFUL = 1000, 100
 _ROUNDING = 1e-13  # Within so many metres, a wavelength that was stored as float32 is still a table's end.
 _HAEMOGLOBIN = ("hb", "hbo2")
+# How published tables spell the two, in letters and digits alone, and the words for the quantity that they add.
+_HB = "(hb|hgb|ha?emoglobin)"
+_SPELLINGS = {
+    "hb": re.compile(rf"hb|hbr|hbh|hhb|rhb|{_HB}?(deoxy(genated)?|reduced){_HB}?"),
+    "hbo2": re.compile(rf"hb[o0]2?|[o0]2?hb|{_HB}?oxy(genated)?{_HB}?"),
+}
+_QUANTITY = re.compile(
+    r"(?<![a-zμε])((mu|μ|u)_?a|e|ε|eps(ilon)?|ext(inction)?|abs(orption)?|molar|coeff\w*|of)(?![a-z])"
+)
+_AGREEING = 0.01  # Two values for one wavelength may differ by this share of the spectrum's largest in use.
 
 
 class Absorbers(NamedTuple):
@@ -28,8 +40,7 @@ def absorbers_at(wavelengths: Any, sources: Sequence[Any]) -> Absorbers:
     metres = _checked(wavelengths)
     given: dict[str, NDArray[np.float64]] = {}
     listed = [each for source in sources for each in _spectra_in(source, metres)]
-    for short, header, values in listed:
-        name = header if sum(each[0] == short for each in listed) > 1 else short
+    for name, (_, _, values) in zip(_names([each[:2] for each in listed]), listed, strict=True):
         if name in given:
             raise ValueError(f"two spectra are named {name!r}: give each a name of its own in its table's header")
         given[name] = values
@@ -41,6 +52,29 @@ def absorbers_at(wavelengths: Any, sources: Sequence[Any]) -> Absorbers:
     found = Absorbers(names, metres, np.stack([given[name] for name in names], axis=1))
     _check_apart(found)
     return found
+
+
+def _names(headings: list[tuple[str, str]]) -> list[str]:
+    """Return the absorbers' names, from their short names and whole headers. Equal ones keep their headers."""
+    shorts = [short for short, _ in headings]
+    names = [header if shorts.count(short) > 1 else short for short, header in headings]
+    kinds = [_haemoglobin_in(header) for _, header in headings]
+    for kind in _HAEMOGLOBIN:
+        if kinds.count(kind) == 1 and kind not in names:
+            names[kinds.index(kind)] = kind
+    return names
+
+
+def _haemoglobin_in(header: str) -> str | None:
+    """Return "hb" or "hbo2" for a header that names one, as "mua(HbO) [1/cm]" does, and None for any other."""
+    words = _QUANTITY.sub(" ", unicodedata.normalize("NFKC", header))
+    first, second, *_ = [*re.findall(r"[^()\[\]]*\w[^()\[\]]*", words), "", ""]  # Brackets separate these parts.
+    for name in (first + second, tables.without_unit(first)):
+        letters = re.sub(r"[\W_]", "", name)
+        for kind, spellings in _SPELLINGS.items():
+            if spellings.fullmatch(letters):
+                return kind
+    return None
 
 
 def _checked(wavelengths: Any) -> NDArray[np.float64]:
@@ -72,7 +106,14 @@ def _at(spectrum: tables.Spectrum, metres: NDArray[np.float64]) -> NDArray[np.fl
             f"{_listed(outside)} is outside the spectrum of {spectrum.name}, which reaches from {first * 1e9:g} to "
             f"{last * 1e9:g} nm: choose other wavelengths, or give a wider table of spectra"
         )
-    return np.interp(metres, spectrum.wavelengths, spectrum.values)
+    values = np.interp(metres, spectrum.wavelengths, spectrum.values)
+    spreads = np.interp(metres, spectrum.wavelengths, spectrum.spreads)
+    if spreads.max(initial=0) > _AGREEING * np.abs(values).max(initial=0):
+        repeated = spectrum.wavelengths[spectrum.spreads > 0]
+        nearest = repeated[[np.abs(repeated - metres[spreads.argmax()]).argmin()]]
+        cause = f"{_listed(nearest)} is listed twice in the spectrum of {spectrum.name}, with different values"
+        raise ValueError(f"{cause}: leave one of its rows out")
+    return values
 
 
 def _check_apart(absorbers: Absorbers) -> None:
