@@ -54,7 +54,8 @@ class Calibration(Value):
     def clean(self, scan: Scan) -> NDArray[Any]:
         """All of a scan's signals as the solvers get them: (..., live detector, time), with the probe left in them."""
         steps = Options(**self.settings).replace(phase=self.phase, polarity="positive")
-        scanner, from_2d = geometry.scanner_from(steps), steps.model != self.scanner.model
+        scanner = geometry.scanner_from(steps)
+        from_2d = steps.model == "wave2d" and self.scanner.model == "thin-slice"
         if scan.scanner.shape != scanner.shape:
             raise ValueError(f"expected a scan whose sinograms are {scanner.shape}, got {scan.scanner.shape}")
         return Cleaner(scanner, cleanup_of(scan, steps, self._probe["is_undone"], from_2d)).of_all(scan.signals)

@@ -1,0 +1,202 @@
+"""With no flag the values are the true ones: one method, one scale, and lines that a biologist can act on."""
+
+import tomllib
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import blood
+import bodies
+import oracle
+import ringwave as rw
+import samples
+import scenes
+import volumes
+from ringwave._apps.viewer.study import Study
+
+BLOB = (0.5e-3, -0.3e-3, 0.4e-3, 1.0)
+TRUTH = oracle.blob_image([BLOB], samples.GRID.shape, samples.GRID.pixel_size)
+ARC = np.radians(np.linspace(-45, 225, 48))
+LINEAR = [*samples.GRID_FLAGS, "--method", "inverse"]
+
+
+def stored(path):
+    with h5py.File(path) as file:
+        found = {name: item[()] for name, item in file.items()}
+    return found | {"settings": tomllib.loads(found["settings"].decode())}
+
+
+def method_of(scan, **options):
+    said = {}
+    rw.reconstruct(scan, samples.GRID, report=said.__setitem__, **options)
+    return said["method"].partition(",")[0]
+
+
+def write_mouse(name, energy, angles=samples.ANGLES, is_recorded=True):
+    """One animal at five wavelengths, under a laser of that energy."""
+    signals = energy * np.multiply.outer(blood.SPECTRA @ (0.3, 0.7), samples.sinogram("thin-slice", angles))
+    energies = np.full((1, 5), energy) if is_recorded else None
+    fields = {"GEOMETRY": samples.positions(angles), "wavelengths": blood.NANOMETRES, "POWER": energies}
+    return samples.write_patato(Path(name), signals[None].astype(np.float32), **fields)
+
+
+@pytest.fixture
+def labels(tmp_path):
+    np.save(path := tmp_path / "labels.npy", np.ones(samples.GRID.shape, np.uint8))
+    return path
+
+
+def haemoglobin(table="table.csv"):
+    return pd.read_csv(table).query("quantity == 'thb'")["mean"].to_numpy()
+
+
+@pytest.mark.parametrize("model", ["wave2d", "thin-slice"])
+def test_a_simulation_on_an_arc_is_right(model):
+    scan = rw.Scan(signals=samples.sinogram(model, ARC, blob=BLOB), scanner=samples.scanner(angles=ARC, model=model))
+    assert np.linalg.norm(rw.reconstruct(scan, samples.GRID) - TRUTH) < 0.01 * np.linalg.norm(TRUTH)
+
+
+@pytest.mark.filterwarnings("ignore:dead channels")
+def test_the_method_follows_the_signals_and_the_options():
+    ring = rw.Scan(signals=samples.sinogram("thin-slice"), scanner=samples.scanner(model="thin-slice"))
+    padded = ring.replace(signals=ring.signals * (np.arange(48) < 36)[:, None])
+    measured = ring.replace(signals=samples.digitised(ring.signals))
+    assert [method_of(each) for each in (ring, padded, measured)] == ["inverse", "balanced", "tv"]
+    assert method_of(rw.clean(measured)) == method_of(ring, band=(1e5, 4e6)) == method_of(ring, weight=0.1) == "tv"
+    assert method_of(measured, aliases="keep") == "balanced"
+
+
+def test_the_commands_python_and_the_viewer_make_one_image(ringwave, tmp_path, labels):
+    counts = samples.digitised(np.multiply.outer([[1, 0.5]], samples.sinogram("thin-slice", ARC)))
+    path = samples.write_patato(tmp_path / "scan.hdf5", counts, GEOMETRY=samples.positions(ARC))
+    scan = rw.load(path, pixels=41, pixel_size=150e-6)
+    images = rw.reconstruct(scan)
+    for command in ("reconstruct", "unmix"):
+        ringwave(command, path, *samples.GRID_FLAGS, "-o", "result.h5")
+        assert stored("result.h5")["settings"]["method"] == "tv"
+        assert_array_equal(stored("result.h5")["images"], images)
+    assert_array_equal(Study(path, scan).drawing(0, 1).picture, images[0, 1])
+    table = rw.measure(scan, labels)
+    assert_allclose(table["mean"][table["quantity"] == "signal"], images.mean(axis=(0, 2, 3)), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_unmixing_in_python_gives_the_commands_so2_with_no_warning(ringwave, tmp_path):
+    body = bodies.body(9, 0).scan
+    path = samples.write_scan(tmp_path / "body.hdf5", body.replace(pulse_energy=np.full((1, 5), 20.0)))
+    assert not ringwave("unmix", path, "-o", "maps.h5").err
+    scan = rw.load(path)
+    assert_allclose(rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2, stored("maps.h5")["so2"], atol=1e-6)
+
+
+@settings(max_examples=10)
+@given(
+    energies=st.lists(st.floats(1e-3, 1e4), min_size=2, max_size=2),
+    passed=st.lists(st.floats(0.2, 1), min_size=2, max_size=2),
+)
+def test_neither_the_laser_nor_the_bath_changes_a_value(energies, passed):
+    light = np.array([energies]) * passed
+    scan = rw.Scan(
+        signals=np.multiply.outer(light, samples.sinogram(blob=BLOB)),
+        scanner=samples.scanner(),
+        pulse_energy=[energies],
+        bath_transmission=passed,
+    )
+    assert_allclose(rw.reconstruct(scan, samples.GRID)[0], [TRUTH, TRUTH], atol=1e-3)
+
+
+def test_a_reference_energy_scales_to_that_energy_even_over_a_results_settings(ringwave):
+    ringwave("reconstruct", write_mouse("a.hdf5", 20.0), *LINEAR, "-o", "absolute.h5")
+    expected = stored("absolute.h5")["images"]
+    for flags, energy in (["--reference-energy", 5], 5), (["--pulse-energy", "relative"], 20):
+        ringwave("reconstruct", "a.hdf5", "--scanner", "absolute.h5", *flags, "-o", "out.npy")
+        assert_allclose(np.load("out.npy"), energy * expected, atol=1e-5 * energy * expected.max())
+
+
+@pytest.mark.parametrize("flags", [[], ["--pulse-energy", "relative"]])
+@pytest.mark.parametrize("angles", [np.delete(samples.ANGLES, 17), samples.ANGLES[::2]], ids=["one less", "half"])
+def test_scans_with_other_detectors_and_energies_are_on_one_scale(ringwave, labels, angles, flags):
+    scans = write_mouse("a.hdf5", 20.0), write_mouse("b.hdf5", 30.0, angles)
+    assert not ringwave("measure", *scans, *LINEAR, *flags, "--regions", labels, "-o", "table.csv").err
+    first, second = haemoglobin()
+    assert second == pytest.approx(first, rel=0.01)
+
+
+def test_a_file_that_lacks_a_detector_shares_the_cohorts_grid(ringwave):
+    for name, angles, blob in ("a", samples.ANGLES, BLOB), ("b", samples.ANGLES[1:], (6e-3, 0, 4e-4, 1)):
+        counts = samples.digitised(samples.sinogram("thin-slice", angles, blob=blob))[None, None]
+        samples.write_patato(f"{name}.hdf5", counts, GEOMETRY=samples.positions(angles))
+    for flag, is_shared in ("--no-cohort", False), ("--cohort", True):
+        ringwave("reconstruct", "a.hdf5", "b.hdf5", flag, "--method", "inverse", "-o", "{name}.npy")
+        assert (np.load("a.npy").shape == np.load("b.npy").shape) == is_shared
+
+
+def test_results_on_their_own_scales_are_compared_on_the_absolute_one(ringwave, labels):
+    for name, energy in ("a", 20.0), ("b", 30.0):
+        scan = write_mouse(f"{name}.hdf5", energy)
+        ringwave("unmix", scan, *LINEAR, "--pulse-energy", "relative", "-o", f"{name}.h5")
+    ringwave("unmix", "a.hdf5", *LINEAR, "-o", "absolute.h5")
+    expected = stored("absolute.h5")
+    for files in (["a.h5", "b.h5"], ["b.h5", "absolute.h5"], ["b.h5", "a.hdf5"]):
+        Path("scanner.toml").write_text('pixels = 41\npixel_size = "150um"')
+        flags = ["--scanner", "scanner.toml", "--regions", labels]
+        assert not ringwave("measure", *files, *flags, "-o", "table.csv").err
+        assert_allclose(haemoglobin(), expected["thb"].mean(), rtol=1e-4)
+    for flags, name, scale in ([], "images", expected["images"].max()), (["--map", "thb"], "thb", 1):
+        assert "different scales" in ringwave("export", "a.h5", "b.h5", *flags, "-o", "{name}.npy").out
+        assert_allclose(np.load("b.npy").ravel(), expected[name].ravel(), atol=1e-5 * scale)
+    ringwave("export", "a.h5", "b.h5", "--map", "so2", "-o", "{name}.npy")
+    assert np.nanmedian(np.load("b.npy")) == pytest.approx(0.7, abs=1e-3)
+    ringwave("export", "b.h5", "-o", "alone.npy")
+    assert_array_equal(np.load("alone.npy"), stored("b.h5")["images"])
+
+
+def test_a_scan_that_records_no_energy_cannot_be_compared(ringwave, labels):
+    scans = write_mouse("a.hdf5", 20.0), write_mouse("b.hdf5", 30.0, samples.ANGLES[::2], is_recorded=False)
+    ringwave("reconstruct", *scans, *LINEAR, "-o", "{name}.h5")
+    said = [
+        ringwave("measure", *scans, *LINEAR, "--regions", labels, "-o", "table.csv"),
+        ringwave("measure", "a.h5", "b.h5", "--regions", labels, "-o", "table.csv"),
+        ringwave("export", "a.h5", "b.h5", "-o", "figure.png"),
+    ]
+    assert all("does not record the laser's energy" in each.err for each in said)
+
+
+def test_a_cohort_keeps_each_scans_warnings(tmp_path):
+    rng, scanner = np.random.default_rng(0), scenes.ring(64, 270)
+    signals = scenes.noisy(scenes.scene("discs", rng).signals(scanner, 4e6), 0.05, rng)
+    scan = rw.Scan(signals=signals, scanner=scanner)
+    square = {"square": [(0, 0), (3e-3, 0), (3e-3, 3e-3), (0, 3e-3)]}
+    with pytest.warns(UserWarning, match="the probe passes") as warned:
+        rw.measure([scan, scan], square, clean=True, pixels=101)
+    named = [str(each.message).partition(":")[0] for each in warned if "the probe passes" in str(each.message)]
+    assert named == ["scan 1", "scan 2"]
+
+
+@pytest.mark.filterwarnings("ignore:the probe passes")
+def test_a_calibration_cleans_a_volume_to_the_commands_values():
+    grid = rw.Grid3D(shape=(21, 21, 21), voxel_size=3e-4)
+    scanner = volumes.scanner_for(0.02 * volumes.spiral(128), grid, speed=1500)
+    blobs = [(3e-4, -3e-4, 0, 5e-4, 1)]
+    scan = rw.Scan(signals=volumes.blob_signals(blobs, scanner), scanner=scanner)
+    found = rw.calibrate(scan, grid)
+    assert_allclose(found.clean(scan), scan.signals, atol=1e-6 * scan.signals.max())
+    measured = rw.calibrate(scan, grid, clean=True, phase=0)
+    expected = measured.operator(volumes.blob_volume(blobs, grid))
+    assert np.linalg.norm(measured.clean(scan) - expected) < 0.05 * np.linalg.norm(expected)
+
+
+def test_technical_lines_wait_for_verbose(ringwave, data):
+    def topics(*flags):
+        said = ringwave("reconstruct", data / "patato/invision_scan.hdf5", *flags, "-o", "out.npy").out
+        assert "the bath's absorption of up to 1.9% is undone" in said
+        return [line.partition(":")[0] for line in said.splitlines()]
+
+    assert topics() == ["file", "speed of sound", "grid", "light", "method", "wrote"]
+    assert {"detectors", "clean-up", "TV weight", *topics()} <= set(topics("--verbose"))
