@@ -5,13 +5,21 @@ for one of the manual's recipes into a folder. --volume shows a tree of vessels 
 """
 
 import argparse
+import contextlib
+import hashlib
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console
 
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+    from ringwave._io.outputs.canvas import Canvas
+
+_CHECKSUM = "ringwave demo"  # Under this key a figure holds the checksum of its pixels, by which it is known again.
 _NOISE = 0.3
 _PIXELS = 257
 _RADIUS = 20e-3
@@ -33,19 +41,50 @@ def run(args: argparse.Namespace) -> None:
             console.say("wrote", str(path))
     else:
         args.output = args.output or Path("demo.png")
-        (_vessels_in_a_bowl if args.volume else _compare_methods)(args)
+        _check_output(args.output)
+        page = _vessels_in_a_bowl(args) if args.volume else _compare_methods(args)
+        _save(page.image(), args.output)
+        console.say("wrote", str(args.output))
 
 
-def _vessels_in_a_bowl(args: argparse.Namespace) -> None:
+def _check_output(path: Path) -> None:
+    """Refuse to replace any file but an unchanged figure from this command."""
+    from PIL import Image
+
+    from ringwave._io import outputs
+
+    outputs.kind(path, [".png"])
+    if not path.exists():
+        return
+    with contextlib.suppress(OSError), Image.open(path) as image:
+        if image.info.get(_CHECKSUM) == _checksum(image):
+            return
+    raise ValueError(f"{path} exists and is another file: move it, or give another name with -o")
+
+
+def _save(image: "Image", path: Path) -> None:
+    from PIL.PngImagePlugin import PngInfo
+
+    from ringwave._io import atomic
+
+    texts = PngInfo()
+    texts.add_text(_CHECKSUM, _checksum(image))
+    with atomic.replacing(path) as draft:
+        image.save(draft, "png", pnginfo=texts)
+
+
+def _checksum(image: "Image") -> str:
+    return hashlib.sha256(image.tobytes()).hexdigest()
+
+
+def _vessels_in_a_bowl(args: argparse.Namespace) -> "Canvas":
     """The signals are closed forms, which no operator has made."""
     import numpy as np
 
     import ringwave as rw
     from ringwave._geometry import describe, phantoms, vessels
-    from ringwave._io import atomic, outputs
     from ringwave._io.outputs import figure, sheet
 
-    outputs.kind(args.output, [".png"])
     rng, grid = np.random.default_rng(0), rw.Grid3D(shape=(96, 96, 96), voxel_size=1e-4, support_radius=4.8e-3)
     record: Any = {"sampling_rate": 20e6, "samples": 200, "speed_of_sound": _SPEED, "start_time": 8.3e-6}
     scanner, blobs = rw.Scanner3D(positions=_RADIUS * vessels.bowl(512), **record), vessels.tree(4.8e-3, 1.2e-4, rng)
@@ -60,24 +99,20 @@ def _vessels_in_a_bowl(args: argparse.Namespace) -> None:
         console.say(f"  {name}", f"error {100 * error:.3g}% in {time.perf_counter() - start:.1f} s")
         volumes[f"{name}: error {error:.0%}"] = volume
     panels = [each for name, one in volumes.items() for each in figure.projections(one, [grid.z, grid.y, grid.x], name)]
-    with atomic.replacing(args.output) as draft:
-        heading = f"A tree of vessels over a half sphere, with {_NOISE:.0%} noise"
-        sheet.drawn(panels, heading, sheet.Style((0, 1.1)), columns=3).save(draft, ".png")
-    console.say("wrote", str(args.output))
+    heading = f"A tree of vessels over a half sphere, with {_NOISE:.0%} noise"
+    return sheet.drawn(panels, heading, sheet.Style((0, 1.1)), columns=3)
 
 
-def _compare_methods(args: argparse.Namespace) -> None:
+def _compare_methods(args: argparse.Namespace) -> "Canvas":
     import numpy as np
     import torch
 
     import ringwave as rw
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
-    from ringwave._io import atomic, outputs
     from ringwave._io.outputs import figure, sheet
     from ringwave._pipeline.methods.method import checked_device
 
-    outputs.kind(args.output, [".png"])
     device = checked_device(args.device)
     grid = rw.Grid(shape=(_PIXELS, _PIXELS), pixel_size=2 * _RADIUS / (_PIXELS - 1), support_radius=0.98 * _RADIUS)
     record = {"radius": _RADIUS, "speed_of_sound": _SPEED, "sampling_rate": _SPEED / grid.pixel_size, "samples": 513}
@@ -109,9 +144,7 @@ def _compare_methods(args: argparse.Namespace) -> None:
     results = {name: measure(f"  {name}", half, noisy, method) for name, method in methods.items()}
     images = [phantom, *(image for image, _ in results.values())]
     titles = ["phantom", *(f"{name}: error {error:.1%}" for name, (_, error) in results.items())]
-    with atomic.replacing(args.output) as draft:
-        heading = f"The upper half of a ring, with {_NOISE:.0%} noise"
-        edges = figure.edges_of(grid.x, grid.y, 0)
-        panels = [sheet.Panel(image, edges, title) for image, title in zip(images, titles, strict=True)]
-        sheet.drawn(panels, heading, sheet.Style((-0.1, 1.1)), columns=4).save(draft, ".png")
-    console.say("wrote", str(args.output))
+    heading = f"The upper half of a ring, with {_NOISE:.0%} noise"
+    edges = figure.edges_of(grid.x, grid.y, 0)
+    panels = [sheet.Panel(image, edges, title) for image, title in zip(images, titles, strict=True)]
+    return sheet.drawn(panels, heading, sheet.Style((-0.1, 1.1)), columns=4)

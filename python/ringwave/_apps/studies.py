@@ -1,5 +1,8 @@
 """Small simulated studies with known answers, on which the manual's recipes run with no download."""
 
+import filecmp
+import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,9 +34,22 @@ class _Frame(NamedTuple):
     z: float = 0.0
 
 
-def write(kind: str, folder: Path) -> Iterator[Path]:
-    """Write one study into a folder, and yield each file's path once it is written."""
+def write(kind: str, folder: Path) -> list[Path]:
+    """Write one study into a folder, and return its files. If one would replace another file, none is written."""
     folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".demo", dir=folder) as scratch:
+        drafts = {folder / draft.name: draft for draft in _files(kind, Path(scratch))}
+        for target, draft in drafts.items():
+            if target.exists() and not filecmp.cmp(target, draft, shallow=False):
+                raise ValueError(f"{target} exists and is another file: move it, or name another folder with -o")
+        for target, draft in drafts.items():
+            if not target.exists():
+                draft.replace(target)
+    return list(drafts)
+
+
+def _files(kind: str, folder: Path) -> Iterator[Path]:
+    """Write a study's files, which are the same to the byte each time, and yield their paths."""
     rng, scans = np.random.default_rng(0), dict[str, list[_Frame]]()
     if kind == "time-course":  # Oxygen is given at 10 s, the dye comes at 20 s, and every fourth frame is a breath.
         for frame in range(60):
@@ -75,6 +91,7 @@ def _write_scan(path: Path, frames: list[_Frame], rng: np.random.Generator) -> P
             yield from phantoms.with_noise(engines[frame.speed].run("forward", pictures, threads.count()), 0.1, rng)
 
     fields = {
+        "uuid": str(uuid.uuid5(uuid.NAMESPACE_URL, f"ringwave:demo/{path.name}")),
         "acquisition_wavelengths": absorbers.wavelengths,
         "pulse_energy": energies,
         "measurement_timestamps": 0.5 * np.arange(len(frames)),

@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from ringwave._io import originals
+
 _NAME_BYTES = 100  # of the target's name go into the draft's, which must stay within the file system's 255
 _RETRY_SECONDS = (0.05, 0.2, 0.5)  # On Windows a virus scanner holds each new file for a moment.
 
@@ -23,6 +25,7 @@ def check_room(path: Path, needed: int) -> None:
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a new, hidden file beside `path`, which takes its place only if the block succeeds."""
+    originals.refuse_to_replace(Path(path))
     target = Path(os.path.realpath(path))
     start = os.fsencode(target.name)[:_NAME_BYTES].decode(errors="ignore")
     draft = target.with_name(f".{start}.{os.urandom(4).hex()}.partial")

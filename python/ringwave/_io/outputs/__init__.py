@@ -6,13 +6,14 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from ringwave._io import atomic
+from ringwave._io import atomic, originals
 from ringwave._io.outputs.result import Frame, Result
 
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff"}
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti", ".png": "figure", ".pdf": "figure", ".svg": "figure"}
 FIGURES, VOLUMES = (".png", ".pdf", ".svg"), (".tif", ".tiff", ".nii", ".nii.gz")
+_OME = ".ome.tif", ".ome.tiff"
 _UNFLUSHED_BYTES = 2**22  # A disk takes so many bytes of pictures, with their maps, in a few milliseconds.
 
 
@@ -34,15 +35,19 @@ def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str
 
 
 def check_apart(output: Path, inputs: Iterable[str | Path]) -> None:
+    """Refuse, before any work, an output that would replace one of the inputs or any scanner's file."""
     for name in inputs:
         if output.exists() and os.path.exists(name) and output.samefile(name):
             raise ValueError(f"the output {output} would overwrite the input {name}: choose another name with -o")
+    originals.refuse_to_replace(output)
 
 
 def write(path: Path, result: Result, layout: str = "ringwave") -> None:
     """An earlier file of that name stays until the new one is whole. Another layout has a module of its name."""
     suffix = kind(path, layout=layout)
     writer = _WRITERS[suffix] if layout == "ringwave" else layout
+    if path.name.lower().endswith(_OME):
+        suffix = ".ome.tif"
     if suffix not in FIGURES:
         maps = 0 if result.unmixing is None else result.stack[0] * len(result.unmixing.maps)
         values = (math.prod(result.stack) + maps) * math.prod(result.grid.shape)

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import io
 import math
 import warnings
 from pathlib import Path
@@ -86,7 +87,8 @@ class Canvas:
                 axis.text(x, y, text, ha=side, va="center", fontsize=72 * size / _DPI, parse_math=False)
             axis.set(xlim=(0, self.size[0]), ylim=(self.size[1], 0))
             axis.set_axis_off()
-            figure.savefig(path, format=kind)
+            figure.savefig(content := io.BytesIO(), format=kind)  # Matplotlib's PDF writer garbles a full disk's error.
+        path.write_bytes(content.getvalue())
 
 
 @functools.cache

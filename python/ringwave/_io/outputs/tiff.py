@@ -1,5 +1,6 @@
-"""TIFF, for ImageJ."""
+"""TIFF, as ImageJ's hyperstack or as OME-TIFF."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,33 +11,55 @@ import tifffile
 from ringwave._io.outputs.canvas import printable
 from ringwave._io.outputs.result import Result
 
+_MOST_CLASSIC_BYTES = 2**32 - 2**28  # A larger OME-TIFF must be a BigTIFF. The rest is room for the pages' headers.
+
 
 def write(path: Path, result: Result) -> None:
-    """An ImageJ hyperstack with wavelengths as channels. ImageJ draws row 0 at the top, so the rows are flipped."""
+    """Write a stack with the wavelengths as channels. Viewers draw row 0 at the top, so the rows are flipped."""
     per_millimetre, volume, wavelengths = 1e-3 / result.grid.pixel_size, result.volume, result.stack[1]
-    metadata: dict[str, Any] = {"axes": "TZCYX", "unit": "mm"}
     step, depth = volume.slice_step, 1
     if "z" in result.axes:
         step, depth = result.grid.pixel_size, result.grid.shape[0]
     times, slices, plane = volume.shape[0], volume.shape[1] * depth, result.grid.shape[-2:]
-    metadata |= {"spacing": abs(step) * 1e3} if step else {}
-    metadata |= {"finterval": volume.time_step} if volume.time_step else {}
-    metadata |= {"Info": result.orientation} if result.orientation else {}
-    if result.labels:
-        metadata["Labels"] = [printable(label) for label in result.labels] * times * slices
+    shape = (times, slices, wavelengths, *plane)
+    if result.suffix == ".ome.tif":
+        options = _for_ome(result, step) | {"bigtiff": 4 * math.prod(shape) > _MOST_CLASSIC_BYTES}
+    else:
+        options = _for_imagej(result, step, times * slices) | {"resolution": (per_millimetre, per_millimetre)}
     with path.open("wb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")  # past 4 GB, as ImageJ itself does
-        offset, _ = tifffile.imwrite(  # type: ignore[misc]
-            file,
-            shape=(times, slices, wavelengths, *plane),
-            dtype=np.float32,
-            imagej=True,
-            resolution=(per_millimetre, per_millimetre),
-            metadata=metadata,
-            returnoffset=True,
-        )
+        offset, _ = tifffile.imwrite(file, shape=shape, dtype=np.float32, returnoffset=True, **options)
         places = (volume.times * slices + volume.slices)[:, None] * wavelengths + np.arange(wavelengths)
         for place, image in zip(places.ravel().tolist(), result.images(), strict=True):
             for index, layer in enumerate(image.reshape(depth, *plane)):
                 file.seek(offset + (place + index * wavelengths) * 4 * layer.size)
                 file.write(np.ascontiguousarray(layer[::-1], np.float32).data)
+
+
+def _for_imagej(result: Result, slice_step: float | None, planes: int) -> dict[str, Any]:
+    """Return tifffile's options for a hyperstack that has so many planes in each channel."""
+    metadata: dict[str, Any] = {"axes": "TZCYX", "unit": "mm"}
+    if slice_step:
+        metadata["spacing"] = abs(slice_step) * 1e3
+    if result.volume.time_step:
+        metadata["finterval"] = result.volume.time_step
+    if result.orientation:
+        metadata["Info"] = result.orientation
+    if result.labels:
+        metadata["Labels"] = [printable(label) for label in result.labels] * planes
+    return {"imagej": True, "metadata": metadata}
+
+
+def _for_ome(result: Result, slice_step: float | None) -> dict[str, Any]:
+    """Return tifffile's options for an OME-TIFF, whose default units are micrometres and seconds."""
+    pixel_size = result.grid.pixel_size * 1e6
+    metadata: dict[str, Any] = {"axes": "TZCYX", "PhysicalSizeX": pixel_size, "PhysicalSizeY": pixel_size}
+    if slice_step:
+        metadata["PhysicalSizeZ"] = abs(slice_step) * 1e6
+    if result.volume.time_step:
+        metadata["TimeIncrement"] = result.volume.time_step
+    if result.orientation:
+        metadata["Description"] = result.orientation
+    if result.labels:
+        metadata["Channel"] = {"Name": [printable(label) for label in result.labels]}
+    return {"ome": True, "photometric": "minisblack", "metadata": metadata}
