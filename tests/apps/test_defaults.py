@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import blood
 import bodies
+import motion
 import oracle
 import ringwave as rw
 import samples
@@ -200,3 +201,43 @@ def test_technical_lines_wait_for_verbose(ringwave, data):
 
     assert topics() == ["file", "speed of sound", "grid", "light", "method", "wrote"]
     assert {"detectors", "clean-up", "TV weight", *topics()} <= set(topics("--verbose"))
+
+
+@pytest.mark.filterwarnings("ignore:1 pulses have no usable energy")
+def test_a_pulse_whose_energy_is_missing_gets_that_of_its_wavelength():
+    energies = np.tile([10.0, 25.0, 40.0], (3, 1))
+    signals = np.multiply.outer(energies, samples.sinogram(blob=BLOB))
+    energies[1, 2] = np.nan
+    scan = rw.Scan(signals=signals, scanner=samples.scanner(), pulse_energy=energies)
+    assert_allclose(rw.reconstruct(scan, samples.GRID)[1, 2], TRUTH, atol=1e-3)
+
+
+def as_an_earlier_release_stored_it(path, *unrecorded):
+    with h5py.File(path, "a") as file:
+        lines = file.pop("settings")[()].decode().splitlines()
+        file["settings"] = text = "\n".join(line for line in lines if line.partition(" = ")[0] not in unrecorded)
+    return text
+
+
+def test_an_average_leaves_out_the_breaths_and_an_earlier_one_repeats(ringwave, tmp_path):
+    study = motion.study(1, 0, frames=8, views=96)
+    flags = [samples.write_scan(tmp_path / "study.hdf5", study.scan), "--wavelengths", "0"]
+    ringwave("reconstruct", *flags, "--method", "inverse", "--pixels", 161, "-o", "each.h5")
+    each = stored("each.h5")["images"]
+    ringwave("reconstruct", *flags, "--scanner", "each.h5", "--average", 8, "-o", "still.h5")
+    ringwave("reconstruct", *flags, "--scanner", "each.h5", "--average", 8, "--gate", "off", "-o", "all.h5")
+    as_an_earlier_release_stored_it("all.h5", "gate")
+    for name, frames in ("still.h5", ~study.moving), ("all.h5", slice(None)):
+        ringwave("reconstruct", *flags, "--scanner", name, "-o", "again.npy")
+        for image in (stored(name)["images"], np.load("again.npy")):
+            assert_allclose(image[0], each[frames].mean(axis=0), atol=1e-5 * each.max())
+
+
+def test_settings_from_before_the_bath_was_undone_repeat_their_images(ringwave, data):
+    scan, earlier = data / "patato/invision_scan.hdf5", ["--pulse-energy", "relative", "--bath-absorption", "keep"]
+    ringwave("reconstruct", scan, "--method", "inverse", *earlier, "-o", "earlier.h5")
+    saved_by_the_viewer = as_an_earlier_release_stored_it("earlier.h5", "bath_absorption")
+    Path("scanner.toml").write_text(f'{saved_by_the_viewer}\nangle_unit = "rad"')
+    for name in ("earlier.h5", "scanner.toml"):
+        ringwave("reconstruct", scan, "--scanner", name, "-o", "again.npy")
+        assert_array_equal(np.load("again.npy"), stored("earlier.h5")["images"])

@@ -18,7 +18,9 @@ from ringwave._io.options import CHOSEN, Options, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 2  # It added volumes. A result of slices is still written as format 1.
-_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "aliases": "drop", "solved_region": "picture"}  # for older results
+# What ringwave did before it recorded each of these, for the settings that older releases stored.
+_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "solved_region": "picture", "bath_absorption": "keep"}
+_IN_EVERY_RECORD = {"method", "tolerance", "polarity", "pulse_energy", "dead_channels"}  # as the viewer saves them
 _MOST_MAP_CELLS = 2**22  # in a text file: 2048 x 2048
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
@@ -93,7 +95,7 @@ def _read(path: Path, angle_unit: str | None) -> Options:
     if (version := values.pop("format", _FORMAT)) != _FORMAT:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
     try:
-        settings = Options(**(_BEFORE_THEY_WERE_CHOSEN if is_result else {}) | values)
+        settings = Options(**_completed(values) if is_result or values.keys() >= _IN_EVERY_RECORD else values)
         if is_result:
             settings = Options(automatic=[name for name in CHOSEN if name in settings]) | settings
         listed = values.get("angles")
@@ -104,6 +106,16 @@ def _read(path: Path, angle_unit: str | None) -> Options:
         raise FileError(path, str(error)) from None
     files = [name for name, value in settings.items() if isinstance(value, str) and Options.declared[name].is_file]
     return settings.replace(**{n: path.parent / Path(settings[n]).expanduser() for n in files if settings[n] != "none"})
+
+
+def _completed(record: dict[str, Any]) -> dict[str, Any]:
+    """Return settings that ringwave stored, with the choices that their release made and did not record."""
+    earlier = dict(_BEFORE_THEY_WERE_CHOSEN)
+    if record.get("method") == "inverse":
+        earlier["aliases"] = "drop"
+    if "average" in record:
+        earlier["gate"] = "off"
+    return earlier | record
 
 
 def _mended(line: str) -> str:

@@ -19,7 +19,7 @@ from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.decide import decide, method_for, method_for_scan
 from ringwave._pipeline.decide.volume import refuse_what_needs_a_slice
 from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.stages import average, flow, gate, orient, read, register, solve
+from ringwave._pipeline.stages import average, flow, gate, orient, read, register, slices, solve
 from ringwave._pipeline.values import Memo
 
 Report = Callable[[str, str], object]
@@ -34,11 +34,19 @@ def steadied(result: Result, options: Mapping[str, Any]) -> Result:
     """Add the stages that gate, register and average, as far as the options ask for them."""
     if "z" in result.axes:
         refuse_what_needs_a_slice(Options(gate=options.get("gate"), register=options.get("register")), "inverse")
+    count = options.get("average", 1)
     if options.get("gate") == "auto":
         result = gate.gated(result)
+    elif count > 1 and "gate" not in result.settings and _can_be_gated(result):  # A breath would blur the average.
+        result = gate.gated(result.replace(settings={**result.settings, "gate": "auto"}))
     if options.get("register"):
         result = register.registered(result)
-    return average.averaged(result, options["average"]) if options.get("average", 1) > 1 else result
+    return average.averaged(result, count) if count > 1 else result
+
+
+def _can_be_gated(result: Result) -> bool:
+    """Return whether the frames are slices, and three of them repeat one position, so that one can be the odd one."""
+    return "z" not in result.axes and np.bincount(slices.series_of(result)).max() >= 3
 
 
 def tell(report: Report | None, lines: Mapping[str, str]) -> None:

@@ -165,7 +165,7 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
     if (version := int(hdf5.value(group, "format"))) > _FORMAT:
         raise FileError(path, f"it was simulated in format {version}: upgrade ringwave")
     numbers: dict[str, Any] = {name: hdf5.value(group, name) for name in _OUR_NUMBERS}
-    numbers["pulse_energy"] = "relative" if np.ndim(hdf5.value(file, "meta_data/pulse_energy")) else None
+    numbers["pulse_energy"] = "absolute" if np.ndim(hdf5.value(file, "meta_data/pulse_energy")) else None
     pixels = tuple(hdf5.value(group, "pixels").tolist())
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
 

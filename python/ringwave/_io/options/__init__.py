@@ -114,7 +114,7 @@ class Options(Declared):
 
     cohort = Option(STUDY, parsers.switch, "", "give scans of one geometry the same scale, band, grid and method")
     focus = choice(STUDY, "study|slice", "slice gives each position its own speed of sound, or its own outline")
-    gate = choice(STUDY, "off|auto", "auto marks the frames in which the animal moved")
+    gate = choice(STUDY, "off|auto", "auto marks the frames in which the animal moved (on with --average)")
     register = Option(STUDY, parsers.switch, "", "take a slow drift out of the pictures")
     average = Option(STUDY, parsers.count, "N", "frames of one position become one, without those that moved")
     automatic = Option(STUDY, parsers.names, "", "")

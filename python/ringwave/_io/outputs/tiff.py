@@ -23,12 +23,12 @@ def write(path: Path, result: Result) -> None:
     times, slices, plane = volume.shape[0], volume.shape[1] * depth, result.grid.shape[-2:]
     shape = (times, slices, wavelengths, *plane)
     if result.suffix == ".ome.tif":
-        options = _for_ome(result, step) | {"bigtiff": 4 * math.prod(shape) > _MOST_CLASSIC_BYTES}
+        options: Any = _for_ome(result, step) | {"bigtiff": 4 * math.prod(shape) > _MOST_CLASSIC_BYTES}
     else:
         options = _for_imagej(result, step, times * slices) | {"resolution": (per_millimetre, per_millimetre)}
     with path.open("wb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")  # past 4 GB, as ImageJ itself does
-        offset, _ = tifffile.imwrite(file, shape=shape, dtype=np.float32, returnoffset=True, **options)
+        offset, _ = tifffile.imwrite(file, shape=shape, dtype=np.float32, returnoffset=True, **options)  # type: ignore[misc]
         places = (volume.times * slices + volume.slices)[:, None] * wavelengths + np.arange(wavelengths)
         for place, image in zip(places.ravel().tolist(), result.images(), strict=True):
             for index, layer in enumerate(image.reshape(depth, *plane)):

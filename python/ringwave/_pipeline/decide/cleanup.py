@@ -150,9 +150,9 @@ def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None
         if not (known := _usable(scan.pulse_energy)).any():
             doubt = "no pulse has a usable energy, so none is corrected"
         else:
-            doubt = "" if known.all() else f"{(~known).sum()} pulses have no usable energy, and are given the median"
-            energies = np.where(known, scan.pulse_energy, np.median(scan.pulse_energy[known]))
-            scales = (steps.reference_energy or 1) / energies
+            if not known.all():
+                doubt = f"{(~known).sum()} pulses have no usable energy, and are given their wavelength's usual one"
+            scales = (steps.reference_energy or 1) / _with_gaps_filled(scan.pulse_energy)
     if steps.bath_absorption == "undo":
         if scan.bath_transmission is None:
             raise ValueError(
@@ -165,6 +165,15 @@ def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None
 def has_energies(scan: Scan) -> bool:
     """Return whether the scan records a usable energy for any pulse."""
     return scan.pulse_energy is not None and bool(_usable(scan.pulse_energy).any())
+
+
+def _with_gaps_filled(energies: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Replace each unusable energy by the median at its wavelength, since a laser's energy depends on that."""
+    known = np.ma.masked_array(energies, ~_usable(energies))
+    if known.ndim < 2:
+        return np.asarray(known.filled(np.ma.median(known)))
+    by_wavelength = np.ma.median(known.reshape(-1, known.shape[-1]), axis=0)
+    return np.asarray(known.filled(by_wavelength.filled(np.ma.median(known))))
 
 
 def _usable(energies: NDArray[np.float64]) -> NDArray[np.bool_]:
