@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
@@ -55,8 +54,6 @@ class Evidence:
             if is_model_open:  # If the signals are only noise, the default for the file stands.
                 model = found.value.model or model
             given = given.replace(clean=found.value.is_measured if is_clean_open else None)
-        if is_clean_open and scan.pulse_energy is not None:  # Even simulated pulses are corrected, if they differ.
-            given = Options(pulse_energy="relative" if np.ptp(scan.pulse_energy) else None) | given
         self.from_2d = model == "wave2d" and needs_rays(scan.scanner, given)
         self.scan, model = scan, "thin-slice" if self.from_2d else model
         if model != scan.scanner.model:
