@@ -24,7 +24,7 @@ import samples
 from ringwave._io import regions
 from ringwave._io.outputs.result import Result
 from ringwave._io.outputs.table import colour_of
-from ringwave._pipeline.stages.measure import pixels_in
+from ringwave._pipeline.stages.outlines import pixels_in
 
 FLAGS = (*samples.GRID_FLAGS, "--method", "inverse", "-q")
 ROWS, COLUMNS = slice(11, 18), slice(26, 35)  # round the blob, on the grid of 41 x 41

@@ -29,8 +29,9 @@ def measure(
 
     Args:
         scan_or_result: A Scan, or the path of a scan or of an HDF5 result. A list of those is a cohort, on one scale.
-        regions: An array of labels that is (y, x) like the pictures, a dict from names to polygons as rows of (x, y)
-            in metres, or a file that the command reads. A cohort may have a list, with one for each scan.
+        regions: An array of labels that is (y, x) like the pictures, a dict from names to masks of that shape or to
+            polygons as rows of (x, y) in metres, or a file that the command reads. A cohort may have a list, with one
+            for each scan.
         frames: As for `rw.reconstruct`, and so is `wavelengths`.
         settings: Those of `rw.reconstruct` and `rw.unmix`, such as `grid`, `device` and `gate="auto"`. A path takes
             those of `rw.load` too.

@@ -23,10 +23,7 @@ def write(path: Path, result: Result) -> None:
     (times, slices), has_time_axis = volume.shape, result.has_time_axis or "z" in result.axes
     if volume.slice_step is None and frames > 1 and not has_time_axis:
         warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
-    affine = np.diag([grid.pixel_size, grid.pixel_size, volume.slice_step or grid.pixel_size, 0]) * 1e3
-    first = 0 if result.slice_positions is None else np.nan_to_num(result.slice_positions[0])
-    first = grid.z[0] if "z" in result.axes else first
-    affine[:, 3] = grid.x[0] * 1e3, grid.y[0] * 1e3, (first - volume.slices[0] * (volume.slice_step or 0)) * 1e3, 1
+    affine = np.diag([1e3, 1e3, 1e3, 1]) @ result.affine
     has_runs = min(times, slices) > 1 or (has_time_axis and max(times, wavelengths) > 1)
     shape = [*grid.shape[::-1], slices if has_runs else frames][:3] + ([times] if has_runs else [])
     shape += [wavelengths] if wavelengths > 1 else []

@@ -113,6 +113,21 @@ class Result:
             return math.prod(leading[:-1]), leading[-1]
         return math.prod(leading), 1
 
+    @property
+    def affine(self) -> NDArray[np.float64]:
+        """The matrix from (column, row, slice, 1) to (x, y, z, 1) in metres, once the result has its `volume`.
+
+        Frames that are not evenly spaced slices lie one pixel apart.
+        """
+        grid, step = self.grid, self.volume.slice_step
+        if "z" in self.axes:
+            first = grid.z[0]
+        else:
+            first = 0 if self.slice_positions is None else np.nan_to_num(self.slice_positions[0])
+        affine = np.diag([grid.pixel_size, grid.pixel_size, step or grid.pixel_size, 1])
+        affine[:3, 3] = grid.x[0], grid.y[0], first - self.volume.slices[0] * (step or 0)
+        return affine
+
     def in_frames(self) -> "Result":
         """The same result, with exactly two leading axes: (frame, wavelength)."""
         if len(self.chosen) == 2:
