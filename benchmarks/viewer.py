@@ -67,7 +67,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_study(path := Path(folder, "study.hdf5"))
         start = time.perf_counter()
-        study = Study(path, rw.load(path))
+        study = Study(path, rw.load(path, method="inverse"))
         study.drawing(0, 0, with_maps=True)
         ours = time.perf_counter() - start
         images, viewer = window.images_of(study), napari.Viewer()  # in the command's order
@@ -88,7 +88,7 @@ def main() -> None:
         frame = median_step(lambda step: study.drawing(step, 0, with_maps=True), first=STEPS + 1)
         speed = median_step(change_speed)
 
-        short = Study(path, rw.load(path), frames=slice(CURVE_FRAMES))
+        short = Study(path, rw.load(path, method="inverse"), frames=slice(CURVE_FRAMES))
 
         def draw_region(step: int) -> None:
             corners = (3e-3 + 5e-5 * step) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])

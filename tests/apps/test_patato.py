@@ -76,7 +76,8 @@ def test_the_mouse_lies_where_patato_puts_it_and_keeps_its_regions(ringwave, pat
     scan = patato.PAData.from_hdf5(shutil.copyfile(data / "patato" / "invision_scan.hdf5", "scan.hdf5"), "r+")
     scan.add_roi(square(patato, 6e-3, 4e-3, 1e-3, scan.get_z_positions()[0, 0]))
     scan.scan_reader.file.close()
-    ringwave("reconstruct", "scan.hdf5", "--band", "5kHz", "7MHz", "--layout", "patato", "-o", "out.hdf5")
+    flags = ["--method", "inverse", "--band", "5kHz", "7MHz"]
+    ringwave("reconstruct", "scan.hdf5", *flags, "--layout", "patato", "-o", "out.hdf5")
     scan, opened = patato.PAData.from_hdf5("scan.hdf5"), patato.PAData.from_hdf5("out.hdf5")
     for each in (scan, opened):
         each.set_default_recon()
