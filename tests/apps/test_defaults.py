@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 import h5py
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
@@ -241,3 +242,26 @@ def test_settings_from_before_the_bath_was_undone_repeat_their_images(ringwave, 
     for name in ("earlier.h5", "scanner.toml"):
         ringwave("reconstruct", scan, "--scanner", name, "-o", "again.npy")
         assert_array_equal(np.load("again.npy"), stored("earlier.h5")["images"])
+
+
+def test_a_time_course_lies_along_niftis_time_axis_and_its_labels_fit(ringwave, tmp_path):
+    times = np.repeat([[0.0], [2.0], [4.0]], 5, axis=1)
+    study = blood.write_study(tmp_path / "study.hdf5", **{"Z-POS": None, "timestamp": times})
+    for name in ("out.nii", "out.npy"):
+        assert not ringwave("reconstruct", study, *LINEAR, "-o", name).err
+    volume, images = nibabel.load("out.nii"), np.load("out.npy")
+    assert_array_equal(volume.get_fdata()[:, :, 0].transpose(2, 3, 1, 0), images)
+    assert volume.header.get_zooms()[3] == 2
+    inside = images[0, 0] > images[0, 0].max() / 2
+    nibabel.Nifti1Image(inside.T[:, :, None].astype(np.uint8), volume.affine).to_filename("labels.nii")
+    ringwave("measure", study, *LINEAR, "--regions", "labels.nii", "-o", "table.csv")
+    means = pd.read_csv("table.csv").query("quantity == 'signal'")["mean"]
+    assert_allclose(means, images[:, :, inside].mean(axis=2).ravel(), rtol=1e-5)
+
+
+def test_a_cohorts_technical_differences_wait_for_verbose(ringwave):
+    for name, sign in ("a", 1), ("b", -1):
+        samples.write_patato(f"{name}.hdf5", samples.digitised(sign * samples.sinogram("thin-slice"))[None, None])
+    command = ["reconstruct", "a.hdf5", "b.hdf5", "--cohort", *LINEAR, "-o", "out/"]
+    assert "differ only in technical choices" in ringwave(*command).out
+    assert "polarity" in ringwave(*command, "--verbose").out.splitlines()[-3]

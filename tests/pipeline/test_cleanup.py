@@ -69,9 +69,16 @@ def test_an_impulse_response_is_undone(zero):
     assert_allclose(result.signals, pulses(), atol=2e-3)
 
 
-def test_a_response_that_peaks_far_from_its_time_zero_is_reported():
+def test_a_response_that_starts_at_its_first_sample_moves_no_echo():
+    response = 0.5 ** np.arange(1, 41)
     with pytest.warns(UserWarning, match="peaks at sample 0.*--impulse-zero"):
-        cleaned(pulses(), impulse_response=0.5 ** np.arange(40))
+        result = cleaned(signal.lfilter(response, 1, pulses()), defaults=False, impulse_response=response)
+    assert_allclose(result.signals, pulses(), atol=2e-3)
+
+
+def test_a_response_that_peaks_long_after_its_time_zero_is_reported():
+    with pytest.warns(UserWarning, match="peaks at sample 39, far from.*--impulse-zero"):
+        cleaned(pulses(), impulse_response=2.0 ** np.arange(40))
 
 
 @pytest.mark.parametrize(("choice", "scale"), [(None, 1), ("relative", 2), ("absolute", 1)])

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ringwave._pipeline.job import Job
 
 Say = Callable[[str, str], object]
+_ALL_SHARED = "the scans share every choice"
+_ONLY_TECHNICAL = "the scans differ only in technical choices, which --verbose lists"
 
 
 def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
@@ -25,7 +27,7 @@ def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
     from ringwave._pipeline.job import Job
 
     request, say = request_from(flags.options_from(args), args.scanner), console.speaker(args.quiet, args.verbose)
-    return Job(request, args.device, args.frames, args.wavelengths, unmixing, say=say)
+    return Job(request, args.device, args.frames, args.wavelengths, unmixing, say=say, is_verbose=args.verbose)
 
 
 def other_inputs(job: "Job") -> list[Any]:
@@ -53,7 +55,9 @@ def for_each(
             cause = console.cause(error)
             console.error(cause if os.fspath(path) in cause else f"{path}: {cause}")
     if is_cohort and len(job.records) > 1:
-        rows = cohort.differences(job.records) or [["the scans share every choice"]]
+        rows = cohort.differences(job.records, job.is_verbose)
+        if not rows:
+            rows = [[_ONLY_TECHNICAL if cohort.differences(job.records, is_verbose=True) else _ALL_SHARED]]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             job.say("cohort", "  ".join(map(str.ljust, row, widths)))

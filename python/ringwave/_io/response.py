@@ -100,8 +100,12 @@ def centred(values: Any, zero: int | str | None, scanner: Scanner) -> NDArray[np
         index = peak
         warnings.warn(f"the impulse response's times do not reach zero, so its peak is taken: {advice}", stacklevel=2)
     else:
-        index = length // 2
-        if abs(peak - index) > max(length / 8, 4):
+        index, margin = length // 2, max(length / 8, 4)
+        if peak < index - margin:  # No probe answers before the sound has come.
+            index = peak
+            message = f"the impulse response peaks at sample {peak}, which is taken for time zero"
+            warnings.warn(f"{message}: {Options.impulse_zero} can name another sample", stacklevel=2)
+        elif peak > index + margin:
             message = f"the impulse response peaks at sample {peak}, far from its time zero in the middle ({index})"
             warnings.warn(f"{message}: {advice}", stacklevel=2)
     if abs(step - 1) * length > 0.01 or abs(index - round(index)) > 0.01 or not 0 <= round(index) < length:

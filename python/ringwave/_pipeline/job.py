@@ -38,6 +38,7 @@ class Job:
         unmixing: The options for unmixing, or None to leave the pictures as they are.
         must_unmix: Whether it is an error if a scan has too few wavelengths.
         most_panels: How many pictures a contact sheet holds. Of a longer study it shows frames at even steps.
+        is_verbose: Whether a cohort's table shows the technical choices too.
         records: The settings that were used for each scan so far, by its name.
     """
 
@@ -49,6 +50,7 @@ class Job:
     must_unmix: bool = True
     most_panels: int | None = None
     say: run.Report = lambda topic, text: None
+    is_verbose: bool = False
     is_cohort: bool = False
     records: dict[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
 

@@ -14,13 +14,15 @@ from ringwave._io.outputs.result import Result
 
 
 def write(path: Path, result: Result) -> None:
-    """(x, y, frame, wavelength) in millimetres, or (x, y, z, time, wavelength) for runs of slices or volumes.
+    """(x, y, frame, wavelength) in millimetres, or (x, y, z, time, wavelength) for volumes and for frames in time.
 
     The first axis runs fastest, so each picture is written as it is.
     """
     (frames, wavelengths), grid, compressed = result.stack, result.grid, result.suffix == ".nii.gz"
     volume = result.volume
-    (times, slices), has_time_axis = volume.shape, result.has_time_axis or "z" in result.axes
+    times, slices = volume.shape
+    is_time_course = volume.slice_step is None and volume.time_step is not None and not volume.doubt
+    has_time_axis = result.has_time_axis or "z" in result.axes or is_time_course
     if volume.slice_step is None and frames > 1 and not has_time_axis:
         warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
     affine = np.diag([1e3, 1e3, 1e3, 1]) @ result.affine

@@ -12,9 +12,9 @@ from ringwave._pipeline.choices import ABSOLUTE, Choices, energy_of
 from ringwave._pipeline.estimators import grid
 from ringwave._pipeline.estimators.extent import Box
 
-_COMPARED = ["model", "speed_of_sound", "body_speed", "start_time", "phase", "polarity", "blank", "dead_channels"]
-_COMPARED += ["pulse_energy", "reference_energy", "band", "pixels", "pixel_size", "method", "aliases", "weight"]
-_COMPARED += ["impulse_response", "bath_absorption"]
+_COMPARED = ["speed_of_sound", "body_speed", "dead_channels", "pulse_energy", "reference_energy", "bath_absorption"]
+_COMPARED += ["impulse_response", "band", "pixels", "pixel_size", "method", "weight"]
+_TECHNICAL = ["model", "start_time", "phase", "polarity", "blank", "aliases"]
 # These change an image's values, as the pulse energy does.
 _SCALING = {"band": "its band differs", "method": "its method differs"}
 _SCALING |= {"impulse_response": "its impulse response differs", "bath_absorption": "its bath's absorption differs"}
@@ -101,14 +101,15 @@ def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
     return [_ENERGY, *found] if differ(*energies) else found
 
 
-def differences(records: Mapping[str, Mapping[str, Any]]) -> list[list[str]]:
+def differences(records: Mapping[str, Mapping[str, Any]], is_verbose: bool) -> list[list[str]]:
     """A table of the choices in which some scans differ, with a row of headings. It is empty if there are none."""
 
     def cell(value: Any) -> str:
         values = ["-"] if value is None else np.ravel(value).tolist()
         return ",".join(each if isinstance(each, str) else f"{each:.5g}" for each in values)
 
-    columns = {name: [cell(_choice(record, name)) for record in records.values()] for name in _COMPARED}
+    names = _COMPARED + _TECHNICAL if is_verbose else _COMPARED
+    columns = {name: [cell(_choice(record, name)) for record in records.values()] for name in names}
     columns = {name.replace("_", " "): cells for name, cells in columns.items() if len(set(cells)) > 1}
     return [["scan", *columns], *map(list, zip(records, *columns.values(), strict=True))] if columns else []
 
