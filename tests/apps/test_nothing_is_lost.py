@@ -14,7 +14,7 @@ from PIL import Image
 
 import samples
 from ringwave._apps import demo
-from ringwave._io import atomic
+from ringwave._io import atomic, outputs
 from ringwave._io.outputs.canvas import Canvas
 
 
@@ -121,6 +121,20 @@ def test_a_figure_on_a_full_disk_leaves_the_earlier_one(ringwave, study, suffix)
     )
     assert (done.returncode, "any earlier file is unchanged" in done.stderr) == (1, True), done.stderr
     assert figure.read_bytes() == before
+
+
+def test_an_interruption_that_strikes_in_a_finaliser_stops_the_run(ringwave, study, monkeypatch):
+    class Struck:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def write_after_a_finaliser(*arguments, write=outputs.write):
+        Struck()
+        write(*arguments)
+
+    monkeypatch.setattr(outputs, "write", write_after_a_finaliser)
+    outcome = ringwave("reconstruct", study, *samples.GRID_FLAGS, "-o", "out.h5", fails=True)
+    assert (outcome.status, Path("out.h5").exists()) == (130, False)
 
 
 @pytest.mark.parametrize(("name", "columns"), [("out.ome.tif", 41), ("OUT.OME.TIFF", 3)])

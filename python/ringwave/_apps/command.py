@@ -57,6 +57,28 @@ def _unwinding_when_terminated() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _losing_no_interruption() -> Iterator[None]:
+    """Python drops a KeyboardInterrupt that strikes in a finaliser, as in h5py's. The next call raises it again."""
+    usual = sys.unraisablehook
+
+    def interrupt_a_call(frame: object, event: str, argument: object) -> None:
+        if event == "call":
+            raise KeyboardInterrupt  # This also removes the function as the profiler.
+
+    def hook(dropped: Any) -> None:
+        if isinstance(dropped.exc_value, KeyboardInterrupt):
+            sys.setprofile(interrupt_a_call)
+        else:
+            usual(dropped)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+
+
 def program() -> int:
     """`main`, in a process that does nothing else."""
     # NumPy's idle threads would spin on the cores that ours need.
@@ -85,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 2
     try:
-        with _unwinding_when_terminated(), warnings.catch_warnings():
+        with _unwinding_when_terminated(), _losing_no_interruption(), warnings.catch_warnings():
             warnings.filterwarnings("default", category=UserWarning, module="ringwave")
             warnings.showwarning = console.warning
             return args._run(args) or 0
