@@ -148,7 +148,8 @@ def test_results_on_their_own_scales_are_compared_on_the_absolute_one(ringwave, 
     for files in (["a.h5", "b.h5"], ["b.h5", "absolute.h5"], ["b.h5", "a.hdf5"]):
         Path("scanner.toml").write_text('pixels = 41\npixel_size = "150um"')
         flags = ["--scanner", "scanner.toml", "--regions", labels]
-        assert not ringwave("measure", *files, *flags, "-o", "table.csv").err
+        said = ringwave("measure", *files, *flags, "-o", "table.csv")
+        assert (said.err, "divided by its pulse's energy" in said.out) == ("", True)
         assert_allclose(haemoglobin(), expected["thb"].mean(), rtol=1e-4)
     for flags, name, scale in ([], "images", expected["images"].max()), (["--map", "thb"], "thb", 1):
         assert "different scales" in ringwave("export", "a.h5", "b.h5", *flags, "-o", "{name}.npy").out

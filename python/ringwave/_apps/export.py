@@ -83,7 +83,7 @@ def _on_one_scale(results: list["Result"], args: argparse.Namespace, say: batch.
     energy = cohort.common_energy([], [result.settings for result in results])
     scaled = [scale.at_energy(result, energy) for result in results]
     if any(new is not old for new, old in zip(scaled, results, strict=True)):
-        say("light", "the results had different scales, so each image is now divided by its pulse's energy")
+        say("light", f"the results had different scales, so {words.of_energy(scaled[0].settings)}")
     for result in scaled[1:]:
         if differences := cohort.unshared(scaled[0].settings, result.settings):
             warnings.warn(f"{result.source}: {words.of_differences(differences)}", stacklevel=2)

@@ -90,7 +90,8 @@ class Job:
             result, direct = read.of_stored(source, selection.chosen(source, frames, wavelengths)), self.request.direct
             result = run.steadied(result.replace(settings={**result.settings, **direct}), direct)
             if self.is_cohort:
-                result = scale.at_energy(result, self._energy)
+                own, result = result, scale.at_energy(result, self._energy)
+                run.tell(self.say, {} if result is own else {"light": words.of_energy(result.settings)})
                 self._warn_if_unlike_the_first(name, result.settings)
             self.records[name] = result.settings
             return self._unmixed(result, unmixer)

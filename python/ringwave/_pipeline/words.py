@@ -74,13 +74,18 @@ def of_differences(differences: Sequence[str]) -> str:
     return f"it cannot be compared with the first scan, since {', and '.join(differences)}"
 
 
+def of_energy(record: Mapping[str, Any]) -> str:
+    """Return the scale of images that are corrected for the laser's energy."""
+    if reference := record.get("reference_energy"):
+        return f"each image is scaled to a pulse energy of {reference:.5g}"
+    return "each image is divided by its pulse's energy"
+
+
 def _of_light(scan: Scan, choices: Choices) -> str:
     """Return what the values are corrected for. A simulation needs no energies, so it gets no line without them."""
     record, clauses = choices.record, []
-    if reference := record.get("reference_energy"):
-        clauses.append(f"each image is scaled to a pulse energy of {reference:.5g}")
-    elif record["pulse_energy"] != "none":
-        clauses.append("each image is divided by its pulse's energy")
+    if record["pulse_energy"] != "none":
+        clauses.append(of_energy(record))
     elif choices.is_measured and not scan._cleaned_with:
         cause = ", which the file does not record" if scan.pulse_energy is None else ""
         clauses.append(f"not corrected for the laser's energy{cause}")
