@@ -21,7 +21,7 @@ from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.decide import cleanup, region, slices, volume
 from ringwave._pipeline.decide.evidence import Evidence, needs_rays
 from ringwave._pipeline.decide.medium import medium_of, single_speed
-from ringwave._pipeline.estimators import aliases, band, extent, grid, phase
+from ringwave._pipeline.estimators import aliases, extent, grid, lower_edge, phase
 from ringwave._pipeline.methods import METHODS
 from ringwave._pipeline.methods.method import Method, checked_device
 from ringwave._pipeline.values import Estimate, Memo
@@ -147,8 +147,10 @@ def decide(
     is_measured = bool(given.clean or (earlier and earlier["is_measured"]))
     if method.models_probe and is_measured and evidence.is_probe_unknown:
         low, high = given.band or (cleanup.usual_band(scanner)[0], _NO_EDGE * scanner.sampling_rate)
-        if (edge := found.setdefault("lower edge", band.lower_edge(evidence.survey, reach, low)).value) > low:
-            given = given.replace(band=(edge, high))
+        turn = (given.phase or 0) + (math.pi if given.polarity == "negative" else 0)
+        found["lower edge"] = recall(lower_edge.estimate, evidence.survey, reach, low, turn)
+        if found["lower edge"].value > low:
+            given = given.replace(band=(found["lower edge"].value, high))
     is_by_object = method.solves_object and is_measured and not isinstance(medium, MapInWater)
     solved = region.solved_grid(evidence, pixels, box) if is_by_object else None
 

@@ -4,6 +4,7 @@ Signals with noise are a measurement, unless they prove to be a source's in some
 all there. No real probe passes those. The one test for that is in circular_means.py.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ringwave._pipeline.values import Estimate
 
 _BASELINE = 3  # A channel whose mean is so many standard deviations sits on a baseline. No sound has such a mean.
 _NOISELESS = 1e-8  # Noise below this share of the power is rounding. A 12-bit digitiser leaves ten times as much.
+_MOST_DETECTORS = 2048  # A larger array is judged by so many of its detectors.
 
 
 class Origin(NamedTuple):
@@ -26,7 +28,8 @@ class Origin(NamedTuple):
 
 def estimate(sinogram: NDArray[Any], scanner: Scanner | Scanner3D, is_model_open: bool) -> Estimate[Origin]:
     """Return the signals' origin. Unless `is_model_open`, only the scanner's own model is tried."""
-    values = np.nan_to_num(sinogram.astype(np.float64), posinf=0, neginf=0)
+    some = sinogram[:: math.ceil(len(sinogram) / _MOST_DETECTORS)]
+    values = np.nan_to_num(some.astype(np.float64), posinf=0, neginf=0)
     values = values[values.any(axis=1)] / (np.abs(values).max() or 1)
     if not len(values):
         return Estimate(Origin(None, None))
