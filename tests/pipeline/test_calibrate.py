@@ -98,11 +98,13 @@ def test_the_phase(survey):
 def test_the_extent_and_the_grid(survey):
     box = extent.estimate(extent.Finder(survey), SPEED).value.box
     assert_allclose(box, [-5e-3, 4.5e-3, -5.6e-3, 3.5e-3], atol=1e-3)
-    assert grid.estimate(GRID, box, 0.04, "all").value == (GRID, GRID)
-    close_up = grid.estimate(GRID.replace(shape=(21, 21)), box, 0.04, "all")
-    assert close_up.doubt
-    assert close_up.value[0].shape == (21, 21)
-    assert box.is_within(close_up.value[1])
+    assert grid.estimate(GRID, box, 0.04, False, True).value == grid.round_a_part(GRID, box, 0.04).value == GRID
+    close_up = GRID.replace(shape=(21, 21))
+    whole, coarser = grid.round_a_part(close_up, box, 0.04), grid.estimate(close_up, box, 0.04, True, True)
+    assert whole.doubt
+    assert box.is_within(whole.value)
+    assert box.is_within(coarser.value)
+    assert coarser.value.shape == (21, 21)
 
 
 def test_the_band(survey):

@@ -10,7 +10,6 @@ import numpy as np
 
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Grid
 from ringwave._io import geometry
 from ringwave._io.options import CHOSEN, Options
 from ringwave._io.scan import Scan
@@ -18,7 +17,7 @@ from ringwave._operators.engine import RAY_TOLERANCE, TOLERANCE
 from ringwave._pipeline import selection
 from ringwave._pipeline.choices import BodyInWater, Choices, MapInWater, Orientation, Water
 from ringwave._pipeline.cleaning import Cleaner
-from ringwave._pipeline.decide import cleanup, region, slices, volume
+from ringwave._pipeline.decide import cleanup, region, slice_grid, slices, volume
 from ringwave._pipeline.decide.evidence import Evidence, needs_rays
 from ringwave._pipeline.decide.medium import medium_of, single_speed
 from ringwave._pipeline.estimators import aliases, extent, grid, lower_edge, phase
@@ -118,7 +117,10 @@ def decide(
 
     speed = found["speed of sound"] = single_speed(evidence, method)
     box, reach = evidence.extent(speed.value)
-    found["pixels"], found["grid"] = (volume.grids if is_volume else _grids)(evidence, box, speed.value)
+    if is_volume:
+        found["pixels"], found["grid"] = volume.grids(evidence, box, speed.value)
+    else:
+        found["pixels"], found["grid"], box = slice_grid.grids(evidence, method, box)
     pixels, whole = found["grid"].value
     found["medium"] = medium_of(evidence, speed.value, pixels)
     medium, delay = found["medium"].value
@@ -147,7 +149,7 @@ def decide(
     is_measured = bool(given.clean or (earlier and earlier["is_measured"]))
     if method.models_probe and is_measured and evidence.is_probe_unknown:
         low, high = given.band or (cleanup.usual_band(scanner)[0], _NO_EDGE * scanner.sampling_rate)
-        turn = (given.phase or 0) + (math.pi if given.polarity == "negative" else 0)
+        turn = given.get("phase", 0) + (math.pi if given.polarity == "negative" else 0)
         found["lower edge"] = recall(lower_edge.estimate, evidence.survey, reach, low, turn)
         if found["lower edge"].value > low:
             given = given.replace(band=(found["lower edge"].value, high))
@@ -209,26 +211,6 @@ def _check_geometry(scanner: Any, pixels: Any, given: Options, method: str, wave
         volume.refuse_if_too_large(scanner, pixels, given, method, wavelengths)
     else:
         geometry.engine_from(scanner, pixels, given.tolerance, element_width=given.element_width)
-
-
-def _grids(
-    evidence: Evidence, box: extent.Box | None, speed: float
-) -> tuple[Estimate[Grid], Estimate[tuple[Grid, Grid]]]:
-    """How fine the pixels are, and then the picture's grid with one that holds the whole object."""
-    given, scanner = evidence.given, evidence.scan.scanner
-    usual = geometry.grid_from(given, scanner, evidence.scan.field_of_view)
-    if given.speed_map is not None and "speed_of_sound" in evidence.scan.assumed:
-        # The map was drawn on a first picture, whose grid was chosen at the speed that focuses best.
-        box = evidence.extent(evidence.focus().speed or scanner.speed_of_sound).box
-    pixels = Estimate(usual) if given.pixels or given.pixel_size else grid.refined(usual, evidence.survey)
-    is_placed = given.pixel_size or "center_x" in given or "center_y" in given
-    fixed = None if not given.pixels else "all" if is_placed else "shape"
-    grids = grid.estimate(pixels.value, box, scanner.radius, fixed, not array_of(scanner).needs_rays)
-    if given.speed_map is None:
-        return pixels, grids
-    if np.shape(given.speed_map) == usual.shape != grids.value[0].shape:
-        return Estimate(usual), Estimate((usual, usual))
-    return pixels, Estimate((grids.value[0],) * 2, grids.reason)
 
 
 def _phase(evidence: Evidence, speed: Estimate[float], medium: Water, reach: float) -> Estimate[tuple[float, bool]]:

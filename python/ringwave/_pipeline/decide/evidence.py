@@ -1,7 +1,7 @@
 """The sinogram from which a scan's choices are made, and what must be settled before it can be looked at."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from ringwave._io.scan import Scan
 from ringwave._pipeline.choices import Cleanup
 from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.decide import cleanup
-from ringwave._pipeline.decide.sampling import typical_sinograms
+from ringwave._pipeline.decide.sampling import other_sinograms, typical_sinograms
 from ringwave._pipeline.estimators import band, channels, extent, focus, origin
 from ringwave._pipeline.estimators.spectrum import padding_from, recorded_samples
 from ringwave._pipeline.estimators.survey import Survey
@@ -45,9 +45,9 @@ class Evidence:
         self, scan: Scan, given: Options, is_clean_open: bool, selection: Sequence[Sequence[int]], recall: Memo
     ) -> None:
         self.recall, self.estimates = recall, dict[str, Estimate[Any]]()
-        samples = recall(
-            typical_sinograms, scan.signals, scan.scanner.replace(speed_of_sound=nominal_speed(scan.scanner)), selection
-        )
+        self._asked, self._selection = (scan, given, is_clean_open), selection
+        self._nominal = scan.scanner.replace(speed_of_sound=nominal_speed(scan.scanner))
+        samples = self._samples = recall(typical_sinograms, scan.signals, self._nominal, selection)
         self.place, self.raw, model = samples[0].place, samples[0].raw, scan.scanner.model
         if (is_model_open := "model" in scan.undecided) or is_clean_open:
             found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
@@ -90,6 +90,18 @@ class Evidence:
         if isinstance(survey := self._survey(None), VolumeSurvey):
             return extent.Extent(None, survey.reach(speed) + extent.MARGIN * survey.scanner.radius)
         return self.recall(extent.estimate, self.recall(extent.Finder, survey), speed).value
+
+    def of_the_whole_scan(self) -> "Evidence":
+        """Return the evidence that the scan gives if all its frames and wavelengths are chosen."""
+        everything = [range(size) for size in self.scan.signals.shape[:-2]]
+        if all(list(chosen) == list(whole) for chosen, whole in zip(self._selection, everything, strict=True)):
+            return self
+        return Evidence(*self._asked, everything, self.recall)
+
+    def other_surveys(self) -> Iterator[Survey]:
+        """Yield the surveys of a few more sinograms, since the object may reach farther in another slice or light."""
+        for place, raw, _ in other_sinograms(self.scan.signals, self._nominal, self._samples[0]):
+            yield _surveyed(raw, place, *self._cleaning(self.scan.scanner, None))
 
     def focus(self) -> focus.Search:
         return self.recall(focus.search, self.survey, self.extent(self.scan.scanner.speed_of_sound).reach)

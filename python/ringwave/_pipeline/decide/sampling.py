@@ -18,6 +18,8 @@ from ringwave._pipeline.estimators import typical
 # spoilt ones cannot be the most.
 _SAMPLED = 5, 41
 _KEPT = 3  # Dead channels are sought in this many sinograms, so that one odd pulse condemns none.
+_SPREAD = 4  # So many sinograms from a scan's first to its last show how far its object reaches.
+_FAINT = 0.5  # In a sinogram below this share of the typical one's level, the bath may outshine the object.
 
 
 class Sample(NamedTuple):
@@ -33,9 +35,7 @@ def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequen
     levelling = Cleaner(scanner, cleanup.levelling(scanner))
 
     def typical_of(places: Sequence[tuple[int, ...]]) -> list[Sample]:
-        raws = [next(batches(signals, [[index] for index in place], 1))[0][0] for place in places]
-        cleaned = [levelling.filter(raw, 1, np.empty(scanner.shape, np.float32)) for raw in raws]
-        signatures = [typical.signature_of(*pair, levelling.first_sample) for pair in zip(raws, cleaned, strict=True)]
+        raws, cleaned, signatures = zip(*(_read(signals, place, levelling) for place in places), strict=True)
         return [Sample(places[at], raws[at], signatures[at]) for at in typical.estimate(cleaned, signatures)]
 
     def along_frames(rest: tuple[int, ...]) -> list[Sample]:
@@ -55,6 +55,28 @@ def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequen
         if _is_odd(kept[0], usual):
             return along_frames(usual.place[1:])
     return kept
+
+
+def other_sinograms(signals: Any, scanner: Scanner, usual: Sample) -> list[Sample]:
+    """Return a few more, from a scan's first frame and wavelength to its last. Spoilt and faint ones are left out."""
+    if usual.signature is None:
+        return []
+    levelling, found = Cleaner(scanner, cleanup.levelling(scanner)), []
+    lasts = np.array(signals.shape[:-2]) - 1
+    places = {tuple(np.rint(part * lasts).astype(int).tolist()) for part in np.linspace(0, 1, _SPREAD)}
+    for place in sorted(places - {usual.place}):
+        raw, _, signature = _read(signals, place, levelling)
+        is_clear = signature.level >= _FAINT * usual.signature.level and np.isfinite(raw).all()
+        if is_clear and not typical.oddity(signature, usual.signature):
+            found.append(Sample(place, raw, signature))
+    return found
+
+
+def _read(signals: Any, place: tuple[int, ...], levelling: Cleaner) -> tuple[Any, Any, typical.Signature]:
+    """Return one sinogram as it is recorded, and levelled, with its signature."""
+    raw = next(batches(signals, [[index] for index in place], 1))[0][0]
+    cleaned = levelling.filter(raw, 1, np.empty(raw.shape, np.float32))
+    return raw, cleaned, typical.signature_of(raw, cleaned, levelling.first_sample)
 
 
 def _is_odd(sample: Sample, usual: Sample) -> bool:

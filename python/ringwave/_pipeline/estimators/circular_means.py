@@ -89,7 +89,7 @@ def _formula(count: int, model: str) -> NDArray[np.float32]:
     if model != "wave2d":
         return np.tri(count, dtype=np.float32).T
     times = np.arange(count + 1, dtype=np.float32)
-    return np.diff(np.arcsin(np.minimum(times[:, None] / times[1:], 1)), axis=0)
+    return np.asarray(np.diff(np.arcsin(np.minimum(times[:, None] / times[1:], 1)), axis=0), np.float32)
 
 
 def _common_level(means: NDArray[Any], noise: NDArray[Any]) -> float:

@@ -36,6 +36,14 @@ class Box(NamedTuple):
     def of(cls, grid: Grid) -> "Box":
         return cls(*grid.x[[0, -1]].tolist(), *grid.y[[0, -1]].tolist())
 
+    @classmethod
+    def holding(cls, *boxes: "Box | None") -> "Box | None":
+        """Return the least box that holds all of those that are not None."""
+        if not (known := [box for box in boxes if box is not None]):
+            return None
+        lefts, rights, bottoms, tops = zip(*known, strict=True)
+        return cls(min(lefts), max(rights), min(bottoms), max(tops))
+
     def is_within(self, grid: Grid) -> bool:
         half = grid.pixel_size / 2
         inside_x = grid.x[0] - half <= self.left and self.right <= grid.x[-1] + half

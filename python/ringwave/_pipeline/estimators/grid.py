@@ -40,26 +40,24 @@ def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:
     return Estimate(grid.replace(shape=shape, pixel_size=size), reason, doubt)
 
 
-def estimate(
-    grid: Grid, box: Box | None, radius: float, fixed: str | None, is_ring: bool = True
-) -> Estimate[tuple[Grid, Grid]]:
-    """The picture's grid, and one that holds the whole object.
-
-    Args:
-        fixed: "all" if the user has given the whole grid, and "shape" for only the number of pixels.
-    """
+def estimate(grid: Grid, box: Box | None, radius: float, keeps_shape: bool, is_ring: bool) -> Estimate[Grid]:
+    """Return a grid that holds the box. It has more pixels, or with `keeps_shape` larger ones."""
     if box is None or box.is_within(grid):
-        return Estimate((grid, grid))
-    whole = widened(grid, box, MARGIN * radius, is_ring or fixed is not None)
-    if fixed == "all":
-        x, y = (" to ".join(show(end, "m", 3) for end in ends) for ends in (box[:2], box[2:]))
-        advice = f"--pixels {whole.shape[0]}x{whole.shape[1]} of this size would hold it"
-        return Estimate(
-            (grid, whole), doubt=f"the grid cuts the object, which reaches from x = {x} and y = {y}: {advice}"
-        )
-    if fixed == "shape":
+        return Estimate(grid)
+    whole = widened(grid, box, MARGIN * radius, is_ring or keeps_shape)
+    if keeps_shape:
         whole = grid.replace(pixel_size=grid.pixel_size * (max(whole.shape) - 1) / max(max(grid.shape) - 1, 1))
-    return Estimate((whole, whole), "wider than usual, to hold the object")
+    return Estimate(whole, "wider than usual, to hold the object")
+
+
+def round_a_part(grid: Grid, box: Box | None, radius: float) -> Estimate[Grid]:
+    """Return the grid with more pixels round it, and a warning, if it shows only a part of the box."""
+    if box is None or box.is_within(grid):
+        return Estimate(grid)
+    whole = widened(grid, box, MARGIN * radius)
+    x, y = (" to ".join(show(end, "m", 3) for end in ends) for ends in (box[:2], box[2:]))
+    advice = f"--pixels {whole.shape[0]}x{whole.shape[1]} of this size would hold it"
+    return Estimate(whole, doubt=f"the grid cuts the object, which reaches from x = {x} and y = {y}: {advice}")
 
 
 def widened(grid: Grid, box: Box, margin: float, is_centred: bool = True) -> Grid:

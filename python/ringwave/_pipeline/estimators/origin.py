@@ -61,7 +61,7 @@ def estimate(sinogram: NDArray[Any], scanner: Scanner | Scanner3D, is_model_open
 def _before_the_padding(signals: NDArray[np.float64]) -> int:
     """Return how many samples most channels have. An offset that stops would pass for a source that ends."""
     zeros_at_the_end = int(np.quantile((signals[:, ::-1] != 0).argmax(axis=1), 0.75))
-    return signals.shape[1] - zeros_at_the_end
+    return int(signals.shape[1]) - zeros_at_the_end
 
 
 def _white_noise(signals: NDArray[np.float64]) -> float:
