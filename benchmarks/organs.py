@@ -51,7 +51,7 @@ def print_grids(method: str) -> None:
         grid = rw.Grid(shape=(pixels, pixels), pixel_size=size)
         picture = rw.reconstruct(scan, grid, method, wavelengths=[0])[0, 0]
         means.append(picture[np.hypot(grid.x - 3.5e-3, grid.y[:, None] - 3.5e-3) < 3.7e-3].mean())
-    print(f"{method}: the tumour's mean is {min(means):.0f} to {max(means):.0f} on {len(GRIDS)} grids")
+    print(f"{method}: the tumour's mean is {min(means):.3f} to {max(means):.3f} on {len(GRIDS)} grids")
 
 
 def main() -> None:

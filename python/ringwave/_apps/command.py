@@ -20,6 +20,7 @@ from ringwave._apps import console
 # Each is a module here with a docstring, `add_arguments(parser)` and `run(args)`. Heavy imports wait for `run`.
 _COMMANDS = ["reconstruct", "unmix", "measure", "export", "view", "info"]
 _COMMANDS += ["simulate", "example", "demo", "train", "check"]
+_INTERRUPTED = 130  # the exit status
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,9 +86,14 @@ def program() -> int:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     gc.set_threshold(150_000)  # Imports make no garbage, and searching them for it takes a tenth of a short run.
     try:
-        return main()
+        status = main()
     finally:
         gc.freeze()
+    if status == _INTERRUPTED:  # Python would wait for an abandoned call of the core, which can take many seconds.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -113,7 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return args._run(args) or 0
     except KeyboardInterrupt:
         console.error("interrupted")
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
         return 141
