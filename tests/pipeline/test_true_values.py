@@ -126,8 +126,8 @@ def test_heavy_water(data):
     assert (water_speed(20, "heavy-water"), water_speed(25, "heavy-water")) == pytest.approx((1384, 1399), abs=1)
     with pytest.warns(UserWarning, match="cut off"):
         assert rw.load(data / "patato/Scan_9").water_speed == pytest.approx(1420, abs=3)
-    with pytest.warns(UserWarning, match="needs a delay.*heavy-water"):
-        rw.calibrate(rw.load(data / "patato/invision_scan.hdf5"), body_speed="auto")
+    with pytest.warns(UserWarning, match="fits only if.*heavy-water"):
+        rw.calibrate(rw.load(data / "patato/invision_scan.hdf5", speed_of_sound=1516), body_speed="auto")
     found = rw.calibrate(rw.load(data / "patato/invision_scan.hdf5", bath="heavy-water"), body_speed="auto")
     assert 1500 < found.settings["body_speed"] < 1590
 

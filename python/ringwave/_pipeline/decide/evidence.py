@@ -91,6 +91,10 @@ class Evidence:
             return extent.Extent(None, survey.reach(speed) + extent.MARGIN * survey.scanner.radius)
         return self.recall(extent.estimate, self.recall(extent.Finder, survey), speed).value
 
+    def inside_the_echoes(self, speed: float) -> float:
+        """Return the distance from a ring's centre beyond which its image shows only echoes. It may be infinite."""
+        return extent.inside_the_echoes(self.recall(extent.Finder, self._survey(None)), speed)
+
     def of_the_whole_scan(self) -> "Evidence":
         """Return the evidence that the scan gives if all its frames and wavelengths are chosen."""
         everything = [range(size) for size in self.scan.signals.shape[:-2]]

@@ -1,5 +1,7 @@
 """The speed of sound: one, a body's and the water's, or a map."""
 
+from typing import Literal
+
 import numpy as np
 
 from ringwave._geometry import medium
@@ -39,12 +41,17 @@ def medium_of(evidence: Evidence, single: float, grid: Grid) -> Estimate[tuple[W
         if rows.ndim != 2 or rows.shape[1] != 2 or len(rows) < 3 or not (np.abs(rows) < 10 * scan.scanner.radius).all():
             raise ValueError("outline must be three or more rows of (x, y) near the detectors, in metres")
         return Estimate((BodyInWater(single, speed, rows), 0))
-    is_water_known = bool(scan.water_speed) or "speed_of_sound" not in scan.assumed
-    best, reach = evidence.focus().speed or single, evidence.extent(single).reach
-    found = evidence.recall(
-        body.estimate, evidence.survey, reach, best, water, is_water_known, speed, "start_time" not in given
-    )
+    where = body.Whereabouts(evidence.extent(single).reach, evidence.inside_the_echoes(single))
+    bath = body.Bath(water, _origin_of_the_baths_speed(evidence), has_known_delay="start_time" in given)
+    found = evidence.recall(body.estimate, evidence.survey, where, evidence.focus().speed or single, bath, speed)
     return Estimate(found.value or (Water(single), 0), found.reason, found.doubt)
+
+
+def _origin_of_the_baths_speed(evidence: Evidence) -> Literal["known", "assumed", "unknown"]:
+    """A temperature gives the speed only if the bath is known to be plain or heavy water."""
+    if evidence.scan.water_speed:
+        return "known" if "bath" in evidence.given else "assumed"
+    return "unknown" if "speed_of_sound" in evidence.scan.assumed else "known"
 
 
 def _mapped(evidence: Evidence, grid: Grid) -> MapInWater:

@@ -11,7 +11,7 @@ from ringwave._geometry.values import Scanner
 from ringwave._io.signals import batches
 from ringwave._pipeline.choices import BodyInWater, MapInWater, Water
 from ringwave._pipeline.decide.evidence import Evidence
-from ringwave._pipeline.estimators import along_the_body, body, focus
+from ringwave._pipeline.estimators import along_the_body, body, extent, focus
 from ringwave._pipeline.values import Estimate
 
 
@@ -34,7 +34,8 @@ def media_of(
         elif search.trouble:
             found.append(None)
         else:
-            own = body.estimate(survey, reach, search.speed or 0, medium.speed, True, medium.body_speed, False).value
+            where = body.Whereabouts(reach, extent.inside_the_echoes(extent.Finder(survey), search.speed or 0))
+            own = body.estimate(survey, where, search.speed or 0, body.Bath(medium.speed), medium.body_speed).value
             found.append(own and own[0].outline)
     places: NDArray[np.float64] = np.bincount(positions, heights) / np.bincount(positions)
     smooth = along_the_body.estimate(places, found, medium.outline if isinstance(medium, BodyInWater) else medium.speed)

@@ -5,7 +5,7 @@ As for one speed, opposite detectors must draw each edge in the same place. In a
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,25 @@ _OPPOSITE = 0.2  # Two detectors count as opposite within so many radians.
 # A delay is doubted above this share of the travel time to the centre. A bath's speed that is 3% off needs as much.
 _LONG_DELAY = 0.025
 _BETTER = 1.02  # Two speeds have more freedom than one, which alone gains up to a percent.
+# In m/s. No soft tissue is slower than fat or faster than skin, and a whole animal is near to muscle and liver.
+_ANY_TISSUE, _USUAL_TISSUE = (1400, 1640), (1500, 1600)
+_ANY_WATER = 1300, 1700
+_HEAVY = 0.937, 0.025  # Heavy water has this share of plain water's speed, and a fit comes so near to that.
+
+
+class Whereabouts(NamedTuple):
+    """Distances from the ring's centre."""
+
+    reach: float  # of the brightest things
+    echoes: float = math.inf  # Beyond this, an image shows only echoes.
+
+
+class Bath(NamedTuple):
+    """What is known of the water before the fit. An assumed speed stands unless the signals contradict it."""
+
+    speed: float
+    certainty: Literal["known", "assumed", "unknown"] = "known"
+    has_known_delay: bool = True  # of the recording
 
 
 class _Trial(NamedTuple):
@@ -39,51 +58,99 @@ class _Trial(NamedTuple):
     delay: float
 
 
+class _Fit(NamedTuple):
+    body: BodyInWater
+    best: _Trial
+    agreement_at_one_speed: float
+
+
 def estimate(
-    survey: Survey,
-    reach: float,
-    single: float,
-    water: float,
-    is_water_known: bool,
-    body: float | None,
-    fits_delay: bool,
+    survey: Survey, where: Whereabouts, single: float, bath: Bath, body: float | None
 ) -> Estimate[tuple[BodyInWater, float] | None]:
-    """The medium and the delay, or None where one speed is to be kept.
+    """Return the medium and the delay, or None where one speed is to be kept.
 
     Args:
         single: The speed that focuses best alone.
         body: The body's speed, if it is given. It is then used however well it focuses.
-        fits_delay: False if the user has given the start time.
     """
     if not survey.spectrum.has_sound:
         return _declined("no body stands out of the noise")
     if array_of(survey.scanner).needs_rays or not (survey.has_opposite_views or body):
         return _declined("two speeds need opposite detectors, on a ring of 200 deg or more")
-    search = _Search(survey, reach, single, water, fits_delay or not is_water_known)
     if body and not survey.has_opposite_views:
-        doubt = "with no opposite detectors, the body's outline and speed are not tested: look at the picture"
-        return Estimate((BodyInWater(water, body, _rows(search.outline)), 0), doubt=doubt)
-    best = search.run(body, is_water_known)
-    if body is None and best.agreement < _BETTER * search.agreement_at_one_speed:
-        return _declined("two do not focus better")
+        points = _Search(survey, where, single, bath.speed, fits_delay=False).outline
+        doubt = "with no opposite detectors, the body's outline and speed are not tested: look at the image"
+        return Estimate((BodyInWater(bath.speed, body, _rows(points)), 0), doubt=doubt)
 
-    speed, points, doubt = body or round(best.ratio * search.water, 1), search.outline + survey.pivot, ""
+    fit = _best_fit(survey, where, single, bath, body)
+    speed, agreement = fit.body.body_speed, fit.best.agreement
+    if body is None and agreement < _BETTER * fit.agreement_at_one_speed:
+        return _declined("two do not focus better")
+    if body is None and _is_water(bath.speed) and not _ANY_TISSUE[0] <= speed <= _ANY_TISSUE[1]:
+        return _declined(f"the body's would be {speed:.0f} m/s, which no soft tissue has")
+
     reason = (
-        f"with a delay of {show(round(best.delay, 9), 's', 3)}: opposite detectors agree at {best.agreement:.2f}, and "
-        f"at {search.agreement_at_one_speed:.2f} with one speed"
+        f"with a delay of {show(round(fit.best.delay, 9), 's', 3)}: opposite detectors agree at {agreement:.2f}, and "
+        f"at {fit.agreement_at_one_speed:.2f} with one speed"
     )
-    if body is None and not _RATIOS[0] < best.ratio < _RATIOS[-1]:
-        doubt = f"the body's speed of {speed:g} m/s is at the end of the search: look at the picture"
-    elif best.agreement < search.agreement_at_one_speed:
-        doubt = f"the given speeds are used, but they focus worse than {single:g} m/s does alone: look at the picture"
-    elif abs(best.delay) * search.water > _LONG_DELAY * survey.scanner.radius:
-        path = survey.scanner.radius - np.abs(search.outline - search.outline.mean()).mean()
-        doubt = (
-            f"water of {search.water:g} m/s needs a delay of {show(round(best.delay, 9), 's', 3)}, and "
-            f"{path / (path / search.water + best.delay):.0f} m/s would need none. Unless the scanner has that "
-            "delay, the body's speed and size are wrong: give --bath heavy-water, --speed-of-sound or --start-time"
-        )
-    return Estimate((BodyInWater(search.water, speed, _rows(points)), best.delay if fits_delay else 0), reason, doubt)
+    if bath.certainty == "assumed" and fit.body.speed != bath.speed:
+        is_heavy = abs(fit.body.speed / bath.speed - _HEAVY[0]) < _HEAVY[1]
+        instead = "as heavy water's would" if is_heavy else f"and not the {bath.speed:.0f} m/s of its temperature"
+        reason = f"since the bath's speed of sound fits {fit.body.speed:.0f} m/s, {instead}"
+    delay = 0 if bath.has_known_delay else fit.best.delay
+    return Estimate((fit.body, delay), reason, _doubt_of(fit, survey, single, is_given=body is not None))
+
+
+def _best_fit(survey: Survey, where: Whereabouts, single: float, bath: Bath, body: float | None) -> _Fit:
+    """A wrong speed of the bath shows as a delay, and makes the body too large and too fast, or the opposite."""
+
+    def fitted(water: float | None, fits_delay: bool = True) -> _Fit:
+        search = _Search(survey, where, single, water or single, fits_delay)
+        best = search.run(body, is_water_known=water is not None)
+        speed, points = body or round(best.ratio * search.water, 1), _rows(search.outline + survey.pivot)
+        return _Fit(BodyInWater(search.water, speed, points), best, search.agreement_at_one_speed)
+
+    if bath.certainty == "unknown":
+        return fitted(None)
+    if bath.certainty == "known":
+        return fitted(bath.speed, not bath.has_known_delay)
+    as_assumed = fitted(bath.speed)
+    if not _has_long_delay(as_assumed, survey):
+        return fitted(bath.speed, fits_delay=False) if bath.has_known_delay else as_assumed
+    free = fitted(None)
+    # The delay may also be the scanner's own. Then it is the fit with the assumed bath that finds a usual body.
+    is_the_scanners = not bath.has_known_delay and _is_usual(as_assumed) and not _is_usual(free)
+    return as_assumed if is_the_scanners else free
+
+
+def _is_water(speed: float) -> bool:
+    """Return whether the speed is in m/s, and not in the units of a simulation."""
+    return _ANY_WATER[0] <= speed <= _ANY_WATER[1]
+
+
+def _is_usual(fit: _Fit) -> bool:
+    return _USUAL_TISSUE[0] <= fit.body.body_speed <= _USUAL_TISSUE[1]
+
+
+def _has_long_delay(fit: _Fit, survey: Survey) -> bool:
+    return bool(abs(fit.best.delay) * fit.body.speed > _LONG_DELAY * survey.scanner.radius)
+
+
+def _doubt_of(fit: _Fit, survey: Survey, single: float, is_given: bool) -> str:
+    water, delay = fit.body.speed, fit.best.delay
+    if not is_given and not _RATIOS[0] < fit.best.ratio < _RATIOS[-1]:
+        return f"the body's speed of {fit.body.body_speed:g} m/s is at the end of the search: look at the image"
+    if fit.best.agreement < fit.agreement_at_one_speed:
+        return f"the given speeds are used, but they focus worse than {single:g} m/s does alone: look at the image"
+    if not _has_long_delay(fit, survey):
+        return ""
+    points = fit.body.outline @ [1, 1j]
+    path = survey.scanner.radius - np.abs(points - points.mean()).mean()
+    return (
+        f"a bath of {water:g} m/s fits only if the recording is {show(round(delay, 9), 's', 3)} late. Unless the "
+        f"scanner has that delay, the body's speed and size are wrong, and the bath's speed of sound is "
+        f"{path / (path / water + delay):.0f} m/s: give --bath heavy-water, --speed-of-sound or --start-time"
+    )
 
 
 def _rows(points: NDArray[Any]) -> NDArray[np.float64]:
@@ -97,9 +164,10 @@ def _declined(why: str) -> Estimate[Any]:
 class _Search:
     """It starts from the picture at the best single speed, and finds the outline again in its own first result."""
 
-    def __init__(self, survey: Survey, reach: float, single: float, water: float, fits_delay: bool) -> None:
+    def __init__(self, survey: Survey, where: Whereabouts, single: float, water: float, fits_delay: bool) -> None:
         self._radius, self.water, self._fits_delay = survey.scanner.radius, water, fits_delay
-        wide = min(_SKIN_REACH * reach, SEARCHED * self._radius)
+        reach = where.reach
+        wide = min(_SKIN_REACH * reach, max(_BEYOND_THE_SKIN * where.echoes, reach), SEARCHED * self._radius)
         self._long = survey.waves(wide + SPEED_RANGE * self._radius, tilt=-1)
         self._wide = self._long.view(wide, _PIXELS, _PIXELS)
         first_picture = Viewer(self._long, self._wide).picture(single)

@@ -84,7 +84,9 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
         # Streaks reach farther than any sound. A detector measures only along its own line through the centre, so the
         # widest angle between those lines limits how well the times tell the distance.
         lines = np.sort(scanner.angles % np.pi)
-        farthest = _farthest(finder.sounding * speed, radius, finder.array.arc[1]) + _BLUR * radius
+        if (farthest := inside_the_echoes(finder, speed)) == math.inf:
+            farthest = np.abs(finder.sounding * speed - radius).max()
+        farthest += _BLUR * radius
         found &= distances * math.cos(np.diff(lines, append=lines[0] + np.pi).max() / 2) < farthest
     if not found.any():
         return Estimate(Extent(None, radius / 2))
@@ -97,19 +99,19 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
     return Estimate(Extent(box, float(distances[found].max()) + MARGIN * radius))
 
 
-def _farthest(distances: NDArray[np.float64], radius: float, arc: float) -> float:
-    """How far from the centre the object reaches, if its sound travels those distances.
+def inside_the_echoes(finder: Finder, speed: float) -> float:
+    """Return how far from a ring's centre the object reaches if there are echoes beyond it, and otherwise infinity.
 
     Echoes, from the membrane or the detectors, come only late. They are known by lying beyond all that the first sound
     allows, even towards the arc's gap, and then only the first sound counts.
     """
-    half_gap, last = math.pi - arc / 2, distances[-1]
-    first = distances[distances > _RECOVERED * radius].min(initial=last)
+    distances, radius, half_gap = finder.sounding * speed, finder.radius, math.pi - finder.array.arc[1] / 2
+    first = distances[distances > _RECOVERED * radius].min(initial=distances[-1])
     if half_gap < math.pi / 2 and radius > first > radius * math.sin(half_gap):
         allowed = radius * math.cos(half_gap) - math.sqrt(first**2 - (radius * math.sin(half_gap)) ** 2)
-        if last - radius > allowed + _ECHO * radius:
+        if distances[-1] - radius > allowed + _ECHO * radius:
             return float(radius - first) / math.cos(half_gap)
-    return float(np.abs(distances - radius).max())
+    return math.inf
 
 
 def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
