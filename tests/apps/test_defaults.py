@@ -171,10 +171,21 @@ def test_a_scan_that_records_no_energy_cannot_be_compared(ringwave, labels):
     assert all("does not record the laser's energy" in each.err for each in said)
 
 
-def test_a_cohort_keeps_each_scans_warnings(tmp_path):
+def through_a_narrow_probe():
     rng, scanner = np.random.default_rng(0), scenes.ring(64, 270)
     signals = scenes.noisy(scenes.scene("discs", rng).signals(scanner, 4e6), 0.05, rng)
-    scan = rw.Scan(signals=signals, scanner=scanner)
+    return rw.Scan(signals=signals[None, None], scanner=scanner)
+
+
+def test_reused_settings_keep_the_warning_about_the_probe(ringwave, tmp_path):
+    path = samples.write_scan(tmp_path / "scan.hdf5", through_a_narrow_probe())
+    first = ringwave("reconstruct", path, "--clean", "-o", "first.h5").err
+    assert "the probe passes" in first
+    assert ringwave("reconstruct", path, "--scanner", "first.h5", "-o", "again.h5").err == first
+
+
+def test_a_cohort_keeps_each_scans_warnings():
+    scan = through_a_narrow_probe()
     square = {"square": [(0, 0), (3e-3, 0), (3e-3, 3e-3), (0, 3e-3)]}
     with pytest.warns(UserWarning, match="the probe passes") as warned:
         rw.measure([scan, scan], square, clean=True, pixels=101)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.space import Scanner3D
 from ringwave._io import geometry
 from ringwave._io.options import CHOSEN, Options
@@ -153,6 +154,8 @@ def decide(
         found["lower edge"] = recall(lower_edge.estimate, evidence.survey, reach, low, turn)
         if found["lower edge"].value > low:
             given = given.replace(band=(found["lower edge"].value, high))
+    elif given.band and "band" in (given.automatic or ()):
+        found["lower edge"] = lower_edge.reused(given.band[0], cleanup.usual_band(scanner)[0], nominal_speed(scanner))
     is_by_object = method.solves_object and is_measured and not isinstance(medium, MapInWater)
     solved = region.solved_grid(evidence, pixels, box) if is_by_object else None
 

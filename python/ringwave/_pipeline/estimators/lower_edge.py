@@ -35,11 +35,19 @@ def estimate(survey: Survey, reach: float, usual: float, phase: float) -> Estima
     edge = _where_the_signals_begin(survey, reach, usual)
     if edge is None or _unexplained(survey, reach, usual, edge, phase) < _UNEXPLAINED:
         return Estimate(usual)
-    doubt = (
+    return Estimate(edge, "from where the signals begin", _warning(edge, survey.nominal))
+
+
+def reused(edge: float, usual: float, speed: float) -> Estimate[float]:
+    """Return an edge that was chosen for an earlier run, with the warning that it got then."""
+    return Estimate(edge, doubt=_warning(edge, speed) if edge >= _NOTICEABLE * usual else "")
+
+
+def _warning(edge: float, speed: float) -> str:
+    return (
         f"the probe passes little below {show(edge, 'Hz', 2)}, so the values inside regions wider than about "
-        f"{show(survey.nominal / edge / 2, 'm', 2)} cannot be trusted: an --impulse-response may bring some back"
+        f"{show(speed / edge / 2, 'm', 2)} cannot be trusted: an --impulse-response may bring some back"
     )
-    return Estimate(edge, "from where the signals begin", doubt)
 
 
 def _where_the_signals_begin(survey: Survey, reach: float, usual: float) -> float | None:
