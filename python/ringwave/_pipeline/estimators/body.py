@@ -31,6 +31,7 @@ _OPPOSITE = 0.2  # Two detectors count as opposite within so many radians.
 # A delay is doubted above this share of the travel time to the centre. A bath's speed that is 3% off needs as much.
 _LONG_DELAY = 0.025
 _BETTER = 1.02  # Two speeds have more freedom than one, which alone gains up to a percent.
+_CLEARLY = 1.01  # Outlines whose agreements differ by a smaller factor cannot be told apart by them.
 # In m/s. No soft tissue is slower than fat or faster than skin, and a whole animal is near to muscle and liver.
 _ANY_TISSUE, _USUAL_TISSUE = (1400, 1640), (1500, 1600)
 _ANY_WATER = 1300, 1700
@@ -185,12 +186,13 @@ class _Search:
         self._time_to_middle = self._path_in_water(best.ratio) / self.water + best.delay
         speeds = medium.body_map(self.outline, self._wide, best.ratio, 1)
         picture = Viewer(self._long, self._wide, speeds=speeds).picture(self.water, best.delay)
-        curves = [self.outline, *outline.candidates(np.abs(picture), self._wide), self._first_oval]
-        agreements = [best.agreement]  # The first outline stays unless another is better.
-        for curve in curves[1:]:
+        # One speed draws the body at a wrong size, and a delay hides that. So its outlines must be clearly better.
+        first_curves, curves = [self.outline, self._first_oval], outline.candidates(np.abs(picture), self._wide)
+        agreements = []
+        for curve, handicap in [*((each, 1) for each in curves), *((each, _CLEARLY) for each in first_curves)]:
             self.outline = curve
-            agreements.append(self._tried(best.ratio).agreement)
-        self.outline, speed = curves[np.argmax(agreements)], body or best.ratio * self.water
+            agreements.append(self._tried(best.ratio).agreement / handicap)
+        self.outline, speed = [*curves, *first_curves][np.argmax(agreements)], body or best.ratio * self.water
         if not is_water_known:  # The water's speed and a delay can hardly be told apart, so the water takes it up.
             in_body = np.abs(self.outline - self.outline.mean()).mean()
             self.water = round(float((self._radius - in_body) / (self._time_to_middle - in_body / speed)), 1)
