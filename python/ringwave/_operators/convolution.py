@@ -1,17 +1,19 @@
 """Filters in time, by FFT. On the CPU the engine's own FFT takes half of SciPy's time: see benchmarks/filters.py."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave import _core
 
 
 def fast_length(least: int) -> int:
-    """The shortest length from `least` on that a Filter takes."""
-    return _core.fast_length(least)
+    """Return the shortest length from `least` on that a Filter takes: twice one of SciPy's fast lengths."""
+    return 2 * int(scipy.fft.next_fast_len(math.ceil(least / 2), real=True))
 
 
 class Filter:

@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Scanner
-from ringwave._operators import fourier
 
 _DAMPING = 3.0  # in nepers over the record. What wraps round a period of three records is then 1e-4 as strong.
 
@@ -19,12 +19,12 @@ def as_a_slice(signals: NDArray[Any], scanner: Scanner) -> NDArray[Any]:
     """
     step, length = (
         scanner.speed_of_sound / scanner.sampling_rate,
-        fourier.fast_length(3 * scanner.samples),
+        scipy.fft.next_fast_len(3 * scanner.samples, real=True),
     )
     ways = np.maximum(scanner.times * scanner.speed_of_sound, step)
     damped = np.exp(-_DAMPING * np.arange(scanner.samples) / scanner.samples)
     roots = np.sqrt((_DAMPING / scanner.samples + 2j * np.pi * np.fft.rfftfreq(length)) / step)
-    spectra = fourier.rfft(signals * (damped * ways**-0.25), length)
-    slope, integral = (fourier.irfft(spectra * gains, length)[..., : scanner.samples] for gains in (roots, 1 / roots))
+    spectra = scipy.fft.rfft(signals * (damped * ways**-0.25), length)
+    slope, integral = (scipy.fft.irfft(spectra * gains, length)[..., : scanner.samples] for gains in (roots, 1 / roots))
     weights = scanner.radius * math.sqrt(2 / math.pi) * ways**-0.25 / damped
     return np.asarray((slope - integral / (4 * ways)) * weights, signals.dtype)
