@@ -28,7 +28,7 @@ def stored(scan: rw.Scan, *flags: str) -> dict[str, np.ndarray]:
     """What `ringwave reconstruct` finds out."""
     with tempfile.TemporaryDirectory() as folder:
         path, result = samples.write_scan(Path(folder, "scan.hdf5"), scan), Path(folder, "result.h5")
-        command(["reconstruct", str(path), "-q", "-o", str(result), *flags])
+        command(["reconstruct", str(path), "-q", "--method", "inverse", "-o", str(result), *flags])
         with h5py.File(result) as file:
             return {name: file[name][()] for name in ("drift", "speed_of_sound") if name in file}
 
@@ -49,7 +49,9 @@ def print_costs(seed: int) -> None:
     def measured(**settings: object) -> None:
         rw.measure(study.scan, motion.REGIONS, gate="auto", method="inverse", **settings)
 
-    extra = (best_time(measured) - best_time(lambda: rw.reconstruct(study.scan))) / study.moving.size / 5
+    extra = (
+        (best_time(measured) - best_time(lambda: rw.reconstruct(study.scan, method="inverse"))) / study.moving.size / 5
+    )
     print(f"measure with gating: {1e3 * extra:.2f} ms or {extra / y:.2f} Y a sinogram beyond reconstruction, of 0.5 Y")
     for frames in (100, 200):
         tracemalloc.start()
@@ -57,7 +59,7 @@ def print_costs(seed: int) -> None:
         print(f"  {frames} frames take {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
         tracemalloc.stop()
     scan, speeds = motion.whole_body(seed)
-    cost = best_time(lambda: rw.reconstruct(scan, focus="slice")) / len(speeds)
+    cost = best_time(lambda: rw.reconstruct(scan, method="inverse", focus="slice")) / len(speeds)
     print(f"--focus slice: {1e3 * cost:.0f} ms or {cost / y:.1f} Y a slice, of 15 Y")
 
 

@@ -29,7 +29,9 @@ def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
     start = time.perf_counter()
     with warnings.catch_warnings(record=True, action="always") as warned:
         picture = rw.reconstruct(
-            rw.load(file, **geometry), report=lambda *line: said.update([line], end=time.perf_counter())
+            rw.load(file, **geometry),
+            method="inverse",
+            report=lambda *line: said.update([line], end=time.perf_counter()),
         )
     error = abs(float(said["speed of sound"].split()[0]) - case.scanner.speed_of_sound)
     found = {
@@ -43,7 +45,9 @@ def outcome(case: scenes.Case, file: Path) -> dict[str, Any]:
         grid = rw.Grid(shape=picture.shape, pixel_size=float(re.findall(r"of ([\d.]+) um", said["grid"])[0]) * 1e-6)
         true = rw.load(file, **geometry, speed_of_sound=case.scanner.speed_of_sound, phase=case.phase)
         with warnings.catch_warnings(action="ignore"):
-            best = rw.reconstruct(true, grid, aliases="keep" if said["streak filter"].startswith("off") else "drop")
+            best = rw.reconstruct(
+                true, grid, "inverse", aliases="keep" if said["streak filter"].startswith("off") else "drop"
+            )
         found["correlation"] = np.corrcoef(picture.ravel(), best.ravel())[0, 1]
     return found
 
@@ -56,7 +60,7 @@ def print_studies(seed: int, count: int, file: Path) -> None:
         for signals in (study, spoilt):
             np.save(file, signals)
             with warnings.catch_warnings(record=True, action="always") as warned:
-                pictures.append(np.delete(rw.reconstruct(rw.load(file, **geometry)), bad, axis=0))
+                pictures.append(np.delete(rw.reconstruct(rw.load(file, **geometry), method="inverse"), bad, axis=0))
         odd = {int(n) for one in warned for n in re.findall(r"\d+", str(one.message).partition("unlike the rest")[2])}
         named += len(odd & {*bad})
         spoilt_frames += len(bad)

@@ -10,7 +10,7 @@ import motion
 import ringwave as rw
 import samples
 from ringwave._apps.command import main
-from ringwave._io.outputs.result import Frame, Result
+from ringwave._io.outputs.result import MOVED, STILL, UNTESTED, Frame, Result
 from ringwave._pipeline.stages import average, gate, register
 
 QUICK = {"frames": 32, "views": 96}
@@ -38,9 +38,11 @@ def test_the_default_method_gives_the_true_so2_through_jitter_and_a_dye():
 
 def test_an_average_takes_only_the_still_frames():
     study = motion.study(1, 0, **QUICK)
-    each = rw.reconstruct(study.scan, **GRID).reshape(2, 16, 5, 161, 161)
+    each = rw.reconstruct(study.scan, method="inverse", **GRID).reshape(2, 16, 5, 161, 161)
     expected = [half[~moving].mean(axis=0) for half, moving in zip(each, study.moving.reshape(2, 16), strict=True)]
-    assert_allclose(rw.reconstruct(study.scan, gate="auto", average=16, **GRID), expected, atol=1e-5 * each.max())
+    assert_allclose(
+        rw.reconstruct(study.scan, method="inverse", gate="auto", average=16, **GRID), expected, atol=1e-5 * each.max()
+    )
 
 
 def test_an_average_keeps_the_scans_own_axes():
@@ -112,9 +114,50 @@ def test_frames_are_compared_and_averaged_only_with_those_at_their_position(heig
     assert_allclose([each.pictures for each in means.frames], expected, atol=1e-5)
 
 
-def test_gating_says_when_it_has_nothing_to_compare():
-    with pytest.warns(UserWarning, match="three frames at one position"):
-        gate.gated(smooth_organs(np.zeros(4), 1e-3 * np.arange(4), wavelengths=1))
+def test_a_frame_with_nothing_to_be_compared_with_is_untested_and_not_still():
+    heights = np.array([0, 0, 0, 1e-3, 2e-3, 2e-3])
+    gated = gate.gated(smooth_organs(np.zeros(6), heights, wavelengths=1))
+    assert_array_equal(fact(gated, "moving"), [STILL, STILL, STILL, UNTESTED, STILL, STILL])
+
+
+def spots(seed, moves, wavelengths=1):
+    """Frames of 14 small spots. Each move is a turn in radians and a shift x + iy, or one shift for each wavelength."""
+    grid, rng = rw.Grid(shape=(165, 165), pixel_size=75e-6), np.random.default_rng(seed)
+    points, frames = grid.x + 1j * grid.y[:, None], []
+    places, sizes = rng.uniform(-4e-3, 4e-3, (14, 2)) @ [1, 1j], rng.uniform(1.5e-4, 3e-4, 14)
+    for turn, shift in moves:
+        moved = np.exp(1j * turn) * places + np.broadcast_to(shift, wavelengths)[:, None]
+        pictures = np.exp(-0.5 * (np.abs(points[..., None] - moved[:, None, None]) / sizes) ** 2).sum(axis=-1)
+        frames.append(Frame([], pictures=(pictures + rng.normal(0, 0.03, pictures.shape)).astype("f4")))
+    chosen = [range(len(moves)), range(wavelengths)]
+    return Result(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={})
+
+
+@pytest.mark.parametrize("wavelengths", [1, 3])
+@pytest.mark.parametrize(("shift", "mark"), [(0, STILL), (3e-4j, MOVED), (2e-3, MOVED)])
+def test_two_frames_are_compared_with_each_other(shift, mark, wavelengths):
+    assert_array_equal(fact(gate.gated(spots(0, [(0, 0), (0, shift)], wavelengths)), "moving"), [mark, mark])
+
+
+def test_of_two_frames_only_the_one_that_moved_between_its_wavelengths_is_marked():
+    assert_array_equal(fact(gate.gated(spots(0, [(0, 0), (0, [0, 0, 5e-4])], 3)), "moving"), [STILL, MOVED])
+
+
+def test_an_empty_frame_is_nothing_to_be_compared_with():
+    study = spots(0, [(0, 0), (0, 0)])
+    empty = Frame([], pictures=0 * study.frames[1].pictures, facts={"odd": np.ones(1, "u1")})
+    assert fact(gate.gated(study.replace(frames=[study.frames[0], empty])), "moving")[0] == UNTESTED
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_slip_of_any_size_is_followed_and_a_turn_is_marked(seed):
+    rng = np.random.default_rng([seed, 1])
+    slip = rng.uniform(1.5e-3, 4e-3) * np.exp(2j * np.pi * rng.random())
+    moves = [(0, 0), (0, slip), (rng.uniform(0.7, 3), slip), (0, slip)]
+    done = register.registered(spots(seed, moves))
+    done = done.replace(frames=list(done.frames))
+    assert_array_equal(fact(done, "moving"), [STILL, STILL, MOVED, STILL])
+    assert_allclose(fact(done, "drift")[1:] @ [1, 1j], slip, atol=3e-5)
 
 
 @pytest.mark.filterwarnings("ignore:some frames", "ignore:.*low frequencies")
@@ -125,3 +168,13 @@ def test_an_empty_frame_is_spoilt_and_not_moving():
     table = rw.measure(scan.replace(signals=signals), motion.REGIONS, gate="auto", method="inverse", **GRID)
     assert_array_equal(column(table, "spoilt"), np.arange(12) == 4)
     assert not table["moving"].any()
+
+
+def test_the_command_does_not_call_untested_frames_still(tmp_path, capsys):
+    scan = motion.study(1, 0, frames=2, breaths=0, views=64).scan
+    stack = rw.Scan(signals=np.asarray(scan.signals)[:, :1], scanner=scan.scanner, slice_positions=[0, 1e-3])
+    path, result = samples.write_scan(tmp_path / "stack.hdf5", stack), tmp_path / "out.h5"
+    assert main(["reconstruct", str(path), "--method", "inverse", "--gate", "auto", "-o", str(result)]) == 0
+    assert "2 are marked as untested" in capsys.readouterr().out
+    with h5py.File(result) as file:
+        assert_array_equal(file["moving"], [UNTESTED, UNTESTED])

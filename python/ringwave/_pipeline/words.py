@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ringwave._geometry import describe
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
-from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.result import MOVED, UNTESTED, Result
 from ringwave._io.scan import Scan
 from ringwave._pipeline.choices import BodyInWater, Choices, Cleanup, MapInWater, Water
 from ringwave._pipeline.estimators.channels import listing
@@ -162,8 +162,14 @@ def of_facts(facts: Mapping[str, NDArray[Any]], result: Result) -> dict[str, str
         ours, theirs = (facts[name][compared].mean() for name in ("misfit", "tv_misfit"))
         lines["misfit"] = f"the picture leaves {ours:.1%} of the signals unexplained, and TV's leaves {theirs:.1%}"
     taken, left = facts.get("averaged", np.ones(result.stack[0], int)), facts.get("left_out", np.zeros(1, int)).sum()
-    if "moving" in facts:  # Beside those that were left out, all the frames of an average that is marked have moved.
-        lines["motion"] = f"the animal moved in {left + taken @ facts['moving']:g} of {left + taken.sum():g} frames"
+    marks = facts.get("moving", np.zeros(len(taken), int))
+    if marks.any() or ("moving" in facts and result.settings.get("gate") == "auto"):
+        # Beside those that were left out, all the frames of an average that is marked have moved.
+        moved, untested = left + taken @ (marks == MOVED), taken @ (marks == UNTESTED)
+        lines["motion"] = f"the animal moved in {moved:g} of {left + taken.sum():g} frames"
+        if untested:
+            lines["motion"] = f"the animal moved in {moved:g} frames, and {untested:g} are marked as untested"
+            warnings.warn("--gate needs two frames at one position, or two wavelengths, to tell motion", stacklevel=2)
     if "averaged" in facts:
         lines["average"] = f"{taken.sum():g} frames became {len(taken)}, without {left:g} moving or spoilt ones"
     if "drift" in facts:

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io.outputs import sheet
-from ringwave._io.outputs.result import Result
+from ringwave._io.outputs.result import MOVED, UNTESTED, Result
 from ringwave._io.outputs.sheet import Panel
 
 _MOST_PIXELS = 1400  # A picture keeps at most so many along a side, and fewer on a large sheet.
+_MARKS = {MOVED: " (moved)", UNTESTED: " (motion untested)"}
 
 
 def write(path: Path, result: Result) -> None:
@@ -38,7 +39,7 @@ def panels_of(result: Result) -> Iterator[Panel]:
         if frame.maps:
             shown = [(frame.pictures.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
         for values, so2, *place in shown:
-            title = _title(result, *place) + (" (moved)" if frame.facts.get("moving") else "")
+            title = _title(result, *place) + _MARKS.get(int(frame.facts.get("moving", 0)), "")
             if values.ndim > 2:
                 yield from projections(values, [grid.z, grid.y, grid.x], title, so2)
             else:

@@ -12,6 +12,7 @@ MAPS = ("hb", "hbo2", "thb", "so2", "residual")
 # What the stages find out. The first four have a number for each wavelength of a frame, and the others one value.
 WAVELENGTH_FACTS = "misfit", "tv_misfit", "tv_weight", "odd"
 FACTS = *WAVELENGTH_FACTS, "moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline"
+STILL, MOVED, UNTESTED = 0, 1, 2  # The values of the fact "moving".
 
 
 class Frame(NamedTuple):
@@ -25,7 +26,7 @@ class Frame(NamedTuple):
 
     @property
     def is_still(self) -> bool:
-        """Whether it may go into an average: the animal did not move, and no sinogram is spoilt."""
+        """Whether it may go into an average: the animal is not marked as moving, and no sinogram is spoilt."""
         return not (self.facts.get("moving") or np.any(self.facts.get("odd", 0)))
 
 

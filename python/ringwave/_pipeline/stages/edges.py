@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid
+from ringwave._io.outputs.result import Frame
 from ringwave._operators import fourier
+from ringwave._pipeline.estimators.typical import BLANK
 
 # benchmarks/breathing.py set these.
 _PIXEL = 3e-4  # Pictures are compared on pixels of about this size, on which a breath's shift is nearly linear.
@@ -23,6 +25,7 @@ class Edges:
     """One picture's edges, on pixels that are `factor` times as wide.
 
     Attributes:
+        whole: The edges as one image.
         detail: (tile, pixel), with a norm of one.
         products: (tile, 3, 3), of the detail and its slopes along y and x.
         fit: The linear map from another picture's detail to each tile's gain, and the gain times its shift.
@@ -34,12 +37,23 @@ class Edges:
         small = sum(small[:, offset::factor] for offset in range(factor)) / (np.abs(small).max() or 1)
         smooth = fourier.blurred(np.asarray(small), blur)
         fine = smooth - fourier.blurred(smooth, 1.4 * blur)
+        self.whole = fine
         rows, columns = (size // _TILES for size in fine.shape)
         layers = np.stack([fine, *np.gradient(fine)])[:, : rows * _TILES, : columns * _TILES].astype(np.float32)
         tiles = layers.reshape(3, _TILES, rows, _TILES, columns).transpose(1, 3, 0, 2, 4).reshape(_TILES**2, 3, -1)
         tiles /= np.linalg.norm(tiles[:, 0]) or 1
         self.detail, self.products = tiles[:, 0], tiles @ tiles.transpose(0, 2, 1)
         self.fit = np.linalg.inv(self.products + 1e-4 / blur**2 * np.eye(3, dtype=np.float32)) @ tiles
+
+    def likeness_of(self, other: "Edges") -> float:
+        """Return the mean correlation of the other's tiles with these. Each counts by the strength of these."""
+        own, others = (np.linalg.norm(each.detail, axis=1) for each in (self, other))
+        return float(np.sum(own * (self.detail * other.detail).sum(axis=1) / (others + 1e-6)))
+
+
+def is_blank(frame: Frame) -> bool:
+    """Return whether one of the frame's sinograms is empty or only noise, so that its image has no edges."""
+    return bool(np.isin(frame.facts.get("odd", 0), BLANK).any())
 
 
 def factor_for(grid: Grid) -> int:

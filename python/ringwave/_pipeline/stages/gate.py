@@ -2,15 +2,13 @@
 
 import collections
 import itertools
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ringwave._io.outputs.result import Frame, Result
-from ringwave._pipeline.estimators.typical import BLANK
-from ringwave._pipeline.stages.edges import Edges, blur_for, factor_for
+from ringwave._io.outputs.result import MOVED, STILL, UNTESTED, Frame, Result
+from ringwave._pipeline.stages.edges import Edges, blur_for, factor_for, is_blank
 from ringwave._pipeline.stages.slices import by_series, series_of
 
 # benchmarks/breathing.py set these.
@@ -24,32 +22,51 @@ _MOST_POSITIONS = 8  # Each position that the stage keeps returning to holds 2 x
 
 
 def gated(result: Result) -> Result:
-    """Each frame gets the fact "moving". One that shows no animal is spoilt, and has not moved."""
+    """Give each frame the fact "moving".
+
+    A frame with nothing to be compared with is untested. One that shows no animal is spoilt, and has not moved.
+    """
     factor, series = factor_for(result.grid), series_of(result, _MOST_POSITIONS)
     size = factor * result.grid.pixel_size
-    if result.stack[1] == 1 and np.bincount(series).max() < 3:
-        warnings.warn("--gate needs three frames at one position, or two wavelengths, to tell motion", stacklevel=2)
 
     def marked(frames: Iterator[Frame]) -> Iterator[Frame]:
         first = list(itertools.islice(frames, 3))
         blur = blur_for([picture for frame in first for picture in frame.pictures[:2]], factor)
-        edges = ((one, [Edges(each, factor, blur) for each in one.pictures]) for one in itertools.chain(first, frames))
+        edges = ((frame, _edges_of(frame, factor, blur)) for frame in itertools.chain(first, frames))
         shifts = ((each[0], _largest_shift(*each[1:])) for each in _with_neighbours(edges, _NEARBY))
         for frame, shift, others, _ in _with_neighbours(shifts, _REMEMBERED):
-            noise = _ABOVE_NOISE * size * np.quantile([shift, *others], 1 / 3)
-            least = max(_MOVED, noise) if len(others) >= _NEARBY / 2 else _SURELY_MOVED
-            is_moving = size * shift > least and not np.isin(frame.facts.get("odd", 0), BLANK).any()
-            yield frame._replace(facts={**frame.facts, "moving": np.uint8(is_moving)})
+            mark = (
+                UNTESTED if shift is None else _mark(size * shift, [size * each for each in others if each is not None])
+            )
+            yield frame._replace(facts={**frame.facts, "moving": np.uint8(mark)})
 
     return result.replace(frames=by_series(result, series, marked))
 
 
-def _largest_shift(own: list[Edges], others: list[list[Edges]], before: int) -> float:
-    """The largest shift of any wavelength. With too few frames to tell which moved, the wavelengths are compared."""
+def _edges_of(frame: Frame, factor: int, blur: float) -> list[Edges]:
+    """Return the edges at each wavelength, or none for a frame that shows no animal."""
+    return [] if is_blank(frame) else [Edges(picture, factor, blur) for picture in frame.pictures]
+
+
+def _mark(shift: float, others: list[float]) -> int:
+    """Return whether a shift in metres is motion. The other frames' shifts show how much of it noise would make."""
+    if len(others) < _NEARBY / 2:
+        return MOVED if shift > _SURELY_MOVED else STILL
+    return MOVED if shift > max(_MOVED, _ABOVE_NOISE * np.quantile([shift, *others], 1 / 3)) else STILL
+
+
+def _largest_shift(own: list[Edges], others: list[list[Edges]], before: int) -> float | None:
+    """Return the largest shift of any wavelength, or None if there is nothing to compare the frame with."""
+    if not own:
+        return 0
+    before, others = sum(map(bool, others[:before])), [each for each in others if each]
+    from_others = [_shift_of(each, [one[index] for one in others], before) for index, each in enumerate(own) if others]
     if len(others) >= 2:
-        return max(_shift_of(each, [one[index] for one in others], before) for index, each in enumerate(own))
+        return max(from_others)
+    # With too few frames for a majority, the wavelengths must agree with each other. One of them must also agree with
+    # the other frame: if none does, either frame may be the one that moved, and both are marked.
     shifts = [_shift_of(each, own[:index] + own[index + 1 :], index) for index, each in enumerate(own) if len(own) > 1]
-    return max(shifts, default=0)
+    return max([*shifts, min(from_others)] if others else shifts, default=None)
 
 
 def _shift_of(own: Edges, others: list[Edges], before: int) -> float:

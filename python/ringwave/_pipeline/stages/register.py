@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io.outputs.result import Frame, Result
-from ringwave._pipeline.stages.edges import BLURS, Edges, blur_for, factor_for
+from ringwave._io.outputs.result import MOVED, STILL, Frame, Result
+from ringwave._pipeline.stages.edges import BLURS, Edges, blur_for, factor_for, is_blank
 from ringwave._pipeline.stages.slices import positions_of
 
-_MARGIN = 0.1  # This share of the picture is added, so that what leaves one side does not come in at the other.
+_MARGIN = 0.1  # At least this share of the picture is added, so that nothing that leaves it comes back in.
 _STEPS = 3  # Gauss-Newton steps at each blur. The widest blur comes first, and finds a jump of about 1.5 mm.
+_PLACED = 0.6  # A frame is placed if its edges are so like the first one's. A chance match reaches about 0.4.
+
+_References = dict[float, Edges]  # The first still frame's edges, by their blur, from the widest to the finest.
 
 
 def registered(result: Result) -> Result:
-    """Each frame is moved onto the first still one at its position. Frames before that one stay as they are."""
+    """Move each frame onto the first still one at its position. Frames before that one stay as they are.
+
+    A frame that no shift brings onto that one is marked as moving, and gets the drift of the frame before it.
+    """
     if len(result.grid.shape) > 2:
         raise ValueError("--register is for slices, and not for volumes")
     factor = factor_for(result.grid)
@@ -23,18 +29,55 @@ def registered(result: Result) -> Result:
     def frames() -> Iterator[Frame]:
         known: dict[int, Any] = {}  # By position: the first still frame's edges, and the last still frame's drift.
         for frame, position in zip(result.frames, positions_of(result), strict=True):
-            mean = frame.pictures.mean(axis=0)
+            mean, mark = frame.pictures.mean(axis=0), frame.facts.get("moving", STILL)
             references, drift = known.get(position, ({}, np.zeros(2)))
-            for blur in np.repeat(list(references), _STEPS):
-                drift = drift + factor * _offset(Edges(_moved(mean, -drift), factor, blur), references[blur])
-            if frame.is_still:
-                least = 0 if references or len(frame.pictures) < 2 else blur_for(list(frame.pictures), factor)
-                references = references or {blur: Edges(mean, factor, blur) for blur in BLURS[::-1] if blur >= least}
-                known[position] = references, drift
-            facts = {**frame.facts, "drift": drift[::-1] * result.grid.pixel_size}
+            if references and not is_blank(frame):
+                found = _drift_of(mean, references, drift, factor)
+                drift, mark = (drift, MOVED) if found is None else (found, mark)
+            facts = {**frame.facts, "drift": drift[::-1] * result.grid.pixel_size, "moving": np.uint8(mark)}
+            if mark != MOVED and not np.any(frame.facts.get("odd", 0)):
+                known[position] = references or _references_of(frame, factor), drift
             yield frame._replace(pictures=_moved(frame.pictures, -drift), facts=facts)
 
     return result.replace(frames=frames())
+
+
+def _references_of(frame: Frame, factor: int) -> _References:
+    least = 0 if len(frame.pictures) < 2 else blur_for(list(frame.pictures), factor)
+    return {blur: Edges(frame.pictures.mean(axis=0), factor, blur) for blur in BLURS[::-1] if blur >= least}
+
+
+def _drift_of(picture: NDArray[Any], references: _References, last: NDArray[np.float64], factor: int) -> Any:
+    """Return the shift in pixels from the reference, or None if no shift makes the two alike.
+
+    The search starts from the last drift, and again from the best of all shifts if that lies elsewhere.
+    """
+    finest = min(references)
+    found = [_refined(picture, references, last, factor)]
+    anywhere = factor * _best_shift(Edges(picture, factor, finest), references[finest])
+    if np.abs(anywhere - found[0]).max() > factor:
+        found.append(_refined(picture, references, anywhere, factor))
+    likenesses = [_likeness(_moved(picture, -drift), references, factor) for drift in found]
+    return found[np.argmax(likenesses)] if max(likenesses) > _PLACED else None
+
+
+def _likeness(picture: NDArray[Any], references: _References, factor: int) -> float:
+    """Fine edges tell a chance match best, but noise hides those of smooth organs. So two blurs are tried."""
+    return max(references[blur].likeness_of(Edges(picture, factor, blur)) for blur in sorted(references)[:2])
+
+
+def _refined(picture: NDArray[Any], references: _References, drift: NDArray[Any], factor: int) -> Any:
+    for blur in np.repeat(list(references), _STEPS):
+        drift = drift + factor * _offset(Edges(_moved(picture, -drift), factor, blur), references[blur])
+    return drift
+
+
+def _best_shift(own: Edges, reference: Edges) -> NDArray[np.intp]:
+    """Return the shift in whole coarse pixels at which the edges correlate best."""
+    shape = 2 * np.array(own.whole.shape)
+    spectra = [np.fft.rfft2(each.whole, tuple(shape)) for each in (own, reference)]
+    correlations = np.fft.irfft2(spectra[0] * spectra[1].conj(), tuple(shape))
+    return np.asarray((np.unravel_index(correlations.argmax(), tuple(shape)) + shape // 2) % shape - shape // 2)
 
 
 def _offset(own: Edges, reference: Edges) -> Any:
@@ -52,7 +95,8 @@ def _moved(pictures: NDArray[Any], shift: NDArray[np.float64]) -> Any:
     import scipy.fft
 
     rows, columns = pictures.shape[-2:]
-    shape = [scipy.fft.next_fast_len(round(size * (1 + _MARGIN)), real=True) for size in (rows, columns)]
+    margins = np.maximum(_MARGIN * np.array([rows, columns]), np.abs(shift))
+    shape = [scipy.fft.next_fast_len(round(size), real=True) for size in margins + np.array([rows, columns])]
     spectra = scipy.fft.rfft2(pictures, shape)
     along_y, along_x = scipy.fft.fftfreq(shape[0]) * shift[0], scipy.fft.rfftfreq(shape[1]) * shift[1]
     spectra *= np.outer(np.exp(-2j * np.pi * along_y), np.exp(-2j * np.pi * along_x))
