@@ -87,3 +87,9 @@ def test_the_first_mouse_is_found_to_lie_in_heavy_water(data):
     rw.reconstruct(scan, method="inverse", wavelengths=[0], body_speed="auto", report=said.__setitem__)
     assert "as heavy water's would" in said["speed of sound"]
     assert 1520 < float(said["speed of sound"].split()[0]) < 1590
+
+
+def test_the_first_mouse_keeps_plain_water_if_the_user_names_it(data):
+    scan = rw.load(data / "patato/invision_scan.hdf5", bath="water")
+    with pytest.warns(UserWarning, match="fits only if"):
+        assert rw.calibrate(scan, body_speed="auto").scanner.speed_of_sound == scan.water_speed

@@ -142,6 +142,8 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
     defaults = settings.apart_from(SCANNER).without(Options.impulse_response, Options.impulse_zero)
     if "start_time" in given:  # No delay is fitted then.
         defaults = defaults.replace(start_time=given.start_time)
+    if "bath" in settings:  # The speed of a bath that is named is not fitted.
+        defaults = defaults.replace(bath=settings.bath)
     if defaults.automatic and request.files and is_result_of(request.files[0], recording.files[0]):
         defaults = defaults.without(Options.automatic)
     if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
