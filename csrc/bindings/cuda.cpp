@@ -98,5 +98,9 @@ PYBIND11_MODULE(_cuda_core, module) {
   module.attr("sums_shape") = py::make_tuple(plan::kSumParts, int{plan::kSums});
   module.attr("denoising_scratch") = cuda::kDenoisingScratch;
   module.def("count_devices", cuda::count_devices, unlocked).def("check_device", cuda::check_device, unlocked);
-  module.def("release_unused", cuda::release_unused, unlocked);
+  const auto release_unused = [] {
+    cuda::release_unused();
+    cuda::release_idle_ffts();
+  };
+  module.def("release_unused", release_unused, unlocked);
 }

@@ -14,12 +14,14 @@ struct alignas(2 * sizeof(T)) Complex {
   static Complex from(plan::Complex value) { return {static_cast<T>(value.real()), static_cast<T>(value.imag())}; }
 
   friend __device__ Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+  friend __device__ Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
   friend __device__ void operator+=(Complex& a, Complex b) { a = a + b; }
   friend __device__ Complex operator*(T a, Complex b) { return {a * b.re, a * b.im}; }
   friend __device__ Complex operator*(Complex a, Complex b) {
     return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
   }
   friend __device__ Complex conj(Complex a) { return {a.re, -a.im}; }
+  friend __device__ Complex times_i(Complex a) { return {-a.im, a.re}; }
 };
 
 template <class T>

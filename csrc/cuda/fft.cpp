@@ -2,10 +2,13 @@
 
 #include <cufft.h>
 
+#include <algorithm>
+#include <list>
 #include <stdexcept>
 #include <string>
+#include <tuple>
 
-#include "cuda/queue.hpp"
+#include "cuda/runtime.hpp"
 
 namespace ringwave::cuda {
 namespace {
@@ -23,7 +26,7 @@ const char* cause_of(cufftResult status) {
     case CUFFT_SETUP_FAILED:
       return "the library did not initialise";
     case CUFFT_INTERNAL_ERROR:
-      return "an error in the driver or the library, often for lack of memory";
+      return "an internal error of the library or the driver";
     default:
       return "see cufftResult in cuFFT's manual";
   }
@@ -33,7 +36,7 @@ void check(cufftResult status, const char* call) {
   if (status == CUFFT_SUCCESS) return;
   const std::string message =
       std::string(call) + " failed: " + cause_of(status) + " (cuFFT error " + std::to_string(status) + ")";
-  if (status == CUFFT_ALLOC_FAILED || status == CUFFT_INTERNAL_ERROR) throw OutOfMemory(message);
+  if (status == CUFFT_ALLOC_FAILED) throw OutOfMemory(message);
   throw std::runtime_error(message);
 }
 
@@ -48,6 +51,37 @@ cufftResult execute(cufftHandle handle, int type, void* input, void* output) {
     default:
       return cufftExecZ2D(handle, static_cast<cufftDoubleComplex*>(input), static_cast<cufftDoubleReal*>(output));
   }
+}
+
+constexpr std::size_t kMostIdlePlans = 32;  // A solver's shrinking batch takes twenty.
+
+struct SharedPlans {
+  struct Entry {
+    int device;
+    std::tuple<int, int, int, std::int64_t, Ffts::Direction, plan::Precision> shape;
+    std::shared_ptr<const Ffts> ffts;
+  };
+
+  // Destroys the plans that no operator holds, but for the latest `kept` of them.
+  void release_idle(std::size_t kept) {
+    std::size_t idle = 0;
+    for (auto entry = entries.begin(); entry != entries.end();) {
+      if (entry->ffts.use_count() > 1 || ++idle <= kept) {
+        ++entry;
+        continue;
+      }
+      const DeviceGuard guard(entry->device);
+      entry = entries.erase(entry);
+    }
+  }
+
+  std::mutex mutex;
+  std::list<Entry> entries;  // the latest first
+};
+
+SharedPlans& shared_plans() {
+  static SharedPlans* const instance = new SharedPlans;  // never destroyed: at exit cuFFT may be gone already
+  return *instance;
 }
 
 }  // namespace
@@ -78,6 +112,27 @@ void Ffts::run(void* input, void* output, void* work, cudaStream_t stream) const
   check(cufftSetStream(handle.id, stream), "cufftSetStream");
   check(cufftSetWorkArea(handle.id, work), "cufftSetWorkArea");
   check(execute(handle.id, type_, input, output), "cufftExec");
+}
+
+std::shared_ptr<const Ffts> shared_ffts(FftRun run, int items, Ffts::Direction direction, plan::Precision precision) {
+  int device = 0;
+  check(cudaGetDevice(&device), "cudaGetDevice");
+  const std::tuple shape(run.slices, run.rows, run.length, run.count * items, direction, precision);
+  SharedPlans& plans = shared_plans();
+  const std::lock_guard<std::mutex> lock(plans.mutex);
+  const auto fits = [&](const SharedPlans::Entry& entry) { return entry.device == device && entry.shape == shape; };
+  if (const auto found = std::find_if(plans.entries.begin(), plans.entries.end(), fits); found != plans.entries.end()) {
+    plans.entries.splice(plans.entries.begin(), plans.entries, found);
+  } else {
+    plans.release_idle(kMostIdlePlans);
+    plans.entries.push_front({device, shape, std::make_shared<const Ffts>(run, items, direction, precision)});
+  }
+  return plans.entries.front().ffts;
+}
+
+void release_idle_ffts() {
+  const std::lock_guard<std::mutex> lock(shared_plans().mutex);
+  shared_plans().release_idle(0);
 }
 
 }  // namespace ringwave::cuda

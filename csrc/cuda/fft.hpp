@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <mutex>
 #include <optional>
 
@@ -48,5 +49,9 @@ class Ffts {
   std::size_t work_bytes_ = 0;
   mutable std::mutex mutex_;  // the stream and the work area are a handle's state until the execution is queued
 };
+
+// Returns these transforms for the current device. Planning can take 150 ms, so all operators share their plans, and
+// the latest few outlive their operators. The caller must wait for the device before it runs them or lets go of them.
+std::shared_ptr<const Ffts> shared_ffts(FftRun run, int items, Ffts::Direction direction, plan::Precision precision);
 
 }  // namespace ringwave::cuda

@@ -4,37 +4,12 @@
 // cuFFT would take a launch and a plan for each.
 #pragma once
 
-#include <map>
 #include <vector>
 
-#include "cuda/complex.cuh"
+#include "cuda/block_fft.cuh"
 #include "cuda/rows.cuh"
 
 namespace ringwave::cuda {
-
-// Stockham's FFT with the sign e^{−i…}, by all threads of a block. Returns the array that holds the result.
-template <class T>
-__device__ Complex<T>* block_fft(Complex<T>* from, Complex<T>* to, int length, const Complex<T>* __restrict__ roots) {
-  for (int done = 1; done < length;) {
-    __syncthreads();
-    const int rest = length / done, radix = rest % 4 == 0 ? 4 : rest % 2 == 0 ? 2 : rest % 3 == 0 ? 3 : 5;
-    const int span = done * radix, stride = length / radix;
-    for (int out = static_cast<int>(threadIdx.x); out < length; out += kThreads) {
-      const Complex<T>* first = from + out / span * done + out % done;
-      const int turn = out % span * (rest / radix);
-      Complex<T> sum = *first;
-      for (int q = 1, root = turn; q < radix; ++q, root += root + turn < length ? turn : turn - length)
-        sum += first[q * stride] * roots[root];
-      to[out] = sum;
-    }
-    Complex<T>* const written = to;
-    to = from;
-    from = written;
-    done = span;
-  }
-  __syncthreads();
-  return from;
-}
 
 template <class T>
 struct RingFactors {
@@ -118,14 +93,7 @@ template <class T>
 class Harmonics {
  public:
   Harmonics(const plan::Plan& plan, const Rows& rings, const Rows& lattices, Tables& tables) {
-    std::map<int, const Complex<T>*> roots;
-    const auto roots_of = [&](int length) {
-      if (roots.count(length) > 0) return roots[length];
-      std::vector<Complex<T>> values(length);
-      for (int n = 0; n < length; ++n) values[n] = Complex<T>::from(std::polar(1.0, -2 * plan::kPi * n / length));
-      return roots[length] = tables.upload(values);
-    };
-
+    Roots<T> roots(tables);
     std::vector<RingFactors<T>> factors;
     for (const plan::RingGroup& group : plan.groups) {
       const int columns = group.multipliers.columns;
@@ -140,7 +108,7 @@ class Harmonics {
         int count = columns;
         while (count > 0 && group.multipliers(i, count - 1) == 0) --count;
         factors.push_back(
-            {uploaded + Index{i + 1} * columns, uploaded, roots_of(group.points), roots_of(group.lattice), count});
+            {uploaded + Index{i + 1} * columns, uploaded, roots.of(group.points), roots.of(group.lattice), count});
       }
     }
     job_ = {tables.upload(factors),

@@ -92,6 +92,22 @@ __device__ Value warp_sum(Value own) {
   return own;
 }
 
+// Under `each_block`: the sum over all threads of a block, for each of them. `room` is kThreads values in shared
+// memory.
+template <class T>
+__device__ T block_sum(T own, T* room) {
+  constexpr int kSide = 16;
+  static_assert(kSide * kSide == kThreads);
+  room[threadIdx.x] = own;
+  __syncthreads();
+  for (int row = 1; threadIdx.x < kSide && row < kSide; ++row) room[threadIdx.x] += room[row * kSide + threadIdx.x];
+  __syncthreads();
+  T sum = 0;
+  for (int column = 0; column < kSide; ++column) sum += room[column];
+  __syncthreads();
+  return sum;
+}
+
 // In [0, size), for an index of any sign.
 __host__ __device__ inline int wrapped(int index, int size) {
   const int rest = index % size;

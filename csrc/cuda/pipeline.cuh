@@ -3,12 +3,10 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <deque>
 #include <map>
 #include <memory>
 #include <mutex>
 #include <utility>
-#include <vector>
 
 #include "cuda/complex.cuh"
 #include "cuda/fft.hpp"
@@ -22,12 +20,7 @@ class Pipeline {
  public:
   // cuFFT fixes the batch and the direction when it plans.
   struct Transforms {
-    Transforms(const Pipeline& pipeline, int items, Ffts::Direction image_side, Ffts::Direction signal_side) {
-      for (const FftRun& run : pipeline.image_ffts()) image.emplace_back(run, items, image_side, plan::kPrecisionOf<T>);
-      for (const FftRun& run : pipeline.time_ffts()) time.emplace_back(run, items, signal_side, plan::kPrecisionOf<T>);
-    }
-
-    std::deque<Ffts> image, time;
+    std::shared_ptr<const Ffts> image, time;
   };
 
   Pipeline() = default;
@@ -43,23 +36,20 @@ class Pipeline {
   const Transforms& transforms(int items, bool to_signals, cudaStream_t stream) const {
     constexpr auto kToComplex = Ffts::Direction::to_complex, kToReal = Ffts::Direction::to_real;
     const std::lock_guard<std::mutex> lock(mutex_);
-    auto& slot = transforms_[{items, to_signals}];
-    if (slot == nullptr) {
+    Transforms& slot = transforms_[{items, to_signals}];
+    if (slot.image == nullptr) {
       refuse_capture(stream);
-      auto made = std::make_unique<const Transforms>(*this, items, to_signals ? kToComplex : kToReal,
-                                                     to_signals ? kToReal : kToComplex);
+      Transforms made{shared_ffts(image_ffts(), items, to_signals ? kToComplex : kToReal, plan::kPrecisionOf<T>),
+                      shared_ffts(time_ffts(), items, to_signals ? kToReal : kToComplex, plan::kPrecisionOf<T>)};
       // Uploads, ours and cuFFT's, go through the default stream, for which a non-blocking stream does not wait.
       check(cudaDeviceSynchronize(), "cudaDeviceSynchronize");
       slot = std::move(made);
     }
-    return *slot;
+    return slot;
   }
 
   std::size_t workspace_bytes(const Transforms& ffts, int items) const {
-    std::size_t work = kAlignment;
-    for (const std::deque<Ffts>* side : {&ffts.image, &ffts.time})
-      for (const Ffts& each : *side) work = std::max(work, each.work_bytes());
-    return kAlignment + buffer_bytes(items) + work;
+    return kAlignment + buffer_bytes(items) + std::max({kAlignment, ffts.image->work_bytes(), ffts.time->work_bytes()});
   }
 
  protected:
@@ -81,17 +71,13 @@ class Pipeline {
   static std::size_t bytes(Index count) { return aligned(count * sizeof(T)); }
 
  private:
-  static constexpr std::size_t kAlignment = 256;  // cudaMalloc's
-
-  static std::size_t aligned(std::size_t offset) { return (offset + kAlignment - 1) / kAlignment * kAlignment; }
-
   // On the way to the signals, the first kind go from real numbers to complex ones, and the second kind back.
-  virtual std::vector<FftRun> image_ffts() const = 0;
-  virtual std::vector<FftRun> time_ffts() const = 0;
+  virtual FftRun image_ffts() const = 0;
+  virtual FftRun time_ffts() const = 0;
   virtual std::size_t buffer_bytes(int items) const = 0;
 
   mutable std::mutex mutex_;
-  mutable std::map<std::pair<int, bool>, std::unique_ptr<const Transforms>> transforms_;
+  mutable std::map<std::pair<int, bool>, Transforms> transforms_;
 };
 
 }  // namespace ringwave::cuda

@@ -26,4 +26,7 @@ void check_device(int device);
 // this too. A destructor cannot: it may run in the middle of a capture.
 void release_unused();
 
+// Destroys the cuFFT plans that are kept for operators yet to come.
+void release_idle_ffts();
+
 }  // namespace ringwave::cuda

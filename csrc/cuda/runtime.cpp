@@ -1,5 +1,6 @@
 #include "cuda/runtime.hpp"
 
+#include <cstring>
 #include <list>
 #include <mutex>
 #include <stdexcept>
@@ -76,6 +77,12 @@ DeviceGuard::~DeviceGuard() noexcept(false) {
   if (std::uncaught_exceptions() == exceptions_) check(static_cast<cudaError_t>(status), "cuCtxSetCurrent");
 }
 
+DeviceMemory allocate(std::size_t bytes) {
+  void* block = nullptr;
+  if (bytes > 0) check(cudaMalloc(&block, bytes), "cudaMalloc");
+  return DeviceMemory(block);
+}
+
 // After a failed set-up, uploads may still be under way. CUDA does not promise that cudaFree waits for them.
 Tables::~Tables() {
   if (!blocks_.empty()) cudaStreamSynchronize(nullptr);
@@ -83,11 +90,27 @@ Tables::~Tables() {
 
 const void* Tables::upload_bytes(const void* values, std::size_t bytes) {
   if (bytes == 0) return nullptr;
-  void* block = nullptr;
-  check(cudaMalloc(&block, bytes), "cudaMalloc");
-  blocks_.push_back(std::unique_ptr<void, Free>(block));
-  check(cudaMemcpy(block, values, bytes, cudaMemcpyHostToDevice), "cudaMemcpy");
-  return block;
+  if (bytes > block_bytes_) {
+    void* const block = blocks_.emplace_back(allocate(bytes)).get();
+    check(cudaMemcpy(block, values, bytes, cudaMemcpyHostToDevice), "cudaMemcpy");
+    return block;
+  }
+  if (aligned(waiting_.size()) + bytes > block_bytes_) send();
+  if (open_block_ == nullptr) {
+    open_block_ = static_cast<char*>(blocks_.emplace_back(allocate(block_bytes_)).get());
+    waiting_.reserve(block_bytes_);
+  }
+  const std::size_t offset = aligned(waiting_.size());
+  waiting_.resize(offset + bytes);
+  std::memcpy(&waiting_[offset], values, bytes);
+  return open_block_ + offset;
+}
+
+void Tables::send() {
+  if (open_block_ == nullptr) return;
+  check(cudaMemcpy(open_block_, waiting_.data(), waiting_.size(), cudaMemcpyHostToDevice), "cudaMemcpy");
+  open_block_ = nullptr;
+  waiting_ = std::vector<char>();
 }
 
 void refuse_capture(cudaStream_t stream) {

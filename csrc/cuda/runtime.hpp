@@ -34,14 +34,29 @@ class DeviceGuard {
   int exceptions_ = std::uncaught_exceptions();
 };
 
-// Owns constant arrays on the current device. They are complete after the next cudaDeviceSynchronize.
+// Owns memory on the device that was current when it was made. No queued work may need the memory when it is freed.
+struct FreeOnDevice {
+  void operator()(void* block) const { cudaFree(block); }
+};
+using DeviceMemory = std::unique_ptr<void, FreeOnDevice>;
+
+DeviceMemory allocate(std::size_t bytes);
+
+constexpr std::size_t kAlignment = 256;  // cudaMalloc's
+
+inline std::size_t aligned(std::size_t offset) { return (offset + kAlignment - 1) / kAlignment * kAlignment; }
+
+// Owns constant arrays on the current device. A plan has hundreds, so they share blocks, and each block takes one
+// allocation and one copy. The arrays are complete after `send` and the next cudaDeviceSynchronize.
 class Tables {
  public:
-  Tables() = default;
+  // An array of more than `block_bytes` gets a block of its own.
+  explicit Tables(std::size_t block_bytes) : block_bytes_(block_bytes) {}
   Tables(const Tables&) = delete;
   Tables& operator=(const Tables&) = delete;
   ~Tables();
 
+  // Returns where the values will lie on the device.
   template <class T>
   const T* upload(const std::vector<T>& values) {
     return static_cast<const T*>(upload_bytes(values.data(), values.size() * sizeof(T)));
@@ -52,14 +67,16 @@ class Tables {
     return upload(std::vector<T>(values.begin(), values.end()));
   }
 
- private:
-  struct Free {
-    void operator()(void* block) const { cudaFree(block); }
-  };
+  // Copies the arrays that are still on the host.
+  void send();
 
+ private:
   const void* upload_bytes(const void* values, std::size_t bytes);
 
-  std::vector<std::unique_ptr<void, Free>> blocks_;
+  std::size_t block_bytes_;
+  std::vector<DeviceMemory> blocks_;
+  char* open_block_ = nullptr;
+  std::vector<char> waiting_;  // what the open block is to hold
 };
 
 // Throws if the stream is being captured, which allocating or waiting would spoil.

@@ -6,16 +6,13 @@
 
 #include "cuda/pipeline.cuh"
 #include "cuda/spectrum.cuh"
+#include "cuda/sphere_circles.cuh"
 #include "cuda/sphere_detectors.cuh"
+#include "cuda/sphere_gather.cuh"
 #include "cuda/sphere_harmonics.cuh"
+#include "cuda/sphere_time.cuh"
 
 namespace ringwave::cuda {
-
-template <class T>
-__global__ void clear_rows(int rows, int columns, T* values) {
-  const auto [column, row] = my_cell(columns);
-  if (column < columns && row < rows) values[Index{row} * columns + column] = 0;
-}
 
 template <class T>
 class SpherePipeline final : public Pipeline<T> {
@@ -23,130 +20,116 @@ class SpherePipeline final : public Pipeline<T> {
   using typename Pipeline<T>::Transforms;
 
   explicit SpherePipeline(const plan::SpherePlan& plan)
-      : spectrum_(plan, tables_),
+      : tables_(kTableBlockBytes),
+        spectrum_(plan, tables_),
         octant_(octant_of<T>(plan, tables_)),
-        records_{plan.detectors(), plan.samples, plan.heard, tables_.upload(plan.sorted),
-                 tables_.upload_as<T>(plan.scales)},
+        gather_(plan, octant_, tables_),
+        time_(plan, tables_),
         passes_(plan.is_balanced ? 2 : 1),
-        buffer_count_(std::max(2 * spectrum_.ffts().complexes(), Index{kShellPair} * plan.detectors())) {
+        buffer_count_(buffer_count_for(plan)) {
     const Recurrence recurrence{plan.recurrence.steps.columns, tables_.upload(plan.recurrence.steps.values),
                                 tables_.upload(plan.recurrence.scales.values)};
-    for (const plan::ShellGroup& group : plan.groups) {
-      const Group& made =
-          groups_.emplace_back(Group{{plan, group, tables_}, {group, recurrence, tables_}, {group, tables_}});
-      Index round_nodes = 0;
-      for (const FftRun& run : made.gather.ffts()) round_nodes += 2 * run.complexes();
-      buffer_count_ =
-          std::max({buffer_count_, round_nodes, made.harmonics.count(), 2 * made.detectors.ffts().complexes()});
+    Roots<T> roots(tables_);
+    for (const Round& round : rounds_of(plan, buffer_count_)) {
+      rounds_.push_back({{round, roots, tables_}, {round, recurrence, tables_}, {plan, round, tables_}});
+      spare_count_ = std::max(spare_count_, rounds_.back().circles.spare_count());
     }
+    tables_.send();
   }
 
   int largest_chunk() const override { return 1; }
 
   void to_signals(const T* volume, T* signals, const Transforms& ffts, void* workspace, Chunk chunk) const override {
     const Buffers buffers = carve(workspace);
-    T *const one = buffers.one, *const two = buffers.two, *const cells = buffers.cells;
+    T *const one = buffers.one, *const two = buffers.two;
     cudaStream_t stream = chunk.stream;
     spectrum_.apply(volume, one, chunk);
-    ffts.image[0].run(one, two, buffers.fft_work, stream);
-    launch(fill_cells<T>, each_cell(Index{octant_.x.cells} * kMirrors, cell_rows(), 1), stream, octant_,
-           as_complex(two), as_complex(cells));
-    clear(records_.detectors, records_.samples, signals, stream);
-    for (int pass = 0; pass < passes_; ++pass) {
-      auto round_nodes = ffts.image.begin() + 1;
-      auto round_lines = ffts.time.begin();
-      for (const Group& group : groups_) {
-        group.gather.apply(octant_, pass == 1, as_complex(cells), one, stream);
-        each_run(group, one, two,
-                 [&](T* points, T* spectra) { (round_nodes++)->run(points, spectra, buffers.fft_work, stream); });
-        group.harmonics.apply(group.gather.shells(), two, one, stream);
-        (round_lines++)->run(one, two, buffers.fft_work, stream);
-        group.detectors.apply(records_, pass == 1, two, one, signals, stream);
+    ffts.image->run(one, two, buffers.fft_work, stream);
+    const Cover each_mirror = each_cell(Index{octant_.x.cells} * kMirrors, Index{octant_.z.cells} * octant_.y.cells, 1);
+    launch(fill_cells<T>, each_mirror, stream, octant_, as_complex(two), as_complex(one));
+    gather_.apply(as_mirrors(one), buffers.points, stream);
+    for (int pass = 0; pass < passes_; ++pass)
+      for (const Stages& round : rounds_) {
+        round.circles.from_points(pass == 1, buffers.points, one, buffers.spare, stream);
+        round.harmonics.apply(one, two, stream);
+        round.circles.to_lines(two, one, buffers.spare, stream);
+        round.detectors.apply(one, amplitudes_of(pass, buffers), stream);
       }
-    }
+    time_.apply(buffers.amplitudes, signals, stream);
   }
 
   void to_image(const T* signals, T* volume, const Transforms& ffts, void* workspace, Chunk chunk) const override {
     const Buffers buffers = carve(workspace);
-    T *const one = buffers.one, *const two = buffers.two, *const cells = buffers.cells;
+    T *const one = buffers.one, *const two = buffers.two;
     cudaStream_t stream = chunk.stream;
-    clear(cell_rows(), 2 * kMirrors * octant_.x.cells, cells, stream);
-    for (int pass = 0; pass < passes_; ++pass) {
-      auto round_nodes = ffts.image.begin() + 1;
-      auto round_lines = ffts.time.begin();
-      for (const Group& group : groups_) {
-        group.detectors.transpose(records_, pass == 1, signals, one, two, stream);
-        (round_lines++)->run(two, one, buffers.fft_work, stream);
-        group.harmonics.transpose(group.gather.shells(), one, two, stream);
-        each_run(group, one, two,
-                 [&](T* points, T* spectra) { (round_nodes++)->run(spectra, points, buffers.fft_work, stream); });
-        group.gather.transpose(octant_, pass == 1, one, as_complex(cells), stream);
+    time_.transpose(signals, buffers.amplitudes, stream);
+    for (int pass = 0; pass < passes_; ++pass)
+      for (const Stages& round : rounds_) {
+        round.detectors.transpose(amplitudes_of(pass, buffers), one, stream);
+        round.circles.from_lines(one, two, buffers.spare, stream);
+        round.harmonics.transpose(two, one, stream);
+        round.circles.to_points(pass == 1, one, buffers.points, buffers.spare, stream);
       }
-    }
-    launch(fold_cells<T>, each_cell(octant_.x.size / 2 + 1, Index{octant_.z.size} * octant_.y.size, 1), stream, octant_,
-           as_complex(cells), as_complex(two));
-    ffts.image[0].run(two, one, buffers.fft_work, stream);
+    gather_.transpose(buffers.points, as_mirrors(one), stream);
+    const Cover each_frequency = each_cell(octant_.x.size / 2 + 1, Index{octant_.z.size} * octant_.y.size, 1);
+    launch(fold_cells<T>, each_frequency, stream, octant_, as_complex(one), as_complex(two));
+    ffts.image->run(two, one, buffers.fft_work, stream);
     spectrum_.transpose(one, volume, chunk);
   }
 
  private:
   using Pipeline<T>::bytes;
 
-  struct Group {
-    SphereGather<T> gather;
+  static constexpr std::size_t kTableBlockBytes = 8 << 20;
+
+  struct Stages {
+    SphereCircles<T> circles;
     SphereHarmonics<T> harmonics;
     SphereDetectors<T> detectors;
   };
 
   struct Buffers {
     T *one, *two;  // the stages read and write these in turn
-    T* cells;
+    Mirrors<T>* points;
+    T *amplitudes, *spare;
     void* fft_work;
   };
 
-  // Calls visit(points, spectra) for each run of nodes that have equally many points.
-  template <class Visit>
-  static void each_run(const Group& group, T* points, T* spectra, const Visit& visit) {
-    for (const FftRun& run : group.gather.ffts()) {
-      visit(points, spectra);
-      points += run.reals(), spectra += 2 * run.complexes();
-    }
+  static Mirrors<T>* as_mirrors(T* values) { return reinterpret_cast<Mirrors<T>*>(values); }
+
+  // The spectrum and the cells need large buffers in any case, so the rounds may fill them.
+  Index buffer_count_for(const plan::SpherePlan& plan) const {
+    Index count = std::max(2 * spectrum_.ffts().complexes(), 2 * kMirrors * octant_.cell_count());
+    for (const plan::ShellGroup& group : plan.groups) count = std::max(count, room_for(group));
+    return count;
   }
 
-  static void clear(int rows, int columns, T* values, cudaStream_t stream) {
-    launch(clear_rows<T>, each_cell(columns, rows, 1), stream, rows, columns, values);
+  Index amplitude_count() const { return Index{time_.detectors()} * time_.columns(); }
+  Amplitudes<T> amplitudes_of(int pass, const Buffers& buffers) const {
+    return {buffers.amplitudes + pass * time_.columns() / passes_, time_.detectors(), time_.columns()};
   }
 
-  int cell_rows() const { return octant_.z.cells * octant_.y.cells; }
-  Index cell_numbers() const { return 2 * kMirrors * octant_.cell_count(); }
+  FftRun image_ffts() const override { return spectrum_.ffts(); }
+  FftRun time_ffts() const override { return {1, 0, 0}; }
 
-  std::vector<FftRun> image_ffts() const override {
-    std::vector<FftRun> runs{spectrum_.ffts()};
-    for (const Group& group : groups_) runs.insert(runs.end(), group.gather.ffts().begin(), group.gather.ffts().end());
-    return runs;
+  std::size_t buffer_bytes(int /*items*/) const override {
+    return 2 * bytes(buffer_count_) + bytes(gather_.value_count()) + bytes(amplitude_count()) + bytes(spare_count_);
   }
-
-  std::vector<FftRun> time_ffts() const override {
-    std::vector<FftRun> runs;
-    runs.reserve(groups_.size());
-    for (const Group& group : groups_) runs.push_back(group.detectors.ffts());
-    return runs;
-  }
-
-  std::size_t buffer_bytes(int /*items*/) const override { return 2 * bytes(buffer_count_) + bytes(cell_numbers()); }
 
   Buffers carve(void* workspace) const {
     typename Pipeline<T>::Carver carver(workspace);
-    return {carver.take(buffer_count_), carver.take(buffer_count_), carver.take(cell_numbers()), carver.rest()};
+    return {carver.take(buffer_count_),     carver.take(buffer_count_), as_mirrors(carver.take(gather_.value_count())),
+            carver.take(amplitude_count()), carver.take(spare_count_),  carver.rest()};
   }
 
   Tables tables_;
   Spectrum<T> spectrum_;
   Octant<T> octant_;
-  Records<T> records_;
-  std::vector<Group> groups_;
+  SphereGather<T> gather_;
+  SphereTime<T> time_;
+  std::vector<Stages> rounds_;
   int passes_;
-  Index buffer_count_;
+  Index buffer_count_, spare_count_ = 0;
 };
 
 }  // namespace ringwave::cuda

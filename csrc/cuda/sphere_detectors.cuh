@@ -1,10 +1,15 @@
-// Between a group's lines (line, part, shell, point), its amplitudes (detector, part and shell), and the signals.
+// Between the groups' lines (line, point, column) and the amplitudes (detector, column of all the groups).
+//
+// A column is one part of one shell, and a warp's lanes are a group's columns. Each layer of a launch takes one group
+// of the round. The amplitudes' detectors are in the scanner's order.
 #pragma once
 
+#include <algorithm>
 #include <numeric>
 #include <vector>
 
-#include "cuda/sphere_gather.cuh"
+#include "cuda/launch.cuh"
+#include "cuda/sphere_round.hpp"
 
 namespace ringwave::cuda {
 
@@ -16,124 +21,114 @@ struct Visits {
     T share;
   };
 
-  int detectors, lines, columns, lattice, taps, width;  // The columns are the parts' shells.
-  const T* around;                                      // (detector, width)
-  const Visit *by_detector, *by_start;                  // (detector, tap), and the same sorted by line and start
-  const int* firsts;                                    // (line, start): where `by_start` reaches it. Then the end.
+  Index start;  // of the lines in their buffer
+  int first_column, columns;
+  int lines, lattice, taps, width;
+  const T* around;                      // (detector, width)
+  const Visit *by_detector, *by_start;  // (detector, tap), and the same sorted by line and start
+  const int* firsts;                    // (line, start): where `by_start` reaches it. Then the end.
 };
 
 template <class T>
-__global__ void visit_lines(Visits<T> visits, const T* __restrict__ lines, T* __restrict__ amplitudes) {
-  const auto [column, detector] = my_cell(visits.columns);
-  if (column >= visits.columns || detector >= visits.detectors) return;
+struct Amplitudes {
+  T* values;
+  int detectors;
+  Index stride;
+};
+
+template <class T>
+__global__ void visit_lines(const Visits<T>* groups, const T* __restrict__ lines, Amplitudes<T> amplitudes) {
+  const Visits<T> visits = groups[my_layer()];
+  const auto [column, detector] = my_cell(kShellPair);
+  if (column >= visits.columns || detector >= amplitudes.detectors) return;
   T sum = 0;
   for (int tap = 0; tap < visits.taps; ++tap) {
-    const auto visit = visits.by_detector[detector * visits.taps + tap];
-    const T* const line = lines + (Index{visit.line} * visits.columns + column) * visits.lattice;
-    for (int w = 0; w < visits.width; ++w)
-      sum += visit.share * visits.around[detector * visits.width + w] * line[(visit.start + w) % visits.lattice];
+    const auto visit = visits.by_detector[Index{detector} * visits.taps + tap];
+    const T* const line = lines + visits.start + Index{visit.line} * visits.lattice * visits.columns + column;
+    for (int w = 0, point = visit.start; w < visits.width; ++w, point = point + 1 == visits.lattice ? 0 : point + 1)
+      sum += visit.share * visits.around[detector * visits.width + w] * line[point * visits.columns];
   }
-  amplitudes[Index{detector} * visits.columns + column] = sum;
+  amplitudes.values[detector * amplitudes.stride + visits.first_column + column] = sum;
 }
 
 template <class T>
-__global__ void fill_lines(Visits<T> visits, const T* __restrict__ amplitudes, T* __restrict__ lines) {
-  const auto [point, row] = my_cell(visits.lattice);
-  if (point >= visits.lattice || row >= visits.lines * visits.columns) return;
+__global__ void fill_lines(const Visits<T>* groups, Amplitudes<T> amplitudes, T* __restrict__ lines) {
+  const Visits<T> visits = groups[my_layer()];
+  const auto [column, place] = my_cell(kShellPair);
+  if (column >= visits.columns || place >= visits.lines * visits.lattice) return;
+  const int point = place % visits.lattice;
+  const int* const firsts = visits.firsts + (place - point);
+  const T* const own = amplitudes.values + visits.first_column + column;
   T sum = 0;
-  for (int w = 0; w < visits.width; ++w) {
-    const int* const first = visits.firsts + row / visits.columns * visits.lattice + wrapped(point - w, visits.lattice);
-    for (int i = first[0]; i < first[1]; ++i) {
+  for (int w = 0, start = point; w < visits.width; ++w, start = (start == 0 ? visits.lattice : start) - 1)
+    for (int i = firsts[start]; i < firsts[start + 1]; ++i) {
       const auto visit = visits.by_start[i];
-      sum += visit.share * visits.around[visit.detector * visits.width + w] *
-             amplitudes[Index{visit.detector} * visits.columns + row % visits.columns];
+      sum += visit.share * visits.around[visit.detector * visits.width + w] * own[visit.detector * amplitudes.stride];
     }
-  }
-  lines[Index{row} * visits.lattice + point] = sum;
-}
-
-// What all groups share.
-template <class T>
-struct Records {
-  int detectors, samples;
-  plan::Span heard;
-  const int* sorted;
-  const T* scales;
-
-  __device__ Index start(int detector) const { return Index{sorted[detector]} * samples + heard.first; }
-};
-
-// `waves` is (column, heard sample).
-template <class T>
-__global__ void add_waves(Records<T> records, int columns, const T* __restrict__ waves,
-                          const T* __restrict__ amplitudes, T* __restrict__ signals) {
-  const auto [n, detector] = my_cell(records.heard.count);
-  if (n >= records.heard.count || detector >= records.detectors) return;
-  T sum = 0;
-  for (int column = 0; column < columns; ++column)
-    sum += waves[column * records.heard.count + n] * amplitudes[Index{detector} * columns + column];
-  signals[records.start(detector) + n] += records.scales[detector] * sum;
-}
-
-template <class T>
-__global__ void find_amplitudes(Records<T> records, int columns, const T* __restrict__ waves,
-                                const T* __restrict__ signals, T* __restrict__ amplitudes) {
-  const auto [column, detector] = my_cell(columns);
-  if (column >= columns || detector >= records.detectors) return;
-  T sum = 0;
-  for (int n = 0; n < records.heard.count; ++n)
-    sum += waves[column * records.heard.count + n] * signals[records.start(detector) + n];
-  amplitudes[Index{detector} * columns + column] = records.scales[detector] * sum;
+  lines[visits.start + Index{place} * visits.columns + column] = sum;
 }
 
 template <class T>
 class SphereDetectors {
  public:
-  SphereDetectors(const plan::ShellGroup& group, Tables& tables)
-      : time_(tables.upload_as<T>(group.time.values)), quadrature_(tables.upload_as<T>(group.quadrature.values)) {
-    const int lines = static_cast<int>(group.lines.size()), taps = group.along.columns;
-    std::vector<typename Visits<T>::Visit> visits(group.along.values.size()), sorted(visits.size());
-    for (int line = 0; line < lines; ++line)
-      for (const auto& [detectors, tap, turn] : group.lines[line].visits)
-        for (int d = detectors.first; d < detectors.end(); ++d)
-          visits[d * taps + tap - group.first_taps[d]] = {d, line, (group.starts[d] + turn) % group.lattice,
-                                                          T(group.along(d, tap - group.first_taps[d]))};
-    std::vector<int> firsts(std::size_t{1} * lines * group.lattice + 1);
-    for (const auto& visit : visits) ++firsts[visit.line * group.lattice + visit.start];
-    std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
-    for (const auto& visit : visits) sorted[--firsts[visit.line * group.lattice + visit.start]] = visit;
-    visits_ = {group.along.rows,
-               lines,
-               group.parts * kShells,
-               group.lattice,
-               taps,
-               group.around.columns,
-               tables.upload_as<T>(group.around.values),
-               tables.upload(visits),
-               tables.upload(sorted),
-               tables.upload(firsts)};
+  SphereDetectors(const plan::SpherePlan& plan, const Round& round, Tables& tables)
+      : count_(static_cast<int>(round.size())) {
+    std::vector<Visits<T>> groups;
+    for (const PlacedGroup& placed : round) {
+      groups.push_back(visits_of(plan, placed, tables));
+      most_places_ = std::max(most_places_, Index{groups.back().lines} * groups.back().lattice);
+    }
+    groups_ = tables.upload(groups);
   }
 
-  FftRun ffts() const { return {1, visits_.lattice, Index{visits_.lines} * visits_.columns}; }
-
-  // Adds to the signals. `turned` chooses the plan's quadrature.
-  void apply(const Records<T>& records, bool turned, const T* lines, T* amplitudes, T* signals,
-             cudaStream_t stream) const {
-    launch(visit_lines<T>, each_cell(visits_.columns, visits_.detectors, 1), stream, visits_, lines, amplitudes);
-    launch(add_waves<T>, each_cell(records.heard.count, visits_.detectors, 1), stream, records, visits_.columns,
-           turned ? quadrature_ : time_, amplitudes, signals);
+  void apply(const T* lines, Amplitudes<T> amplitudes, cudaStream_t stream) const {
+    launch(visit_lines<T>, each_cell(kShellPair, amplitudes.detectors, count_), stream, groups_, lines, amplitudes);
   }
 
-  void transpose(const Records<T>& records, bool turned, const T* signals, T* amplitudes, T* lines,
-                 cudaStream_t stream) const {
-    launch(find_amplitudes<T>, each_cell(visits_.columns, visits_.detectors, 1), stream, records, visits_.columns,
-           turned ? quadrature_ : time_, signals, amplitudes);
-    launch(fill_lines<T>, each_cell(visits_.lattice, ffts().count, 1), stream, visits_, amplitudes, lines);
+  void transpose(Amplitudes<T> amplitudes, T* lines, cudaStream_t stream) const {
+    launch(fill_lines<T>, each_cell(kShellPair, most_places_, count_), stream, groups_, amplitudes, lines);
   }
 
  private:
-  const T *time_, *quadrature_;
-  Visits<T> visits_{};
+  using Visit = typename Visits<T>::Visit;
+
+  static Visits<T> visits_of(const plan::SpherePlan& plan, const PlacedGroup& placed, Tables& tables) {
+    const plan::ShellGroup& group = placed.group;
+    const int lines = static_cast<int>(group.lines.size()), taps = group.along.columns, width = group.around.columns;
+    std::vector<T> around(group.around.values.size());
+    for (int d = 0; d < plan.detectors(); ++d)
+      for (int w = 0; w < width; ++w) around[plan.sorted[d] * width + w] = T(plan.scales[d] * group.around(d, w));
+
+    std::vector<Visit> by_detector(group.along.values.size());
+    for (int line = 0; line < lines; ++line)
+      for (const auto& [detectors, tap, turn] : group.lines[line].visits)
+        for (int d = detectors.first; d < detectors.end(); ++d) {
+          const int own_tap = tap - group.first_taps[d], start = (group.starts[d] + turn) % group.lattice;
+          by_detector[Index{plan.sorted[d]} * taps + own_tap] = {plan.sorted[d], line, start,
+                                                                 T(group.along(d, own_tap))};
+        }
+
+    std::vector<Visit> by_start(by_detector.size());
+    std::vector<int> firsts(std::size_t{1} * lines * group.lattice + 1);
+    for (const Visit& visit : by_detector) ++firsts[visit.line * group.lattice + visit.start];
+    std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+    for (const Visit& visit : by_detector) by_start[--firsts[visit.line * group.lattice + visit.start]] = visit;
+    return {placed.start,
+            placed.first_column,
+            group.parts * kShells,
+            lines,
+            group.lattice,
+            taps,
+            width,
+            tables.upload(around),
+            tables.upload(by_detector),
+            tables.upload(by_start),
+            tables.upload(firsts)};
+  }
+
+  const Visits<T>* groups_ = nullptr;
+  int count_;
+  Index most_places_ = 0;  // the points of all a group's lines
 };
 
 }  // namespace ringwave::cuda

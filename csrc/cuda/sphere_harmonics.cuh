@@ -1,14 +1,13 @@
-// From the spectra round a group's nodes, through the spherical harmonics, to those round the detectors' lines, and
-// back.
+// From the orders at a group's nodes, through the spherical harmonics, to those at the detectors' lines, and back.
 //
-// In between, a warp's lanes are (real or imaginary part, shell). Values by latitude are (part, order, latitude, parity
-// of the degree, lane), and values by degree are (part, order, degree, lane).
+// A warp's lanes are (shell, real or imaginary part). Values by latitude are as in sphere_circles.cuh, and values by
+// degree are (part, order, degree, lane). Each layer of a launch takes one group of the round.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "cuda/sphere_gather.cuh"
+#include "cuda/sphere_round.hpp"
 #include "cuda/tile.cuh"
 
 namespace ringwave::cuda {
@@ -20,16 +19,20 @@ struct Recurrence {
 };
 
 // The Legendre functions at some latitudes. Tables of them would take a gigabyte, so a block makes a tile at a time.
+// One warp runs the recurrence, while the multiprocessor's other blocks multiply.
 struct Legendre {
   Recurrence recurrence;
-  int orders, degrees, count;
+  Index start;  // of the group in either buffer
+  int parts, orders, degrees, count;
   const double *cosines, *seeds;
 
-  __device__ Index at_latitude(int m, int latitude, int parity) const {
-    return (((my_layer() * orders + m) * count + latitude) * 2 + parity) * kShellPair + tile_column();
+  // A layer is one order of one part.
+  __device__ Index at_latitude(int layer, int latitude, int parity) const {
+    const int shell = tile_column() / 2, is_imaginary = tile_column() % 2;
+    return start + (((Index{layer} * count + latitude) * kShells + shell) * 2 + parity) * 2 + is_imaginary;
   }
-  __device__ Index at_degree(int m, int l) const {
-    return ((my_layer() * orders + m) * degrees + l) * kShellPair + tile_column();
+  __device__ Index at_degree(int layer, int l) const {
+    return start + (Index{layer} * degrees + l) * kShellPair + tile_column();
   }
 
   // Calls visit(first degree, tile) for tiles of (degree, latitude − first). All threads of a block must take part.
@@ -52,30 +55,36 @@ struct Legendre {
   }
 };
 
-// A block for each order. Each sum belongs to one thread throughout.
+// A block for each part and order. Each sum belongs to one thread throughout.
 template <class T>
-__global__ void latitudes_to_degrees(Legendre legendre, const T* __restrict__ by_latitude, T* __restrict__ by_degree) {
-  const int m = static_cast<int>(blockIdx.x);
+__global__ void latitudes_to_degrees(const Legendre* groups, const T* __restrict__ by_latitude,
+                                     T* __restrict__ by_degree) {
+  const Legendre legendre = groups[my_layer()];
+  const int layer = static_cast<int>(blockIdx.x);
+  if (layer >= legendre.parts * legendre.orders) return;
   for (int first = 0; first < legendre.count; first += kWarp)
-    legendre.each_tile<T>(m, first, [&](int l, const Tile<T>& tile) {
+    legendre.each_tile<T>(layer % legendre.orders, first, [&](int l, const Tile<T>& tile) {
       for (int i = static_cast<int>(threadIdx.y); i < min(kWarp, legendre.degrees - l); i += kBlockRows) {
-        T sum = first == 0 ? 0 : by_degree[legendre.at_degree(m, l + i)];
+        T sum = first == 0 ? 0 : by_degree[legendre.at_degree(layer, l + i)];
         for (int j = 0; j < min(kWarp, legendre.count - first); ++j)
-          sum += tile[i][j] * by_latitude[legendre.at_latitude(m, first + j, (l + i) % 2)];
-        by_degree[legendre.at_degree(m, l + i)] = sum;
+          sum += tile[i][j] * by_latitude[legendre.at_latitude(layer, first + j, (l + i) % 2)];
+        by_degree[legendre.at_degree(layer, l + i)] = sum;
       }
     });
 }
 
-// A block for each order and tile of latitudes.
+// A block for each part, order and tile of latitudes.
 template <class T>
-__global__ void degrees_to_latitudes(Legendre legendre, const T* __restrict__ by_degree, T* __restrict__ by_latitude) {
-  const Cell corner = block_corner(legendre.count, 1);
-  const int m = corner.row, first = corner.column;
+__global__ void degrees_to_latitudes(const Legendre* groups, int most_latitudes, const T* __restrict__ by_degree,
+                                     T* __restrict__ by_latitude) {
+  const Legendre legendre = groups[my_layer()];
+  const Cell corner = block_corner(most_latitudes, 1);
+  const int layer = corner.row, first = corner.column;
+  if (layer >= legendre.parts * legendre.orders || first >= legendre.count) return;
   T even[kShare] = {}, odd[kShare] = {};
-  legendre.each_tile<T>(m, first, [&](int l, const Tile<T>& tile) {
+  legendre.each_tile<T>(layer % legendre.orders, first, [&](int l, const Tile<T>& tile) {
     for (int i = 0; i < min(kWarp, legendre.degrees - l); ++i) {
-      const T value = by_degree[legendre.at_degree(m, l + i)];
+      const T value = by_degree[legendre.at_degree(layer, l + i)];
       const T if_even = (l + i) % 2 == 0 ? value : 0, if_odd = value - if_even;
 #pragma unroll
       for (int share = 0; share < kShare; ++share)
@@ -85,52 +94,33 @@ __global__ void degrees_to_latitudes(Legendre legendre, const T* __restrict__ by
 #pragma unroll
   for (int share = 0; share < kShare; ++share) {
     if (first + tile_row(share) >= legendre.count) continue;
-    by_latitude[legendre.at_latitude(m, first + tile_row(share), 0)] = even[share];
-    by_latitude[legendre.at_latitude(m, first + tile_row(share), 1)] = odd[share];
-  }
-}
-
-// A thread for each (node, parity, shell) and frequency. Even degrees take Re f, and odd ones Im f.
-template <class T, bool ToSignals>
-__global__ void exchange_node_orders(Shells<T> shells, const Complex<T>* __restrict__ phases, int orders, int longest,
-                                     Complex<T>* spectra, T* by_latitude) {
-  const auto [m, row] = my_cell(longest);
-  if (m >= longest || row >= shells.node_count * kShellPair) return;
-  const int i = row / kShellPair, parity = row / kShells % 2, shell = row % kShells;
-  const auto node = shells.nodes[i];
-  const Index at = ((Index{m} * shells.node_count + i) * 2 + parity) * kShellPair + shell;
-  const Index frequency = Index{node.first_frequency} * kShellPair + row % kShellPair * (node.points / 2 + 1) + m;
-  Complex<T> value{};
-  if constexpr (ToSignals) {
-    if (m < node.orders) value = node.weight * (spectra[frequency] * phases[node.first_frequency + m]);
-    if (m < orders) by_latitude[at] = value.re, by_latitude[at + kShells] = value.im;
-  } else if (m <= node.points / 2) {
-    if (m < node.orders)
-      value = node.weight *
-              (Complex<T>{by_latitude[at], by_latitude[at + kShells]} * conj(phases[node.first_frequency + m]));
-    spectra[frequency] = m == 0 ? Complex<T>{value.re, 0} : T(0.5) * value;
+    by_latitude[legendre.at_latitude(layer, first + tile_row(share), 0)] = even[share];
+    by_latitude[legendre.at_latitude(layer, first + tile_row(share), 1)] = odd[share];
   }
 }
 
 template <class T>
 struct Multipliers {
   Recurrence recurrence;
-  int orders, degrees, parts;
+  Index start;
+  int parts, orders, degrees;
   const T *by_degree, *by_order;  // The first is (degree, part, shell).
 };
 
 // Between one part and all of them.
 template <class T, bool ToSignals>
-__global__ void multiply_harmonics(Multipliers<T> table, T* plain, T* multiplied) {
+__global__ void multiply_harmonics(const Multipliers<T>* groups, T* plain, T* multiplied) {
+  const Multipliers<T> table = groups[my_layer()];
   const auto [lane, row] = my_cell(kShellPair);
   const int m = row / table.degrees, l = row % table.degrees;
   if (m >= table.orders || l < m) return;
   const double scale = table.recurrence.scales[m * table.recurrence.stride + l];
-  const Index at = Index{row} * kShellPair + lane, part_size = Index{table.orders} * table.degrees * kShellPair;
+  const Index at = table.start + Index{row} * kShellPair + lane;
+  const Index part_size = Index{table.orders} * table.degrees * kShellPair;
   T sum = 0;
   for (int part = 0; part < table.parts; ++part) {
     const T factor =
-        table.by_degree[(l * table.parts + part) * kShells + lane % kShells] * T(scale * scale) * table.by_order[m];
+        table.by_degree[(l * table.parts + part) * kShells + lane / 2] * T(scale * scale) * table.by_order[m];
     if constexpr (ToSignals)
       multiplied[part * part_size + at] = plain[at] * factor;
     else
@@ -139,142 +129,74 @@ __global__ void multiply_harmonics(Multipliers<T> table, T* plain, T* multiplied
   if constexpr (!ToSignals) plain[at] = sum;
 }
 
-// The lines' half spectra are (line, part, shell, frequency).
-struct Lines {
-  struct Row {
-    int orders;
-    int north, south;  // its lines, or −1
-  };
-
-  int orders, parts, row_count, half;
-  const Row* rows;
-};
-
-// A thread for each (row, shell), frequency and part. A line holds Σ 2 Re v e^{imφ}, with v = even ± odd.
-template <class T, bool ToSignals>
-__global__ void exchange_line_orders(Lines lines, T* by_latitude, Complex<T>* spectra) {
-  const auto [m, index] = my_cell(lines.half);
-  if (m >= lines.half || index >= lines.row_count * kShells) return;
-  const Lines::Row row = lines.rows[index / kShells];
-  const int shell = index % kShells;
-  const Index at = ((my_layer() * lines.orders + m) * lines.row_count + index / kShells) * 2 * kShellPair + shell;
-  const auto of_line = [&, order = m](int line) {
-    return ((line * lines.parts + my_layer()) * kShells + shell) * lines.half + order;
-  };
-  Complex<T> even{}, odd{};
-  if constexpr (ToSignals) {
-    if (m < row.orders) {
-      even = {by_latitude[at], by_latitude[at + kShells]};
-      odd = {by_latitude[at + kShellPair], by_latitude[at + kShellPair + kShells]};
+// The Legendre transforms of one round, at its nodes or at its rows.
+template <class T>
+class LegendreTransforms {
+ public:
+  LegendreTransforms(const Round& round, bool at_nodes, Recurrence recurrence, Tables& tables)
+      : count_(static_cast<int>(round.size())) {
+    std::vector<Legendre> groups;
+    for (const PlacedGroup& placed : round) {
+      const plan::ShellGroup& group = placed.group;
+      const plan::Latitudes& latitudes = at_nodes ? group.nodes : group.rows;
+      const int parts = at_nodes ? 1 : group.parts, count = static_cast<int>(latitudes.cosines.size());
+      groups.push_back({recurrence, placed.start, parts, group.orders, group.degrees, count,
+                        tables.upload(latitudes.cosines), tables.upload(latitudes.seeds.values)});
+      most_layers_ = std::max(most_layers_, parts * group.orders);
+      most_latitudes_ = std::max(most_latitudes_, count);
     }
-    if (m == 0) even = {2 * even.re, 0}, odd = {2 * odd.re, 0};
-    if (row.north >= 0) spectra[of_line(row.north)] = even + odd;
-    if (row.south >= 0) spectra[of_line(row.south)] = even + T(-1) * odd;
-  } else if (m < lines.orders) {
-    if (m < row.orders && row.north >= 0) even = odd = T(2) * spectra[of_line(row.north)];
-    if (m < row.orders && row.south >= 0)
-      even += T(2) * spectra[of_line(row.south)], odd += T(-2) * spectra[of_line(row.south)];
-    by_latitude[at] = even.re, by_latitude[at + kShells] = even.im;
-    by_latitude[at + kShellPair] = odd.re, by_latitude[at + kShellPair + kShells] = odd.im;
+    groups_ = tables.upload(groups);
   }
-}
+
+  void to_degrees(const T* from, T* to, cudaStream_t stream) const {
+    launch(latitudes_to_degrees<T>, cover(kWarp), stream, groups_, from, to);
+  }
+
+  void to_latitudes(const T* from, T* to, cudaStream_t stream) const {
+    launch(degrees_to_latitudes<T>, cover(most_latitudes_), stream, groups_, most_latitudes_, from, to);
+  }
+
+ private:
+  Cover cover(int columns) const { return {columns, most_layers_, count_, kWarp, 1, sizeof(Tile<T>)}; }
+
+  const Legendre* groups_ = nullptr;
+  int count_, most_layers_ = 0, most_latitudes_ = 0;
+};
 
 template <class T>
 class SphereHarmonics {
  public:
-  SphereHarmonics(const plan::ShellGroup& group, Recurrence recurrence, Tables& tables)
-      : nodes_(legendre_of(group, group.nodes, recurrence, tables)),
-        rows_(legendre_of(group, group.rows, recurrence, tables)),
-        multipliers_{recurrence,
-                     group.orders,
-                     group.degrees,
-                     group.parts,
-                     tables.upload_as<T>(group.multipliers.values),
-                     tables.upload_as<T>(group.by_order)},
-        longest_(std::max(group.points.back() / 2 + 1, group.orders)) {
-    std::vector<Complex<T>> phases;  // The first point of a node lies half a step from the x axis.
-    for (const int points : group.points)
-      for (int m = 0; m <= points / 2; ++m)
-        phases.push_back(Complex<T>::from(std::polar(1.0, -plan::kPi * m / points)));
-    phases_ = tables.upload(phases);
-    std::vector<Lines::Row> rows;
-    rows.reserve(group.rows.orders.size());
-    for (const int orders : group.rows.orders) rows.push_back({orders, -1, -1});
-    for (int index = 0; index < static_cast<int>(group.lines.size()); ++index) {
-      const plan::ShellGroup::Line& line = group.lines[index];
-      (line.is_south ? rows[line.row].south : rows[line.row].north) = index;
+  SphereHarmonics(const Round& round, Recurrence recurrence, Tables& tables)
+      : nodes_(round, true, recurrence, tables), rows_(round, false, recurrence, tables) {
+    std::vector<Multipliers<T>> multipliers;
+    Index most_harmonics = 0;
+    for (const PlacedGroup& placed : round) {
+      const plan::ShellGroup& group = placed.group;
+      multipliers.push_back({recurrence, placed.start, group.parts, group.orders, group.degrees,
+                             tables.upload_as<T>(group.multipliers.values), tables.upload_as<T>(group.by_order)});
+      most_harmonics = std::max(most_harmonics, Index{group.orders} * group.degrees);
     }
-    lines_ = {group.orders, group.parts, rows_.count, group.lattice / 2 + 1, tables.upload(rows)};
+    multipliers_ = tables.upload(multipliers);
+    each_harmonic_ = each_cell(kShellPair, most_harmonics, static_cast<int>(round.size()));
   }
 
-  // The numbers that `values` and `spare` must each have room for, beside the spectra.
-  Index count() const {
-    return Index{kShellPair} * lines_.orders *
-           std::max({2 * nodes_.count, lines_.parts * 2 * rows_.count, lines_.parts * nodes_.degrees});
+  // The values at the nodes become those at the rows. Both buffers are overwritten on the way.
+  void apply(T* at_nodes, T* at_rows, cudaStream_t stream) const {
+    nodes_.to_degrees(at_nodes, at_rows, stream);
+    launch(multiply_harmonics<T, true>, each_harmonic_, stream, multipliers_, at_rows, at_nodes);
+    rows_.to_latitudes(at_nodes, at_rows, stream);
   }
 
-  // The nodes' spectra in `values` become the lines' spectra in `spare`.
-  void apply(const Shells<T>& shells, T* values, T* spare, cudaStream_t stream) const {
-    exchange_nodes<true>(shells, values, spare, stream);
-    to_degrees(nodes_, 1, spare, values, stream);
-    multiply<true>(values, spare, stream);
-    to_latitudes(rows_, lines_.parts, spare, values, stream);
-    exchange_lines<true>(values, spare, stream);
-  }
-
-  // The lines' spectra in `spare` become the nodes' spectra in `values`.
-  void transpose(const Shells<T>& shells, T* spare, T* values, cudaStream_t stream) const {
-    exchange_lines<false>(values, spare, stream);
-    to_degrees(rows_, lines_.parts, values, spare, stream);
-    multiply<false>(values, spare, stream);
-    to_latitudes(nodes_, 1, values, spare, stream);
-    exchange_nodes<false>(shells, values, spare, stream);
+  void transpose(T* at_rows, T* at_nodes, cudaStream_t stream) const {
+    rows_.to_degrees(at_rows, at_nodes, stream);
+    launch(multiply_harmonics<T, false>, each_harmonic_, stream, multipliers_, at_rows, at_nodes);
+    nodes_.to_latitudes(at_rows, at_nodes, stream);
   }
 
  private:
-  static Legendre legendre_of(const plan::ShellGroup& group, const plan::Latitudes& latitudes, Recurrence recurrence,
-                              Tables& tables) {
-    return {recurrence,
-            group.orders,
-            group.degrees,
-            static_cast<int>(latitudes.cosines.size()),
-            tables.upload(latitudes.cosines),
-            tables.upload(latitudes.seeds.values)};
-  }
-
-  static void to_degrees(const Legendre& legendre, int parts, const T* from, T* to, cudaStream_t stream) {
-    launch(latitudes_to_degrees<T>, Cover{kWarp, legendre.orders, parts, kWarp, 1, sizeof(Tile<T>)}, stream, legendre,
-           from, to);
-  }
-
-  static void to_latitudes(const Legendre& legendre, int parts, const T* from, T* to, cudaStream_t stream) {
-    launch(degrees_to_latitudes<T>, Cover{legendre.count, legendre.orders, parts, kWarp, 1, sizeof(Tile<T>)}, stream,
-           legendre, from, to);
-  }
-
-  template <bool ToSignals>
-  void exchange_nodes(const Shells<T>& shells, T* spectra, T* by_latitude, cudaStream_t stream) const {
-    launch(exchange_node_orders<T, ToSignals>, each_cell(longest_, Index{shells.node_count} * kShellPair, 1), stream,
-           shells, phases_, lines_.orders, longest_, as_complex(spectra), by_latitude);
-  }
-
-  template <bool ToSignals>
-  void multiply(T* plain, T* multiplied, cudaStream_t stream) const {
-    launch(multiply_harmonics<T, ToSignals>, each_cell(kShellPair, Index{lines_.orders} * nodes_.degrees, 1), stream,
-           multipliers_, plain, multiplied);
-  }
-
-  template <bool ToSignals>
-  void exchange_lines(T* by_latitude, T* spectra, cudaStream_t stream) const {
-    launch(exchange_line_orders<T, ToSignals>, each_cell(lines_.half, Index{rows_.count} * kShells, lines_.parts),
-           stream, lines_, by_latitude, as_complex(spectra));
-  }
-
-  Legendre nodes_, rows_;
-  Multipliers<T> multipliers_;
-  int longest_;  // of the nodes' half spectra, or of the orders
-  const Complex<T>* phases_ = nullptr;
-  Lines lines_{};
+  LegendreTransforms<T> nodes_, rows_;
+  const Multipliers<T>* multipliers_ = nullptr;
+  Cover each_harmonic_{};
 };
 
 }  // namespace ringwave::cuda

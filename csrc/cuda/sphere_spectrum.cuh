@@ -15,6 +15,16 @@ namespace ringwave::cuda {
 constexpr int kMirrors = 4;
 
 template <class T>
+struct alignas(16) Mirrors {
+  Complex<T> of[kMirrors];
+
+  __device__ void add(T weight, const Mirrors& other) {
+#pragma unroll
+    for (int mirror = 0; mirror < kMirrors; ++mirror) of[mirror] += weight * other.of[mirror];
+  }
+};
+
+template <class T>
 struct Octant {
   struct Axis {
     int size, cells;           // Cell c is the FFT's frequency c − margin.
@@ -31,6 +41,15 @@ struct Octant {
   __device__ Index index(int cell_z, int cell_y, int cell_x) const {
     return ((Index{cell_z} * y.cells + cell_y) * x.cells + cell_x) * kMirrors;
   }
+
+  // The kernel's weight for the cell that lies `offset` beyond the first one that a point reaches.
+  __device__ T weight(const Axis& axis, int offset, T fraction) const {
+    const T across = (T(offset + 1) - T(0.5) * T(width) - fraction) * (T(2) / T(width));
+    T sum = 0;
+    for (int term = 0; term < axis.terms; ++term) sum = sum * (1 - across * across) + axis.series[term];
+    return sum;
+  }
+
   __device__ static int sign_x(int mirror) { return 1 - 2 * (mirror % 2); }
   __device__ static int sign_y(int mirror) { return 1 - 2 * (mirror / 2); }
 

@@ -97,7 +97,7 @@ struct Bench {
   std::vector<float> host = std::vector<float>(kCount, 1);
   cudaLaunchConfig_t config{dim3(1), dim3(kCount), kCount * sizeof(float), nullptr};
   float on_the_stack[kCount] = {};
-  Tables tables;
+  Tables tables{0};  // Each array has an allocation of its own.
   const float* ones = nullptr;
   float* result = fresh();
 };

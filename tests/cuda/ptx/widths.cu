@@ -10,7 +10,7 @@ std::vector<T> signals_of(const plan::Plan& plan) {
   for (std::size_t i = 0; i < image.size(); ++i) image[i] = std::sin(T(i * i));
   const RingPipeline<T> pipeline(plan);
   const auto& ffts = pipeline.transforms(1, true, nullptr);
-  Tables memory;
+  Tables memory{0};  // Each array has an allocation of its own.
   const auto on_device = [&](const auto& values) { return const_cast<T*>(memory.upload(values)); };
   T* const result = on_device(signals);
   pipeline.to_signals(on_device(image), result, ffts, on_device(std::vector<T>(pipeline.workspace_bytes(ffts, 1))),
