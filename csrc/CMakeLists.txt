@@ -7,7 +7,7 @@ target_compile_options(ringwave_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:${
 target_compile_options(ringwave_settings INTERFACE
   $<$<COMPILE_LANGUAGE:CXX>:-fno-fast-math> $<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fno-gnu-unique>)
 
-add_library(ringwave_plan OBJECT
+add_library(ringwave_plan OBJECT imaging/fista.cpp
   plan/axes.cpp plan/balance.cpp plan/bands.cpp plan/coverage.cpp plan/detectors.cpp plan/elements.cpp plan/excess.cpp
   plan/filters.cpp plan/geometry.cpp plan/kernel.cpp plan/matrix.cpp plan/plan.cpp plan/rays.cpp
   plan/rings.cpp plan/sizes.cpp plan/smooth.cpp plan/solver_rules.cpp plan/special.cpp plan/sphere.cpp
@@ -17,7 +17,7 @@ target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
 add_library(ringwave_cpu OBJECT
   cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/instruction_sets.cpp cpu/operator.cpp
-  cpu/ray_engine.cpp cpu/self_check.cpp cpu/solver.cpp cpu/sphere_engine.cpp cpu/sphere_tables.cpp
+  cpu/ray_engine.cpp cpu/self_check.cpp cpu/sphere_engine.cpp cpu/sphere_tables.cpp
   cpu/tables.cpp cpu/team.cpp ${plain_loops})
 # They vectorise only if a square root cannot set errno and a maximum cannot trap.
 # Clang leaves a few of them scalar, which is slower and no error.

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pytest
 import torch
-from hypothesis import settings
 
 from ringwave import _core
 
-settings.register_profile("ringwave", derandomize=True, deadline=None, max_examples=25, database=None)
-settings.load_profile("ringwave")
+if importlib.util.find_spec("hypothesis"):  # The tests of a GPU do without it.
+    from hypothesis import settings
+
+    settings.register_profile("ringwave", derandomize=True, deadline=None, max_examples=25, database=None)
+    settings.load_profile("ringwave")
 
 
 def pytest_terminal_summary(terminalreporter):

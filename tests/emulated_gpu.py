@@ -18,11 +18,13 @@ from unittest import mock
 import numpy as np
 import torch
 
-from ringwave._operators import cuda, torch_op
+from ringwave._operators import cuda, devices, torch_op
+from ringwave._solvers import passes, problem
 
 FOLDER = os.environ.get("RINGWAVE_EMULATION")
 FALLING = os.environ.get("RINGWAVE_THREAD_ORDER") == "falling"
 UPLOAD, DOWNLOAD = 1, 2
+NON_BLOCKING = 1
 
 
 class Machine:
@@ -32,8 +34,8 @@ class Machine:
         self.module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(self.module)
         self.library = library = ctypes.CDLL(str(self.path))
-        for function in (library.cudaGetErrorString, library.emulation_run_program, library.emulation_trace):
-            function.restype = ctypes.c_char_p
+        for name in "cudaGetErrorString", "emulation_run_program", "emulation_trace", "emulation_list_launches":
+            getattr(library, name).restype = ctypes.c_char_p
         library.emulation_count.restype = ctypes.c_longlong
         library.emulation_reverse_threads(FALLING)
 
@@ -53,8 +55,8 @@ class Machine:
         return sum(self.library.emulation_count(name.encode()) for name in names)
 
     def operator(self, op):
-        """A new operator of the back end, with the geometry of a RingOperator."""
-        return self.module.Operator(**op.scanner._fields(), **op.grid._fields(), tolerance=op.tolerance)
+        """A new operator of the back end, with the geometry of one of the package's."""
+        return self.module.Operator(**op._engine.arguments)
 
 
 @functools.cache
@@ -67,7 +69,7 @@ class Stream:
 
     def __init__(self, device=1):
         self.device, self.handle, self.blocks = device, c_void_p(), []
-        self.call("emulation_create_stream", byref(self.handle))
+        self.call("cudaStreamCreateWithFlags", byref(self.handle), NON_BLOCKING)
         self.queue = device, self.handle.value
 
     def call(self, name, *arguments):
@@ -104,8 +106,8 @@ class Job:
 
     def __init__(self, op, operation, values, stream, operator=None):
         self.operator, self.stream = operator or machine().operator(op), stream
-        self.call = operation, values.itemsize, int(np.prod(values.shape[:-2]))
-        self.output = np.empty((*values.shape[:-2], *op._engine.output_shape(operation)), values.dtype)
+        self.output = np.empty(op._engine.result_shape(operation, values.shape), values.dtype)
+        self.call = operation, values.itemsize, self.output.size // int(np.prod(op._engine.output_shape(operation)))
         self.addresses = stream.allocate(values.nbytes), stream.allocate(self.output.nbytes)
         self.upload(values)
 
@@ -189,4 +191,18 @@ def for_cpu_tensors():
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "(?s).*Overriding a previously registered kernel")
             library.impl("apply", apply, "CPU", allow_override=True)
+        with mock.patch.object(torch_op, "_on_cpu", torch_op._on_cuda):
+            yield
+
+
+@contextlib.contextmanager
+def as_cuda():
+    """The name "cuda" stands for the emulation: for the core's own buffers, for tensors, and for the solvers' passes."""
+    with (
+        for_cpu_tensors(),
+        mock.patch.object(devices, "checked", lambda name: torch.device("cpu")),
+        mock.patch.object(cuda, "index_of", lambda device: 1),
+        mock.patch.object(problem, "_as_stack", torch.as_tensor),
+        mock.patch.object(passes, "_has_kernels", lambda stack: True),
+    ):
         yield

@@ -4,7 +4,7 @@ import base64
 
 import h5py
 import numpy as np
-import pacfish
+import pytest
 
 import oracle
 import ringwave as rw
@@ -57,6 +57,7 @@ def write_ipasc(path, signals, points=None, name="{:010}", **meta):
     detectors = {name.format(index): {"detector_position": point} for index, point in enumerate(points)}
     acquisition = {"ad_sampling_rate": RATE, "speed_of_sound": SPEED, "sizes": np.array(signals.shape)} | meta
     device = {"general": {"num_detectors": len(points)}, "detectors": detectors}
+    pacfish = pytest.importorskip("pacfish")
     pacfish.write_data(str(path), pacfish.PAData(signals, acquisition, device))
     return path
 

@@ -79,14 +79,14 @@ std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operat
 }
 
 template <class T>
-void check_one(const char* name, View<const T> values, int rows, int columns) {
-  if (const std::size_t items = batch_of(name, values, rows, columns); items != 1)
+void check_one(const char* name, View<const T> values, int rows, int columns, int slices) {
+  if (const std::size_t items = batch_of(name, values, rows, columns, slices); items != 1)
     throw std::invalid_argument(std::string(name) + " must hold one item, got " + to_string(items));
 }
 
-template void check_one(const char*, View<const std::int16_t>, int, int);
-template void check_one(const char*, View<const std::uint16_t>, int, int);
-template void check_one(const char*, View<const float>, int, int);
+template void check_one(const char*, View<const std::int16_t>, int, int, int);
+template void check_one(const char*, View<const std::uint16_t>, int, int, int);
+template void check_one(const char*, View<const float>, int, int, int);
 template std::size_t checked_batch(const plan::Geometry&, plan::Operation, View<const float>, View<const float>);
 template std::size_t checked_batch(const plan::Geometry&, plan::Operation, View<const double>, View<const double>);
 

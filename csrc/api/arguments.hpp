@@ -11,9 +11,6 @@
 
 namespace ringwave::api {
 
-inline constexpr plan::Operation kOperations[] = {plan::Operation::forward, plan::Operation::adjoint,
-                                                  plan::Operation::inverse};
-
 int checked_threads(int threads);
 
 // This library prints nothing, so angles that are plainly degrees are refused.
@@ -40,9 +37,9 @@ template <class T>
 std::size_t checked_batch(const plan::Geometry& geometry, plan::Operation operation, View<const T> input,
                           View<const T> output);
 
-// Throws unless the array holds one matrix of that shape.
+// Throws unless the array holds one matrix or volume of that shape.
 template <class T>
-void check_one(const char* name, View<const T> values, int rows, int columns);
+void check_one(const char* name, View<const T> values, int rows, int columns, int slices = 1);
 
 // Calls `function` with a float or a double, whose type is what counts.
 template <class Function>

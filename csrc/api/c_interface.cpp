@@ -1,5 +1,6 @@
 // The C interface, over the C++ one. No exception passes it.
 #include <cmath>
+#include <cstdint>
 #include <cstdio>
 #include <new>
 #include <stdexcept>
@@ -28,7 +29,7 @@ static_assert(RINGWAVE_THIN_SLICE == static_cast<int>(ringwave::Model::thin_slic
 static_assert(RINGWAVE_FLOAT32 == static_cast<int>(ringwave::Precision::float32));
 static_assert(RINGWAVE_FLOAT64 == static_cast<int>(ringwave::Precision::float64));
 static_assert(sizeof(ringwave_scanner) == 40 && sizeof(ringwave_grid) == 40 && sizeof(ringwave_settings) == 64 &&
-                  sizeof(ringwave_scanner_3d) == 32 && sizeof(ringwave_grid_3d) == 56,
+                  sizeof(ringwave_scanner_3d) == 32 && sizeof(ringwave_grid_3d) == 56 && sizeof(ringwave_setup) == 48,
               "other languages copy these layouts");
 
 // A plain array needs no memory when memory has run out, and no destructor that would keep the library loaded.
@@ -83,12 +84,33 @@ std::vector<T> listed(const T* values, std::int64_t count, const char* name) {
   return count == 0 ? std::vector<T>{} : std::vector<T>(&required(values, name), values + count);
 }
 
-ringwave::Rays rays_from(const double* positions, int32_t detectors, const ringwave::Grid& grid,
-                         const double* speed_map, size_t speed_map_size, double element_width) {
-  if (speed_map != nullptr && speed_map_size != std::size_t{1} * grid.rows * grid.columns)
+ringwave::Scanner3D converted(const ringwave_scanner_3d& scanner, const double* positions) {
+  return {listed(positions, std::int64_t{3} * scanner.detectors, "positions"), scanner.sampling_rate, scanner.samples,
+          scanner.speed_of_sound, scanner.start_time};
+}
+
+ringwave::Grid3D converted(const ringwave_grid_3d& grid) {
+  return {grid.slices,   grid.rows,     grid.columns,  grid.voxel_size,
+          grid.center_x, grid.center_y, grid.center_z, unless_zero(grid.support_radius)};
+}
+
+std::int64_t pixels_of(const ringwave_grid& grid) { return std::int64_t{grid.rows} * grid.columns; }
+
+void check_map_size(const ringwave_grid& grid, const double* speed_map, size_t speed_map_size) {
+  if (speed_map != nullptr && speed_map_size != static_cast<size_t>(pixels_of(grid)))
     throw std::invalid_argument("speed_map must hold a value for each pixel, got " + std::to_string(speed_map_size));
+}
+
+ringwave::Rays rays_from(const double* positions, int32_t detectors, const ringwave_grid& grid, const double* speed_map,
+                         double element_width) {
   return {listed(positions, positions == nullptr ? 0 : std::int64_t{2} * detectors, "positions"),
-          listed(speed_map, speed_map == nullptr ? 0 : speed_map_size, "speed_map"), element_width};
+          listed(speed_map, speed_map == nullptr ? 0 : pixels_of(grid), "speed_map"), element_width};
+}
+
+// The other methods have their numbers in C++, and so an unknown number stays unknown.
+ringwave::Method method_numbered(int32_t number) {
+  if (number == RINGWAVE_METHOD_DEFAULT) return ringwave::Settings().method;
+  return number == RINGWAVE_METHOD_INVERSE ? ringwave::Method::inverse : static_cast<ringwave::Method>(number);
 }
 
 ringwave::Settings converted(const ringwave_settings& given) {
@@ -98,7 +120,7 @@ ringwave::Settings converted(const ringwave_settings& given) {
   settings.band_low = given.band_low < 0 ? 0 : unless_zero(given.band_low);
   settings.band_high = unless_zero(given.band_high);
   settings.phase = given.phase;
-  settings.method = static_cast<ringwave::Method>(given.method);
+  settings.method = method_numbered(given.method);
   settings.keep_aliases = given.keep_aliases != 0;
   settings.weight = unless_zero(given.weight);
   settings.tolerance = unless_zero(given.tolerance);
@@ -109,11 +131,7 @@ ringwave::Settings converted(const ringwave_settings& given) {
 struct VolumeOperator : ringwave::RingOperator {
   VolumeOperator(const ringwave_scanner_3d& scanner, const double* positions, const ringwave_grid_3d& grid,
                  std::optional<double> tolerance)
-      : RingOperator({listed(positions, std::int64_t{3} * scanner.detectors, "positions"), scanner.sampling_rate,
-                      scanner.samples, scanner.speed_of_sound, scanner.start_time},
-                     {grid.slices, grid.rows, grid.columns, grid.voxel_size, grid.center_x, grid.center_y,
-                      grid.center_z, unless_zero(grid.support_radius)},
-                     tolerance) {}
+      : RingOperator(converted(scanner, positions), converted(grid), tolerance) {}
 };
 
 ringwave_status create_for_volume(const ringwave_scanner_3d* scanner, const double* positions,
@@ -124,6 +142,38 @@ ringwave_status create_for_volume(const ringwave_scanner_3d* scanner, const doub
     *result = new ringwave_operator{
         VolumeOperator(required(scanner, "scanner"), positions, required(grid, "grid"), tolerance)};
   });
+}
+
+// The arguments of a reconstructor that slices and volumes share.
+struct Processing {
+  const ringwave_settings& settings;
+  const ringwave_setup& setup;
+  const double* impulse_response;
+  const int32_t* dead_channels;
+
+  template <class Scanner, class Grid, class Setup>
+  ringwave_reconstructor* made_for(const Scanner& scanner, int32_t detectors, const Grid& grid,
+                                   const Setup& own) const {
+    ringwave::Settings all = converted(settings);
+    const std::int64_t responses = setup.response_by_detector != 0 ? detectors : 1;
+    all.impulse_response = listed(impulse_response, responses * setup.taps, "impulse_response");
+    all.dead_channels = listed(dead_channels, setup.dead_count, "dead_channels");
+    if (setup.on_gpu == 0)
+      return new ringwave_reconstructor{{scanner, grid, all, own, settings.threads == 0 ? 1 : settings.threads}};
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the structs hold no pointers, so that every language can copy them
+    auto* const stream = reinterpret_cast<CUstream_st*>(static_cast<std::uintptr_t>(setup.stream));
+    return new ringwave_reconstructor{{scanner, grid, all, own, ringwave::Gpu{setup.device, stream}}};
+  }
+};
+
+ringwave_reconstructor* made_for_a_slice(const ringwave_scanner& scanner, const double* angles, const double* positions,
+                                         int32_t detectors, const ringwave_grid& grid, const double* speed_map,
+                                         const Processing& processing) {
+  const ringwave::Scanner timing = converted(scanner, positions != nullptr ? positions : angles, detectors);
+  const ringwave_setup& setup = processing.setup;
+  const ringwave::Setup own{rays_from(positions, detectors, grid, speed_map, setup.element_width),
+                            setup.response_by_detector != 0, unless_zero(setup.object_reach)};
+  return processing.made_for(timing, detectors, converted(grid), own);
 }
 
 template <class Raw>
@@ -175,9 +225,9 @@ ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, co
     required(result, "result") = nullptr;
     const ringwave::Scanner timing =
         converted(required(scanner, "scanner"), &required(positions, "positions"), detectors);
-    const ringwave::Grid pixels = converted(required(grid, "grid"));
-    *result = new ringwave_operator{ringwave::RayOperator(
-        timing, pixels, rays_from(positions, detectors, pixels, speed_map, speed_map_size, element_width))};
+    check_map_size(required(grid, "grid"), speed_map, speed_map_size);
+    const ringwave::Rays rays = rays_from(positions, detectors, *grid, speed_map, element_width);
+    *result = new ringwave_operator{ringwave::RayOperator(timing, converted(*grid), rays)};
   });
 }
 
@@ -244,6 +294,16 @@ ringwave_status ringwave_inverse_f64(const ringwave_operator* op, const double* 
   return run<double>(&ringwave::RingOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
+ringwave_status ringwave_balanced_f32(const ringwave_operator* op, const float* signals, size_t signals_size,
+                                      float* image, size_t image_size, ringwave_workspace* workspace) {
+  return run<float>(&ringwave::RingOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
+}
+
+ringwave_status ringwave_balanced_f64(const ringwave_operator* op, const double* signals, size_t signals_size,
+                                      double* image, size_t image_size, ringwave_workspace* workspace) {
+  return run<double>(&ringwave::RingOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
+}
+
 ringwave_status ringwave_reconstructor_create(const ringwave_scanner* scanner, const double* angles, int32_t detectors,
                                               const ringwave_grid* grid, const ringwave_settings* settings,
                                               const double* impulse_response, int32_t taps,
@@ -264,15 +324,40 @@ ringwave_status ringwave_reconstructor_create_any(const ringwave_scanner* scanne
     required(result, "result") = nullptr;
     if (responses != 1 && responses != detectors)
       throw std::invalid_argument("responses must be 1, or as many as the detectors");
-    const ringwave::Scanner timing =
-        converted(required(scanner, "scanner"), positions != nullptr ? positions : angles, detectors);
-    const ringwave::Grid pixels = converted(required(grid, "grid"));
-    ringwave::Settings all = converted(required(settings, "settings"));
-    all.impulse_response = listed(impulse_response, std::int64_t{responses} * taps, "impulse_response");
-    all.dead_channels = listed(dead_channels, dead_count, "dead_channels");
-    const ringwave::Setup setup{rays_from(positions, detectors, pixels, speed_map, speed_map_size, element_width),
-                                responses > 1, unless_zero(object_reach)};
-    *result = new ringwave_reconstructor{{timing, pixels, all, setup, settings->threads == 0 ? 1 : settings->threads}};
+    check_map_size(required(grid, "grid"), speed_map, speed_map_size);
+    const ringwave_setup setup{element_width, object_reach, 0, 0, 0, 0, responses > 1 ? 1 : 0, taps, dead_count};
+    *result = made_for_a_slice(required(scanner, "scanner"), angles, positions, detectors, *grid, speed_map,
+                               {required(settings, "settings"), setup, impulse_response, dead_channels});
+  });
+}
+
+ringwave_status ringwave_reconstructor_create_2d(const ringwave_scanner* scanner, const double* angles,
+                                                 const double* positions, int32_t detectors, const ringwave_grid* grid,
+                                                 const double* speed_map, const ringwave_settings* settings,
+                                                 const ringwave_setup* setup, const double* impulse_response,
+                                                 const int32_t* dead_channels, ringwave_reconstructor** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    const Processing processing{required(settings, "settings"), required(setup, "setup"), impulse_response,
+                                dead_channels};
+    *result = made_for_a_slice(required(scanner, "scanner"), angles, positions, detectors, required(grid, "grid"),
+                               speed_map, processing);
+  });
+}
+
+ringwave_status ringwave_reconstructor_create_3d(const ringwave_scanner_3d* scanner, const double* positions,
+                                                 const ringwave_grid_3d* grid, const ringwave_settings* settings,
+                                                 const ringwave_setup* setup, const double* impulse_response,
+                                                 const int32_t* dead_channels, ringwave_reconstructor** result) {
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    const Processing processing{required(settings, "settings"), required(setup, "setup"), impulse_response,
+                                dead_channels};
+    if (setup->element_width != 0 || setup->object_reach != 0)
+      throw std::invalid_argument("element_width and object_reach are for slices, so a volume needs 0 for both");
+    const ringwave::Scanner3D detectors = converted(required(scanner, "scanner"), positions);
+    const ringwave::Setup3D own{setup->by_rays != 0, setup->response_by_detector != 0};
+    *result = processing.made_for(detectors, scanner->detectors, converted(required(grid, "grid")), own);
   });
 }
 

@@ -1,78 +1,115 @@
 #include "ringwave/reconstructor.hpp"
 
-#include <algorithm>
 #include <cmath>
-#include <functional>
 #include <optional>
 
 #include "api/arguments.hpp"
 #include "api/request.hpp"
-#include "cpu/solver.hpp"
-#include "plan/balance.hpp"
+#include "cpu/backend.hpp"
+#include "imaging/backprojection.hpp"
+#include "imaging/preprocessing.hpp"
+#include "imaging/solver.hpp"
+
+#ifdef RINGWAVE_WITH_CUDA
+#include "cuda/backend.hpp"
+#endif
 
 namespace ringwave {
+namespace {
+
+// All that happens to a frame, on any back end.
+class Imaging {
+ public:
+  virtual ~Imaging() = default;
+
+  // Returns the solver's iterations. The frame has been read before the image is written, so the two may overlap.
+  virtual int run(const imaging::RawFrame& frame, float* image) = 0;
+};
+
+template <class Backend>
+class ImagingOn final : public Imaging {
+ public:
+  ImagingOn(const api::Request& request, Backend backend)
+      : request_(request),
+        backend_(std::move(backend)),
+        preprocessing_(request.cleanup, request.detectors, request.live, backend_),
+        signals_(backend_.array(imaging::size_of(preprocessing_.preprocessed(1)))),
+        whole_(backend_.array(request.geometry.pixels())),
+        tally_(1, 1, backend_) {
+    if (request.misfit)
+      solver_.emplace(*request.misfit, request.penalty, 1, backend_);
+    else
+      backprojection_.emplace(request.geometry, request.backprojection, 1, backend_);
+  }
+
+  int run(const imaging::RawFrame& frame, float* image) override {
+    imaging::to_completion(backend_, [&] {
+      preprocessing_.run(frame, signals_.data(), backend_);
+      if (solver_)
+        solver_->run(signals_.data(), 1, whole_.data(), backend_);
+      else
+        back_project();
+      const plan::Geometry& geometry = request_.geometry;
+      const float* const corner = whole_.data() + request_.rows.first * geometry.columns + request_.columns.first;
+      backend_.copy_part(corner, geometry.columns, image, request_.columns.count,
+                         geometry.slices * request_.rows.count);
+    });
+    return solver_ ? solver_->outcome(0).iterations : 0;
+  }
+
+ private:
+  // A solver looks at its frame itself.
+  void back_project() {
+    backprojection_->run(signals_.data(), 1, whole_.data(), backend_);
+    tally_.begin(1);
+    backend_.run(imaging::images_of(request_.geometry, 1),
+                 plan::Survey<float>{whole_.data(), nullptr, tally_.of_pass(0)});
+    tally_.fetch(1, backend_);
+    imaging::check_finite(tally_.sizes(0, 0));
+  }
+
+  const api::Request& request_;
+  Backend backend_;
+  imaging::Preprocessing<Backend> preprocessing_;
+  imaging::ArrayOf<Backend> signals_, whole_;
+  imaging::Tally<Backend> tally_;
+  std::optional<imaging::Solver<Backend>> solver_;
+  std::optional<imaging::Backprojection<Backend>> backprojection_;
+};
+
+std::unique_ptr<Imaging> imaging_on([[maybe_unused]] const api::Request& request, [[maybe_unused]] Gpu gpu) {
+#ifdef RINGWAVE_WITH_CUDA
+  using Backend = cuda::Backend<float>;
+  return std::make_unique<ImagingOn<Backend>>(request, Backend(cuda::Queue{gpu.device, gpu.stream}));
+#else
+  throw std::runtime_error("this ringwave was built without CUDA: configure it with -DRINGWAVE_CUDA=ON");
+#endif
+}
+
+}  // namespace
 
 struct Reconstructor::State {
   State(api::Request asked, int threads)
       : request(std::move(asked)),
-        cleanup(request.cleanup, cpu::trusted_set<float>()),
         workspace(api::checked_threads(threads)),
-        cleaned(request.live.size() * request.cleanup.samples),
-        whole(std::size_t{1} * request.geometry.rows * request.geometry.columns) {
-    workspace.touch(cleanup.scratch_bytes(threads));
-    if (request.misfit) {
-      solver.emplace(*request.misfit, workspace);
-      return;
-    }
-    op.emplace(request.geometry);
-    residual.resize(request.is_balanced ? cleaned.size() : 0);
-    correction.resize(request.is_balanced ? whole.size() : 0);
-    back_project(*op);  // A first run makes the plans, and takes the memory.
-  }
+        imaging(std::make_unique<ImagingOn<cpu::Backend<float>>>(request, cpu::Backend<float>(workspace))) {}
+
+  State(api::Request asked, Gpu gpu) : request(std::move(asked)), workspace(1), imaging(imaging_on(request, gpu)) {}
 
   template <class Raw>
-  static int run(State* state, View<const Raw> frame, cpu::Number number, View<float> image, double scale) {
+  static int run(State* state, View<const Raw> frame, plan::Number number, View<float> image, double scale) {
     if (state == nullptr) throw std::invalid_argument("the reconstructor was moved from");
     const api::Request& request = state->request;
     api::check_one("frame", frame, request.detectors, request.cleanup.samples);
-    api::check_one<float>("image", image, request.rows.count, request.columns.count);
+    api::check_one<float>("image", image, request.rows.count, request.columns.count, request.geometry.slices);
     if (!std::isfinite(static_cast<float>(scale))) throw std::invalid_argument("scale must be finite");
-    return state->reconstruct(frame.data(), number, image.data(), static_cast<float>(scale));
-  }
-
-  // The frame has been read before the image is written, so the two may overlap.
-  int reconstruct(const void* frame, cpu::Number number, float* image, float scale) {
-    const api::Claim claim(busy);
-    const auto live = static_cast<std::ptrdiff_t>(request.live.size());
-    cleanup.run({frame, number, request.live.data(), cleaned.data(), live, scale}, workspace);
-    const int iterations =
-        solver ? solver->run(cleaned.data(), request.penalty, whole.data(), workspace).iterations : 0;
-    if (op) back_project(*op);
-    if (!std::all_of(whole.begin(), whole.end(), [](float pixel) { return std::isfinite(pixel); }))
-      throw std::invalid_argument("the frame holds NaN or infinity");
-    for (std::ptrdiff_t row = request.rows.first; row < request.rows.end(); ++row)
-      image = std::copy_n(&whole[row * request.geometry.columns + request.columns.first], request.columns.count, image);
-    return iterations;
-  }
-
-  void back_project(const cpu::Operator& wave) {
-    using plan::Operation;
-    wave.run(request.is_balanced ? Operation::balanced : Operation::inverse, cleaned.data(), whole.data(), 1,
-             workspace);
-    for (int pass = 1; request.is_balanced && pass < plan::balanced_passes(request.geometry); ++pass) {
-      wave.run(Operation::forward, whole.data(), residual.data(), 1, workspace);
-      std::transform(cleaned.begin(), cleaned.end(), residual.begin(), residual.begin(), std::minus<>());
-      wave.run(Operation::correction, residual.data(), correction.data(), 1, workspace);
-      std::transform(whole.begin(), whole.end(), correction.begin(), whole.begin(), std::plus<>());
-    }
+    const api::Claim claim(state->busy);
+    return state->imaging->run({frame.data(), number, scale}, image.data());
   }
 
   api::Request request;
-  cpu::Filter<float> cleanup;
   cpu::Workspace workspace;
-  std::vector<float> cleaned, whole, residual, correction;
-  std::optional<cpu::Operator> op;
-  std::optional<cpu::Solver<float>> solver;
+  std::unique_ptr<Imaging> imaging;
   std::atomic<bool> busy{false};
 };
 
@@ -83,20 +120,32 @@ Reconstructor::Reconstructor(const Scanner& scanner, const Grid& grid, const Set
                              int threads)
     : state_(std::make_unique<State>(api::request_from(scanner, grid, settings, setup), threads)) {}
 
+Reconstructor::Reconstructor(const Scanner3D& scanner, const Grid3D& grid, const Settings& settings,
+                             const Setup3D& setup, int threads)
+    : state_(std::make_unique<State>(api::request_from(scanner, grid, settings, setup), threads)) {}
+
+Reconstructor::Reconstructor(const Scanner& scanner, const Grid& grid, const Settings& settings, const Setup& setup,
+                             Gpu gpu)
+    : state_(std::make_unique<State>(api::request_from(scanner, grid, settings, setup), gpu)) {}
+
+Reconstructor::Reconstructor(const Scanner3D& scanner, const Grid3D& grid, const Settings& settings,
+                             const Setup3D& setup, Gpu gpu)
+    : state_(std::make_unique<State>(api::request_from(scanner, grid, settings, setup), gpu)) {}
+
 Reconstructor::Reconstructor(Reconstructor&& other) noexcept = default;
 Reconstructor& Reconstructor::operator=(Reconstructor&& other) noexcept = default;
 Reconstructor::~Reconstructor() = default;
 
 int Reconstructor::run(View<const std::int16_t> frame, View<float> image, double scale) {
-  return State::run(state_.get(), frame, cpu::Number::int16, image, scale);
+  return State::run(state_.get(), frame, plan::Number::int16, image, scale);
 }
 
 int Reconstructor::run(View<const std::uint16_t> frame, View<float> image, double scale) {
-  return State::run(state_.get(), frame, cpu::Number::uint16, image, scale);
+  return State::run(state_.get(), frame, plan::Number::uint16, image, scale);
 }
 
 int Reconstructor::run(View<const float> frame, View<float> image, double scale) {
-  return State::run(state_.get(), frame, cpu::Number::own, image, scale);
+  return State::run(state_.get(), frame, plan::Number::own, image, scale);
 }
 
 }  // namespace ringwave

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "api/arguments.hpp"
+#include "plan/surface.hpp"
 
 namespace ringwave::api {
 namespace {
@@ -33,9 +34,9 @@ std::vector<double> live_rows(const std::vector<double>& table, int detectors, c
   return kept;
 }
 
-plan::Matrix response_of(const Settings& settings, const Setup& setup, int detectors, const std::vector<int>& live) {
+plan::Matrix response_of(const Settings& settings, bool is_by_detector, int detectors, const std::vector<int>& live) {
   const std::vector<double>& given = settings.impulse_response;
-  const int rows = setup.has_response_by_detector ? detectors : 1;
+  const int rows = is_by_detector ? detectors : 1;
   require(given.size() % rows == 0, "impulse_response must have equally many values for each detector");
   require(given.size() / rows <= 1 << 16, "impulse_response must have at most 65536 values");
   // An iThera .irf file has 1000 added to its first number, which no response's first tap comes near.
@@ -54,16 +55,73 @@ int margin(int pixels, double center, double pixel_size, double reach) {
   return static_cast<int>(std::max(lacking, 0.0));
 }
 
-}  // namespace
-
-Request request_from(Scanner scanner, Grid grid, const Settings& settings, const Setup& setup) {
+void check(const Settings& settings) {
   require(settings.method >= Method::inverse && settings.method <= Method::balanced,
           "method must be inverse, nnls, tv or balanced");
   require(std::isfinite(settings.phase), "phase must be finite");
   require(settings.weight.value_or(0) >= 0 && settings.weight.value_or(0) < HUGE_VAL,
           "weight must be finite and not negative");
+}
+
+std::vector<plan::Point> points_of(const Scanner3D& scanner) {
+  std::vector<plan::Point> points;
+  for (std::size_t i = 0; i + 3 <= scanner.positions.size(); i += 3)
+    points.push_back({scanner.positions[i], scanner.positions[i + 1], scanner.positions[i + 2]});
+  return points;
+}
+
+// Returns the points' RMS distance from their mean.
+double spread_of(const std::vector<plan::Point>& points) {
+  const double share = 1.0 / static_cast<double>(points.size());
+  plan::Point mean{0, 0, 0};
+  for (const plan::Point point : points) mean = mean + point * share;
+  double square = 0;
+  for (const plan::Point point : points) square += dot(point - mean, point - mean) * share;
+  return std::sqrt(square);
+}
+
+// The detectors as the filters see them. The array's size stands in the place of a ring's radius.
+struct Recording {
+  Scanner scanner;
+  double clearance;  // between the detectors and the grid, as a share of that size
+  int detectors;
+  std::vector<int> live;
+  bool has_response_by_detector;
+};
+
+Request request_for(const Recording& recording, const plan::Geometry& geometry, plan::Span rows, plan::Span columns,
+                    const Settings& settings) {
+  const Scanner& scanner = recording.scanner;
+  const bool solves = settings.method == Method::nnls || settings.method == Method::tv;
+  // One speed stands for water and every tissue, so that focusing does not change the defaults.
+  const double speed = scanner.speed_of_sound,
+               crossing = scanner.radius / (speed >= 1300 && speed <= 1700 ? 1500 : speed);
+  const auto [usual_low, usual_high] = plan::default_band(crossing, scanner.sampling_rate);
+  const double low = settings.band_low.value_or(usual_low), high = settings.band_high.value_or(usual_high);
+  require(low >= 0 && low < high && low < scanner.sampling_rate / 2 && high > scanner.sampling_rate / scanner.samples,
+          "band_low must be below band_high, and the band must meet the record's frequencies: check their unit");
+  const plan::Matrix response =
+      response_of(settings, recording.has_response_by_detector, recording.detectors, recording.live);
+  const plan::Probe probe{low, high, response, settings.phase, !solves};
+  const plan::Cleanup cleanup{settings.blank.value_or(plan::default_blank(crossing, recording.clearance)),
+                              settings.remove_baseline};
+  return {recording.detectors,
+          recording.live,
+          geometry,
+          rows,
+          columns,
+          plan::cleanup_steps(cleanup, probe, scanner),
+          solves ? std::optional(plan::weighted_misfit(geometry, probe, scanner.sampling_rate)) : std::nullopt,
+          {settings.method == Method::tv, settings.weight},
+          settings.method == Method::balanced ? plan::Operation::balanced : plan::Operation::inverse};
+}
+
+}  // namespace
+
+Request request_from(Scanner scanner, Grid grid, const Settings& settings, const Setup& setup) {
+  check(settings);
   require(setup.object_reach.value_or(0) >= 0, "object_reach must not be negative");
-  const bool fits = settings.method != Method::inverse, solves = fits && settings.method != Method::balanced;
+  const bool fits = settings.method != Method::inverse;
   const bool by_rays = !setup.rays.positions.empty() || !setup.rays.speed_map.empty();
   const double tolerance = settings.tolerance.value_or(fits ? kSolverTolerance : kInverseTolerance);
   plan::Options options{settings.keep_aliases, by_rays, setup.rays};
@@ -78,27 +136,31 @@ Request request_from(Scanner scanner, Grid grid, const Settings& settings, const
   grid.rows += 2 * rows.first;
   grid.columns += 2 * columns.first;
   const plan::Geometry geometry(scanner, grid, tolerance, options);
-
-  // One speed stands for water and every tissue, so that focusing does not change the defaults.
-  const double speed = scanner.speed_of_sound,
-               crossing = scanner.radius / (speed >= 1300 && speed <= 1700 ? 1500 : speed);
   const double clearance = geometry.angles.empty() ? geometry.distances().first : 1 - geometry.support;
-  const auto [usual_low, usual_high] = plan::default_band(crossing, scanner.sampling_rate);
-  const double low = settings.band_low.value_or(usual_low), high = settings.band_high.value_or(usual_high);
-  require(low >= 0 && low < high && low < scanner.sampling_rate / 2 && high > scanner.sampling_rate / scanner.samples,
-          "band_low must be below band_high, and the band must meet the record's frequencies: check their unit");
-  const plan::Probe probe{low, high, response_of(settings, setup, detectors, live), settings.phase, !solves};
-  const plan::Cleanup cleanup{settings.blank.value_or(plan::default_blank(crossing, clearance)),
-                              settings.remove_baseline};
-  return {detectors,
-          live,
-          geometry,
-          rows,
-          columns,
-          plan::cleanup_steps(cleanup, probe, scanner),
-          solves ? std::optional(plan::weighted_misfit(geometry, probe, scanner.sampling_rate)) : std::nullopt,
-          {settings.method == Method::tv, settings.weight},
-          settings.method == Method::balanced};
+  return request_for({scanner, clearance, detectors, live, setup.has_response_by_detector}, geometry, rows, columns,
+                     settings);
+}
+
+Request request_from(Scanner3D scanner, const Grid3D& grid, const Settings& settings, const Setup3D& setup) {
+  check(settings);
+  require(!scanner.positions.empty() && scanner.positions.size() % 3 == 0,
+          "positions must hold x, y and z for each detector");
+  const int detectors = static_cast<int>(scanner.positions.size() / 3);
+  const std::vector<int> live = live_channels(detectors, settings.dead_channels);
+  scanner.positions = live_rows(scanner.positions, detectors, live);
+  const auto is_finite = [](double number) { return std::isfinite(number * number); };
+  require(std::all_of(scanner.positions.begin(), scanner.positions.end(), is_finite), "positions must be finite");
+
+  const std::vector<plan::Point> points = points_of(scanner);
+  const plan::Sphere sphere = plan::sphere_through(points, {grid.center_x, grid.center_y, grid.center_z});
+  const bool is_round = sphere.miss <= plan::kMostMiss * grid.voxel_size;
+  const plan::Geometry geometry(scanner, grid, settings.tolerance.value_or(kSolverTolerance),
+                                setup.by_rays || !is_round);
+  const double size = is_round ? sphere.radius : spread_of(points), unit = grid.voxel_size / geometry.pixel;
+  const Scanner record{size, {}, scanner.sampling_rate, scanner.samples, scanner.speed_of_sound, scanner.start_time};
+  const double clearance = geometry.distances().first * unit / size;
+  return request_for({record, clearance, detectors, live, setup.has_response_by_detector}, geometry, {0, grid.rows},
+                     {0, grid.columns}, settings);
 }
 
 }  // namespace ringwave::api

@@ -3,21 +3,33 @@
 #include <cstdio>
 
 #include "api/arguments.hpp"
-#include "cpu/operator.hpp"
+#include "cpu/backend.hpp"
+#include "imaging/backprojection.hpp"
 #include "ringwave/ringwave.hpp"
 
 namespace ringwave {
 
+namespace {
+
+// What the balanced inverse keeps between its passes: one item's residual and its correction.
+std::size_t balancing_values(const plan::Geometry& geometry) {
+  return imaging::size_of(imaging::signals_of(geometry, 1)) + geometry.pixels();
+}
+
+}  // namespace
+
 struct Workspace::State {
   explicit State(int threads) : resources(threads) {}
 
-  void prepare(const cpu::Operator& op, plan::Operation operation, Precision precision) {
-    resources.touch(api::with_type_of(precision, [&](auto value) {
-      return op.engine<decltype(value)>(operation, resources.team()).scratch_bytes(resources.team().size());
-    }));
+  void prepare(const cpu::Operator& op, plan::Operation method, Precision precision) {
+    api::with_type_of(precision, [&](auto value) {
+      cpu::Backend<decltype(value)> backend(resources);
+      for (const plan::Operation operation : imaging::operations_of(method)) backend.prepare(op, operation, 1);
+      if (method == plan::Operation::balanced) balancing.touch(sizeof value * balancing_values(op.geometry()));
+    });
   }
 
-  cpu::Workspace resources;
+  cpu::Workspace resources, balancing{1};
   std::atomic<bool> busy{false};
 };
 
@@ -30,7 +42,20 @@ struct RingOperator::State {
     const std::size_t batch = api::checked_batch<T>(op.geometry(), operation, input, output);
     if (workspace == nullptr) throw std::invalid_argument("the workspace was moved from");
     const api::Claim claim(workspace->busy);
-    op.run(operation, input.data(), output.data(), batch, workspace->resources);
+    if (operation == plan::Operation::balanced)
+      balance(input.data(), output.data(), batch, *workspace);
+    else
+      op.run(operation, input.data(), output.data(), batch, workspace->resources);
+  }
+
+  // The items take turns, so that a workspace serves any batch.
+  template <class T>
+  void balance(const T* signals, T* images, std::size_t batch, Workspace::State& workspace) const {
+    const std::size_t pixels = op.geometry().pixels(), values = balancing_values(op.geometry());
+    T* const correction = static_cast<T*>(workspace.balancing.reserve(sizeof(T) * values));
+    for (std::size_t item = 0; item < batch; ++item)
+      imaging::run_balanced(cpu::Backend<T>(workspace.resources), op, signals + item * (values - pixels),
+                            images + item * pixels, 1, correction + pixels, correction);
   }
 
   Scanner scanner;
@@ -94,16 +119,26 @@ void RingOperator::inverse(View<const double> signals, View<double> image, Works
   state_->run(plan::Operation::inverse, signals, image, workspace.state_.get());
 }
 
+void RingOperator::balanced(View<const float> signals, View<float> image, Workspace& workspace) const {
+  state_->run(plan::Operation::balanced, signals, image, workspace.state_.get());
+}
+
+void RingOperator::balanced(View<const double> signals, View<double> image, Workspace& workspace) const {
+  state_->run(plan::Operation::balanced, signals, image, workspace.state_.get());
+}
+
 Workspace::Workspace(const RingOperator& op, int threads, Precision precision)
     : Workspace(op, Only::inverse, threads, precision) {
   state_->prepare(op.state_->op, plan::Operation::forward, precision);
 }
 
 Workspace::Workspace(const RingOperator& op, Only operation, int threads, Precision precision) {
-  if (operation < Only::forward || operation > Only::inverse)
-    throw std::invalid_argument("operation must be forward, adjoint or inverse");
+  if (operation < Only::forward || operation > Only::balanced)
+    throw std::invalid_argument("operation must be forward, adjoint, inverse or balanced");
+  constexpr plan::Operation kMethods[] = {plan::Operation::forward, plan::Operation::adjoint, plan::Operation::inverse,
+                                          plan::Operation::balanced};
   state_ = std::make_unique<State>(api::checked_threads(threads));
-  state_->prepare(op.state_->op, static_cast<plan::Operation>(operation), precision);
+  state_->prepare(op.state_->op, kMethods[static_cast<int>(operation)], precision);
 }
 
 Workspace::Workspace(Workspace&& other) noexcept = default;

@@ -1,9 +1,9 @@
 // The module ringwave._cuda_core. It links no Torch, so device arrays and streams arrive as addresses.
 #include <cstdint>
-#include <tuple>
 #include <vector>
 
 #include "bindings/arguments.hpp"
+#include "bindings/imaging.hpp"
 #include "cuda/operator.hpp"
 #include "cuda/steps.hpp"
 
@@ -43,17 +43,17 @@ void run(const cuda::Operator& op, const std::string& operation, int itemsize, s
 }
 
 using Numbers = std::vector<double>;
-using Shape = std::tuple<std::ptrdiff_t, int, int>;
+using Shape = std::vector<int>;  // (item, [z,] y, x)
 
-plan::Stack stack_of(Shape shape, std::initializer_list<const Numbers*> numbers) {
-  const auto [items, rows, columns] = shape;
+plan::Stack stack_of(const Shape& shape, std::initializer_list<const Numbers*> numbers) {
+  if (shape.size() != 3 && shape.size() != 4) throw std::invalid_argument("expected the shape (item, [z,] y, x)");
   for (const Numbers* each : numbers)
-    if (static_cast<std::ptrdiff_t>(each->size()) != items)
-      throw std::invalid_argument("expected a number for each item");
-  return {items, rows, columns};
+    if (static_cast<int>(each->size()) != shape[0]) throw std::invalid_argument("expected a number for each item");
+  if (shape.size() == 3) return {shape[0], shape[1], shape[2]};
+  return {shape[0], shape[1] * shape[2], shape[3], shape[2]};
 }
 
-void descend(int itemsize, Shape shape, Address now, Address before, Address step_factors, Address gradient,
+void descend(int itemsize, const Shape& shape, Address now, Address before, Address step_factors, Address gradient,
              Address result, const Numbers& inertia, const Numbers& steps, bool projects, int device, Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
@@ -64,7 +64,7 @@ void descend(int itemsize, Shape shape, Address now, Address before, Address ste
   });
 }
 
-void arrive(int itemsize, Shape shape, Address now, Address before, Address step_factors, Address values,
+void arrive(int itemsize, const Shape& shape, Address now, Address before, Address step_factors, Address values,
             Address subtracted, Address next, Address sums, const Numbers& inertia, int device, Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
@@ -75,7 +75,7 @@ void arrive(int itemsize, Shape shape, Address now, Address before, Address step
   });
 }
 
-void denoise(int itemsize, Shape shape, Address values, Address step_factors, Address dual, Address result,
+void denoise(int itemsize, const Shape& shape, Address values, Address step_factors, Address dual, Address result,
              Address scratch, const Numbers& weights, int iterations, double softness, int device, Address stream) {
   with_type(itemsize, [&](auto number) {
     using T = decltype(number);
@@ -95,6 +95,7 @@ PYBIND11_MODULE(_cuda_core, module) {
   bindings::define_constructor(type);
   type.def("prepare", prepare, unlocked).def("run", run, unlocked);
   module.def("descend", descend, unlocked).def("arrive", arrive, unlocked).def("denoise", denoise, unlocked);
+  bindings::define_imaging_on_gpu(module);
   module.attr("sums_shape") = py::make_tuple(plan::kSumParts, int{plan::kSums});
   module.attr("denoising_scratch") = cuda::kDenoisingScratch;
   module.def("count_devices", cuda::count_devices, unlocked).def("check_device", cuda::check_device, unlocked);

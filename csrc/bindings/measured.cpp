@@ -2,7 +2,9 @@
 #include <pybind11/functional.h>
 
 #include "bindings/core.hpp"
-#include "cpu/solver.hpp"
+#include "bindings/imaging.hpp"
+#include "cpu/backend.hpp"
+#include "imaging/solver.hpp"
 #include "plan/balance.hpp"
 #include "plan/sizes.hpp"
 #include "plan/solver_rules.hpp"
@@ -49,14 +51,6 @@ void define_rules(py::module_& module) {
   module.attr("solver_rules") = py::dict(
       "growth"_a = kGrowth, "back_off"_a = kBackOff, "step_limit"_a = kStepLimit, "still"_a = kStill,
       "stiffness"_a = py::make_tuple(kStiffnessSlack, kStiffnessCaution, kLeastStiffness), "most_boost"_a = kMostBoost);
-  using namespace measured;
-  const std::vector<int> speckle_iterations(std::begin(kSpeckleIterations), std::end(kSpeckleIterations));
-  module.attr("measured_rules") = py::dict("plateau"_a = kPlateau, "approach"_a = kApproach, "level"_a = kLevel,
-                                           "weight_over_speckle"_a = kWeightOverSpeckle,
-                                           "speckle_iterations"_a = py::tuple(py::cast(speckle_iterations)),
-                                           "dual_iterations"_a = kDualIterations, "softness"_a = kSoftness);
-  module.attr("nnls_penalty") = py::make_tuple(kNnlsWeight, kNnlsSoftness, kNnlsLeastMisfit);
-  module.attr("most_measured_iterations") = kMostIterations;
   module.def("balanced_passes", [](const cpu::Operator& op) { return balanced_passes(op.geometry()); });
   module.def("takes_even_steps", [](const cpu::Operator& op) { return takes_even_steps(op.geometry()); });
   module.def("random_sign", py::vectorize(random_sign));
@@ -70,28 +64,30 @@ void define_rules(py::module_& module) {
 // Python makes one call at a time of each solver.
 template <class T>
 void define_solver(py::module_& module, const char* name) {
-  const auto make = [](const plan::WeightedMisfit& misfit, int threads) {
-    std::unique_ptr<cpu::Solver<T>> solver;
-    call_on_cpu(threads,
-                [&](cpu::Workspace& workspace) { solver = std::make_unique<cpu::Solver<T>>(misfit, workspace); });
+  using Solver = imaging::Solver<cpu::Backend<T>>;
+  const auto make = [](const plan::WeightedMisfit& misfit, bool is_tv, std::optional<double> weight, int threads) {
+    std::unique_ptr<Solver> solver;
+    call_on_cpu(threads, [&](cpu::Workspace& workspace) {
+      cpu::Backend<T> backend(workspace);
+      solver = std::make_unique<Solver>(misfit, imaging::Penalty{is_tv, weight}, 1, backend);
+    });
     return solver;
   };
-  const auto run = [](cpu::Solver<T>& solver, const Array<T>& cleaned, bool is_tv, std::optional<double> weight,
-                      int threads, const std::function<void()>& advance) {
-    if (static_cast<std::size_t>(cleaned.size()) != solver.cleaned_size())
-      throw std::invalid_argument("expected one sinogram");
-    const plan::Stack stack = solver.pixels();
-    std::vector<int> shape{stack.rows, stack.columns};
-    if (stack.axes() == 3) shape = {stack.rows / stack.slice_rows, stack.slice_rows, stack.columns};
-    Array<T> image(shape);
+  const auto run = [](Solver& solver, const Array<T>& sinogram, Array<T>& image, int threads,
+                      const std::function<void()>& after_each_step) {
+    check_size("sinogram", sinogram.size(), solver.preprocessed(1));
+    check_size("image", image.size(), imaging::images_of(solver.geometry(), 1));
     T* const pixels = image.mutable_data();
-    cpu::Outcome outcome{};
     call_on_cpu(threads, [&](cpu::Workspace& workspace) {
-      outcome = solver.run(cleaned.data(), {is_tv, weight}, pixels, workspace, advance);
+      cpu::Backend<T> backend(workspace);
+      solver.run(sinogram.data(), 1, pixels, backend, after_each_step);
     });
-    return py::make_tuple(image, outcome.iterations, outcome.converged, outcome.weight, outcome.misfit);
+    return as_tuple(solver.outcome(0));
   };
-  py::class_<cpu::Solver<T>>(module, name).def(py::init(make)).def("run", run);
+  using py::arg;
+  py::class_<Solver>(module, name)
+      .def(py::init(make))
+      .def("run", run, arg("sinogram"), arg("image").noconvert(), arg("threads"), arg("after_each_step"));
 }
 
 }  // namespace

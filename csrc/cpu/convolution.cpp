@@ -1,53 +1,24 @@
 #include "cpu/convolution.hpp"
 
-#include <stdexcept>
-
 #include "cpu/job.hpp"
-#include "plan/sizes.hpp"
 
 namespace ringwave::cpu {
-namespace {
-
-// Unpacking the real FFT, the gain and packing it again, in one step. With X(k) = a·Z(k) + b·conj Z(−k), the frequency
-// half the length away swaps a and b, and that 2 x 2 matrix is unitary.
-template <class T>
-Tap<T> filtering_tap(const Fft<T>& half, const std::vector<std::complex<double>>& gains, int k) {
-  const auto turned = std::polar(1.0, plan::kPi * (0.5 - static_cast<double>(k) / half.size));
-  const auto a = (1.0 - turned) / 2.0, b = (1.0 + turned) / 2.0;
-  auto here = gains[k], opposite = std::conj(gains[half.size - k]);
-  if (k % half.size == 0) {
-    here = here.real();
-    opposite = opposite.real();
-  }
-  const double scale = 1.0 / half.size;
-  return {half, k, scale * (std::norm(a) * here + std::norm(b) * opposite),
-          scale * (std::conj(a) * b * here + std::conj(b) * a * opposite)};
-}
-
-}  // namespace
 
 template <class T>
 FilterTables<T>::FilterTables(const FilterSteps& given, int lanes)
     : steps(given),
       drifts(steps.drifts.begin(), steps.drifts.end()),
       fade(steps.fade.begin(), steps.fade.end()),
-      length(steps.samples) {
-  const int half = steps.gains.empty() ? -1 : static_cast<int>(steps.gains[0].size()) - 1,
-            kept = steps.samples - steps.first;
-  if (half >= 0) length = 2 * half;
-  const std::int64_t last = steps.output_first + std::int64_t{steps.output_step} * (steps.output_samples - 1);
-  if (half == 0 || (half > 0 && plan::fast_length(half, 1) != half) || steps.samples > length || last >= length)
-    throw std::invalid_argument("the gains must be those of a fast FFT length that holds a row");
-  if (steps.first < 0 || kept < 1 || steps.drifts.size() % kept != 0 ||
-      2 * static_cast<std::int64_t>(steps.fade.size()) > kept || steps.output_first < 0 || steps.output_step < 1 ||
-      steps.output_samples < 0)
-    throw std::invalid_argument("the filter's steps do not fit its rows");
+      length(plan::checked_length(steps)) {
+  const int half = steps.gains.empty() ? 0 : length / 2;
   if (half > 0) fft = Fft<T>(half);
   const std::size_t rows = steps.gains.size(), count = 2 * (half / 2 + 1);
   if (rows > 1) lane_taps.resize((rows + lanes - 1) / lanes * count * 4 * lanes);
   for (std::size_t row = 0; row < rows; ++row)
     for (std::size_t i = 0; i < count; ++i) {
-      const Tap<T> tap = filtering_tap(fft, steps.gains[row], i % 2 == 0 ? i / 2 : half - i / 2);
+      const int k = static_cast<int>(i % 2 == 0 ? i / 2 : half - i / 2);
+      const plan::PackedGain gain = plan::packed_gain(steps.gains[row], k);
+      const Tap<T> tap(fft, k, gain.direct, gain.mirror);
       if (row == 0) taps.push_back(tap);
       const T factors[] = {tap.a_re, tap.a_im, tap.b_re, tap.b_im};
       for (int j = 0; rows > 1 && j < 4; ++j)

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 #include <vector>
 
 #include "cpu/fft_tables.hpp"
@@ -12,18 +11,8 @@
 namespace ringwave::cpu {
 
 using plan::FilterSteps;
-
-enum class Number : std::uint8_t { own, int16, uint16 };
-
-template <class T>
-struct Rows {
-  const void* input;
-  Number number;
-  const int* chosen;  // the input's row for each of the output, or null for all
-  T* output;
-  std::ptrdiff_t count;
-  T scale;
-};
+using plan::Number;
+using plan::Rows;
 
 template <class T>
 struct FilterTables {

@@ -1,6 +1,7 @@
 #include "cpu/steps.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "cpu/widest.hpp"
 
@@ -107,6 +108,65 @@ void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& works
   });
 }
 
+template <class T>
+void survey(plan::Stack stack, const plan::Survey<T>& job, Workspace& workspace, const InstructionSet& set) {
+  std::fill_n(job.sums, stack.items * plan::kSumParts * plan::kSums, 0.0);
+  each_row(stack, workspace.team(), set, [&](Index item, int part, Index row) RINGWAVE_INLINED {
+    const Index columns = stack.columns;
+    const T* values = job.values + item * stack.item_size() + row * columns;
+    double* sums = job.sums + (item * plan::kSumParts + part) * plan::kSums;
+    const auto add_up = [&](const auto& factor) RINGWAVE_INLINED {
+      double peak = sums[plan::kPeak], plain = 0, weighted = 0, products = 0;
+#pragma omp simd reduction(max : peak) reduction(+ : plain, weighted, products)
+      for (Index j = 0; j < columns; ++j) {
+        const double value = values[j], product = factor(j) * value;
+        peak = larger(std::abs(value), peak);
+        plain += value * value;
+        weighted += product * value;
+        products += product * product;
+      }
+      sums[plan::kPeak] = peak;
+      sums[plan::kSquares] += plain;
+      sums[plan::kSquaresTimesFactors] += weighted;
+      sums[plan::kSquaresOfProducts] += products;
+    };
+    if (job.step_factors == nullptr) return add_up([](Index /*j*/) RINGWAVE_INLINED { return 1.0; });
+    const T* factors = job.step_factors + row * columns;
+    add_up([&](Index j) RINGWAVE_INLINED { return double{factors[j]}; });
+  });
+}
+
+template <class T>
+void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Workspace& workspace, const InstructionSet& set) {
+  for (Index item = 0; item < stack.items; ++item) {
+    const T peak = plan::divisor_of<T>(job.survey, item);
+    each_row({1, stack.rows, stack.columns}, workspace.team(), set, [&](Index, int, Index row) RINGWAVE_INLINED {
+      const Index columns = stack.columns, at = item * stack.item_size() + row * columns;
+      const T number = T(job.number) * (job.row_factors == nullptr ? 1 : job.row_factors[row]);
+      const T* values = job.values + at;
+      T* result = job.result + at;
+      const auto store = [&](const auto& scaled) RINGWAVE_INLINED {
+        if (job.added == nullptr) {
+#pragma omp simd
+          for (Index j = 0; j < columns; ++j) result[j] = scaled(j);
+          return;
+        }
+        const T* added = job.added + at;
+#pragma omp simd
+        for (Index j = 0; j < columns; ++j) result[j] = added[j] + scaled(j);
+      };
+      if (job.step_factors == nullptr)
+        return store([&](Index j) RINGWAVE_INLINED { return values[j] / peak * number; });
+      const T* factors = job.step_factors + row * columns;
+      store([&](Index j) RINGWAVE_INLINED { return values[j] / peak * number * factors[j]; });
+    });
+  }
+}
+
+template void survey(plan::Stack, const plan::Survey<float>&, Workspace&, const InstructionSet&);
+template void survey(plan::Stack, const plan::Survey<double>&, Workspace&, const InstructionSet&);
+template void rescale(plan::Stack, const plan::Rescaling<float>&, Workspace&, const InstructionSet&);
+template void rescale(plan::Stack, const plan::Rescaling<double>&, Workspace&, const InstructionSet&);
 template void descend(plan::Stack, const plan::Descent<float>&, Workspace&, const InstructionSet&);
 template void descend(plan::Stack, const plan::Descent<double>&, Workspace&, const InstructionSet&);
 template void arrive(plan::Stack, const plan::Arrival<float>&, Workspace&, const InstructionSet&);

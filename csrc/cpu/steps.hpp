@@ -18,6 +18,14 @@ void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Workspace& works
             const InstructionSet& set = trusted_set<T>());
 
 template <class T>
+void survey(plan::Stack stack, const plan::Survey<T>& job, Workspace& workspace,
+            const InstructionSet& set = trusted_set<T>());
+
+template <class T>
+void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Workspace& workspace,
+             const InstructionSet& set = trusted_set<T>());
+
+template <class T>
 void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace,
              const InstructionSet& set = trusted_set<T>());
 

@@ -59,7 +59,7 @@ if(NOT RINGWAVE_CUDA_ARCHITECTURES)
   ringwave_default_architectures(RINGWAVE_CUDA_ARCHITECTURES "${CMAKE_CUDA_ARCHITECTURES_NATIVE}" "${known}")
 endif()
 
-add_library(ringwave_cuda OBJECT fft.cpp operator.cu points.cpp runtime.cpp steps.cu)
+add_library(ringwave_cuda OBJECT backend.cpp fft.cpp filter.cu operator.cu points.cpp runtime.cpp steps.cu)
 target_compile_features(ringwave_cuda PUBLIC cxx_std_17 PRIVATE cuda_std_17)
 target_link_libraries(ringwave_cuda PUBLIC ringwave_settings CUDA::cudart_static)
 target_include_directories(ringwave_cuda SYSTEM PRIVATE ${cufft_include})
@@ -76,7 +76,8 @@ endif()
 target_compile_options(ringwave_cuda PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:${nvcc_options}>")
 
 if(RINGWAVE_PYTHON)
-  pybind11_add_module(_cuda_core NO_EXTRAS ../bindings/cuda.cpp)
+  pybind11_add_module(_cuda_core NO_EXTRAS ../bindings/cuda.cpp ../bindings/cuda_imaging.cpp)
+  set_target_properties(_cuda_core PROPERTIES UNITY_BUILD ON)
   target_link_libraries(_cuda_core PRIVATE ringwave_cuda ringwave_plan)
   # The static runtime stays private, so that Torch's own cannot take its place.
   target_link_options(_cuda_core PRIVATE LINKER:--exclude-libs,ALL)

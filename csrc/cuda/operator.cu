@@ -83,6 +83,8 @@ struct Operator::State {
 Operator::Operator(const plan::Geometry& geometry) : state_(std::make_unique<State>(geometry)) {}
 Operator::~Operator() = default;
 
+const plan::Geometry& Operator::geometry() const { return state_->geometry; }
+
 template <class T>
 std::size_t Operator::prepare(plan::Operation operation, std::int64_t batch, Queue queue) const {
   if (is_empty(batch)) return 0;

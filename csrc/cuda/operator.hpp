@@ -17,6 +17,8 @@ class Operator {
   explicit Operator(const plan::Geometry& geometry);  // makes no CUDA call
   ~Operator();                                        // nor does this: queued work and graphs may outlive it
 
+  const plan::Geometry& geometry() const;
+
   // Returns the bytes of workspace that `run` needs. The first call with these arguments uploads tables, plans FFTs and
   // waits for the device, so it throws if the stream is being captured.
   template <class T>

@@ -19,7 +19,10 @@ struct OutOfMemory : std::runtime_error {
 // Throws std::runtime_error, naming the cause, unless there is a driver and a device.
 int count_devices();
 
-// Likewise, unless the kernels were built for this GPU's generation. It makes no context.
+// Throws as `count_devices` does, or std::invalid_argument if there is no device of this number.
+void check_device_number(int device);
+
+// Throws std::runtime_error unless the kernels were built for this GPU's generation. It makes no context.
 void check_device(int device);
 
 // Frees the tables of destroyed operators that no graph holds, and waits for their devices first. Every set-up does

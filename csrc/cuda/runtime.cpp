@@ -63,6 +63,12 @@ int count_devices() {
   return count;
 }
 
+void check_device_number(int device) {
+  if (device < 0) throw std::invalid_argument("device must be 0 or more, got " + std::to_string(device));
+  if (const int devices = count_devices(); device >= devices)
+    throw std::invalid_argument("device must be below " + std::to_string(devices) + ", got " + std::to_string(device));
+}
+
 DeviceGuard::DeviceGuard(int device) {
   static const auto current_context = driver_function<void**>("cuCtxGetCurrent");
   static const auto set_context = driver_function<void*>("cuCtxSetCurrent");

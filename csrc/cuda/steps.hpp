@@ -6,13 +6,19 @@
 
 namespace ringwave::cuda {
 
-constexpr int kDenoisingScratch = 8;  // images for each item
+constexpr int kDenoisingScratch = 8;  // images or volumes for each item
 
 template <class T>
 void descend(plan::Stack stack, const plan::Descent<T>& descent, Queue queue);
 
 template <class T>
 void arrive(plan::Stack stack, const plan::Arrival<T>& arrival, Queue queue);
+
+template <class T>
+void survey(plan::Stack stack, const plan::Survey<T>& job, Queue queue);
+
+template <class T>
+void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Queue queue);
 
 template <class T>
 void denoise(plan::Stack stack, const plan::Denoising<T>& problem, T* scratch, Queue queue);

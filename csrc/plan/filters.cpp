@@ -71,6 +71,35 @@ std::vector<double> drifts_of(const double* factors, int count) {
 
 }  // namespace
 
+int checked_length(const FilterSteps& steps) {
+  const int half = steps.gains.empty() ? -1 : static_cast<int>(steps.gains[0].size()) - 1;
+  const int length = half < 0 ? steps.samples : 2 * half, kept = steps.samples - steps.first;
+  const std::int64_t last = steps.output_first + std::int64_t{steps.output_step} * (steps.output_samples - 1);
+  if (half == 0 || (half > 0 && fast_length(half, 1) != half) || steps.samples > length || last >= length)
+    throw std::invalid_argument("the gains must be those of a fast FFT length that holds a row");
+  if (steps.first < 0 || kept < 1 || steps.drifts.size() % kept != 0 ||
+      2 * static_cast<std::int64_t>(steps.fade.size()) > kept || steps.output_first < 0 || steps.output_step < 1 ||
+      steps.output_samples < 0)
+    throw std::invalid_argument("the filter's steps do not fit its rows");
+  return length;
+}
+
+// Unpacking the real FFT, the gain and packing it again, in one step. With X(k) = a·Z(k) + b·conj Z(−k), the frequency
+// half the length away swaps a and b, and that 2 x 2 matrix is unitary.
+PackedGain packed_gain(const std::vector<Complex>& gains, int k) {
+  const int half = static_cast<int>(gains.size()) - 1;
+  const Complex turned = std::polar(1.0, kPi * (0.5 - static_cast<double>(k) / half));
+  const Complex a = (1.0 - turned) / 2.0, b = (1.0 + turned) / 2.0;
+  Complex here = gains[k], opposite = std::conj(gains[half - k]);
+  if (k % half == 0) {
+    here = here.real();
+    opposite = opposite.real();
+  }
+  const double scale = 1.0 / half;
+  return {scale * (std::norm(a) * here + std::norm(b) * opposite),
+          scale * (std::conj(a) * b * here + std::conj(b) * a * opposite)};
+}
+
 Gains probe_gains(const Probe& probe, double sampling_rate, int length) {
   return changed(response_gains(probe.response, length), [&](Complex response, int k) {
     return response * std::polar(band_gain(probe, k * sampling_rate / length), probe.phase);

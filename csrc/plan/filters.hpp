@@ -3,6 +3,8 @@
 #pragma once
 
 #include <cmath>
+#include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -28,6 +30,31 @@ struct FilterSteps {
   Gains gains;
 
   int output_first = 0, output_step = 1, output_samples = 0;
+};
+
+// Returns the length of the steps' FFT, or of a record if they have none. Throws std::invalid_argument unless the steps
+// fit together.
+int checked_length(const FilterSteps& steps);
+
+// A real record is filtered as a complex one of half the length, with the spectrum Z. Frequency k of the result is
+// direct · Z(k) + mirror · conj Z(−k), which includes the scale of the inverse FFT.
+struct PackedGain {
+  Complex direct, mirror;
+};
+PackedGain packed_gain(const std::vector<Complex>& gains, int k);
+
+// The type of a filter's input: that of its output, or a digitiser's.
+enum class Number : std::uint8_t { own, int16, uint16 };
+
+// One call of a filter. The output is multiplied by `scale`.
+template <class T>
+struct Rows {
+  const void* input;
+  Number number;
+  const int* chosen;  // the input's row for each of the output, or null for all
+  T* output;
+  std::ptrdiff_t count;
+  T scale;
 };
 
 // What lies between the wave and the signals that are solved for.

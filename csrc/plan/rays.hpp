@@ -10,13 +10,8 @@
 
 #include <vector>
 
+#include "plan/anywhere.hpp"
 #include "plan/plan.hpp"
-
-#ifdef __CUDACC__
-#define RINGWAVE_ANYWHERE __host__ __device__ __forceinline__
-#else
-#define RINGWAVE_ANYWHERE inline __attribute__((always_inline))
-#endif
 
 namespace ringwave::plan {
 

@@ -1,4 +1,4 @@
-// The rules of the solvers, for csrc/cpu/solver.cpp and for the loop that Python runs on other devices.
+// The rules of the solvers, for csrc/imaging and, as far as they are shared, for Python's `nnls` and `tv`.
 // benchmarks/paper_table.py and solver_speed.py set the numbers, and docs/solvers.md has the method.
 #pragma once
 

@@ -5,6 +5,8 @@
 
 #include <cstddef>
 
+#include "plan/anywhere.hpp"
+
 namespace ringwave::plan {
 
 struct Stack {
@@ -47,6 +49,40 @@ struct Arrival {
 // With move = next − ahead and velocity = next − now. The first two are divided by the step factors.
 enum Sum { kMoveSquared, kMoveTimesVelocity, kVelocitySquared, kBroadVelocitySquared, kNextSquared, kSums };
 constexpr int kSumParts = 64;
+
+// The sizes of each item's values v, in the layout of an Arrival's sums. With the factors f they are the largest |v|,
+// Σv², Σf·v² and Σ(f·v)². They are found in double, so that no square leaves the range of T.
+template <class T>
+struct Survey {
+  const T* values;
+  const T* step_factors;  // or null, which stands for ones
+  double* sums;
+};
+enum Size { kPeak, kSquares, kSquaresTimesFactors, kSquaresOfProducts };
+
+// result = added + number · row_factors · step_factors · values / peak. Each pointer but `values` and `result` may be
+// null, which leaves its part out. The result may take the place of `values` or of `added`.
+template <class T>
+struct Rescaling {
+  const T* values;
+  T* result;
+  double number = 1;
+  const T* added = nullptr;
+  const double* survey = nullptr;  // whose peak each item is divided by, unless that is zero
+  const T* step_factors = nullptr;
+  const T* row_factors = nullptr;
+};
+
+// Returns what a Rescaling with that survey divides an item by.
+template <class T>
+RINGWAVE_ANYWHERE T divisor_of(const double* survey, std::ptrdiff_t item) {
+  double peak = 0;
+  for (int part = 0; survey != nullptr && part < kSumParts; ++part) {
+    const double own = survey[(item * kSumParts + part) * kSums + kPeak];
+    peak = own > peak ? own : peak;
+  }
+  return peak > 0 ? static_cast<T>(peak) : T(1);
+}
 
 // The proximal map of total variation, by Beck and Teboulle's fast gradient projection on the dual. It approaches
 // argmin ½Σ(u − values)²/step_factors + weight·Σ|∇u| over u ≥ 0 that vanish where the factor is zero.

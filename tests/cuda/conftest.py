@@ -1,6 +1,8 @@
+import contextlib
 import gc
 
 import pytest
+import torch
 
 import emulated_gpu
 
@@ -10,6 +12,23 @@ def machine():
     if not emulated_gpu.FOLDER:
         pytest.skip("RINGWAVE_EMULATION is not set: .ci/cuda builds the emulation")
     return emulated_gpu.machine()
+
+
+@pytest.fixture(params=["emulation"] + ["cuda"] * torch.cuda.is_available())
+def gpu(request):
+    """`with gpu() as device` gives the name of a GPU. Outside that block, all work is the CPU's."""
+    if request.param == "cuda":
+        return lambda: contextlib.nullcontext("cuda")
+    machine = request.getfixturevalue("machine")
+
+    @contextlib.contextmanager
+    def emulated():
+        before = machine.count("launches")
+        with emulated_gpu.as_cuda():
+            yield "cuda"
+        assert machine.count("launches") > before
+
+    return emulated
 
 
 @pytest.fixture

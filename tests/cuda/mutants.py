@@ -22,7 +22,7 @@ MUTANTS = [
         'check(cufftSetWorkArea(handle.id, work), "cufftSetWorkArea")',
         "cufftSetWorkArea(handle.id, work)",
     ),
-    ("tables left on the host", "runtime.cpp", "return block;", "return values;"),
+    ("tables left on the host", "runtime.cpp", "return open_block_ + offset;", "return values;"),
     (
         "no context for a new thread",
         "runtime.cpp",
@@ -50,8 +50,13 @@ MUTANTS = [
 # Only the PTX run can name these as races.
 RACES = [
     ("a sum before its terms", "steps.cu", "= sums[sum];\n  __syncthreads();", "= sums[sum];"),
-    ("a tile overwritten too soon", "steps.cu", "T(0) : value;\n    }\n    __syncthreads();", "T(0) : value;\n    }"),
-    ("blocks that work in place", "steps.cu", "scratch + index % 2 * 2 * field", "scratch"),
+    (
+        "a tile overwritten too soon",
+        "denoise_image.cuh",
+        "T(0) : value;\n    }\n    __syncthreads();",
+        "T(0) : value;\n    }",
+    ),
+    ("blocks that work in place", "denoise_image.cuh", "scratch + index % 2 * 2 * field", "scratch"),
     (
         "two threads that store one sum",
         "steps.cu",

@@ -102,16 +102,16 @@ def test_small_tensors_with_a_lazy_sign(device):
 
 
 @pytest.mark.parametrize("dtype", BOUNDS)
-@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (9, 1), (21, 37)])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 40), (9, 1), (21, 37), (1, 1, 1), (5, 1, 34), (4, 11, 7)])
 def test_small_total_variation_prox(device, dtype, shape):
     rng = np.random.default_rng(0)
     values, weights = 1 + rng.standard_normal((3, *shape), dtype), np.array([0.3, 0, 5], dtype)
     step_factors, dual = (
         (rng.random(shape, dtype) + 0.3).clip(max=1) * (rng.random(shape) < 0.9),
-        np.zeros((3, 2, *shape), dtype),
+        np.zeros((3, len(shape), *shape), dtype),
     )
     tensors = [torch.tensor(array, device=device) for array in (values, step_factors, dual)]
-    for iterations in (0, 1, 6, 17):  # each call goes on from the last
+    for iterations in (0, 1, 2, 3, 6, 17):  # each call goes on from the last
         got = cuda.denoise(tensors[0], weights, *tensors[1:], iterations, iterations / 20).cpu()
         assert (
             relative_error(got, passes.denoise_plain(values, weights, step_factors, dual, iterations, iterations / 20))

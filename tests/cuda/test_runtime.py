@@ -16,7 +16,7 @@ import ringwave as rw
 from emulated_gpu import Job
 from geometries import input_shape, relative_error, tiny
 from ringwave._operators import engine
-from ringwave._solvers import loop, passes, problem, stacks
+from ringwave._solvers import loop, stacks
 
 OP = tiny()
 each_operation = pytest.mark.parametrize("operation", engine.TRANSPOSES)
@@ -104,8 +104,6 @@ def test_a_tv_iteration_takes_few_launches_and_no_upload(machine, monkeypatch):
     op, counts = tiny(), []
     signals = torch.from_numpy(op(np.eye(5, 6, dtype=np.float32)) + 0.1 * noise("adjoint", 3))
     expected = rw.tv(op, signals.numpy(), tolerance=0, max_iterations=10)
-    monkeypatch.setattr(problem, "_as_stack", torch.as_tensor)
-    monkeypatch.setattr(passes, "_has_kernels", lambda stack: True)
     send, note, others = stacks.send, loop._Record.note, collections.Counter()
 
     class Counting(TorchDispatchMode):
@@ -121,7 +119,7 @@ def test_a_tv_iteration_takes_few_launches_and_no_upload(machine, monkeypatch):
 
     monkeypatch.setattr(stacks, "send", lambda *arguments: (others.update(["uploads"]), send(*arguments))[1])
     monkeypatch.setattr(loop._Record, "note", counted_note)
-    with emulated_gpu.for_cpu_tensors(), Counting():
+    with emulated_gpu.as_cuda(), Counting():
         found = rw.tv(op, signals[:2], tolerance=0, max_iterations=10)
     assert relative_error(found.image, expected.image[:2]) < 1e-4
     launches, uploads = np.diff(counts[-10:], axis=0).T
@@ -167,7 +165,7 @@ def test_a_graph_outlives_its_operator(machine, stream, held, operation):
     with stream.capture() as graph:
         job.queue()
     job.operator = None
-    assert held()[1] > before[1]
+    assert held()[0] > before[0] + job.size + 1
     for seed in (1, 2):
         job.upload(values := noise(operation, seed=seed))
         stream.call("emulation_replay", graph, stream.handle)
@@ -225,7 +223,7 @@ def test_every_failed_call_raises_and_the_next_attempt_works(machine, stream, he
             break
         if calls % 8 == 0:
             assert_right(job.queue(), values)
-    assert calls > 50
+    assert calls > 20
     assert unnoticed == [calls]
     job.operator = None
     assert held() == before

@@ -47,12 +47,17 @@ class CudaOperator {
   // with this batch and precision neither allocate on the device nor wait for it, and a CUDA graph can capture them.
   RINGWAVE_API std::size_t prepare(std::size_t batch = 1, Precision precision = Precision::float32) const;
 
+  // The same for `balanced`, which has plans of its own and needs more workspace.
+  RINGWAVE_API std::size_t prepare_balanced(std::size_t batch = 1, Precision precision = Precision::float32) const;
+
   RINGWAVE_API void forward(DeviceView<const float> image, DeviceView<float> signals, CudaWorkspace workspace) const;
   RINGWAVE_API void forward(DeviceView<const double> image, DeviceView<double> signals, CudaWorkspace workspace) const;
   RINGWAVE_API void adjoint(DeviceView<const float> signals, DeviceView<float> image, CudaWorkspace workspace) const;
   RINGWAVE_API void adjoint(DeviceView<const double> signals, DeviceView<double> image, CudaWorkspace workspace) const;
   RINGWAVE_API void inverse(DeviceView<const float> signals, DeviceView<float> image, CudaWorkspace workspace) const;
   RINGWAVE_API void inverse(DeviceView<const double> signals, DeviceView<double> image, CudaWorkspace workspace) const;
+  RINGWAVE_API void balanced(DeviceView<const float> signals, DeviceView<float> image, CudaWorkspace workspace) const;
+  RINGWAVE_API void balanced(DeviceView<const double> signals, DeviceView<double> image, CudaWorkspace workspace) const;
 
  private:
   struct State;

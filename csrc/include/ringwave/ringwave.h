@@ -28,9 +28,15 @@ enum {
 
 enum { RINGWAVE_FLOAT32 = 0, RINGWAVE_FLOAT64 = 1 };
 
-enum { RINGWAVE_FORWARD = 0, RINGWAVE_ADJOINT = 1, RINGWAVE_INVERSE = 2 };
+enum { RINGWAVE_FORWARD = 0, RINGWAVE_ADJOINT = 1, RINGWAVE_INVERSE = 2, RINGWAVE_BALANCED = 3 };
 
-enum { RINGWAVE_METHOD_INVERSE = 0, RINGWAVE_METHOD_NNLS = 1, RINGWAVE_METHOD_TV = 2, RINGWAVE_METHOD_BALANCED = 3 };
+enum {
+  RINGWAVE_METHOD_DEFAULT = 0, /* the balanced inverse */
+  RINGWAVE_METHOD_NNLS = 1,
+  RINGWAVE_METHOD_TV = 2,
+  RINGWAVE_METHOD_BALANCED = 3,
+  RINGWAVE_METHOD_INVERSE = 4
+};
 
 /* How point detectors on a circle sample. */
 typedef struct ringwave_scanner {
@@ -120,8 +126,8 @@ RINGWAVE_API ringwave_status ringwave_ray_operator_3d_create(const ringwave_scan
                                                              ringwave_operator** result);
 
 /* Makes the operator's plans if it has none yet, starts `threads - 1` threads to help the calling one, and takes memory
- * for any batch. After that, no successful call of this operator in this precision allocates. On failure `*result` is
- * NULL. */
+ * for any batch. After that, no successful forward, adjoint or inverse of this operator in this precision allocates. On
+ * failure `*result` is NULL. */
 RINGWAVE_API ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t threads, int32_t precision,
                                                        ringwave_workspace** result);
 
@@ -159,7 +165,16 @@ RINGWAVE_API ringwave_status ringwave_inverse_f64(const ringwave_operator* op, c
                                                   size_t signals_size, double* image, size_t image_size,
                                                   ringwave_workspace* workspace);
 
-/* From a raw frame to its picture. reconstructor.hpp says what it does, and what it leaves to the caller. */
+/* Reconstructs so that every direction counts once, as an arc needs. The grid must hold the whole object. It allocates
+ * nothing in a workspace that was made for RINGWAVE_BALANCED. */
+RINGWAVE_API ringwave_status ringwave_balanced_f32(const ringwave_operator* op, const float* signals,
+                                                   size_t signals_size, float* image, size_t image_size,
+                                                   ringwave_workspace* workspace);
+RINGWAVE_API ringwave_status ringwave_balanced_f64(const ringwave_operator* op, const double* signals,
+                                                   size_t signals_size, double* image, size_t image_size,
+                                                   ringwave_workspace* workspace);
+
+/* From a raw frame to its image. reconstructor.hpp says what it does, and what it leaves to the caller. */
 typedef struct ringwave_reconstructor ringwave_reconstructor;
 
 /* Zero gives each field its default. */
@@ -193,6 +208,31 @@ RINGWAVE_API ringwave_status ringwave_reconstructor_create_any(
     const ringwave_grid* grid, const double* speed_map, size_t speed_map_size, double element_width,
     double object_reach, const ringwave_settings* settings, const double* impulse_response, int32_t responses,
     int32_t taps, const int32_t* dead_channels, int32_t dead_count, ringwave_reconstructor** result);
+
+/* What ringwave_settings has no room for. Zero gives each field its default. */
+typedef struct ringwave_setup {
+  double element_width; /* for a slice */
+  double object_reach;  /* for a slice */
+  uint64_t stream;      /* on a GPU: a cudaStream_t. A frame is read after the work that is queued there */
+  int32_t on_gpu;       /* A frame and an image may then each lie in the host's memory or in that GPU's. */
+  int32_t device;
+  int32_t by_rays;              /* for a volume: work from travel times even on a sphere */
+  int32_t response_by_detector; /* `impulse_response` is then (detectors, taps) */
+  int32_t taps;
+  int32_t dead_count;
+} ringwave_setup;
+
+/* For any slice and any volume, on the CPU or on a GPU. For a slice, either `angles` or `positions` is NULL, and
+ * `speed_map` is (rows, columns) or NULL. For a volume, `positions` are x, y and z of each detector. */
+RINGWAVE_API ringwave_status ringwave_reconstructor_create_2d(
+    const ringwave_scanner* scanner, const double* angles, const double* positions, int32_t detectors,
+    const ringwave_grid* grid, const double* speed_map, const ringwave_settings* settings, const ringwave_setup* setup,
+    const double* impulse_response, const int32_t* dead_channels, ringwave_reconstructor** result);
+RINGWAVE_API ringwave_status ringwave_reconstructor_create_3d(
+    const ringwave_scanner_3d* scanner, const double* positions, const ringwave_grid_3d* grid,
+    const ringwave_settings* settings, const ringwave_setup* setup, const double* impulse_response,
+    const int32_t* dead_channels, ringwave_reconstructor** result);
+
 RINGWAVE_API void ringwave_reconstructor_destroy(ringwave_reconstructor* reconstructor);
 
 /* One frame, times `scale`, to one image. */

@@ -91,6 +91,11 @@ class RingOperator {
   RINGWAVE_API void inverse(View<const float> signals, View<float> image, Workspace& workspace) const;
   RINGWAVE_API void inverse(View<const double> signals, View<double> image, Workspace& workspace) const;
 
+  // Reconstructs so that every direction counts once, as an arc needs. It is linear, and takes about four times as long
+  // as the inverse. The grid must hold the whole object. Workspace::Only::balanced prepares a workspace for it.
+  RINGWAVE_API void balanced(View<const float> signals, View<float> image, Workspace& workspace) const;
+  RINGWAVE_API void balanced(View<const double> signals, View<double> image, Workspace& workspace) const;
+
  protected:
   RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays);
   // For a volume. With no tolerance, it works from travel times.
@@ -118,6 +123,7 @@ class SphereOperator : private RingOperator {
       : RingOperator(scanner, grid, tolerance) {}
 
   using RingOperator::adjoint;
+  using RingOperator::balanced;
   using RingOperator::forward;
   using RingOperator::image_size;
   using RingOperator::inverse;
@@ -141,12 +147,13 @@ class RayOperator3D : public SphereOperator {
 // The threads and the scratch memory of one call at a time.
 class Workspace {
  public:
-  enum class Only { forward, adjoint, inverse };
+  enum class Only { forward, adjoint, inverse, balanced };
 
   // Makes the operator's plans if it has none yet, starts `threads − 1` threads to help the calling one, and takes
-  // memory for any batch. After that, no call of this operator in this precision allocates.
+  // memory for any batch. After that, no forward, adjoint or inverse of this operator in this precision allocates.
   //
-  // The workspace also serves other operators and precisions, whose first calls may allocate. It can outlive them all.
+  // The workspace also serves `balanced`, other operators and precisions, whose first calls may allocate. It can
+  // outlive them all.
   RINGWAVE_API explicit Workspace(const RingOperator& op, int threads = 1, Precision precision = Precision::float32);
 
   // The same for one operation, which takes half the time. Forward and adjoint share their plan, so either gives both.

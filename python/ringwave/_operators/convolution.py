@@ -16,6 +16,11 @@ def fast_length(least: int) -> int:
     return 2 * int(scipy.fft.next_fast_len(math.ceil(least / 2), real=True))
 
 
+def readable(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Return the values as a filter that computes in `dtype` can read them: in that type, or in a digitiser's."""
+    return np.require(values, values.dtype if values.dtype in (np.int16, np.uint16) else dtype, ("C", "A"))
+
+
 class Filter:
     """Applies linear steps along each detector's record. csrc/plan/filters.hpp describes the steps, and designs most.
 
@@ -31,7 +36,7 @@ class Filter:
     ) -> NDArray[Any]:
         """It computes in the type of `out`, or else of `values`. `rows` chooses some detectors of one sinogram."""
         out = np.empty((*values.shape[:-1], self._steps.output_samples), values.dtype) if out is None else out
-        raw = np.require(values, values.dtype if values.dtype in (np.int16, np.uint16) else out.dtype, ("C", "A"))
+        raw = readable(values, out.dtype)
         if out.dtype not in self._cores:
             kind = _core.Filter32 if out.dtype == np.float32 else _core.Filter64
             self._cores[out.dtype] = kind(self._steps, self._instruction_set)

@@ -78,6 +78,11 @@ def check_generation(index: int) -> None:
         raise _unavailable(str(error)) from None
 
 
+def index_of(device: torch.device) -> int:
+    """Return a GPU's number. Plain "cuda" is the calling thread's current one."""
+    return torch.cuda.current_device() if device.index is None else device.index
+
+
 @contextlib.contextmanager
 def _queue(device: torch.device) -> Iterator[tuple[int, int]]:
     """The device's index and its current stream. Torch's guard, unlike CUDA's, makes no context on leaving."""
@@ -98,14 +103,15 @@ _operators: weakref.WeakKeyDictionary[Engine, Any] = weakref.WeakKeyDictionary()
 _operators_lock = threading.Lock()
 
 
-def _operator_for(engine: Engine) -> Any:
+def operator_for(engine: Engine) -> Any:
+    """Return the back end's operator of an engine, which lives as long as that does."""
     with _operators_lock:
         if engine not in _operators:
             _operators[engine] = _core().Operator(**engine.arguments)
         return _operators[engine]
 
 
-def _with_room(set_up: Callable[[], int]) -> int:
+def _with_room(set_up: Callable[[], Any]) -> Any:
     """Tables and cuFFT's plans are outside Torch's allocator, whose cache may hold all the memory that is free."""
     with contextlib.suppress(_core().OutOfMemory):
         return set_up()
@@ -113,7 +119,12 @@ def _with_room(set_up: Callable[[], int]) -> int:
     try:
         return set_up()
     except _core().OutOfMemory as error:
-        raise torch.OutOfMemoryError(f"CUDA is out of memory for ringwave's tables: {error}") from None
+        raise torch.OutOfMemoryError(f"CUDA is out of memory for ringwave's tables and buffers: {error}") from None
+
+
+def made(name: str, *arguments: Any) -> Any:
+    """Return a new object of one of the module's classes that take memory on a GPU."""
+    return _with_room(lambda: getattr(_core(), name)(*arguments))
 
 
 def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
@@ -126,7 +137,7 @@ def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tenso
     if values.dtype not in (torch.float32, torch.float64):
         raise TypeError(f"expected float32 or float64, got {values.dtype}")
 
-    operator = _operator_for(engine)
+    operator = operator_for(engine)
     call = operation, values.element_size(), math.prod(values.shape[: -len(shape)])
     with _queue(values.device) as queue:
         size = _with_room(lambda: operator.prepare(*call, *queue))

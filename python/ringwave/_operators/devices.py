@@ -17,5 +17,11 @@ def checked(name: str | torch.device) -> torch.device:
         count = cuda.count_devices()
         if device.index is not None and not 0 <= device.index < count:
             raise ValueError(f"expected a device from cuda:0 to cuda:{count - 1}, got {str(name)!r}")
-        cuda.check_generation(torch.cuda.current_device() if device.index is None else device.index)
+        cuda.check_generation(cuda.index_of(device))
     return device
+
+
+def numbered(name: str | torch.device) -> torch.device:
+    """Return the checked device of that name. Plain "cuda" becomes the calling thread's current GPU."""
+    device = checked(name)
+    return torch.device("cuda", cuda.index_of(device)) if device.type == "cuda" else device

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ringwave import _core
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
+from ringwave._operators.threads import interruptibly
 
 # Pickles and exported programs hold a description, so every format stays readable for good.
 # Format 2 added options and radii, and format 3 volumes. A description is written in the oldest format that holds it.
@@ -25,6 +26,7 @@ TRANSPOSES = _TO_IMAGE | {back: there for there, back in _TO_IMAGE.items()}
 
 # Bytes for the description of any geometry: its scalars, and up to three float64 in base64 for each detector.
 _ROOM, _ROOM_PER_DETECTOR = 1024, 32
+_LONG_CALL = 2**22  # A call with more values than this can keep Ctrl-C waiting for a second.
 
 
 def makes_signals(operation: str) -> bool:
@@ -62,16 +64,6 @@ def _from_text(text: str, dtype: str) -> NDArray[Any]:
     return np.frombuffer(base64.b64decode(text), dtype)
 
 
-def padded(engine: "Engine") -> NDArray[np.uint8]:
-    """Its description as bytes, whose number depends on the shapes alone."""
-    room = _ROOM + _ROOM_PER_DETECTOR * engine.scanner.detectors + len(engine.options.get("speed_map", ""))
-    return np.frombuffer(bytearray(engine.description.encode().ljust(room)), np.uint8)
-
-
-def unpadded(description: NDArray[np.uint8]) -> str:
-    return description.tobytes().rstrip().decode()
-
-
 class Engine:
     """A checked geometry and its plans, which the core makes when they are first used."""
 
@@ -98,6 +90,10 @@ class Engine:
         if "speed_map" in self.options:
             self.arguments["speed_map"] = _from_text(self.options["speed_map"], "<f4").reshape(self.grid.shape)
         self.core = _core.Operator(**self.arguments)
+        room = _ROOM + _ROOM_PER_DETECTOR * self.scanner.detectors + len(self.options.get("speed_map", ""))
+        # The description as bytes, whose number depends on the shapes alone.
+        self.padded = np.frombuffer(bytearray(description.encode().ljust(room)), np.uint8)
+        _by_address[self.padded.ctypes.data] = self
 
     def output_shape(self, operation: str) -> tuple[int, ...]:
         return tuple(self.scanner.shape if makes_signals(operation) else self.grid.shape)
@@ -109,11 +105,16 @@ class Engine:
     def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
         """Apply an operation on the CPU to a float32 or float64 array."""
         result = np.empty(self.result_shape(operation, values.shape), values.dtype)
-        self.core.run(operation, np.require(values, requirements=("C", "A")), result, threads)
+        arguments = operation, np.require(values, requirements=("C", "A")), result, threads
+        if max(values.size, result.size) > _LONG_CALL:
+            interruptibly(self.core.run, *arguments)
+        else:
+            self.core.run(*arguments)
         return result
 
 
 _alive: weakref.WeakValueDictionary[str, Engine] = weakref.WeakValueDictionary()
+_by_address: weakref.WeakValueDictionary[int, Engine] = weakref.WeakValueDictionary()  # of each one's `padded`
 
 
 def engine_for(description: str) -> Engine:
@@ -131,3 +132,9 @@ _orphan_engine = functools.lru_cache(maxsize=8)(engine_for)
 def kept_engine_for(description: str) -> Engine:
     """Like `engine_for`, for a caller that cannot hold the engine between calls."""
     return _alive.get(description) or _orphan_engine(description)
+
+
+def description_in(padded: Any) -> str:
+    """Return the description that a tensor holds. An engine's own bytes are known by their address, and are not read."""
+    engine = _by_address.get(padded.data_ptr()) if padded.is_cpu else None
+    return engine.description if engine else str(padded.numpy(force=True).tobytes().rstrip().decode())

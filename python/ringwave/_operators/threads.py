@@ -1,11 +1,12 @@
-"""The number of threads, for code that would import Torch for nothing else. That import takes seconds."""
+"""How many threads to use, and workers that Ctrl-C need not wait for. Torch, whose import takes seconds, is not needed."""
 
 import collections
+import contextlib
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -24,6 +25,45 @@ def count() -> int:
     return min(int(wanted), cores) if wanted.isdecimal() and int(wanted) else cores
 
 
+def stop_if_abandoned() -> None:
+    """Raise in a worker whose result nobody waits for any more. A long loop calls this in every round."""
+    if any(event.is_set() for event in getattr(_worker, "endings", ())):
+        raise CancelledError
+
+
+@contextlib.contextmanager
+def pool(workers: int, prepare: Callable[[], None] | None = None) -> Iterator[ThreadPoolExecutor]:
+    """Give a pool whose unfinished work, and that of any pools within it, is abandoned at the end of the block.
+
+    The end waits for the workers, unless Ctrl-C caused it: one call of the core can take many seconds.
+    """
+    ending, share = threading.Event(), getattr(_worker, "share", 0)
+    endings = *getattr(_worker, "endings", ()), ending
+
+    def begin() -> None:
+        _worker.endings, _worker.share = endings, share
+        if prepare is not None:
+            prepare()
+
+    executor, is_interrupted = ThreadPoolExecutor(workers, "ringwave", begin), False
+    try:
+        yield executor
+    except KeyboardInterrupt:
+        is_interrupted = True
+        raise
+    finally:
+        ending.set()
+        executor.shutdown(wait=not is_interrupted, cancel_futures=True)
+
+
+def interruptibly(work: Callable[..., _Done], *arguments: object) -> _Done:
+    """Return `work(*arguments)`. Python sees Ctrl-C only in its main thread, which therefore leaves the work to another."""
+    if threading.current_thread() is not threading.main_thread():
+        return work(*arguments)
+    with pool(1) as executor:
+        return executor.submit(work, *arguments).result()
+
+
 def side_by_side(work: Callable[[_Item], _Done], items: Iterable[_Item], workers: int) -> Iterator[_Done]:
     """Like `map`, on workers that divide the threads among them. Threads on separate items wait for no other."""
     if workers < 2:
@@ -37,15 +77,15 @@ def side_by_side(work: Callable[[_Item], _Done], items: Iterable[_Item], workers
             torch.get_num_threads()  # Torch sets a thread up at its first use, which would undo the next line.
             torch.set_num_threads(_worker.share)
 
-    pool, waiting = ThreadPoolExecutor(workers, "ringwave", take_a_share), collections.deque[Future[_Done]]()
+    waiting = collections.deque[Future[_Done]]()
     try:
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > workers:
+        with pool(workers, take_a_share) as executor:
+            for item in items:
+                waiting.append(executor.submit(work, item))
+                if len(waiting) > workers:
+                    yield waiting.popleft().result()
+            while waiting:
                 yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
         if torch:
             torch.set_num_threads(whole)  # for threads that start later

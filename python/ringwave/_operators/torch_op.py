@@ -8,7 +8,7 @@ from typing import Any
 import torch
 
 from ringwave._operators import cuda
-from ringwave._operators.engine import TRANSPOSES, kept_engine_for, makes_signals, unpadded
+from ringwave._operators.engine import TRANSPOSES, description_in, kept_engine_for, makes_signals
 
 _library = torch.library.Library("ringwave", "DEF")
 COMPLIANT = (torch.Tag.pt2_compliant_tag,)
@@ -17,8 +17,8 @@ NOT_CAPTURED = (torch.Tag.cudagraph_unsafe,) if hasattr(torch.Tag, "cudagraph_un
 
 # One of the four operations, on a geometry given as text.
 _library.define("apply(Tensor values, str description, str operation) -> Tensor", tags=COMPLIANT)
-# The same with the text in a tensor, which a compiled graph takes as an input and not as a constant. An image in the
-# plane has 0 slices.
+# The same with the text in a tensor, which is not copied, and which a compiled graph takes as an input and not as a
+# constant. An image in the plane has 0 slices.
 _library.define(
     "apply_any(Tensor values, Tensor description, str operation, SymInt rows, SymInt columns, SymInt detectors, "
     "SymInt samples, SymInt slices=0) -> Tensor",
@@ -57,7 +57,8 @@ def _fake(values: torch.Tensor, description: str, operation: str) -> torch.Tenso
 
 
 def _apply_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> Any:
-    return op(values, unpadded(description.numpy(force=True)), operation)
+    on_device = _on_cuda if values.is_cuda else _on_cpu  # The dispatcher would copy the text.
+    return on_device(values, description_in(description), operation)
 
 
 def _fake_any(values: torch.Tensor, description: torch.Tensor, operation: str, *sizes: int) -> torch.Tensor:

@@ -10,6 +10,14 @@ from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
 from ringwave._operators.linear_map import LinearMap
 
+# Torch's dispatcher copies a text, at half a microsecond a kilobyte, so a longer one than this goes as a tensor.
+_LONG_DESCRIPTION = 2**14
+
+
+def _is_eager() -> bool:
+    """Return whether no program is being recorded, which would have to hold the description as text."""
+    return not torch.compiler.is_compiling() and not torch._C._is_tracing()
+
 
 def _shares_a_graph() -> bool:
     """Under `torch.compile`, but not `torch.export`, whose program holds its geometry. Torch 2.6 cannot tell which."""
@@ -42,7 +50,7 @@ class WaveOperator(LinearMap):
         self._engine = engine.engine_for(description)
         self._image_shape, self._signal_shape = self._engine.grid.shape, self._engine.scanner.shape
         self._passes = _core.balanced_passes(self._engine.core)
-        self._padded_description = Constant(engine.padded(self._engine))
+        self._padded_description = Constant(self._engine.padded)
 
     @property
     def scanner(self) -> Any:
@@ -107,7 +115,7 @@ class WaveOperator(LinearMap):
     def _applied(self, operation: str, values: Any) -> Any:
         if not isinstance(values, torch.Tensor):
             return self._engine.run(operation, values, torch.get_num_threads())
-        if _shares_a_graph():
+        if _shares_a_graph() or (len(self._description) > _LONG_DESCRIPTION and _is_eager()):
             sizes = *self._image_shape[-2:], *self._signal_shape, *self._image_shape[:-2]
             return calls.call("apply_any", values, self._padded_description.tensor(), operation, *sizes)
         return calls.call("apply", values, self._description, operation)

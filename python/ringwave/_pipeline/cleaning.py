@@ -1,6 +1,6 @@
 """From a scanner's raw numbers to signals that fit the model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -38,17 +38,37 @@ class Cleaner:
         by_sample = () if self._factors is None or self._factors.shape[1] == 1 else self._factors.mean(axis=0)
         record = scanner.samples, scanner.sampling_rate, scanner.start_time
         steps = cleanup.probe.core.cleanup_steps(*record, cleanup.blank, cleanup.removes_baseline, by_sample)
-        self.first_sample, self._filter = steps.first, convolution.Filter(steps)
+        self.first_sample, self._steps, self._filter = steps.first, steps, convolution.Filter(steps)
 
     def __call__(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
         """`places` are the indices in the scan of each of the (item, detector, time) sinograms."""
-        for sinogram, place in zip(sinograms, places, strict=True):
-            _check_finite(sinogram, place, self._cleanup.live)
-        scales = self._cleanup.scales
+        scales = self._checked_scales(sinograms, places)
         out = np.empty((len(places), len(self._live), self._scanner.samples), self._cleanup.dtype)
-        for sinogram, place, cleaned in zip(sinograms, places, out, strict=True):
-            self.filter(sinogram, self._cleanup.sign * (1.0 if scales is None else float(scales[place])), cleaned)
+        for sinogram, scale, cleaned in zip(sinograms, scales, out, strict=True):
+            self.filter(sinogram, scale, cleaned)
         return as_a_slice(out, self._scanner) if self._cleanup.from_2d else out
+
+    def on(self, device: Any) -> Callable[[Sequence[NDArray[Any]], Sequence[tuple[int, ...]]], Any]:
+        """Return the same preprocessing for a device, which is None for the CPU.
+
+        On a GPU the function serves one thread, and its result stays there until its next call.
+        """
+        if device is None or self._cleanup.from_2d:
+            return self
+        from ringwave._operators.gpu_imaging import GpuSinograms
+
+        dtype = self._cleanup.dtype
+        if self._factors is None:
+            batch = GpuSinograms(self._steps, self._scanner.detectors, self._live.tolist(), dtype, device)
+        else:
+            batch = GpuSinograms(self._steps, len(self._live), range(len(self._live)), dtype, device)
+
+        def preprocess(sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> GpuSinograms:
+            scales = self._checked_scales(sinograms, places)
+            batch.preprocess([convolution.readable(self._prepared(each, dtype), dtype) for each in sinograms], scales)
+            return batch
+
+        return preprocess
 
     def of_all(self, signals: Any) -> NDArray[Any]:
         """A scan's whole signals, in memory."""
@@ -59,12 +79,22 @@ class Cleaner:
 
     def filter(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> NDArray[Any]:
         """The linear steps alone, for one sinogram. A NaN spoils only its own channel."""
+        rows = self._live if self._factors is None else None
+        return self._filter(self._prepared(sinogram, out.dtype), threads.count(), out, rows, scale)
+
+    def _prepared(self, sinogram: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+        """Return the sinogram as the filter takes it. Undoing the gains also leaves the dead channels out."""
         sinogram = sinogram[:, : self._scanner.samples]
         if self._cleanup.removes_baseline:
             sinogram = _with_padding_filled(sinogram, self._live, self.first_sample)
-        if self._factors is None:
-            return self._filter(sinogram, threads.count(), out, self._live, scale)
-        return self._filter(sinogram[self._live] * self._factors.astype(out.dtype), threads.count(), out, None, scale)
+        return sinogram if self._factors is None else sinogram[self._live] * self._factors.astype(dtype)
+
+    def _checked_scales(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> list[float]:
+        """Return the factor for each sinogram, and raise unless its live channels are finite."""
+        for sinogram, place in zip(sinograms, places, strict=True):
+            _check_finite(sinogram, place, self._cleanup.live)
+        scales = self._cleanup.scales
+        return [self._cleanup.sign * (1.0 if scales is None else float(scales[place])) for place in places]
 
 
 def _with_padding_filled(sinogram: NDArray[Any], live: NDArray[Any], first: int) -> NDArray[Any]:

@@ -48,7 +48,7 @@ class Fista(Iteration):
         for item in np.flatnonzero(refused).tolist():
             images[item], new.residuals[item] = self.images[item], self.residuals[item]
             self.images[item], self.residuals[item] = self._before[item], self._residuals_before[item]
-        restart = (new.along < 0) | ((rules.level > 0) & (np.sqrt(new.misfit) > (1 - rules.level) * self.misfit))
+        restart = new.along < 0
         self.momentum = np.where(refused, self.momentum, np.where(restart, 1.0, momentum))
 
         self._before, self._residuals_before, self._gradient = self.images, self.residuals, None

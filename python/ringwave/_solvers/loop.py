@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._operators import threads
 from ringwave._operators.progress import progress_bar
 from ringwave._solvers import stacks
 from ringwave._solvers.iteration import Iteration
@@ -45,6 +46,7 @@ def run(
             if finished.any():
                 for state in filter(None, (iteration, rule, automatic)):
                     state.keep(np.flatnonzero(~finished))
+            threads.stop_if_abandoned()
             if advance is not None:
                 advance()
             if callback is not None and _is_true(callback(record.solution(iteration))):

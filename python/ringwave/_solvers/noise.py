@@ -51,7 +51,7 @@ class AutomaticWeight(stacks.PerItem):
         object back, as it does with few views or little noise. A picture of a few points can bear a larger one.
         """
         due = finished & ~self._judged
-        if not due.any() or self._rules.least_rescaling == np.inf:
+        if not due.any():
             return np.zeros_like(finished)
         images, residuals = iteration.images, iteration.residuals
         slopes = stacks.as_rows(_slopes(images))

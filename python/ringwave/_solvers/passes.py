@@ -87,14 +87,14 @@ def denoise(
     """
     if not isinstance(values, torch.Tensor):
         return _core.denoise(values, step_factors, dual, weights, iterations, softness, torch.get_num_threads())
-    chosen = cuda.denoise if _has_kernels(values) and values.ndim == 3 else denoise_plain
+    chosen = cuda.denoise if _has_kernels(values) else denoise_plain
     return chosen(values, weights, step_factors, dual, iterations, softness)
 
 
 def denoise_plain(
     values: Stack, numbers: Numbers, step_factors: Stack, dual: Stack, iterations: int, softness: float = 0.0
 ) -> Stack:
-    """`denoise` in whole-array operations, for devices that have no kernel, and for volumes on a GPU."""
+    """`denoise` in whole-array operations, for devices that have no kernel."""
     xp = stacks.library(values)
     weights = stacks.column(numbers, values)
     floor = (weights * (1 + softness)).clip(min=math.sqrt(xp.finfo(values.dtype).tiny))

@@ -33,9 +33,9 @@ class TotalVariation(NonNegativity):
 
     def __init__(self, problem: Problem, step_factors: Stack, weights: Numbers) -> None:
         super().__init__(problem, step_factors)
-        self.weights, self._dual_steps = weights, (problem.rules.dual_iterations, problem.rules.softness)
+        self.weights, self._dual_iterations = weights, problem.rules.dual_iterations
         self._dual = stacks.zeros((len(weights), step_factors.ndim, *step_factors.shape), step_factors)
 
     def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
         target = passes.descend(course, gradient, steps)
-        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, *self._dual_steps)
+        return passes.denoise(target, steps * self.weights, self.step_factors, self._dual, self._dual_iterations)

@@ -17,7 +17,6 @@ class Rules:
     back_off: float
     step_limit: float
     stiffness: tuple[float, float, float]
-    level: float = 0.0  # Momentum is dropped when a step takes less than this share off the residual. 0 never drops it.
 
     # The first image
     most_boost: float
@@ -27,14 +26,12 @@ class Rules:
     # When a run ends
     still: float
     plateau: float  # On noisy data, least squares is nearest to the truth when a step takes this off its residual.
-    approach: float = 1.0  # The step before that one may take so many times as much.
     change_per_noise: float  # What is left to go is then a small part of the error that the noise causes.
     haste: float = 0.0  # With an automatic weight, that share grows by this times the relative misfit.
     full_momentum: float  # With less, a step is short only because the iteration has not gathered speed.
 
     # Total variation and its automatic weight
     dual_iterations: int  # With too few, FISTA's momentum feeds on the proximal map's error.
-    softness: float = 0.0
     weight_over_speckle: float
     speckle_block: int  # Speckle that cancels within so many pixels takes little weight to remove, and does not count.
     speckle_iterations: tuple[int, ...]
@@ -75,4 +72,3 @@ VOLUMES = dataclasses.replace(
     speckle_iterations=(3, 7, 15),
     sparse=0.0,
 )
-MEASURED = dataclasses.replace(USUAL, **_core.measured_rules, speckle_block=1, least_rescaling=float("inf"))

@@ -22,8 +22,7 @@ class Rule(stacks.PerItem, abc.ABC):
         """For each item, after each step."""
         streak = np.where(self._holds(iteration), self._streak + 1, 0)
         self._streak = np.where(np.isfinite(iteration.change), streak, self._streak)
-        ends = (self._streak >= self._in_a_row) & self._may_be_last(iteration)
-        return np.asarray(ends | (iteration.problem.energy == 0))
+        return np.asarray((self._streak >= self._in_a_row) | (iteration.problem.energy == 0))
 
     def forget(self, items: Flags) -> None:
         """These items have a new problem, and must meet the rule afresh."""
@@ -31,10 +30,6 @@ class Rule(stacks.PerItem, abc.ABC):
 
     @abc.abstractmethod
     def _holds(self, iteration: Iteration) -> Flags: ...
-
-    def _may_be_last(self, iteration: Iteration) -> Flags | bool:
-        """A rule can ask more of the last step than of those before it."""
-        return True
 
 
 class SmallChange(Rule):
@@ -91,25 +86,16 @@ class Plateau(Rule):
 
     per_item = ("_streak", "_before", "still")
 
-    def __init__(self, items: int, least_misfit: float | None = None) -> None:
-        """With `least_misfit`, it is the rule of measured NNLS in csrc/plan/solver_rules.hpp."""
+    def __init__(self, items: int) -> None:
         super().__init__(items)
-        self._before, self._least_misfit = np.full(items, np.inf), least_misfit
-        self.still = np.zeros(items)
+        self._before, self.still = np.full(items, np.inf), np.zeros(items)
 
     def met(self, iteration: Iteration) -> Flags:
         met = super().met(iteration)
         self._before = iteration.misfit
         return met
 
-    def _may_be_last(self, iteration: Iteration) -> Flags:
-        return np.asarray(self._is_within(iteration, 1) & np.isfinite(iteration.change))
-
     def _holds(self, iteration: Iteration) -> Flags:
-        return self._is_within(iteration, iteration.problem.rules.approach)
-
-    def _is_within(self, iteration: Iteration, plateaus: float) -> Flags:
-        rules, fall = iteration.problem.rules, self._before - iteration.misfit
-        level = np.maximum(iteration.misfit, (self._least_misfit or 0) * np.sqrt(iteration.problem.energy))
-        is_flat = (fall if self._least_misfit else abs(fall)) <= plateaus * rules.plateau * level
+        rules = iteration.problem.rules
+        is_flat = abs(self._before - iteration.misfit) <= rules.plateau * iteration.misfit
         return np.asarray(is_flat | (iteration.change <= np.maximum(self.still, rules.still) * iteration.size))

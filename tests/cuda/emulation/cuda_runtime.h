@@ -41,14 +41,15 @@ enum cudaError_t {
   cudaErrorStreamCaptureInvalidated = 901,
   cudaErrorUnknown = 999,
 };
-enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost = 2 };
+enum cudaMemcpyKind { cudaMemcpyHostToDevice = 1, cudaMemcpyDeviceToHost = 2, cudaMemcpyDefault = 4 };
 enum cudaDeviceAttr { cudaDevAttrComputeCapabilityMajor = 75, cudaDevAttrComputeCapabilityMinor = 76 };
 enum cudaStreamCaptureStatus {
   cudaStreamCaptureStatusNone,
   cudaStreamCaptureStatusActive,
   cudaStreamCaptureStatusInvalidated,
 };
-constexpr unsigned cudaEnableDefault = 0, cudaUserObjectNoDestructorSync = 1, cudaGraphUserObjectMove = 1;
+constexpr unsigned cudaEnableDefault = 0, cudaStreamNonBlocking = 1, cudaUserObjectNoDestructorSync = 1,
+                   cudaGraphUserObjectMove = 1;
 
 using cudaStream_t = struct CUstream_st*;
 using cudaGraph_t = struct CUgraph_st*;
@@ -91,7 +92,12 @@ cudaError_t cudaMalloc(void** address, std::size_t bytes);
 cudaError_t cudaFree(void* address);
 cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind);
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream);
+cudaError_t cudaMemcpy2DAsync(void* to, std::size_t to_pitch, const void* from, std::size_t from_pitch,
+                              std::size_t bytes, std::size_t rows, cudaMemcpyKind kind, cudaStream_t stream);
+cudaError_t cudaMemsetAsync(void* values, int byte, std::size_t bytes, cudaStream_t stream);
 
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags);
+cudaError_t cudaStreamDestroy(cudaStream_t stream);
 cudaError_t cudaStreamSynchronize(cudaStream_t stream);
 cudaError_t cudaStreamIsCapturing(cudaStream_t stream, cudaStreamCaptureStatus* status);
 cudaError_t cudaStreamGetCaptureInfo(cudaStream_t stream, cudaStreamCaptureStatus* status, unsigned long long* id,
@@ -103,14 +109,14 @@ cudaError_t cudaUserObjectCreate(cudaUserObject_t* object, void* value, cudaHost
 cudaError_t cudaUserObjectRelease(cudaUserObject_t object, unsigned references);
 cudaError_t cudaGraphRetainUserObject(cudaGraph_t graph, cudaUserObject_t object, unsigned references, unsigned flags);
 
-// Only tests call these. Streams are non-blocking, as Torch's are, and captures are in the global mode.
-cudaError_t emulation_create_stream(cudaStream_t* stream);
+// Only tests call these. Captures are in the global mode.
 cudaError_t emulation_begin_capture(cudaStream_t stream);
 cudaError_t emulation_replay(cudaGraph_t graph, cudaStream_t stream);
 void emulation_reverse_threads(int reversed);
 void emulation_set_machine(int driver_version, int devices, int capability = 80);
 void emulation_limit_memory(long long bytes);  // in use at once; negative for no limit
 int emulation_fail_after(int calls);           // negative for never; returns what was left of the last such count
+void emulation_fail_next_plan(int status);     // with that cufftResult
 long long emulation_count(const char* name);
 }
 #pragma GCC visibility pop

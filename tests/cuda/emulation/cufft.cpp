@@ -2,6 +2,7 @@
 #include <cufft.h>
 
 #include <map>
+#include <utility>
 
 #include "machine.hpp"
 #include "transforms.hpp"
@@ -22,6 +23,7 @@ struct Plan {
 
 std::map<cufftHandle, Plan> plans;
 cufftHandle last_handle = 0;
+cufftResult status_of_next_plan = CUFFT_SUCCESS;
 
 cufftResult with_plan(cufftHandle handle, cufftResult failed, const std::function<void(Plan&)>& body) {
   const cudaError_t status = call([&] {
@@ -83,6 +85,8 @@ cufftResult execute(cufftHandle handle, cufftType type, T* reals, void* complexe
 
 using namespace emulation;
 
+void emulation_fail_next_plan(int status) { status_of_next_plan = static_cast<cufftResult>(status); }
+
 cufftResult cufftCreate(cufftHandle* handle) {
   const cudaError_t status = call([&] {
     plans[*handle = ++last_handle];
@@ -107,6 +111,7 @@ cufftResult cufftSetAutoAllocation(cufftHandle handle, int automatic) {
 cufftResult cufftMakePlanMany64(cufftHandle handle, int rank, long long* sizes, long long* input_embedding, long long,
                                 long long, long long* output_embedding, long long, long long, cufftType type,
                                 long long batch, std::size_t* work_bytes) {
+  if (status_of_next_plan != CUFFT_SUCCESS) return std::exchange(status_of_next_plan, CUFFT_SUCCESS);
   return with_plan(handle, CUFFT_INVALID_SIZE, [&](Plan& plan) {
     forbid_during_capture("planning");
     require(plan.shape.batch == 0, cudaErrorInvalidValue, "a handle was planned twice");
@@ -123,6 +128,7 @@ cufftResult cufftMakePlanMany64(cufftHandle handle, int rank, long long* sizes, 
                         if (!uploaded.expired()) *flag = true;
                       }});
     count("allocations");
+    count("plans");
   });
 }
 

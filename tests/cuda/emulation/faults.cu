@@ -40,7 +40,7 @@ void ok(cudaError_t status) { cuda::check(status, "a call"); }
 
 struct Bench {
   Bench() {
-    ok(emulation_create_stream(&config.stream));
+    ok(cudaStreamCreateWithFlags(&config.stream, cudaStreamNonBlocking));
     ones = tables.upload(host);
     ok(cudaDeviceSynchronize());
   }
@@ -137,7 +137,7 @@ const std::map<std::string, Program> kPrograms = {
      }},
     {"wrong device", [](Bench& b, bool fault) { ok(cudaSetDevice(fault)), b.copy_from(b.ones); }},
     {"another device's stream", [](Bench& b, bool fault) {
-       ok(cudaSetDevice(fault)), ok(emulation_create_stream(&b.config.stream)), ok(cudaSetDevice(0));
+       ok(cudaSetDevice(fault)), ok(cudaStreamCreateWithFlags(&b.config.stream, cudaStreamNonBlocking)), ok(cudaSetDevice(0));
        b.copy_from(b.ones);
      }},
     {"allocation in capture", [](Bench& b, bool fault) {

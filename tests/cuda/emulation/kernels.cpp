@@ -157,6 +157,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel, const s
       if (is_pointer(word)) work.needs.push_back(lease(reinterpret_cast<const void*>(word), 0));
     enqueue(config.stream, std::move(work));
     count("launches");
+    list_launch(kernel, volume(grid));
   });
 }
 

@@ -63,7 +63,8 @@ extern RunningLaunch running_launch;
 
 // traffic.cpp. It sees a kernel's loads and stores only in the traced build.
 void trace_thread(int thread);
-void trace_access(bool store, std::uintptr_t address, std::size_t bytes);
+void trace_access(bool store, std::uintptr_t address, std::size_t bytes, const void* instruction);
+void list_launch(const void* kernel, std::size_t blocks);
 void trace_block_end();
 void trace_kernel_end(const void* kernel);
 void trace_transform(std::size_t read, std::size_t written);

@@ -64,19 +64,35 @@ struct Arena {
 
 Arena* const arenas = new Arena[kDevices];
 
-void enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
-  if (bytes == 0) return;
-  count("copies");
-  const bool upload = kind == cudaMemcpyHostToDevice;
-  require(!is_on_a_device(upload ? from : to), cudaErrorInvalidValue, "a copy's host pointer is to a device");
-  const Lease memory = lease(upload ? to : from, bytes);
-  if (upload) {
-    const std::string staged(static_cast<const char*>(from), bytes);
-    enqueue(stream, {{memory}, [=] { std::memcpy(to, staged.data(), bytes); }});
-  } else {
-    enqueue(stream, {{memory}, [=] { std::memcpy(to, from, bytes); }});
-    wait_for(stream);  // as for any pageable memory
+// Rows of bytes that start a pitch apart. The host's memory counts as pageable.
+struct Copy {
+  char* to;
+  const char* from;
+  std::size_t bytes, rows = 1, to_pitch = 0, from_pitch = 0;
+
+  std::size_t extent(std::size_t pitch) const { return (rows - 1) * pitch + bytes; }
+  void run(const char* source) const {
+    for (std::size_t row = 0; row < rows; ++row) std::memcpy(to + row * to_pitch, source + row * from_pitch, bytes);
   }
+};
+
+void enqueue_copy(Copy copy, cudaMemcpyKind kind, cudaStream_t stream) {
+  if (copy.bytes == 0) return;
+  count("copies");
+  const bool reads_device = kind == cudaMemcpyDefault ? is_on_a_device(copy.from) : kind == cudaMemcpyDeviceToHost;
+  const bool writes_device = kind == cudaMemcpyDefault ? is_on_a_device(copy.to) : kind == cudaMemcpyHostToDevice;
+  require((reads_device || !is_on_a_device(copy.from)) && (writes_device || !is_on_a_device(copy.to)),
+          cudaErrorInvalidValue, "a copy's host pointer is to a device");
+  require(copy.to >= copy.from + copy.extent(copy.from_pitch) || copy.from >= copy.to + copy.extent(copy.to_pitch),
+          cudaErrorInvalidValue, "a copy's arrays overlap");
+  Work work{{}, [copy] { copy.run(copy.from); }};
+  if (writes_device) work.needs.push_back(lease(copy.to, copy.extent(copy.to_pitch)));
+  if (reads_device)
+    work.needs.push_back(lease(copy.from, copy.extent(copy.from_pitch)));
+  else
+    work.run = [copy, staged = std::string(copy.from, copy.extent(copy.from_pitch))] { copy.run(staged.data()); };
+  enqueue(stream, std::move(work));
+  if (!writes_device) wait_for(stream);
 }
 
 }  // namespace
@@ -124,6 +140,7 @@ cudaError_t cudaMalloc(void** address, std::size_t bytes) {
             cudaErrorMemoryAllocation, "out of memory");
     *address = arenas[current_device()].allocate(bytes);
     count("allocations");
+    count("calls of cudaMalloc");
     count("bytes in use", static_cast<long long>(bytes));
   });
 }
@@ -140,10 +157,24 @@ cudaError_t cudaFree(void* address) {
 cudaError_t cudaMemcpy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) {
   return call([&] {
     forbid_during_capture("a synchronous copy");
-    enqueue_copy(to, from, bytes, kind, nullptr);
+    enqueue_copy({static_cast<char*>(to), static_cast<const char*>(from), bytes}, kind, nullptr);
   });
 }
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
-  return call([&] { enqueue_copy(to, from, bytes, kind, stream); });
+  return cudaMemcpy2DAsync(to, bytes, from, bytes, bytes, 1, kind, stream);
+}
+
+cudaError_t cudaMemcpy2DAsync(void* to, std::size_t to_pitch, const void* from, std::size_t from_pitch,
+                              std::size_t bytes, std::size_t rows, cudaMemcpyKind kind, cudaStream_t stream) {
+  return call([&] {
+    require(bytes <= to_pitch && bytes <= from_pitch, cudaErrorInvalidValue,
+            "a copy's rows are longer than their pitch");
+    enqueue_copy({static_cast<char*>(to), static_cast<const char*>(from), bytes, rows, to_pitch, from_pitch}, kind,
+                 stream);
+  });
+}
+
+cudaError_t cudaMemsetAsync(void* values, int byte, std::size_t bytes, cudaStream_t stream) {
+  return call([&] { enqueue(stream, {{lease(values, bytes)}, [=] { std::memset(values, byte, bytes); }}); });
 }

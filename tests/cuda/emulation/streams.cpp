@@ -1,4 +1,5 @@
 // Streams, their capture into graphs, and the objects that graphs own.
+#include <algorithm>
 #include <deque>
 #include <utility>
 
@@ -21,6 +22,7 @@ struct CUstream_st {
   int device;
   std::deque<emulation::Work> queue = {};
   CUgraph_st* capture = nullptr;
+  bool is_destroyed = false;
 };
 
 namespace emulation {
@@ -31,13 +33,15 @@ auto& streams = *new std::deque<CUstream_st>{{0}, {1}};  // first the devices' d
 CUstream_st& found(cudaStream_t stream) {
   if (stream == nullptr) return streams[current_device()];
   for (CUstream_st& known : streams)
-    if (&known == stream) return known;
+    if (&known == stream && !known.is_destroyed) return known;
   throw Failure{cudaErrorInvalidResourceHandle, "there is no such stream"};
 }
 
 // Runs what is queued, a piece from each stream in turn. A failure drops the rest, so that the next test starts afresh.
 void drain(int device, const std::vector<cudaStream_t>& chosen) {
   count("waits");
+  count("waits for work",
+        std::any_of(chosen.begin(), chosen.end(), [](auto stream) { return !stream->queue.empty(); }));
   set_mapped(device, true);
   try {
     for (bool busy = true; std::exchange(busy, false);)
@@ -144,8 +148,17 @@ cudaError_t cudaGraphRetainUserObject(cudaGraph_t graph, cudaUserObject_t object
   });
 }
 
-cudaError_t emulation_create_stream(cudaStream_t* stream) {
-  return call([&] { *stream = &streams.emplace_back(CUstream_st{current_device()}); });
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned flags) {
+  return call([&] {
+    require(flags == cudaStreamNonBlocking, cudaErrorInvalidValue,
+            "only non-blocking streams, as Torch's, are emulated");
+    *stream = &streams.emplace_back(CUstream_st{current_device()});
+  });
+}
+
+// What is queued there still runs.
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  return call_to_release([&] { found(stream).is_destroyed = true; });
 }
 
 cudaError_t emulation_begin_capture(cudaStream_t stream) {

@@ -52,7 +52,7 @@ class DelayAndSum(Method):
         )
 
         def solve(sinograms: NDArray[Any]) -> Solved:
-            spectra = scipy.fft.rfft(sinograms, length, workers=threads.count())
+            spectra = scipy.fft.rfft(np.asarray(sinograms), length, workers=threads.count())
             spectra *= gains
             signals = scipy.fft.irfft(spectra, finer * length, workers=threads.count())[
                 ..., : min(samples, finer * scanner.samples)

@@ -1,11 +1,7 @@
 """The linear methods: the exact inverse for a full ring, and the balanced one for arcs."""
 
-import functools
-
-from ringwave import _core
 from ringwave._geometry.values import Grid
 from ringwave._io import geometry
-from ringwave._operators.engine import balanced
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve, Solved
 from ringwave._pipeline.methods.model import on_the_object
@@ -27,8 +23,7 @@ class Balanced(Method):
         def on(grid: Grid) -> Solve:
             options = choices.operator_options(grid) | {"keep_aliases": choices.keeps_aliases}
             engine = geometry.engine_from(choices.live_scanner, grid, **options)
-            passes = functools.partial(balanced, passes=_core.balanced_passes(engine.core))
-            inverse = self.applying(engine, passes)
+            inverse = self.applying(engine, "balanced")
             return lambda sinograms: Solved(inverse(sinograms), {})
 
         return on_the_object(choices, on, is_positive=False)

@@ -37,7 +37,7 @@ class Lpd(Method):
 
         @torch.no_grad()
         def solve(sinograms: NDArray[Any]) -> Solved:
-            signals = self.sent(of_signals(sinograms)).float()[:, None]
+            signals = self.sent(of_signals(np.asarray(sinograms))).float()[:, None]
             first, *_, last = model._images(signals, model._physics)
 
             def misfit(images: torch.Tensor) -> Any:

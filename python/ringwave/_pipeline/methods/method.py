@@ -1,16 +1,18 @@
 """What a method is."""
 
 import abc
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave import _core
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._operators import threads
-from ringwave._operators.engine import TOLERANCE, Engine
+from ringwave._operators.engine import TOLERANCE, Engine, balanced
 from ringwave._pipeline.choices import BodyInWater, Choices
 
 
@@ -19,7 +21,8 @@ class Solved(NamedTuple):
     facts: dict[str, Any]  # by their names in a result, with a number for each item
 
 
-Solve = Callable[[NDArray[Any]], Solved]  # from cleaned sinograms, as (item, detector, time)
+# It takes cleaned sinograms, as (item, detector, time). With a device they may be GpuSinograms in place of an array.
+Solve = Callable[[Any], Solved]
 Map = Callable[[NDArray[Any]], NDArray[Any]]
 
 
@@ -58,19 +61,22 @@ class Method(abc.ABC):
         engine = geometry.engine_from(scanner, grid, **choices.operator_options(grid) | options)
         sides = zip(grid.shape, wanted.shape, strict=True)
         middle: Any = (..., *(slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides))
-        whole = self.applying(engine, lambda apply, sinograms: apply(operation, sinograms))
+        whole = self.applying(engine, operation)
         return lambda sinograms: whole(sinograms)[middle]
 
-    def applying(self, engine: Engine, steps: Callable[[Any, Any], Any]) -> Map:
-        """`steps` gets a function that applies an operation by its name, and the sinograms. The CPU needs no Torch."""
-        if self.device is None:
-            return lambda sinograms: steps(lambda name, values: engine.run(name, values, threads.count()), sinograms)
-        from ringwave._operators.torch_op import op
+    def applying(self, engine: Engine, operation: str) -> Map:
+        """Return the engine's "adjoint", "inverse" or whole "balanced" inverse, on this method's device."""
+        if self.device is not None:
+            from ringwave._operators.gpu_imaging import GpuBackprojection  # The CPU needs no Torch.
 
-        def apply(name: str, values: Any) -> Any:
-            return op(values, engine.description, name)
+            return GpuBackprojection(engine, operation, self.device)
 
-        return lambda sinograms: steps(apply, self.sent(sinograms)).numpy(force=True)
+        def apply(name: str, values: NDArray[Any]) -> NDArray[Any]:
+            return engine.run(name, values, threads.count())
+
+        if operation == "balanced":
+            return functools.partial(balanced, apply, passes=_core.balanced_passes(engine.core))
+        return functools.partial(apply, operation)
 
     def sent(self, array: NDArray[Any]) -> Any:
         """As a tensor on the device."""
@@ -80,9 +86,9 @@ class Method(abc.ABC):
 
 
 def checked_device(name: Any) -> Any:
-    """None for the CPU."""
-    if name is None or str(name) == "cpu":
+    """Return None for the CPU, and otherwise the GPU by its number, so that it is the same in every thread."""
+    if name is None or str(name) in ("cpu", "cpu:0"):
         return None
     from ringwave._operators import devices
 
-    return devices.checked(name)
+    return devices.numbered(name)

@@ -14,10 +14,12 @@ from ringwave._operators import threads
 from ringwave._operators.progress import progress_bar
 from ringwave._pipeline.choices import Choices
 from ringwave._pipeline.methods.method import Method, Solve, Solved
-from ringwave._pipeline.methods.model import on_the_object, problem_of, weighted_misfit
+from ringwave._pipeline.methods.model import measured_operator, on_the_object, weighted_misfit
 
 # From sinograms to each one's image, iterations, whether it converged, weight and misfit.
-_Run = Callable[[NDArray[Any]], Any]
+_Run = Callable[[Any], Any]
+# It takes sinograms, their images to fill and what to call after each step, and returns the rest for each one.
+_Fill = Callable[[Any, NDArray[Any], Callable[[], object]], list[Any]]
 
 
 class Solver(Method):
@@ -32,7 +34,7 @@ class Solver(Method):
         # A weight belongs to the picture's pixels. On finer ones the same edges have more total variation.
         finer = max(choices.grid.pixel_size / grid.pixel_size, 1)
         own = choices.replace(weight=choices.weight and choices.weight / finer)
-        run = (self._native if choices.is_measured and self.device is None else self._by_torch)(own, grid)
+        run = (self._for_measured if choices.is_measured else self._for_simulated)(own, grid)
 
         def solve(sinograms: NDArray[Any]) -> Solved:
             images, iterations, converged, weights, misfits = map(np.asarray, run(sinograms))
@@ -42,29 +44,52 @@ class Solver(Method):
 
         return solve
 
-    def _native(self, choices: Choices, grid: Grid) -> _Run:
-        kind = _core.Solver32 if choices.cleanup.dtype == np.float32 else _core.Solver64
-        solver, is_tv = kind(weighted_misfit(choices, grid), threads.count()), self.name == "tv"
+    def _for_measured(self, choices: Choices, grid: Grid) -> _Run:
+        """Return the core's solver, which weights its misfit and stops at what the model can explain."""
+        problem = weighted_misfit(choices, grid), self.name == "tv", choices.weight
+        if self.device is None:
+            fill = _on_the_cpu(*problem, choices.cleanup.dtype)
+        else:
+            from ringwave._operators.gpu_imaging import GpuSolver  # The CPU needs no Torch.
 
-        def run(sinogram: NDArray[Any]) -> Any:
-            with progress_bar(len(grid.shape) > 2) as advance:  # A volume's iterations take seconds each.
-                return solver.run(sinogram, is_tv, choices.weight, threads.count(), advance)
+            fill = GpuSolver(*problem, self.device)
 
-        return lambda sinograms: zip(*map(run, sinograms), strict=True)
+        def run(sinograms: Any) -> Any:
+            images = np.empty((len(sinograms), *grid.shape), choices.cleanup.dtype)
+            with progress_bar(True) as advance:
 
-    def _by_torch(self, choices: Choices, grid: Grid) -> _Run:
-        from ringwave._solvers import measured, nnls, stacks, tv
+                def after_each_step() -> None:
+                    threads.stop_if_abandoned()
+                    if advance is not None:
+                        advance()
 
-        (op, fitted), is_volume = problem_of(choices, grid), len(grid.shape) > 2
+                outcomes = fill(sinograms, images, after_each_step)
+            return images, *zip(*outcomes, strict=True)
 
-        def run(sinograms: NDArray[Any]) -> Any:
-            signals = fitted(sinograms) if self.device is None else self.sent(fitted(sinograms))
-            if choices.is_measured:
-                found = measured.solve(op, signals, self.name == "tv", choices.weight)
-            elif self.name == "tv":
-                found = tv(op, signals, "auto" if choices.weight is None else choices.weight, progress=is_volume)
+        return run
+
+    def _for_simulated(self, choices: Choices, grid: Grid) -> _Run:
+        """Return `rw.tv` or `rw.nnls`, which fit the signals down to their noise."""
+        from ringwave._solvers import nnls, stacks, tv
+
+        op = measured_operator(choices.live_scanner, grid, choices.probe, **choices.operator_options(grid))
+
+        def run(sinograms: Any) -> Any:
+            signals = sinograms if self.device is None else self.sent(np.asarray(sinograms))
+            if self.name == "tv":
+                found = tv(op, signals, "auto" if choices.weight is None else choices.weight)
             else:
-                found = nnls(op, signals, progress=is_volume)
+                found = nnls(op, signals)
             return stacks.on_host(found.image), found.iterations, found.converged, found.weight, found.residuals[:, -1]
 
         return run
+
+
+def _on_the_cpu(misfit: _core.WeightedMisfit, is_tv: bool, weight: float | None, dtype: np.dtype[Any]) -> _Fill:
+    """Return the CPU's solver, in which the sinograms take turns."""
+    solver = (_core.Solver32 if dtype == np.float32 else _core.Solver64)(misfit, is_tv, weight, threads.count())
+
+    def fill(sinograms: NDArray[Any], images: NDArray[Any], after_each_step: Callable[[], object]) -> list[Any]:
+        return [solver.run(*pair, threads.count(), after_each_step) for pair in zip(sinograms, images, strict=True)]
+
+    return fill

@@ -2,13 +2,13 @@
 
 import collections
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io.outputs.result import Frame, Result
+from ringwave._operators import threads
 
 _WAITING = 8  # A batch of pictures, which come all at once, can wait without holding up the next.
 
@@ -17,15 +17,13 @@ def ahead(result: Result) -> Result:
     """The earlier stages run on a second thread, so that they go on while the later ones unmix and write."""
 
     def frames() -> Iterator[Frame]:
-        stream, thread = iter(result.frames), ThreadPoolExecutor(1, "ringwave")
+        stream = iter(result.frames)
         count = 1 if "z" in result.axes else 1 + _WAITING // result.stack[1]
-        try:
+        with threads.pool(1) as thread:
             waiting = collections.deque(thread.submit(next, stream, None) for _ in range(count))
             while (frame := waiting.popleft().result()) is not None:
                 waiting.append(thread.submit(next, stream, None))
                 yield frame
-        finally:
-            thread.shutdown(cancel_futures=True)
 
     return result.replace(frames=frames())
 

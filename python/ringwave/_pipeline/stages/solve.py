@@ -3,7 +3,8 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,47 +12,87 @@ from numpy.typing import NDArray
 
 from ringwave._io.outputs.result import Frame, Result
 from ringwave._operators import threads
-from ringwave._pipeline.choices import BodyInWater, Choices
+from ringwave._pipeline.choices import BodyInWater, Choices, Water
 from ringwave._pipeline.cleaning import Cleaner
 from ringwave._pipeline.estimators import typical
-from ringwave._pipeline.methods.method import Method
+from ringwave._pipeline.methods.method import Method, Solved
 
-_BATCH_VALUES = 2**22  # Eight inVision sinograms keep every thread busy, and take little memory.
+# The most values in a batch. On the CPU eight inVision sinograms keep every thread busy, and take little memory.
+_BATCH_VALUES, _GPU_BATCH_VALUES = 2**22, 2**24
 _NO_BETTER = 1.01  # The picture of a frame of noise explains nothing, give or take this much.
 _MOST_SINOGRAMS = 16  # More gain nothing, however small they are.
 _MOST_WORKERS = 8  # More would wait for the reader, and for Python's lock.
+_GPU_WORKERS = 2  # One copies and checks its batch while the GPU works on the other's.
+
+
+class _Worker:
+    """Takes raw sinograms to images and their facts. It has memory of its own, so each thread needs one for itself."""
+
+    def __init__(self, choices: Choices, method: Method, cleaner: Cleaner, usual: typical.Signature | None) -> None:
+        self.bound = functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium)))
+        self._clean, self._first_sample, self._usual = cleaner.on(method.device), cleaner.first_sample, usual
+        self._batch = _batch_size(choices, method) if method.device else None
+
+    def __call__(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]], medium: Water) -> Solved:
+        """One frame can have more wavelengths than a GPU has room for, and then goes in several batches."""
+        size = self._batch or len(places)
+        batches = (slice(first, first + size) for first in range(0, len(places), size))
+        parts = [self._solved(sinograms[batch], places[batch], medium) for batch in batches]
+        if len(parts) == 1:
+            return parts[0]
+        facts = {name: np.concatenate([part.facts[name] for part in parts]) for name in parts[0].facts}
+        return Solved(np.concatenate([part.images for part in parts]), facts)
+
+    def _solved(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]], medium: Water) -> Solved:
+        cleaned = self._clean(sinograms, places)
+        images, facts = self.bound(medium)(cleaned)
+        if self._usual:
+            pairs = zip(sinograms, np.asarray(cleaned), strict=True)
+            signatures = (typical.signature_of(*pair, self._first_sample) for pair in pairs)
+            facts["odd"] = np.array([typical.oddity(each, self._usual) for each in signatures], np.uint8)
+        return Solved(images, facts)
+
+
+def _batch_size(choices: Choices, method: Method) -> int:
+    """Return how many sinograms are worth taking at once."""
+    values = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape))
+    return max(1, min((_GPU_BATCH_VALUES if method.device else _BATCH_VALUES) // values, _MOST_SINOGRAMS))
+
+
+def _sharing(result: Result, choices: Choices, method: Method) -> tuple[int, int]:
+    """Return the number of workers, and of the frames that each takes at once."""
+    frames, sinograms_in_frame = result.stack
+    is_batched = (method.takes_batches or method.device) and not choices.media
+    count = max(_batch_size(choices, method) // sinograms_in_frame, 1) if is_batched else 1
+    if "z" in result.axes:
+        return 1, count
+    if method.device:
+        return _GPU_WORKERS if frames > count else 1, count
+    workers = min(threads.count(), _MOST_WORKERS, frames // 2 or 1)
+    return workers, max(count // workers, 1)
 
 
 def solved(result: Result, choices: Choices, method: Method, typical_raw: NDArray[Any]) -> Result:
     """Cleaning and solving share a stage, so that several frames go into one batch with no copy."""
-    clean, usual = Cleaner(choices.scanner, choices.cleanup), None
-    workers = (
-        1 if method.device or "z" in result.axes else min(threads.count(), _MOST_WORKERS, result.stack[0] // 2 or 1)
-    )
-    # A bound method has memory of its own, so each worker takes one for itself.
-    idle = [functools.lru_cache(1)(lambda medium: method.bound_to(choices.in_medium(medium))) for _ in range(workers)]
-    if not choices.media:
-        idle[-1](choices.medium)  # Its errors come before any file is begun.
-    values, count = max(math.prod(choices.scanner.shape), math.prod(choices.grid.shape)), 1
-    if (method.takes_batches or method.device) and not choices.media:
-        count = max(1, min(_BATCH_VALUES // values, _MOST_SINOGRAMS) // result.stack[1] // workers)
+    cleaner, usual = Cleaner(choices.scanner, choices.cleanup), None
     if choices.is_measured and math.prod(result.stack) > 1:
-        usual = typical.signature_of(typical_raw, clean([typical_raw], [choices.typical])[0], clean.first_sample)
+        usual = typical.signature_of(typical_raw, cleaner([typical_raw], [choices.typical])[0], cleaner.first_sample)
+    workers, count = _sharing(result, choices, method)
+    idle = [_Worker(choices, method, cleaner, usual) for _ in range(workers)]
+    # One step of a volume can take seconds, for which Ctrl-C is not to wait.
+    call: Callable[..., Any] = threads.interruptibly if "z" in result.axes else operator.call
+    if not choices.media:
+        call(idle[-1].bound, choices.medium)  # Its errors come before any file is begun.
 
     def with_pictures(some: list[Frame]) -> list[Frame]:
         sinograms = [sinogram for frame in some for sinogram in frame.signals]
         places = [place for frame in some for place in frame.places]
-        medium, bound = choices.media[places[0][0]] if choices.media else choices.medium, idle.pop()
+        medium, worker = choices.media[places[0][0]] if choices.media else choices.medium, idle.pop()
         try:
-            images, facts = bound(medium)(cleaned := clean(sinograms, places))
+            images, facts = call(worker, sinograms, places, medium)
         finally:
-            idle.append(bound)
+            idle.append(worker)
         _check(images, facts.get("misfit"), places, method.name)
-        if usual:
-            signatures = (
-                typical.signature_of(*pair, clean.first_sample) for pair in zip(sinograms, cleaned, strict=True)
-            )
-            facts["odd"] = np.array([typical.oddity(each, usual) for each in signatures], np.uint8)
         of_medium: dict[str, Any] = {"speed_of_sound": medium.speed} if choices.media else {}
         if choices.media and isinstance(medium, BodyInWater):
             of_medium["slice_outline"] = choices.orientation.of_points(medium.outline)
