@@ -197,12 +197,12 @@ def for_cpu_tensors():
 
 @contextlib.contextmanager
 def as_cuda():
-    """The name "cuda" stands for the emulation: for the core's own buffers, for tensors, and for the solvers' passes."""
+    """The name "cuda" stands for the emulation: for the core's own buffers, tensors and the solvers' passes."""
     with (
         for_cpu_tensors(),
-        mock.patch.object(devices, "checked", lambda name: torch.device("cpu")),
-        mock.patch.object(cuda, "index_of", lambda device: 1),
+        mock.patch.object(devices, "checked", return_value=torch.device("cpu")),
+        mock.patch.object(cuda, "index_of", return_value=1),
         mock.patch.object(problem, "_as_stack", torch.as_tensor),
-        mock.patch.object(passes, "_has_kernels", lambda stack: True),
+        mock.patch.object(passes, "_has_kernels", return_value=True),
     ):
         yield

@@ -10,7 +10,7 @@ macro(ringwave_without_cuda reason level)
 endmacro()
 
 set(RINGWAVE_CUDA_ARCHITECTURES "" CACHE STRING
-    "As CUDA_ARCHITECTURES, such as 86 or all-major. The default is this machine's GPUs, or all-major if it has none")
+    "As CUDA_ARCHITECTURES, such as 86 or all-major. The default is this machine's GPUs, or every generation if it has none")
 
 if(NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
   find_program(nvcc nvcc NO_CACHE HINTS ${CUDAToolkit_ROOT} ENV CUDA_HOME ENV CUDA_PATH PATHS /usr/local/cuda
@@ -57,6 +57,10 @@ if(NOT RINGWAVE_CUDA_ARCHITECTURES)
   include(${CMAKE_CURRENT_LIST_DIR}/architectures.cmake)
   execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
   ringwave_default_architectures(RINGWAVE_CUDA_ARCHITECTURES "${CMAKE_CUDA_ARCHITECTURES_NATIVE}" "${known}")
+  if(NOT RINGWAVE_CUDA_ARCHITECTURES)
+    set(RINGWAVE_CUDA_ARCHITECTURES OFF)
+    ringwave_option_for_any_gpu(for_any_gpu "${known}" "${CMAKE_SYSTEM_PROCESSOR}")
+  endif()
 endif()
 
 add_library(ringwave_cuda OBJECT backend.cpp fft.cpp filter.cu operator.cu points.cpp runtime.cpp steps.cu)
@@ -69,7 +73,7 @@ set_target_properties(ringwave_cuda PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden
   CUDA_VISIBILITY_PRESET hidden)
-set(nvcc_options --threads=0 -Xcompiler=-Wall,-Wextra -Xptxas=--warn-on-spills,--warn-on-local-memory-usage)
+set(nvcc_options ${for_any_gpu} --threads=0 -Xcompiler=-Wall,-Wextra -Xptxas=--warn-on-spills,--warn-on-local-memory-usage)
 if(RINGWAVE_WERROR)
   list(APPEND nvcc_options --Werror=all-warnings -Xcompiler=-Werror -Xptxas=--warning-as-error)
 endif()

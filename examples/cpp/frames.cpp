@@ -14,7 +14,7 @@ namespace {
 
 constexpr double kPi = 3.14159265358979323846;
 constexpr const char* kUsage =
-    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2] [PULSES=500] [METHOD=inverse]\n"
+    "usage: frames FRAMES.bin RESPONSE.irf|none SPEED_OF_SOUND FOLDER [THREADS=2|cuda] [PULSES=500] [METHOD=balanced]\n"
     "              [PHASE_IN_RADIANS=0] [drop|keep, for the aliases] [LOWER_BAND_EDGE_IN_HZ]\n"
     "Plays PULSES frames of an iThera inVision 256, starting again at the file's end, and reports their latency.\n"
     "Writes images.npy, and the first image as first.pgm, into FOLDER.\n";
@@ -56,17 +56,17 @@ ringwave::Method method_named(const std::string& name) {
   throw std::invalid_argument("the method must be inverse, balanced, nnls or tv, got " + name);
 }
 
-void report(std::vector<double> latencies, int threads) {
+void report(std::vector<double> latencies, const std::string& where) {
   std::sort(latencies.begin(), latencies.end());
   const auto percentile = [&](std::size_t rank) { return latencies[(rank * latencies.size() + 99) / 100 - 1]; };
-  std::printf("%zu pulses, %d threads: median %.2f ms, 99th percentile %.2f ms\n", latencies.size(), threads,
+  std::printf("%zu pulses, %s: median %.2f ms, 99th percentile %.2f ms\n", latencies.size(), where.c_str(),
               percentile(50), percentile(99));
 }
 
 void run(const std::vector<std::string>& arguments) {
   const double speed_of_sound = parsed<double>("SPEED_OF_SOUND, in m/s,", arguments[3], 1000, 2000);
   const std::filesystem::path folder = arguments[4];
-  const int threads = arguments.size() > 5 ? parsed<int>("THREADS", arguments[5], 1, 256) : 2;
+  const std::string where = arguments.size() > 5 ? arguments[5] : "2";
   const int pulses = arguments.size() > 6 ? parsed<int>("PULSES", arguments[6], 1, 1'000'000) : 500;
 
   // Everything that takes time or memory happens before the loop.
@@ -81,7 +81,9 @@ void run(const std::vector<std::string>& arguments) {
   if (arguments.size() > 8) settings.phase = parsed<double>("PHASE_IN_RADIANS", arguments[8], -7, 7);
   settings.keep_aliases = arguments.size() > 9 && arguments[9] == "keep";
   if (arguments.size() > 10) settings.band_low = parsed<double>("LOWER_BAND_EDGE_IN_HZ", arguments[10], 0, 20'000'000);
-  ringwave::Reconstructor reconstructor(scanner, grid, settings, threads);
+  ringwave::Reconstructor reconstructor =
+      where == "cuda" ? ringwave::Reconstructor(scanner, grid, settings, {}, ringwave::Gpu())
+                      : ringwave::Reconstructor(scanner, grid, settings, parsed<int>("THREADS", where, 1, 256));
   const auto frames = read_frames(arguments[1], scanner.angles.size() * scanner.samples, pulses);
   const std::size_t pixels = std::size_t{1} * grid.rows * grid.columns;
   std::vector<float> images(frames.size() * pixels);
@@ -94,7 +96,7 @@ void run(const std::vector<std::string>& arguments) {
     latencies[pulse] = std::chrono::duration<double, std::milli>(std::chrono::steady_clock::now() - start).count();
   }
 
-  report(latencies, threads);
+  report(latencies, where == "cuda" ? "on the GPU" : where + " threads");
   std::filesystem::create_directories(folder);
   write_images(folder / "images.npy", images, grid);
   write_picture(folder / "first.pgm", images.data(), grid);

@@ -1,6 +1,7 @@
-"""Check the built examples/cpp against the command: python tests/cpp/compare_example.py [EMULATOR] PROGRAM
+"""Check the built examples/cpp against the command: python tests/cpp/compare_example.py [--cuda] [EMULATOR] PROGRAM
 
-A simulated scan always runs, and the measured one if RINGWAVE_DATA is set.
+A simulated scan always runs, and the measured one if RINGWAVE_DATA is set. With --cuda the program runs TV on a GPU,
+and only on one of the two. The command always runs on the CPU.
 """
 
 import os
@@ -32,18 +33,20 @@ def simulate(path):
     np.save(path.with_suffix(".npy"), raw)
 
 
-def compare(program, frames, response, scan, folder):
+def compare(program, frames, response, scan, folder, on_gpu):
     """The command makes its own choices, and the library is told those that it leaves to the caller."""
     folder.mkdir()
-    for method in ("tv", "nnls", "balanced", "inverse"):
+    for method in ["tv"] if on_gpu else ("tv", "nnls", "balanced", "inverse"):
         # The example reads only the .bin, which has no pulse energies.
         flags = ["--speed-of-sound", SPEED, "--method", method, "--pulse-energy", "none", "-q"]
+        flags += ["--bath-absorption", "keep"]
         assert ringwave(["reconstruct", *map(str, scan), *flags, "-o", str(folder / "command.h5")]) == 0
         with h5py.File(folder / "command.h5") as result:
             chosen, pictures = tomllib.loads(result["settings"][()].decode()), result["images"][()]
         phase = chosen["phase"] + (np.pi if chosen["polarity"] == "negative" else 0)
         told = [method, str(phase), chosen.get("aliases", "drop"), str(chosen["band"][0])]
-        subprocess.run([*program, frames, response, SPEED, folder, "2", "2", *told], check=True)
+        pulses = str(pictures.size // 333**2)
+        subprocess.run([*program, frames, response, SPEED, folder, "cuda" if on_gpu else "2", pulses, *told], check=True)
         images = np.load(folder / "images.npy")
         for image, expected in zip(images, pictures.reshape(images.shape), strict=True):
             error = np.linalg.norm(image - expected) / np.linalg.norm(expected)
@@ -70,18 +73,21 @@ def check_refusals(program, frames, folder):
     assert not (folder / "refused").exists()
 
 
-def main(program, folder):
-    points = folder / "points.bin"
-    simulate(points)
-    compare(program, points, "none", [points.with_suffix(".npy"), "--scanner", "invision-256"], folder / "simulated")
-    check_refusals(program, points, folder)
-    if data := os.environ.get("RINGWAVE_DATA"):
+def main(program, folder, on_gpu):
+    data = os.environ.get("RINGWAVE_DATA")
+    if not (on_gpu and data):
+        points = folder / "points.bin"
+        simulate(points)
+        scan = [points.with_suffix(".npy"), "--scanner", "invision-256"]
+        compare(program, points, "none", scan, folder / "simulated", on_gpu)
+        check_refusals(program, points, folder)
+    if data:
         scan = Path(data, "patato/Scan_9")
-        compare(program, scan / "Scan_9.bin", scan / "Scan_9.irf", [scan], folder / "measured")
+        compare(program, scan / "Scan_9.bin", scan / "Scan_9.irf", [scan], folder / "measured", on_gpu)
     else:
         print("RINGWAVE_DATA is not set, so the measured scan is left out")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(sys.argv[1:], Path(scratch))
+        main([word for word in sys.argv[1:] if word != "--cuda"], Path(scratch), "--cuda" in sys.argv)

@@ -103,7 +103,7 @@ TEST(not_even_the_first_call_allocates) {
 TEST(a_reconstructor_and_a_workspace_for_one_operation_allocate_only_when_they_are_built) {
   const auto frame = samples::as<float>(samples::blob_signals());
   std::vector<float> image(samples::blob_image().size());
-  for (const Method method : {Method::inverse, Method::nnls, Method::tv}) {
+  for (const Method method : {Method::inverse, Method::nnls, Method::tv, Method::balanced}) {
     Settings settings;
     settings.method = method;
     Reconstructor reconstructor(samples::scanner(), samples::grid(), settings, 3);
@@ -119,6 +119,11 @@ TEST(a_reconstructor_and_a_workspace_for_one_operation_allocate_only_when_they_a
   CHECK_AT_MOST(allocations - built, 0);
   op.adjoint(frame, image, workspace);
   CHECK(allocations > built);  // so its plan had not been made
+
+  Workspace for_balanced(op, Workspace::Only::balanced, 2);
+  const long prepared = allocations;
+  op.balanced(frame, image, for_balanced);
+  CHECK_AT_MOST(allocations - prepared, 0);
 }
 
 TEST(the_c_interface_reports_each_failed_allocation_and_then_allocates_nothing) {

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "check.hpp"
+#include "frames.hpp"
 #include "ringwave/reconstructor.hpp"
 #include "ringwave/ringwave.h"
 #include "samples.hpp"
@@ -11,30 +12,8 @@
 namespace {
 
 using namespace ringwave;
+using namespace frames;
 using Floats = std::vector<float>;
-
-constexpr double kCounts = 300;  // for a signal of 1
-constexpr Method kMethods[] = {Method::inverse, Method::nnls, Method::tv, Method::balanced};
-
-// The blob's exact signals, one sample late, on a baseline that drifts and differs by channel.
-template <class Raw>
-std::vector<Raw> digitised(double baseline) {
-  const samples::Values exact = samples::blob_signals();
-  const std::size_t length = samples::scanner().samples;
-  std::vector<Raw> frame(exact.size());
-  for (std::size_t i = 1; i < exact.size(); ++i)
-    frame[i] =
-        static_cast<Raw>(std::lround(baseline + static_cast<double>(i / length + i % length) + kCounts * exact[i - 1]));
-  return frame;
-}
-
-Settings settings_for(Method method) {
-  Settings settings;
-  settings.method = method;
-  settings.impulse_response = {0, 0, 1};
-  settings.band_low = 0;
-  return settings;
-}
 
 template <class Raw>
 Floats picture(Reconstructor& reconstructor, const std::vector<Raw>& frame) {
@@ -176,4 +155,91 @@ TEST(the_balanced_inverse_mends_an_arc) {
   settings.method = Method::inverse;
   Reconstructor plain(samples::scanner(), samples::grid(), settings);
   CHECK(samples::relative_error(picture(plain, digitised<float>(0)), samples::blob_image()) > 0.25);
+}
+
+TEST(the_default_is_the_balanced_inverse_in_both_languages) {
+  const Scanner s = samples::scanner();
+  const Grid g = samples::grid();
+  const ringwave_scanner scanner{s.radius,     s.sampling_rate, s.speed_of_sound,
+                                 s.start_time, s.samples,       RINGWAVE_THIN_SLICE};
+  const ringwave_grid grid{g.rows, g.columns, g.pixel_size, g.center_x, g.center_y, g.support_radius.value_or(0)};
+  const Floats frame = digitised<float>(0);
+  const std::int32_t dead[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9};
+  CHECK(Settings().method == Method::balanced);
+  for (const int number : {0, int{RINGWAVE_METHOD_INVERSE}}) {
+    ringwave_settings settings{};
+    ringwave_setup setup{};
+    settings.method = number;
+    setup.dead_count = 10;
+    ringwave_reconstructor* handle = nullptr;
+    CHECK(ringwave_reconstructor_create_2d(&scanner, s.angles.data(), nullptr, static_cast<int>(s.angles.size()), &grid,
+                                           nullptr, &settings, &setup, nullptr, dead, &handle) == RINGWAVE_OK);
+    Floats image(samples::blob_image().size());
+    CHECK(ringwave_reconstruct_f32(handle, frame.data(), frame.size(), 1 / kCounts, image.data(), image.size()) ==
+          RINGWAVE_OK);
+    ringwave_reconstructor_destroy(handle);
+    Settings named;
+    named.method = number == 0 ? Method::balanced : Method::inverse;
+    named.dead_channels.assign(dead, dead + 10);
+    Reconstructor twin(s, g, named);
+    CHECK(image == picture(twin, frame));
+  }
+}
+
+TEST(the_operators_balanced_inverse_mends_an_arc_in_any_batch) {
+  Scanner scanner = samples::scanner();
+  scanner.angles.resize(scanner.angles.size() * 3 / 4);
+  const RingOperator op(scanner, samples::grid());
+  Workspace workspace(op, Workspace::Only::balanced, 2, Precision::float64);
+  samples::Values signals = samples::blob_signals(), images(2 * op.image_size());
+  signals.resize(op.signals_size());
+  for (const double value : samples::Values(signals)) signals.push_back(-value);
+  op.balanced(signals, images, workspace);
+  for (std::size_t i = 0; i < op.image_size(); ++i) CHECK(images[i] == -images[op.image_size() + i]);
+  images.resize(op.image_size());
+  CHECK_AT_MOST(samples::relative_error(images, samples::blob_image()), 0.1);
+}
+
+TEST(each_method_shows_a_ball_on_a_sphere_and_off_it) {
+  for (const double flattening : {1.0, 0.8})
+    for (const Method method : kMethods) {
+      check::describe("flattening " + std::to_string(flattening) + ", method " +
+                      std::to_string(static_cast<int>(method)));
+      Ball ball(200, flattening);
+      Settings settings = settings_for(method);
+      settings.dead_channels = {2};
+      ball.frame[2 * ball.scanner.samples + 30] = ball.scanner.positions[2 * 3] = NAN;
+      Floats volume = samples::unwritten<float>(ball.volume.size());
+      Reconstructor(ball.scanner, ball.grid, settings, {}, 2).run(ball.frame, volume, 1 / kCounts);
+      CHECK_AT_MOST(samples::relative_error(volume, ball.volume), 0.1);
+    }
+}
+
+TEST(the_c_interface_gives_the_same_volume) {
+  const Ball ball(50);
+  const ringwave_scanner_3d scanner{ball.scanner.sampling_rate, ball.scanner.speed_of_sound, 0, ball.scanner.samples,
+                                    50};
+  const ringwave_grid_3d grid{ball.grid.slices, ball.grid.rows, ball.grid.columns, 0, ball.grid.voxel_size, 0, 0, 0, 0};
+  const ringwave_settings settings{};
+  ringwave_setup setup{};
+  setup.by_rays = 1;
+  ringwave_reconstructor* handle = nullptr;
+  const auto create = [&] {
+    return ringwave_reconstructor_create_3d(&scanner, ball.scanner.positions.data(), &grid, &settings, &setup, nullptr,
+                                            nullptr, &handle);
+  };
+  CHECK(create() == RINGWAVE_OK);
+  Floats volume(ball.volume.size()), expected(volume);
+  CHECK(ringwave_reconstruct_f32(handle, ball.frame.data(), ball.frame.size(), 1, volume.data(), volume.size()) ==
+        RINGWAVE_OK);
+  ringwave_reconstructor_destroy(handle);
+  Reconstructor twin(ball.scanner, ball.grid, {}, {true, false});
+  twin.run(ball.frame, expected);
+  CHECK(volume == expected);
+  CHECK_REFUSED("11 x 10 x 12", twin.run(ball.frame, {volume.data(), 120}));
+  CHECK_REFUSED("positions", Reconstructor(Scanner3D(), ball.grid));
+
+  setup.on_gpu = 1;
+  setup.device = 1000;
+  CHECK(create() != RINGWAVE_OK && handle == nullptr);
 }

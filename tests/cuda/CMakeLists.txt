@@ -32,11 +32,25 @@ function(add_variant name)
   add_library(${name}_back_end OBJECT ${host} ${kernels})
   add_library(${name} MODULE)
   target_link_libraries(${name} PRIVATE ${name}_back_end common bindings)
-  target_compile_options(${name}_back_end PUBLIC ${ARGN})
+  target_compile_options(${name}_back_end PRIVATE ${ARGN})
+  target_compile_options(${name} PRIVATE ${ARGN})
   set_target_properties(${name} PROPERTIES PREFIX "" OUTPUT_NAME _cuda_core LIBRARY_OUTPUT_DIRECTORY ${name})
 endfunction()
 
 add_variant(plain -O2)
+
+# The C++ library on the plain variant, with its test and its example. Of the CPU's engine, the portable copy will do.
+file(GLOB library CONFIGURE_DEPENDS ${RINGWAVE_SOURCES}/api/*.cpp ${RINGWAVE_SOURCES}/cpu/*.cpp)
+find_package(Threads REQUIRED)
+add_library(library STATIC ${library})
+target_link_libraries(library PRIVATE plain_back_end common Threads::Threads)
+target_compile_options(library PRIVATE -O1 -Dalways_inline= -Wno-psabi)
+target_compile_definitions(library PUBLIC RINGWAVE_STATIC PRIVATE RINGWAVE_WITH_CUDA RINGWAVE_VERSION="emulated"
+  RINGWAVE_SIMD=portable RINGWAVE_SET=portable_set RINGWAVE_SET_NAME="portable" RINGWAVE_VECTOR_BYTES=16)
+add_executable(test_cuda ../cpp/test_cuda.cpp ../cpp/check.cpp ../cpp/samples.cpp)
+add_executable(frames ../../examples/cpp/frames.cpp ../../examples/cpp/files.cpp)
+target_link_libraries(test_cuda PRIVATE library)
+target_link_libraries(frames PRIVATE library)
 
 set(sanitizers -fsanitize=address,alignment,bounds,signed-integer-overflow,integer-divide-by-zero)
 add_variant(sanitized -Og -g1 ${sanitizers} -fno-sanitize-recover=all)

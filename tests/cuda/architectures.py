@@ -1,5 +1,6 @@
-"""Fails unless a module has code for compute 7.5 and each later generation that nvcc knows, and the newest's PTX."""
+"""Fails unless a module has code for compute 7.5 and each later generation for this processor, and PTX."""
 
+import platform
 import re
 import struct
 import subprocess
@@ -23,10 +24,11 @@ def images(binary):
 def main(module):
     known = subprocess.run(["nvcc", "--list-gpu-arch"], capture_output=True, text=True, check=True).stdout
     wanted = {75} | {int(number) // 10 * 10 for number in re.findall(r"\d+", known) if int(number) >= 80}
+    wanted -= {110} if platform.machine() == "x86_64" else set()
     present = set(images(Path(module).read_bytes()))
     for kind, name in ((MACHINE_CODE, "machine code"), (PTX, "PTX")):
         print(f"{name}:", *sorted(architecture for each, architecture in present if each == kind))
-    return int(not present >= {(MACHINE_CODE, architecture) for architecture in wanted} | {(PTX, max(wanted))})
+    return int(not present >= {(MACHINE_CODE, architecture) for architecture in wanted} | {(PTX, min(wanted))})
 
 
 if __name__ == "__main__":

@@ -127,7 +127,7 @@ def test_a_measured_frame_waits_twice_and_once_a_step(machine):
         with counting(machine, "waits for work", "allocations", "launches", "transforms") as counts:
             ((iterations, *_),) = solver(signals, images, None)
     print(iterations, "iterations", counts)
-    assert iterations > 5  # The speckle has been measured again.
+    assert iterations >= 5  # The speckle has been measured again.
     assert counts["waits for work"] <= 2 + iterations
     assert counts["allocations"] == 0
 

@@ -135,6 +135,6 @@ def kept_engine_for(description: str) -> Engine:
 
 
 def description_in(padded: Any) -> str:
-    """Return the description that a tensor holds. An engine's own bytes are known by their address, and are not read."""
+    """Return the description that a tensor holds. An engine's own bytes are known by their address alone."""
     engine = _by_address.get(padded.data_ptr()) if padded.is_cpu else None
     return engine.description if engine else str(padded.numpy(force=True).tobytes().rstrip().decode())

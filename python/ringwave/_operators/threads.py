@@ -1,4 +1,4 @@
-"""How many threads to use, and workers that Ctrl-C need not wait for. Torch, whose import takes seconds, is not needed."""
+"""How many threads to use, and workers that Ctrl-C need not wait for. It spares Torch's import of some seconds."""
 
 import collections
 import contextlib
@@ -57,7 +57,7 @@ def pool(workers: int, prepare: Callable[[], None] | None = None) -> Iterator[Th
 
 
 def interruptibly(work: Callable[..., _Done], *arguments: object) -> _Done:
-    """Return `work(*arguments)`. Python sees Ctrl-C only in its main thread, which therefore leaves the work to another."""
+    """Return `work(*arguments)`. Python sees Ctrl-C only in its main thread, which so leaves the work to another."""
     if threading.current_thread() is not threading.main_thread():
         return work(*arguments)
     with pool(1) as executor:
