@@ -46,7 +46,9 @@ def compare(program, frames, response, scan, folder, on_gpu):
         phase = chosen["phase"] + (np.pi if chosen["polarity"] == "negative" else 0)
         told = [method, str(phase), chosen.get("aliases", "drop"), str(chosen["band"][0])]
         pulses = str(pictures.size // 333**2)
-        subprocess.run([*program, frames, response, SPEED, folder, "cuda" if on_gpu else "2", pulses, *told], check=True)
+        subprocess.run(
+            [*program, frames, response, SPEED, folder, "cuda" if on_gpu else "2", pulses, *told], check=True
+        )
         images = np.load(folder / "images.npy")
         for image, expected in zip(images, pictures.reshape(images.shape), strict=True):
             error = np.linalg.norm(image - expected) / np.linalg.norm(expected)

@@ -44,7 +44,7 @@ file(GLOB library CONFIGURE_DEPENDS ${RINGWAVE_SOURCES}/api/*.cpp ${RINGWAVE_SOU
 find_package(Threads REQUIRED)
 add_library(library STATIC ${library})
 target_link_libraries(library PRIVATE plain_back_end common Threads::Threads)
-target_compile_options(library PRIVATE -O1 -Dalways_inline= -Wno-psabi)
+target_compile_options(library PRIVATE -Og -Dalways_inline= -Wno-psabi)
 target_compile_definitions(library PUBLIC RINGWAVE_STATIC PRIVATE RINGWAVE_WITH_CUDA RINGWAVE_VERSION="emulated"
   RINGWAVE_SIMD=portable RINGWAVE_SET=portable_set RINGWAVE_SET_NAME="portable" RINGWAVE_VECTOR_BYTES=16)
 add_executable(test_cuda ../cpp/test_cuda.cpp ../cpp/check.cpp ../cpp/samples.cpp)

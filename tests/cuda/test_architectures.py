@@ -12,7 +12,9 @@ FUNCTION = Path(__file__).parents[2] / "csrc" / "cuda" / "architectures.cmake"
 
 def chosen(folder, call):
     (folder / "a.cmake").write_text(f'include("{FUNCTION.as_posix()}")\n{call}\nmessage("${{chosen}}")\n')
-    return subprocess.run(["cmake", "-P", folder / "a.cmake"], capture_output=True, text=True, check=True).stderr.strip()
+    return subprocess.run(
+        ["cmake", "-P", folder / "a.cmake"], capture_output=True, text=True, check=True
+    ).stderr.strip()
 
 
 @pytest.mark.parametrize(
