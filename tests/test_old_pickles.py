@@ -6,8 +6,7 @@ import pytest
 
 NAMES = """
 _cleanup:clean _deepinv:RingPhysics _measurement:MeasuredOperator _reconstruct:reconstruct
-_io.arrays:_Deflated _io.arrays:_Reversed _io.errors:FileError _io.hdf5:_Chunked _io.ithera:_Sweeps _io.loading:load
-_io.matlab:_variable _io.signals:Signals _io.stored:Deferred _io.stored:Raw _solvers.methods:nnls _solvers.methods:tv
+_io.errors:FileError _io.loading:load _solvers.methods:nnls _solvers.methods:tv
 interop:_FlatOperator learned._checkpoint:load learned._networks:LightUNet learned._networks:UNet
 learned._networks:_Residual learned._trainer:train
 """

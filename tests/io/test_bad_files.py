@@ -127,6 +127,13 @@ def test_damaged_text_that_would_stop_the_hdf5_library(tmp_path, monkeypatch, ma
     assert rw.load(whole).scanner.sampling_rate == 1e7
 
 
+def test_matlab_text_with_no_shape_does_not_crash_scipy(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"p": COUNTS[0, 0], "run": {"note": "text"}})
+    shape, no_shape = np.int32([5, 8, 1, 4]).tobytes(), np.int32([5, 0, 1, 4]).tobytes()
+    (tmp_path / "a.mat").write_bytes((tmp_path / "a.mat").read_bytes().replace(shape, no_shape))
+    np.testing.assert_array_equal(read(tmp_path / "a.mat"), COUNTS[0, 0])
+
+
 def test_files_of_another_kind(tmp_path):
     (tmp_path / "a.hdf5").write_text("<html>Not found</html>")
     (tmp_path / "a.bin").write_bytes(COUNTS.tobytes())

@@ -1,5 +1,6 @@
 import pickle
 import struct
+import tracemalloc
 from pathlib import Path
 
 import h5py
@@ -105,6 +106,26 @@ def test_files_that_matlab_itself_wrote(version):
         pytest.skip("this SciPy comes without its test data")
     found = stored.whole(arrays.arrays_in(path).arrays["test3dmatrix"])
     assert_array_equal(found, np.arange(1.0, 25).reshape((2, 3, 4), order="F"), strict=True)
+
+
+def test_a_big_endian_file_of_matlab_version_4():
+    path = Path(scipy.io.__file__).parent / "matlab/tests/data/testmatrix_4.2c_SOL2.mat"
+    if not path.exists():
+        pytest.skip("this SciPy comes without its test data")
+    found = stored.whole(arrays.arrays_in(path).arrays["testmatrix"])
+    assert_array_equal(found, [[1, 2, 3, 4, 5], [2, 0, 0, 0, 0], [3, 0, 0, 0, 0]])
+
+
+@pytest.mark.parametrize("kind", ["mat", "packed.mat"])
+def test_a_matlab_variable_is_in_memory_only_once(tmp_path, kind):
+    study = np.tile(ONE.T[..., None], 150)
+    WRITERS[kind](tmp_path / "a.mat", unused=study[:-1], sigMat=study)
+    tracemalloc.start()
+    last = rw.load(tmp_path / "a.mat", dataset="sigMat", **samples.GEOMETRY).signals[-1]
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert_array_equal(last, ONE)
+    assert peak < (1.5 if kind == "mat" else 2.5) * study.nbytes  # SciPy unpacks into a buffer of its own.
 
 
 @pytest.mark.parametrize(("dtype", "model", "clean"), [(">i2", "thin-slice", True), ("f2", "wave2d", False)])

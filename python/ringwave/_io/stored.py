@@ -144,3 +144,8 @@ class Deferred:
 
     def read(self, box: Box, out: NDArray[Any]) -> None:
         out[...] = self._values[box]
+
+
+def in_memory(values: NDArray[Any]) -> Deferred:
+    """Return an array that has been read already in the form of a stored one."""
+    return Deferred(values.shape, values.dtype, values.view)

@@ -1,4 +1,4 @@
-"""Any HDF5 file, which MATLAB's version 7.3 is too."""
+"""Any HDF5 file can hold a bare array. MATLAB's version 7.3 is HDF5 too."""
 
 import dataclasses
 from pathlib import Path
@@ -12,13 +12,14 @@ from ringwave._io import hdf5, stored
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head
 
+_MATLAB = "MATLAB v7.3"
 _MOST_CELLS = 2**16
 _MOST_LETTERS = 100  # Only words are wanted, such as a unit.
 
 
 @dataclasses.dataclass(frozen=True)
 class _Reversed:
-    """A version 7.3 variable in the shape that MATLAB shows."""
+    """A variable of version 7.3 is stored with its axes reversed. This gives it the shape that MATLAB shows."""
 
     array: stored.Stored
 
@@ -39,30 +40,37 @@ class _Reversed:
 
 
 def contents(path: Path, wanted: str | None) -> Contents | None:
+    """Return the arrays of an HDF5 file, or None if the file is of another kind."""
     if not hdf5.is_hdf5(path):
         return None
-    is_matlab = head(path, 6) == b"MATLAB"
-    found = Contents(path, "MATLAB v7.3" if is_matlab else "HDF5", {})
+    found = Contents(path, _MATLAB if head(path, 6) == b"MATLAB" else "HDF5", {})
     with hdf5.opened(path) as file:
         names = hdf5.dataset_names(file)
         if wanted and wanted.strip("/") not in names and hdf5.member(file, wanted) is not None:
             names.append(wanted.strip("/"))
         for name in names:
             try:
-                dataset = hdf5.member(file, name)
-                kind = hdf5.text(hdf5.attribute(dataset, "MATLAB_class"))
-                if kind == "char" and dataset.size < _MOST_LETTERS and dataset.dtype == np.uint16:
-                    found.texts[name] = "".join(map(chr, np.ravel(dataset[()])))
-                elif kind == "cell" and dataset.size <= _MOST_CELLS and h5py.check_ref_dtype(dataset.dtype):
-                    members = [hdf5.member(file, file[reference].name) for reference in dataset[()].T.flat]
-                    if all(isinstance(each, h5py.Dataset) and each.dtype.kind in "iuf" for each in members):
-                        found.add_cell(
-                            name, dataset.shape[::-1], [_Reversed(hdf5.array(path, each)) for each in members]
-                        )
-                elif kind in (None, "logical", "double", "single") or "int" in kind:  # and no object
-                    array = hdf5.array(path, dataset)
-                    found.arrays[name] = _Reversed(array) if is_matlab else array
-                    found.logical.update([name] if kind == "logical" or dataset.dtype == bool else [])
+                _add(found, name, hdf5.member(file, name))
             except FileError as error:
                 found.refused[name] = error
     return found
+
+
+def _add(found: Contents, name: str, dataset: Any) -> None:
+    """Add a dataset to `found` as text, a cell or an array. MATLAB's objects are passed over."""
+    kind = hdf5.text(hdf5.attribute(dataset, "MATLAB_class"))
+    if kind == "char" and dataset.size < _MOST_LETTERS and dataset.dtype == np.uint16:
+        found.texts[name] = "".join(map(chr, np.ravel(dataset[()])))
+    elif kind == "cell" and dataset.size <= _MOST_CELLS and h5py.check_ref_dtype(dataset.dtype):
+        _add_cell(found, name, dataset)
+    elif kind in (None, "logical", "double", "single") or "int" in kind:
+        array = hdf5.array(found.path, dataset)
+        found.arrays[name] = _Reversed(array) if found.format == _MATLAB else array
+        if kind == "logical" or dataset.dtype == bool:
+            found.logical.add(name)
+
+
+def _add_cell(found: Contents, name: str, cell: Any) -> None:
+    members = [hdf5.member(cell.file, cell.file[reference].name) for reference in cell[()].T.flat]
+    if all(isinstance(each, h5py.Dataset) and each.dtype.kind in "iuf" for each in members):
+        found.add_cell(name, cell.shape[::-1], [_Reversed(hdf5.array(found.path, each)) for each in members])

@@ -1,141 +1,89 @@
-"""MATLAB files of versions 5 to 7, through SciPy."""
+"""MATLAB files of versions 4 to 7 are read by SciPy. Those of version 7.3 are HDF5."""
 
-import contextlib
 import functools
-import itertools
-import struct
-import zlib
-from collections.abc import Iterator
+import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ringwave._io import stored
+from ringwave._io.arrays import matlab_variables
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head, reading
 
-_HEADER_BYTES = 128
-_START_BYTES = 4096  # So many bytes of a variable hold its flags, shape and name.
-_MATRIX, _COMPRESSED = 14, 15
-_PLAIN = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)  # the element types that hold numbers or text
-_CELL, _STRUCT, _OBJECT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17  # classes of matrix
-_NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), 6))
-_PLAIN_PARTS = {_CELL: 3, _STRUCT: 5, _OBJECT: 6, _CHAR: 4, _FUNCTION: 3, _OPAQUE: 4} | dict.fromkeys(_NUMERIC, 4)
-_LOGICAL, _COMPLEX = 0x200, 0x800
+_VERSION_5_MARKS = b"\x00\x01IM", b"\x01\x00MI"  # They end the header.
+# Version 4 has no mark. It starts with a type, two sizes, whether it is complex, the length of a name, and that name.
+_VERSION_4_START = re.compile(
+    rb"(?s)(?:[\0-\x34]\0{3}.{8}[\0\1]\0{3}(.)\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}(.))([A-Za-z_]\w*\0)"
+)
 _KWAVE_STRUCTS = ("kgrid", "sensor", "medium")
-_MOST_BYTES = 2**31  # MATLAB's own limit for a variable in these versions
 
 
 def contents(path: Path, wanted: str | None) -> Contents | None:
-    """The numeric variables, and the fields of structs as "struct.field" where they could be what is wanted."""
-    if (first := head(path, _HEADER_BYTES))[124:] not in (b"\x00\x01IM", b"\x01\x00MI"):
-        if first.startswith(b"MATLAB"):
-            raise FileError(path, "this MATLAB file is cut off or damaged: copy or export it again")
-        return None
+    """Return the numeric variables, and as "struct.field" the fields of those structs that could be wanted."""
+    header = head(path, matlab_variables.HEADER_BYTES)
+    if header[124:] in _VERSION_5_MARKS and all(header[:4]):  # With a zero there, SciPy would read version 4.
+        return _version_5(path, wanted)
+    if header.startswith(b"MATLAB"):
+        raise FileError(path, "this MATLAB file is cut off or damaged: copy or export it again")
+    start = _VERSION_4_START.match(header)
+    is_version_4 = start is not None and ord(start[1] or start[2]) == len(start[3])
+    return _version_4(path) if is_version_4 else None
+
+
+def _version_4(path: Path) -> Contents:
+    """Read the whole file. Its matrices have two axes, so none holds more than one sinogram."""
+    from scipy.io import loadmat
+
     with reading(path, "MATLAB"):
-        variables = list(_variables(path))
-    found = Contents(path, "MATLAB v5", {})
-    for name, shape, flags, place in variables:
-        if (kind := flags & 0xFF) in _NUMERIC and not flags & _COMPLEX:
-            stored.check_claim(path, shape, np.dtype("u1"))  # MATLAB stores small whole numbers as bytes
-            fetch = functools.partial(_variable, path, name, place)
-            found.arrays[name] = stored.Deferred(shape, np.dtype(_NUMERIC[kind]), fetch)
-            found.logical.update([name] if flags & _LOGICAL else [])
-        elif kind in (_CELL, _STRUCT, _CHAR) and (wanted is None or name in (*_KWAVE_STRUCTS, _root(wanted))):
-            with contextlib.suppress(_UnsupportedError):
-                _add_fields(found, name, _variable(path, name, place))
+        variables = loadmat(io.BytesIO(path.read_bytes()))  # From a file, SciPy allocates whatever a header claims.
+    found = Contents(path, "MATLAB v4", {})
+    for name, value in variables.items():
+        _add_fields(found, name, value)
     return found
 
 
-def _root(name: str) -> str:
-    return name.replace("/", ".").strip(".").partition(".")[0]
+def _version_5(path: Path, wanted: str | None) -> Contents:
+    """Read the structs, the cells and the text at once, and leave each numeric variable until it is used."""
+    found = Contents(path, "MATLAB v5", {})
+    wanted_variable = (wanted or "").replace("/", ".").strip(".").partition(".")[0]
+    for variable in matlab_variables.listed(path):
+        name = variable.name
+        if variable.dtype is not None:
+            stored.check_claim(path, variable.shape, np.dtype("u1"))  # MATLAB stores small whole numbers as bytes.
+            found.arrays[name] = stored.Deferred(variable.shape, variable.dtype, functools.partial(_load, variable))
+            if variable.is_logical:
+                found.logical.add(name)
+        elif (wanted is None or name in (*_KWAVE_STRUCTS, wanted_variable)) and variable.is_plain():
+            _add_fields(found, name, _load(variable))
+    return found
 
 
-class _UnsupportedError(FileError):
-    pass
+def _load(variable: matlab_variables.Variable) -> Any:
+    from scipy.io import loadmat
+
+    if variable.dtype is not None and not variable.is_plain():
+        raise FileError(variable.path, f"{variable.name!r} is not a plain array, or is damaged")
+    with reading(variable.path, "MATLAB"), variable.path.open("rb") as file:
+        return loadmat(file, variable_names=[variable.name])[variable.name]
 
 
 def _add_fields(found: Contents, name: str, value: Any) -> None:
-    if type(value) is not np.ndarray:  # SciPy gives objects and functions as subclasses
+    """Add a variable that SciPy has read to `found`, or each of its fields if it is a struct."""
+    if type(value) is not np.ndarray:  # SciPy gives objects and functions as subclasses.
         return
     if value.dtype.names:  # A field of an array of structs is a cell.
         for field in value.dtype.names:
             _add_fields(found, f"{name}.{field}", value.flat[0][field] if value.size == 1 else value[field])
-    elif value.dtype == object and all(type(each) is np.ndarray and each.dtype.kind in "iuf" for each in value.flat):
-        found.add_cell(name, value.shape, [stored.Deferred(each.shape, each.dtype, each.view) for each in value.flat])
-    elif value.dtype.kind in "iuf":
-        found.arrays[name] = stored.Deferred(value.shape, value.dtype, value.view)
+    elif value.dtype == object and all(map(_is_real, value.flat)):
+        found.add_cell(name, value.shape, [stored.in_memory(each) for each in value.flat])
+    elif _is_real(value):
+        found.arrays[name] = stored.in_memory(value)
     elif value.dtype.kind == "U" and value.size == 1:
         found.texts[name] = str(value.item())
 
 
-def _variables(path: Path) -> Iterator[tuple[str, tuple[int, ...], int, tuple[int, int]]]:
-    """The name, shape, flags and (offset, length) of each. SciPy's listing fails on a string, a table or a kgrid."""
-    offset, size = _HEADER_BYTES, path.stat().st_size
-    with path.open("rb") as file:
-        order = _byte_order(file.read(_HEADER_BYTES))
-        while offset < size:
-            file.seek(offset)
-            start = file.read(_START_BYTES)
-            kind, length = struct.unpack_from(f"{order}II", start)
-            place, offset = (offset, 8 + length), offset + 8 + length
-            if offset > size:
-                raise ValueError(f"a variable ends at byte {offset} of {size}")
-            if kind == _COMPRESSED:
-                start = zlib.decompressobj().decompress(start[8:], _START_BYTES)
-            parts = (body for _, body in _elements(memoryview(start)[8:], order))
-            flags, sizes, name = itertools.islice(parts, 3)
-            (bits,) = struct.unpack_from(f"{order}I", flags)
-            if bits & 0xFF != _OPAQUE and name:  # a variable with no name holds the insides of the opaque ones
-                yield str(name, "ascii"), tuple(np.frombuffer(sizes, f"{order}i4").tolist()), bits, place
-
-
-def _byte_order(header: bytes) -> str:
-    return "<" if header[126:128] == b"IM" else ">"
-
-
-def _variable(path: Path, name: str, place: tuple[int, int]) -> Any:
-    from io import BytesIO
-
-    from scipy import io
-
-    with reading(path, "MATLAB"), path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
-        order = _byte_order(header)
-        file.seek(place[0])
-        element = file.read(place[1])
-        if struct.unpack_from(f"{order}I", element)[0] == _COMPRESSED:
-            element = zlib.decompressobj().decompress(memoryview(element)[8:], _MOST_BYTES)
-        for kind, body in _elements(memoryview(element), order):
-            if kind != _MATRIX or not _is_supported(body, order):
-                raise _UnsupportedError(path, f"{name!r} is not a plain array, or is damaged")
-        return io.loadmat(BytesIO(header + element))[name]
-
-
-def _elements(content: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    offset = 0
-    while offset < len(content):
-        kind, length = struct.unpack_from(f"{order}II", content, offset)
-        start, step = offset + 8, 8 + -(-length // 8) * 8
-        if kind >> 16:  # up to four bytes share the tag
-            kind, length, start, step = kind & 0xFFFF, kind >> 16, offset + 4, 8
-        if start + length > min(len(content), offset + step):
-            raise ValueError("a part of a variable is longer than the variable")
-        yield kind, content[start : start + length]
-        offset += step
-
-
-def _is_supported(matrix: memoryview, order: str) -> bool:
-    """SciPy looks an element's type up in a table without checking it, and crashes where it is not the expected one."""
-    parts = list(_elements(matrix, order))
-    if not parts:
-        return True
-    flags = struct.unpack_from(f"{order}I", parts[0][1])[0]
-    kind = flags & 0xFF
-    size = 1 if kind == _OPAQUE else np.prod(np.frombuffer(parts[1][1], f"{order}i4"), dtype=np.float64)
-    plain = _PLAIN_PARTS.get(kind, 0) + (kind in _NUMERIC and bool(flags & _COMPLEX))
-    if not plain or len(parts) < plain or len(parts[0][1]) != 8 or not 0 <= size <= len(matrix):
-        return False
-    nested = all(part == _MATRIX and _is_supported(body, order) for part, body in parts[plain:])
-    return nested and all(part in _PLAIN for part, _ in parts[:plain])
+def _is_real(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype.kind in "iuf"
