@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave import _core
-from ringwave._operators import fourier
 from ringwave._solvers.rules import Rules
 
 
@@ -22,7 +22,7 @@ def equalising_gains(
     middle = pixels[np.argmin(((pixels - pixels.mean(axis=0)) ** 2).sum(axis=1))]
     point = np.zeros(support.shape, np.float32)
     point[tuple(middle)] = 1
-    power = np.square(abs(fourier.rfft(forward(point), length)), dtype=np.float64).sum(axis=0)
+    power = np.square(abs(scipy.fft.rfft(forward(point), length)), dtype=np.float64).sum(axis=0)
 
     # A frequency's energy is spread over a circle or a sphere of wave vectors.
     strength = power[1:] / np.arange(1, len(power)) ** (support.ndim - 1)

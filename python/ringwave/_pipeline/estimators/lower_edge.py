@@ -9,10 +9,10 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry.units import show
-from ringwave._operators import fourier
 from ringwave._pipeline.choices import Probe
 from ringwave._pipeline.estimators.survey import Survey
 from ringwave._pipeline.values import Estimate
@@ -73,11 +73,11 @@ def _unexplained(survey: Survey, reach: float, usual: float, edge: float, phase:
     """
     scanner = survey.scanner
     some = slice(None, None, math.ceil(scanner.detectors / _DETECTORS))
-    length = fourier.fast_length(scanner.samples * 3 // 2)
+    length = scipy.fft.next_fast_len(scanner.samples * 3 // 2, real=True)
     frequencies = np.fft.rfftfreq(length, 1 / scanner.sampling_rate)
-    half = min(fourier.fast_length(int((frequencies < _FITTED * edge).sum())), length // 2)
+    half = min(scipy.fft.next_fast_len(int((frequencies < _FITTED * edge).sum()), real=True), length // 2)
     fitted = slice(half + 1)
-    spectra, frequencies = fourier.rfft(survey.sinogram[some], length)[:, fitted], frequencies[fitted]
+    spectra, frequencies = scipy.fft.rfft(survey.sinogram[some], length)[:, fitted], frequencies[fitted]
 
     # The signals are the slope of the means, or for a 2D wave their derivative of order one half.
     slopes = (1j * frequencies / edge) ** (0.5 if scanner.model == "wave2d" else 1)
@@ -110,7 +110,7 @@ def _residuals(spectra: NDArray[Any], gains: NDArray[Any], support: NDArray[np.b
     wanted, kept = (gains.conj() * spectra / stiffness).astype(np.complex64), (pull / stiffness).astype(np.float32)
     traces = excess = np.zeros(support.shape, np.float32)
     for _ in range(_ITERATIONS):
-        free = fourier.irfft(wanted + kept * fourier.rfft(traces - excess, support.shape[1]), support.shape[1])
+        free = scipy.fft.irfft(wanted + kept * scipy.fft.rfft(traces - excess, support.shape[1]), support.shape[1])
         traces = np.maximum(free + excess, 0) * support
         excess = excess + free - traces
     return spectra - gains * np.fft.rfft(traces)
