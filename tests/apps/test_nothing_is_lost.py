@@ -15,7 +15,7 @@ from PIL import Image
 import samples
 from ringwave._apps import demo
 from ringwave._io import atomic, outputs
-from ringwave._io.outputs.canvas import Canvas
+from ringwave._io.outputs.page import Page
 
 
 def contents(folder):
@@ -97,7 +97,7 @@ def test_the_demos_studies_share_a_folder_and_can_be_written_again(ringwave, tmp
 
 def test_the_demo_replaces_its_own_figure_and_no_other(ringwave, monkeypatch):
     for width in (20, 30):
-        monkeypatch.setattr(demo, "_compare_methods", lambda args, width=width: Canvas(width, 10))
+        monkeypatch.setattr(demo, "_compare_methods", lambda args, width=width: Page((width, 10), dpi=1))
         ringwave("demo")
     with Image.open("demo.png") as figure:
         assert figure.size == (30, 10)

@@ -13,7 +13,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
-from ringwave._io.outputs.canvas import Canvas
+from ringwave._io.outputs.page import Page
 from ringwave._pipeline.cleaning import Cleaner
 
 FLAGS = ["--no-clean", "--pixels", "36x45", "--pixel-size", "150um", "--center-x", "1mm", "--center-y", "-0.3mm"]
@@ -85,8 +85,8 @@ def test_nifti(ringwave, study, name):
 
 @pytest.fixture
 def figures(monkeypatch):
-    saved, save = [], Canvas.save
-    monkeypatch.setattr(Canvas, "save", lambda canvas, *rest: (saved.append(canvas), save(canvas, *rest)))
+    saved, save = [], Page.save
+    monkeypatch.setattr(Page, "save", lambda page, *rest: (saved.append(page), save(page, *rest)))
     return saved
 
 
@@ -94,21 +94,27 @@ def figures(monkeypatch):
 def test_the_png_shows_the_blob_at_its_millimetres_with_y_upwards(ringwave, study, figures, pixels):
     path = study.rename("$^$ é.hdf5")
     ringwave("reconstruct", path, *FLAGS, "--pixels", pixels, "--frames", "0", "--wavelengths", "700", "-o", "out.png")
-    (picture, left, top), texts = figures[0].pictures[0], figures[0].texts
-    drawn = matplotlib.image.imread("out.png")[top : top + len(picture), left : left + picture.shape[1], 0]
-    across = [(x, float(text)) for text, x, y, *_ in texts if y == top + len(picture) + 17]  # the axes' numbers
-    up = [(y, float(text)) for text, x, y, *_ in texts if x == left - 9]
-    x = np.polyval(np.polyfit(*np.transpose(across), 1), left + 0.5 + np.arange(drawn.shape[1]))
-    y = np.polyval(np.polyfit(*np.transpose(up), 1), top + 0.5 + np.arange(len(drawn)))
-    assert_allclose(samples.centroid(drawn, x, y), 1e3 * np.array(samples.BLOB[:2]), atol=0.02)
-    assert y[0] > y[-1]
-    assert "x (mm)" in [text for text, *_ in texts]
+    axis, page = figures[0].axes[0], matplotlib.image.imread("out.png")[::-1, :, 0]  # Matplotlib counts rows upwards.
+    left, bottom, right, top = axis.bbox.padded(-4).extents.round().astype(int)  # This is inside the frame.
+    to_millimetres = axis.transData.inverted().transform
+    x = to_millimetres([(column + 0.5, 0) for column in range(left, right)])[:, 0]
+    y = to_millimetres([(0, row + 0.5) for row in range(bottom, top)])[:, 1]
+    assert_allclose(samples.centroid(page[bottom:top, left:right], x, y), 1e3 * np.array(samples.BLOB[:2]), atol=0.02)
+    assert y[0] < y[-1]
+    assert axis.get_xlabel() == "x (mm)"
+
+
+def test_a_users_matplotlibrc_does_not_change_a_figure(ringwave, study):
+    ringwave("reconstruct", study, *FLAGS, "--frames", "0", "-o", "plain.png")
+    with matplotlib.rc_context({"text.usetex": True, "savefig.dpi": 20, "image.origin": "upper", "font.size": 40}):
+        ringwave("reconstruct", study, *FLAGS, "--frames", "0", "-o", "styled.png")
+    assert np.array_equal(matplotlib.image.imread("plain.png"), matplotlib.image.imread("styled.png"))
 
 
 def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figures, monkeypatch):
     monkeypatch.setattr("ringwave._apps.reconstruct._MOST_PANELS", 4)
     assert "one frame in 2" in ringwave("reconstruct", study, *FLAGS, "-o", "out.png").err
-    titles = [text for text, *_ in figures[0].texts if text.endswith("nm")]
+    titles = [axis.get_title() for axis in figures[0].axes if axis.images]
     assert titles == ["50 mm, 700 nm", "50 mm, 750 nm", "51 mm, 700 nm", "51 mm, 750 nm"]
 
 

@@ -17,7 +17,7 @@ from ringwave._apps import console
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-    from ringwave._io.outputs.canvas import Canvas
+    from ringwave._io.outputs.page import Page
 
 _CHECKSUM = "ringwave demo"  # Under this key a figure holds the checksum of its pixels, by which it is known again.
 _NOISE = 0.3
@@ -77,7 +77,7 @@ def _checksum(image: "Image") -> str:
     return hashlib.sha256(image.tobytes()).hexdigest()
 
 
-def _vessels_in_a_bowl(args: argparse.Namespace) -> "Canvas":
+def _vessels_in_a_bowl(args: argparse.Namespace) -> "Page":
     """The signals are closed forms, which no operator has made."""
     import numpy as np
 
@@ -103,7 +103,7 @@ def _vessels_in_a_bowl(args: argparse.Namespace) -> "Canvas":
     return sheet.drawn(panels, heading, sheet.Style((0, 1.1)), columns=3)
 
 
-def _compare_methods(args: argparse.Namespace) -> "Canvas":
+def _compare_methods(args: argparse.Namespace) -> "Page":
     import numpy as np
     import torch
 

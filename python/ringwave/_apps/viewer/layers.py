@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ringwave._apps.viewer.study import Drawing, Study
-from ringwave._io.outputs.canvas import printable
 from ringwave._io.outputs.result import MAPS
 from ringwave._io.outputs.sheet import SO2_COLOURS, grey_limits
+from ringwave._io.text import printable
 
 _SO2_OPACITY = 0.5  # The anatomy shows through.
 

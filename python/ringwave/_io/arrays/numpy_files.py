@@ -103,4 +103,4 @@ def _start_of(path: Path, member: zipfile.ZipInfo) -> int:
     with path.open("rb") as file:
         file.seek(member.header_offset)
         name_length, extra_length = struct.unpack("<26xHH", file.read(30))
-        return file.tell() + name_length + extra_length
+        return int(file.tell() + name_length + extra_length)

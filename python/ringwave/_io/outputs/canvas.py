@@ -12,12 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from ringwave._io.text import printable as printable
+
 _DPI = 130
-
-
-def printable(text: str) -> str:
-    """The text with spaces for its control characters, which names from users' files may have."""
-    return "".join(letter if letter.isprintable() else " " for letter in text.encode(errors="replace").decode())
 
 
 def ticks(ends: Any, most: float = 8) -> NDArray[np.float64]:

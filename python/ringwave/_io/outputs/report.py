@@ -1,4 +1,4 @@
-"""One sheet that shows each step from a scan to its picture. A user looks at it when a picture is wrong."""
+"""A report is one figure that shows each step from a scan to its image, for when the image looks wrong."""
 
 import dataclasses
 import textwrap
@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io.outputs import plots
-from ringwave._io.outputs.canvas import printable
-from ringwave._io.outputs.sheet import grey_limits
+from ringwave._io.outputs.figure import edges_of
+from ringwave._io.outputs.sheet import Panel, draw_panel
+from ringwave._io.text import printable
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Sheet:
+    """Everything that a report shows."""
+
     heading: str
     notes: list[str]
     scanner: Scanner
@@ -34,27 +37,41 @@ class Sheet:
 
 
 def write(path: Path, sheet: Sheet) -> None:
-    with plots.figure(path, ".png", (15, 11.5), sheet.heading) as figure:
+    with plots.png(path, 1950, 1495, sheet.heading) as figure:
         _draw(figure, sheet)
 
 
 def _draw(figure: Figure, sheet: Sheet) -> None:
     axes = figure.subplot_mosaic("rcs\ndfp\nnnn", height_ratios=(4, 4.5, 1.7))
     plots.draw_sinogram(axes["r"], sheet.raw, sheet.scanner, "as recorded, less each channel's median")
-    plots.draw_sinogram(axes["c"], sheet.cleaned, sheet.scanner, "cleaned")
+    plots.draw_sinogram(axes["c"], sheet.cleaned, sheet.scanner, "preprocessed")
     _draw_spectrum(axes["s"], sheet)
     plots.draw_detectors(axes["d"], sheet.scanner, sheet.grid, sheet.live)
+    _draw_focus(axes["f"], sheet)
+    _draw_image(axes["p"], sheet)
+    _draw_notes(axes["n"], sheet.notes)
+
+
+def _draw_focus(axis: Axes, sheet: Sheet) -> None:
     speeds, scores, test = sheet.focus
-    axes["f"].plot(speeds, scores)
-    axes["f"].axvline(used := sheet.scanner.speed_of_sound, color="red", linestyle="--", label=f"used: {used:g}")
-    axes["f"].set(title="focus", xlabel="speed of sound (m/s)", ylabel=test)
-    axes["f"].legend()
-    plots.draw_picture(axes["p"], sheet.picture, sheet.picture_grid, "xy", grey_limits([sheet.picture]))
+    used = sheet.scanner.speed_of_sound
+    axis.plot(speeds, scores)
+    axis.axvline(used, color="red", linestyle="--", label=f"used: {used:g}")
+    axis.set(title="focus", xlabel="speed of sound (m/s)", ylabel=test)
+    axis.legend()
+
+
+def _draw_image(axis: Axes, sheet: Sheet) -> None:
+    grid = sheet.picture_grid
+    draw_panel(axis, Panel(sheet.picture, edges_of(grid.x, grid.y, grid.pixel_size)))
     if sheet.outline is not None:
-        plots.draw_outline(axes["p"], sheet.outline, sheet.picture_grid)
-    lines = [line for note in sheet.notes for line in textwrap.wrap(printable(note), 190, subsequent_indent="    ")]
-    axes["n"].set_axis_off()
-    axes["n"].text(0, 1, "\n".join(lines), va="top", fontsize="medium", parse_math=False)
+        plots.draw_outline(axis, sheet.outline, grid)
+
+
+def _draw_notes(axis: Axes, notes: list[str]) -> None:
+    paragraphs = [textwrap.fill(printable(note), 190, subsequent_indent="    ") for note in notes]
+    axis.set_axis_off()
+    axis.text(0, 1, "\n".join(paragraphs), va="top", fontsize="medium")
 
 
 def _draw_spectrum(axis: Axes, sheet: Sheet) -> None:

@@ -1,122 +1,164 @@
-"""Pictures side by side on one scale, with their axes and a colour bar. y points up."""
+"""Images side by side on one scale, with their axes and a colour bar. y points up."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
-from ringwave._io.outputs.canvas import Canvas, ticks
+from ringwave._io.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
+    from ringwave._io.outputs.page import Page
 
 # From blue for no oxygen to red for all of it. None is near grey, white or black, which the anatomy beneath has.
 SO2_COLOURS = ("#2a3fe0", "#00a8e8", "#38c75a", "#f5c400", "#e8190f")
 SO2_LABEL = "sO₂ (%)"
-_SIDES = 234, 700, 1900  # pixels: the least and the most for one picture, and for a row of them
-_LEFT, _TOP, _GAP, _BOTTOM, _RIGHT = 75, 50, 36, 60, 150  # pixels round the pictures
 _NEGATIVE = 0.05  # Negative values get this share of the greys, unless they are as strong as the positive ones.
+
+# These sizes are in pixels.
+_SMALLEST_PANEL, _LARGEST_PANEL, _ROW_OF_PANELS = 234, 700, 1900
+_LEFT, _RIGHT, _TOP, _BOTTOM = 85, 170, 86, 65
+_GAP, _BAR_WIDTH, _LETTER_WIDTH = 36, 24, 12
 
 
 class Panel(NamedTuple):
-    values: NDArray[Any]  # (row, column), with the second of `axes` rising along the rows
-    edges: tuple[float, float, float, float]  # left, right, bottom and top, in metres
+    """One image of a figure.
+
+    Attributes:
+        values: An array of (row, column). The second of `axes` rises along the rows.
+        edges: The left, right, bottom and top, in metres.
+        title: The text above the image.
+        axes: The names of the horizontal and the vertical axis.
+        so2: An array like `values`, from 0 to 1. It gives the hue, and `values` then gives the brightness.
+    """
+
+    values: NDArray[Any]
+    edges: tuple[float, float, float, float]
     title: str = ""
     axes: str = "xy"
-    so2: NDArray[Any] | None = None  # It gives the hue, and `values` the brightness.
+    so2: NDArray[Any] | None = None
 
 
 class Style(NamedTuple):
+    """The scale that a figure's panels share. `colour_map` is one of Matplotlib's names, or "so2"."""
+
     window: tuple[float, float] | None = None
-    colour_map: str = "gray"  # Matplotlib's name, or "so2"
+    colour_map: str = "gray"
     label: str = ""
     has_scale_bar: bool = False
 
 
 def grey_limits(images: Sequence[NDArray[Any]]) -> tuple[float, float]:
-    """A few bright vessels should not leave the rest dark, but a lone point must keep its shape."""
-    ends = np.array([np.percentile(np.nan_to_num(image), (0.1, 99.9, 100)) for image in images])
-    low, high = float(ends[:, 0].min()), max(float(ends[:, 1].max()), 0.4 * float(np.abs(ends).max())) or 1.0
-    return low if low < -0.8 * high else max(min(low, 0), -_NEGATIVE * high), high
+    """Return the values that are shown as black and as white.
+
+    A few bright vessels should not leave the rest dark, but a lone point must keep its shape.
+    """
+    percentiles = np.array([np.percentile(np.nan_to_num(image), (0.1, 99.9, 100)) for image in images])
+    low = float(percentiles[:, 0].min())
+    high = float(max(percentiles[:, 1].max(), 0.4 * np.abs(percentiles).max())) or 1.0
+    if low < -0.8 * high:
+        return low, high
+    return max(min(low, 0), -_NEGATIVE * high), high
 
 
-def drawn(panels: Sequence[Panel], heading: str, style: Style = Style(), columns: int | None = None) -> Canvas:  # noqa: B008
-    columns = columns or (len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels))))
-    rows, spans = math.ceil(len(panels) / columns), np.array([np.diff(panel.edges)[::2] for panel in panels])
-    per_metre = np.clip(_SIDES[2] / max(columns, rows), *_SIDES[:2]) / spans.max()
-    sizes = np.maximum((spans * per_metre).round().astype(int), 8)
+def length_unit(length: float) -> tuple[float, str]:
+    """Return the factor from metres to an axis' unit, and its name. Only a simulation is a metre wide."""
+    return (1e3, "mm") if length < 0.9 else (1, "m")
+
+
+def drawn(panels: Sequence[Panel], heading: str, style: Style = Style(), columns: int | None = None) -> "Page":  # noqa: B008
+    """Return a figure with the panels in rows, at one magnification, and with one colour bar."""
+    from ringwave._io.outputs import page
+
+    if columns is None:
+        columns = len(panels) if len(panels) <= 3 else math.ceil(math.sqrt(len(panels)))
     is_uniform = len({(panel.edges, panel.axes) for panel in panels}) == 1
-    step = sizes.max(axis=0) + ((_GAP, _GAP) if is_uniform else (_LEFT + _GAP, _BOTTOM + _GAP))
-    right, bottom = (np.multiply(step, (columns - 1, rows - 1)) + sizes.max(axis=0) + (_LEFT, _TOP + _GAP)).tolist()
-    canvas = Canvas(max(right + _RIGHT, 10 * len(heading)), bottom + _BOTTOM)
-    window = style.window or grey_limits([panel.values for panel in panels])
-    canvas.text(heading, canvas.size[0] / 2, _TOP / 2, size=18)
-    for index, (panel, size) in enumerate(zip(panels, sizes.tolist(), strict=True)):
-        left, top = int(_LEFT + index % columns * step[0]), int(_TOP + _GAP + index // columns * step[1])
-        canvas.picture(_coloured(panel, size, window, style.colour_map), left, top)
-        canvas.text(panel.title, left + size[0] / 2, top - 14)
-        labelled = not is_uniform or index + columns >= len(panels), not is_uniform or index % columns == 0
-        _draw_axes(canvas, panel, (left, left + size[0], top + size[1], top), labelled, style.has_scale_bar)
-    if any(panel.so2 is not None for panel in panels):
-        style, window = Style(colour_map="so2", label=SO2_LABEL), (0, 100)
-    ramp, top = np.linspace(1, 0, bottom - _TOP - _GAP)[:, None].repeat(24, axis=1), _TOP + _GAP
-    canvas.picture((255 * _colours(ramp, style.colour_map)).round().astype(np.uint8), right + _GAP, top)
-    canvas.text(style.label, right + _GAP + 12, top - 14)
-    for value in ticks(window):
-        y = float(np.interp(value, window, (bottom - 1, top)))
-        canvas.line((right + _GAP + 24, y), (right + _GAP + 29, y))
-        canvas.text(f"{value:g}", right + _GAP + 33, y, "lm")
-    return canvas
+    boxes = _boxes(panels, columns, is_uniform)
+    right, bottom = (boxes[:, :2] + boxes[:, 2:]).max(axis=0)
+    width = max(right + _RIGHT, _LETTER_WIDTH * len(heading))
+    with page.drawing(width, bottom + _BOTTOM) as figure:
+        figure.suptitle(printable(heading), y=1 - 15 / figure.bbox.height, fontsize="medium")
+        scale = _colour_scale(style.colour_map, style.window or grey_limits([panel.values for panel in panels]))
+        for index, panel in enumerate(panels):
+            axis = figure.add_box(*boxes[index])
+            draw_panel(axis, panel, scale)
+            shows_x = not is_uniform or index + columns >= len(panels)
+            axis.xaxis.set_visible(shows_x)
+            axis.yaxis.set_visible(not is_uniform or index % columns == 0)
+            if style.has_scale_bar and shows_x:
+                _draw_scale_bar(axis, panel)
+        label = style.label
+        if any(panel.so2 is not None for panel in panels):
+            scale, label = _colour_scale("so2", (0, 100)), SO2_LABEL
+        bar = figure.add_box(right + _GAP, _TOP, _BAR_WIDTH, bottom - _TOP)
+        figure.colorbar(scale, cax=bar, label=printable(label))
+    return figure
 
 
-def _coloured(panel: Panel, size: list[int], window: tuple[float, float], colour_map: str) -> NDArray[np.uint8]:
-    def resized(values: NDArray[Any], how: Image.Resampling) -> NDArray[Any]:
-        image = Image.fromarray(np.ascontiguousarray(values[::-1], np.float32))
-        return np.asarray(image.resize((size[0], size[1]), how))
-
-    smooth = Image.Resampling.BILINEAR if np.isfinite(panel.values).all() else Image.Resampling.NEAREST
-    shares = ((resized(panel.values, smooth) - window[0]) / (window[1] - window[0])).clip(0, 1)
-    colours = _colours(shares, colour_map)
-    if panel.so2 is not None:
-        so2, brightness = resized(panel.so2, Image.Resampling.NEAREST), np.interp(shares, (0, 0.8), (0.2, 1))
-        colours = np.where(np.isnan(so2)[..., None], colours, _colours(so2, "so2") * brightness[..., None])
-    return np.asarray(255 * colours + 0.5, np.uint8)
-
-
-def _colours(shares: NDArray[Any], colour_map: str) -> NDArray[Any]:
-    """Red, green and blue from 0 to 1, for shares of the scale from 0 to 1. What is undefined is black."""
-    levels = np.linspace(0, 1, 256)
-    if colour_map in ("gray", "so2"):
-        codes = SO2_COLOURS if colour_map == "so2" else ("#000000", "#ffffff")
-        stops = np.array([[*bytes.fromhex(code[1:])] for code in codes])
-        table = np.transpose([np.interp(levels, np.linspace(0, 1, len(stops)), part / 255) for part in stops.T])
-    else:
-        from matplotlib import colormaps
-
-        if colour_map not in colormaps:
-            raise ValueError(f"{colour_map!r} is none of Matplotlib's colour maps, such as gray, viridis and magma")
-        table = colormaps[colour_map](levels)[:, :3]
-    rows = np.nan_to_num(255 * shares + 0.5, nan=256).astype(int)
-    return np.asarray(np.vstack([table, np.zeros(3)]).astype(np.float32).take(rows, axis=0))
+def draw_panel(axis: "Axes", panel: Panel, scale: "ScalarMappable | None" = None) -> None:
+    """Draw one panel with its title and labelled axes. Without a scale, it is grey between its own limits."""
+    scale = scale or _colour_scale("gray", grey_limits([panel.values]))
+    factor, unit = length_unit(panel.edges[1] - panel.edges[0])
+    extent: Any = factor * np.array(panel.edges)
+    # Interpolation would spread undefined pixels, and would mix the hues of sO2 into some that no pixel has.
+    is_smooth = panel.so2 is None and np.isfinite(panel.values).all()
+    shown = panel.values if panel.so2 is None else _tinted(panel.values, panel.so2, scale)
+    low, high = scale.get_clim()
+    axis.imshow(
+        shown,
+        scale.cmap,
+        vmin=low,
+        vmax=high,
+        origin="lower",
+        extent=extent,
+        interpolation="bilinear" if is_smooth else "nearest",
+        interpolation_stage="data",
+    )
+    axis.set(xlabel=f"{panel.axes[0]} ({unit})", ylabel=f"{panel.axes[1]} ({unit})")
+    axis.set_title(printable(panel.title), y=1, fontsize="medium")
 
 
-def _draw_axes(canvas: Canvas, panel: Panel, box: tuple[int, ...], labelled: tuple[bool, bool], has_bar: bool) -> None:
-    """The axes are in millimetres, unless the picture is a metre wide, as in simulations with units of their own."""
-    left, right, bottom, top = box
-    scale, unit = (1e3, "mm") if panel.edges[1] - panel.edges[0] < 0.9 else (1, "m")
-    across, up = np.reshape(panel.edges, (2, 2)) * scale
-    for value in ticks(across, (right - left) / 60):
-        x = float(np.interp(value, across, (left, right)))
-        canvas.line((x, bottom), (x, bottom + 5))
-        canvas.text(f"{value:g}" if labelled[0] else "", x, bottom + 17)
-    for value in ticks(up, (bottom - top) / 60):
-        y = float(np.interp(value, up, (bottom, top)))
-        canvas.line((left - 6, y), (left - 1, y))
-        canvas.text(f"{value:g}" if labelled[1] else "", left - 9, y, "rm")
-    canvas.text(f"{panel.axes[0]} ({unit})" if labelled[0] else "", (left + right) / 2, bottom + 40)
-    canvas.text(f"{panel.axes[1]} ({unit})" if labelled[1] else "", left - 4, top - 14, "rm")
-    if has_bar and labelled[0]:
-        length = np.diff(ticks(across, 5)[:2]).sum()
-        start = right - length / np.ptp(across) * (right - left)
-        canvas.line((start - 12, bottom - 12), (right - 12, bottom - 12), colour="white", width=5)
-        canvas.text(f"bar: {length:g} {unit}", right, bottom + 40, "rm")
+def _boxes(panels: Sequence[Panel], columns: int, is_uniform: bool) -> NDArray[Any]:
+    """Return each panel's left, top, width and height, in pixels. Unlike panels need room for their own axes."""
+    rows = math.ceil(len(panels) / columns)
+    spans = np.array([np.diff(panel.edges)[::2] for panel in panels])
+    longest_side = np.clip(_ROW_OF_PANELS / max(columns, rows), _SMALLEST_PANEL, _LARGEST_PANEL)
+    sizes = np.maximum(np.round(spans * longest_side / spans.max()), 8)
+    gaps = (_GAP, _GAP) if is_uniform else (_LEFT + _GAP, _BOTTOM + _GAP)
+    row, column = np.divmod(np.arange(len(panels)), columns)
+    corners = np.c_[column, row] * (sizes.max(axis=0) + gaps) + (_LEFT, _TOP)
+    return np.hstack([corners, sizes])
+
+
+def _colour_scale(name: str, window: tuple[float, float]) -> "ScalarMappable":
+    """Return the mapping from values to colours. What is undefined is black."""
+    from matplotlib import cm, colormaps, colors
+
+    if name != "so2" and name not in colormaps:
+        raise ValueError(f"{name!r} is none of Matplotlib's colour maps, such as gray, viridis and magma")
+    colour_map = colors.LinearSegmentedColormap.from_list(name, SO2_COLOURS) if name == "so2" else colormaps[name]
+    return cm.ScalarMappable(colors.Normalize(*window), colour_map.with_extremes(bad="black"))
+
+
+def _tinted(values: NDArray[Any], so2: NDArray[Any], scale: "ScalarMappable") -> NDArray[Any]:
+    """Return colours with the hue of `so2` where that is defined, and the brightness of `values`."""
+    brightness = np.interp(np.asarray(scale.norm(values)), (0, 0.8), (0.2, 1))
+    tints = _colour_scale("so2", (0, 1)).to_rgba(so2)[..., :3] * brightness[..., None]
+    return np.where(np.isnan(so2)[..., None], scale.to_rgba(values)[..., :3], tints)
+
+
+def _draw_scale_bar(axis: "Axes", panel: Panel) -> None:
+    """Draw a white bar of a round length, with that length, in the lower right corner."""
+    from matplotlib.ticker import MaxNLocator
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar  # type: ignore[import-untyped]
+
+    round_places = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*axis.get_xlim())
+    length = round_places[1] - round_places[0]
+    label = f"{length:g} {length_unit(panel.edges[1] - panel.edges[0])[1]}"
+    looks = {"color": "white", "frameon": False, "size_vertical": length / 40, "borderpad": 0.5}
+    axis.add_artist(AnchoredSizeBar(axis.transData, length, label, "lower right", **looks))

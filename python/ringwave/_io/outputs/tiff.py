@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ringwave._io.outputs.canvas import printable
 from ringwave._io.outputs.result import Result
+from ringwave._io.text import printable
 
 _MOST_CLASSIC_BYTES = 2**32 - 2**28  # A larger OME-TIFF must be a BigTIFF. The rest is room for the pages' headers.
 
