@@ -20,7 +20,7 @@ import volumes
 from ringwave._apps.viewer import layers
 from ringwave._apps.viewer.study import Study
 from ringwave._geometry import vessels
-from ringwave._geometry.surface import fills_space
+from ringwave._geometry.layout import fills_space
 from ringwave._pipeline.decide import volume
 
 RADIUS, RATE = 0.015, 10e6
@@ -142,7 +142,8 @@ def measured(positions, speed, seed):
 
 
 @pytest.mark.parametrize(
-    ("array", "speed", "verdict", "within"), [("sphere", 1463, "sure", 2), ("bowl", 1541, "in doubt", 8)]
+    ("array", "speed", "verdict", "within"),
+    [("sphere", 1463, "sure", 2), ("bowl", 1541, "in doubt", 8), ("cylinder", 1470, "in doubt", 8)],
 )
 def test_a_measured_volume_is_cleaned_and_focused(ringwave, array, speed, verdict, within):
     flags = [*FLAGS, "--speed-of-sound", "auto", "--method", "inverse", "--verbose"]
@@ -153,13 +154,6 @@ def test_a_measured_volume_is_cleaned_and_focused(ringwave, array, speed, verdic
     assert ("no clear focus" in outcome.err) == (verdict == "in doubt")
 
 
-def test_an_array_that_cannot_be_focused_says_so(ringwave):
-    outcome = ringwave(
-        "reconstruct", measured(ARRAYS["plane"], 1500, 0), *FLAGS, "--speed-of-sound", "auto", "-o", "x.npy"
-    )
-    assert re.search("no clear focus.*1500 m/s is assumed", outcome.err)
-
-
 def test_a_grid_that_cuts_the_object_is_doubted(ringwave):
     scan, small = write(SPHERE), ("--pixels", "8", "--pixel-size", "0.1mm")
     assert "outside the volume" in ringwave("reconstruct", scan, *small, "-o", "x.npy").err
@@ -167,7 +161,7 @@ def test_a_grid_that_cuts_the_object_is_doubted(ringwave):
 
 
 def test_a_volume_that_is_too_large_is_refused_with_a_size_that_fits(ringwave, monkeypatch):
-    monkeypatch.setattr(volume, "_memory", lambda: 2**26)
+    monkeypatch.setattr("ringwave._io.memory.total", lambda: 2**26)
     scan = write(BOWL)
     message = ringwave("reconstruct", scan, "--pixels", "3000", "--pixel-size", "3um", "-o", "x.npy", fails=True).err
     assert not Path("x.npy").exists()

@@ -146,11 +146,12 @@ def test_verasonics(tmp_path, load, unit, size, write_file):
 
 def test_five_columns_and_grid_points(tmp_path, load):
     write(tmp_path / "p.csv", "", 1e4 * X, 0 * X, 1e4 * Y, ANGLES, 0 * X)
-    assert_allclose(load("p.csv", position_unit="0.1mm").positions, POINTS[:, :2], atol=1e-12)
+    with pytest.warns(UserWarning, match="not used: number 4, number 5"):
+        assert_allclose(load("p.csv", position_unit="0.1mm").positions, POINTS[:, :2], atol=1e-12)
 
 
 def test_a_huge_table_is_refused_without_being_parsed(tmp_path, load, monkeypatch):
-    (tmp_path / "p.csv").write_text("1 mm,2 mm\n" * 800_000)
+    (tmp_path / "p.csv").write_text("1 mm,2 mm\n" * 4_300_000)
     monkeypatch.setattr("ringwave._io.table._Body", None)
     with pytest.raises(ValueError, match="too large"):
         load("p.csv")

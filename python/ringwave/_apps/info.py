@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         scan = loading.scan_from(recording, request)
         signals, scanner = scan.signals, scan.scanner
-        grid = geometry.grid_from(settings, scanner, scan.field_of_view)
+        grid = geometry.grid_from(settings, scanner, scan.field_of_view, scan.front)
         _known(scan, grid)
     if recording.wavelengths is not None:
         console.say("wavelengths", ", ".join(f"{value * 1e9:g}" for value in recording.wavelengths) + " nm")

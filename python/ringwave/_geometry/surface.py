@@ -8,38 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._core import sphere_through
-from ringwave._geometry.circle import allowed_miss, fit_circle, is_flat
+from ringwave._geometry.circle import allowed_miss
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.units import show
 
-_THIN = 0.02  # Detectors lie in a plane if nine in ten are within this share of the array's size from it.
+THIN = 0.02  # Detectors lie in a plane if nine in ten are within this share of the array's size from it.
 _FLATTEST = 10  # A sphere whose radius is more times the array's size than this is a plane.
-_ROUND = 0.05  # Detectors within this share of its radius from a circle are a ring.
-_FINE_MESH = 1 / 4  # A filled plane's triangles are shorter than this share of its width. Those of a curve span it.
+ROUND = 0.05  # Detectors within this share of its radius from a circle are a ring.
 _ONE_SIDED = 0.4  # The mean direction to the detectors is 0.5 long on a half sphere, and 0.4 on three fifths of one.
-
-
-def fills_space(positions: NDArray[np.float64], ignored: Sequence[int] = ()) -> bool:
-    """Whether the detectors leave a plane, or fill one as a matrix does. Either kind of array sees a volume."""
-    points = np.delete(positions, [each for each in ignored if 0 <= each < len(positions)], axis=0)
-    return len(points) > 3 and bool((np.abs(points) < 1e100).all()) and _fills_space(points.tobytes(), len(points))
-
-
-@functools.lru_cache(1)  # Several steps of opening a scan ask.
-def _fills_space(coordinates: bytes, count: int) -> bool:
-    points = np.frombuffer(coordinates).reshape(count, -1)
-    turned = (points - points.mean(axis=0)) @ np.linalg.eigh(np.cov(points.T))[1][:, ::-1]
-    heights = np.abs(turned[:, -1] - np.median(turned[:, -1]))
-    if turned.shape[1] == 3 and np.quantile(heights, 0.9) > _THIN * turned[:, 0].std():
-        return True
-    if is_flat(turned[:, :2] @ [1, 1j]) or (circle := fit_circle(turned[:, :2])).misses.max() < _ROUND * circle.radius:
-        return False
-    from scipy.spatial import Delaunay
-
-    corners = turned[Delaunay(turned[:, :2]).simplices, :2]
-    sides = corners - np.roll(corners, 1, axis=1)
-    is_fine = np.linalg.norm(sides, axis=2).max(axis=1) < _FINE_MESH * np.ptp(turned[:, :2], axis=0).min()
-    return bool(np.average(is_fine, weights=np.abs(np.linalg.det(sides[:, :2]))) > 1 / 2)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,7 +39,7 @@ class Surface:
         _, radius, miss = self._sphere
         sample = self.scanner.speed_of_sound / self.scanner.sampling_rate
         return bool(
-            miss > min(allowed_miss(self.tolerance, sample), _ROUND * radius) or radius > _FLATTEST * self._spread
+            miss > min(allowed_miss(self.tolerance, sample), ROUND * radius) or radius > _FLATTEST * self._spread
         )
 
     @property
@@ -72,14 +48,26 @@ class Surface:
         if (normal := self.normal) is None:
             return self._sphere[0]
         middle = self.scanner.positions.mean(axis=0)
-        side = -middle @ normal if abs(middle @ normal) > _THIN * self._spread else max(normal, key=abs)
+        side = -middle @ normal if abs(middle @ normal) > THIN * self._spread else max(normal, key=abs)
         return np.asarray(middle + np.copysign(self._spread, side) * normal)
 
     @property
     def normal(self) -> NDArray[np.float64] | None:
-        """A unit vector across a flat array, and None for any other."""
+        """A unit vector across a flat array, and None for any other. A thin stack of rings is a part of a sphere."""
         variances, axes = np.linalg.eigh(np.cov(self.scanner.positions.T, bias=True))
-        return axes[:, 0] if variances[0] <= _THIN**2 * variances[2] else None
+        return axes[:, 0] if self.needs_rays and variances[0] <= THIN**2 * variances[2] else None
+
+    def ahead(self, front: Sequence[float] | None = None) -> NDArray[np.float64] | None:
+        """Return the direction in which a flat array looks, which is `front` if that is known. Others have none."""
+        if (normal := self.normal) is None:
+            return None
+        way = self.facing - self.scanner.positions.mean(axis=0) if front is None else front
+        return np.asarray(np.copysign(1, way @ normal) * normal)
+
+    @property
+    def clearance(self) -> float:
+        """The distance from the point that the detectors face to the nearest of them."""
+        return float(np.linalg.norm(self.scanner.positions - self.facing, axis=1).min())
 
     @property
     def radii(self) -> NDArray[np.float64]:
@@ -99,7 +87,22 @@ class Surface:
 
     @property
     def has_gap(self) -> bool:
-        return self.needs_rays or self.one_sidedness > _THIN
+        return self.needs_rays or self.one_sidedness > THIN
+
+    def directions(self, towards: Sequence[float]) -> NDArray[np.float64]:
+        """Return the unit vector along which each detector looks. A flat array looks to the side of `towards`."""
+        positions = self.scanner.positions
+        if (ahead := self.ahead(towards - positions.mean(axis=0))) is not None:
+            return np.tile(ahead + 0, (len(positions), 1))
+        slopes = self._quadric(positions)[1]
+        return np.asarray(-slopes / np.linalg.norm(slopes, axis=1, keepdims=True))
+
+    def heights(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return about how far each point lies from the array's surface. The two sides differ in sign."""
+        if (normal := self.normal) is not None:
+            return np.asarray((points - self.scanner.positions.mean(axis=0)) @ normal)
+        values, slopes = self._quadric(points)
+        return np.asarray(-values / np.linalg.norm(slopes, axis=1).clip(min=1e-9) * self._spread)
 
     def on_its_sphere(self) -> Scanner3D:
         """With every detector moved onto the sphere, and that moved to the origin."""
@@ -132,6 +135,23 @@ class Surface:
         text = f"{self.scanner.detectors} on a sphere of radius {show(self.size, 'm')}"
         about = ", ".join(show(each, "m", 4) for each in center)
         return f"{text}, about ({about}), which becomes the volume's origin" if any(center) else text
+
+    def _quadric(self, points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return, at some points, the value and the gradient of the quadric that is nearest to zero at the detectors.
+
+        That is |q|² + qᵀAq + b·q + c, where A has no trace. It is exact for a sphere and a cylinder.
+        """
+        middle = self.scanner.positions.mean(axis=0)
+        own, asked = ((each - middle) / self._spread for each in (self.scanner.positions, points))
+
+        def terms(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+            x, y, z = rows.T
+            return np.stack([x * x - z * z, y * y - z * z, x * y, x * z, y * z, x, y, z, np.ones(len(rows))], axis=1)
+
+        weights = np.linalg.lstsq(terms(own), -np.square(own).sum(axis=1), rcond=1e-6)[0]
+        xx, yy, xy, xz, yz = weights[:5]
+        curvature = 2 * np.eye(3) + [[2 * xx, xy, xz], [xy, 2 * yy, yz], [xz, yz, -2 * (xx + yy)]]
+        return np.square(asked).sum(axis=1) + terms(asked) @ weights, asked @ curvature + weights[5:8]
 
     @functools.cached_property
     def _spread(self) -> float:

@@ -6,6 +6,16 @@ from ringwave._io.signals import Axes
 _SHORTEST_RECORD = 32  # in samples; a shorter axis beside a longer one holds frames
 
 
+def time_from(time_axis: int | str | None, shape: tuple[int, ...]) -> int | None:
+    """Return the axis that the setting names, counted from 0."""
+    if time_axis is None:
+        return None
+    time = time_axis if isinstance(time_axis, int) else {"first": 0, "last": -1}[time_axis]
+    if not -len(shape) <= time < len(shape):
+        raise ValueError(f"{Options.time_axis} is {time}, but the array has shape {shape}")
+    return time % len(shape)
+
+
 def find(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | None, frames_last: bool) -> Axes:
     """The two are neighbours at one end of the shape. Raise rather than guess.
 
@@ -14,11 +24,7 @@ def find(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | N
     last = len(shape) - 1
     at_start, at_end = [(0, 1), (1, 0)], [(last - 1, last), (last, last - 1)]
     pairs = list(dict.fromkeys(at_start + at_end if frames_last else at_end + at_start))  # of (detector, time)
-    if time_axis is not None:
-        time = time_axis if isinstance(time_axis, int) else {"first": 0, "last": last}[time_axis]
-        if not -len(shape) <= time <= last:
-            raise ValueError(f"{Options.time_axis} is {time}, but the array has shape {shape}")
-        time %= len(shape)
+    if (time := time_from(time_axis, shape)) is not None:
         pairs = [pair for pair in pairs if pair[1] == time] or [(time - 1, time), (time + 1, time)]
     if detectors is not None:
         pairs = [pair for pair in pairs if shape[pair[0]] == detectors]

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import units
 from ringwave._geometry.arrays import Ring, array_of
-from ringwave._geometry.circle import Circle, fit_circle, position_rows
+from ringwave._geometry.circle import Circle, allowed_miss, fit_circle, position_rows
+from ringwave._geometry.layout import fills_space
 from ringwave._geometry.medium import ASSUMED_SPEED, nominal_speed
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.surface import fills_space
 from ringwave._geometry.units import show
 from ringwave._geometry.values import FrozenValue, Grid, Scanner
-from ringwave._io import volume_geometry
+from ringwave._io import memory, volume_geometry
 from ringwave._io.options import Options
 from ringwave._operators import engine
 
-MOST_DETECTORS = 2**16
-MOST_SINOGRAM_VALUES = 2**27
+MOST_DETECTORS = 500_000
+_BYTES_FOR_A_VALUE = 16  # A sinogram is held as it was read, and three times more while it is cleaned and surveyed.
 FEW_TURNS = 2.5  # Detectors that go round the ring more often were probably given in degrees.
 _SUBJECT_WIDTH = 0.617  # of the ring's radius: 25 mm in the usual ring of 40.5 mm
 
@@ -63,16 +63,24 @@ def sees_a_volume(settings: Options) -> bool:
         if not has_positions:
             raise ValueError(f"a slice has rows x columns, and a volume needs {Options.positions} with x, y and z")
         return True
-    dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
-    return has_positions and fills_space(positions_from(settings), dead)
+    wobble = allowed_miss(settings.position_tolerance, _speed(settings) / (settings.sampling_rate or math.inf))
+    return has_positions and fills_space(positions_from(settings), listed_dead(settings), wobble)
+
+
+def listed_dead(settings: Options) -> tuple[int, ...]:
+    """Return the dead channels that the settings list. Their positions may be anything."""
+    return settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
+
+
+def _speed(settings: Options) -> float:
+    return settings.speed_of_sound if isinstance(settings.speed_of_sound, float) else ASSUMED_SPEED
 
 
 def circle_from(settings: Options) -> Circle | None:
     """The circle through the positions, in metres, if the angles come from positions."""
     if settings.positions is None or settings.angles is not None or sees_a_volume(settings):
         return None
-    dead = settings.dead_channels if isinstance(settings.dead_channels, tuple) else ()
-    return fit_circle(positions_from(settings), dead)
+    return fit_circle(positions_from(settings), listed_dead(settings))
 
 
 def positions_from(settings: Options) -> NDArray[np.float64]:
@@ -87,7 +95,7 @@ def scanner_from(settings: Options) -> Any:
     refuse_missing(missing(settings))
     circle = circle_from(settings)
     radius = settings.radius or (circle.radius if circle else 0.0)
-    speed = settings.speed_of_sound if isinstance(settings.speed_of_sound, float) else ASSUMED_SPEED
+    speed = _speed(settings)
     rate, start = settings["sampling_rate"], settings.start_time or 0.0
     is_no_circle = circle and circle.misses.max() > circle.radius / 20  # in whatever unit
     sample_length = min(speed / rate, radius / 50) if is_no_circle else speed / rate
@@ -98,7 +106,8 @@ def scanner_from(settings: Options) -> Any:
     scanner: Any
     if sees_a_volume(settings):
         points = positions_from(settings)
-        scanner = Scanner3D(positions=np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), samples=1, **record)
+        points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        scanner = volume_geometry.scanner_at(points, listed_dead(settings), samples=1, **record)
     elif circle and is_free and not settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}:
         scanner, circle = (
             Scanner.anywhere(np.stack([circle.points.real, circle.points.imag], 1), samples=1, **record),
@@ -121,11 +130,12 @@ def scanner_from(settings: Options) -> Any:
 
 
 def check_size(detectors: int, samples: int) -> None:
-    if detectors > MOST_DETECTORS or detectors * samples > MOST_SINOGRAM_VALUES:
-        raise ValueError(
-            f"a sinogram of {detectors} detectors x {samples} samples is too large: the limits are {MOST_DETECTORS} "
-            f"detectors and {MOST_SINOGRAM_VALUES} values"
-        )
+    """Refuse a sinogram that has too many detectors, or would not fit into memory."""
+    too_large = f"a sinogram of {detectors} detectors x {samples} samples is too large"
+    if detectors > MOST_DETECTORS:
+        raise ValueError(f"{too_large}: the limit is {MOST_DETECTORS} detectors")
+    if _BYTES_FOR_A_VALUE * detectors * samples > (total := memory.total()):
+        raise ValueError(f"{too_large} for this computer's {total / 2**30:.0f} GiB of memory")
 
 
 def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
@@ -171,10 +181,12 @@ def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
         )
 
 
-def grid_from(settings: Options, scanner: Any, field_of_view: Sequence[float] | None = None) -> Any:
+def grid_from(
+    settings: Options, scanner: Any, field_of_view: Sequence[float] | None = None, front: Sequence[float] | None = None
+) -> Any:
     """A Grid or a Grid3D. Given only the number of pixels or only their size, the picture keeps its default width."""
     if isinstance(scanner, Scanner3D):
-        return volume_geometry.grid_from(settings, scanner)
+        return volume_geometry.usual_grid(settings, scanner, field_of_view, front)
     if len(settings.pixels or ()) == 3 or "center_z" in settings:
         raise ValueError("the grid is a volume's, but the scan was loaded as a slice: give the grid to rw.load")
     shape, size = settings.pixels, settings.pixel_size

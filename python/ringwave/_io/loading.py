@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import cautions, units
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.circle import Circle
+from ringwave._geometry.circle import Circle, position_rows
 from ringwave._geometry.medium import water_speed
 from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Detectors, Scanner
-from ringwave._io import axes, geometry, hdf5, kwave, response, volume_geometry
+from ringwave._io import axes, geometry, hdf5, kwave, raster, response, volume_geometry
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.options import SCANNER, Options
@@ -99,8 +99,12 @@ def signals_from(recording: Recording, settings: Options, samples: int | None = 
     shape, detectors = recording.stored.shape, geometry.detector_count(settings)
     if 0 in shape:
         raise ValueError(f"it holds no signals: their shape is {shape}")
-    order = recording.axes or axes.find(shape, detectors, settings.time_axis, recording.frames_last)
-    signals = Signals(recording.stored, order)
+    signals = None
+    if recording.axes is None and settings.positions is not None:
+        signals = raster.joined(recording, position_rows(settings.positions), settings.time_axis)
+    if signals is None:
+        order = recording.axes or axes.find(shape, detectors, settings.time_axis, recording.frames_last)
+        signals = Signals(recording.stored, order)
     geometry.check_size(*signals.shape[-2:])
     if signals.size > _MOST_SINOGRAMS * signals.shape[-2] * signals.shape[-1]:
         raise ValueError(f"signals of shape {signals.shape} are too many: the limit is {_MOST_SINOGRAMS} sinograms")
@@ -148,6 +152,10 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         defaults = defaults.without(Options.automatic)
     if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
         defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
+    view, front, shifts = _in_the_plane(recording.field_of_view, circle), None, None
+    if isinstance(scanner, Scanner3D):
+        view = volume_geometry.usable_view(recording.field_of_view, scanner, center)
+        front, shifts = volume_geometry.front_from(scanner, view, recording.orientations), recording.shifts
     return Scan(
         signals=signals,
         scanner=scanner,
@@ -168,7 +176,9 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         if isinstance(given.speed_of_sound, float)
         else water_speed(recording.temperature, settings.bath),
         bath_transmission=recording.bath_transmission,
-        field_of_view=_in_the_plane(recording.field_of_view, circle),
+        field_of_view=view,
+        front=front,
+        shifts=shifts,
     )
 
 

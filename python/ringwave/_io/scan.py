@@ -28,6 +28,8 @@ class Recording:
     settings: Options
     undecided: tuple[str, ...] = ("model", "clean")  # the settings that are only defaults
     field_of_view: NDArray[np.float64] | None = None  # the least and the most x, y and z, as (3, 2)
+    orientations: NDArray[np.float64] | None = None  # along which some of the detectors look, as rows
+    shifts: NDArray[np.float64] | None = None  # of the whole array by a stage, as (frame, 3)
     axes: Axes | None = None  # None for a bare array, whose axes follow from the number of detectors
     frames_last: bool = False  # the default for such an array
     wavelengths: NDArray[np.float64] | None = None
@@ -59,11 +61,14 @@ class Scan:
         center: Of the ring or the sphere, in those coordinates.
         undecided: Which of "model" and "clean" are only the default for this kind of file. `rw.reconstruct` then
             decides them from the signals.
-        field_of_view: The least and the most x, then y, from the ring's centre, if the file names a region to show.
+        field_of_view: The least and the most x, then y, and for a volume z, in the scanner's coordinates, if the file
+            names a region to show.
         frame_times: One for each frame, in seconds from the first.
         gains: By which the signals have been multiplied, as (detector, time). Either axis may have length 1.
         water_speed: From the file's temperature, unless a speed of sound was given. It serves with `body_speed`.
         bath_transmission: The share of the light that passes the bath, for each wavelength.
+        front: The direction in which a flat array in space looks, as (x, y, z), if the file tells.
+        shifts: By which a stage has moved an array in space, as (frame, 3), if it has.
     """
 
     __module__ = "ringwave"
@@ -81,11 +86,13 @@ class Scan:
     plane: str = "xy"
     center: tuple[float, ...] = (0.0, 0.0)
     undecided: tuple[str, ...] = ()
-    field_of_view: tuple[float, float, float, float] | None = None
+    field_of_view: tuple[float, ...] | None = None
     frame_times: NDArray[np.float64] | None = None
     gains: NDArray[np.float64] | None = None
     water_speed: float | None = None
     bath_transmission: NDArray[np.float64] | None = None
+    front: tuple[float, ...] | None = None
+    shifts: NDArray[np.float64] | None = None
     _cleaned_with: Mapping[str, Any] | None = None  # What `rw.clean` has applied, so that a solver's model holds it.
 
     def __post_init__(self) -> None:

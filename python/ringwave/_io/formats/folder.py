@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import stored
+from ringwave._io import geometry, stored
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare
 from ringwave._io.options import Options
@@ -69,6 +69,7 @@ def read(path: Path, given: Options) -> Recording | None:
     if not path.is_dir():
         return None
     paths = _arranged(path, _series(path))
+    given = _for_one_file(given, paths)
     first = _read_one(paths.flat[0], given)
     files = _Files(paths, first, given)
     array: stored.Stored = files
@@ -83,6 +84,16 @@ def read(path: Path, given: Options) -> Recording | None:
     kind = f"a folder of {paths.size} files, from {paths.flat[0].name} to {paths.flat[-1].name}: {first.format}"
     settings = first.settings.replace(time_axis=time_axis)
     return Recording(format=kind, files=(path, *paths.flat), stored=array, settings=settings)
+
+
+def _for_one_file(given: Options, paths: NDArray[Any]) -> Options:
+    """Return the settings with a file's own share of the detectors, if a raw file is too short for them all."""
+    detectors = geometry.detector_count(given)
+    if not (given.dtype and given.samples and detectors) or detectors % paths.size:
+        return given
+    if paths.flat[0].stat().st_size >= detectors * given.samples * np.dtype(given.dtype).itemsize:
+        return given
+    return given.without(Options.positions, Options.angles).replace(detectors=detectors // paths.size)
 
 
 def _read_one(path: Path, given: Options) -> Recording:

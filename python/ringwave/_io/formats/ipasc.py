@@ -12,6 +12,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.arrays import Line, array_of
+from ringwave._geometry.surface import Surface
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
@@ -23,6 +25,7 @@ _DETECTORS = "meta_data_device/detectors"
 _OURS = "meta_data/ringwave"  # IPASC has no field for a delay or a model
 _OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y", "center_z", "support_radius")
 _FORMAT = 2  # It added volumes. A slice is still written as format 1.
+_ORIENTATIONS = 16  # So many detectors' orientations are read.
 _STILL = 1e-5  # in metres or radians: far less than a pixel
 
 
@@ -47,7 +50,7 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
     if (kind := hdf5.text(hdf5.value(file, "meta_data/dimensionality"))) and "time" not in kind.lower():
         raise FileError(path, f"its dimensionality is {kind!r}: it holds pictures, not signals")
 
-    positions = _positions(path, file)
+    positions, orientations = _detectors(path, file)
     detectors = geometry.detector_count(given) or (None if positions is None else len(positions))
     axes = _axes(signals.shape, detectors, given.time_axis)
     frames, wavelengths = (1 if axis is None else signals.shape[axis] for axis in axes[:2])
@@ -63,6 +66,7 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
         times.reshape(frames, -1)[:, 0] if times is not None and times.size in (frames, frames * wavelengths) else None
     )
     colours = hdf5.in_metres(numbers("acquisition_wavelengths"))
+    poses = numbers("measurement_spatial_poses")
     return Recording(
         format="IPASC HDF5" + (" from ringwave simulate" if simulated else ""),
         files=(path,),
@@ -74,16 +78,19 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
         settings=MEASURED.replace(**settings, positions=positions, **simulated),
         wavelengths=hdf5.fitting(colours, (wavelengths,), path, "acquisition_wavelengths"),
         pulse_energy=_pulse_energy(path, numbers("pulse_energy"), frames, wavelengths),
-        slice_positions=_slice_positions(path, numbers("measurement_spatial_poses"), positions, frames),
+        slice_positions=_slice_positions(path, poses, positions, frames),
+        shifts=_shifts(poses, frames),
+        orientations=orientations,
         frame_times=None if times is None else times - times[0],
         gains=_gains(path, numbers, tuple(signals.shape[axis or 0] for axis in axes[2:])),
     )
 
 
-def _positions(path: Path, file: h5py.File) -> NDArray[np.float64] | None:
+def _detectors(path: Path, file: h5py.File) -> tuple[NDArray[np.float64] | None, NDArray[np.float64] | None]:
+    """Return the positions of all the detectors, and the orientations of some. Those only tell the array's front."""
     group = hdf5.member(file, _DETECTORS)
     if not isinstance(group, h5py.Group) or not len(group):
-        return None
+        return None, None
     if len(group) > geometry.MOST_DETECTORS:
         raise FileError(path, f"it lists {len(group)} detectors, and the limit is {geometry.MOST_DETECTORS}")
     # Older files do not pad their numbers, so that "element_10" would sort before "element_2".
@@ -93,9 +100,12 @@ def _positions(path: Path, file: h5py.File) -> NDArray[np.float64] | None:
         row = hdf5.numbers(hdf5.value(group, f"{name}/detector_position"), path, "detector_position")
         if row is None or row.size not in (2, 3):
             warnings.warn(f"{path}: detector {name!r} has no usable position, so all are ignored", stacklevel=2)
-            return None
+            return None, None
         rows.append([*row.flat, 0.0][:3])
-    return np.array(rows)
+    some = names[:: math.ceil(len(names) / _ORIENTATIONS)]
+    fields = [np.ravel(hdf5.value(group, f"{name}/detector_orientation")) for name in some]
+    vectors = [field for field in fields if field.size == 3 and field.dtype.kind in "iuf"]
+    return np.array(rows), np.array(vectors, np.float64) if vectors else None
 
 
 def _axes(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | None) -> Axes:
@@ -147,15 +157,28 @@ def _slice_positions(path: Path, poses: Any, positions: Any, frames: int) -> NDA
         return None
     if poses.ndim == 3 and len(poses) == frames and poses.shape[2] == 5:
         return np.asarray(poses[:, 0, 1] / 1e3)  # PATATO's exporter puts Z-POS there, in millimetres.
-    poses = poses.T if poses.shape == (6, frames) and frames != 6 else np.atleast_2d(poses)
-    if poses.ndim != 2 or poses.shape[1] != 6 or len(poses) % frames or positions is None:
+    if (rows := _pose_rows(poses, frames)) is None or positions is None:
         warnings.warn(f"{path}: the poses have shape {poses.shape}, not ({frames}, 6), and are ignored", stacklevel=2)
         return None
     along = 2 - int(np.ptp(positions, axis=0)[::-1].argmin())
-    if np.abs(np.delete(poses - poses[0], along, axis=1)).max() > _STILL:
+    if np.abs(np.delete(rows - rows[0], along, axis=1)).max() > _STILL:
         message = "its poses turn the array or move it sideways, which is not applied: each picture moves with it"
         warnings.warn(f"{path}: {message}", stacklevel=2)
-    return np.asarray(poses[:: len(poses) // frames, along])
+    return np.asarray(rows[:: len(rows) // frames, along])
+
+
+def _shifts(poses: Any, frames: int) -> NDArray[np.float64] | None:
+    """Return each frame's shift, if the poses move the array and do not turn it, as a stage does."""
+    if poses is None or (rows := _pose_rows(poses, frames)) is None:
+        return None
+    moves, turns = np.ptp(rows, axis=0).reshape(2, 3).max(axis=1) > _STILL
+    return rows[:: len(rows) // frames, :3] if moves and not turns else None
+
+
+def _pose_rows(poses: NDArray[np.float64], frames: int) -> NDArray[np.float64] | None:
+    """Return the poses as rows of a shift and a turn, if they are as many for each frame."""
+    rows = poses.T if poses.shape == (6, frames) and frames != 6 else np.atleast_2d(poses)
+    return rows if rows.shape[1:] == (6,) and len(rows) and not len(rows) % frames else None
 
 
 def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
@@ -168,6 +191,20 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
     numbers["pulse_energy"] = "absolute" if np.ndim(hdf5.value(file, "meta_data/pulse_energy")) else None
     pixels = tuple(hdf5.value(group, "pixels").tolist())
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
+
+
+def _orientations(scanner: Any, grid: Any) -> NDArray[np.float64]:
+    """Return the unit vector along which each detector looks. A flat array looks at the grid's side."""
+    array = array_of(scanner)
+    if isinstance(array, Surface):
+        return array.directions(grid.center)
+    ways = array.facing - scanner.positions @ [1, 1j]
+    if isinstance(array, Line):
+        ahead = array.facing - array.middle
+        side = ((complex(grid.center_x, grid.center_y) - array.middle) / ahead).real
+        ways = np.full(scanner.detectors, math.copysign(1, side) * ahead)
+    angles = np.angle(ways)
+    return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
 
 
 def write(
@@ -202,7 +239,7 @@ def write(
     fields |= {f"meta_data/{name}": value for name, value in dict(more).items()}
     fields |= {f"{_OURS}/{name}": own[name] for name in ("model", *_OUR_NUMBERS) if name in own}
     positions = np.pad(scanner.positions, ((0, 0), (0, 1)))[:, :3]
-    for index, (position, facing) in enumerate(zip(positions, -positions / scanner.radius, strict=True)):
+    for index, (position, facing) in enumerate(zip(positions, _orientations(scanner, grid), strict=True)):
         fields[f"{_DETECTORS}/{index:010}/detector_position"] = position
         fields[f"{_DETECTORS}/{index:010}/detector_orientation"] = facing
     atomic.check_room(path, math.prod(shape) * 4)

@@ -166,7 +166,7 @@ def _parse(path: Path) -> ElementTree.Element:
     def refuse(*declaration: Any) -> None:
         raise FileError(path, "it declares a document type, which iThera's files never do: entities are not expanded")
 
-    content = text.decode(small_file(path, _MOST_XML_BYTES, "an iThera description")).lstrip()
+    content = text.read(path, "an iThera description", _MOST_XML_BYTES).lstrip()
     builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate()
     parser.StartDoctypeDeclHandler = refuse
     parser.StartElementHandler = lambda tag, attributes: builder.start(tag.rpartition(":")[2], attributes)

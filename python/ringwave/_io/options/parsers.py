@@ -42,7 +42,7 @@ def indices(name: str, value: Any) -> tuple[int, ...]:
     """From numbers, and from ranges such as 0-63, which include both ends."""
     found: list[int] = []
     for item in _items(re.sub(r"\s*[-–]\s*", "-", value) if isinstance(value, str) else value, r"[,;\s]+"):
-        if not (ends := re.fullmatch(r"(\d{1,5})-(\d{1,5})", str(item))):
+        if not (ends := re.fullmatch(r"(\d{1,6})-(\d{1,6})", str(item))):
             found.append(integer(name, item))
         elif int(ends[1]) <= int(ends[2]):
             found += range(int(ends[1]), int(ends[2]) + 1)

@@ -18,7 +18,7 @@ from ringwave._operators.engine import RAY_TOLERANCE, TOLERANCE
 from ringwave._pipeline import selection
 from ringwave._pipeline.choices import BodyInWater, Choices, MapInWater, Orientation, Water
 from ringwave._pipeline.cleaning import Cleaner
-from ringwave._pipeline.decide import cleanup, region, slice_grid, slices, volume
+from ringwave._pipeline.decide import cleanup, region, slice_grid, slices, volume, volume_grid
 from ringwave._pipeline.decide.evidence import Evidence, needs_rays
 from ringwave._pipeline.decide.medium import medium_of, single_speed
 from ringwave._pipeline.estimators import aliases, extent, grid, lower_edge, phase
@@ -107,19 +107,20 @@ def decide(
     given, is_clean_open = layered(scan, direct, defaults_of(method))
     given = (Options(aliases="auto", weight="auto") | given).for_method(method.name)
     trial = scan.scanner.replace(model="thin-slice") if needs_rays(scan.scanner, given) else scan.scanner
-    if is_volume := isinstance(trial, Scanner3D):
-        volume.refuse_what_needs_a_slice(given, method.name)
     fits = functools.partial(
         _check_geometry, given=given, method=method.name, wavelengths=math.prod(map(len, chosen[1:]))
     )
-    fits(trial, geometry.grid_from(given, trial, scan.field_of_view))  # before any reading
+    if is_volume := isinstance(trial, Scanner3D):
+        volume.refuse_before_reading(scan, given, method.name, chosen)
+    else:
+        fits(trial, geometry.grid_from(given, trial, scan.field_of_view))  # before any reading
     evidence = Evidence(scan, given, is_clean_open, chosen, recall)
     scan, asked, given, found = evidence.scan, given, evidence.given, dict(evidence.estimates)
 
     speed = found["speed of sound"] = single_speed(evidence, method)
     box, reach = evidence.extent(speed.value)
     if is_volume:
-        found["pixels"], found["grid"] = volume.grids(evidence, box, speed.value)
+        found["pixels"], found["grid"] = volume_grid.grids(evidence, method)
     else:
         found["pixels"], found["grid"], box = slice_grid.grids(evidence, method, box)
     pixels, whole = found["grid"].value

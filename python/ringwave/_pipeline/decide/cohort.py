@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ringwave._geometry.space import Grid3D
-from ringwave._io import geometry
+from ringwave._io import geometry, volume_geometry
 from ringwave._io.options import Options
 from ringwave._pipeline.choices import ABSOLUTE, Choices, energy_of
 from ringwave._pipeline.estimators import grid
@@ -73,8 +73,8 @@ def _shared(group: Sequence[Choices]) -> Options:
     """Return the first scan's weight, a band that all the scans have sound in, and a grid that holds each one's."""
     records = [Options(**each.record) for each in group]
     pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
-    if isinstance(pixels, Grid3D):  # The volumes of one geometry have one centre, so the widest holds them all.
-        pixels = max((each.grid for each in group), key=lambda each: each.voxel_size * max(each.shape))
+    if isinstance(pixels, Grid3D):
+        pixels = volume_geometry.holding([each.grid for each in group], group[0].scanner)
     for each in () if isinstance(pixels, Grid3D) else group:
         pixels = grid.widened(pixels, Box.of(each.grid), -pixels.pixel_size / 2, False)
     bands = np.array([record.band for record in records if record.band])

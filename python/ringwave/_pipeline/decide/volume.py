@@ -1,23 +1,17 @@
-"""The choices that differ for a volume: its grid, which operator serves it, and whether it fits in memory."""
+"""What a volume cannot be made of, which operator serves it, and whether it fits in memory."""
 
-import contextlib
 import math
-import os
-from pathlib import Path
-from typing import Any, cast
+from collections.abc import Sequence
 
 import numpy as np
 
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
-from ringwave._io import volume_geometry
+from ringwave._io import geometry, memory, volume_geometry
 from ringwave._io.options import Options
+from ringwave._io.scan import Scan
 from ringwave._operators import engine
-from ringwave._pipeline.decide.evidence import Evidence
-from ringwave._pipeline.estimators import grid as plane_grid
-from ringwave._pipeline.estimators.volume import VolumeSurvey
-from ringwave._pipeline.values import Estimate
 
 TOLERANCE = 1e-3  # The default for a volume is far below any noise, and takes two thirds of the time of 1e-4.
 _METHODS = "inverse", "balanced", "nnls", "tv"
@@ -28,7 +22,7 @@ _SPHERE_COST, _RAY_COST = 1.5e-8, 6e-10
 # A method holds so many volumes at once, and a frame holds so many for each wavelength, with its maps.
 _COPIES = {"inverse": 2, "balanced": 4, "nnls": 24, "tv": 24}
 _COPIES_BY_WAVELENGTH = 4
-_OUTSIDE = 0.25  # The grid cuts the object if this share of the detectors record sound from beyond it.
+_STILL = 1e-5  # An array that moves by fewer metres stands still.
 
 
 def refuse_what_needs_a_slice(given: Options, method: str) -> None:
@@ -39,22 +33,25 @@ def refuse_what_needs_a_slice(given: Options, method: str) -> None:
             raise ValueError(f"{Options.declared[name]} is for slices, but these detectors see a volume: leave it out")
 
 
-def grids(evidence: Evidence, box: object, speed: float) -> tuple[Estimate[Any], Estimate[Any]]:
-    """As for a slice. The usual grid stands wherever it cuts nothing, and no larger one is solved on."""
-    given, scanner, survey = evidence.given, evidence.scan.scanner, cast(VolumeSurvey, evidence.survey)
-    finest = plane_grid.finer_pixels(survey, volume_geometry.grid_from(Options(), scanner).voxel_size)[1]
-    grid = volume_geometry.grid_from(given, scanner, evidence.extent(speed).reach, finest)
-    (nearest, farthest), (first, last) = Surface(survey.sampled).ranges(grid), survey.arrivals * speed
-    margin, doubt = 4 * grid.voxel_size, ""
-    if np.mean((first < nearest - margin) | (last > farthest + margin)) > _OUTSIDE:
-        doubt = f"some sound comes from outside the volume: if that is the object's, give more {Options.pixels}"
-    elif (
-        not (given.pixels or given.pixel_size)
-        and (finest := plane_grid.finer_pixels(survey, grid.voxel_size)[1]) < grid.voxel_size / plane_grid.NOTICEABLE
-    ):
-        advice = f"give {Options.pixel_size} {show(finest, 'm').replace(' ', '')} and {Options.pixels} for a part"
-        doubt = f"voxels of {show(grid.voxel_size, 'm', 3)} blur the finest detail in the signals: {advice}"
-    return Estimate(grid), Estimate((grid, grid), doubt=doubt)
+def refuse_before_reading(scan: Scan, given: Options, method: str, chosen: Sequence[Sequence[int]]) -> None:
+    """Refuse what no volume can be made of, as far as that shows without the signals."""
+    refuse_what_needs_a_slice(given, method)
+    _refuse_a_moved_array(scan, chosen)
+    grid = volume_geometry.usual_grid(given, scan.scanner, scan.field_of_view, scan.front)
+    if given.pixels and given.pixel_size:  # Otherwise the object decides how large the grid is.
+        refuse_if_too_large(scan.scanner, grid, given, method, math.prod(map(len, chosen[1:])))
+
+
+def _refuse_a_moved_array(scan: Scan, chosen: Sequence[Sequence[int]]) -> None:
+    """A volume's frames are steps in time, so those from different positions of a stage would pass for such."""
+    places = scan.slice_positions if scan.shifts is None else scan.shifts
+    if places is None or (travel := np.ptp(np.nan_to_num(places)[list(chosen[0])], axis=0).max()) < _STILL:
+        return
+    raise ValueError(
+        f"the array was moved by {show(travel, 'm', 3)} between these frames, so they are positions and no steps in "
+        "time, and volumes from several positions are not joined: choose the frames of one position with --frames, "
+        f"or save all the signals as one array, with a row for each in {Options.positions}"
+    )
 
 
 def is_faster_by_rays(scanner: Scanner3D, grid: Grid3D, tolerance: float | None) -> bool:
@@ -70,12 +67,12 @@ def is_faster_by_rays(scanner: Scanner3D, grid: Grid3D, tolerance: float | None)
 
 def refuse_if_too_large(scanner: Scanner3D, grid: Grid3D, given: Options, method: str, wavelengths: int) -> None:
     """The error names the finest grid of the same extent that fits."""
-    copies, memory = _COPIES[method] + _COPIES_BY_WAVELENGTH * wavelengths, _memory()
+    copies, total = _COPIES[method] + _COPIES_BY_WAVELENGTH * wavelengths, memory.total()
 
     def needed(each: Grid3D) -> float:
         by_rays = is_faster_by_rays(scanner, each, given.tolerance)
         try:
-            plan = engine.engine_for(engine.describe(scanner, each, given.tolerance or TOLERANCE, by_rays=by_rays)).core
+            plan = geometry.engine_from(scanner, each, given.tolerance or TOLERANCE, by_rays=by_rays).core
         except ValueError as error:
             if "GiB" not in str(error):
                 raise
@@ -83,21 +80,12 @@ def refuse_if_too_large(scanner: Scanner3D, grid: Grid3D, given: Options, method
         return plan.bytes + 4 * (copies * math.prod(each.shape) + _COPIES[method] * math.prod(scanner.shape))
 
     fitting, factor = grid, 1.0
-    while needed(fitting) > memory and max(fitting.shape) > 8:
+    while needed(fitting) > total and max(fitting.shape) > 8:
         size = float(f"{grid.voxel_size * (factor := 1.05 * factor):.2g}")
         fitting = grid.replace(shape=[math.ceil(n * grid.voxel_size / size) for n in grid.shape], voxel_size=size)
     if fitting != grid:
         raise ValueError(
             f"a volume of {' x '.join(map(str, grid.shape))} voxels by {method} would not fit into this computer's "
-            f"{memory / 2**30:.0f} GiB of memory: {Options.pixels} {'x'.join(map(str, fitting.shape))} "
+            f"{total / 2**30:.0f} GiB of memory: {Options.pixels} {'x'.join(map(str, fitting.shape))} "
             f"{Options.pixel_size} {show(fitting.voxel_size, 'm').replace(' ', '')} would"
         )
-
-
-def _memory() -> float:
-    """The computer's, or the container's if that is less. Where the system does not tell, 16 GiB are assumed."""
-    has_pages = "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ())
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if has_pages else 2**34
-    with contextlib.suppress(OSError, ValueError):
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return memory

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
+from ringwave._pipeline.estimators import volume_focus
 from ringwave._pipeline.estimators.opposite_views import agreement
 from ringwave._pipeline.estimators.survey import SPEED_RANGE, Survey, Viewer
 from ringwave._pipeline.estimators.volume import VolumeSurvey
@@ -20,6 +21,8 @@ _SAME = 0.01  # Speeds this close, 15 m/s, are one answer and no rivals.
 _CLEAR = 2 / 3  # A true focus leaves every rival below this share of its peak, and chance seldom does.
 _SPEEDS, _SPEEDS_BY_PICTURE = 401, 41  # Agreement costs little for each speed, and sharpness a whole picture.
 _EVERY_IN_A_VOLUME = 5  # Every fifth of the first kind moves an edge by less than a voxel of the survey.
+_EVERY_BY_SHARPNESS = 4  # Of those, so few show roughly where a volume is sharpest.
+_REFINEMENTS, _NEAR_SPEEDS = np.array([1.5, 0.4]), 9  # So many speeds are then tried within so many of those steps.
 _WINDOW = 1.3 * SPEED_RANGE  # To suit any speed, the record is used for so many radii beyond the object.
 _PIXELS = 128, 200  # The object is usually so many pixels across, and at most so many.
 _COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
@@ -30,6 +33,7 @@ _NEAR_THE_PEAK = _SAME * np.linspace(-0.6, 1, 9)  # A half ring's gap lowers the
 _FADES = 0.9  # At both ends of the range, sharpness must be below this share of its peak.
 
 _AGREEMENT = "agreement of opposite detectors"
+_UNCONFIRMED = "it gives the sharpest picture, but is not confirmed by opposite detectors, and round edges can mislead"
 
 
 class Search(Value):
@@ -67,7 +71,7 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
     array, window = array_of(survey.scanner), reach + _WINDOW * survey.scanner.radius
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS))
 
-    if not survey.spectrum.has_sound:
+    if not (survey.sound.powers.any() if isinstance(survey, VolumeSurvey) else survey.spectrum.has_sound):
         return Search(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
     if isinstance(survey, VolumeSurvey):
         return _in_a_volume(survey, reach, speeds[::_EVERY_IN_A_VOLUME])
@@ -93,14 +97,26 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
 
 
 def _in_a_volume(survey: VolumeSurvey, reach: float, speeds: NDArray[np.float64]) -> Search:
-    """The agreement of opposite detectors is found from a picture at each speed."""
-    if not survey.has_pictures:
-        return Search(None, "a volume is focused only from detectors on a sphere", _AGREEMENT, speeds, 0 * speeds)
-    if not survey.has_opposite_views:
-        return _sharpest(survey, reach, "a bowl has no opposite detectors, and sharpness does not decide")
+    """On a sphere, the agreement of opposite detectors is found from a picture at each speed."""
+    if not (survey.has_pictures and survey.has_opposite_views):
+        return _sharpest_volume(survey, speeds[::_EVERY_BY_SHARPNESS])
     waves = survey.waves(reach + _WINDOW * survey.scanner.radius)
     pictures = map(Viewer(waves, waves.view(reach, *_PIXELS)).picture, speeds)
     return _peak(speeds, np.array([abs(np.square(each).sum(dtype=complex)) for each in pictures]))
+
+
+def _sharpest_volume(survey: VolumeSurvey, speeds: NDArray[np.float64]) -> Search:
+    """Return the speed at which the whole object is sharpest, refined on its brightest part with all its detail."""
+    scores, brightest = volume_focus.of_the_whole(survey.sound, speeds)
+    speed = _summit(speeds, scores)
+    if speed is None or scores[[0, -1]].max() > _FADES * scores.max():
+        return Search(None, "no detectors face each other, and sharpness does not decide", "sharpness", speeds, scores)
+    best = speeds[scores.argmax()]
+    for width in (speeds[1] - speeds[0]) * _REFINEMENTS:
+        near = speed + width * np.linspace(-1, 1, _NEAR_SPEEDS)
+        sharpness = volume_focus.of_a_part(survey.sound, near, brightest, best)
+        speed = _summit(near, sharpness) or float(f"{near[sharpness.argmax()]:.5g}")
+    return Search(speed, _UNCONFIRMED, "sharpness", speeds, scores)
 
 
 def _ends_meeting(survey: Survey, reach: float, speed: float) -> float:
@@ -168,13 +184,10 @@ def _sharpest(survey: Survey, reach: float, why: str) -> Search:
     """The second measure is fooled where a round edge collapses to a point, and the first is vague: both must agree."""
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS_BY_PICTURE))
     sparseness, kurtosis = _sharpness(survey, reach, speeds)
-    if isinstance(survey, VolumeSurvey):  # Streaks fill most of a volume, and the first measure would judge those.
-        sparseness = kurtosis
     speed, heights = _summit(speeds, sparseness), (kurtosis - (kurtosis.max() + kurtosis.min()) / 2).clip(min=0)
     stands_out = sparseness[[0, -1]].max() < _FADES * sparseness.max()
     if speed and stands_out and heights.any() and abs(np.average(speeds, weights=heights) / speed - 1) < _SAME:
         speed = _summit(speeds, kurtosis) if abs(speeds[kurtosis.argmax()] / speed - 1) < _SAME else speed
     else:
         speed = None
-    trouble = "it gives the sharpest picture, but is not confirmed by opposite detectors, and round edges can mislead"
-    return Search(speed, trouble if speed else why, "sharpness", speeds, sparseness)
+    return Search(speed, _UNCONFIRMED if speed else why, "sharpness", speeds, sparseness)

@@ -62,13 +62,18 @@ def padding_from(sinogram: NDArray[Any]) -> int | None:
 
 def spectrum_of(sinogram: NDArray[np.float32]) -> Spectrum:
     length = min(max(sinogram.shape[1] // _STRETCHES, _SHORTEST), sinogram.shape[1])
-    stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
-    window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
-    transformed = fourier.rfft(stretches * window, fourier.fast_length(length))
-    each = (transformed.real**2 + transformed.imag**2) / np.square(window).sum()
+    each = stretch_powers(sinogram, length)
     powers, by_detector = each.mean(axis=0, dtype=np.float64), each.mean(axis=(1, 2), dtype=np.float64)
     error = np.linalg.norm(by_detector) / (by_detector.sum() or 1)  # One loud channel leaves nothing to average.
     noise = np.quantile(powers, _QUIET, axis=0)
     sound = (powers.mean(axis=0) - noise * np.exp(_SCATTER * error)).clip(min=0)
     sound[-1] = 0  # The last frequency has no imaginary part to average, and no scanner passes it.
     return Spectrum(np.arange(len(sound)) / fourier.fast_length(length), sound, noise)
+
+
+def stretch_powers(sinogram: NDArray[np.float32], length: int) -> NDArray[np.float32]:
+    """Return the power spectra of overlapping stretches of that length, as (detector, stretch, frequency)."""
+    stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
+    window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+    transformed = fourier.rfft(stretches * window, fourier.fast_length(length))
+    return np.asarray((transformed.real**2 + transformed.imag**2) / np.square(window).sum())
