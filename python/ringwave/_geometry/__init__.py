@@ -1,1 +1,1 @@
-"""Where the detectors and the pixels are, and the numbers and units that say so."""
+"""Scanners and grids say where the detectors and the pixels are. Units and phantoms are here too."""

@@ -1,4 +1,4 @@
-"""Checks of scalar arguments, with errors that say what was expected and what came."""
+"""These functions check scalar arguments, with errors that say what was expected and what came."""
 
 import math
 import numbers

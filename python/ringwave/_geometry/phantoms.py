@@ -1,4 +1,4 @@
-"""Test images and noise."""
+"""Phantoms and noise serve the demo, simulations and training."""
 
 import math
 from typing import Any
@@ -36,7 +36,7 @@ _BLUR = 0.016  # 1.8 pixels where the radius is 115, which leaves 1e-4 of the sp
 
 
 def showcase(grid: Grid, radius: float) -> NDArray[np.float32]:
-    """A fixed section through a small animal, from 0 to about 1, inside `radius` about the grid's centre."""
+    """Return a fixed section through a small animal, from 0 to about 1, inside `radius` about the grid's centre."""
     x, y = offsets(grid, radius)
     axis = np.linspace(-1, 1, _CANVAS)
     points = axis + 1j * axis[:, None]
@@ -46,7 +46,8 @@ def showcase(grid: Grid, radius: float) -> NDArray[np.float32]:
         canvas[np.hypot(turned.real / long, turned.imag / short) < 1] = value
     for start, middle, end, wide, narrow in _VESSELS:
         for t in np.linspace(0, 1, 60):
-            center, width = (1 - t) ** 2 * start + 2 * t * (1 - t) * middle + t**2 * end, wide + t * (narrow - wide)
+            center = (1 - t) ** 2 * start + 2 * t * (1 - t) * middle + t**2 * end
+            width = wide + t * (narrow - wide)
             box = within(axis, center.imag, width), within(axis, center.real, width)
             canvas[box][np.abs(points[box] - center) < width] = 1.0
 
@@ -59,7 +60,7 @@ def showcase(grid: Grid, radius: float) -> NDArray[np.float32]:
 
 
 def random_ellipses(grid: Grid, radius: float, rng: np.random.Generator) -> NDArray[np.float32]:
-    """A sum of 4 to 20 ellipses with a peak of 1, inside `radius` about the grid's centre.
+    """Return a sum of 4 to 20 ellipses with a peak of 1, inside `radius` about the grid's centre.
 
     Semi-axes run from 2% to 60% of the radius, and edges from 2 pixels wide to 15% of the radius.
     """
@@ -83,14 +84,14 @@ def random_ellipses(grid: Grid, radius: float, rng: np.random.Generator) -> NDAr
 
 
 def outside_ellipse(points: NDArray[np.complex64], long: float, short: float) -> NDArray[np.float32]:
-    """How far outside an ellipse some points x + iy are, to first order."""
+    """Return how far outside an ellipse some points x + iy are, to first order."""
     u, v = np.abs(points.real) / long + 1e-6, points.imag / short
     level = np.sqrt(u * u + v * v)
     return np.asarray((level - 1) * level / np.sqrt((u / long) ** 2 + (v / short) ** 2))
 
 
 def soft_edge(outside: NDArray[np.float32], width: float) -> NDArray[np.float32]:
-    """From 1 inside a shape to 0 outside it, with no kink."""
+    """Return an opacity that falls smoothly from 1 inside a shape to 0 outside it, over `width`."""
     step = np.clip(0.5 - outside / width, 0, 1)
     return np.asarray(step * step * (3 - 2 * step))
 
@@ -115,14 +116,16 @@ def _norms(sinograms: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def offsets(grid: Grid, radius: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Of the columns and of the rows from the grid's centre, in units of `radius`."""
+    """Return the distances of the columns and of the rows from the grid's centre, in units of `radius`."""
     radius = checks.positive("radius", radius)
     return (grid.x - grid.center_x) / radius, (grid.y - grid.center_y) / radius
 
 
 def within(axis: NDArray[Any], center: float, reach: float) -> slice:
+    """Return the part of a rising axis that lies within `reach` of `center`."""
     return slice(*np.searchsorted(axis, (center - reach, center + reach)))
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """Draw a number whose logarithm is uniformly distributed."""
     return float(low * (high / low) ** rng.random())

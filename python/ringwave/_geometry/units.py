@@ -1,4 +1,4 @@
-"""Quantities as people type them ("40.5 mm", "40MHz", "270deg"), in SI."""
+"""Quantities are read as people type them, such as "40.5 mm", "40MHz" or "270deg", and are returned in SI."""
 
 import math
 import re
@@ -14,7 +14,7 @@ DURATION = {"s": 0, "ms": -3, "us": -6, "ns": -9}
 _SPEED = {"m/s": 0, "km/s": 3, "mm/us": 3}
 _ANGLE = {"rad": 0, "mrad": -3, "deg": 0, "degree": 0, "degrees": 0, "°": 0}
 
-_MANY_TURNS = 10  # As degrees this is an arc of 63, and no rotating probe makes so many turns for one picture.
+_MANY_TURNS = 10  # As degrees this is an arc of 63, and no rotating probe makes so many turns for one image.
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)\s*(\D*)", re.IGNORECASE)
 _SPELLINGS = str.maketrans("µμ−º", "uu-°")
@@ -26,7 +26,7 @@ def plain(text: str) -> str:
 
 
 def _parse(name: str, value: Any, units: dict[str, int]) -> tuple[float, str]:
-    """The number, scaled by its unit's power of ten, and that unit in lower case."""
+    """Return the number, scaled by its unit's power of ten, and that unit in lower case."""
     if not isinstance(value, str):
         return checks.finite(name, value), ""
     powers = {"": 0} | {unit.lower(): power for unit, power in units.items()}
@@ -41,38 +41,38 @@ def _parse(name: str, value: Any, units: dict[str, int]) -> tuple[float, str]:
 
 
 def number(name: str, value: Any) -> float:
-    """With no unit."""
+    """Return a number that has no unit."""
     return _parse(name, value, {})[0]
 
 
 def fraction(name: str, text: str) -> float:
-    """From "0.3" or "30%"."""
+    """Return the fraction that is written as "0.3" or as "30%"."""
     value = number(name, text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     return checks.positive(name, value) if value else 0.0
 
 
 def length(name: str, value: Any) -> float:
-    """In metres."""
+    """Return a length in metres."""
     return _parse(name, value, LENGTH)[0]
 
 
 def frequency(name: str, value: Any) -> float:
-    """In hertz."""
+    """Return a frequency in hertz."""
     return _parse(name, value, _FREQUENCY)[0]
 
 
 def duration(name: str, value: Any) -> float:
-    """In seconds."""
+    """Return a duration in seconds."""
     return _parse(name, value, DURATION)[0]
 
 
 def speed(name: str, value: Any) -> float:
-    """In metres a second."""
+    """Return a speed in metres a second."""
     return _parse(name, value, _SPEED)[0]
 
 
 def angle(name: str, value: Any) -> float:
-    """In radians."""
+    """Return an angle in radians."""
     number, unit = _parse(name, value, _ANGLE)
     if not unit and abs(number) > 2 * math.pi + 1e-3:
         raise ValueError(f"{name} {number:g} is more than a turn, as a bare angle is in radians: write {number:g}deg")
@@ -80,15 +80,18 @@ def angle(name: str, value: Any) -> float:
 
 
 def doubt_about_radians(angles: Any, least_turns: float = _MANY_TURNS) -> str | None:
-    """In words, if as radians the angles wind round more often than that, and would make sense as degrees."""
-    if not len(angles) or not (span := float(max(angles) - min(angles))) <= 360:
+    """Return a warning if the angles would make sense as degrees, and as radians exceed `least_turns` turns."""
+    if not len(angles):
+        return None
+    span = float(max(angles) - min(angles))
+    if not span <= 360:
         return None
     turns = span / (2 * math.pi)
     return f"as radians the angles go {turns:.0f} times round the ring" if turns > least_turns else None
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:
-    """Write a quantity with the prefix that suits it: show(75e-6, "m") is "75 um"."""
+    """Return a quantity with the prefix that suits it, such as "75 um" for 75e-6 and "m"."""
     prefixes = (("G", 1e9), ("M", 1e6), ("k", 1e3), ("", 1), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
     value = float(f"{value:.{digits}g}")  # Rounding comes first, so that 210 kHz to two digits needs no exponent.
     prefix, scale = next(((p, s) for p, s in prefixes if abs(value) >= s * 0.99999), ("", 1))

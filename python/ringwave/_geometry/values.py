@@ -1,4 +1,4 @@
-"""The two values that define an operator: where the detectors are, and where the pixels are."""
+"""Two values define an operator: a `Scanner` says where the detectors are, and a `Grid` where the pixels are."""
 
 import dataclasses
 import math
@@ -16,18 +16,18 @@ _FORMAT = 2  # of a pickled Scanner or Grid. It added `radii`, and a value witho
 
 
 class FrozenValue:
-    """Equality, hashing and versioned pickling for a frozen dataclass."""
+    """This base gives a frozen dataclass equality, hashing and versioned pickling."""
 
     def _values(self) -> dict[str, Any]:
-        """The constructor's arguments."""
+        """Return the constructor's arguments."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
 
     def _fields(self) -> dict[str, Any]:
-        """The same as plain Python values."""
+        """Return the constructor's arguments as plain Python values."""
         return {name: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for name, v in self._values().items()}
 
     def _key(self) -> tuple[Any, ...]:
-        """What is compared and hashed. Adding zero makes −0 and +0 the same bytes."""
+        """Return what is compared and hashed. Adding zero makes −0 and +0 the same bytes."""
         return tuple((v + 0.0).tobytes() if isinstance(v, np.ndarray) else v for v in self._values().values())
 
     def replace(self, **changes: Any) -> Self:
@@ -55,7 +55,7 @@ class FrozenValue:
 
 
 class Detectors(FrozenValue):
-    """How detectors sample, in the plane or in space."""
+    """This base of `Scanner` and `Scanner3D` says how the detectors sample."""
 
     sampling_rate: float
     samples: int
@@ -64,17 +64,17 @@ class Detectors(FrozenValue):
 
     @property
     def detectors(self) -> int:
-        """The number of detectors."""
+        """Return the number of detectors."""
         raise NotImplementedError
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of one sinogram: (detectors, samples)."""
+        """Return the shape of one sinogram: (detectors, samples)."""
         return self.detectors, self.samples
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """The times of the samples, from the laser pulse."""
+        """Return the times of the samples, from the laser pulse."""
         return self.start_time + np.arange(self.samples, dtype=np.float64) / self.sampling_rate
 
     def _set_record(self, sampling_rate: float, samples: int, speed_of_sound: float, start_time: float) -> None:
@@ -87,7 +87,10 @@ class Detectors(FrozenValue):
 
 
 def read_only(name: str, values: NDArray[Any]) -> NDArray[np.float64]:
-    """A checked copy of a table with an entry for each detector. It is backed by bytes, so nothing can change it."""
+    """Return a checked copy of a table with an entry for each detector.
+
+    It is backed by bytes, so nothing can change it.
+    """
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be real numbers, got {values.dtype}")
     if not np.isfinite(values).all():
@@ -97,6 +100,7 @@ def read_only(name: str, values: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def checked_shape(shape: Any, axes: tuple[str, ...]) -> tuple[int, ...]:
+    """Return a shape with one positive size for each of the named axes, or raise an error."""
     try:
         sizes = [size for size, _ in zip(shape, axes, strict=True)]
     except (TypeError, ValueError) as error:
@@ -105,6 +109,7 @@ def checked_shape(shape: Any, axes: tuple[str, ...]) -> tuple[int, ...]:
 
 
 def centred_axis(count: int, step: float, center: float) -> NDArray[np.float64]:
+    """Return `count` places that are `step` apart, with `center` in their middle."""
     return (np.arange(count, dtype=np.float64) - (count - 1) / 2) * step + center
 
 
@@ -116,7 +121,10 @@ def _for_each_detector(name: str, given: ArrayLike) -> NDArray[np.float64]:
 
 
 def _warn_of_degrees(angles: Any) -> None:
-    """Only if the user called the caller. A copy has been warned of already, and `_io` has warnings that name flags."""
+    """Warn if angles look like degrees, but only if the user's own code gave them.
+
+    A copy has been warned of already, and `_io` has warnings of its own.
+    """
     if not cautions.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
         cautions.warn(
             f"{doubt}, so they look like degrees: convert them with np.radians, "
@@ -126,15 +134,17 @@ def _warn_of_degrees(angles: Any) -> None:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
 class Scanner(Detectors):
-    """Detectors, on a circle unless they have `radii`, and how they sample. Any consistent units work.
+    """A scanner has detectors, on a circle unless they have `radii`, and says how they sample.
+
+    Any consistent units work.
 
     Attributes:
-        radius: Of the circle.
-        angles: Of the detectors, in radians counter-clockwise from +x, in the order of the signals.
-        sampling_rate: Samples per unit of time.
-        samples: In one detector's record.
-        speed_of_sound: The same everywhere.
-        start_time: From the laser pulse to sample 0; any sign.
+        radius: The circle's radius.
+        angles: The detectors' angles, in radians counter-clockwise from +x, in the order of the signals.
+        sampling_rate: The number of samples per unit of time.
+        samples: The number of samples in one detector's record.
+        speed_of_sound: The speed of sound, which is the same everywhere.
+        start_time: The time from the laser pulse to sample 0. It may have either sign.
         model: "wave2d" for the 2D wave equation, or "thin-slice" for a slice that radiates in 3D.
         radii: For detectors on no circle, which need a `RayOperator`: each one's distance from the origin. `radius`
             then only scales the signals. `Scanner.anywhere` works all three out.
@@ -191,7 +201,7 @@ class Scanner(Detectors):
 
     @classmethod
     def ring(cls, *, detectors: int, first_angle: float = 0.0, **fields: Any) -> Self:
-        """A full ring of evenly spaced detectors, counter-clockwise. `fields` are Scanner's, less `angles`."""
+        """Return a full ring of evenly spaced detectors, counter-clockwise. `fields` are Scanner's, less `angles`."""
         detectors = checks.count("detectors", detectors)
         first = checks.finite("first_angle", first_angle)
         if first.is_integer():  # A probe that has turned many times stops at no whole number of radians.
@@ -200,20 +210,21 @@ class Scanner(Detectors):
 
     @classmethod
     def arc(cls, *, detectors: int, first_angle: float, last_angle: float, **fields: Any) -> Self:
-        """Evenly spaced detectors with one at either end. `fields` are Scanner's, less `angles`."""
+        """Return evenly spaced detectors with one at either end. `fields` are Scanner's, less `angles`."""
         first, last = checks.finite("first_angle", first_angle), checks.finite("last_angle", last_angle)
         _warn_of_degrees([first, last])
         return cls(angles=np.linspace(first, last, checks.count("detectors", detectors)), **fields)
 
     @classmethod
     def from_positions(cls, positions: ArrayLike, *, tolerance: float | None = None, **fields: Any) -> Self:
-        """Detectors on the circle through `positions`. `fields` are Scanner's, less `radius` and `angles`.
+        """Return detectors on the circle through `positions`.
 
         Args:
             positions: One row of (x, y) or (x, y, z) for each detector, in any order and about any centre. Of three
                 coordinates, the two that vary become x and y, in their own order.
             tolerance: How far a detector may lie from the circle. The default is the way that sound travels in
                 2.5 samples: 94 um in water at 40 MHz, which is a third of a wavelength at 5 MHz.
+            **fields: The arguments of `Scanner`, less `radius` and `angles`.
         """
         circle = fit_circle(positions)
         scanner = cls(radius=circle.radius, angles=circle.angles, **fields)
@@ -222,7 +233,7 @@ class Scanner(Detectors):
 
     @classmethod
     def anywhere(cls, positions: ArrayLike, **fields: Any) -> Self:
-        """Detectors at rows of (x, y), for a `RayOperator`. The grid is in the same coordinates.
+        """Return detectors at rows of (x, y), for a `RayOperator`. The grid is in the same coordinates.
 
         `fields` are Scanner's, less `angles` and `radii`. The model is "thin-slice", and `radius` is by default the
         mean distance to the point that the array faces.
@@ -231,17 +242,18 @@ class Scanner(Detectors):
         if rows.shape[1] != 2 or not np.isfinite(rows).all():
             raise ValueError(f"positions must be finite rows of (x, y), got {rows.shape[1]} columns: {rows}")
         points = rows @ [1, 1j]
-        own: dict[str, Any] = {"model": "thin-slice", "radius": float(np.abs(points - pivot_of(points)).mean()) or 1.0}
+        mean_distance = float(np.abs(points - pivot_of(points)).mean())
+        own: dict[str, Any] = {"model": "thin-slice", "radius": mean_distance or 1.0}
         return cls(angles=np.angle(points), radii=np.abs(points), **own | fields)
 
     @property
     def detectors(self) -> int:
-        """The number of detectors."""
+        """Return the number of detectors."""
         return len(self.angles)
 
     @property
     def positions(self) -> NDArray[np.float64]:
-        """Of the detectors, as rows of (x, y) from the ring's centre."""
+        """Return the detectors' positions, as rows of (x, y) from the ring's centre."""
         distances = self.radius if self.radii is None else self.radii[:, None]
         return np.asarray(distances * np.stack([np.cos(self.angles), np.sin(self.angles)], axis=1))
 
@@ -255,13 +267,13 @@ class Scanner(Detectors):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Grid(FrozenValue):
-    """Square pixels. Row i is at y = (i − (rows − 1)/2)·pixel_size + center_y, and columns likewise in x.
+    """A grid has square pixels. Row i is at y = (i − (rows − 1)/2)·pixel_size + center_y, and columns likewise in x.
 
     Attributes:
         shape: (rows, columns), that is (y, x).
-        pixel_size: In the scanner's unit of length.
-        center_x: Of the grid, from the ring's centre.
-        center_y: Likewise.
+        pixel_size: The side of a pixel, in the scanner's unit of length.
+        center_x: The x of the grid's centre, from the ring's centre.
+        center_y: The y of the grid's centre, from the ring's centre.
         support_radius: Pixels farther from the ring's centre are ignored and come back as zero.
             The default and the most is the ring's radius.
     """
@@ -286,10 +298,10 @@ class Grid(FrozenValue):
 
     @property
     def x(self) -> NDArray[np.float64]:
-        """Of the columns, from the ring's centre."""
+        """Return the x of each column, from the ring's centre."""
         return centred_axis(self.shape[1], self.pixel_size, self.center_x)
 
     @property
     def y(self) -> NDArray[np.float64]:
-        """Of the rows, from the ring's centre."""
+        """Return the y of each row, from the ring's centre."""
         return centred_axis(self.shape[0], self.pixel_size, self.center_y)

@@ -1,4 +1,4 @@
-"""A test object in space: a tree of vessels made of Gaussian blobs, whose signals have a closed form.
+"""The 3D phantom is a tree of vessels made of Gaussian blobs, whose signals have a closed form.
 
 A blob is a row of (x, y, z, sigma, height).
 """
@@ -15,17 +15,22 @@ _REACH = 7  # sigmas, beyond which a blob's wave is below 1e-9 of its peak
 
 
 def bowl(count: int) -> NDArray[np.float64]:
-    """Points that are spread evenly over the lower half of the unit sphere, along the golden spiral."""
+    """Return points that are spread evenly over the lower half of the unit sphere, along the golden spiral."""
     depths = (np.arange(count) + 0.5) / count
     around = np.sqrt(1 - depths**2) * np.exp(1j * math.pi * (3 - math.sqrt(5)) * np.arange(count))
     return np.stack([around.real, around.imag, -depths], axis=1)
 
 
 def tree(radius: float, thinnest: float, rng: np.random.Generator) -> NDArray[np.float64]:
-    """Blobs along winding, forking vessels within `radius` of the origin. `thinnest` is the last branches' sigma."""
-    blobs, tips = [], [(np.array([-0.75 * radius, 0, 0]), np.array([1.0, 0, 0]))]
+    """Return blobs along winding, forking vessels within `radius` of the origin.
+
+    `thinnest` is the last branches' sigma.
+    """
+    blobs = []
+    tips = [(np.array([-0.75 * radius, 0, 0]), np.array([1.0, 0, 0]))]  # Each has a place and a heading.
     for generation in range(_GENERATIONS):
-        sigma, length = thinnest * 1.2 ** (_GENERATIONS - 1 - generation), 0.5 * radius * 0.85**generation
+        sigma = thinnest * 1.2 ** (_GENERATIONS - 1 - generation)
+        length = 0.5 * radius * 0.85**generation
         starts, tips = tips, []
         for place, heading in starts:
             bend = rng.normal(0, 0.6, 3) * sigma / length
@@ -40,6 +45,7 @@ def tree(radius: float, thinnest: float, rng: np.random.Generator) -> NDArray[np
 
 
 def volume_of(blobs: NDArray[np.float64], grid: Grid3D) -> NDArray[np.float64]:
+    """Return the sum of the blobs on a grid, as (z, y, x)."""
     *place, sigma, height = blobs.T[..., None]
     x, y, z = (
         np.exp(-(((axis - at) / sigma) ** 2) / 2) for axis, at in zip((grid.x, grid.y, grid.z), place, strict=True)
@@ -48,8 +54,12 @@ def volume_of(blobs: NDArray[np.float64], grid: Grid3D) -> NDArray[np.float64]:
 
 
 def signals_of(blobs: NDArray[np.float64], scanner: Scanner3D) -> NDArray[np.float64]:
-    """At a distance d far outside a blob, its pressure is height · (d − ct) · exp(−(d − ct)² / 2σ²) / 2d."""
-    signals, travel = np.zeros(scanner.shape), scanner.speed_of_sound * scanner.times
+    """Return the blobs' signals, as (detector, time).
+
+    At a distance d far outside a blob, its pressure is height · (d − ct) · exp(−(d − ct)² / 2σ²) / 2d.
+    """
+    signals = np.zeros(scanner.shape)
+    travel = scanner.speed_of_sound * scanner.times
     for *place, sigma, height in blobs:
         distances = np.linalg.norm(scanner.positions - place, axis=1)[:, None]
         heard = slice(*np.searchsorted(travel, (distances.min() - _REACH * sigma, distances.max() + _REACH * sigma)))

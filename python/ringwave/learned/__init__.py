@@ -1,4 +1,4 @@
-"""Learned Primal-Dual: the model, its trainer and its checkpoints."""
+"""This package holds the Learned Primal-Dual model, its trainer and its checkpoints."""
 
 from ringwave.learned._architecture import Architecture
 from ringwave.learned._checkpoint import load, save

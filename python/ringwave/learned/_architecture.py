@@ -1,4 +1,4 @@
-"""The shape of a model."""
+"""An architecture gives the shape of a model, and four of them have names."""
 
 import dataclasses
 
@@ -16,7 +16,7 @@ def _bounded(name: str, value: int, most: int) -> int:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Architecture:
-    """The shape of a `LearnedPrimalDual`. The defaults are the paper's.
+    """An architecture gives the shape of a `LearnedPrimalDual`. The defaults are the paper's.
 
     Attributes:
         iterations: Learned iterations, which share their weights.
@@ -31,7 +31,7 @@ class Architecture:
         tv_iterations: Classical iterations that give the first image. With none, it is zero.
         data_steps: If above 0, each iteration fits the signals by this many steps of conjugate gradients, in place of
             one step along the gradient. It needs a light network, and has none for the signals.
-        coarsening: The model works on pixels this many times as wide as the grid's, and enlarges its picture.
+        coarsening: The model works on pixels this many times as wide as the grid's, and enlarges its image.
     """
 
     __module__ = "ringwave.learned"
@@ -46,6 +46,11 @@ class Architecture:
     coarsening: int = 1
 
     def __post_init__(self) -> None:
+        self._check_sizes()
+        self._check_network()
+
+    def _check_sizes(self) -> None:
+        """Make each size a plain int, or raise an error if it is out of bounds."""
         for name in "iterations", "patch", "tv_iterations", "data_steps", "coarsening":
             value = getattr(self, name)
             none = name in ("tv_iterations", "data_steps") and value == 0
@@ -55,6 +60,9 @@ class Architecture:
             if not isinstance(widths, tuple | list) or not least <= len(widths) <= _MOST["scales"]:
                 raise ValueError(f"{name} must be a tuple of {least} to {_MOST['scales']} widths, got {widths!r}")
             object.__setattr__(self, name, tuple(_bounded(name, width, _MOST["channels"]) for width in widths))
+
+    def _check_network(self) -> None:
+        """Raise an error if the kind of network does not go with the other fields."""
         if self.network not in ("unet", "light", "refining"):
             raise ValueError(f"network must be 'unet' or 'light' or 'refining', got {self.network!r}")
         if self.network == "refining" and not (self.tv_iterations and self.data_steps):

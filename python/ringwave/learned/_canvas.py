@@ -1,4 +1,4 @@
-"""Shapes with soft edges, for phantoms. Points are complex numbers, in units of the phantom's radius."""
+"""Phantoms are painted from shapes with soft edges. Points are complex numbers, in units of the phantom's radius."""
 
 import math
 from typing import Any, NamedTuple
@@ -13,18 +13,18 @@ Box = tuple[slice, slice]
 
 
 class Shape(NamedTuple):
-    """The pixels near a shape, and how far outside it each one is."""
+    """A shape holds the pixels near it, and how far outside it each one is."""
 
     box: Box
     distance: NDArray[np.float32]
 
     def outline(self, thickness: float) -> "Shape":
-        """The band just inside the edge: a ring, or a skin."""
+        """Return the band just inside the edge: a ring, or a skin."""
         return Shape(self.box, np.abs(self.distance + thickness / 2) - thickness / 2)
 
 
 class Canvas:
-    """An image that starts out empty.
+    """A canvas is an image that starts out empty.
 
     Attributes:
         pixel: The size of a pixel.
@@ -41,7 +41,7 @@ class Canvas:
         return Shape(box, phantoms.outside_ellipse(points, long, short))
 
     def blob(self, center: complex, long: float, short: float, tilt: float, bulges: NDArray[Any]) -> Shape:
-        """An ellipse whose radius varies by the harmonics `bulges`, from the second on."""
+        """Return an ellipse whose radius varies by the harmonics `bulges`, from the second on."""
         box, points = self._around(center, long * (1 + np.abs(bulges).sum()), tilt)
         direction = points / (np.abs(points) + 1e-9)
         swell = 1 + (np.polyval(bulges.astype(np.complex64), direction) * direction**2).real
@@ -69,10 +69,9 @@ class Canvas:
         return (self._x + 1j * self._y[:, None]).astype(np.complex64)
 
     def _around(self, center: complex, reach: float, tilt: float) -> tuple[Box, NDArray[np.complex64]]:
-        """The pixels within reach, and their places from the centre along a shape's own axes."""
+        """Return the pixels within reach, and their places from the centre along a shape's own axes."""
         reach += self.edge / 2
         box = phantoms.within(self._y, center.imag, reach), phantoms.within(self._x, center.real, reach)
-        points = (self._x[box[1]] - center.real).astype(np.float32) + 1j * (self._y[box[0], None] - center.imag).astype(
-            np.float32
-        )
-        return box, points * np.complex64(np.exp(-1j * tilt))
+        x = (self._x[box[1]] - center.real).astype(np.float32)
+        y = (self._y[box[0], None] - center.imag).astype(np.float32)
+        return box, (x + 1j * y) * np.complex64(np.exp(-1j * tilt))

@@ -1,4 +1,4 @@
-"""One file with the geometry, the settings and the weights: tensors and plain values in Torch's ZIP format."""
+"""A checkpoint holds the geometry, the settings and the weights, as tensors and plain values in Torch's ZIP format."""
 
 import contextlib
 import dataclasses
@@ -42,12 +42,13 @@ _BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
 
 
 def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> LearnedPrimalDual:
-    """A model from `train` or `save`, with its operator, in evaluation mode. No code in the file is run.
+    """Return a model from `train` or `save`, with its operator, in evaluation mode. No code in the file is run.
 
     With no path it is the general model, and `load().with_operator(op)` serves any ring or arc. Its weights need no
     gradient until `model.requires_grad_()`.
     """
-    path, device = _GENERAL if path is None else path, devices.checked(device)
+    path = _GENERAL if path is None else path
+    device = devices.checked(device)
     content = read(path)
     with interpreting(path):
         model = _model_from(content)
@@ -70,7 +71,7 @@ def save(model: LearnedPrimalDual, path: FilePath) -> None:
 
 
 def write(path: FilePath, model: LearnedPrimalDual, run: dict[str, Any]) -> None:
-    """Replace the file, or leave it as it is. `run` is the trainer's part."""
+    """Replace a checkpoint whole, or leave it as it is. `run` is the trainer's part."""
     content = {
         "kind": _KIND,
         "format": _FORMAT,
@@ -86,7 +87,7 @@ def write(path: FilePath, model: LearnedPrimalDual, run: dict[str, Any]) -> None
 
 
 def read(path: FilePath) -> dict[str, Any]:
-    """The content of a checkpoint, on the CPU."""
+    """Return the content of a checkpoint, on the CPU."""
     name = os.fspath(path)
     foreign = f"{name} is not a checkpoint from ringwave train"
     with open(name, "rb") as file:
@@ -112,7 +113,7 @@ def read(path: FilePath) -> dict[str, Any]:
 
 
 def _check_archive(file: BinaryIO, name: str) -> None:
-    """Torch writes checksums but does not read them, so a changed weight would pass unnoticed."""
+    """Raise an error if the archive is damaged. Torch writes checksums, but does not read them."""
     size = file.seek(0, os.SEEK_END)
     try:
         archive = zipfile.ZipFile(file)
@@ -141,7 +142,8 @@ def interpreting(path: FilePath) -> Iterator[None]:
 
 
 def _model_from(content: dict[str, Any]) -> LearnedPrimalDual:
-    operator, architecture = _operator_from(content["operator"]), Architecture(**content["architecture"])
+    operator = _operator_from(content["operator"])
+    architecture = Architecture(**content["architecture"])
     with torch.device("meta"):  # takes no memory on the file's word, and no random numbers from the caller
         model = LearnedPrimalDual(operator, architecture, operator_norm=float(content["operator_norm"]))
     weights = content["weights"]
@@ -157,7 +159,7 @@ def _model_from(content: dict[str, Any]) -> LearnedPrimalDual:
 
 
 def describe(operator: Any) -> dict[str, Any]:
-    """An operator as plain values and tensors. Its measurements are listed in the order in which they apply."""
+    """Return an operator as plain values and tensors. Its measurements are listed in the order in which they apply."""
     measurements: list[dict[str, Any]] = []
     while type(operator) is MeasuredOperator and type(operator.measurement) is Measurement:
         measurement, operator = operator.measurement, operator.op
@@ -177,6 +179,7 @@ def describe(operator: Any) -> dict[str, Any]:
 
 
 def geometry_from(description: dict[str, Any]) -> tuple[Scanner, Grid]:
+    """Return the scanner and the grid of an operator that `describe` has described."""
     return Scanner(**description["scanner"]), Grid(**description["grid"])
 
 

@@ -1,4 +1,4 @@
-"""Training pairs. Each is a function of the seed and its number, so a run can go on from any step in any process."""
+"""Each training pair is a function of the seed and its number, so a run can go on from any step in any process."""
 
 import dataclasses
 import functools
@@ -41,9 +41,8 @@ def _order(seed: int, epoch: int, size: int) -> NDArray[np.int64]:
 
 def _enlarged(image: NDArray[np.float32], inner: Grid, grid: Grid) -> NDArray[np.float32]:
     rows, columns = _enlargers(inner, grid)
-    return np.asarray(
-        (rows @ torch.from_numpy(image) @ columns.T).relu().numpy()
-    )  # NumPy's threads would fight Torch's.
+    enlarged = rows @ torch.from_numpy(image) @ columns.T  # NumPy's threads would fight Torch's.
+    return np.asarray(enlarged.relu().numpy())
 
 
 @functools.lru_cache(maxsize=1)
@@ -52,10 +51,10 @@ def _enlargers(inner: Grid, grid: Grid) -> list[torch.Tensor]:
 
 
 class Examples:
-    """Random phantoms, or the given images, with their noisy signals.
+    """Examples are random phantoms, or the given images, with their noisy signals.
 
     Attributes:
-        fingerprint: Tells one set of images from another.
+        fingerprint: The text that tells one set of images from another.
     """
 
     def __init__(self, operator: Any, settings: Settings, images: Any = None) -> None:
@@ -72,8 +71,9 @@ class Examples:
             self._shuffled = _generator(0, _SPLIT, 0).permutation(len(images))
 
     def operator_for(self, number: int) -> Any:
-        """The operator for the batch that starts at this place in the endless sequence."""
-        ranges, rng = self._settings.ranges, _generator(self._settings.seed, _OPERATOR, number)
+        """Return the operator for the batch that starts at this place in the endless sequence."""
+        ranges = self._settings.ranges
+        rng = _generator(self._settings.seed, _OPERATOR, number)
         if not self._is_measured(number):
             return drawn_operator(self._operator, ranges, rng)
         operator = drawn_operator(self._operator, dataclasses.replace(ranges, band=None), rng, _MEASURED_THIN)
@@ -83,9 +83,11 @@ class Examples:
         return _generator(self._settings.seed, _KIND, number).random() < self._settings.faults
 
     def training(self, numbers: Sequence[int], operator: Any = None) -> Pairs:
-        """The pairs at those places in the endless sequence. An image that comes again has new noise."""
-        seed, size, operator = self._settings.seed, self._training_size, operator or self._operator
-        pairs, measured = [], self._is_measured(numbers[0])
+        """Return the pairs at those places in the endless sequence. An image that comes again has new noise."""
+        seed, size = self._settings.seed, self._training_size
+        operator = operator or self._operator
+        measured = self._is_measured(numbers[0])
+        pairs = []
         for number in numbers:
             index = number if size is None else int(_order(seed, number // size, size)[number % size])
             if self._images is None:
@@ -96,7 +98,7 @@ class Examples:
         return self._simulated(operator, pairs, self._settings.ranges, measured)
 
     def validation(self) -> Pairs:
-        """Pairs that training never sees. They are the same for every seed, so that runs can be compared."""
+        """Return pairs that training never sees. They are the same for every seed, so that runs can be compared."""
         pairs = []
         for index in range(self._validation_size):
             rng = _generator(0, _VALIDATION, index)
@@ -111,7 +113,8 @@ class Examples:
         ranges: Ranges,
         measured: bool = False,
     ) -> Pairs:
-        images, noisy = np.stack([image for image, _ in pairs]), []
+        images = np.stack([image for image, _ in pairs])
+        noisy = []
         for signals, (_, rng) in zip(operator(images), pairs, strict=True):
             if measured:
                 noisy.append(_faults.as_measured(signals, rng))
@@ -125,7 +128,8 @@ class Examples:
         scanner, grid = operator.scanner, operator.grid
         farthest = array_of(scanner).support_radius(grid) + math.hypot(grid.center_x, grid.center_y)
         radius = min(math.hypot(*grid.shape) * grid.pixel_size / 2, _MARGIN * farthest)
-        inside, inner = array_of(scanner).support_mask(grid), inner_grid(grid, self._settings.architecture.coarsening)
+        inside = array_of(scanner).support_mask(grid)
+        inner = inner_grid(grid, self._settings.architecture.coarsening)
         for _ in range(_ATTEMPTS):
             if self._settings.family == "ellipses":
                 image = phantoms.random_ellipses(inner, radius, rng)
@@ -135,11 +139,13 @@ class Examples:
                 image = mixed(inner, radius, rng, sharpest=0.5 if inner == grid else 2, lifelike=lifelike)
             if inner != grid:
                 image = _enlarged(image, inner, grid)
-            if (image := image * inside).max() > 1e-3:
+            image = image * inside
+            if image.max() > 1e-3:
                 return np.asarray(image / image.max())
         raise ValueError(f"random phantoms miss the grid's {inside.sum()} pixels inside the support")
 
     def _own(self, index: int) -> NDArray[np.float32]:
+        """Return one of the user's images, cut to the support and scaled to a peak of 1."""
         image = np.asarray(self._images[int(index)])
         if image.dtype.kind not in "biuf":
             raise TypeError(f"expected real images, got {image.dtype} in image {index}")
@@ -155,7 +161,7 @@ class Examples:
         return np.asarray(image / np.abs(image).max(), np.float32)
 
     def _check_images(self) -> str:
-        """Meet a bad image now, and not hours into the run."""
+        """Return the fingerprint of the user's images. A bad one raises its error now, and not hours into the run."""
         if isinstance(self._images, str | bytes) or not hasattr(self._images, "__len__"):
             raise TypeError(
                 f"expected images as an array (image, y, x) or a sequence, got {type(self._images).__name__}"

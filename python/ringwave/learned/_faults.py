@@ -1,6 +1,6 @@
-"""Signals as a real scanner gives them to a solver, for a model that is to serve any scanner.
+"""A model that is to serve any scanner trains on signals with the faults of measured ones.
 
-Little of what a picture leaves unexplained in a measured scan is white noise. Sound is slowed and damped on its way
+Little of what an image leaves unexplained in a measured scan is white noise. Sound is slowed and damped on its way
 through the body, and more comes from outside the slice. The sizes here span what a mouse's scan shows.
 """
 
@@ -15,7 +15,7 @@ from ringwave._operators.measurement import Measurement
 
 
 def evened_probe(scanner: Scanner, grid: Grid, rng: np.random.Generator) -> Measurement:
-    """A band in which all frequencies of the picture count alike, as in the misfit for a measured scan."""
+    """Return a band in which all frequencies of the image count alike, as in the misfit for a measured scan."""
     frequencies = np.fft.rfftfreq(scanner.samples, 1 / scanner.sampling_rate)
     fractions = frequencies * 2 * grid.pixel_size / scanner.speed_of_sound  # of the pixels' highest frequency
     low, high = log_uniform(rng, 0.003, 0.03), rng.uniform(0.45, 0.95)
@@ -26,7 +26,7 @@ def evened_probe(scanner: Scanner, grid: Grid, rng: np.random.Generator) -> Meas
 
 
 def as_measured(signals: NDArray[np.float32], rng: np.random.Generator) -> NDArray[np.float32]:
-    """The signals, with clutter of nearly their own spectrum, and delays and gains that drift with angle and depth."""
+    """Return the signals with clutter of a like spectrum, and delays and gains that drift with angle and depth."""
     detectors, samples = signals.shape
     energy = np.square(signals, dtype=np.float64).sum(axis=0).cumsum()
     depth = energy / energy[-1] - 0.5  # into the object, from -0.5 to 0.5

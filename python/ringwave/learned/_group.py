@@ -1,4 +1,4 @@
-"""Where a run takes place: its device, and its fellow processes under torchrun."""
+"""A run takes place on a device, and under torchrun in several processes."""
 
 import contextlib
 import dataclasses
@@ -14,21 +14,24 @@ from ringwave._operators import devices
 
 @dataclasses.dataclass(frozen=True)
 class Group:
-    """The processes of one run. The first reads, validates and writes for all, so they need no shared disk."""
+    """A group is the processes of one run.
+
+    The first reads, validates and writes for all, so they need no shared disk.
+    """
 
     device: torch.device
     rank: int = 0
     size: int = 1
 
     def from_first(self, value: Any) -> Any:
-        """The first process's `value`."""
+        """Return the first process's `value`."""
         box = [value]
         if self.size > 1:
             distributed.broadcast_object_list(box, src=0)
         return box[0]
 
     def mean(self, value: torch.Tensor) -> float:
-        """The mean of a scalar over all the processes."""
+        """Return the mean of a scalar over all the processes."""
         total = value.detach().clone()
         if self.size > 1:
             distributed.all_reduce(total)

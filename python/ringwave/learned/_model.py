@@ -1,4 +1,4 @@
-"""Learned Primal-Dual (Adler and Öktem, 2018), as Hauptmann, Kunyansky and Poimala apply it to a ring."""
+"""The model is Adler and Öktem's Learned Primal-Dual (2018), as Hauptmann, Kunyansky and Poimala apply it to a ring."""
 
 import dataclasses
 import warnings
@@ -26,7 +26,9 @@ _WIDEST_SUPPORT = 0.97  # So pixels are used only out to this share of the ring'
 
 
 class LearnedPrimalDual(nn.Module):
-    """A reconstruction, (..., detector, time) -> (..., y, x), by a fixed number of iterations of
+    """This module reconstructs (..., y, x) from (..., detector, time) in a fixed number of learned iterations.
+
+    Each iteration is:
 
         q ← (q + σ(Af − g)) / (1 + σ) + Γ(q, Af, g)
         f ← f − τA'q + Λ(f, A'q)
@@ -90,7 +92,7 @@ class LearnedPrimalDual(nn.Module):
         self._image_shape, self._signal_shape = self.grid.shape, self.scanner.shape
 
     def with_operator(self, operator: Any) -> "LearnedPrimalDual":
-        """A model that shares these weights, for another operator.
+        """Return a model that shares these weights, for another operator.
 
         Any model serves another speed of sound, and another grid with pixels of about the same size. One that was
         trained on `Ranges` serves those too. Beyond that, this warns.
@@ -108,7 +110,7 @@ class LearnedPrimalDual(nn.Module):
 
     @property
     def operator_norm(self) -> float:
-        """‖A‖"""
+        """Return ‖A‖, the norm of the operator."""
         return self._physics.norm
 
     @operator_norm.setter
@@ -117,17 +119,17 @@ class LearnedPrimalDual(nn.Module):
 
     @property
     def _weight(self) -> Tensor:
-        """A weight, which tells the model's type and device."""
+        """Return a weight, which tells the model's type and device."""
         return cast(nn.Conv2d, self.primal.last).weight
 
     @property
     def scanner(self) -> Scanner:
-        """The detectors that the model is made for."""
+        """Return the detectors that the model is made for."""
         return cast(Scanner, self.operator.scanner)
 
     @property
     def grid(self) -> Grid:
-        """The pixels that the model is made for."""
+        """Return the pixels that the model is made for."""
         return cast(Grid, self.operator.grid)
 
     def check_geometry(self, scanner: Scanner, grid: Grid) -> None:
@@ -162,7 +164,7 @@ class LearnedPrimalDual(nn.Module):
         return result
 
     def _images(self, signals: Tensor, physics: Physics) -> list[Tensor]:
-        """The scheme's images, from its first to the result. Each is (batch, 1, y, x), in the signals' units."""
+        """Return the scheme's images, from its first to the result. Each is (batch, 1, y, x), in the signals' units."""
         given = signals.to(self._weight.device)
         # The peak goes first, because the squares of very large or small signals leave the range of float32.
         peak = given.detach().abs().amax((-2, -1), keepdim=True)
@@ -174,14 +176,14 @@ class LearnedPrimalDual(nn.Module):
         return [(physics.enlarged(image) * scale).to(signals) for image in images]
 
     def _apply(self, fn: Any, recurse: bool = True) -> Self:
-        """Every move and cast of a module comes through here."""
+        """Move the operator's tables with the weights. Every move and cast of a module comes through here."""
         super()._apply(fn, recurse)
         if not self._weight.is_meta:
             self._physics.move(self._weight.device)
         return self
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
-        """The geometry goes into the metadata, which `torch.save` keeps, so that the keys stay those of the weights."""
+        """Save the geometry in the metadata, which `torch.save` keeps, so that the keys stay those of the weights."""
         super()._save_to_state_dict(destination, prefix, keep_vars)
         if hasattr(destination, "_metadata"):
             destination._metadata[prefix[:-1]]["trained_for"] = [value._fields() for value in self._trained_for]
@@ -206,6 +208,7 @@ class LearnedPrimalDual(nn.Module):
 
 
 def _clear_of_the_ring(operator: Any) -> Any:
+    """Return the operator without the pixels beside the detectors, if it is a thin slice's."""
     if not isinstance(operator, WaveOperator | MeasuredOperator) or operator.scanner.model != "thin-slice":
         return operator
     array, radius = array_of(operator.scanner), operator.scanner.radius

@@ -1,4 +1,4 @@
-"""What a run shows as it goes: a progress bar, and TensorBoard's curves and pictures. Both are on request."""
+"""On request, a run shows a progress bar, and TensorBoard's curves and images."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 
 def tensorboard_writer() -> Any:
-    """The class, which is an optional dependency."""
+    """Return TensorBoard's writer class, which is an optional dependency."""
     try:
         from torch.utils.tensorboard import SummaryWriter
     except ImportError as error:
@@ -19,7 +19,7 @@ def tensorboard_writer() -> Any:
 
 
 class Monitor:
-    """Reports on the steps after `start`."""
+    """A monitor reports on the steps after `start`."""
 
     def __init__(self, start: int, steps: int, progress: bool, log_dir: str | os.PathLike[str] | None) -> None:
         self._progress, self._steps = progress, steps
@@ -36,14 +36,14 @@ class Monitor:
             self._writer.add_scalar("training/loss", loss, step)
             self._writer.add_scalar("training/learning_rate", learning_rate, step)
 
-    def validated(self, step: int, errors: dict[str, float], picture: NDArray[np.float32]) -> None:
+    def validated(self, step: int, errors: dict[str, float], image: NDArray[np.float32]) -> None:
         if self._progress:
             baselines = f"TV {errors['tv']:.1%}, inverse {errors['inverse']:.1%}"
             self._bar.write(f"step {step} of {self._steps}: error {errors['lpd']:.1%} ({baselines})", sys.stderr)
         if self._writer is not None:
             for method, error in errors.items():
                 self._writer.add_scalar(f"validation/{method}", error, step)
-            self._writer.add_image("validation/truth, inverse, TV, LPD", picture, step, dataformats="HW")
+            self._writer.add_image("validation/truth, inverse, TV, LPD", image, step, dataformats="HW")
             self._writer.flush()
 
     def close(self) -> None:

@@ -1,4 +1,4 @@
-"""The two U-Nets. Each maps (values, memory) to (correction, memory), takes any size, and starts out as zero."""
+"""Each of the two U-Nets maps (values, memory) to (correction, memory), takes any size, and starts out as zero."""
 
 import itertools
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ def _padded(values: Tensor, multiple: int, least: int = 1) -> Tensor:
 
 
 def blurred(values: Tensor, width: int) -> Tensor:
-    """The means of blocks of `width` x `width` values, interpolated back. A width below 2 changes nothing."""
+    """Return the means of blocks of `width` x `width` values, interpolated back. A width below 2 changes nothing."""
     if width < 2:
         return values
     rows, columns = values.shape[-2:]
@@ -23,6 +23,7 @@ def blurred(values: Tensor, width: int) -> Tensor:
 
 
 def zeroed(layer: nn.Conv2d) -> nn.Conv2d:
+    """Set a layer's weights to zero, and return it."""
     for parameter in layer.parameters():
         nn.init.zeros_(parameter)
     return layer
@@ -38,7 +39,7 @@ def _normalized_pair(inputs: int, outputs: int) -> nn.Sequential:
 
 
 class UNet(nn.Module):
-    """The paper's: two 3 x 3 convolutions a scale, each with normalisation and ReLU. It has no memory."""
+    """The paper's U-Net has two 3 x 3 convolutions a scale, each with normalisation and ReLU. It has no memory."""
 
     def __init__(self, inputs: int, channels: Sequence[int]) -> None:
         super().__init__()
@@ -73,7 +74,10 @@ class _Residual(nn.Module):
 
 
 class _GatedResidual(nn.Module):
-    """Half of the features weight the other half. It learns faster than a ReLU does, and no gate can die."""
+    """In this block, half of the features weight the other half.
+
+    It learns faster than a ReLU does, and no gate can die.
+    """
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -88,7 +92,7 @@ class _GatedResidual(nn.Module):
 
 
 class LightUNet(nn.Module):
-    """A residual U-Net for CPUs, on patches of `patch` x `patch` values. Its last features are its memory.
+    """This residual U-Net for CPUs works on patches of `patch` x `patch` values. Its last features are its memory.
 
     Wide layers on few points make better use of a CPU than narrow layers on many.
     """
@@ -109,7 +113,10 @@ class LightUNet(nn.Module):
     def forward(
         self, values: Tensor, memory: Tensor | None, gains: Sequence[Tensor] = (), context: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """`gains` multiply the first features of each scale, and `context` is added to the very first."""
+        """Return the correction and the memory.
+
+        `gains` multiply the first features of each scale, and `context` is added to the very first.
+        """
         rows, columns = values.shape[-2:]
         patches = functional.pixel_unshuffle(_padded(values, self.patch), self.patch)
         if self.patch > 2:  # neighbours are alike and Adam moves their weights together, so large patches overshoot

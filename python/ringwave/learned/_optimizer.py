@@ -1,4 +1,4 @@
-"""SOAP (Vyas and others, 2024): Adam along the principal axes of each layer's gradients.
+"""SOAP (Vyas and others, 2024) is Adam along the principal axes of each layer's gradients.
 
 Within a budget of CPU minutes it reaches a lower error than Adam does. Torch has none, and the packaged ones treat a
 kernel's rows and columns apart or flatten them into the inputs. Here a layer has three axes: outputs, taps and inputs.
@@ -18,11 +18,16 @@ _WEIGHT_DECAY = 0.1
 
 
 def suits_soap(weight: Tensor) -> bool:
-    """A convolution with more than a few channels on either side. The rest is left to Adam."""
+    """Return whether a weight is a convolution with more than a few channels on either side.
+
+    The rest is left to Adam.
+    """
     return weight.ndim == 4 and min(weight.shape[:2]) > 4
 
 
 class Soap(torch.optim.Optimizer):
+    """This optimizer is for the weights of convolutions. Its learning rate is set before each step."""
+
     def __init__(self, weights: Iterable[Tensor]) -> None:
         super().__init__(weights, {"lr": 0.0})
 
@@ -36,7 +41,7 @@ class Soap(torch.optim.Optimizer):
 
 
 def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
-    """Adam's step for one layer's gradient, (outputs, taps, inputs). It brings the layer's state up to date."""
+    """Return Adam's step for one layer's gradient of (outputs, taps, inputs), and update the layer's state."""
     if not state:
         state.update(count=0, mean=gradient.new_zeros(gradient.shape), square=gradient.new_zeros(gradient.shape))
         state["covariances"] = [gradient.new_zeros(size, size) for size in gradient.shape]
@@ -56,6 +61,6 @@ def _direction(state: dict[str, Any], gradient: Tensor) -> Tensor:
 
 
 def _turned(values: Tensor, axes: list[Tensor]) -> Tensor:
-    """The coordinates of `values` along the columns of one matrix for each of its three dimensions."""
+    """Return the coordinates of `values` along the columns of one matrix for each of its three dimensions."""
     outputs, taps, inputs = axes
     return (outputs.T @ (taps.T @ (values @ inputs)).flatten(1)).view(values.shape)

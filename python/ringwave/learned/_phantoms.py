@@ -1,4 +1,4 @@
-"""Random phantoms to train on. The numbers here only spread them over what scanners see."""
+"""Training draws random phantoms. The numbers here only spread them over what scanners see."""
 
 import cmath
 import math
@@ -17,9 +17,12 @@ Random = np.random.Generator
 
 
 def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelike: bool = False) -> NDArray[np.float32]:
-    """One kind of scene, perhaps with vessels, points, texture and fading light on top.
+    """Return one kind of scene, perhaps with vessels, points, texture and fading light on top.
 
     Args:
+        grid: The phantom's pixels.
+        radius: The phantom's radius about the grid's centre.
+        rng: The source of every random number.
         sharpest: The least width of an edge, in pixels.
         lifelike: Whether it has sharp edges, and more often than not faint lines and texture, as tissue does.
     """
@@ -32,14 +35,16 @@ def mixed(grid: Grid, radius: float, rng: Random, sharpest: float = 0.5, lifelik
     else:
         scenes[rng.integers(len(scenes))](canvas, rng)
     chances = {_vessels: 0.2, _points: 0.15, _background: 0.08, _texture: 0.25, _fading: 0.25}
-    for detail, chance in (chances | ({_vessels: 0.4, _texture: 0.6, _faint_lines: 0.8} if lifelike else {})).items():
+    if lifelike:
+        chances |= {_vessels: 0.4, _texture: 0.6, _faint_lines: 0.8}
+    for detail, chance in chances.items():
         if rng.random() < chance:
             detail(canvas, rng)
     return canvas.image
 
 
 def plain(grid: Grid, radius: float, rng: Random) -> NDArray[np.float32]:
-    """A test object, as a lab casts it: a few large, flat shapes with sharp edges."""
+    """Return a test object, as a lab casts it: a few large, flat shapes with sharp edges."""
     canvas = Canvas(grid, radius, log_uniform(rng, 1, 6) * grid.pixel_size / radius)
     for long in sorted(rng.uniform(0.1, 0.75, rng.integers(2, 8)), reverse=True):
         canvas.paint(_any_shape(canvas, rng, _somewhere(rng, 0.85 - long), long), rng.uniform(0.1, 1))
@@ -58,7 +63,7 @@ def _any_shape(canvas: Canvas, rng: Random, center: complex, long: float, rounde
 
 
 def _painted(canvas: Canvas, rng: Random, center: complex = 0j, within: float = 1.0) -> None:
-    """Shapes over each other, the larger first. Some are holes, some are rings, and some add to what is there."""
+    """Paint shapes over each other, the larger first. Some are holes, some are rings, and some add to what is there."""
     sizes = sorted((within * log_uniform(rng, 0.04, 0.8) for _ in range(rng.integers(3, 22))), reverse=True)
     for long in sizes:
         shape = _any_shape(canvas, rng, center + _somewhere(rng, within - long - canvas.edge / 2), long)
@@ -71,7 +76,7 @@ def _painted(canvas: Canvas, rng: Random, center: complex = 0j, within: float = 
 
 
 def _body(canvas: Canvas, rng: Random) -> None:
-    """A large shape with a skin, and organs in it."""
+    """Paint a large shape with a skin, and organs in it."""
     long = rng.uniform(0.5, 0.95)
     center = _somewhere(rng, 0.95 - long)
     body = _any_shape(canvas, rng, center, long, roundest=0.65)
@@ -82,8 +87,9 @@ def _body(canvas: Canvas, rng: Random) -> None:
 
 
 def _vessels(canvas: Canvas, rng: Random) -> None:
-    """Trees that wind, fork and thin out."""
-    thinnest, tips = 0.5 * canvas.pixel, []
+    """Add trees of vessels that wind, fork and thin out."""
+    thinnest = 0.5 * canvas.pixel
+    tips = []  # Each has a place, a heading, a half-width and a value.
     for _ in range(rng.integers(1, 5)):
         root = _somewhere(rng, 0.9)
         half_width = max(log_uniform(rng, 0.008, 0.04), thinnest)
@@ -105,7 +111,7 @@ def _vessels(canvas: Canvas, rng: Random) -> None:
 
 
 def _faint_lines(canvas: Canvas, rng: Random) -> None:
-    """Small vessels and the walls of organs, which are only a little brighter than the tissue round them."""
+    """Add small vessels and the walls of organs, which are only a little brighter than the tissue round them."""
     scene, canvas.image = canvas.image, np.zeros_like(canvas.image)
     _vessels(canvas, rng)
     for _ in range(rng.integers(2, 12)):
@@ -116,7 +122,7 @@ def _faint_lines(canvas: Canvas, rng: Random) -> None:
 
 
 def _points(canvas: Canvas, rng: Random) -> None:
-    """Microspheres, or vessels that cross the slice."""
+    """Add microspheres, or vessels that cross the slice."""
     largest = max(log_uniform(rng, 0.01, 0.06), canvas.pixel)
     for _ in range(round(log_uniform(rng, 3, 40))):
         size = log_uniform(rng, 0.7 * canvas.pixel, largest)
@@ -124,12 +130,12 @@ def _points(canvas: Canvas, rng: Random) -> None:
 
 
 def _background(canvas: Canvas, rng: Random) -> None:
-    """Tissue that goes on beyond the picture."""
+    """Add tissue that goes on beyond the image."""
     canvas.image += rng.uniform(0.05, 0.5)
 
 
 def _texture(canvas: Canvas, rng: Random) -> None:
-    """Multiply by a smooth random field, whose spectrum falls by a power beyond some wave number."""
+    """Multiply the image by a smooth random field, whose spectrum falls by a power beyond some wave number."""
     rows, columns = canvas.image.shape
     waves = np.hypot(scipy.fft.fftfreq(rows)[:, None], scipy.fft.rfftfreq(columns))  # in cycles a pixel
     fall = (1 + (waves / (log_uniform(rng, 0.5, 8) * canvas.pixel)) ** 2) ** -rng.uniform(0.8, 2)
@@ -139,7 +145,11 @@ def _texture(canvas: Canvas, rng: Random) -> None:
 
 
 def _fading(canvas: Canvas, rng: Random) -> None:
-    """Light that comes from all round, or from one side, and weakens with depth."""
+    """Dim the image as by light that comes from all round, or from one side, and weakens with depth."""
     points = canvas.points()
-    height = np.abs(points) if rng.random() < 0.5 else (points * np.complex64(cmath.rect(1, rng.uniform(0, 7)))).real
+    if rng.random() < 0.5:
+        height = np.abs(points)
+    else:
+        direction = np.complex64(cmath.rect(1, rng.uniform(0, 7)))
+        height = (points * direction).real
     canvas.image *= np.exp(np.float32(rng.uniform(0.3, 2)) * (height - 1))

@@ -1,4 +1,4 @@
-"""An operator as a model uses it: on the model's own pixels, and scaled to norm one."""
+"""A model uses its operator on its own pixels, and scaled to norm one."""
 
 import math
 from typing import Any, cast
@@ -25,18 +25,19 @@ VIEW_CHANNELS = 4
 
 
 class Physics:
-    """Everything in a model that follows from its operator. None of it is learned or stored.
+    """This holds everything in a model that follows from its operator. None of it is learned or stored.
 
     Attributes:
         shape: The rows and columns of the images that the model works on.
         spread: Signals with an RMS of one, times this, belong to an image whose RMS is about one.
-        tv: Gives TV's image of signals that are not scaled.
+        tv: The function that gives TV's image of signals that are not scaled.
     """
 
     def __init__(self, operator: Any, architecture: Architecture, norm: float | None) -> None:
         grid = inner_grid(operator.grid, architecture.coarsening)
         self._operator = operator if grid == operator.grid else moved_to(operator, operator.scanner, grid)
-        self.shape, inside = grid.shape, array_of(operator.scanner).support_mask(grid)
+        self.shape = grid.shape
+        inside = array_of(operator.scanner).support_mask(grid)
         self.spread = math.sqrt(math.prod(self.shape) / math.prod(operator.scanner.shape)) / 2
         # Tables are no buffers: nothing that is done to a model's weights may round them or empty them.
         self._tables: dict[str, NDArray[Any]] = {
@@ -46,16 +47,13 @@ class Physics:
         self._coarse = grid != operator.grid
         if self._coarse:
             self._tables["rows"], self._tables["columns"] = interpolators(grid, operator.grid)
-        length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
-        gains = (
-            equalising_gains(self._operator, inside, length, RULES_OF_STORED_MODELS)
-            if architecture.data_steps
-            else None
-        )
-        self._equalised = gains is not None
-        if gains is not None:
-            self._tables["weights"] = np.square(gains)
+        self._equalised = False
         if architecture.data_steps:
+            length = convolution.fast_length(5 * operator.scanner.samples // 4 + 2)
+            gains = equalising_gains(self._operator, inside, length, RULES_OF_STORED_MODELS)
+            if gains is not None:
+                self._equalised = True
+                self._tables["weights"] = np.square(gains)
             self._tables["views"] = _views(operator.scanner.positions, grid, architecture.patch)
         self.tv = SolvedTv(self._operator, architecture.tv_iterations)
         self._tensors = {name: torch.from_numpy(table) for name, table in self._tables.items()}
@@ -63,7 +61,10 @@ class Physics:
 
     @property
     def norm(self) -> float:
-        """The norm of the operator with any equaliser. It is kept in a table, so that one compiled graph serves all."""
+        """Return the norm of the operator with any equaliser.
+
+        It is kept in a table, so that one compiled graph serves all.
+        """
         return float(self._tables["norm"])
 
     @norm.setter
@@ -85,17 +86,17 @@ class Physics:
         return cast(Tensor, self._operator.adjoint(signals).to(signals.dtype) / self.table("norm", signals))
 
     def weighted(self, signals: Tensor) -> Tensor:
-        """W²g, for the equaliser W."""
+        """Return W²g for the signals g and the equaliser W."""
         if not self._equalised:
             return signals
         return calls.call("convolve", signals, self.table("weights", signals)[None], "forward")
 
     def normal(self, image: Tensor) -> Tensor:
-        """A'W²Af"""
+        """Return A'W²Af for the image f."""
         return self.adjoint(self.weighted(self.forward(image)))
 
     def enlarged(self, image: Tensor) -> Tensor:
-        """On the operator's own grid."""
+        """Return the image on the operator's own grid."""
         if not self._coarse:
             return image
         with torch.autocast(image.device.type, enabled=False):
@@ -109,19 +110,20 @@ class Physics:
                 signals = convolution.convolved(signals, self._tables["weights"], torch.get_num_threads())
             return self._operator.adjoint(signals / peak).astype(np.float64) * peak
 
-        if not 0 < (squared := squared_norm(normal, broad_start(self.shape), _POWER_ITERATIONS)) < math.inf:
+        squared = squared_norm(normal, broad_start(self.shape), _POWER_ITERATIONS)
+        if not 0 < squared < math.inf:
             raise ValueError("no sound from the grid reaches the record: check the start time and the speed of sound")
         return math.sqrt(squared)
 
 
 def inner_grid(grid: Grid, coarsening: int) -> Grid:
-    """A grid that has larger pixels, and is at least as wide."""
+    """Return a grid that has larger pixels, and is at least as wide."""
     shape = tuple(math.ceil((size - 1) / coarsening) + 1 for size in grid.shape)
     return grid.replace(shape=shape, pixel_size=coarsening * grid.pixel_size)
 
 
 def _views(positions: NDArray[np.float64], grid: Grid, patch: int) -> NDArray[np.float32]:
-    """(4, y, x) for each patch: two harmonics of the directions to the detectors, which tell what is missed."""
+    """Return (4, y, x): two harmonics of the directions from each patch to the detectors, which tell what is missed."""
     chosen = positions[np.linspace(0, len(positions) - 1, min(len(positions), _MOST_VIEWS)).round().astype(int)]
     rays = ((chosen @ [1, 1j])[:, None, None] - grid.x[::patch] - 1j * grid.y[::patch, None]).astype(np.complex64)
     rays /= np.abs(rays) + np.float32(1e-3 * grid.pixel_size)

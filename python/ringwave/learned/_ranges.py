@@ -1,10 +1,11 @@
-"""What a run draws at random, so that one model serves many scanners."""
+"""A run draws its scanners at random, so that one model serves many."""
 
 import dataclasses
 import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ringwave._geometry import checks
 from ringwave._geometry.arrays import array_of
@@ -19,7 +20,9 @@ _PROBE_SHARE = 1 / 3  # The other steps have no probe, as most simulations have 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Ranges:
-    """The least and the most of each thing that training draws anew for every step. None keeps the operator's own.
+    """Ranges give the least and the most of each thing that training draws anew for every step.
+
+    None keeps the operator's own.
 
     Attributes:
         arc: The angle that the detectors cover, in radians.
@@ -52,7 +55,7 @@ class Ranges:
 
 
 def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin_share: float = _THIN_SHARE) -> Any:
-    """A random operator within the ranges, and otherwise like `operator`.
+    """Return a random operator within the ranges, and otherwise like `operator`.
 
     Where the whole geometry is drawn, a share of `thin_share` are thin slices.
     """
@@ -65,16 +68,7 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin
         side = round(log_uniform(rng, *ranges.pixels))
         scanner, grid = _drawn_geometry(scanner, grid, side, rng.random() < thin_share, rng)
     if ranges.arc or ranges.views:
-        middle, arc = array_of(scanner).arc
-        middle = rng.uniform(0, 2 * math.pi) if ranges.pixels else middle
-        # A fifth of the draws are the longest arc itself, since full rings are as common as that.
-        arc = (
-            min(rng.uniform(ranges.arc[0], 1.25 * ranges.arc[1] - 0.25 * ranges.arc[0]), ranges.arc[1])
-            if ranges.arc
-            else arc
-        )
-        views = round(log_uniform(rng, *ranges.views)) if ranges.views else scanner.detectors
-        scanner = scanner.replace(angles=middle + arc * ((np.arange(views) + 0.5) / views - 0.5))
+        scanner = scanner.replace(angles=_drawn_angles(scanner, ranges, rng))
     if ranges.pixels:
         operator = RingOperator(scanner, grid, operator.tolerance)
     elif scanner != operator.scanner:
@@ -85,15 +79,33 @@ def drawn_operator(operator: Any, ranges: Ranges, rng: np.random.Generator, thin
     return operator
 
 
+def _drawn_angles(scanner: Scanner, ranges: Ranges, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Return the angles of evenly spaced detectors on a random arc."""
+    middle, arc = array_of(scanner).arc
+    if ranges.pixels:
+        middle = rng.uniform(0, 2 * math.pi)
+    if ranges.arc:
+        # A fifth of the draws are the longest arc itself, since full rings are as common as that.
+        shortest, longest = ranges.arc
+        arc = min(rng.uniform(shortest, 1.25 * longest - 0.25 * shortest), longest)
+    views = round(log_uniform(rng, *ranges.views)) if ranges.views else scanner.detectors
+    return middle + arc * ((np.arange(views) + 0.5) / views - 0.5)
+
+
 def _drawn_geometry(like: Scanner, grid: Grid, side: int, thin: bool, rng: np.random.Generator) -> tuple[Scanner, Grid]:
-    """A simulation's grid may fill its ring. A scanner's subject lies in the middle, and is sampled finely."""
+    """Return a random scanner and grid.
+
+    A simulation's grid may fill its ring. A scanner's subject lies in the middle, and is sampled finely.
+    """
     half = side * grid.pixel_size / 2
     radius = half / (rng.uniform(0.28, 0.7) if thin else min(rng.uniform(0.4, 1.3), 1))
     support = rng.choice([half, math.inf])
     grid = Grid(shape=(side, side), pixel_size=grid.pixel_size, support_radius=min(support, 0.98 * radius))
-    sample, speed = grid.pixel_size / log_uniform(rng, 0.9, 1.5), like.speed_of_sound
+    speed = like.speed_of_sound
+    sample = grid.pixel_size / log_uniform(rng, 0.9, 1.5)  # Sound travels so far in one sample.
     reach = min(math.sqrt(2) * half, grid.support_radius or 0) + 4 * grid.pixel_size
-    first, last = max(radius - reach, 0), radius + (reach if thin else reach + rng.uniform(0, 0.5) * radius)
+    first = max(radius - reach, 0)
+    last = radius + (reach if thin else reach + rng.uniform(0, 0.5) * radius)
     record = {
         "sampling_rate": speed / sample,
         "samples": math.ceil((last - first) / sample),
@@ -103,8 +115,10 @@ def _drawn_geometry(like: Scanner, grid: Grid, side: int, thin: bool, rng: np.ra
 
 
 def _drawn_probe(scanner: Scanner, center: float, rng: np.random.Generator) -> Measurement:
-    """A probe that passes from a little above zero to a little above its centre frequency, as after the clean-up."""
-    low, high, order = center * log_uniform(rng, 0.01, 0.4), center * rng.uniform(1.1, 1.6), rng.uniform(1, 2)
+    """Return a probe that passes from a little above zero to a little above `center`, as after preprocessing."""
+    low = center * log_uniform(rng, 0.01, 0.4)
+    high = center * rng.uniform(1.1, 1.6)
+    order = rng.uniform(1, 2)
     frequencies = np.fft.rfftfreq(scanner.samples, 1 / scanner.sampling_rate)
     rise = (frequencies / low) ** order
     gains = rise / np.hypot(1, rise) / (1 + (frequencies / high) ** 6) * np.exp(1j * rng.uniform(0, 2 * math.pi))

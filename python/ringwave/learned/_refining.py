@@ -1,4 +1,4 @@
-"""The weights that a refining model has beside its network."""
+"""A refining model has some weights beside those of its network."""
 
 import math
 
@@ -15,7 +15,7 @@ _FIRST_MOMENTUM = 0.5  # What an arc misses is filled in a little at a time, and
 
 
 class Refining(nn.Module):
-    """What tells one iteration, and one place in the image, from another. The network itself is shared.
+    """These weights tell one iteration, and one place in the image, from another. The network itself is shared.
 
     Attributes:
         sizes: For each iteration: the logarithm of the damping, and the weights of the step towards the signals, of the
@@ -32,7 +32,7 @@ class Refining(nn.Module):
         )
 
     def forward(self, views: Tensor) -> list[list[Tensor]]:
-        """For each iteration, the factors for the network's channels at each scale."""
+        """Return, for each iteration, the factors for the network's channels at each scale."""
         by_view = [views.new_ones(())]
         for layer in self.view_gains:
             views = views[..., ::2, ::2]  # A stride in the layer would do, but corrupts memory in Torch 2.13 on a CPU.

@@ -1,4 +1,4 @@
-"""The state of a training run, its step, and how it is saved and resumed."""
+"""A training run takes steps, and can be saved and resumed at any of them."""
 
 import dataclasses
 import hashlib
@@ -26,11 +26,10 @@ _WITHOUT_WEIGHTS = "coarsening", "tv_iterations"  # A start's architecture may d
 
 
 def _optimizers(model: LearnedPrimalDual, settings: Settings) -> dict[str, torch.optim.Optimizer]:
-    """By the names of their states in a checkpoint."""
+    """Return the optimizers by the names of their states in a checkpoint."""
     weights = dict(model.named_parameters())
-    by_soap = [
-        weights.pop(name) for name in list(weights) if settings.optimizer == "soap" and suits_soap(weights[name])
-    ]
+    soap_names = [name for name in weights if settings.optimizer == "soap" and suits_soap(weights[name])]
+    by_soap = [weights.pop(name) for name in soap_names]
     sizes = [weights.pop("refining.sizes")] if "refining.sizes" in weights else []
     groups: list[dict[str, Any]] = [{"params": list(weights.values())}, {"params": sizes, "pace": _PACE_OF_SIZES}]
     adam: dict[str, torch.optim.Optimizer] = {"moments": torch.optim.Adam(groups, betas=BETAS, fused=True)}
@@ -38,7 +37,7 @@ def _optimizers(model: LearnedPrimalDual, settings: Settings) -> dict[str, torch
 
 
 class Run:
-    """A model with its optimiser, at some step.
+    """A run is a model with its optimizers, at some step.
 
     Attributes:
         history: The validation error at each step that has one.
@@ -98,15 +97,18 @@ class Run:
         pairs = self._examples.training(range(first, first + settings.batch_size), operator)
         signals, truth = (torch.from_numpy(values).to(group.device) for values in pairs)
         self.model.zero_grad()
-        physics = (self.model if operator is self.model.operator else self.model._rebound(operator))._physics
+        bound = self.model if operator is self.model.operator else self.model._rebound(operator)
         with torch.enable_grad():
             with torch.autocast(group.device.type, torch.bfloat16, enabled=self._mixed):
-                errors = relative_errors(self._network(signals, _iterates=True, _physics=physics), truth[:, None])
+                iterates = self._network(signals, _iterates=True, _physics=bound._physics)
+                errors = relative_errors(iterates, truth[:, None])
             losses = _LOSSES[settings.loss](errors).mean(0)
             loss = losses[-1]
-            (loss + _EARLIER_ITERATES * losses[:-1].mean() if len(losses) > 1 else loss).backward()
+            objective = loss + _EARLIER_ITERATES * losses[:-1].mean() if len(losses) > 1 else loss
+            objective.backward()
         gradient = torch.nn.utils.clip_grad_norm_(self.model.parameters(), _LARGEST_GRADIENT)
-        mean_loss, rate = group.mean(loss), settings._learning_rate_at(self.step)
+        mean_loss = group.mean(loss)
+        rate = settings._learning_rate_at(self.step)
         if not (math.isfinite(mean_loss) and gradient.isfinite()):  # both are the same in every process
             return math.nan, rate
         for optimizer in self._optimizers.values():
@@ -117,7 +119,7 @@ class Run:
         return mean_loss, rate
 
     def save(self, path: _checkpoint.FilePath) -> None:
-        """A finished run leaves out the optimizers' state, which is most of the file."""
+        """Write the checkpoint. A finished run leaves out the optimizers' state, which is most of the file."""
         progress = {"step": self.step, "history": self.history, "baselines": self.baselines}
         for name, optimizer in self._optimizers.items():
             progress[name] = optimizer.state_dict()["state"] if self.step < self._settings.steps else {}
@@ -145,6 +147,7 @@ class Run:
         return fields | {"images": self._examples.fingerprint, "start": self._start, "processes": self._group.size}
 
     def _differences(self, content: dict[str, Any]) -> list[str]:
+        """Return how a checkpoint's run differs from this one."""
         stored = content["settings"] | content["architecture"] | content["operator"]
         operator = _checkpoint.describe(self.model.operator)
         wanted = self._recipe() | dataclasses.asdict(self._settings.architecture) | {"tolerance": operator["tolerance"]}

@@ -1,4 +1,4 @@
-"""The three kinds of learned iteration. Each names the weights that it needs, and runs them on one batch."""
+"""There are three kinds of learned iteration. Each names the weights that it needs, and runs them on one batch."""
 
 import abc
 import math
@@ -23,7 +23,10 @@ _Memory = Tensor | None  # What a light network hands from one iteration to the 
 
 
 class Scheme(abc.ABC):
-    """One pass of a model. The weights are the model's own attributes, so that their names in a checkpoint stay."""
+    """A scheme makes one pass of a model.
+
+    The weights are the model's own attributes, so that their names in a checkpoint stay.
+    """
 
     def __init__(self, model: Any, physics: Physics) -> None:
         self.model, self.architecture, self.physics = model, model.architecture, physics
@@ -31,11 +34,11 @@ class Scheme(abc.ABC):
     @staticmethod
     @abc.abstractmethod
     def parts(architecture: Architecture) -> dict[str, Any]:
-        """New networks and weights, by their names in the model."""
+        """Return new networks and weights, by their names in the model."""
 
     @abc.abstractmethod
     def images(self, data: Tensor) -> list[Tensor]:
-        """The first image, then those that training holds against the truth. `data` has an RMS of one."""
+        """Return the first image, then those that training holds against the truth. `data` has an RMS of one."""
 
     def first_image(self, data: Tensor) -> Tensor:
         if not self.architecture.tv_iterations:
@@ -43,18 +46,22 @@ class Scheme(abc.ABC):
         return _start.tv_start(self.physics, data * self.physics.spread, self.architecture.tv_iterations)
 
     def repeatable(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function. With gradient checkpointing, the backward pass calls it again."""
         if self.model.gradient_checkpointing and torch.is_grad_enabled():
             return torch.utils.checkpoint.checkpoint(function, *arguments, use_reentrant=False)
         return function(*arguments)
 
     def corrected(self, network: nn.Module, layers: list[Tensor], *state: Any) -> tuple[Tensor, _Memory]:
-        """A network's output and memory. It computes in the type of its weights, and the iterates keep theirs."""
+        """Return a network's output and memory.
+
+        It computes in the type of its weights, and the iterates keep theirs.
+        """
         correction, memory = network(torch.cat(layers, 1).to(self.model._weight.dtype), *state)
         return correction.to(layers[0].dtype), memory
 
 
 class PrimalDual(Scheme):
-    """The paper's: a step on the signals, then one on the image, each with a network's correction."""
+    """The paper's scheme takes a step on the signals, then one on the image, each with a network's correction."""
 
     @staticmethod
     def parts(architecture: Architecture) -> dict[str, Any]:
@@ -76,7 +83,8 @@ class PrimalDual(Scheme):
         self, data: Tensor, image: Tensor, dual: Tensor, image_memory: _Memory, dual_memory: _Memory
     ) -> tuple[Tensor, Tensor, _Memory, _Memory]:
         model, physics = self.model, self.physics
-        simulated, sigma = physics.forward(image) / physics.spread, model.log_sigma.exp()
+        simulated = physics.forward(image) / physics.spread
+        sigma = model.log_sigma.exp()
         stepped = (dual + sigma * (simulated - data)) / (1 + sigma)
         if model.dual is not None:
             correction, dual_memory = self.corrected(model.dual, [dual, simulated, data], dual_memory)
@@ -108,7 +116,10 @@ class DataSteps(Scheme):
         return [image * scale for image in self.iterates(target / scale, self.first_image(data) / scale, views)]
 
     def iterates(self, target: Tensor, first: Tensor, views: Tensor) -> list[Tensor]:
-        """`target` is A'g, and `views` tells the network from which directions each pixel is seen."""
+        """Return the first image and the last.
+
+        `target` is A'g, and `views` tells the network from which directions each pixel is seen.
+        """
         image, memory = first, None
         for index, damping in enumerate(self.model.log_damping.exp().to(target.dtype)):
             misfit = target - self.physics.normal(image) if index or self.architecture.tv_iterations else target
@@ -151,7 +162,9 @@ class RefiningTv(DataSteps):
     def _refined(
         self, target: Tensor, views: Tensor, sizes: Tensor, gains: list[Tensor], *state: Any
     ) -> tuple[Tensor, _Memory, Tensor]:
-        (log_damping, share, weight, momentum), (previous, image, memory, noise), physics = sizes, state, self.physics
+        physics = self.physics
+        log_damping, share, weight, momentum = sizes
+        previous, image, memory, noise = state
         misfit = target - physics.normal(image)
         step = _start.conjugate_gradients(physics.normal, misfit, log_damping.exp(), self.architecture.data_steps)
         # What the start leaves unexplained is mostly noise, so the first step's size is the noise's.

@@ -1,4 +1,4 @@
-"""Everything that decides the trained weights, apart from the operator and the images."""
+"""Settings hold everything that decides the trained weights, apart from the operator and the images."""
 
 import dataclasses
 import math
@@ -48,7 +48,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A recipe for `train`. The defaults are the "small" preset.
+    """Settings are a recipe for `train`. The defaults are the "small" preset.
 
     Attributes:
         architecture: The shape of the model.
@@ -124,7 +124,7 @@ class Settings:
 
     @classmethod
     def preset(cls, name: str) -> Self:
-        """A recipe by its name.
+        """Return a recipe by its name.
 
         "small" takes minutes on a CPU, and "thorough" hours. "general" made the model that comes with ringwave.
         "paper" takes a day on a GPU.

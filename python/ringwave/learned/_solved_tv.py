@@ -1,4 +1,7 @@
-"""`ringwave.tv` as one step of a model. It branches on the data, so a compiled graph holds it as an op of its own."""
+"""A model can run `ringwave.tv` as one of its steps.
+
+It branches on the data, so a compiled graph holds it as an op of its own.
+"""
 
 import secrets
 import weakref
@@ -43,12 +46,16 @@ _NO_EXPORT = "a 'refining' network starts from ringwave.tv, which cannot be expo
 
 
 class SolvedTv:
-    """TV with its automatic weight, for as many steps as the geometry and the noise need. It has no gradient."""
+    """This step runs TV with its automatic weight, for as long as the geometry and the noise need.
+
+    It has no gradient.
+    """
 
     def __init__(self, operator: Any, most_iterations: int) -> None:
         self.operator, self.most_iterations, self._shape = operator, most_iterations, operator.grid.shape
         number = secrets.randbits(63)  # A graph from another process must find no solver, and never a wrong one.
-        self._number, _SOLVERS[number] = torch.tensor(number, device="cpu"), self
+        self._number = torch.tensor(number, device="cpu")
+        _SOLVERS[number] = self
 
     def __call__(self, signals: Tensor) -> Tensor:
         if not torch.compiler.is_dynamo_compiling():

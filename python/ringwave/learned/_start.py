@@ -1,4 +1,4 @@
-"""The classical parts of the model: a fixed number of TV iterations to start from, and conjugate gradients."""
+"""The model has two classical parts: a fixed number of TV iterations to start from, and conjugate gradients."""
 
 import math
 from collections.abc import Callable
@@ -18,12 +18,13 @@ _WEIGHT = 0.15  # TV's weight is this share of the residual's RMS.
 
 
 def tv_start(physics: Physics, signals: Tensor, iterations: int) -> Tensor:
-    """FISTA for non-negative TV, with the equalised misfit. The prox is one dual step.
+    """Return the image from FISTA for non-negative TV, with the equalised misfit. The prox is one dual step.
 
     Unlike `ringwave.tv` it never branches on the data, so it compiles into one graph. The step follows the curvature
     along the last move, and the weight follows the residual, which suits it to any level of noise.
     """
-    residual, weighted, inside = -signals, -physics.weighted(signals), physics.table("inside", signals)
+    inside = physics.table("inside", signals)
+    residual, weighted = -signals, -physics.weighted(signals)
     image = ahead = physics.adjoint(-weighted).relu() * _FIRST_STEP
     along_y = along_x = divergence = behind = torch.zeros_like(image)
     step = torch.full_like(_energy(image), _FIRST_STEP)
@@ -43,13 +44,16 @@ def tv_start(physics: Physics, signals: Tensor, iterations: int) -> Tensor:
         divergence = along_y - along_y.roll(1, -2) + along_x - along_x.roll(1, -1)  # what rolls round is zero
 
         previous, image = image, torch.addcmul(target, weight, divergence).relu() * inside
-        behind, ahead = ahead, torch.lerp(previous, image, 1 + min((iteration + 1) / (iteration + 4), _MOST_MOMENTUM))
+        momentum = min((iteration + 1) / (iteration + 4), _MOST_MOMENTUM)
+        behind, ahead = ahead, torch.lerp(previous, image, 1 + momentum)
     return image
 
 
 def conjugate_gradients(normal: Callable[[Tensor], Tensor], target: Tensor, damping: Tensor, steps: int) -> Tensor:
     """Approach the d for which normal(d) + damping·d = target, from zero."""
-    solution, residual, direction, size = torch.zeros_like(target), target, target, _energy(target)
+    solution = torch.zeros_like(target)
+    residual = direction = target
+    size = _energy(target)
     for step in range(steps):
         response = torch.addcmul(normal(direction), damping, direction)
         length = size / ((direction * response).sum((-2, -1), keepdim=True) + 1e-12)
@@ -66,5 +70,5 @@ def _energy(values: Tensor, weighted: Tensor | None = None) -> Tensor:
 
 
 def rms(values: Tensor) -> Tensor:
-    """The RMS of each image or sinogram. It is never zero, so that it can divide."""
+    """Return the RMS of each image or sinogram. It is never zero, so that it can divide."""
     return values.square().mean((-2, -1), keepdim=True).clamp(min=1e-20).sqrt()

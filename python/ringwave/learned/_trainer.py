@@ -1,4 +1,4 @@
-"""`train`: the loop of steps, validations and checkpoints."""
+"""`train` runs the loop of steps, validations and checkpoints."""
 
 import contextlib
 import dataclasses
@@ -21,7 +21,7 @@ from ringwave.learned._validation import Validation
 
 @dataclasses.dataclass(frozen=True)
 class Training:
-    """What `train` returns. Errors are relative L2 errors, as means over the validation phantoms.
+    """`train` returns a model with its errors. Errors are relative L2 errors, as means over the validation phantoms.
 
     Attributes:
         model: The trained model, in evaluation mode.
@@ -115,31 +115,36 @@ def _loop(
     validation: Validation | None,
     callback: Callable[[int, float], object] | None,
 ) -> None:
-    def stop(what: str, step: int) -> FloatingPointError:
-        kept = f"{os.fspath(path)} keeps step {max(run.history)}" if run.history else "nothing was saved"
-        return FloatingPointError(f"{what} is not finite at step {step}, and {kept}: try a lower learning rate")
-
-    def validate_and_save() -> None:
-        error = math.nan
-        if validation is not None:
-            error, picture = validation.assess(run.model)
-            run.baselines = validation.baselines
-        error, run.baselines = group.from_first((error, run.baselines))
-        if not math.isfinite(error):  # a step with a finite loss can still ruin the weights
-            raise stop("the validation loss", run.step)
-        run.history[run.step] = error
-        if validation is not None:
-            run.save(path)
-            monitor.validated(run.step, {"lpd": error, **run.baselines}, picture)
-
     if not run.history:
-        validate_and_save()
+        _validate_and_save(run, path, group, monitor, validation)
     while run.step < settings.steps:
         loss, learning_rate = run.advance()
         if math.isnan(loss):
-            raise stop("the loss or its gradient", run.step + 1)
+            raise _not_finite("the loss or its gradient", run.step + 1, run, path)
         monitor.trained(run.step, loss, learning_rate)
         if run.step % settings.validate_every == 0 or run.step == settings.steps:
-            validate_and_save()
+            _validate_and_save(run, path, group, monitor, validation)
         if callback is not None:
             callback(run.step, loss)
+
+
+def _validate_and_save(
+    run: Run, path: _checkpoint.FilePath, group: Group, monitor: Monitor, validation: Validation | None
+) -> None:
+    """Note the validation error in every process. Only the first has a `validation`, and writes the checkpoint."""
+    error = math.nan
+    if validation is not None:
+        error, image = validation.assess(run.model)
+        run.baselines = validation.baselines
+    error, run.baselines = group.from_first((error, run.baselines))
+    if not math.isfinite(error):  # A step with a finite loss can still ruin the weights.
+        raise _not_finite("the validation loss", run.step, run, path)
+    run.history[run.step] = error
+    if validation is not None:
+        run.save(path)
+        monitor.validated(run.step, {"lpd": error, **run.baselines}, image)
+
+
+def _not_finite(what: str, step: int, run: Run, path: _checkpoint.FilePath) -> FloatingPointError:
+    kept = f"{os.fspath(path)} keeps step {max(run.history)}" if run.history else "nothing was saved"
+    return FloatingPointError(f"{what} is not finite at step {step}, and {kept}: try a lower learning rate")

@@ -1,4 +1,4 @@
-"""The model beside the inverse and TV, on the same fixed phantoms."""
+"""Validation compares the model with the inverse and with TV, on the same fixed phantoms."""
 
 from typing import Any, cast
 
@@ -16,12 +16,12 @@ _SHOWN = 4
 
 
 def relative_errors(images: Tensor, truth: Tensor) -> Tensor:
-    """‖images − truth‖ / ‖truth‖ for each image."""
+    """Return ‖images − truth‖ / ‖truth‖ for each image."""
     return cast(Tensor, (images - truth).norm(dim=(-2, -1)) / truth.norm(dim=(-2, -1)))
 
 
 class Validation:
-    """Mean relative L2 errors, and a picture.
+    """A validation gives mean relative L2 errors, and an image to look at.
 
     Attributes:
         baselines: The errors of "inverse" and of "tv" with its automatic weight.
@@ -40,7 +40,7 @@ class Validation:
         self._columns = [images[:_SHOWN] for images in (self._truth, *classical.values())]
 
     def assess(self, model: LearnedPrimalDual) -> tuple[float, NDArray[np.float32]]:
-        """The model's error, and rows of truth, inverse, TV and model, from 0 to 1 and with y upwards."""
+        """Return the model's error, and rows of truth, inverse, TV and model, from 0 to 1 and with y upwards."""
         images = model(self._signals)
         rows = np.concatenate([*self._columns, images[:_SHOWN]], axis=-1)
         return self._error(images), np.concatenate(rows[:, ::-1]).clip(0, 1)
