@@ -5,6 +5,7 @@ import pytest
 
 import oracle
 import ringwave as rw
+import scenes
 from ringwave._geometry import phantoms
 
 RADIUS = 40.5e-3
@@ -84,3 +85,10 @@ def test_a_speed_outside_the_search_has_no_clear_focus(speed):
 )
 def test_the_measured_scan(data, name, overrides):
     assert focused(rw.load(data / "patato" / name, **overrides), None) == pytest.approx(1471, abs=9)
+
+
+def test_a_half_ring_with_few_views_is_never_sure():
+    case = scenes.case(60221, 275)  # Its 16 views agree clearly at a speed that is 49 m/s off.
+    scan = rw.Scan(signals=case.signals, scanner=case.scanner.replace(speed_of_sound=1500), assumed=("speed_of_sound",))
+    with pytest.warns(UserWarning, match="no clear focus.*too few detectors"):
+        focused(scan)

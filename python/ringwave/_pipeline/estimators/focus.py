@@ -28,6 +28,7 @@ _PIXELS = 128, 200  # The object is usually so many pixels across, and at most s
 _COLLAPSE_RIVAL = 0.5  # A ball's far edge is a third of its near one or more, and so its true peak half the false one.
 _COLLAPSE_PEAKINESS = 2  # Round edges that fall on points make the picture this many times as peaky, or more.
 _HALF_RING = math.radians(165)  # From here on, an arc's ends face each other, but only for long waves.
+_FEW_VIEWS = 48  # On a half ring with fewer, one clear peak in three is false.
 _END = 0.7  # Detectors this far from an arc's middle to its end see nearly the same edges as those at the other end.
 _NEAR_THE_PEAK = _SAME * np.linspace(-0.6, 1, 9)  # A half ring's gap lowers the agreement's peak by up to 10 m/s.
 _FADES = 0.9  # At both ends of the range, sharpness must be below this share of its peak.
@@ -93,6 +94,8 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
     if first:
         confirmed = first.speed and found.speed and abs(first.speed / found.speed - 1) < _SAME
         return first if confirmed else first.replace(speed=None)
+    if not found.trouble and survey.scanner.detectors < _FEW_VIEWS:
+        found = found.replace(trouble="too few detectors of a half ring face each other")
     return found if found.speed is None else found.replace(speed=_ends_meeting(survey, reach, found.speed))
 
 
