@@ -1,5 +1,7 @@
 import io
 import pickle
+import subprocess
+import sys
 import tracemalloc
 import warnings
 import zipfile
@@ -125,6 +127,17 @@ def test_damaged_text_that_would_stop_the_hdf5_library(tmp_path, monkeypatch, ma
         rw.load(path)
     whole = samples.write_patato(tmp_path / "b.h5", 0 * COUNTS, attributes={"fs": "1e7"})
     assert rw.load(whole).scanner.sampling_rate == 1e7
+
+
+def test_a_scan_that_is_still_being_written(tmp_path):
+    path = samples.write_patato(tmp_path / "a.h5", COUNTS)
+    program = "import sys, h5py; file = h5py.File(sys.argv[1], 'a'); print(flush=True); sys.stdin.read()"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as other:
+        busy.stdout.readline()
+        with pytest.raises(ValueError, match="another program has it open for writing"):
+            rw.load(path)
 
 
 def test_matlab_text_with_no_shape_does_not_crash_scipy(tmp_path):

@@ -108,7 +108,7 @@ def test_a_damaged_first_row_is_no_title(tmp_path, first):
 
 
 def test_blocks_join_without_a_seam(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "_BLOCK_LETTERS", 3000)
+    monkeypatch.setattr("ringwave._io.table_cells._BLOCK_LETTERS", 3000)
     rows = lines(*COUNTS[0].tolist()).splitlines(keepends=True)
     (tmp_path / "a.csv").write_text("".join([*rows[:50], "# a note\n,,,\n", *rows[50:]]))
     assert_array_equal(read(tmp_path / "a.csv"), COUNTS[0])

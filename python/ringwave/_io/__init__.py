@@ -1,1 +1,1 @@
-"""What comes in and goes out: settings, scans and results."""
+"""This package reads and writes settings, scans, regions and results."""

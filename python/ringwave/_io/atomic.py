@@ -1,4 +1,4 @@
-"""Files that are either whole or absent."""
+"""A file that is written here is either whole or absent."""
 
 import contextlib
 import errno
@@ -11,13 +11,14 @@ from pathlib import Path
 
 from ringwave._io import originals
 
-_NAME_BYTES = 100  # of the target's name go into the draft's, which must stay within the file system's 255
+_NAME_BYTES = 100  # So much of the target's name goes into the draft's, which must stay within 255 bytes.
 _RETRY_SECONDS = (0.05, 0.2, 0.5)  # On Windows a virus scanner holds each new file for a moment.
 
 
 def check_room(path: Path, needed: int) -> None:
     """Refuse before the work what could not be written after it."""
-    if needed > (free := shutil.disk_usage(path.resolve().parent).free):
+    free = shutil.disk_usage(path.resolve().parent).free
+    if needed > free:
         problem = f"the disk is too full: {needed / 1e9:.3g} GB are needed and {free / 1e9:.3g} GB are free"
         raise OSError(errno.ENOSPC, f"{problem}: make room, or choose fewer frames", os.fspath(path))
 
@@ -48,7 +49,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _move_into_place(draft: Path, target: Path) -> None:
-    """Windows replaces no file that a program has open. The work is then kept under a name that is free."""
+    """Rename the draft to the target, or to a free name if Windows refuses since a program has that open."""
     for seconds in _RETRY_SECONDS:
         with contextlib.suppress(PermissionError):
             os.replace(draft, target)

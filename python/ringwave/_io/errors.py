@@ -1,4 +1,4 @@
-"""One kind of error for whatever is wrong inside a file."""
+"""One kind of error stands for whatever is wrong inside a file."""
 
 import contextlib
 import stat
@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 class FileError(ValueError):
-    """Its message starts with the file's name."""
+    """The message of this error starts with the file's name."""
 
     def __init__(self, path: Path | str, problem: str | None = None) -> None:
         super().__init__(path if problem is None else f"{path}: {problem}")  # a pickle passes the whole message
@@ -15,7 +15,7 @@ class FileError(ValueError):
 
 @contextlib.contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Parsers raise nearly any exception on damaged bytes, and none of them names the file."""
+    """Turn a parser's exception into a `FileError`. Parsers raise nearly any kind, and none names the file."""
     try:
         yield
     except (FileError, FileNotFoundError, PermissionError):
@@ -26,7 +26,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def head(path: Path, size: int) -> bytes:
-    """The first bytes of an ordinary file that is not empty."""
+    """Return the first bytes of an ordinary file that is not empty."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise FileError(path, "expected a file, got a folder, a pipe or a device")
     with path.open("rb") as file:
@@ -36,7 +36,7 @@ def head(path: Path, size: int) -> bytes:
 
 
 def small_file(path: Path, limit: int, kind: str) -> bytes:
-    """All the bytes of a file that has no reason to be large."""
+    """Return all the bytes of a file that has no reason to be large."""
     if path.stat().st_size > limit:
         raise FileError(path, f"at {path.stat().st_size / 2**20:.0f} MB it is too large for {kind} ({limit >> 20} MB)")
     return head(path, path.stat().st_size + 1)

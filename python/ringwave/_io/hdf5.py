@@ -1,4 +1,4 @@
-"""Reading HDF5 without leaving the file and without trusting its sizes."""
+"""HDF5 is read without following a link out of the file, and without trusting the sizes that it claims."""
 
 import contextlib
 import dataclasses
@@ -24,28 +24,32 @@ _ABSENT = ("", "none", "nan")
 
 
 def is_hdf5(path: Path) -> bool:
-    """MATLAB and others put a block of their own in front of the signature."""
+    """Return whether a file is HDF5. MATLAB and others put a block of their own in front of the signature."""
     first = head(path, 4096 + len(_SIGNATURE)) if path.is_file() else b""
     return any(first.startswith(_SIGNATURE, offset) for offset in (0, 512, 1024, 2048, 4096))
 
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
+    """Yield an HDF5 file for reading. Any failure within the block becomes a `FileError`."""
     with reading(path, "HDF5"):
         try:
             file = h5py.File(path, "r")
         except OSError as error:
+            # Only HDF5's words tell: it gives no error number for a writer's flag, nor for a lock on Windows.
             if "unable to lock" in str(error) or "already open" in str(error):
-                raise FileError(
-                    path, "another program has it open for writing: close it there, or read a copy"
-                ) from None
+                problem = "another program has it open for writing: close it there, or read a copy"
+                raise FileError(path, problem) from None
             raise
         with file:
             yield file
 
 
 def member(group: Any, name: str, links: int = 0) -> Any:
-    """The group or dataset at `name`, or None. Walks link by link, since h5py would follow one out of the file."""
+    """Return the group or dataset at `name`, or None.
+
+    The links are walked one by one, since h5py would follow one out of the file.
+    """
     found = group.file if name.startswith("/") else group
     for part in (part for part in name.split("/") if part not in ("", ".")):
         link = found.get(part, getlink=True) if isinstance(found, h5py.Group) else None
@@ -60,13 +64,12 @@ def member(group: Any, name: str, links: int = 0) -> Any:
 
 
 def _elsewhere(group: Any, name: str) -> FileError:
-    return FileError(
-        group.file.filename, f"{name!r} is a link to another file, which is not followed: copy the data in"
-    )
+    problem = f"{name!r} is a link to another file, which is not followed: copy the data in"
+    return FileError(group.file.filename, problem)
 
 
 def dataset_names(file: h5py.File) -> list[str]:
-    """Of the datasets, and of the links that may stand for one."""
+    """Return the names of the datasets, and of the links that may stand for one."""
     names: list[str] = []
     seen: set[Any] = set()
     groups = [file["/"]]
@@ -86,7 +89,7 @@ def dataset_names(file: h5py.File) -> list[str]:
 
 
 def value(group: Any, name: str) -> Any:
-    """A small dataset's contents, or None."""
+    """Return a small dataset's contents, or None."""
     dataset = member(group, name)
     if not isinstance(dataset, h5py.Dataset) or dataset.shape is None:
         return None
@@ -99,7 +102,7 @@ def value(group: Any, name: str) -> Any:
 
 
 def attribute(owner: Any, name: str) -> Any:
-    """Of a group or a dataset, or None."""
+    """Return an HDF5 attribute, or None if it is missing."""
     if name not in owner.attrs:
         return None
     return _read(owner, name, name, owner.attrs.get_id(name).dtype)
@@ -112,7 +115,7 @@ def _read(owner: Any, attribute: str | None, name: str, dtype: np.dtype[Any]) ->
 
 
 def text(content: Any) -> str | None:
-    """Of a dataset or an attribute. The word None means that it is absent."""
+    """Return the text of a dataset or an attribute, or None if it has none or holds a word such as "None"."""
     items = np.ravel(content)
     if content is None or items.size != 1 or not isinstance(items[0], str | bytes):
         return None
@@ -121,7 +124,7 @@ def text(content: Any) -> str | None:
 
 
 def numbers(content: Any, path: Path, name: str) -> NDArray[np.float64] | None:
-    """Of a dataset or an attribute, which may spell them out as text."""
+    """Return the numbers of a dataset or an attribute, which may spell them out as text, or None if it has none."""
     if content is None or isinstance(content, h5py.Empty) or not np.size(content):
         return None
     if np.asarray(content).dtype.kind in "OSU" and np.size(content) == 1 and text(content) is None:
@@ -134,7 +137,10 @@ def numbers(content: Any, path: Path, name: str) -> NDArray[np.float64] | None:
 
 
 def transmission(coefficients: Any, path_length: Any, count: int) -> NDArray[np.float64] | None:
-    """Of a bath, from iThera's absorption in 1/m, and its path, which is in metres whatever it claims."""
+    """Return the share of the light that a bath passes at each wavelength, or None if the file does not tell.
+
+    iThera's absorption is in 1/m, and its path is in metres whatever it claims.
+    """
     if coefficients is None or np.shape(coefficients) != (count,) or not positive(path_length):
         return None
     passed = np.exp(-np.asarray(coefficients) * positive(path_length))
@@ -142,13 +148,13 @@ def transmission(coefficients: Any, path_length: Any, count: int) -> NDArray[np.
 
 
 def typical(values: Any) -> float | None:
-    """The median of the finite ones, if there are any."""
+    """Return the median of the finite values, or None if there are none."""
     finite = np.empty(0) if values is None else values[np.isfinite(values)]
     return float(np.median(finite)) if finite.size else None
 
 
 def positive(values: NDArray[np.float64] | None) -> float | None:
-    """The mean. Writers put zero, a negative number or NaN where they know no value."""
+    """Return the mean, or None unless all are positive. Writers put 0, a negative number or NaN for no value."""
     if values is None or not ((values > 0) & (values < 1e100)).all():
         return None
     return float(values.flat[0] if np.ptp(values) == 0 else values.mean())
@@ -174,11 +180,12 @@ class _Chunked:
 
 
 def array(path: Path, dataset: Any) -> stored.Stored:
-    """A dataset, to be read later."""
+    """Return a dataset as a stored array, to be read later."""
     if not isinstance(dataset, h5py.Dataset) or dataset.shape is None or dataset.dtype.kind not in "biuf":
         got = f"{dataset.dtype}" if isinstance(dataset, h5py.Dataset) else "a group"
         raise FileError(path, f"{dataset.name!r} must be an array of real numbers, got {got}")
-    shape, dtype = tuple(dataset.shape), np.dtype("u1") if dataset.dtype == bool else dataset.dtype
+    shape = tuple(dataset.shape)
+    dtype = np.dtype("u1") if dataset.dtype == bool else dataset.dtype
     stored.check_claim(path, shape, dtype, sparse=True)
     if math.prod(dataset.chunks or ()) * dtype.itemsize > _MOST_CHUNK_BYTES:
         raise FileError(path, f"{dataset.name!r} claims chunks of shape {dataset.chunks}, which are far too large")
@@ -188,6 +195,7 @@ def array(path: Path, dataset: Any) -> stored.Stored:
 
 
 def warn_if_unwritten(path: Path, dataset: h5py.Dataset) -> None:
+    """Warn if parts of a dataset were never written, as after an interrupted scan."""
     if dataset.id.get_space_status() != h5py.h5d.SPACE_STATUS_ALLOCATED and dataset.size:
         chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks or (), strict=False))
         if not dataset.chunks or dataset.id.get_num_chunks() < chunks:
@@ -195,7 +203,7 @@ def warn_if_unwritten(path: Path, dataset: h5py.Dataset) -> None:
 
 
 def fitting(values: NDArray[np.float64] | None, shape: tuple[int, ...], path: Path, name: str) -> Any:
-    """`values` in `shape`, or None with a warning: a label that does not fit should not stop a reconstruction."""
+    """Return `values` in `shape`, or else warn and return None. A label that does not fit should stop nothing."""
     if values is None:
         return None
     if values.squeeze().shape == tuple(size for size in shape if size != 1):
@@ -205,7 +213,9 @@ def fitting(values: NDArray[np.float64] | None, shape: tuple[int, ...], path: Pa
 
 
 def in_metres(wavelengths: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
-    """Light is shorter than a millimetre and longer than 50 nm, so the unit shows in the number."""
+    """Return wavelengths in metres. Light is between 50 nm and a millimetre, so the unit shows in the number."""
     if wavelengths is None or positive(wavelengths) is None:
         return None
-    return wavelengths / (1 if wavelengths.max() < 1e-3 else 1e6 if wavelengths.max() < 50 else 1e9)
+    if wavelengths.max() < 1e-3:
+        return wavelengths
+    return wavelengths / (1e6 if wavelengths.max() < 50 else 1e9)

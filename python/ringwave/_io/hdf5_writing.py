@@ -1,4 +1,4 @@
-"""Writing HDF5 on a disk that may fill up.
+"""HDF5 is written so that a full disk gives an error, and no crash.
 
 After a write has failed, the HDF5 library crashes as it closes the file. So it is never told of a failure.
 """
@@ -13,6 +13,8 @@ import h5py
 
 
 class _Forgiving(io.FileIO):
+    """This file notes a failed write, and raises the error only when `check` is called."""
+
     failure: OSError | None = None
 
     def write(self, content: Any) -> int:
@@ -41,7 +43,7 @@ class _Forgiving(io.FileIO):
 
 @contextlib.contextmanager
 def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """A new file, and a function that raises if a write has failed. Call it after each large write."""
+    """Yield a new file, and a function that raises if a write has failed. Call it after each large write."""
     with _Forgiving(path, "w+") as target:
         with h5py.File(target, "w") as file:
             yield file, target.check

@@ -1,4 +1,4 @@
-"""Images to simulate from, or to train on."""
+"""Images are read to simulate from, to train on, or as labels."""
 
 import math
 import warnings
@@ -24,11 +24,13 @@ _SHORTEST_SIDE = 8  # A shorter axis holds frames or colours.
 
 
 def read(path: Path, name: str | None) -> Signals:
-    """As (frame, wavelength, y, x), with y rising along the rows."""
+    """Return a file's images as (frame, wavelength, y, x), with y rising along the rows."""
     found = arrays_in(path, name)
     if found is None or found.format == tiff.FORMAT:
-        values = (_photograph(path) if found is None else stored.whole(found.arrays[""]))[..., ::-1, :]
-        array: stored.Stored = _in_memory(values.reshape(-1, *values.shape[-3:]) if values.ndim == 5 else values)
+        values = _photograph(path) if found is None else stored.whole(found.arrays[""])
+        if values.ndim == 5:
+            values = values.reshape(-1, *values.shape[-3:])
+        array: stored.Stored = stored.in_memory(values[..., ::-1, :])
     else:
         array = found.arrays[found.choose(name, "the image", lambda shape: sum(n > 1 for n in shape) > 1)]
     if not 2 <= len(array.shape) <= 4 or 0 in array.shape:
@@ -37,29 +39,31 @@ def read(path: Path, name: str | None) -> Signals:
     is_matlab = found is not None and found.format.startswith("MATLAB")
     if _is_colour(array, is_matlab) and math.prod(array.shape) <= _MOST_PIXELS:
         warnings.warn(f"{path}: the last axis of {array.shape} is taken for colours, and made grey", stacklevel=2)
-        array = _in_memory(stored.whole(array)[..., :3].mean(axis=-1))
+        array = stored.in_memory(stored.whole(array)[..., :3].mean(axis=-1))
     order = list(range(len(array.shape)))
     if len(order) > 2 and _has_frames_last(path, array.shape, is_matlab):
         order = order[2:] + order[:2]
-    stack = Signals(array, (*(*order[:-2], None, None)[:2], *order[-2:]))
+    frames, wavelengths, *_ = *order[:-2], None, None
+    stack = Signals(array, (frames, wavelengths, *order[-2:]))
     if math.prod(stack.shape[-2:]) > _MOST_PIXELS:
         raise FileError(path, f"an image of shape {array.shape} is too large: the limit is {_MOST_PIXELS} pixels")
     return stack
 
 
 def volumes(path: Path, name: str | None) -> NDArray[Any]:
-    """As (frame, wavelength, z, y, x), from an array whose last three axes are those. A TIFF has y downwards."""
+    """Return a file's volumes as (frame, wavelength, z, y, x). A TIFF has y downwards."""
     if (found := arrays_in(path, name)) is None:
         raise FileError(path, "expected a volume in .npy, .npz, .mat, HDF5 or TIFF")
     values = found.whole(found.choose(name, "the volume", lambda shape: len(shape) > 2), 8 * _MOST_PIXELS)
     if not 3 <= values.ndim <= 5 or not values.size:
         raise FileError(path, f"these detectors see a volume: expected (z, y, x), got the shape {values.shape}")
     values = values[..., ::-1, :] if found.format == tiff.FORMAT else values
-    return values.reshape(*(*values.shape[:-3], 1, 1)[:2], *values.shape[-3:])
+    frames, wavelengths, *_ = *values.shape[:-3], 1, 1
+    return values.reshape(frames, wavelengths, *values.shape[-3:])
 
 
 def labels(path: Path) -> NDArray[Any]:
-    """([z,] y, x), with their own numbers."""
+    """Return a file's labels as (z, y, x), with their own numbers."""
     if arrays_in(path) is None:
         raise FileError(
             path, "expected labels in .npy, TIFF or NIfTI, ImageJ's .roi or .zip, PATATO's HDF5, or the viewer's .json"
@@ -71,23 +75,19 @@ def labels(path: Path) -> NDArray[Any]:
 
 
 def pixel_size(path: Path) -> float | None:
-    """Only a TIFF can have one."""
+    """Return the size of a file's pixels in metres, or None. Only a TIFF can have one."""
     found = arrays_in(path)
     return tiff.pixel_size(path) if found and found.format == tiff.FORMAT else None
 
 
-def _in_memory(values: NDArray[Any]) -> stored.Stored:
-    return stored.Deferred(values.shape, values.dtype, values.view)
-
-
 def _is_colour(array: stored.Stored, is_matlab: bool) -> bool:
-    """MATLAB's `imread` gives bytes. Three planes of other numbers are a stack there."""
+    """Return whether the last axis holds colours. In MATLAB colours are bytes, and other planes are a stack."""
     fits = len(array.shape) > 2 and array.shape[-1] in (3, 4) and min(array.shape[-3:-1]) >= _SHORTEST_SIDE
     return fits and (array.dtype == np.uint8 or not is_matlab)
 
 
 def _has_frames_last(path: Path, shape: tuple[int, ...], is_matlab: bool) -> bool:
-    """MATLAB stacks pictures along its last axes, but SciPy writes NumPy's order into the same files."""
+    """Return whether the frames are the last axes. MATLAB stacks so, but SciPy writes NumPy's order into .mat."""
     first, last = shape[:2], shape[-2:]
     if (min(first) < _SHORTEST_SIDE) != (min(last) < _SHORTEST_SIDE):
         return min(last) < _SHORTEST_SIDE
@@ -98,7 +98,7 @@ def _has_frames_last(path: Path, shape: tuple[int, ...], is_matlab: bool) -> boo
 
 
 def _photograph(path: Path) -> NDArray[Any]:
-    """In grey, from 0 to 1."""
+    """Return a PNG or a JPEG in grey, from 0 to 1."""
     if not head(path, 4).startswith(_PHOTOGRAPHS):
         expected = "expected .npy, .npz, .mat, HDF5, PNG, JPEG or TIFF"
         raise FileError(path, f"this is not a kind of file that holds an image: {expected}")
@@ -106,16 +106,18 @@ def _photograph(path: Path) -> NDArray[Any]:
 
     with reading(path, "PNG or JPEG"), Image.open(path, formats=("PNG", "JPEG")) as opened:
         stored.check_claim(path, (opened.width // 8, opened.height), np.dtype("u1"))
-        picture = ImageOps.exif_transpose(opened)
-        if picture.mode.startswith("I"):
-            return np.asarray(picture, np.float32) / 65535
-        grey, opacity = np.moveaxis(np.asarray(picture.convert("RGBA").convert("LA"), np.float32) / 255, -1, 0)
+        image = ImageOps.exif_transpose(opened)
+        if image.mode.startswith("I"):
+            return np.asarray(image, np.float32) / 65535
+        layers = np.asarray(image.convert("RGBA").convert("LA"), np.float32) / 255
+        grey, opacity = np.moveaxis(layers, -1, 0)
         return np.asarray(grey * opacity)
 
 
 def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterator[NDArray[np.float32]]:
-    """Each image in turn."""
-    outside, warned = ~array_of(scanner).support_mask(grid), False
+    """Yield each image in turn, if it is finite. Warn once if one reaches outside the support."""
+    outside = ~array_of(scanner).support_mask(grid)
+    warned = False
     for place in np.ndindex(stack.shape[:2]):
         with np.errstate(over="ignore"):
             image = stack[place].astype(np.float32)
@@ -132,7 +134,7 @@ def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterato
 
 
 class Collection:
-    """All the images of some files and folders, as one sequence."""
+    """A collection is one sequence of all the images in some files and folders."""
 
     def __init__(self, paths: list[Path], dataset: str | None) -> None:
         self.files = [file for path in paths for file in (_files_in(path) if path.is_dir() else [path])]
@@ -140,7 +142,8 @@ class Collection:
         for file in self.files:
             stack = read(file, dataset)
             self._places += [(stack, place) for place in np.ndindex(stack.shape[:2])]
-            if (shape := stack.shape[2:]) != (first := self._places[0][0].shape[2:]):
+            shape, first = stack.shape[2:], self._places[0][0].shape[2:]
+            if shape != first:
                 raise ValueError(f"images must have one shape, got {first} in {self.files[0]} and {shape} in {file}")
 
     def __len__(self) -> int:

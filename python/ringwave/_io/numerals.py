@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them, and what their points and commas mean."""
+"""Numbers are read as people and spreadsheets write them, with points and commas for decimals or thousands."""
 
 import collections
 import math
@@ -18,7 +18,7 @@ _ENOUGH = 20_000  # So many ambiguous cells show how a table was written.
 
 
 class Cell(NamedTuple):
-    """A table's cell, with the number of its line and the index of its column."""
+    """A cell of a table has its text, the number of its line and the index of its column."""
 
     text: str
     line: int
@@ -49,6 +49,8 @@ def marks_thousands(mark: str, cells: Iterable[Cell], is_usual: bool) -> bool:
     One program wrote the whole table, so any cell such as 0,5 or 1,234.5 tells.
 
     Args:
+        mark: The point or the comma.
+        cells: The table's cells of numbers.
         is_usual: Whether tables with this one's delimiter have `mark` before their decimals.
 
     Raises:

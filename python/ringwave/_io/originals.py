@@ -1,4 +1,4 @@
-"""Tells the files that no output may replace, since they may be the only copy of a measurement."""
+"""No output may replace a file that could be the only copy of a measurement."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def refuse_to_replace(path: Path) -> None:
 
 
 def _is_ithera(path: Path) -> bool:
-    """The signals and the impulse response have no mark of their own, but lie beside the scan's description."""
+    """Return whether a file is part of an iThera scan. Its signals have no mark, but lie beside the .msot."""
     return path.suffix.lower() in _ITHERA and any(each.suffix.lower() == ".msot" for each in path.parent.iterdir())
 
 

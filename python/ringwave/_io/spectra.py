@@ -1,4 +1,4 @@
-"""Absorption spectra, from tables: a column of wavelengths, and one for each absorber."""
+"""Absorption spectra come from tables with a column of wavelengths, and one for each absorber."""
 
 import dataclasses
 import functools
@@ -23,7 +23,9 @@ _LIGHT = 100e-9, 20e-6  # Numbers outside this range, in any unit, are no laser'
 
 @dataclasses.dataclass(frozen=True)
 class Spectrum:
-    """How strongly one absorber absorbs, in any unit, at rising wavelengths in metres. The name is in lower case.
+    """A spectrum says how strongly one absorber absorbs, in any unit, at rising wavelengths in metres.
+
+    The name is in lower case.
 
     Attributes:
         header: The name with all that stands in brackets, which tells ICG (bound) from ICG (free).
@@ -39,7 +41,7 @@ class Spectrum:
 
 @functools.cache
 def haemoglobin() -> tuple[Spectrum, ...]:
-    """Named hb and hbo2. The file has their unit and their credit."""
+    """Return the spectra hb and hbo2. The file has their unit and their credit."""
     return read(Path(__file__).with_name("haemoglobin.csv"))
 
 

@@ -1,4 +1,4 @@
-"""Arrays that stay in their files until a part of them is wanted. They can be pickled."""
+"""Stored arrays stay in their files until a part of them is wanted. They can be pickled."""
 
 import dataclasses
 import functools
@@ -24,6 +24,8 @@ _SHARE = 2**24  # So many bytes are worth a thread.
 
 
 class Stored(Protocol):
+    """A stored array has a shape and a type, and reads any box of its values."""
+
     @property
     def shape(self) -> tuple[int, ...]: ...
 
@@ -32,13 +34,14 @@ class Stored(Protocol):
 
     @property
     def grain(self) -> tuple[int, ...]:
-        """How many neighbours along each axis come off the disk together, wanted or not."""
+        """Return how many neighbours along each axis come off the disk together, wanted or not."""
 
     def read(self, box: Box, out: NDArray[Any]) -> None:
         """Fill `out`, which may have any strides."""
 
 
 def whole(array: Stored) -> NDArray[Any]:
+    """Return all the values of a stored array."""
     out = np.empty(array.shape, array.dtype.newbyteorder("="))
     if out.size:
         array.read(tuple(slice(0, size, 1) for size in array.shape), out)
@@ -47,14 +50,15 @@ def whole(array: Stored) -> NDArray[Any]:
 
 def check_claim(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], sparse: bool = False) -> None:
     """Refuse a header that claims more than its file could hold. Only HDF5 can leave parts unwritten (`sparse`)."""
-    claimed, size = math.prod(shape) * dtype.itemsize, path.stat().st_size
+    claimed = math.prod(shape) * dtype.itemsize
+    size = path.stat().st_size
     if min(shape, default=0) < 0 or claimed > max(_MOST_COMPRESSION * size, _MOST_BYTES if sparse else 0):
         raise FileError(path, f"its header claims an array of shape {shape}, far too large for a file of {size} bytes")
 
 
 @dataclasses.dataclass(frozen=True)
 class Plain:
-    """Numbers one after another, from an offset in a stream of bytes."""
+    """A plain array's numbers lie one after another, from an offset in a stream of bytes."""
 
     path: Path
     offset: int
@@ -68,21 +72,24 @@ class Plain:
         return tuple(max(1, mmap.PAGESIZE // (math.prod(sizes) * self.dtype.itemsize or 1)) for sizes in faster)
 
     def _fill(self, window: Window, box: Box, out: NDArray[Any], workers: int = 1) -> None:
-        """Each worker takes a stretch of the file."""
-        shape, box, out = (self.shape[::-1], box[::-1], out.T) if self.fortran else (self.shape, box, out)
-        shape, box, out = (shape, box, out) if shape else ((1,), (slice(0, 1, 1),), out[None])
-        rows, share = range(box[0].start, box[0].stop, box[0].step), math.ceil(len(out) / workers) or 1
+        """Fill `out` with a box of the array. Each worker takes a stretch of the file."""
+        shape = self.shape
+        if self.fortran:
+            shape, box, out = shape[::-1], box[::-1], out.T
+        if not shape:
+            shape, box, out = (1,), (slice(0, 1, 1),), out[None]
+        rows = range(box[0].start, box[0].stop, box[0].step)
+        share = math.ceil(len(out) / workers) or 1
 
         def fill(first: int) -> None:
             own = rows[first : first + share]
-            self._copy(
-                window, self.offset, shape, (slice(own.start, own.stop, own.step), *box[1:]), out[first:][:share]
-            )
+            own_box = (slice(own.start, own.stop, own.step), *box[1:])
+            self._copy(window, self.offset, shape, own_box, out[first : first + share])
 
         list(threads.side_by_side(fill, range(0, len(rows), share), workers))
 
     def _copy(self, window: Window, offset: int, shape: tuple[int, ...], box: Box, out: NDArray[Any]) -> None:
-        """Through windows of a few megabytes, in rising order: even mapped pages count as the process's memory."""
+        """Copy a box through windows of a few megabytes, since even mapped pages count as the process's memory."""
         row = math.prod(shape[1:]) * self.dtype.itemsize
         rows = range(box[0].start, box[0].stop, box[0].step)
         if row > _WINDOW:
@@ -98,14 +105,15 @@ class Plain:
 
 
 class Raw(Plain):
-    """The stream is the file itself."""
+    """A raw array lies uncompressed in its file."""
 
     def __init__(self, path: Path, *layout: Any) -> None:
         super().__init__(path.absolute(), *layout)
         self._check_length(path)
 
     def _check_length(self, path: Path) -> None:
-        needed, size = self.offset + math.prod(self.shape) * self.dtype.itemsize, path.stat().st_size
+        needed = self.offset + math.prod(self.shape) * self.dtype.itemsize
+        size = path.stat().st_size
         if min(self.shape, default=0) < 0 or size < needed:
             raise FileError(
                 path,
@@ -122,13 +130,13 @@ class Raw(Plain):
                 pages = mmap.mmap(file.fileno(), lead + length, access=mmap.ACCESS_READ, offset=start - lead)
                 return memoryview(pages)[lead:]
 
-            # Picking frames out of an interleaved file takes as long as making their pictures.
+            # Picking frames out of an interleaved file takes as long as making their images.
             self._fill(window, box, out, min(threads.count(), out.nbytes // _SHARE or 1))
 
 
 @dataclasses.dataclass(frozen=True)
 class Deferred:
-    """An array that can only be read whole, which happens at first use."""
+    """A deferred array can only be read whole, which happens at its first use."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]

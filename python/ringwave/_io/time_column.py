@@ -1,4 +1,4 @@
-"""A table's column of times, or of numbers that only count its rows."""
+"""A table may have a column of times, or of numbers that only count its rows."""
 
 import math
 import re
@@ -18,11 +18,11 @@ LONGEST_STEP = 1e-5  # in seconds. No ultrasound is sampled more slowly, and no 
 
 
 class TimeColumn(NamedTuple):
-    """Numbers that rise evenly.
+    """A time column holds numbers that rise evenly.
 
     Attributes:
-        unit: In seconds, if the header or the numbers tell it.
-        error: Of the step, from the rounding of the numbers.
+        unit: The unit in seconds, if the header or the numbers tell it.
+        error: The step's error, from the rounding of the numbers.
     """
 
     first: float
@@ -34,7 +34,7 @@ class TimeColumn(NamedTuple):
 
     @property
     def rate(self) -> float | None:
-        """In hertz: the roundest that fits."""
+        """Return the roundest sampling rate that fits, in hertz, or None if the unit is unknown."""
         if self.unit is None:
             return None
         exact = 1 / (self.step * self.unit)
@@ -43,7 +43,10 @@ class TimeColumn(NamedTuple):
 
 
 def found_in(values: NDArray[np.float64], name: str = "") -> TimeColumn | None:
-    """None unless the values lie on a rising line. Too few digits may have made stairs of it."""
+    """Return the values as a time column, or None unless they lie on a rising line.
+
+    Rounding may have made stairs of it.
+    """
     if len(values) < 3 or not (np.abs(values) < 1e100).all():
         return None
     span = float(values[-1] - values[0])
@@ -58,7 +61,7 @@ def found_in(values: NDArray[np.float64], name: str = "") -> TimeColumn | None:
 
 
 def is_named(name: str) -> bool:
-    """Whether a header speaks of time."""
+    """Return whether a header speaks of time."""
     return bool(_TIME.search(name))
 
 

@@ -1,4 +1,4 @@
-"""Try a read in a process of its own first.
+"""A read that could crash the process is first tried in another process.
 
 One wrong byte in the heap that holds HDF5's variable-length text makes the library crash, loop for ever or allocate
 gigabytes, and none of these can be caught from Python.
@@ -35,12 +35,12 @@ for line in sys.stdin:
 
 
 def read(owner: Any, attribute: str | None) -> Any:
-    """An attribute of a group or a dataset, or with None the dataset's contents."""
+    """Return an attribute of a group or a dataset, or the dataset's contents if `attribute` is None."""
     return owner[()] if attribute is None else owner.attrs[attribute]
 
 
 def survives(owner: Any, attribute: str | None) -> bool:
-    """Whether `read` returns, soon and in little memory. True where there is no way to tell."""
+    """Return whether `read` finishes, soon and in little memory. It is True where there is no way to tell."""
     try:
         if not hasattr(os, "fork"):
             return _helper.survives(owner, attribute)
@@ -55,7 +55,10 @@ def survives(owner: Any, attribute: str | None) -> bool:
 
 
 class _Helper:
-    """Windows cannot fork, and a new Python takes half a second to start. So one serves until a read kills it."""
+    """A helper process tries the reads on Windows, which cannot fork.
+
+    A new Python takes half a second to start, so one serves until a read kills it.
+    """
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None

@@ -1,4 +1,4 @@
-"""The arrays in a file, and the choice of one."""
+"""A file may hold several arrays, of which one is chosen."""
 
 import dataclasses
 import math
@@ -15,7 +15,7 @@ from ringwave._io.options import Options
 
 
 class SeveralError(FileError):
-    """The user has to choose."""
+    """Several arrays could be the one that is wanted, so the user has to choose."""
 
 
 class UnequalError(FileError):
@@ -23,12 +23,12 @@ class UnequalError(FileError):
 
 
 def could_be_signals(shape: tuple[int, ...]) -> bool:
-    """False for a list, and for a table of positions."""
+    """Return whether an array of this shape could be signals. A list or a table of positions could not."""
     return sum(size > 3 for size in shape) >= 2
 
 
 class _Cell:
-    """Arrays of one shape, stacked along last axes of `shape`. Their own axes of length one are dropped."""
+    """A cell stacks arrays of one shape along last axes of `shape`. Their own axes of length one are dropped."""
 
     def __init__(self, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
         self._parts, self._places = parts, np.arange(len(parts)).reshape(shape)
@@ -38,14 +38,18 @@ class _Cell:
         self.dtype = np.result_type(*{part.dtype for part in parts})
 
     def read(self, box: stored.Box, out: NDArray[Any]) -> None:
-        wanted, axes = dict(zip(self._long, box, strict=False)), range(len(self._parts[0].shape))
-        inner, dropped = tuple(wanted.get(axis, slice(0, 1)) for axis in axes), tuple(set(axes) - set(wanted))
+        wanted = dict(zip(self._long, box, strict=False))
+        axes = range(len(self._parts[0].shape))
+        inner = tuple(wanted.get(axis, slice(0, 1)) for axis in axes)
+        dropped = tuple(set(axes) - set(wanted))
         for place, index in np.ndenumerate(self._places[box[len(wanted) :]]):
             self._parts[index].read(inner, np.expand_dims(out[(..., *place)], dropped))
 
 
 @dataclasses.dataclass(frozen=True)
 class Contents:
+    """The contents of a file are its arrays and its short texts, by name."""
+
     path: Path
     format: str
     arrays: dict[str, stored.Stored]  # the real ones, by name
@@ -54,12 +58,12 @@ class Contents:
     texts: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def named(self, *endings: str) -> str | None:
-        """The first array with such a name, by itself or as a struct's field, in any case."""
+        """Return the first array with such a name, by itself or as a struct's field, in any case."""
         spelled = {name: "." + name.lower().replace("/", ".") for name in self.arrays}
         return next((name for ending in endings for name in spelled if spelled[name].endswith("." + ending)), None)
 
     def add_cell(self, name: str, shape: tuple[int, ...], parts: list[stored.Stored]) -> None:
-        """A MATLAB cell of arrays of one shape, in C order, as one array. The cell's own axes come last."""
+        """Add a MATLAB cell of arrays of one shape, given in C order, as one array. The cell's own axes come last."""
         shapes = sorted({part.shape for part in parts})
         if len(shapes) == 1 and math.prod(shapes[0]) > 1:
             self.arrays[name] = _Cell(tuple(size for size in shape if size > 1), parts)
@@ -68,22 +72,23 @@ class Contents:
             self.refused[name] = UnequalError(self.path, cause)
 
     def number(self, ending: str) -> float | None:
-        """The one positive number of that name."""
+        """Return the one positive number of that name."""
         if (name := self.named(ending)) is None or math.prod(self.arrays[name].shape) != 1:
             return None
         value = float(self.whole(name, 1).item())
         return value if 0 < value < math.inf else None
 
     def vectors(self, least: int) -> list[str]:
-        """The names of the rows and columns that have so many numbers."""
+        """Return the names of the rows and columns that have so many numbers."""
         shapes = {name: array.shape for name, array in self.arrays.items()}
         return [name for name, shape in shapes.items() if least <= math.prod(shape) == max(shape, default=0)]
 
     def tables(self) -> list[str]:
-        """The names of the arrays with more than one axis."""
+        """Return the names of the arrays with more than one axis."""
         return [name for name, array in self.arrays.items() if sum(size > 1 for size in array.shape) > 1]
 
     def whole(self, name: str, most_values: int) -> NDArray[Any]:
+        """Return all the values of an array, or raise an error if it has too many."""
         if math.prod(shape := self.arrays[name].shape) > most_values:
             raise FileError(self.path, f"an array of shape {shape} is too large: the limit is {most_values} values")
         return stored.whole(self.arrays[name])
@@ -96,7 +101,7 @@ class Contents:
         advice: str = f"name one with {Options.dataset}",
         customary: tuple[str, ...] = (),
     ) -> str:
-        """The named array, or the only one that is left after each of `tests` that leaves any.
+        """Return the named array, or the only one that is left after each of `tests` that leaves any.
 
         Of several, one with a `customary` name wins, and numbers win over true and false.
         """

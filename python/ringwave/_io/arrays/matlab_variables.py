@@ -1,4 +1,4 @@
-"""Two things that SciPy cannot do with a MATLAB v5 file. It reads all the values.
+"""SciPy reads the values of a MATLAB v5 file, but cannot do two things that must come first.
 
 Its `whosmat` fails on any workspace that holds a string, a table or a kWaveGrid, so the variables are listed here.
 Its `loadmat` crashes the process if one byte gives an element an unknown type, so the types are checked here first.

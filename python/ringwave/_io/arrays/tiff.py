@@ -1,4 +1,4 @@
-"""TIFF, as pictures or as signals. The rows stay in the file's order."""
+"""A TIFF holds images or signals. The rows stay in the file's order."""
 
 import contextlib
 import functools
@@ -23,7 +23,7 @@ _PRINTERS = (72, 96, 150, 300, 600)  # Dots per inch that programs write for wan
 
 
 def contents(path: Path, wanted: str | None) -> Contents | None:
-    """One array, in grey."""
+    """Return a TIFF's pages as one array in grey, or None if the file is of another kind."""
     if head(path, 4) not in _MARKS:
         return None
     with _opened(path) as file:
@@ -33,7 +33,8 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
             raise FileError(path, f"expected real numbers, got {series.dtype}")
         # Pages that were appended one by one can be a series each.
         count = len(file.series) if all(other.shape == series.shape for other in file.series) else 1
-        shape, dtype, colour = (count, *series.shape) if count > 1 else series.shape, series.dtype, None
+        shape = (count, *series.shape) if count > 1 else series.shape
+        dtype, colour = series.dtype, None
         if "S" in series.axes and series.keyframe.photometric.name == "RGB":
             colour = series.axes.index("S") - len(series.axes)
             shape, dtype = tuple(np.delete(shape, colour).tolist()), np.dtype("f8")
@@ -45,9 +46,10 @@ def contents(path: Path, wanted: str | None) -> Contents | None:
 
 
 def pixel_size(path: Path) -> float | None:
-    """In metres, as ImageJ, OME or the file's own tags give it."""
+    """Return the size of a pixel in metres, as ImageJ, OME or the file's own tags give it, or None."""
     with _opened(path) as file:
-        page, ome = file.pages[0], dict(re.findall(r'PhysicalSize(\w+)="([^"]*)"', file.ome_metadata or ""))
+        page = file.pages[0]
+        ome = dict(re.findall(r'PhysicalSize(\w+)="([^"]*)"', file.ome_metadata or ""))
         unit = str((file.imagej_metadata or {}).get("unit", {3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit)))
         sizes = [1 / per_unit if per_unit else 0 for per_unit in page.resolution]
         if "X" in ome:
@@ -75,7 +77,7 @@ def _values(path: Path, count: int, colour: int | None) -> NDArray[Any]:
 
 
 def _through_pillow(path: Path, page: Any, pages: int) -> NDArray[Any]:
-    """For LZW and CCITT, tifffile needs imagecodecs, a download of 26 MB. Pillow comes with matplotlib."""
+    """Return pages that are compressed by LZW or CCITT, for which tifffile needs a download of 26 MB."""
     from PIL import Image, ImageSequence, UnidentifiedImageError
 
     try:
@@ -94,7 +96,7 @@ def _through_pillow(path: Path, page: Any, pages: int) -> NDArray[Any]:
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    """tifffile logs what it finds damaged, and carries on."""
+    """Yield an open TIFF, and warn afterwards if it is damaged. tifffile only logs that, and carries on."""
     import tifffile
 
     complaints: list[logging.LogRecord] = []

@@ -1,4 +1,4 @@
-"""Pictures into files, one at a time, so that a study of any length fits in memory."""
+"""Images are written one at a time, so that a study of any length fits in memory."""
 
 import importlib.util
 import math
@@ -14,11 +14,11 @@ _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tif
 _WRITERS |= {".nii": "nifti", ".nii.gz": "nifti", ".png": "figure", ".pdf": "figure", ".svg": "figure"}
 FIGURES, VOLUMES = (".png", ".pdf", ".svg"), (".tif", ".tiff", ".nii", ".nii.gz")
 _OME = ".ome.tif", ".ome.tiff"
-_UNFLUSHED_BYTES = 2**22  # A disk takes so many bytes of pictures, with their maps, in a few milliseconds.
+_UNFLUSHED_BYTES = 2**22  # A disk takes so many bytes of images, with their maps, in a few milliseconds.
 
 
 def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str:
-    """The suffix of an output, after the checks that need no result: they come before the work."""
+    """Return the suffix of an output, after those checks that can come before the work."""
     kinds = kinds or tuple(_WRITERS)
     suffix = next((suffix for suffix in kinds if path.name.lower().endswith(suffix)), None)
     if suffix is None:
@@ -43,7 +43,10 @@ def check_apart(output: Path, inputs: Iterable[str | Path]) -> None:
 
 
 def write(path: Path, result: Result, layout: str = "ringwave") -> None:
-    """An earlier file of that name stays until the new one is whole. Another layout has a module of its name."""
+    """Write a result. An earlier file of that name stays until the new one is whole.
+
+    A layout other than ringwave's own has a module of its name.
+    """
     suffix = kind(path, layout=layout)
     writer = _WRITERS[suffix] if layout == "ringwave" else layout
     if path.name.lower().endswith(_OME):
@@ -58,11 +61,12 @@ def write(path: Path, result: Result, layout: str = "ringwave") -> None:
 
 
 def _flushing(frames: Iterable[Frame], path: Path) -> Iterator[Frame]:
-    """Linux would keep the file in memory until it is whole, and the command would then wait for the disk."""
+    """Yield the frames, and flush the file as it grows. Otherwise the command would wait for the disk at its end."""
     unflushed = 0
     for frame in frames:
         yield frame
-        if (unflushed := unflushed + frame.pictures.nbytes) > _UNFLUSHED_BYTES and hasattr(os, "posix_fadvise"):
+        unflushed += frame.pictures.nbytes
+        if unflushed > _UNFLUSHED_BYTES and hasattr(os, "posix_fadvise"):
             with path.open("rb") as file:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             unflushed = 0

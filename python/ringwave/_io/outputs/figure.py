@@ -1,4 +1,4 @@
-"""A picture, a contact sheet, or the maximum projections of a volume."""
+"""A result is drawn as one image, as a contact sheet, or as the maximum projections of a volume."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,18 +11,26 @@ from ringwave._io.outputs import sheet
 from ringwave._io.outputs.result import MOVED, UNTESTED, Result
 from ringwave._io.outputs.sheet import Panel
 
-_MOST_PIXELS = 1400  # A picture keeps at most so many along a side, and fewer on a large sheet.
+_MOST_PIXELS = 1400  # An image keeps at most so many along a side, and fewer on a large sheet.
 _MARKS = {MOVED: " (moved)", UNTESTED: " (motion untested)"}
 
 
 def write(path: Path, result: Result) -> None:
+    figure = sheet.drawn(list(panels_of(result)), heading_of(result), columns=_columns(result))
+    figure.save(path, result.suffix)
+
+
+def _columns(result: Result) -> int | None:
+    """Return a column for each projection or for each wavelength, or None if the sheet should be about square."""
+    if len(result.grid.shape) > 2:
+        return 3
     frames, wavelengths = result.stack
     is_table = min(frames, wavelengths) > 1 and frames <= 3 * wavelengths <= 36 and not result.unmixing
-    columns = 3 if len(result.grid.shape) > 2 else wavelengths if is_table else None
-    sheet.drawn(list(panels_of(result)), heading_of(result), columns=columns).save(path, result.suffix)
+    return wavelengths if is_table else None
 
 
 def heading_of(result: Result) -> str:
+    """Return a figure's heading: the scan's name, the method, the speed of sound and the orientation."""
     has_one_speed = result.settings.get("focus") != "slice" and not result.settings.keys() & {"body_speed", "speed_map"}
     speed = f"{result.settings['speed_of_sound']:g} m/s" if has_one_speed else ""
     words = f"{Path(result.source).name}: {result.settings['method']}", speed, result.orientation
@@ -30,12 +38,15 @@ def heading_of(result: Result) -> str:
 
 
 def panels_of(result: Result) -> Iterator[Panel]:
-    """With maps, a panel shows a frame's sO2 over the mean of its pictures. A volume takes three panels."""
+    """Yield a panel for each image, or three for each volume.
+
+    With maps, a panel shows a frame's sO2 over the mean of its images.
+    """
     result, grid = result.in_frames(), result.grid
     coarser = max(max(grid.shape) * int(np.sqrt(np.prod(result.stack))) // (3 * _MOST_PIXELS), 1)
     places = np.ndindex(result.stack)
     for frame in result.frames:
-        shown: Any = [(picture, None, *place) for picture, place in zip(frame.pictures, places, strict=False)]
+        shown: Any = [(image, None, *place) for image, place in zip(frame.pictures, places, strict=False)]
         if frame.maps:
             shown = [(frame.pictures.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
         for values, so2, *place in shown:
@@ -48,7 +59,10 @@ def panels_of(result: Result) -> Iterator[Panel]:
 
 
 def projections(volume: NDArray[Any], places: list[Any], title: str, so2: Any = None) -> Iterator[Panel]:
-    """The brightest voxel along z, y and x. `places` are those of the voxels along each, and they rise."""
+    """Yield a panel of the brightest voxels along each of z, y and x.
+
+    `places` are those of the voxels along each, and they rise.
+    """
     for axis, names in enumerate(("xy", "xz", "yz")):
         brightest = np.nan_to_num(volume, nan=-np.inf).argmax(axis=axis, keepdims=True)
         values = np.take_along_axis(volume, brightest, axis).squeeze(axis)
@@ -59,12 +73,13 @@ def projections(volume: NDArray[Any], places: list[Any], title: str, so2: Any = 
 
 
 def edges_of(across: Any, up: Any, usual_step: float) -> Any:
+    """Return the left, right, bottom and top of the pixels whose centres are `across` and `up`."""
     halves = [(np.ptp(each[:2]) or usual_step) / 2 for each in (across, up)]
     return across[0] - halves[0], across[-1] + halves[0], up[0] - halves[1], up[-1] + halves[1]
 
 
 def _title(result: Result, frame: int, wavelength: int | None) -> str:
-    """The slice's position and the time where they vary, or else the frame's number, and then the wavelength."""
+    """Return a panel's title: its position and time where they vary, or else its frame, and then its wavelength."""
     words: list[str] = []
     for values, unit, scale in ((result.slice_positions, "mm", 1e3), (result.frame_times, "s", 1)):
         if values is not None and np.ptp(values) * scale > 0.05:

@@ -1,4 +1,4 @@
-"""A plain NumPy array."""
+"""A result is written as a plain NumPy array, with nothing about its axes."""
 
 from pathlib import Path
 

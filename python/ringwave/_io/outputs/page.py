@@ -18,7 +18,7 @@ _LITERAL_TEXT = {"text.parse_math": False}  # A file's name may hold dollar sign
 
 
 class Page(Figure):
-    """A Matplotlib figure that is saved in the same style whatever the user's matplotlibrc says."""
+    """A page is a Matplotlib figure that is saved in one style, whatever the user's matplotlibrc says."""
 
     letters = 18  # The height of its text, in pixels.
 

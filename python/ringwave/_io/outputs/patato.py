@@ -1,4 +1,4 @@
-"""HDF5 in PATATO's layout, so that scripts written for PATATO's results run on ours."""
+"""A result is written in PATATO's layout, so that scripts for PATATO's results run on ours."""
 
 import warnings
 from pathlib import Path
@@ -17,7 +17,7 @@ _TICKS = 1e7  # PATATO's timestamps count so many ticks in a second.
 
 
 def write(path: Path, result: Result) -> None:
-    """Each kind of image is float32 of (frame, wavelength or absorber or 1, z, y, x), in KIND/METHOD/0."""
+    """Write each kind of image as float32 of (frame, wavelength or absorber or 1, z, y, x), in KIND/METHOD/0."""
     if "z" in result.axes:
         raise ValueError("--layout patato is for slices: write a volume in the usual layout, or as NIfTI")
     result = result.in_frames()
@@ -39,8 +39,9 @@ def write(path: Path, result: Result) -> None:
             dataset.attrs.update(shared)
             return dataset
 
-        images, maps = create("recons", count), {}
-        file.attrs["images"], images.attrs["pixel_size"] = images.name, result.grid.pixel_size
+        images = create("recons", count)
+        images.attrs["pixel_size"] = result.grid.pixel_size
+        file.attrs["images"] = images.name
         if result.unmixing is not None:
             names = [_SPELLINGS.get(name, name) for name in result.unmixing.names]
             shared |= {"SPECTRA": as_text(names), "WAVELENGTHS": nanometres, "SUFFIX": ""}
@@ -59,7 +60,7 @@ def write(path: Path, result: Result) -> None:
 
 
 def _grid_attributes(result: Result) -> dict[str, Any]:
-    """A field of view is a width about the origin, or else the first and the last pixel's place."""
+    """Return the grid as PATATO has it. A field of view is a width about the origin, or the first and last place."""
     grid = result.grid
     attributes: dict[str, Any] = {}
     for name, places in (("X", grid.x), ("Y", grid.y), ("Z", np.zeros(1))):
@@ -93,8 +94,9 @@ def _describe_scan(file: h5py.File, result: Result) -> dict[str, Any]:
 
 
 def _from_the_scan(result: Result) -> tuple[dict[str, Any], dict[str, str]]:
-    """A scan in PATATO's own format hands on its tables for the chosen pulses, and its name, date and comment."""
-    source, (frames, wavelengths) = Path(result.source), result.chosen
+    """Return the chosen pulses' tables, and the name, date and comment, if the scan is in PATATO's own format."""
+    source = Path(result.source)
+    frames, wavelengths = result.chosen
     if not hdf5.is_hdf5(source):
         return {}, {}
     with hdf5.opened(source) as scan:

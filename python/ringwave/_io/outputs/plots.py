@@ -1,4 +1,4 @@
-"""Plots of detectors, sinograms and a body's outline. y points up."""
+"""These functions plot detectors, sinograms and a body's outline. y points up."""
 
 import contextlib
 from collections.abc import Iterator

@@ -19,7 +19,7 @@ from ringwave._io.text import printable
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Sheet:
-    """Everything that a report shows."""
+    """A sheet holds everything that a report shows."""
 
     heading: str
     notes: list[str]

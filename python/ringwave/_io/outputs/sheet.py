@@ -1,4 +1,4 @@
-"""Images side by side on one scale, with their axes and a colour bar. y points up."""
+"""A sheet shows images side by side on one scale, with their axes and a colour bar. y points up."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _GAP, _BAR_WIDTH, _LETTER_WIDTH = 36, 24, 12
 
 
 class Panel(NamedTuple):
-    """One image of a figure.
+    """A panel is one image of a figure.
 
     Attributes:
         values: An array of (row, column). The second of `axes` rises along the rows.
@@ -45,7 +45,7 @@ class Panel(NamedTuple):
 
 
 class Style(NamedTuple):
-    """The scale that a figure's panels share. `colour_map` is one of Matplotlib's names, or "so2"."""
+    """A style is the scale that a figure's panels share. `colour_map` is one of Matplotlib's names, or "so2"."""
 
     window: tuple[float, float] | None = None
     colour_map: str = "gray"

@@ -1,4 +1,4 @@
-"""TIFF, as ImageJ's hyperstack or as OME-TIFF."""
+"""A result is written as ImageJ's hyperstack or as OME-TIFF."""
 
 import math
 import warnings
@@ -16,11 +16,13 @@ _MOST_CLASSIC_BYTES = 2**32 - 2**28  # A larger OME-TIFF must be a BigTIFF. The 
 
 def write(path: Path, result: Result) -> None:
     """Write a stack with the wavelengths as channels. Viewers draw row 0 at the top, so the rows are flipped."""
-    per_millimetre, volume, wavelengths = 1e-3 / result.grid.pixel_size, result.volume, result.stack[1]
+    per_millimetre = 1e-3 / result.grid.pixel_size
+    volume, wavelengths = result.volume, result.stack[1]
     step, depth = volume.slice_step, 1
     if "z" in result.axes:
         step, depth = result.grid.pixel_size, result.grid.shape[0]
-    times, slices, plane = volume.shape[0], volume.shape[1] * depth, result.grid.shape[-2:]
+    times, slices = volume.shape[0], volume.shape[1] * depth
+    plane = result.grid.shape[-2:]
     shape = (times, slices, wavelengths, *plane)
     if result.suffix == ".ome.tif":
         options: Any = _for_ome(result, step) | {"bigtiff": 4 * math.prod(shape) > _MOST_CLASSIC_BYTES}

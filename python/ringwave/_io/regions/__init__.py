@@ -1,4 +1,4 @@
-"""Regions of interest: label images, ImageJ's outlines, PATATO's polygons, and those that the viewer saves."""
+"""Regions of interest come as label images, ImageJ's outlines, PATATO's polygons, or the viewer's own file."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""ImageJ's regions, as polygons that hold the pixels of ImageJ's own masks."""
+"""ImageJ's regions are read as polygons that hold the pixels of ImageJ's own masks."""
 
 import math
 import zipfile

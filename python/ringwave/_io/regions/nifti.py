@@ -1,4 +1,4 @@
-"""Labels in NIfTI, as 3D Slicer and ITK-SNAP save them."""
+"""Labels are read from NIfTI, as 3D Slicer and ITK-SNAP save them."""
 
 import math
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""PATATO's polygons, which it keeps in a scan's file as rois/CLASS_POSITION/NUMBER."""
+"""PATATO keeps its polygons in a scan's file, as rois/CLASS_POSITION/NUMBER."""
 
 import collections
 from pathlib import Path
@@ -22,7 +22,7 @@ def read(path: Path) -> list[Outline]:
             raise FileError(path, "it holds no regions: draw them in PATATO or in `ringwave view`")
         if not keys:
             return []
-        # On a result of ours, polygons were drawn on our pictures. On a scan they count from the file's own origin.
+        # On a result of ours, polygons were drawn on our images. On a scan they count from the file's own origin.
         axes = "picture" if is_result else "scanner"
         origin = loading.load(path).center if not is_result and "GEOMETRY" in file else (0, 0)
         columns = {name: _column(path, file, name) for name in ("Z-POS", "RUN", "REPETITION", "frame")}

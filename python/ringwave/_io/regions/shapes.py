@@ -1,4 +1,4 @@
-"""The forms that regions have once they are read: outlines, masks and labels."""
+"""Once they are read, regions are outlines, masks or labels."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ _ELLIPSE_POINTS = 720  # Its sides then stay within a hundredth of a pixel of an
 
 
 class StackPosition(NamedTuple):
-    """Where in a stack ImageJ drew a region. Each counts from 1, and is 0 if it is not recorded."""
+    """A position says where in a stack ImageJ drew a region. Each part counts from 1, and 0 means unknown."""
 
     image: int = 0  # in a plain stack
     z: int = 0  # in a hyperstack, and so is `time`
@@ -20,10 +20,10 @@ class StackPosition(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """Closed paths, as rows of (x, y). A point is inside if an odd number of them hold it.
+    """An outline is a set of closed paths, each as rows of (x, y). A point is inside if an odd number of them hold it.
 
     Attributes:
-        axes: "picture" for metres along the picture's axes, "scanner" for those before any flip or turn, and "imagej"
+        axes: "picture" for metres along the image's axes, "scanner" for those before any flip or turn, and "imagej"
             for pixels from the top left corner.
         z: The position of its slice in metres. None stands for every slice.
         frames: The indices in the scan of the frames that it belongs to, if the probe has no stage.
@@ -39,7 +39,7 @@ class Outline(NamedTuple):
 
 
 class PlacedLabels(NamedTuple):
-    """Labels on voxels of their own.
+    """Placed labels lie on voxels of their own.
 
     Attributes:
         values: Whole numbers as (time, z, y, x), with 0 for no region. Each axis runs the way of the nearest of the
