@@ -132,9 +132,7 @@ def test_damaged_text_that_would_stop_the_hdf5_library(tmp_path, monkeypatch, ma
 def test_a_scan_that_is_still_being_written(tmp_path):
     path = samples.write_patato(tmp_path / "a.h5", COUNTS)
     program = "import sys, h5py; file = h5py.File(sys.argv[1], 'a'); print(flush=True); sys.stdin.read()"
-    with subprocess.Popen(
-        [sys.executable, "-c", program, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as other:
+    with subprocess.Popen([sys.executable, "-c", program, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as busy:
         busy.stdout.readline()
         with pytest.raises(ValueError, match="another program has it open for writing"):
             rw.load(path)
