@@ -8,12 +8,12 @@ import math
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry import medium
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
-from ringwave._operators import fourier
 from ringwave._pipeline.choices import BodyInWater
 from ringwave._pipeline.estimators import outline
 from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
@@ -218,8 +218,8 @@ class _Search:
 
     def _best_delay(self, picture: NDArray[Any], shifts: NDArray[Any]) -> tuple[float, float]:
         """The best agreement, and the distance that sound travels in the further delay that gives it."""
-        size = fourier.fast_length(len(picture) + 4 * int(_SHIFTS[-1]))
-        spectrum = fourier.fft(fourier.fft(picture / (np.abs(picture).max() or 1), size).T, size)
+        size = scipy.fft.next_fast_len(len(picture) + 4 * int(_SHIFTS[-1]), real=True)
+        spectrum = scipy.fft.fft(scipy.fft.fft(picture / (np.abs(picture).max() or 1), size).T, size)
         waves = np.fft.fftfreq(size)
         products = (spectrum * np.roll(spectrum[::-1, ::-1], 1, (0, 1))).ravel()
         rings = (2 * size * np.sqrt(waves**2 + waves[:, None] ** 2)).round().astype(int).ravel()

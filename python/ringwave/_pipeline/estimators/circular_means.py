@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Scanner
-from ringwave._operators import fourier
 
 # From benchmarks/origin.py.
 _SIGNIFICANT = 4.5  # A value counts if it is so many times its noise.
@@ -78,10 +78,11 @@ def _in_steps(traces: NDArray[Any], scanner: Scanner | Scanner3D) -> NDArray[np.
     ends = scanner.times * scanner.sampling_rate + 0.5  # of the samples
     edges = np.linspace(0, max(ends[-1], 1), int(np.clip(ends[-1], 1, _RADII)) + 1)
     # Without this blur, a pulse that is shorter than a step would count or not by where it falls.
-    integrals = fourier.running_mean(np.cumsum(traces, axis=1), 2 * int(edges[1] / 2) + 1)
+    integrals = ndimage.uniform_filter1d(np.cumsum(traces, axis=1), 2 * int(edges[1] / 2) + 1)
     at_edges = [np.interp(edges, np.append(ends[0] - 1, ends), np.append(0, each)) for each in integrals]
     steps = np.diff(at_edges).astype(np.float32)
-    return fourier.running_mean(fourier.running_mean(steps, 2), 2)  # The edges of steps would ring in the means.
+    # The edges of steps would ring in the means.
+    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(steps, 2), 2)
 
 
 def _formula(count: int, model: str) -> NDArray[np.float32]:
@@ -100,7 +101,7 @@ def _common_level(means: NDArray[Any], noise: NDArray[Any]) -> float:
 
 
 def _dip(means: NDArray[Any], noise: NDArray[Any], width: int) -> float:
-    means, noise = fourier.running_mean(means, width), fourier.running_mean(noise, width)
+    means, noise = ndimage.uniform_filter1d(means, width), ndimage.uniform_filter1d(noise, width)
     return float(-(means + _SIGNIFICANT * _rms(noise)).min() / np.abs(means).max())
 
 

@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid
-from ringwave._operators import fourier
 from ringwave._pipeline.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._pipeline.values import Estimate
 
@@ -74,11 +75,11 @@ def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
         return Estimate(Extent(None, radius / 2))
     blur, (x, y) = _BLUR * radius / view.pixel_size, np.broadcast_arrays(view.x, view.y[:, None])
     distances = np.sqrt(view.x**2 + view.y[:, None] ** 2)
-    energy = fourier.blurred(np.square(np.abs(finder.viewer.picture(speed))), blur)
+    energy = ndimage.gaussian_filter(np.square(np.abs(finder.viewer.picture(speed))), blur)
     streaks = np.median(energy[distances < SEARCHED * radius])
     faintest = min(max(_FAINTEST, _STREAK_ENERGY / scanner.detectors), _MOST_STREAK_ENERGY)
     nearby = 2 * math.ceil(2 * blur) + 1
-    on_a_ridge = energy > _RIDGE * fourier.running_maximum(fourier.running_maximum(energy.T, nearby).T, nearby)
+    on_a_ridge = energy > _RIDGE * ndimage.maximum_filter(energy, nearby)
     found = on_a_ridge & (energy > max(faintest * energy.max(), _ABOVE_STREAKS * streaks))
     if not finder.array.needs_rays:
         # Streaks reach farther than any sound. A detector measures only along its own line through the centre, so the
@@ -117,7 +118,7 @@ def inside_the_echoes(finder: Finder, speed: float) -> float:
 def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
     """The times at which some detector records more than noise."""
     length = math.ceil(waves.length / 2)  # An analytic signal needs only every second sample.
-    power = fourier.running_mean(np.square(np.abs(fourier.ifft(waves.spectra, length))), _ENVELOPE // 2)
+    power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, length))), _ENVELOPE // 2)
     loudest = power.max(axis=0)
     noise = 2 * np.quantile(loudest, 1 / 4)
     sounding = np.flatnonzero(loudest >= min(_FAINTEST**2 * loudest.max() + noise, loudest.max()))

@@ -13,10 +13,10 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._geometry.medium import nominal_speed
-from ringwave._operators import fourier
 from ringwave._pipeline.estimators.survey import LOWEST, Waves
 
 # From benchmarks/choices.py and focus.py.
@@ -80,9 +80,9 @@ def _levelled(waves: Waves) -> NDArray[Any]:
     A ball's near edge is often three times as loud as its far edge. At a speed that is too high, the near edges that
     all detectors see fall on one point, and would agree better than near and far edges do at the right speed.
     """
-    analytic = fourier.ifft(waves.spectra, waves.length)
+    analytic = scipy.fft.ifft(waves.spectra, waves.length)
     loudness = np.abs(analytic)
     quiet = 2 * np.median(loudness[:: max(len(loudness) // 16, 1)]) + _QUIET * loudness.max()
     return np.asarray(
-        fourier.fft(analytic * (1 / (loudness + np.float32(quiet + 1e-30))), waves.length)[:, : len(waves.numbers)]
+        scipy.fft.fft(analytic * (1 / (loudness + np.float32(quiet + 1e-30))), waves.length)[:, : len(waves.numbers)]
     )

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ringwave._geometry.values import Grid
-from ringwave._operators import fourier
 
 # From benchmarks/body_speed.py and the public scans.
 _ANGLES = 2 * np.pi * np.arange(90) / 90
@@ -21,8 +21,6 @@ _ROUNDS = 3  # Each search starts from the middle of the one before.
 
 def candidates(strength: NDArray[np.floating], view: Grid) -> list[NDArray[np.complex128]]:
     """Smooth closed curves that run along the most outer edges."""
-    from scipy import ndimage
-
     points, strength = view.x + 1j * view.y[:, None], ndimage.gaussian_filter(strength, _BLUR)
     inside = np.abs(points) < (view.support_radius or np.inf) - 2 * view.pixel_size
     floor, directions = float(np.median(strength[inside])) + 1e-30, np.exp(1j * _ANGLES)
@@ -49,7 +47,7 @@ def _gains(polar: NDArray[np.float64], floor: float) -> NDArray[np.float64]:
 
     It counts by its length too, or the curve would draw itself round one vessel.
     """
-    tops = fourier.running_maximum(polar, 2 * _GAP + 1)
+    tops = ndimage.maximum_filter1d(polar, 2 * _GAP + 1)
     beyond = np.pad(tops, ((0, 0), (0, 2 * _GAP)), "edge")[:, 2 * _GAP :]
     lengths = np.sqrt(np.arange(polar.shape[1]) / polar.shape[1])
     return np.asarray(

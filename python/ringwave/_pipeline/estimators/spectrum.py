@@ -7,9 +7,8 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
-
-from ringwave._operators import fourier
 
 # From benchmarks/choices.py.
 _STRETCHES = 16  # Each stretch is then a few microseconds long, and some lie before or after the object's sound.
@@ -68,12 +67,12 @@ def spectrum_of(sinogram: NDArray[np.float32]) -> Spectrum:
     noise = np.quantile(powers, _QUIET, axis=0)
     sound = (powers.mean(axis=0) - noise * np.exp(_SCATTER * error)).clip(min=0)
     sound[-1] = 0  # The last frequency has no imaginary part to average, and no scanner passes it.
-    return Spectrum(np.arange(len(sound)) / fourier.fast_length(length), sound, noise)
+    return Spectrum(np.arange(len(sound)) / scipy.fft.next_fast_len(length, real=True), sound, noise)
 
 
 def stretch_powers(sinogram: NDArray[np.float32], length: int) -> NDArray[np.float32]:
     """Return the power spectra of overlapping stretches of that length, as (detector, stretch, frequency)."""
     stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
     window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
-    transformed = fourier.rfft(stretches * window, fourier.fast_length(length))
+    transformed = scipy.fft.rfft(stretches * window, scipy.fft.next_fast_len(length, real=True))
     return np.asarray((transformed.real**2 + transformed.imag**2) / np.square(window).sum())

@@ -5,13 +5,15 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.fft
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import engine, fourier, threads
+from ringwave._operators import engine, threads
 from ringwave._pipeline.estimators.spectrum import spectrum_of
 from ringwave._pipeline.values import Value
 
@@ -92,8 +94,8 @@ class Survey:
         inside = (scanner.times * self.nominal >= nearest) & (scanner.times * self.nominal <= farthest)
         kept = np.flatnonzero(inside) if inside.sum() > 8 else np.arange(scanner.samples)
         values = self.sinogram[:, kept[0] : kept[-1] + 1]
-        length = fourier.fast_length(len(kept) * 9 // 8)
-        spectra = fourier.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
+        length = scipy.fft.next_fast_len(len(kept) * 9 // 8, real=True)
+        spectra = scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
         cycles = np.fft.rfftfreq(length)
         numbers, spectrum = self._per_cycle * cycles, self.spectrum.at(cycles)
         # On a small ring with a slow probe, all the sound may lie below the usual lowest frequency.
@@ -144,9 +146,10 @@ class Waves(Value):
         if size not in self._by_size:
             held = self.numbers * size / self.scanner.radius / math.pi  # of the pixels' Nyquist wave number
             count = max(int((held < 1).sum()), 2)
-            length = fourier.fast_length(6 * count)  # Six samples to the shortest wave allow linear interpolation.
+            # Six samples to the shortest wave allow linear interpolation.
+            length = scipy.fft.next_fast_len(6 * count, real=True)
             spectra = self.spectra[:, :count] * np.exp(-((held[:count] / 0.85) ** 8), dtype=np.float32)
-            signals = np.pad(fourier.ifft(spectra, length).T, ((1, 2), (0, 0)))
+            signals = np.pad(scipy.fft.ifft(spectra, length).T, ((1, 2), (0, 0)))
             self._by_size[size] = signals, self.scanner.sampling_rate * length / self.length
         return self._by_size[size]
 
@@ -206,7 +209,7 @@ def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
 def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int) -> float:
     """The deepest thing is as far away as the last sound at the detectors that are nearest to it."""
     power = np.square(sinogram[array_of(scanner).order] / (np.abs(sinogram).max() or 1), dtype=np.float32)
-    power = fourier.running_mean(fourier.running_mean(power.T, _SMOOTHING[0]).T, _SMOOTHING[1])
+    power = ndimage.uniform_filter(power, _SMOOTHING)
     loud = power > max(_ABOVE_NOISE * np.median(power), _DEEP * power.max())
     lasts = (power.shape[1] - 1 - loud[:, ::-1].argmax(axis=1))[loud.any(axis=1)]
     last = np.quantile(lasts, 1 / 4) if len(lasts) else 0
@@ -219,10 +222,10 @@ def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[N
     radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
     if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or isinstance(array_of(scanner), Line):
         return sinogram, moved
-    length = fourier.fast_length(scanner.samples * 5 // 4)
+    length = scipy.fft.next_fast_len(scanner.samples * 5 // 4, real=True)
     late = (radii - radii.mean())[:, None] * scanner.sampling_rate / nominal_speed(scanner)
-    shifted = fourier.irfft(
-        fourier.rfft(sinogram, length) * np.exp(2j * np.pi * late * np.fft.rfftfreq(length)), length
+    shifted = scipy.fft.irfft(
+        scipy.fft.rfft(sinogram, length) * np.exp(2j * np.pi * late * np.fft.rfftfreq(length)), length
     )
     return shifted[:, : scanner.samples], moved.replace(radius=radii.mean(), radii=None)
 

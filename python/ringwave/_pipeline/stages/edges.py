@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ringwave._geometry.values import Grid
 from ringwave._io.outputs.result import Frame
-from ringwave._operators import fourier
 from ringwave._pipeline.estimators.typical import BLANK
 
 # benchmarks/breathing.py set these.
@@ -35,8 +35,8 @@ class Edges:
         rows, columns = (size // factor * factor for size in picture.shape[-2:])
         small = picture[..., :rows, :columns].reshape(-1, rows // factor, factor, columns).sum(axis=(0, 2))
         small = sum(small[:, offset::factor] for offset in range(factor)) / (np.abs(small).max() or 1)
-        smooth = fourier.blurred(np.asarray(small), blur)
-        fine = smooth - fourier.blurred(smooth, 1.4 * blur)
+        smooth = ndimage.gaussian_filter(np.asarray(small), blur)
+        fine = smooth - ndimage.gaussian_filter(smooth, 1.4 * blur)
         self.whole = fine
         rows, columns = (size // _TILES for size in fine.shape)
         layers = np.stack([fine, *np.gradient(fine)])[:, : rows * _TILES, : columns * _TILES].astype(np.float32)
