@@ -1,4 +1,4 @@
-"""The table of `ringwave measure`, and its plot."""
+"""The regions' means are written as a CSV table, and drawn as curves."""
 
 import collections
 import colorsys
@@ -7,24 +7,30 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterable
-from typing import IO, Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io.outputs.canvas import Canvas, printable, ticks
 from ringwave._io.outputs.sheet import SO2_LABEL
+from ringwave._io.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ringwave._io.outputs.page import Page
 
 ENCODING = "utf-8-sig"  # Without the byte order mark, Excel reads the file in another code page.
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"  # Okabe and Ito's, for any eye
 _AXES = "time (s)", "z (mm)", "frame", "wavelength (nm)", "scan"
+_TIME, _Z, _FRAME, _WAVELENGTH, _SCAN = range(len(_AXES))  # A point has these, and then its value.
 _LABELS = {"so2": SO2_LABEL, "thb": "total haemoglobin"}
 _MOST_REGIONS = 12  # More could not be told apart in one plot.
 _MOST_MARKS = 100  # More points on one curve would hide it.
 
 
 class Row(NamedTuple):
-    """One quantity in one region of one frame. A number that is unknown or undefined is NaN."""
+    """A row holds one quantity in one region of one frame. A number that is unknown or undefined is NaN."""
 
     scan: str
     frame: int
@@ -45,90 +51,112 @@ def write(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
 
 
 def _cell(value: Any) -> Any:
-    """A spreadsheet runs text that begins like a formula, unless an apostrophe comes first."""
+    """Return a value as a cell. A spreadsheet would run text that begins like a formula, so that is quoted."""
     if isinstance(value, str):
         text = printable(value)
         return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
-    return value if isinstance(value, int) else "" if math.isnan(value) else f"{value:.7g}"
+    if isinstance(value, int):
+        return value
+    return "" if math.isnan(value) else f"{value:.7g}"
 
 
 def colour_of(index: int) -> str:
-    """A curve's colour. After the seven that suit any eye, each hue is as far as it can be from those before it."""
-    others = "#" + bytes(round(255 * part) for part in colorsys.hsv_to_rgb(0.618 * index % 1, 0.9, 0.6)).hex()
-    return _COLOURS[index] if index < len(_COLOURS) else others
+    """Return a curve's colour. After the seven that suit any eye, each hue is far from those before it."""
+    if index < len(_COLOURS):
+        return _COLOURS[index]
+    parts = colorsys.hsv_to_rgb(0.618 * index % 1, 0.9, 0.6)
+    return "#" + bytes(round(255 * part) for part in parts).hex()
 
 
 class Plot:
-    """Gathers the rows of the still frames, and draws each region's curves and its mean spectrum."""
+    """A plot gathers the rows of the still frames, and draws each region's curves and its mean spectrum."""
 
     def __init__(self) -> None:
-        self._points = collections.defaultdict[tuple[str, ...], list[tuple[float, ...]]](list)
+        self._points = collections.defaultdict[tuple[str, str, str], list[tuple[float, ...]]](list)
         self._scans: dict[str, int] = {}
 
     def add(self, row: Row) -> Row:
+        """Note a row, and return it, so that rows can pass through here on their way to a file."""
         number = self._scans.setdefault(row.scan, len(self._scans) + 1)
         if not (row.moving or row.spoilt or row.quantity in ("hb", "hbo2")):
             point = row.time_s, row.z_mm, row.frame, row.wavelength_nm, number, row.mean
             self._points[row.quantity, row.scan, row.region].append(point)
         return row
 
-    def drawn(self, width: int = 900, height: int = 280, letters: int = 16) -> Canvas:
-        """A row of boxes for each quantity. One scan has a colour for each region, and a cohort a column for each."""
-        tables = {key: np.array(points) for key, points in self._points.items()}
-        quantities, scans, regions = (list(dict.fromkeys(key[part] for key in tables)) for part in range(3))
+    def drawn(self, width: int = 900, height: int = 280, letters: int = 16) -> "Page":
+        """Return a figure with a row of boxes for each quantity. The sizes of a box and of letters are in pixels."""
+        from ringwave._io.outputs import page
+
+        columns, legend = self._columns()
+        rows = self._rows()
+        if len(self._scans) > 1:
+            width = 2 * width // 3
+        legend_height = (len(legend) + 1) * 3 * letters // 2
+        size = width * max(len(columns), 1), height * len(rows) + legend_height
+        with page.drawing(*size, letters=letters) as figure:
+            for (row, (quantity, along)), (column, title) in itertools.product(enumerate(rows), enumerate(columns)):
+                left, top = column * width + 5 * letters, row * height + 2 * letters
+                axis = figure.add_box(left, top, width - 7 * letters, height - 5 * letters)
+                curves = [self._curve(quantity, scan, region, along) for scan, region in columns[title]]
+                _draw_curves(axis, curves, along)
+                axis.set_title(printable(_LABELS.get(quantity, quantity) + title), loc="left", y=1, fontsize="medium")
+            if figure.axes:
+                figure.legend(figure.axes[0].lines, map(printable, legend), loc="lower left", frameon=False)
+        return figure
+
+    def _columns(self) -> tuple[dict[str, list[tuple[str, str]]], list[str]]:
+        """Return the (scan, region) of each curve by the title of its column of boxes, and the legend's names.
+
+        One scan has one column, with a colour for each region. A cohort has a column for each region, with a colour for
+        each scan.
+        """
+        regions = list(dict.fromkeys(region for _, _, region in self._points))
         if len(regions) > _MOST_REGIONS:
-            warnings.warn(f"the plot shows only the first {_MOST_REGIONS} of {len(regions)} regions", stacklevel=2)
+            warnings.warn(f"the plot shows only the first {_MOST_REGIONS} of {len(regions)} regions", stacklevel=3)
         regions = regions[:_MOST_REGIONS]
-        columns = {"": [(scan, region) for scan in scans for region in regions]}
-        legend = [f"region {region}" if region.isdigit() else region for region in regions]
         if len(self._scans) > 1:
             columns = {f", region {region}": [(scan, region) for scan in self._scans] for region in regions}
-            legend, width = [f"{number}: {scan}" for scan, number in self._scans.items()], 2 * width // 3
-        # The curves run along z if every region spans slices, or else along the time, the frames or the scans.
-        spans = np.array([np.ptp(table[:, :3], axis=0) for table in tables.values()]).reshape(-1, 3)
-        along = 1 if (spans[:, 1] > 0.1).all() else 4 if not spans[:, 2].any() else 0 if (spans[:, 0] >= 0).all() else 2
-        boxes = [(each, along) for each in quantities[1:] or quantities]
-        boxes += [("signal", 3)] if len(quantities) > 1 else []  # With maps, the signal is drawn as a spectrum.
-        canvas = Canvas(width * max(len(columns), 1), len(boxes) * height + (len(legend) + 1) * 3 * letters // 2)
-        for (row, (quantity, by)), (column, title) in itertools.product(enumerate(boxes), enumerate(columns)):
-            left, top = column * width + 5 * letters, row * height + 2 * letters
-            right, bottom = left + width - 7 * letters, top + height - 5 * letters
-            found = [tables.get((quantity, *name), np.zeros((0, 6))) for name in columns[title]]
-            _draw_box(canvas, (left, right, bottom, top), [_curve(each, by, quantity) for each in found], letters, by)
-            canvas.text(_LABELS.get(quantity, quantity) + title, left, top - letters, "lm", letters)
-        for index, name in enumerate(legend):
-            y = len(boxes) * height + 1.5 * letters * (index + 1)
-            canvas.line((5 * letters, y), (7 * letters, y), colour=colour_of(index), width=3)
-            canvas.text(name, 7.5 * letters, y, "lm", letters)
-        return canvas
+            return columns, [f"{number}: {scan}" for scan, number in self._scans.items()]
+        legend = [f"region {region}" if region.isdigit() else region for region in regions]
+        return {"": list(itertools.product(self._scans, regions))}, legend
+
+    def _rows(self) -> list[tuple[str, int]]:
+        """Return each row's quantity and horizontal axis. With maps, the signal comes last, as a spectrum."""
+        quantities = list(dict.fromkeys(quantity for quantity, _, _ in self._points))
+        along = self._axis_of_curves()
+        if len(quantities) <= 1:
+            return [(quantity, along) for quantity in quantities]
+        return [(quantity, along) for quantity in quantities[1:]] + [("signal", _WAVELENGTH)]
+
+    def _axis_of_curves(self) -> int:
+        """Return what the curves run along: z if each spans slices, or else the scans, the time or the frames."""
+        spans = np.array([np.ptp(points, axis=0) for points in self._points.values()]).reshape(-1, len(_AXES) + 1)
+        if (spans[:, _Z] > 0.1).all():
+            return _Z
+        if not spans[:, _FRAME].any():
+            return _SCAN
+        return _TIME if np.isfinite(spans[:, _TIME]).all() else _FRAME
+
+    def _curve(self, quantity: str, scan: str, region: str, along: int) -> NDArray[np.float64]:
+        """Return rows of (x, y), with the mean wherever several points share their x."""
+        points = np.reshape(self._points.get((quantity, scan, region), []), (-1, len(_AXES) + 1))
+        points = points[np.isfinite(points[:, -1])]
+        places, groups = np.unique(np.nan_to_num(points[:, along]), return_inverse=True)
+        means = np.bincount(groups, points[:, -1]) / np.bincount(groups)
+        return np.stack([places, 100 * means if quantity == "so2" else means], axis=1)
 
 
-def _curve(table: NDArray[np.float64], by: int, quantity: str) -> NDArray[np.float64]:
-    """Rows of (x, y), with the mean wherever several points share their x."""
-    table = table[np.isfinite(table[:, -1])]
-    places, inverse = np.unique(np.nan_to_num(table[:, by]), return_inverse=True)
-    means = np.bincount(inverse, table[:, -1]) / np.bincount(inverse) * (100 if quantity == "so2" else 1)
-    return np.stack([places, means], axis=1)
-
-
-def _draw_box(canvas: Canvas, box: tuple[int, ...], curves: list[Any], letters: int, by: int) -> None:
-    (left, right, bottom, top), points = box, np.vstack(curves)
-    canvas.line((left, top), (left, bottom), (right, bottom))
-    canvas.text(_AXES[by], (left + right) / 2, bottom + 2.3 * letters, size=letters)
-    if not len(points):
-        return
-    margins = 0.05 * np.maximum(np.ptp(points, axis=0), (0, 0.1 * np.abs(points[:, 1]).max()))
-    margins[margins == 0] = 0.5
-    across, up = np.transpose([points.min(axis=0) - margins, points.max(axis=0) + margins])
-    is_counted = _AXES[by] in ("frame", "scan")  # Such an axis has ticks at whole numbers only.
-    for value in (each for each in ticks(across, (right - left) / (4 * letters)) if not (is_counted and each % 1)):
-        canvas.line((x := float(np.interp(value, across, (left, right))), bottom), (x, bottom + 4))
-        canvas.text(f"{value:g}", x, bottom + letters, size=letters)
-    for value in ticks(up, (bottom - top) / (1.5 * letters)):
-        canvas.line((left - 4, y := float(np.interp(value, up, (bottom, top)))), (left, y))
-        canvas.text(f"{value:g}", left - 6, y, "rm", letters)
-    for curve, colour in zip(curves, map(colour_of, range(len(curves))), strict=True):
-        pixels = np.c_[np.interp(curve[:, 0], across, (left, right)), np.interp(curve[:, 1], up, (bottom, top))]
-        canvas.line(*map(tuple, pixels.tolist()), colour=colour, width=2)
-        for x, y in pixels.tolist() if len(pixels) < _MOST_MARKS else ():
-            canvas.line((x - 2, y), (x + 2, y), colour=colour, width=5)
+def _draw_curves(axis: "Axes", curves: list[NDArray[np.float64]], along: int) -> None:
+    for index, curve in enumerate(curves):
+        marker = "o" if len(curve) < _MOST_MARKS else ""
+        axis.plot(*curve.T, color=colour_of(index), linewidth=1.1, marker=marker, markersize=2.5)
+    values = np.vstack(curves)[:, 1]
+    if len(values):
+        # The axis spans some of the values' size, so that a flat curve's rounding errors do not fill the box.
+        margin = 0.05 * max(np.ptp(values), 0.1 * np.abs(values).max()) or 0.5
+        axis.set_ylim(values.min() - margin, values.max() + margin)
+    if along in (_FRAME, _SCAN):
+        axis.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axis.ticklabel_format(useOffset=False)
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.set_xlabel(_AXES[along])
