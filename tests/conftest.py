@@ -13,6 +13,20 @@ if importlib.util.find_spec("hypothesis"):  # The tests of a GPU do without it.
 
     settings.register_profile("ringwave", derandomize=True, deadline=None, max_examples=25, database=None)
     settings.load_profile("ringwave")
+else:
+    collect_ignore = ["operators/test_convolution.py", "operators/test_properties.py"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test's parameters tell whether it runs on a GPU or on the emulation."""
+    for item in items:
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        names = {name for each in parameters if isinstance(name := getattr(each, "name", each), str)}
+        if "cuda" in names and {"device", "backend", "gpu"} & set(item.fixturenames) and torch.cuda.is_available():
+            item.add_marker("gpu")
+        if names & {"emulation", "rising"}:
+            item.add_marker("emulated")
 
 
 def pytest_terminal_summary(terminalreporter):

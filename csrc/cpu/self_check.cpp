@@ -266,6 +266,13 @@ void run_steps(Trial<T>& trial) {
                trial.new_result(kSize), sums.data()},
               trial.workspace, trial.set);
     std::copy(sums.begin(), sums.end(), trial.new_result(sums.size()));
+
+    const T* const pixel_factors = is_image ? factors.data() : nullptr;
+    survey<T>(kStack, {other.data(), pixel_factors, sums.data()}, trial.workspace, trial.set);
+    std::copy(sums.begin(), sums.end(), trial.new_result(sums.size()));
+    for (const T* added : {static_cast<const T*>(nullptr), before.data()})
+      rescale<T>(kStack, {other.data(), trial.new_result(kSize), step, added, sums.data(), pixel_factors, now.data()},
+                 trial.workspace, trial.set);
   }
   for (const plan::Stack stack : {kStack, plan::Stack{1, kStack.rows, kStack.columns, 2}})
     denoise<T>(

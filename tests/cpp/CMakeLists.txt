@@ -34,4 +34,6 @@ target_compile_options(test_c_interface PRIVATE -Wall -Wextra -Wpedantic $<$<BOO
 
 if(TARGET ringwave_cuda)
   ringwave_add_test(test_cuda.cpp ringwave_test_support ringwave::ringwave CUDA::cudart_static)
+  add_executable(frames ../../examples/cpp/frames.cpp ../../examples/cpp/files.cpp) # for .ci/gpu
+  target_link_libraries(frames PRIVATE ringwave::ringwave)
 endif()

@@ -82,8 +82,8 @@ def test_a_wrong_filter_or_step_fails(capsys, monkeypatch, owner, function, name
 @pytest.mark.usefixtures("small")
 def test_the_kernels_pass_it(machine):
     before = machine.count("launches")
-    with emulated_gpu.for_cpu_tensors():
+    with emulated_gpu.as_cuda():
         findings = [finding for _, line in self_test.findings(torch.device("cpu"), None) for finding in line]
     assert machine.count("launches") > before
-    assert len(findings) == 44
+    assert len(findings) == 50
     assert not any(finding.is_wrong for finding in findings)

@@ -8,7 +8,7 @@ from torch.testing import assert_close
 
 from geometries import tiny
 
-pytestmark = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")
+pytestmark = [pytest.mark.gpu, pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no GPU")]
 
 
 def images(seed=0):

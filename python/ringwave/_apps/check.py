@@ -3,7 +3,8 @@
 Every GPU, and every instruction set of the CPU, runs each family of kernels in float32 and float64. The ring and ray
 operators are compared with exact signals of Gaussian blobs on the paper's geometry (257 x 257 pixels, 360 detectors,
 513 samples), and their adjoints and gradients are put to the dot test. So are the operators for volumes, on a small
-bowl. The filters and the solvers' steps are compared with plain formulas. The exit status is 1 if a result is wrong.
+bowl. The filters and the solvers' steps are compared with plain formulas, and a GPU's measured solver with the CPU's.
+The exit status is 1 if a result is wrong.
 """
 
 import argparse

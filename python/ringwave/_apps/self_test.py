@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ringwave import _core
-from ringwave._geometry import vessels
+from ringwave._geometry import phantoms, vessels
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import convolution, cuda
+from ringwave._operators import convolution, cuda, gpu_imaging
 from ringwave._operators.measurement import Measurement
 from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
@@ -167,16 +167,13 @@ def _volume_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
 
 
 def _filter_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
-    """A convolution against its direct sum. The clean-up of raw samples, which only the CPU runs, against NumPy's."""
+    """Compare a convolution with its direct sum, and the removal of raw samples' baseline with NumPy's."""
     rng, scanner, bound = np.random.default_rng(0), _ring("wave2d"), _ROUNDING_BOUNDS[kind["dtype"]]
     raw, taps, samples = rng.integers(-999, 999, scanner.shape, np.int16), rng.standard_normal(9), scanner.samples
     values, convolved = (
         torch.tensor(raw).to(**kind),
         torch.tensor(np.array([np.convolve(row, taps, "same") for row in raw])),
     )
-    if instruction_set is None:
-        return [Finding("response", _error(Measurement(scanner, impulse_response=taps)(values), convolved), bound)]
-
     gains = np.fft.rfft(taps, convolution.fast_length(samples + len(taps)))
     delayed, levelling = (
         _core.FilterSteps(samples, gains[None], samples),
@@ -184,12 +181,39 @@ def _filter_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
     )
     ramp = np.linspace(-1, 1, samples) / np.linalg.norm(np.linspace(-1, 1, samples))
     delayed.output_first, levelling.drifts = len(taps) // 2, ramp.tolist()
-    response, baseline = (convolution.Filter(steps, instruction_set) for steps in (delayed, levelling))
     level = torch.tensor(raw - raw.mean(axis=1, keepdims=True) - np.outer(raw @ ramp, ramp))
-    return [
-        Finding("response", _error(torch.tensor(response(values.numpy(), 1)), convolved), bound),
-        Finding("baseline", _error(torch.tensor(baseline(raw, 1, np.empty_like(values.numpy()))), level), bound),
+    dtype = np.dtype(f"f{values.element_size()}")
+
+    def filtered(steps: _core.FilterSteps, given: NDArray[Any]) -> torch.Tensor:
+        if instruction_set is not None:
+            return torch.tensor(convolution.Filter(steps, instruction_set)(given, 1, np.empty(raw.shape, dtype)))
+        batch = gpu_imaging.GpuSinograms(steps, len(raw), range(len(raw)), dtype, kind["device"])
+        batch.preprocess([given], [1.0])
+        return torch.tensor(np.asarray(batch)[0])
+
+    found = [
+        Finding("response", _error(filtered(delayed, raw.astype(dtype)), convolved), bound),
+        Finding("baseline", _error(filtered(levelling, raw), level), bound),
     ]
+    if instruction_set is None:
+        found.append(Finding("in Torch", _error(Measurement(scanner, impulse_response=taps)(values), convolved), bound))
+    return found
+
+
+def _solver_errors(device: torch.device) -> list[Finding]:
+    """Compare the measured solver on a GPU with the same on the CPU, for the blobs with noise on a coarse grid."""
+    scanner = _ring("thin-slice")._subset(np.arange(0, _DETECTORS, 5))
+    op = RingOperator(scanner, Grid(shape=(41, 41), pixel_size=1 / 32), 1e-3)
+    signals = phantoms.with_noise(_signals(scanner).numpy(), 0.2, np.random.default_rng(0)).astype(np.float32)
+    probe = _core.Probe(0.1, scanner.sampling_rate / 4, np.zeros((0, 0)), 0, False)
+    misfit = _core.WeightedMisfit(op._engine.core, probe, scanner.sampling_rate)
+    found = []
+    for name in "nnls", "tv":
+        on_cpu, on_gpu = np.empty((2, 1, *op.grid.shape), np.float32)
+        _core.Solver32(misfit, name == "tv", None, 1).run(signals, on_cpu, 1, None)
+        gpu_imaging.GpuSolver(misfit, name == "tv", None, device)(signals[None], on_gpu, None)
+        found.append(Finding(name, _error(torch.tensor(on_gpu), torch.tensor(on_cpu)), 1e-4))
+    return found
 
 
 def _step_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
@@ -259,3 +283,5 @@ def findings(device: torch.device, instruction_set: str | None) -> Iterator[tupl
     for family, errors in families.items():
         for dtype in _DOT_BOUNDS:
             yield f"{family} f{8 * dtype.itemsize}", errors(instruction_set, device=device, dtype=dtype)
+    if instruction_set is None:
+        yield "solver f32", _solver_errors(device)

@@ -1,5 +1,6 @@
 """`ringwave check --benchmark`: the times of three cases on a device, stage by stage."""
 
+import collections
 import cProfile
 import functools
 import json
@@ -7,6 +8,7 @@ import math
 import os
 import platform
 import pstats
+import re
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -54,7 +56,7 @@ def _timed(call: Callable[[], object], device: torch.device, on_cpu: Callable[[]
             torch.cuda.synchronize(device)
 
     first, best = _milliseconds(to_the_end), _best(to_the_end)
-    stages = _kernels(to_the_end) if device.type == "cuda" else on_cpu()
+    stages = kernel_times(to_the_end) if device.type == "cuda" else on_cpu()
     return {"ms": best, "first_call_ms": first, "stages_ms": {name: round(ms, 4) for name, ms in stages.items()}}
 
 
@@ -90,15 +92,16 @@ def _solver_stages(solve: Callable[[], object]) -> dict[str, float]:
     return stages | {"rest": 1e3 * stats.total_tt - sum(stages.values())}  # type: ignore[attr-defined]
 
 
-def _kernels(call: Callable[[], object]) -> dict[str, float]:
-    """Torch's profiler sees every kernel of the process, cuFFT's too."""
+def kernel_times(call: Callable[[], object]) -> dict[str, float]:
+    """Return the milliseconds that a call spends in each kernel or copy. Torch's profiler sees cuFFT's and ours too."""
     with torch.profiler.profile(activities=[torch.profiler.ProfilerActivity.CUDA]) as profile:
         call()
-    return {
-        event.key: event.self_device_time_total / 1e3
-        for event in profile.key_averages()
-        if event.self_device_time_total
-    }
+    times = collections.defaultdict[str, float](float)
+    for event in profile.key_averages():
+        if event.self_device_time_total:
+            name = re.split("[<(]", event.key.removeprefix("void "))[0].rpartition("::")[2]
+            times[name.strip() or event.key] += event.self_device_time_total / 1e3
+    return dict(times)
 
 
 def write(path: Path, devices: dict[str, Any]) -> None:

@@ -84,7 +84,7 @@ class GpuSolver:
         self._native = _Native("Solver", device, misfit, is_tv, weight)
 
     def __call__(
-        self, sinograms: GpuSinograms | NDArray[Any], images: NDArray[Any], after_each_step: Callable[[], object]
+        self, sinograms: GpuSinograms | NDArray[Any], images: NDArray[Any], after_each_step: Callable[[], object] | None
     ) -> list[tuple[int, bool, float, float]]:
         """Fill `images`, and return each one's iterations, whether they converged, TV's weight and the misfit."""
         solver = self._native.for_batch(len(sinograms), sinograms.dtype)
