@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(ringwave VERSION 0.2.0 LANGUAGES CXX)
+project(ringwave VERSION 0.3.0 LANGUAGES CXX)
 
 option(RINGWAVE_PYTHON "Build the Python package's modules" OFF)
 option(RINGWAVE_TORCH "Build ringwave::torch, which registers the Torch ops with libtorch" OFF)

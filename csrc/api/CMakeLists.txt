@@ -3,7 +3,7 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 # It holds the engine's objects, so that a static library is one file.
-add_library(ringwave angles.cpp arguments.cpp c_interface.cpp reconstructor.cpp request.cpp ring_operator.cpp ${objects})
+add_library(ringwave angles.cpp arguments.cpp c_interface.cpp reconstructor.cpp request.cpp wave_operator.cpp ${objects})
 add_library(ringwave::ringwave ALIAS ringwave)
 target_include_directories(ringwave PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/csrc/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -11,7 +11,7 @@
 #include "ringwave/ringwave.hpp"
 
 struct ringwave_operator {
-  ringwave::RingOperator value;
+  ringwave::WaveOperator value;
 };
 
 struct ringwave_workspace {
@@ -127,23 +127,6 @@ ringwave::Settings converted(const ringwave_settings& given) {
   return settings;
 }
 
-// One kind of handle serves every operator, so a volume's is made through the constructor that SphereOperator uses.
-struct VolumeOperator : ringwave::RingOperator {
-  VolumeOperator(const ringwave_scanner_3d& scanner, const double* positions, const ringwave_grid_3d& grid,
-                 std::optional<double> tolerance)
-      : RingOperator(converted(scanner, positions), converted(grid), tolerance) {}
-};
-
-ringwave_status create_for_volume(const ringwave_scanner_3d* scanner, const double* positions,
-                                  const ringwave_grid_3d* grid, std::optional<double> tolerance,
-                                  ringwave_operator** result) {
-  return status_of([&] {
-    required(result, "result") = nullptr;
-    *result = new ringwave_operator{
-        VolumeOperator(required(scanner, "scanner"), positions, required(grid, "grid"), tolerance)};
-  });
-}
-
 // The arguments of a reconstructor that slices and volumes share.
 struct Processing {
   const ringwave_settings& settings;
@@ -183,7 +166,7 @@ ringwave_status reconstruct(ringwave_reconstructor* handle, ringwave::View<const
 }
 
 template <class T>
-using Method = void (ringwave::RingOperator::*)(ringwave::View<const T>, ringwave::View<T>, ringwave::Workspace&) const;
+using Method = void (ringwave::WaveOperator::*)(ringwave::View<const T>, ringwave::View<T>, ringwave::Workspace&) const;
 
 template <class T>
 ringwave_status run(Method<T> method, const ringwave_operator* op, ringwave::View<const T> input,
@@ -213,8 +196,8 @@ ringwave_status ringwave_operator_create(const ringwave_scanner* scanner, const 
                                          const ringwave_grid* grid, double tolerance, ringwave_operator** result) {
   return status_of([&] {
     required(result, "result") = nullptr;
-    *result = new ringwave_operator{
-        {converted(required(scanner, "scanner"), angles, detectors), converted(required(grid, "grid")), tolerance}};
+    *result = new ringwave_operator{ringwave::RingOperator(converted(required(scanner, "scanner"), angles, detectors),
+                                                           converted(required(grid, "grid")), tolerance)};
   });
 }
 
@@ -234,12 +217,20 @@ ringwave_status ringwave_ray_operator_create(const ringwave_scanner* scanner, co
 ringwave_status ringwave_sphere_operator_create(const ringwave_scanner_3d* scanner, const double* positions,
                                                 const ringwave_grid_3d* grid, double tolerance,
                                                 ringwave_operator** result) {
-  return create_for_volume(scanner, positions, grid, tolerance, result);
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    const ringwave::Scanner3D detectors = converted(required(scanner, "scanner"), positions);
+    *result = new ringwave_operator{ringwave::SphereOperator(detectors, converted(required(grid, "grid")), tolerance)};
+  });
 }
 
 ringwave_status ringwave_ray_operator_3d_create(const ringwave_scanner_3d* scanner, const double* positions,
                                                 const ringwave_grid_3d* grid, ringwave_operator** result) {
-  return create_for_volume(scanner, positions, grid, std::nullopt, result);
+  return status_of([&] {
+    required(result, "result") = nullptr;
+    const ringwave::Scanner3D detectors = converted(required(scanner, "scanner"), positions);
+    *result = new ringwave_operator{ringwave::RayOperator3D(detectors, converted(required(grid, "grid")))};
+  });
 }
 
 ringwave_status ringwave_workspace_create(const ringwave_operator* op, int32_t threads, int32_t precision,
@@ -266,42 +257,42 @@ void ringwave_workspace_destroy(ringwave_workspace* workspace) { delete workspac
 
 ringwave_status ringwave_forward_f32(const ringwave_operator* op, const float* image, size_t image_size, float* signals,
                                      size_t signals_size, ringwave_workspace* workspace) {
-  return run<float>(&ringwave::RingOperator::forward, op, {image, image_size}, {signals, signals_size}, workspace);
+  return run<float>(&ringwave::WaveOperator::forward, op, {image, image_size}, {signals, signals_size}, workspace);
 }
 
 ringwave_status ringwave_forward_f64(const ringwave_operator* op, const double* image, size_t image_size,
                                      double* signals, size_t signals_size, ringwave_workspace* workspace) {
-  return run<double>(&ringwave::RingOperator::forward, op, {image, image_size}, {signals, signals_size}, workspace);
+  return run<double>(&ringwave::WaveOperator::forward, op, {image, image_size}, {signals, signals_size}, workspace);
 }
 
 ringwave_status ringwave_adjoint_f32(const ringwave_operator* op, const float* signals, size_t signals_size,
                                      float* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<float>(&ringwave::RingOperator::adjoint, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<float>(&ringwave::WaveOperator::adjoint, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_adjoint_f64(const ringwave_operator* op, const double* signals, size_t signals_size,
                                      double* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<double>(&ringwave::RingOperator::adjoint, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<double>(&ringwave::WaveOperator::adjoint, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_inverse_f32(const ringwave_operator* op, const float* signals, size_t signals_size,
                                      float* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<float>(&ringwave::RingOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<float>(&ringwave::WaveOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_inverse_f64(const ringwave_operator* op, const double* signals, size_t signals_size,
                                      double* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<double>(&ringwave::RingOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<double>(&ringwave::WaveOperator::inverse, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_balanced_f32(const ringwave_operator* op, const float* signals, size_t signals_size,
                                       float* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<float>(&ringwave::RingOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<float>(&ringwave::WaveOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_balanced_f64(const ringwave_operator* op, const double* signals, size_t signals_size,
                                       double* image, size_t image_size, ringwave_workspace* workspace) {
-  return run<double>(&ringwave::RingOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
+  return run<double>(&ringwave::WaveOperator::balanced, op, {signals, signals_size}, {image, image_size}, workspace);
 }
 
 ringwave_status ringwave_reconstructor_create(const ringwave_scanner* scanner, const double* angles, int32_t detectors,

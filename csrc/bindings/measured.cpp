@@ -6,7 +6,6 @@
 #include "cpu/backend.hpp"
 #include "imaging/solver.hpp"
 #include "plan/balance.hpp"
-#include "plan/sizes.hpp"
 #include "plan/solver_rules.hpp"
 
 namespace ringwave::bindings {
@@ -40,7 +39,6 @@ void define_design(py::module_& module) {
       .def_readonly("of_model", &plan::WeightedMisfit::of_model)
       .def_readonly("weights", &plan::WeightedMisfit::weights);
   module.def("default_blank", plan::default_blank).def("default_band", plan::default_band);
-  module.def("fast_length", [](int least) { return plan::fast_length(least, 2); });
   module.def("undoing", py::vectorize(plan::undoing)).def("equalising_weights", plan::equalising_weights);
 }
 

@@ -24,14 +24,14 @@ struct CudaWorkspace {
   CUstream_st* stream = nullptr;
 };
 
-// RingOperator's twin, with the same layouts and the same rules for copies and threads. A call queues its work on the
+// WaveOperator's twin, with the same layouts and the same rules for copies and threads. A call queues its work on the
 // stream and returns, and leaves the current device as it was. A failure of CUDA or cuFFT throws std::runtime_error.
 class CudaOperator {
  public:
-  // Checks the geometry, and makes no CUDA call.
+  // The twin of RingOperator. Like the other three, it checks the geometry and makes no CUDA call.
   RINGWAVE_API CudaOperator(const Scanner& scanner, const Grid& grid, double tolerance = 1e-4, int device = 0);
 
-  // Likewise, as RayOperator's twin.
+  // The twin of RayOperator.
   RINGWAVE_API static CudaOperator by_rays(const Scanner& scanner, const Grid& grid, const Rays& rays = {},
                                            int device = 0);
 

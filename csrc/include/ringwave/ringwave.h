@@ -86,7 +86,7 @@ typedef struct ringwave_operator ringwave_operator;
 /* The threads and the scratch memory of one call at a time. */
 typedef struct ringwave_workspace ringwave_workspace;
 
-/* Of the library that is running, such as "0.2.0". */
+/* Of the library that is running, such as "0.3.0". */
 RINGWAVE_API const char* ringwave_version(void);
 
 /* The vector code in use for a precision: "avx512", "avx2" or "portable". NULL on failure. */

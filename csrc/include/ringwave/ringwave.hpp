@@ -17,7 +17,7 @@
 
 namespace ringwave {
 
-// Of the library that is running, such as "0.2.0".
+// Of the library that is running, such as "0.3.0".
 RINGWAVE_API const char* version() noexcept;
 
 // For Scanner::angles: a full ring of evenly spaced detectors, counter-clockwise.
@@ -57,26 +57,23 @@ class View {
 
 class Workspace;
 
-// The linear map A from an initial pressure to the signals at the detectors.
+// The linear map A from an initial pressure to the signals at the detectors. Each kind below makes one, and loses none
+// of these calls when it is copied into a WaveOperator.
 //
-// An image is (rows, columns) and its signals are (detectors, samples), row by row. A call takes any number of them,
-// one after another. Its input and output must not overlap.
+// An image is (rows, columns), a volume (slices, rows, columns), and their signals are (detectors, samples), row by
+// row. A call takes any number of them, one after another. Its input and output must not overlap.
 //
 // An operator is immutable, and its copies share one plan. Any number of threads can call it at once, each with a
 // workspace of its own.
-class RingOperator {
+class WaveOperator {
  public:
-  // `tolerance` is the relative L2 error allowed in the forward operator. A looser one is faster.
-  RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, double tolerance = 1e-4);
-
   // Moving copies too, so no operator is ever empty.
-  RingOperator(const RingOperator&) = default;
-  RingOperator& operator=(const RingOperator&) = default;
+  WaveOperator(const WaveOperator&) = default;
+  WaveOperator& operator=(const WaveOperator&) = default;
 
-  RINGWAVE_API const Scanner& scanner() const noexcept;
-  RINGWAVE_API const Grid& grid() const noexcept;
+  // The relative L2 error that is allowed in the forward operator. A looser one is faster.
   RINGWAVE_API double tolerance() const noexcept;
-  RINGWAVE_API std::size_t image_size() const noexcept;    // rows · columns
+  RINGWAVE_API std::size_t image_size() const noexcept;    // the pixels or the voxels
   RINGWAVE_API std::size_t signals_size() const noexcept;  // detectors · samples
 
   // Simulates.
@@ -87,7 +84,7 @@ class RingOperator {
   RINGWAVE_API void adjoint(View<const float> signals, View<float> image, Workspace& workspace) const;
   RINGWAVE_API void adjoint(View<const double> signals, View<double> image, Workspace& workspace) const;
 
-  // Reconstructs, by a back-projection that is exact for a full ring.
+  // Reconstructs, by a back-projection that is exact for a full ring or a whole sphere.
   RINGWAVE_API void inverse(View<const float> signals, View<float> image, Workspace& workspace) const;
   RINGWAVE_API void inverse(View<const double> signals, View<double> image, Workspace& workspace) const;
 
@@ -97,51 +94,48 @@ class RingOperator {
   RINGWAVE_API void balanced(View<const double> signals, View<double> image, Workspace& workspace) const;
 
  protected:
-  RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays);
-  // For a volume. With no tolerance, it works from travel times.
-  RINGWAVE_API RingOperator(const Scanner3D& scanner, const Grid3D& grid, std::optional<double> tolerance);
+  struct State;
+  explicit WaveOperator(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+  const State& state() const noexcept { return *state_; }
 
  private:
   friend class Workspace;
-  struct State;
   std::shared_ptr<const State> state_;
 };
 
-// The thin-slice model from travel times, for detectors anywhere in the plane and a speed of sound that varies. It has
-// RingOperator's calls and workspaces, and loses nothing when it is copied into one. Its tolerance is fixed.
-class RayOperator : public RingOperator {
+// The operator for detectors on a circle.
+class RingOperator : public WaveOperator {
  public:
-  RayOperator(const Scanner& scanner, const Grid& grid, const Rays& rays = {}) : RingOperator(scanner, grid, rays) {}
-};
+  RINGWAVE_API RingOperator(const Scanner& scanner, const Grid& grid, double tolerance = 1e-4);
 
-// The map from an initial pressure in a volume to the pressure of its wave, at detectors on any part of a sphere. An
-// image is (slices, rows, columns), and all else is as for RingOperator. The inverse is exact for a whole sphere, and
-// on a cap it counts every direction once.
-class SphereOperator : private RingOperator {
- public:
-  SphereOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance = 1e-4)
-      : RingOperator(scanner, grid, tolerance) {}
-
-  using RingOperator::adjoint;
-  using RingOperator::balanced;
-  using RingOperator::forward;
-  using RingOperator::image_size;
-  using RingOperator::inverse;
-  using RingOperator::signals_size;
-  using RingOperator::tolerance;
+  RINGWAVE_API const Scanner& scanner() const noexcept;
+  RINGWAVE_API const Grid& grid() const noexcept;
 
  protected:
-  SphereOperator(const Scanner3D& scanner, const Grid3D& grid, std::nullopt_t none)
-      : RingOperator(scanner, grid, none) {}
+  using WaveOperator::WaveOperator;
+};
 
- private:
-  friend class Workspace;
+// The thin-slice model from travel times, for detectors anywhere in the plane and a speed of sound that varies. It
+// loses nothing when it is copied into a RingOperator. Its tolerance is fixed.
+class RayOperator : public RingOperator {
+ public:
+  RINGWAVE_API RayOperator(const Scanner& scanner, const Grid& grid, const Rays& rays = {});
+};
+
+// The operator from an initial pressure in a volume to the pressure of its wave, at detectors on any part of a sphere.
+// On a cap its inverse counts every direction once.
+class SphereOperator : public WaveOperator {
+ public:
+  RINGWAVE_API SphereOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance = 1e-4);
+
+ protected:
+  using WaveOperator::WaveOperator;
 };
 
 // The same model from travel times, for detectors anywhere in space. Its tolerance is fixed.
 class RayOperator3D : public SphereOperator {
  public:
-  RayOperator3D(const Scanner3D& scanner, const Grid3D& grid) : SphereOperator(scanner, grid, std::nullopt) {}
+  RINGWAVE_API RayOperator3D(const Scanner3D& scanner, const Grid3D& grid);
 };
 
 // The threads and the scratch memory of one call at a time.
@@ -154,24 +148,18 @@ class Workspace {
   //
   // The workspace also serves `balanced`, other operators and precisions, whose first calls may allocate. It can
   // outlive them all.
-  RINGWAVE_API explicit Workspace(const RingOperator& op, int threads = 1, Precision precision = Precision::float32);
+  RINGWAVE_API explicit Workspace(const WaveOperator& op, int threads = 1, Precision precision = Precision::float32);
 
   // The same for one operation, which takes half the time. Forward and adjoint share their plan, so either gives both.
-  RINGWAVE_API Workspace(const RingOperator& op, Only operation, int threads = 1,
+  RINGWAVE_API Workspace(const WaveOperator& op, Only operation, int threads = 1,
                          Precision precision = Precision::float32);
-
-  // The same two for a volume.
-  explicit Workspace(const SphereOperator& op, int threads = 1, Precision precision = Precision::float32)
-      : Workspace(static_cast<const RingOperator&>(op), threads, precision) {}
-  Workspace(const SphereOperator& op, Only operation, int threads = 1, Precision precision = Precision::float32)
-      : Workspace(static_cast<const RingOperator&>(op), operation, threads, precision) {}
 
   RINGWAVE_API Workspace(Workspace&& other) noexcept;
   RINGWAVE_API Workspace& operator=(Workspace&& other) noexcept;
   RINGWAVE_API ~Workspace();
 
  private:
-  friend class RingOperator;
+  friend class WaveOperator;
   struct State;
   std::unique_ptr<State> state_;
 };

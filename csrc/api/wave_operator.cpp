@@ -1,4 +1,4 @@
-// RingOperator and Workspace, over the CPU engine.
+// The operators and Workspace, over the CPU engine.
 #include <atomic>
 #include <cstdio>
 
@@ -33,9 +33,9 @@ struct Workspace::State {
   std::atomic<bool> busy{false};
 };
 
-struct RingOperator::State {
-  State(const Scanner& given_scanner, const Grid& given_grid, const plan::Geometry& geometry)
-      : scanner(given_scanner), grid(given_grid), op(geometry) {}
+struct WaveOperator::State {
+  explicit State(const plan::Geometry& geometry, Scanner given_scanner = {}, const Grid& given_grid = {})
+      : scanner(std::move(given_scanner)), grid(given_grid), op(geometry) {}
 
   template <class T>
   void run(plan::Operation operation, View<const T> input, View<T> output, Workspace::State* workspace) const {
@@ -58,7 +58,7 @@ struct RingOperator::State {
                             images + item * pixels, 1, correction + pixels, correction);
   }
 
-  Scanner scanner;
+  Scanner scanner;  // This and the grid are empty for a volume.
   Grid grid;
   cpu::Operator op;
 };
@@ -78,61 +78,64 @@ const char* build_warning() {
 }
 
 RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, double tolerance)
-    : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, tolerance))) {}
+    : WaveOperator(std::make_shared<const State>(api::checked_geometry(scanner, grid, tolerance), scanner, grid)) {}
 
-RingOperator::RingOperator(const Scanner& scanner, const Grid& grid, const Rays& rays)
-    : state_(std::make_shared<const State>(scanner, grid, api::checked_geometry(scanner, grid, rays))) {}
+RayOperator::RayOperator(const Scanner& scanner, const Grid& grid, const Rays& rays)
+    : RingOperator(std::make_shared<const State>(api::checked_geometry(scanner, grid, rays), scanner, grid)) {}
 
-RingOperator::RingOperator(const Scanner3D& scanner, const Grid3D& grid, std::optional<double> tolerance)
-    : state_(std::make_shared<const State>(
-          Scanner{}, Grid{}, plan::Geometry(scanner, grid, tolerance.value_or(plan::kRayTolerance), !tolerance))) {}
+SphereOperator::SphereOperator(const Scanner3D& scanner, const Grid3D& grid, double tolerance)
+    : WaveOperator(std::make_shared<const State>(plan::Geometry(scanner, grid, tolerance, false))) {}
 
-const Scanner& RingOperator::scanner() const noexcept { return state_->scanner; }
-const Grid& RingOperator::grid() const noexcept { return state_->grid; }
-double RingOperator::tolerance() const noexcept { return state_->op.geometry().tolerance; }
-std::size_t RingOperator::image_size() const noexcept { return state_->op.geometry().pixels(); }
-std::size_t RingOperator::signals_size() const noexcept {
+RayOperator3D::RayOperator3D(const Scanner3D& scanner, const Grid3D& grid)
+    : SphereOperator(std::make_shared<const State>(plan::Geometry(scanner, grid, plan::kRayTolerance, true))) {}
+
+const Scanner& RingOperator::scanner() const noexcept { return state().scanner; }
+const Grid& RingOperator::grid() const noexcept { return state().grid; }
+
+double WaveOperator::tolerance() const noexcept { return state_->op.geometry().tolerance; }
+std::size_t WaveOperator::image_size() const noexcept { return state_->op.geometry().pixels(); }
+std::size_t WaveOperator::signals_size() const noexcept {
   return std::size_t{1} * state_->op.geometry().detectors() * state_->op.geometry().samples;
 }
 
-void RingOperator::forward(View<const float> image, View<float> signals, Workspace& workspace) const {
+void WaveOperator::forward(View<const float> image, View<float> signals, Workspace& workspace) const {
   state_->run(plan::Operation::forward, image, signals, workspace.state_.get());
 }
 
-void RingOperator::forward(View<const double> image, View<double> signals, Workspace& workspace) const {
+void WaveOperator::forward(View<const double> image, View<double> signals, Workspace& workspace) const {
   state_->run(plan::Operation::forward, image, signals, workspace.state_.get());
 }
 
-void RingOperator::adjoint(View<const float> signals, View<float> image, Workspace& workspace) const {
+void WaveOperator::adjoint(View<const float> signals, View<float> image, Workspace& workspace) const {
   state_->run(plan::Operation::adjoint, signals, image, workspace.state_.get());
 }
 
-void RingOperator::adjoint(View<const double> signals, View<double> image, Workspace& workspace) const {
+void WaveOperator::adjoint(View<const double> signals, View<double> image, Workspace& workspace) const {
   state_->run(plan::Operation::adjoint, signals, image, workspace.state_.get());
 }
 
-void RingOperator::inverse(View<const float> signals, View<float> image, Workspace& workspace) const {
+void WaveOperator::inverse(View<const float> signals, View<float> image, Workspace& workspace) const {
   state_->run(plan::Operation::inverse, signals, image, workspace.state_.get());
 }
 
-void RingOperator::inverse(View<const double> signals, View<double> image, Workspace& workspace) const {
+void WaveOperator::inverse(View<const double> signals, View<double> image, Workspace& workspace) const {
   state_->run(plan::Operation::inverse, signals, image, workspace.state_.get());
 }
 
-void RingOperator::balanced(View<const float> signals, View<float> image, Workspace& workspace) const {
+void WaveOperator::balanced(View<const float> signals, View<float> image, Workspace& workspace) const {
   state_->run(plan::Operation::balanced, signals, image, workspace.state_.get());
 }
 
-void RingOperator::balanced(View<const double> signals, View<double> image, Workspace& workspace) const {
+void WaveOperator::balanced(View<const double> signals, View<double> image, Workspace& workspace) const {
   state_->run(plan::Operation::balanced, signals, image, workspace.state_.get());
 }
 
-Workspace::Workspace(const RingOperator& op, int threads, Precision precision)
+Workspace::Workspace(const WaveOperator& op, int threads, Precision precision)
     : Workspace(op, Only::inverse, threads, precision) {
   state_->prepare(op.state_->op, plan::Operation::forward, precision);
 }
 
-Workspace::Workspace(const RingOperator& op, Only operation, int threads, Precision precision) {
+Workspace::Workspace(const WaveOperator& op, Only operation, int threads, Precision precision) {
   if (operation < Only::forward || operation > Only::balanced)
     throw std::invalid_argument("operation must be forward, adjoint, inverse or balanced");
   constexpr plan::Operation kMethods[] = {plan::Operation::forward, plan::Operation::adjoint, plan::Operation::inverse,
