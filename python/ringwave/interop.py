@@ -1,4 +1,4 @@
-"""Our operators in the forms that other libraries take."""
+"""Our operators can take the forms that other libraries expect."""
 
 import importlib.util
 import math

@@ -104,7 +104,7 @@ def test_geometries_are_immutable_values():
 def test_a_later_format_asks_for_an_upgrade():
     saved = pickle.dumps(tiny())
     with pytest.raises(ValueError, match="format 9: upgrade"):
-        pickle.loads(saved.replace(b'"format":1', b'"format":9'))
+        pickle.loads(saved.replace(b'"format":3', b'"format":9'))
 
 
 def test_imports_are_paid_for_only_when_needed():

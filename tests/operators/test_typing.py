@@ -28,6 +28,8 @@ def use(op: rw.RingOperator, response: rw.Measurement, tensor: torch.Tensor, arr
     assert_type((response @ op)(tensor), torch.Tensor)
     assert_type(rw.tv(op, tensor).image, torch.Tensor)
     assert_type(rw.nnls(op, array).image, np.ndarray[Any, Any])
+    assert_type(op.grid, rw.Grid)
+    assert_type(rw.RayOperator(op.scanner, op.grid).scanner, rw.Scanner)
     assert_type(rw.learned.Ranges(), rw.learned.Ranges)
     rw.Scaner  # wrong
     rw.learned.Architectur  # wrong

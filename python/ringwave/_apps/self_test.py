@@ -1,4 +1,4 @@
-"""The measurements of `ringwave check`: each family of kernels against a closed form or a plain formula."""
+"""`ringwave check` compares each family of kernels with a closed form or a plain formula."""
 
 import contextlib
 import dataclasses
@@ -35,7 +35,7 @@ _MAP_SPEED, _ELEMENT_WIDTH = 1.1, 0.15  # Leaving out either changes the blobs' 
 
 @dataclasses.dataclass(frozen=True)
 class Finding:
-    """An error with its bound, or a time in milliseconds, which has none."""
+    """A finding is an error with its bound, or a time in milliseconds, which has none."""
 
     name: str
     value: float
@@ -105,7 +105,7 @@ def _error(got: torch.Tensor, want: torch.Tensor) -> float:
 
 
 def _mismatch(x: torch.Tensor, ax: torch.Tensor, y: torch.Tensor, aty: torch.Tensor) -> float:
-    """The dot test: Ax·y against x·A'y."""
+    """Return the mismatch of the dot test, which holds Ax·y against x·A'y."""
     x, ax, y, aty = (values.detach().cpu().double() for values in (x, ax, y, aty))
     return float(((ax * y).sum() - (x * aty).sum()).abs() / (ax.norm() * y.norm()))
 
@@ -124,7 +124,7 @@ def _ring_errors(op: RingOperator, image: torch.Tensor, signals: torch.Tensor, *
 
 
 def _ray_cases() -> Iterator[tuple[str, RayOperator, torch.Tensor]]:
-    """Operators with their exact signals of the blobs."""
+    """Yield ray operators by name, each with its exact signals of the blobs."""
     ring = _ring("thin-slice")
     ring = ring._subset(np.arange(0, ring.detectors, 5))
     yield "one speed", RayOperator(ring, _grid()), _signals(ring)
@@ -217,7 +217,7 @@ def _solver_errors(device: torch.device) -> list[Finding]:
 
 
 def _step_errors(instruction_set: str | None, **kind: Any) -> list[Finding]:
-    """The solvers' kernels against the same steps in Torch's whole-array operations."""
+    """Compare the solvers' kernels with the same steps in Torch's whole-array operations."""
     generator, numbers, iterations, softness = torch.Generator().manual_seed(0), np.array([0.3, 0.6]), 7, 0.1
     now, before, other = torch.randn(3, 2, 37, 45, generator=generator).to(kind["dtype"]).double()
     factors, dual = now[0].clip(0, 1), torch.zeros(2, 2, *now.shape[1:], dtype=torch.float64)
@@ -256,7 +256,7 @@ def _best_time(name: str, function: Callable[[torch.Tensor], torch.Tensor], valu
 
 
 def _replayed(op: RingOperator, image: torch.Tensor) -> torch.Tensor:
-    """The forward operator, captured in a CUDA graph with another input."""
+    """Return the signals of an image, from a CUDA graph that was captured with another input."""
     graph, values = torch.cuda.CUDAGraph(), torch.zeros_like(image)
     with torch.cuda.device(image.device):
         with torch.cuda.graph(graph, stream=torch.cuda.Stream(image.device)):
@@ -267,7 +267,7 @@ def _replayed(op: RingOperator, image: torch.Tensor) -> torch.Tensor:
 
 
 def findings(device: torch.device, instruction_set: str | None) -> Iterator[tuple[str, list[Finding]]]:
-    """Lines of results, each as soon as it is measured. The CPU needs an instruction set, and a GPU has none."""
+    """Yield each line of results as soon as it is measured. The CPU needs an instruction set, and a GPU has none."""
     for model in ("wave2d", "thin-slice"):
         op = RingOperator(_ring(model), _grid())
         image, signals = _image(op.grid), _signals(op.scanner)

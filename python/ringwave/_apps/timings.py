@@ -1,4 +1,4 @@
-"""`ringwave check --benchmark`: the times of three cases on a device, stage by stage."""
+"""`ringwave check --benchmark` times three cases on a device, stage by stage."""
 
 import collections
 import cProfile
@@ -29,7 +29,7 @@ _SOLVER_STAGES = {"run": "operator", "denoise": "prox", "descend": "step", "arri
 
 
 def measured(device: torch.device) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each case's name, with its time and those of its stages in milliseconds."""
+    """Yield each case's name, with its time and those of its stages in milliseconds."""
     record: dict[str, Any] = {"radius": 1, "sampling_rate": 128, "samples": 513, "speed_of_sound": 1}
     paper = rw.RingOperator(rw.Scanner.ring(detectors=360, **record), rw.Grid(shape=(257, 257), pixel_size=1 / 128))
     record = {"radius": 40.5e-3, "sampling_rate": 40e6, "samples": 2030, "speed_of_sound": 1500, "model": "thin-slice"}
@@ -74,7 +74,7 @@ def _best(call: Callable[[], object]) -> float:
 
 
 def _operator_stages(op: rw.RingOperator, operation: str, values: Any) -> dict[str, float]:
-    """On one thread."""
+    """Return the milliseconds of each stage of an operation, on one thread."""
     result = np.empty(op._engine.output_shape(operation), np.float32)
     runs = [op._engine.core.profile(operation, values, result) for _ in range(5)]
     return {stage: 1e3 * min(run[stage] for run in runs) for stage in runs[0]}
@@ -105,7 +105,7 @@ def kernel_times(call: Callable[[], object]) -> dict[str, float]:
 
 
 def write(path: Path, devices: dict[str, Any]) -> None:
-    """It names the hardware and the versions, and neither the user nor the machine."""
+    """Write the report, which names the hardware and the versions, and neither the user nor the machine."""
     square = np.ones((1024, 1024), np.float32)
     content = {
         "format": _FORMAT,

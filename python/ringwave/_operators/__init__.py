@@ -1,1 +1,1 @@
-"""The linear maps between images and signals, and their way into Torch and onto a device."""
+"""The operators map images to signals and back, for arrays and for Torch's tensors on any device."""

@@ -1,4 +1,4 @@
-"""Derivatives of every kind for the Torch ops.
+"""An autograd Function gives the Torch ops derivatives of every kind.
 
 A custom op's own autograd rule serves reverse mode only: `torch.func.grad` refuses it and `torch.func.jvp` silently
 gives zeros. An `autograd.Function` around the op serves them all.

@@ -1,4 +1,4 @@
-"""How Python calls the Torch ops: bare where no derivative can be asked for, since that is faster."""
+"""Python calls the Torch ops bare where no derivative can be asked for, since that is faster."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ringwave._operators import torch_op
 
 
 def call(name: str, values: torch.Tensor, *arguments: Any) -> torch.Tensor:
-    """One of the ops, with derivatives of every kind."""
+    """Call the op of that name, with derivatives of every kind."""
     if not torch.compiler.is_compiling() and torch._C._is_tracing():
         torch_op.refuse_onnx()  # A trace holds the bare op, because one with an autograd.Function cannot be saved.
     elif _may_be_differentiated(values):

@@ -1,4 +1,4 @@
-"""Filters in time, by FFT. On the CPU the engine's own FFT takes half of SciPy's time: see benchmarks/filters.py."""
+"""Filters in time run on the engine's own FFT, which takes half of SciPy's time: see benchmarks/filters.py."""
 
 import functools
 import math
@@ -22,7 +22,7 @@ def readable(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
 
 
 class Filter:
-    """Applies linear steps along each detector's record. csrc/plan/filters.hpp describes the steps, and designs most.
+    """A filter applies linear steps along each detector's record. csrc/plan/filters.hpp describes the steps.
 
     Only tests name an instruction set.
     """
@@ -34,7 +34,10 @@ class Filter:
     def __call__(
         self, values: NDArray[Any], threads: int, out: NDArray[Any] | None = None, rows: Any = None, scale: float = 1.0
     ) -> NDArray[Any]:
-        """It computes in the type of `out`, or else of `values`. `rows` chooses some detectors of one sinogram."""
+        """Filter the values in the type of `out`, or else in their own.
+
+        `rows` chooses some detectors of one sinogram.
+        """
         out = np.empty((*values.shape[:-1], self._steps.output_samples), values.dtype) if out is None else out
         raw = readable(values, out.dtype)
         if out.dtype not in self._cores:
@@ -48,12 +51,12 @@ class Filter:
 
 
 def convolved(values: NDArray[Any], gains: NDArray[Any], threads: int) -> NDArray[Any]:
-    """irfft(rfft(values, length) · gains)[..., :samples], for gains of (frequency,) or (detector, frequency)."""
+    """Return irfft(rfft(values, length) · gains)[..., :samples], for gains of ([detector,] frequency)."""
     return _kept_filter(values.shape[-1], gains.tobytes(), gains.dtype, gains.shape[-1])(values, threads)
 
 
 def convolved_by_parts(values: NDArray[Any], parts: NDArray[Any], transposed: bool, threads: int) -> NDArray[Any]:
-    """The op `ringwave::convolve` on arrays."""
+    """Apply the op `ringwave::convolve` to arrays."""
     return convolved(
         values, parts[0] if len(parts) == 1 else parts[0] + (-1j if transposed else 1j) * parts[1], threads
     )
@@ -61,5 +64,5 @@ def convolved_by_parts(values: NDArray[Any], parts: NDArray[Any], transposed: bo
 
 @functools.lru_cache(maxsize=16)  # A model has a few filters, each with its transpose.
 def _kept_filter(samples: int, gains: bytes, dtype: np.dtype[Any], frequencies: int) -> Filter:
-    """A filter is found by its gains, since they are all that a Torch op is given."""
+    """Return the filter with these gains, which are all that a Torch op is given."""
     return Filter(_core.FilterSteps(samples, np.frombuffer(gains, dtype).reshape(-1, frequencies), samples))

@@ -1,4 +1,4 @@
-"""The CUDA back end: loaded at the first CUDA tensor, and run on Torch's stream with Torch's memory."""
+"""The CUDA back end is loaded at the first CUDA tensor, and runs on Torch's stream with Torch's memory."""
 
 import contextlib
 import ctypes
@@ -26,7 +26,7 @@ def _unavailable(cause: str) -> RuntimeError:
 
 
 def _load_cufft() -> None:
-    """The module links none, so that it can use Torch's own, whichever CUDA it was built with."""
+    """Load cuFFT. The CUDA module links none, so that it can use Torch's own, whichever CUDA it was built with."""
     torchs = _CUFFT_OF_CUDA.get((torch.version.cuda or "").partition(".")[0])
     for name in dict.fromkeys(filter(None, (torchs, *_CUFFT_OF_CUDA.values()))):
         # The bare name finds the one that Torch has loaded, or the system's.
@@ -53,7 +53,7 @@ def _module() -> Any:
 
 @functools.cache
 def _core() -> Any:
-    """The module, once it is known to have a driver and a device."""
+    """Return the CUDA module, once it is known to have a driver and a device."""
     module = _module()
     try:
         module.count_devices()
@@ -63,7 +63,7 @@ def _core() -> Any:
 
 
 def count_devices() -> int:
-    """How many GPUs both ringwave and Torch can use. If none, the error says what is missing."""
+    """Return how many GPUs both ringwave and Torch can use. If there is none, the error says what is missing."""
     count: int = _core().count_devices()
     if not torch.cuda.is_available():
         raise _unavailable(f"Torch {torch.__version__} sees no GPU: install a CUDA build from https://pytorch.org")
@@ -85,7 +85,7 @@ def index_of(device: torch.device) -> int:
 
 @contextlib.contextmanager
 def _queue(device: torch.device) -> Iterator[tuple[int, int]]:
-    """The device's index and its current stream. Torch's guard, unlike CUDA's, makes no context on leaving."""
+    """Give the device's index and its current stream. Torch's guard, unlike CUDA's, makes no context on leaving."""
     with torch.cuda.device(device):
         yield device.index, torch.cuda.current_stream(device).cuda_stream
 
@@ -95,7 +95,7 @@ def _address(tensor: torch.Tensor) -> int:
 
 
 def _dense(tensor: torch.Tensor) -> torch.Tensor:
-    """The same values in plain memory: Torch may keep a sign to one side."""
+    """Return a tensor's values in plain memory, since Torch may keep a sign to one side."""
     return tensor.resolve_neg().contiguous()
 
 
@@ -112,7 +112,10 @@ def operator_for(engine: Engine) -> Any:
 
 
 def _with_room(set_up: Callable[[], Any]) -> Any:
-    """Tables and cuFFT's plans are outside Torch's allocator, whose cache may hold all the memory that is free."""
+    """Return `set_up()`, after a second try with Torch's cache emptied if memory runs out.
+
+    That cache may hold all the memory that is free, and tables and cuFFT's plans cannot use it.
+    """
     with contextlib.suppress(_core().OutOfMemory):
         return set_up()
     torch.cuda.empty_cache()
@@ -128,7 +131,7 @@ def made(name: str, *arguments: Any) -> Any:
 
 
 def apply(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
-    """The op `ringwave::apply` on CUDA tensors."""
+    """Apply the op `ringwave::apply` to a CUDA tensor."""
     engine = kept_engine_for(description)
     # The kernels get bare addresses, and an exported program reaches this op without the operator's checks.
     shape = engine.output_shape(TRANSPOSES[operation])
@@ -160,7 +163,7 @@ def _all_dense(*tensors: torch.Tensor | None) -> list[Any]:
 def descend(
     now: torch.Tensor, before: Any, factors: Any, gradient: Any, inertia: Any, steps: Any, projects: bool
 ) -> Any:
-    """This and the next two are `ringwave._solvers.passes` on CUDA tensors."""
+    """Run `ringwave._solvers.passes.descend` on CUDA tensors."""
     with _queue(now.device) as queue:
         tensors = *_all_dense(now, before, factors, gradient), now.new_empty(now.shape)
         _core().descend(now.element_size(), now.shape, *_addresses(*tensors), inertia, steps, projects, *queue)

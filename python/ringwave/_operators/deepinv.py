@@ -1,4 +1,4 @@
-"""The deepinv subclass, in a module of its own so that deepinv stays optional."""
+"""The subclass of deepinv's physics stands in a module of its own, so that deepinv stays optional."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ringwave._operators.least_squares import refined
 
 
 class RingPhysics(LinearPhysics):  # type: ignore[misc]
-    """y = mask·Ax. Each channel is imaged alone.
+    """This physics is y = mask·Ax, in which each channel is imaged alone.
 
     As in deepinv's own physics, a `mask` that is given to any call stays for the later ones. Until then there is no
     such attribute, which is how deepinv's losses tell. Other keywords are meant for the noise model.
@@ -34,7 +34,7 @@ class RingPhysics(LinearPhysics):  # type: ignore[misc]
         return self.op.adjoint(self._masked(y))
 
     def noise(self, x: torch.Tensor, **parameters: Any) -> Any:
-        """What is not measured has no noise either."""
+        """Add noise to the measured signals. What is not measured has no noise either."""
         noisy = super().noise(x, **parameters)
         return noisy * (self.mask != 0).to(noisy.device) if hasattr(self, "mask") else noisy
 
@@ -43,7 +43,10 @@ class RingPhysics(LinearPhysics):  # type: ignore[misc]
         return super().prox_l2(*arguments, **options)
 
     def fbp(self, y: torch.Tensor, mask: Any = None, **parameters: Any) -> Any:
-        """`op.inverse`. What a mask keeps also stands for what it drops, so that the picture keeps its brightness."""
+        """Apply `op.inverse`.
+
+        What a mask keeps also stands for what it drops, so that the image keeps its brightness.
+        """
         self.update_parameters(mask=mask)
         if hasattr(self, "mask"):
             weights = self.mask.to(y).expand(*self.mask.shape[:-2], *y.shape[-2:])
@@ -63,7 +66,10 @@ class RingPhysics(LinearPhysics):  # type: ignore[misc]
         mask: Any = None,
         **options: Any,
     ) -> Any:
-        """Least squares from `fbp`, stopped before it fits the noise. A `solver` gives deepinv's own, from zero."""
+        """Solve least squares from `fbp`, and stop before fitting the noise.
+
+        A `solver` gives deepinv's own, from zero.
+        """
         self.update_parameters(mask=mask)
         if fbp:
             return self.fbp(y)

@@ -1,4 +1,4 @@
-"""The devices that the operator runs on."""
+"""The operators run on the CPU and on CUDA devices."""
 
 import torch
 
@@ -6,7 +6,7 @@ from ringwave._operators import cuda
 
 
 def checked(name: str | torch.device) -> torch.device:
-    """The device of that name. If the operator cannot run there, the error says what is missing."""
+    """Return the device of that name. If the operators cannot run there, the error says what is missing."""
     try:
         device = torch.device(name)
     except RuntimeError:

@@ -1,4 +1,4 @@
-"""The bridge to the C++ core: one Engine for each geometry, found by its description."""
+"""Each geometry reaches the C++ core through one Engine, which is found by its description."""
 
 import base64
 import functools
@@ -16,7 +16,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.threads import interruptibly
 
 # Pickles and exported programs hold a description, so every format stays readable for good.
-# Format 2 added options and radii, and format 3 volumes. A description is written in the oldest format that holds it.
+# Format 2 added options and radii, and format 3 volumes.
 _FORMAT = 3
 
 RAY_TOLERANCE = 3e-3  # Travel times agree with rings as well as this, on smooth images.
@@ -34,7 +34,7 @@ def makes_signals(operation: str) -> bool:
 
 
 def balanced(apply: Callable[[str, Any], Any], signals: Any, passes: int) -> Any:
-    """The balanced inverse, from a function that applies an operation by its name. It serves arrays and tensors."""
+    """Return the balanced inverse of an array or a tensor. `apply` runs an operation by its name."""
     image = apply("balanced", signals)
     for _ in range(passes - 1):
         image = image + apply("correction", signals - apply("forward", image))
@@ -52,8 +52,7 @@ def describe(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float
     fields = {"scanner": own, "grid": grid._fields(), "tolerance": tolerance}
     if used := {name: value for name, value in sorted(options.items()) if value}:
         fields["options"] = used
-    version = 3 if isinstance(grid, Grid3D) else 2 if used else 1
-    return json.dumps({"format": version} | fields, separators=(",", ":"))
+    return json.dumps({"format": _FORMAT} | fields, separators=(",", ":"))
 
 
 def _as_text(values: NDArray[Any], dtype: str) -> str:
@@ -65,7 +64,7 @@ def _from_text(text: str, dtype: str) -> NDArray[Any]:
 
 
 class Engine:
-    """A checked geometry and its plans, which the core makes when they are first used."""
+    """An engine holds a checked geometry and its plans, which the core makes when they are first used."""
 
     def __init__(self, description: str) -> None:
         self.description, fields = description, json.loads(description)
@@ -73,8 +72,8 @@ class Engine:
             raise ValueError(f"this operator was saved in format {fields['format']}: upgrade ringwave")
         own = fields["scanner"]
         own |= {name: _from_text(own[name], "<f8") for name in own.keys() & {"angles", "radii", "positions"}}
-        self.scanner: Any  # a Scanner with a Grid, or a Scanner3D with a Grid3D
-        self.grid: Any
+        self.scanner: Scanner | Scanner3D
+        self.grid: Grid | Grid3D
         if "positions" in own:
             self.scanner = Scanner3D(**own | {"positions": own["positions"].reshape(-1, 3)})
             self.grid = Grid3D(**fields["grid"])
@@ -99,7 +98,7 @@ class Engine:
         return tuple(self.scanner.shape if makes_signals(operation) else self.grid.shape)
 
     def result_shape(self, operation: str, given: Sequence[int]) -> tuple[int, ...]:
-        """The shape of the result for an input of the shape `given`, whose leading axes it keeps."""
+        """Return the shape of the result for an input of the shape `given`, whose leading axes it keeps."""
         return *given[: -len(self.output_shape(TRANSPOSES[operation]))], *self.output_shape(operation)
 
     def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
@@ -118,7 +117,7 @@ _by_address: weakref.WeakValueDictionary[int, Engine] = weakref.WeakValueDiction
 
 
 def engine_for(description: str) -> Engine:
-    """The engine of a description, shared with whoever holds it already."""
+    """Return the engine of a description, which is shared with whoever holds it already."""
     engine = _alive.get(description)
     if engine is None:
         engine = _alive.setdefault(description, Engine(description))
@@ -130,7 +129,7 @@ _orphan_engine = functools.lru_cache(maxsize=8)(engine_for)
 
 
 def kept_engine_for(description: str) -> Engine:
-    """Like `engine_for`, for a caller that cannot hold the engine between calls."""
+    """Return the engine of a description, and keep it a while for a caller that cannot hold it between calls."""
     return _alive.get(description) or _orphan_engine(description)
 
 

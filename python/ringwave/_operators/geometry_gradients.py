@@ -1,4 +1,4 @@
-"""Gradients in the detectors' positions and in the start time.
+"""The ray operator has gradients in the detectors' positions and in the start time.
 
 A detector's signal depends on its own position alone. So one shift of the whole array gives every detector's slope
 along an axis, and central differences in float64 need six calls of the fast kernels for all the gradients.
@@ -31,7 +31,7 @@ def simulate(op: WaveOperator, image: Any, positions: Any, start_time: Any) -> A
 
 
 def _moved(op: WaveOperator, positions: NDArray[np.float64], start_time: float) -> WaveOperator:
-    """With the same pixels, and the same scale of the signals."""
+    """Return the operator for other positions and another start, with the same pixels and the same scale."""
     kept = {name: value for name, value in op.scanner._fields().items() if name not in ("angles", "radii")}
     scanner, support = (
         Scanner.anywhere(positions, **kept | {"start_time": start_time}),

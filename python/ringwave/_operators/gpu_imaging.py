@@ -1,4 +1,4 @@
-"""Preprocessing, back-projections and the measured solver on a GPU, by the code that the C++ Reconstructor runs.
+"""The preprocessing, the back-projections and the measured solver run on a GPU as in the C++ Reconstructor.
 
 Arrays go in and come out. Each object has memory and a stream of its own, and serves one thread at a time.
 """
@@ -16,7 +16,7 @@ from ringwave._operators.engine import Engine
 
 
 class _Native:
-    """An object of the CUDA module. It is made for the first batch, and again only for a larger one or another type."""
+    """This holds an object of the CUDA module, which is made for the first batch and anew for a larger one."""
 
     def __init__(self, kind: str, device: torch.device, *arguments: Any) -> None:
         self._kind, self._index, self._arguments = kind, cuda.index_of(device), arguments
@@ -32,7 +32,7 @@ class _Native:
 
 
 class GpuSinograms:
-    """A batch of preprocessed sinograms that lies on a GPU. `np.asarray` brings it to the host."""
+    """This batch of preprocessed sinograms lies on a GPU. `np.asarray` brings it to the host."""
 
     def __init__(
         self, steps: _core.FilterSteps, detectors: int, live: Sequence[int], dtype: np.dtype[Any], device: torch.device
@@ -43,7 +43,7 @@ class GpuSinograms:
 
     @property
     def on_gpu(self) -> Any:
-        """The CUDA module's object that holds the batch."""
+        """Return the CUDA module's object that holds the batch."""
         return self._native.for_batch(self._count, self.dtype)
 
     def preprocess(self, frames: Sequence[NDArray[Any]], scales: Sequence[float]) -> None:
@@ -65,7 +65,7 @@ def _for_the_module(sinograms: GpuSinograms | NDArray[Any]) -> Any:
 
 
 class GpuBackprojection:
-    """Applies an engine's "adjoint", "inverse" or whole "balanced" inverse to a batch of sinograms."""
+    """This applies an engine's "adjoint", "inverse" or whole "balanced" inverse to a batch of sinograms."""
 
     def __init__(self, engine: Engine, operation: str, device: torch.device) -> None:
         self._shape = engine.grid.shape
@@ -78,7 +78,7 @@ class GpuBackprojection:
 
 
 class GpuSolver:
-    """Runs NNLS or TV on a whole batch of measured sinograms."""
+    """This solver runs NNLS or TV on a whole batch of measured sinograms."""
 
     def __init__(self, misfit: _core.WeightedMisfit, is_tv: bool, weight: float | None, device: torch.device) -> None:
         self._native = _Native("Solver", device, misfit, is_tv, weight)

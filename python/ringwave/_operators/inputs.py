@@ -1,4 +1,4 @@
-"""What an operator accepts as an image or as signals, and in which type it computes."""
+"""An operator accepts images and signals of any real type, and computes in float32 or float64."""
 
 from collections.abc import Sequence
 from typing import Any, TypeVar
@@ -43,19 +43,19 @@ def real_tensor(values: torch.Tensor, name: str, shape: tuple[int, ...]) -> torc
 
 
 def real(values: Any, name: str, shape: tuple[int, ...]) -> Any:
-    """`real_tensor` for a tensor, and `real_array` for anything else."""
+    """Return the values in the type that they are computed in: a tensor for a tensor, and otherwise an array."""
     return real_tensor(values, name, shape) if isinstance(values, torch.Tensor) else real_array(values, name, shape)
 
 
 def widened(values: Any) -> Any:
-    """Half precision as float32, and anything else as it is."""
+    """Return values of half precision as float32, and any others as they are."""
     if not _is_half(values):
         return values
     return values.float() if isinstance(values, torch.Tensor) else values.astype(np.float32)
 
 
 def narrowed(result: Any, given: Any) -> Any:
-    """`result` in the type of `given`, if that is half precision."""
+    """Return `result` in the type of `given`, if that is half precision."""
     if not _is_half(given):
         return result
     return result.to(given.dtype) if isinstance(given, torch.Tensor) else result.astype(given.dtype)
@@ -68,7 +68,7 @@ def _is_half(values: Any) -> bool:
 
 
 def detector_indices(chosen: Any, detectors: int) -> NDArray[np.intp]:
-    """From a slice, a list of indices, or a flag for each detector."""
+    """Return the indices of the detectors that a slice, a list of indices or a flag for each one chooses."""
     if not isinstance(chosen, slice):
         chosen = chosen.numpy(force=True) if isinstance(chosen, torch.Tensor) else np.asarray(chosen)
         if chosen.ndim != 1 or (chosen.size and chosen.dtype.kind not in "biu"):

@@ -1,4 +1,4 @@
-"""Conjugate gradients on ‖Af − g‖², in plain Torch so that gradients pass through."""
+"""Conjugate gradients minimise ‖Af − g‖² here in plain Torch, so that gradients pass through."""
 
 from collections.abc import Callable
 
@@ -51,5 +51,5 @@ def _energy(values: Tensor) -> Tensor:
 
 
 def _ratio(numerator: Tensor, denominator: Tensor) -> Tensor:
-    """Zero where the denominator is."""
+    """Return the quotient, or zero where the denominator is zero."""
     return numerator / torch.where(denominator > 0, denominator, torch.inf)

@@ -1,4 +1,4 @@
-"""What happens between the wave and the record: attenuation, then the detectors' response."""
+"""Between the wave and the record lie the attenuation, and then the detectors' response."""
 
 import math
 import operator
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ringwave import _core
 from ringwave._geometry import checks
-from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, convolution, inputs
 from ringwave._operators.constant import Constant
@@ -26,7 +26,7 @@ _FINE = 16  # a response given as a function is sampled finer than the record re
 
 
 class Measurement(torch.nn.Module):
-    """The linear map B from ideal signals to recorded ones: multiply by exp(−attenuation·t), then filter in time.
+    """The linear map B takes ideal signals to recorded ones: it multiplies by exp(−attenuation·t), then filters.
 
     The filter is a plain convolution, with zeros before and after the record, and is not normalised. Signals are
     (..., detector, time), and arrays, tensors and types are treated as by RingOperator. `measurement @ op` is the
@@ -84,18 +84,18 @@ class Measurement(torch.nn.Module):
         self._adopt(np.exp(-attenuation * scanner.times.clip(min=0)) if attenuation else None, gains)
 
     def _adopt(self, decay: NDArray[np.float64] | None, gains: NDArray[np.float64] | None) -> None:
-        """`gains` are as the op `ringwave::convolve` takes them."""
+        """Keep the factors and the gains, which are as the op `ringwave::convolve` takes them."""
         self._decay, self._gains = (None if table is None else Constant(table) for table in (decay, gains))
         self._growth = None if decay is None else Constant(_growth_against(decay))
         self._inverse_gains = None if gains is None else Constant(_wiener_gains(gains, self._shape[1]))
 
     @property
-    def scanner(self) -> Any:
-        """The detectors."""
+    def scanner(self) -> Scanner | Scanner3D:
+        """The scanner has the detectors and their sampling."""
         return self._scanner
 
     def forward(self, signals: Array) -> Array:
-        """Attenuate, then filter."""
+        """Attenuate the signals, and then filter them."""
         return self._run("forward", signals, self._decay, self._gains, None)
 
     def adjoint(self, signals: Array) -> Array:
@@ -137,7 +137,7 @@ class Measurement(torch.nn.Module):
         return subset
 
     def _apply(self, fn: Any, recurse: bool = True) -> Self:
-        """`.to(device)` uploads the tables, which a compiled graph would otherwise do in every call."""
+        """Upload the tables in `.to(device)`, since a compiled graph would otherwise do so in every call."""
         device = fn(torch.empty(0, device="cpu")).device
         if device.type != "cpu":
             for table in filter(None, (self._decay, self._gains, self._growth, self._inverse_gains)):
@@ -162,7 +162,7 @@ class Measurement(torch.nn.Module):
 
 
 class MeasuredOperator(LinearMap):
-    """The map BA from an image to recorded signals, as `measurement @ op` makes it.
+    """The map BA takes an image to recorded signals. `measurement @ op` makes it.
 
     It keeps float16 and bfloat16 if either part was made with `keep_dtype`, and rounds only its result.
     """
@@ -181,14 +181,14 @@ class MeasuredOperator(LinearMap):
         self.measurement, self.op = measurement, op
 
     @property
-    def scanner(self) -> Any:
-        """The detectors."""
+    def scanner(self) -> Scanner | Scanner3D:
+        """The scanner has the detectors and their sampling."""
         return getattr(self.op, "scanner", self.measurement.scanner)
 
     @property
-    def grid(self) -> Any:
-        """The pixels or voxels."""
-        return self.op.grid
+    def grid(self) -> Grid | Grid3D:
+        """The grid has the image's pixels or voxels."""
+        return cast(Grid | Grid3D, self.op.grid)
 
     def forward(self, image: Array, **geometry: Any) -> Array:
         """Simulate: (..., y, x) -> (..., detector, time). A RayOperator's `positions` and `start_time` pass through.
@@ -210,7 +210,7 @@ class MeasuredOperator(LinearMap):
         return self._undone("inverse", signals)
 
     def balanced(self, signals: Array) -> Array:
-        """Like `inverse`, with `op.balanced` in the end."""
+        """Undo the response and the attenuation, then apply `op.balanced`: (..., detector, time) -> (..., y, x)."""
         return self._undone("balanced", signals)
 
     def _undone(self, name: str, signals: Array) -> Array:
@@ -219,7 +219,7 @@ class MeasuredOperator(LinearMap):
         return self._chained(self.measurement._inverse, getattr(self.op, name), signals)
 
     def subset(self, detectors: Any) -> "MeasuredOperator":
-        """The operator for some of the detectors, each with its own response: a slice, indices or a boolean mask."""
+        """Return the operator for some of the detectors, each with its own response: a slice, indices or a mask."""
         if not hasattr(self.op, "subset"):
             raise TypeError(f"{type(self.op).__name__} has no subset, so neither has measurement @ op")
         chosen = inputs.detector_indices(detectors, self.scanner.detectors)
@@ -235,8 +235,8 @@ class MeasuredOperator(LinearMap):
         return cast(Array, second(first(values)))
 
 
-def moved_to(operator: Any, scanner: Scanner, grid: Grid) -> Any:
-    """The same kind of operator, with the same measurements, for another geometry."""
+def moved_to(operator: Any, scanner: Scanner | Scanner3D, grid: Grid | Grid3D) -> Any:
+    """Return the same kind of operator, with the same measurements, for another geometry."""
     if not isinstance(operator, MeasuredOperator):
         return operator._moved_to(scanner, grid)
     old = operator.measurement
@@ -268,14 +268,14 @@ def _growth_against(decay: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _taps_of(gains: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
-    """The impulse response at every delay that the record can feel, with time zero in the middle."""
+    """Return the impulse response at every delay that the record can feel, with time zero in the middle."""
     length = 2 * (gains.shape[-1] - 1)
     reach = min(length - samples, samples - 1)
     return np.fft.irfft(gains[0] + 1j * gains[1], length)[..., np.arange(-reach, reach + 1)]
 
 
 def _wiener_gains(response: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
-    """Of the filter that undoes the gains `response`, exactly where they are strongest."""
+    """Return the gains of the Wiener filter that undoes `response`, exactly where that is strongest."""
     taps = _taps_of(response, samples)
     # It rings for longer than the response does. With a whole record of zeros, the end cannot ring into the start.
     reach, length = taps.shape[-1] // 2, convolution.fast_length(2 * samples)
@@ -288,7 +288,7 @@ def _wiener_gains(response: NDArray[np.float64], samples: int) -> NDArray[np.flo
 
 
 def _padded_spectrum(taps: NDArray[np.float64], zero: int, samples: int) -> NDArray[np.complex128]:
-    """The response's spectrum, at an FFT length at which no delay wraps around into the record."""
+    """Return the response's spectrum, at an FFT length at which no delay wraps around into the record."""
     delays = np.arange(taps.shape[-1]) - zero
     felt = np.abs(delays) < samples
     length = convolution.fast_length(samples + int(np.abs(delays[felt]).max()))
@@ -298,7 +298,7 @@ def _padded_spectrum(taps: NDArray[np.float64], zero: int, samples: int) -> NDAr
 
 
 def _impulse_response_of(response: FrequencyResponse, scanner: Scanner | Scanner3D) -> NDArray[np.float64]:
-    """With its time zero in the middle."""
+    """Return an impulse response with its time zero in the middle."""
     length = scanner.samples * (_FINE if callable(response) else 1)
     frequencies = scipy.fft.rfftfreq(length, 1 / scanner.sampling_rate)
     gains = _checked_table(

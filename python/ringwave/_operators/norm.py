@@ -1,4 +1,4 @@
-"""The norm of an operator, by Lanczos' method."""
+"""Lanczos' method finds the norm of an operator."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ _MOST_STEPS = 500  # The ring needs some dozens.
 
 
 def squared_norm(normal: Callable[[NDArray[Any]], Any], start: NDArray[Any], power_steps: int | None = None) -> float:
-    """‖A‖², the largest eigenvalue of `normal`, which is A'A. It is zero if A is.
+    """Return ‖A‖², the largest eigenvalue of `normal`, which is A'A. It is zero if A is.
 
     With `power_steps`, the result is what the power method reaches in so many steps from `start`, a few percent too
     low. The paper's iterations and the stored models are defined by that figure.
@@ -33,5 +33,5 @@ def squared_norm(normal: Callable[[NDArray[Any]], Any], start: NDArray[Any], pow
 
 
 def broad_start(shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """An image that has every frequency, and is the same in every process."""
+    """Return an image that has every frequency, and is the same in every process."""
     return np.random.default_rng(0).random(shape) - 0.25

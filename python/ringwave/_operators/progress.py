@@ -1,4 +1,4 @@
-"""The bar that counts a study's frames, or a solver's iterations in Python and in the core."""
+"""A progress bar counts a study's frames, or a solver's iterations in Python and in the core."""
 
 import contextlib
 import sys
@@ -9,7 +9,7 @@ _PATIENCE = 2.0  # seconds before the progress bar shows
 
 @contextlib.contextmanager
 def progress_bar(wanted: bool, frames: int | None = None) -> Iterator[Callable[[], object] | None]:
-    """It gives the function that advances it, or None unless it is wanted and standard error is a terminal."""
+    """Give the function that advances a bar, or None unless one is wanted and standard error is a terminal."""
     if not (wanted and sys.stderr is not None and sys.stderr.isatty()):
         yield None
         return

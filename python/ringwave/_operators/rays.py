@@ -1,4 +1,4 @@
-"""RayOperator: the thin-slice model from travel times, for any array and a speed of sound that varies."""
+"""RayOperator is the thin-slice model from travel times, for any array and a speed of sound that varies."""
 
 from typing import Any, Self, cast
 
@@ -12,11 +12,11 @@ from ringwave._operators import engine, geometry_gradients
 from ringwave._operators.inputs import Array
 from ringwave._operators.ring import RingOperator
 from ringwave._operators.sphere import SphereOperator
-from ringwave._operators.wave_operator import WaveOperator, check_types
+from ringwave._operators.wave_operator import GridType, ScannerType, WaveOperator, check_types
 
 
-class RayOperator(WaveOperator):
-    """The thin-slice model for detectors anywhere in the plane, along straight rays through a map of speeds.
+class RayOperator(WaveOperator[ScannerType, GridType]):
+    """This is the thin-slice model for detectors anywhere in the plane, along straight rays through a map of speeds.
 
     It takes and gives what `RingOperator` does, and agrees with it on a ring at one speed, where that is ten times
     faster. Its `inverse` is a filtered back-projection.
@@ -43,8 +43,8 @@ class RayOperator(WaveOperator):
 
     def __init__(
         self,
-        scanner: Scanner | Scanner3D,
-        grid: Grid | Grid3D,
+        scanner: ScannerType,
+        grid: GridType,
         speed_map: ArrayLike | None = None,
         *,
         element_width: float = 0.0,
@@ -60,13 +60,14 @@ class RayOperator(WaveOperator):
 
     @property
     def speed_map(self) -> NDArray[np.float32] | None:
-        """The speed of sound in each pixel, if it varies."""
+        """The map has the speed of sound in each pixel, and is None if that does not vary."""
         return cast(NDArray[np.float32] | None, self._engine.arguments.get("speed_map"))
 
     def forward(self, image: Array, *, positions: Any = None, start_time: Any = None) -> Array:
         """Simulate: (..., y, x) -> (..., detector, time).
 
         Args:
+            image: The initial pressure.
             positions: A tensor of (detector, 2) in place of the scanner's. It gets a gradient.
             start_time: A tensor of one number, likewise.
         """
@@ -76,9 +77,9 @@ class RayOperator(WaveOperator):
             raise ValueError("a volume takes no positions and no start_time here: they serve images in a plane")
         return cast(Array, geometry_gradients.simulate(self, image, positions, start_time))
 
-    def _moved_to(self, scanner: Any, grid: Any) -> Self:
+    def _moved_to(self, scanner: ScannerType, grid: GridType) -> Self:
         speeds = self.speed_map
-        if speeds is not None:
+        if speeds is not None and isinstance(self.grid, Grid) and isinstance(grid, Grid):
             speeds = medium.moved_map(speeds, self.grid, grid, scanner.speed_of_sound)
         return type(self)(scanner, grid, speeds, **self._options())
 
@@ -87,7 +88,7 @@ class RayOperator(WaveOperator):
 
 
 def operator_for(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float, **options: Any) -> WaveOperator:
-    """Any kind, from the options of an engine."""
+    """Return the kind of operator that an engine's options ask for."""
     fast = SphereOperator if isinstance(grid, Grid3D) else RingOperator
     op = object.__new__(RayOperator if options.get("by_rays") else fast)
     WaveOperator.__init__(op, engine.describe(scanner, grid, tolerance, **options))

@@ -1,4 +1,4 @@
-"""Registers the Torch ops and the loadable classes once ringwave and Torch are imported, in either order.
+"""The Torch ops and the loadable classes are registered once ringwave and Torch are imported, in either order.
 
 An exported program names the ops, and must load after a plain `import ringwave`. Importing Torch there and then would
 make `ringwave --help` wait seconds for it.
@@ -18,7 +18,7 @@ def _register() -> None:
 
 
 class _TorchWatcher:
-    """Lets the usual finders find Torch, and adds a step to the end of its import."""
+    """This finder lets the usual ones find Torch, and adds a step to the end of its import."""
 
     _asking = False
 

@@ -1,6 +1,6 @@
-"""RingOperator: the wave operator, its adjoint and its inverse, for detectors on a circle."""
+"""RingOperator is the wave operator, with its adjoint and its inverse, for detectors on a circle."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from ringwave._geometry import checks
 from ringwave._geometry.values import Grid, Scanner
@@ -9,8 +9,8 @@ from ringwave._operators.inputs import Array as Array
 from ringwave._operators.wave_operator import WaveOperator, check_types
 
 
-class RingOperator(WaveOperator):
-    """The linear map A from an initial pressure to the signals at the detectors.
+class RingOperator(WaveOperator[Scanner, Grid]):
+    """The linear map A takes an initial pressure to the signals at the detectors.
 
     Images are (..., y, x) and signals are (..., detector, time), with any leading axes. An array gives an array, and a
     tensor gives a tensor on its device, with gradients of any order. float32 and float64 are computed as such; every
@@ -33,13 +33,6 @@ class RingOperator(WaveOperator):
     """
 
     __module__ = "ringwave"
-
-    if TYPE_CHECKING:
-
-        @property
-        def scanner(self) -> Scanner: ...
-        @property
-        def grid(self) -> Grid: ...
 
     def __init__(
         self,

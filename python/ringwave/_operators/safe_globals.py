@@ -1,4 +1,4 @@
-"""Lets `torch.load(weights_only=True)` make the values that a module keeps. Loading one runs only its own checks."""
+"""`torch.load(weights_only=True)` may make the values that a module keeps. Loading one runs only its own checks."""
 
 import pkgutil
 from typing import Any
@@ -22,7 +22,10 @@ _CLASSES = (
 
 
 def _stand_in(name: str) -> type:
-    """Torch wants the class at once, but its module may be the very one whose `import torch` has led here."""
+    """Return a stand-in for a class.
+
+    Torch wants the class at once, but its module may be the very one whose `import torch` has led here.
+    """
 
     class StandIn:
         def __new__(cls) -> Any:

@@ -1,6 +1,6 @@
-"""SphereOperator: the 3D wave operator, its adjoint and its inverse, for detectors on a sphere."""
+"""SphereOperator is the 3D wave operator, with its adjoint and its inverse, for detectors on a sphere."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from ringwave._geometry import checks
 from ringwave._geometry.space import Grid3D, Scanner3D
@@ -8,8 +8,8 @@ from ringwave._operators import engine
 from ringwave._operators.wave_operator import WaveOperator, check_types
 
 
-class SphereOperator(WaveOperator):
-    """The linear map A from an initial pressure in a volume to the pressure of its wave at detectors on a sphere.
+class SphereOperator(WaveOperator[Scanner3D, Grid3D]):
+    """The linear map A takes an initial pressure in a volume to the pressure of its wave at detectors on a sphere.
 
     Volumes are (..., z, y, x) and signals are (..., detector, time). Arrays, tensors, types and gradients are treated
     as by `RingOperator`. The detectors may cover any part of the sphere, in any order. `inverse` is exact for a whole
@@ -31,13 +31,6 @@ class SphereOperator(WaveOperator):
     """
 
     __module__ = "ringwave"
-
-    if TYPE_CHECKING:
-
-        @property
-        def scanner(self) -> Scanner3D: ...
-        @property
-        def grid(self) -> Grid3D: ...
 
     def __init__(
         self, scanner: Scanner3D, grid: Grid3D, tolerance: float = engine.TOLERANCE, *, keep_dtype: bool = False

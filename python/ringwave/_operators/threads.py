@@ -1,4 +1,4 @@
-"""How many threads to use, and workers that Ctrl-C need not wait for. It spares Torch's import of some seconds."""
+"""Threads are counted and started here without importing Torch, which takes seconds."""
 
 import collections
 import contextlib
@@ -15,7 +15,7 @@ _worker = threading.local()
 
 
 def count() -> int:
-    """`torch.get_num_threads()` once Torch is imported, and otherwise OMP_NUM_THREADS or the cores at our disposal."""
+    """Return Torch's number of threads once it is imported, and otherwise OMP_NUM_THREADS or the usable cores."""
     if share := getattr(_worker, "share", 0):
         return int(share)
     if "torch" in sys.modules:
@@ -57,7 +57,7 @@ def pool(workers: int, prepare: Callable[[], None] | None = None) -> Iterator[Th
 
 
 def interruptibly(work: Callable[..., _Done], *arguments: object) -> _Done:
-    """Return `work(*arguments)`. Python sees Ctrl-C only in its main thread, which so leaves the work to another."""
+    """Return `work(*arguments)`, from another thread if this is the main one, which alone can see Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         return work(*arguments)
     with pool(1) as executor:
@@ -65,7 +65,7 @@ def interruptibly(work: Callable[..., _Done], *arguments: object) -> _Done:
 
 
 def side_by_side(work: Callable[[_Item], _Done], items: Iterable[_Item], workers: int) -> Iterator[_Done]:
-    """Like `map`, on workers that divide the threads among them. Threads on separate items wait for no other."""
+    """Yield `work(item)` in order, from workers that divide the threads among them and wait for no other."""
     if workers < 2:
         yield from map(work, items)
         return

@@ -1,4 +1,4 @@
-"""The Torch ops. Each is linear in its first argument, and takes (values, constant, operation, *sizes).
+"""Each Torch op is linear in its first argument, and takes (values, constant, operation, *sizes).
 
 Exported programs name `apply` and `convolve`, so their schemas stay as they are. csrc/libtorch has both in C++.
 """
@@ -90,7 +90,7 @@ def _fake_convolve(values: torch.Tensor, gains: torch.Tensor, operation: str) ->
 
 
 def remember(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
-    """A linear operation's derivatives need none of its values."""
+    """Keep an op's constant for its derivatives, which need none of its values."""
     _, constant, ctx.operation, *ctx.sizes = inputs
     ctx.text = constant if isinstance(constant, str) else None
     if ctx.text is None:
@@ -99,7 +99,7 @@ def remember(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
 
 
 def remembered(ctx: Any, transposed: bool) -> tuple[Any, ...]:
-    """The arguments after `values`."""
+    """Return the arguments that follow `values`, for the op itself or for its transpose."""
     return ctx.text or ctx.saved_tensors[0], TRANSPOSES[ctx.operation] if transposed else ctx.operation, *ctx.sizes
 
 

@@ -1,14 +1,24 @@
-"""What the ring, sphere and ray operators share: checking arrays and tensors, and handing them to the core."""
+"""The ring, sphere and ray operators all check arrays and tensors and hand them to the core in the same way."""
 
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import torch
 
 from ringwave import _core
+from ringwave._geometry.space import Grid3D, Scanner3D
+from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, engine, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
 from ringwave._operators.linear_map import LinearMap
+
+if TYPE_CHECKING:  # With the defaults, a bare `RayOperator` is a whole annotation. Python has them from 3.13 on.
+    import typing_extensions
+
+    ScannerType = typing_extensions.TypeVar("ScannerType", bound=Scanner | Scanner3D, default=Any)
+    GridType = typing_extensions.TypeVar("GridType", bound=Grid | Grid3D, default=Any)
+else:
+    ScannerType, GridType = TypeVar("ScannerType"), TypeVar("GridType")
 
 # Torch's dispatcher copies a text, at half a microsecond a kilobyte, so a longer one than this goes as a tensor.
 _LONG_DESCRIPTION = 2**14
@@ -20,7 +30,10 @@ def _is_eager() -> bool:
 
 
 def _shares_a_graph() -> bool:
-    """Under `torch.compile`, but not `torch.export`, whose program holds its geometry. Torch 2.6 cannot tell which."""
+    """Return whether `torch.compile` is tracing, and not `torch.export`, whose program holds its geometry.
+
+    Torch 2.6 cannot tell which.
+    """
     return (
         torch.compiler.is_dynamo_compiling()
         and hasattr(torch.compiler, "is_exporting")
@@ -35,8 +48,8 @@ def check_types(scanner: object, grid: object, *pairs: tuple[type, type]) -> Non
         raise TypeError(f"expected {expected}, got {type(scanner).__name__} and {type(grid).__name__}")
 
 
-class WaveOperator(LinearMap):
-    """The operator of a description. Where its methods say (y, x), a volume has (z, y, x)."""
+class WaveOperator(LinearMap, Generic[ScannerType, GridType]):
+    """A wave operator is made from a description. Where its methods say (y, x), a volume has (z, y, x)."""
 
     _keep_dtype = False  # An older pickle does not say.
 
@@ -53,18 +66,18 @@ class WaveOperator(LinearMap):
         self._padded_description = Constant(self._engine.padded)
 
     @property
-    def scanner(self) -> Any:
-        """The detectors."""
-        return self._engine.scanner
+    def scanner(self) -> ScannerType:
+        """The scanner has the detectors and their sampling."""
+        return cast(ScannerType, self._engine.scanner)
 
     @property
-    def grid(self) -> Any:
-        """The pixels or voxels."""
-        return self._engine.grid
+    def grid(self) -> GridType:
+        """The grid has the image's pixels or voxels."""
+        return cast(GridType, self._engine.grid)
 
     @property
     def tolerance(self) -> float:
-        """The relative L2 error allowed in the forward operator."""
+        """The tolerance is the relative L2 error allowed in the forward operator."""
         return self._engine.tolerance
 
     def forward(self, image: Array) -> Array:
@@ -88,18 +101,19 @@ class WaveOperator(LinearMap):
         return self._run("balanced", signals, "signals", self._signal_shape)
 
     def subset(self, detectors: Any) -> Self:
-        """The operator for some of the detectors: a slice, a list of indices or a boolean mask.
+        """Return the operator for some of the detectors: a slice, a list of indices or a boolean mask.
 
         It gives `op(image)[..., detectors, :]`. Its inverse weights those detectors as if there were no others.
         """
         chosen = inputs.detector_indices(detectors, self.scanner.detectors)
-        return self._moved_to(self.scanner._subset(chosen), self.grid)
+        scanner = cast(ScannerType, self.scanner._subset(chosen))
+        return self._moved_to(scanner, self.grid)
 
-    def _moved_to(self, scanner: Any, grid: Any) -> Self:
+    def _moved_to(self, scanner: ScannerType, grid: GridType) -> Self:
         raise NotImplementedError
 
     def _options(self) -> dict[str, Any]:
-        """The constructor's keywords that are not at their defaults."""
+        """Return the constructor's keywords that are not at their defaults."""
         options = {name: value for name, value in self._engine.options.items() if name not in ("by_rays", "speed_map")}
         return options | ({"keep_dtype": True} if self._keep_dtype else {})
 

@@ -1,4 +1,4 @@
-"""Iterative reconstruction: non-negative least squares and total variation."""
+"""The solvers reconstruct by non-negative least squares and by total variation."""
 
 from ringwave._solvers.methods import nnls, tv
 from ringwave._solvers.solution import Solution

@@ -1,4 +1,4 @@
-"""A filter in time that undoes the damping of low frequencies, so that broad shapes converge as fast as fine ones."""
+"""A filter in time undoes the damping of low frequencies, so that broad shapes converge as fast as fine ones."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,9 @@ from ringwave._solvers.rules import Rules
 def equalising_gains(
     forward: Callable[[NDArray[Any]], NDArray[Any]], support: NDArray[np.bool_], length: int, rules: Rules
 ) -> NDArray[np.float64] | None:
-    """Gains that even out A'A below its strongest frequency, for a real FFT of `length`. None if it is even enough.
+    """Return gains that even out A'A below its strongest frequency, for a real FFT of `length`.
+
+    They are None if it is even enough.
 
     They come from the signals of a point in the support's middle.
     """

@@ -1,4 +1,4 @@
-"""A start for NNLS on signals without noise: the balanced inverse, clipped after each of its passes.
+"""On signals without noise, NNLS starts from the balanced inverse, clipped after each of its passes.
 
 Where an arc hears every edge, that image is right to a few parts in a thousand, which gradient steps take dozens of
 iterations to reach. With noise it would be a poor start, since NNLS stays clean only by stopping before it fits that.
@@ -23,7 +23,7 @@ _ORDER = 8  # A difference of this order in time leaves little of a signal that 
 
 
 def exact_start(op: Any, problem: Problem) -> tuple[Stack, Flags] | None:
-    """Images, and which of them explain their signals. The geometry gives a guess, and the operator judges it."""
+    """Return first images, and which of them explain their signals. The geometry guesses, and the operator judges."""
     scanner, grid, signals = getattr(op, "scanner", None), getattr(op, "grid", None), problem.signals
     if not (isinstance(scanner, Scanner) and isinstance(grid, Grid) and isinstance(signals, np.ndarray)):
         return None
@@ -40,7 +40,7 @@ def exact_start(op: Any, problem: Problem) -> tuple[Stack, Flags] | None:
 
 
 def _clipped_inverse(scanner: Scanner, grid: Grid, support: NDArray[np.bool_], signals: NDArray[Any]) -> NDArray[Any]:
-    """It works on the support's own rectangle, since the balance depends on where the object can be."""
+    """Return the clipped balanced inverse on the support's own rectangle, on which the balance depends."""
     rows, columns = (slice(used[0], used[-1] + 1) for used in map(np.flatnonzero, (support.any(1), support.any(0))))
     inside, image = support[rows, columns], np.zeros((len(signals), *grid.shape), signals.dtype)
     box = grid.replace(shape=inside.shape, center_x=grid.x[columns].mean(), center_y=grid.y[rows].mean())

@@ -1,4 +1,4 @@
-"""A first image that already has its broad shapes.
+"""The solvers start from an image that already has its broad shapes.
 
 The thin-slice model and a detector's response both damp low frequencies: on the inVision, A'A is some hundred times
 weaker on an organ than on a vessel, and gradient steps take hundreds of iterations to fill the organ in. A few steps
@@ -18,7 +18,7 @@ from ringwave._solvers.stopping import Plateau
 
 
 def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
-    """The first images, or None where zero does as well."""
+    """Return the first images, or None where zero does as well."""
     length = convolution.fast_length(5 * problem.signals.shape[-1] // 4 + 2)
 
     def forward(point: Stack) -> Stack:
@@ -37,7 +37,7 @@ def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
 
 
 class _Equalised(Problem):
-    """WAf = Wg, for a filter W in time that is its own transpose."""
+    """This problem is WAf = Wg, for a filter W in time that is its own transpose."""
 
     def __init__(self, problem: Problem, gains: Stack) -> None:
         vars(self).update(vars(problem))

@@ -1,4 +1,4 @@
-"""Accelerated proximal gradient descent, with a step that follows the curvature and with restarts."""
+"""FISTA is accelerated proximal gradient descent, here with restarts and a step that follows the curvature."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What every kind of iteration keeps and tells."""
+"""Every kind of iteration keeps and tells the same things."""
 
 import abc
 from collections.abc import Callable
@@ -18,7 +18,7 @@ _NOTHING = 1e-4  # of ‖g‖²/‖A'g‖, the least size of an image that expla
 
 
 class Arrival(NamedTuple):
-    """The residuals of new images, and for each item the squares that `passes.arrive` describes."""
+    """An arrival has the residuals of new images, and for each item the squares that `passes.arrive` describes."""
 
     residuals: Stack
     moved: Numbers
@@ -32,7 +32,7 @@ class Arrival(NamedTuple):
 
 
 class Iteration(stacks.PerItem, abc.ABC):
-    """A sequence of images that approaches argmin ½‖Af − g‖² + penalty(f).
+    """An iteration is a sequence of images that approaches argmin ½‖Af − g‖² + penalty(f).
 
     Attributes:
         count: Of the steps taken.
@@ -69,7 +69,7 @@ class Iteration(stacks.PerItem, abc.ABC):
 
     @property
     def relative_misfit(self) -> stacks.Numbers:
-        """‖Af − g‖ / ‖g‖ of each item, which stands in for its level of noise."""
+        """The relative misfit ‖Af − g‖ / ‖g‖ of each item stands in for its level of noise."""
         return stacks.ratio(self.misfit, np.sqrt(self.problem.energy))
 
     @abc.abstractmethod

@@ -1,4 +1,4 @@
-"""The loop of every solver. Items of a batch step together, and each leaves when it is finished."""
+"""Every solver runs this loop. Items of a batch step together, and each leaves when it is finished."""
 
 from collections.abc import Callable
 from typing import Any
@@ -55,12 +55,12 @@ def run(
 
 
 def _is_true(answer: object) -> bool:
-    """A callback that happens to return something, such as a plot's handle, does not mean to stop."""
+    """Return whether a callback asks to stop. One that happens to return a plot's handle does not mean to."""
     return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
 class _Record:
-    """The results of all items, finished or not."""
+    """A record has the results of all items, finished or not."""
 
     def __init__(self, iteration: Iteration) -> None:
         items = len(iteration.images)

@@ -1,4 +1,4 @@
-"""The two solvers, put together from a penalty, an iteration and a stopping rule."""
+"""Each of the two solvers is put together from a penalty, an iteration and a stopping rule."""
 
 from typing import Any, Literal
 
@@ -120,7 +120,7 @@ def solved_by_tv(
     callback: loop.Callback | None = None,
     progress: bool = False,
 ) -> Solution:
-    """`tv` for arguments that are checked already. With no weights, they follow the noise."""
+    """Run `tv` on arguments that are checked already. With no weights, they follow the noise."""
     scaled = _one_each(np.zeros(()) if weights is None else weights, problem.leading) / problem.scales
     penalty = TotalVariation(problem, _prepare(method, problem), scaled)
     iteration = (paper.PrimalDual if method == "paper" else Fista)(problem, penalty)
@@ -134,7 +134,7 @@ def _rules_for(op: Any) -> Rules:
 
 
 def _prepare(method: str, problem: Problem, exact: tuple[Stack, Flags] | None = None) -> Stack:
-    """Each pixel's factor for the step. Our own method also gives the problem a start, if it has none."""
+    """Return each pixel's factor for the step. Our own method also gives the problem a start, if it has none."""
     if method == "paper":
         return stacks.send(stacks.on_host(problem.support).astype(float), problem.signals)
     step_factors = step_factors_of(problem)

@@ -1,4 +1,4 @@
-"""TV's automatic weight, from the noise that the data leave in the image.
+"""TV's automatic weight comes from the noise that the data leave in the image.
 
 Total variation removes a speckle from A'g if the weight is about the speckle's size. The residual stands in for the
 noise. It is already balanced against the image, so its own back-projection says nothing, but with the sign of each
@@ -45,7 +45,7 @@ class AutomaticWeight(stacks.PerItem):
         self._gain = stacks.ratio(np.sqrt(squares / self._pixels), iteration.misfit)
 
     def go_on(self, iteration: Iteration, finished: Flags) -> Flags:
-        """Which of the finished items go on once more, with another weight.
+        """Return which of the finished items go on once more, with another weight.
 
         If the residual overlaps with the picture's own signals, it is not only noise: the weight has held some of the
         object back, as it does with few views or little noise. A picture of a few points can bear a larger one.
@@ -69,14 +69,14 @@ class AutomaticWeight(stacks.PerItem):
 
 
 def _slopes(images: Stack) -> Stack:
-    """|∇f| of each pixel that has a neighbour before it along every axis."""
+    """Return |∇f| of each pixel that has a neighbour before it along every axis."""
     inner = (slice(None), *[slice(1, None)] * (images.ndim - 1))
     earlier = ((*inner[:axis], slice(None, -1), *inner[axis + 1 :]) for axis in range(1, images.ndim))
     return sum((images[inner] - images[index]) ** 2 for index in earlier) ** 0.5
 
 
 def _block_sums(images: Stack, block: int) -> Stack:
-    """Over squares of pixels, or cubes of voxels. White noise keeps its energy."""
+    """Return the sums over squares of pixels, or cubes of voxels. White noise keeps its energy."""
     side = max(1, min(block, min(images.shape[1:]) // 4))  # a small image still needs some blocks to average
     for axis in range(1, images.ndim if side > 1 else 1):
         shape, blocks = images.shape, images.shape[axis] // side

@@ -1,4 +1,4 @@
-"""The paper's iterations, with fixed steps: projected gradient descent, and the primal-dual hybrid gradient."""
+"""The paper's iterations have fixed steps: projected gradient descent, and the primal-dual hybrid gradient."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _DUAL_STEP = 0.5  # Any σ converges. This one gives the primal step twice the l
 
 
 class ProjectedGradient(Iteration):
-    """f ← prox(f − λA'(Af − g)), with λ = 1/‖A‖²."""
+    """Each step is f ← prox(f − λA'(Af − g)), with λ = 1/‖A‖²."""
 
     def __init__(self, problem: Problem, penalty: NonNegativity) -> None:
         super().__init__(problem, penalty)
@@ -37,7 +37,7 @@ class ProjectedGradient(Iteration):
 
 
 class PrimalDual(ProjectedGradient):
-    """q ← (q + σ(Af̃ − g))/(1 + σ), f⁺ = prox(f − λA'q) and f̃ = 2f⁺ − f, with σλ = 1/‖A‖²."""
+    """Each step is q ← (q + σ(Af̃ − g))/(1 + σ), f⁺ = prox(f − λA'q) and f̃ = 2f⁺ − f, with σλ = 1/‖A‖²."""
 
     per_item = (*Iteration.per_item, "_dual", "_residuals_ahead")
 
@@ -55,7 +55,7 @@ class PrimalDual(ProjectedGradient):
 
 
 def _squared_norm(problem: Problem) -> float:
-    """‖A‖² on the support."""
+    """Return ‖A‖² on the support."""
 
     def normal(image: Stack) -> Stack:
         return stacks.on_host(problem.adjoint(problem.forward(stacks.send(image, problem.signals))) * problem.support)

@@ -1,4 +1,4 @@
-"""The passes over memory that make up a step. The core has each as one loop or kernel: see csrc/plan/steps.hpp.
+"""A few passes over memory make up a step. The core has each as one loop or kernel: see csrc/plan/steps.hpp.
 
 Whole-array versions serve for other devices. A number for each item is always on the host.
 """
@@ -15,7 +15,7 @@ from ringwave._solvers.stacks import Numbers, Stack
 
 
 class Course(NamedTuple):
-    """The last two iterates, which point ahead to now + inertia·(now − before). Only images have step factors."""
+    """The last two iterates point ahead to now + inertia·(now − before). Only images have step factors."""
 
     now: Stack
     before: Stack
@@ -24,7 +24,7 @@ class Course(NamedTuple):
 
 
 def _as_rows(course: Course, *others: Stack | None) -> list[Stack | None]:
-    """The course's stacks and others, in the core's shapes. These passes treat a volume as one tall image."""
+    """Return the course's stacks and others in the core's shapes. These passes treat a volume as one tall image."""
     now, before, *rest = (None if each is None else stacks.as_rows(each) for each in (*course[:2], *others))
     factors = course.step_factors
     return [now, before, None if factors is None else stacks.as_rows(factors[None])[0], *rest]
@@ -37,7 +37,10 @@ def _has_kernels(stack: Stack) -> bool:
 def descend(
     course: Course, gradient: Stack | None = None, steps: Numbers | None = None, projects: bool = False
 ) -> Stack:
-    """The point ahead, less steps·step_factors·gradient. `projects` makes it zero where negative or off the support."""
+    """Return the point ahead, less steps·step_factors·gradient.
+
+    `projects` makes it zero where it is negative or off the support.
+    """
     arguments: Any = *_as_rows(course, gradient), course.inertia, course.inertia if steps is None else steps, projects
     if not isinstance(course.now, torch.Tensor):
         return _core.descend(*arguments, torch.get_num_threads()).reshape(course.now.shape)
@@ -51,7 +54,7 @@ def descend(
 
 
 def arrive(course: Course, values: Stack, subtracted: Stack | None = None) -> tuple[Stack, Stack]:
-    """The next iterate, values − subtracted, and five sums in parts that are still to be added: (item, part, 5).
+    """Return the next iterate, values − subtracted, and five sums in parts that are yet to be added: (item, part, 5).
 
     With move = next − ahead and velocity = next − now they are move²/step_factors, move·velocity/step_factors,
     velocity², the square of the velocity's mean over four pixels (for images), and next².
@@ -94,7 +97,7 @@ def denoise(
 def denoise_plain(
     values: Stack, numbers: Numbers, step_factors: Stack, dual: Stack, iterations: int, softness: float = 0.0
 ) -> Stack:
-    """`denoise` in whole-array operations, for devices that have no kernel."""
+    """Run `denoise` in whole-array operations, for devices that have no kernel."""
     xp = stacks.library(values)
     weights = stacks.column(numbers, values)
     floor = (weights * (1 + softness)).clip(min=math.sqrt(xp.finfo(values.dtype).tiny))

@@ -1,4 +1,4 @@
-"""What the solvers add to the misfit, as proximal maps."""
+"""The solvers add a penalty to the misfit, and know it by its proximal map."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ringwave._solvers.stacks import Numbers, Stack
 
 
 class NonNegativity(stacks.PerItem):
-    """f ≥ 0, and f = 0 off the support.
+    """This penalty holds f ≥ 0, and f = 0 off the support.
 
     Attributes:
         step_factors: How much of a step each pixel takes. Zero off the support.
@@ -22,12 +22,12 @@ class NonNegativity(stacks.PerItem):
         self.step_factors, self.weights = step_factors, np.zeros(len(problem.signals))
 
     def step(self, course: Course, gradient: Stack, steps: Numbers) -> Stack:
-        """argmin ½Σ(u − target)²/step_factors + steps·penalty(u), for the target of a step down the gradient."""
+        """Return argmin ½Σ(u − target)²/step_factors + steps·penalty(u), for the target of a step downhill."""
         return passes.descend(course, gradient, steps, projects=True)
 
 
 class TotalVariation(NonNegativity):
-    """weights·Σ|∇f| as well."""
+    """This penalty adds weights·Σ|∇f| to non-negativity."""
 
     per_item = ("weights", "_dual")
 

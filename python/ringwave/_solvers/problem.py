@@ -1,4 +1,4 @@
-"""The caller's operator, signals, support and start, checked and brought into one form."""
+"""The caller's operator, signals, support and start are checked here, and brought into one form."""
 
 import math
 import weakref
@@ -26,7 +26,7 @@ _FACTS: weakref.WeakKeyDictionary[Any, dict[Any, dict[str, Any]]] = weakref.Weak
 
 
 class Problem(stacks.PerItem):
-    """Af = g for a stack of sinograms, each divided by its peak so that no square leaves float32's range.
+    """A problem is Af = g for a stack of sinograms, each divided by its peak so that no square leaves float32's range.
 
     Attributes:
         leading: The caller's batch axes.
@@ -82,13 +82,13 @@ class Problem(stacks.PerItem):
         return self._call("adjoint", signals)
 
     def remembered(self, name: str, find: Callable[[], Any]) -> Any:
-        """What depends on the operator alone is found once for each of our own operators, which never change."""
+        """Return what `find` gives. It is found once for each of our own operators, which never change."""
         if name not in self._facts:
             self._facts[name] = find()
         return self._facts[name]
 
     def first_iterate(self) -> tuple[Stack, Stack]:
-        """The starting images f, and Af − g."""
+        """Return the starting images f, and Af − g."""
         if self.start is None:
             return stacks.library(self.signals).zeros_like(self.backprojection), -self.signals
         return self.start, self.forward(self.start) - self.signals
@@ -99,7 +99,7 @@ class Problem(stacks.PerItem):
         return torch.as_tensor(images) if self._gives_tensors else images
 
     def _call(self, name: str, stack: Stack) -> Stack:
-        """The operator meets only the kind of values that the caller gave, and a batch axis only if they had one."""
+        """Call the operator with the kind of values that the caller gave, and a batch axis only if they had one."""
         values = stack if self.leading else stack[0]
         result = getattr(self._op, name)(torch.as_tensor(values) if self._gives_tensors else values)
         leading = tuple(stack.shape[:1]) if self.leading else ()
@@ -116,7 +116,7 @@ class Problem(stacks.PerItem):
 
 
 def _wave_operator_of(op: Any) -> Any:
-    """The operator behind any measurements if it is one of ours, and otherwise None."""
+    """Return the operator behind any measurements if it is one of ours, and otherwise None."""
     while type(op) is MeasuredOperator:
         op = op.op
     return op if type(op) in (RingOperator, RayOperator, SphereOperator) else None

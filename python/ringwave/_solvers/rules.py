@@ -1,4 +1,4 @@
-"""Every tuned number of the solvers. benchmarks/paper_table.py, automatic_weight.py and solver_speed.py set them.
+"""These are the solvers' tuned numbers. benchmarks/paper_table.py, automatic_weight.py and solver_speed.py set them.
 
 Those that the C++ solver shares come from csrc/plan/solver_rules.hpp, which gives their reasons.
 """
@@ -10,7 +10,7 @@ from ringwave import _core
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Rules:
-    """A solver's result follows from its problem and these."""
+    """A solver's result follows from its problem and its rules."""
 
     # FISTA's step, and each pixel's factor for it
     growth: float

@@ -1,4 +1,4 @@
-"""What a solver returns."""
+"""A solver returns a Solution."""
 
 import dataclasses
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -16,7 +16,7 @@ else:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Solution(Generic[Image]):
-    """An image and how it was reached.
+    """A solution is an image, and how it was reached.
 
     For one sinogram `iterations`, `converged` and `weight` are plain numbers. For a batch they are NumPy arrays with
     its leading axes.

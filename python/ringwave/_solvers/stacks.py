@@ -1,4 +1,4 @@
-"""Arithmetic on stacks: arrays or tensors whose first axis lists the items of a batch.
+"""A stack is an array or a tensor whose first axis lists the items of a batch.
 
 On the CPU a stack is a NumPy array, because Torch's idle OpenMP workers spin on the cores that the operator's own
 threads need next. Elsewhere it is a tensor. A number for each item is a NumPy vector on the host, and only `fetch`
@@ -18,7 +18,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 
 def library(stack: Stack) -> Any:
-    """NumPy or Torch, for the functions that both spell alike."""
+    """Return NumPy or Torch, for the functions that both spell alike."""
     return torch if isinstance(stack, torch.Tensor) else np
 
 
@@ -30,24 +30,24 @@ def send(array: NDArray[Any], like: Stack) -> Stack:
 
 
 def on_host(values: Any) -> NDArray[Any]:
-    """As an array, without a copy where that can be."""
+    """Return the values as an array, without a copy where that can be."""
     if not isinstance(values, torch.Tensor):
         return np.asarray(values)
     return (values.float() if values.dtype == torch.bfloat16 else values).numpy(force=True)
 
 
 def column(numbers: Numbers, like: Stack) -> Stack:
-    """A factor for each item of `like`."""
+    """Return the numbers as a factor for each item of `like`."""
     return send(numbers.reshape(-1, *[1] * (like.ndim - 1)), like)
 
 
 def as_rows(stack: Stack) -> Stack:
-    """A stack of volumes as (item, row, x), with the rows of all slices in turn. Other stacks stay as they are."""
+    """Return a stack of volumes as (item, row, x), with the rows of all slices in turn. Others stay as they are."""
     return stack.reshape(len(stack), math.prod(stack.shape[1:-1]), stack.shape[-1])
 
 
 def neighbours(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """The indices of the later and the earlier one in every pair of neighbours along an axis."""
+    """Return the indices of the later and the earlier one in every pair of neighbours along an axis."""
     before = (slice(None),) * axis
     return (*before, slice(1, None)), (*before, slice(None, -1))
 
@@ -58,7 +58,7 @@ def fetch(*vectors: Stack) -> Numbers:
 
 
 def dots(first: Stack, second: Stack) -> Stack:
-    """The inner product of each pair of items."""
+    """Return the inner product of each pair of items."""
     first, second = as_rows(first), as_rows(second)
     if isinstance(first, torch.Tensor):
         return (first * second).sum((1, 2))
@@ -80,7 +80,7 @@ def fetch_totals(*parts: Stack) -> list[Numbers]:
 
 
 def peaks(stack: Stack) -> Stack:
-    """The largest magnitude in each item; NaN if it holds one."""
+    """Return the largest magnitude in each item, or NaN if it holds one."""
     xp, stack = library(stack), as_rows(stack)
     return xp.maximum(xp.amax(stack, (1, 2)), -xp.amin(stack, (1, 2)))
 
@@ -98,12 +98,12 @@ def normalised(stack: Stack, sizes: Numbers) -> Stack:
 
 
 class PerItem:
-    """State that has a row for each unfinished item, in the attributes named by `per_item`."""
+    """This state has a row for each unfinished item, in the attributes named by `per_item`."""
 
     per_item: tuple[str, ...] = ()
 
     def keep(self, rows: NDArray[np.intp]) -> None:
-        """Drop all other items."""
+        """Keep the items of these rows, and drop all others."""
         for name in self.per_item:
             value = getattr(self, name)
             if isinstance(value, PerItem):

@@ -1,4 +1,4 @@
-"""Shorter steps for the pixels near a detector. csrc/plan/solver_rules.hpp has the method."""
+"""The pixels near a detector take shorter steps. csrc/plan/solver_rules.hpp has the method."""
 
 import math
 
@@ -16,7 +16,7 @@ def random_signs(shape: tuple[int, ...]) -> NDArray[np.float64]:
 
 
 def step_factors_of(problem: Problem) -> Stack:
-    """An image of factors, from 0 off the support to 1."""
+    """Return an image of factors for the step, from 0 off the support to 1."""
 
     def find() -> NDArray[np.float64]:
         support = stacks.on_host(problem.support)

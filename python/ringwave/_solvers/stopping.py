@@ -1,4 +1,4 @@
-"""When an item is finished."""
+"""A stopping rule says when an item is finished."""
 
 import abc
 
@@ -10,7 +10,7 @@ from ringwave._solvers.stacks import Flags
 
 
 class Rule(stacks.PerItem, abc.ABC):
-    """A test that must hold for some steps in a row, because a step just after a restart is short by chance."""
+    """A rule's test must hold for some steps in a row, because a step just after a restart is short by chance."""
 
     per_item: tuple[str, ...] = ("_streak",)
     _in_a_row = 2
@@ -19,13 +19,13 @@ class Rule(stacks.PerItem, abc.ABC):
         self._streak = np.zeros(items, int)
 
     def met(self, iteration: Iteration) -> Flags:
-        """For each item, after each step."""
+        """Return whether each item is finished. This is called after each step."""
         streak = np.where(self._holds(iteration), self._streak + 1, 0)
         self._streak = np.where(np.isfinite(iteration.change), streak, self._streak)
         return np.asarray((self._streak >= self._in_a_row) | (iteration.problem.energy == 0))
 
     def forget(self, items: Flags) -> None:
-        """These items have a new problem, and must meet the rule afresh."""
+        """Make these items meet the rule afresh, since they have a new problem."""
         self._streak = np.where(items, 0, self._streak)
 
     @abc.abstractmethod
@@ -44,7 +44,7 @@ class SmallChange(Rule):
 
 
 class SmallAgainstFirst(SmallChange):
-    """The paper's rule: a step moves the image by less than `tolerance` of the first iterate that is not zero."""
+    """By the paper's rule, a step moves the image by less than `tolerance` of the first iterate that is not zero."""
 
     per_item = ("_streak", "_first")
     _in_a_row = 1

@@ -211,10 +211,11 @@ def _clear_of_the_ring(operator: Any) -> Any:
     """Return the operator without the pixels beside the detectors, if it is a thin slice's."""
     if not isinstance(operator, WaveOperator | MeasuredOperator) or operator.scanner.model != "thin-slice":
         return operator
-    array, radius = array_of(operator.scanner), operator.scanner.radius
-    if array.needs_rays or array.distances(operator.grid)[0] >= (1 - _WIDEST_SUPPORT) * radius:
+    scanner, grid = cast(Scanner, operator.scanner), cast(Grid, operator.grid)  # A thin slice is 2D.
+    array = array_of(scanner)
+    if array.needs_rays or array.distances(grid)[0] >= (1 - _WIDEST_SUPPORT) * scanner.radius:
         return operator
-    return moved_to(operator, operator.scanner, operator.grid.replace(support_radius=_WIDEST_SUPPORT * radius))
+    return moved_to(operator, scanner, grid.replace(support_radius=_WIDEST_SUPPORT * scanner.radius))
 
 
 def _refuse(differences: list[str]) -> None:
