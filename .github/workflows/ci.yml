@@ -18,7 +18,7 @@ jobs:
     env:
       RINGWAVE_DATA: /tmp/ringwave-data
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: git config --global --add safe.directory "$PWD"
       # Torch's default build for Linux brings 5 GB of CUDA, and a runner has 14 GB. Every environment takes this one.
       - name: Fetch Torch for the CPU
@@ -29,7 +29,7 @@ jobs:
         run: pip install h5py pacfish pooch && python .ci/get-data "$RINGWAVE_DATA"
       - run: bash .ci/run
       - if: github.event_name == 'workflow_dispatch'
-        uses: mamba-org/setup-micromamba@v2
+        uses: mamba-org/setup-micromamba@v3
       - if: github.event_name == 'workflow_dispatch'
         run: bash .ci/slow
 
@@ -40,9 +40,9 @@ jobs:
         runner: [ubuntu-latest, ubuntu-24.04-arm, macos-latest]
     runs-on: ${{ matrix.runner }}
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - run: pipx run cibuildwheel --output-dir wheelhouse
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wheels-${{ matrix.runner }}
           path: wheelhouse/*.whl
@@ -51,14 +51,14 @@ jobs:
   windows-wheels:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - uses: mamba-org/setup-micromamba@v2
+      - uses: mamba-org/setup-micromamba@v3
       - run: sudo apt-get update && sudo apt-get install -y ninja-build g++-mingw-w64-x86-64-posix && pip install wheel
       - run: for version in 3.11 3.12 3.13 3.14; do PYTHON_VERSION=$version bash .ci/windows wheel; done
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: wheels-windows
           path: dist/*.whl
@@ -67,11 +67,11 @@ jobs:
     needs: windows-wheels
     runs-on: windows-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: wheels-windows
           path: dist
