@@ -53,6 +53,7 @@ def load(tmp_path, places, signals=None, **more):
         ("polar angle (rad),azimuth (deg),r (mm)", [np.radians(POLAR), AZIMUTH, R]),
         ("r (mm),angle (deg),z (mm)", [np.hypot(X, Y), AZIMUTH, Z]),
         ("height (mm),phi (deg),rho (mm)", [Z, AZIMUTH, np.hypot(X, Y)]),
+        ("x direction (mm),y direction (mm),z direction (mm)", [X, Y, Z]),
         ("depth (mm),x (mm),y (mm)", [Z, X, Y]),
         ("azimuth (mm),elevation (mm),depth (mm)", [X, Y, Z]),
     ],
@@ -90,6 +91,11 @@ def test_a_column_that_is_unclear_is_refused_by_its_name(tmp_path, header, colum
 def test_other_columns_are_named_as_unused(tmp_path):
     with pytest.warns(UserWarning, match="not used: 'normal x', 'score'"):
         assert_allclose(read(tmp_path, "normal x,x,y,z,score", Y, X, Y, Z, R).positions, BOWL)
+
+
+def test_a_slices_directions_are_no_coordinates(tmp_path):
+    with pytest.warns(UserWarning, match="not used: 'dir_x', 'dir_y'"):
+        assert_allclose(read(tmp_path, "x,y,dir_x,dir_y", X, Y, -X, -Y).positions, BOWL[:, :2])
 
 
 @given(st.integers(3, 130), st.integers(4, 12), st.floats(0.3, 3), st.integers(0, 99))

@@ -20,7 +20,7 @@ COORDINATES = ("x", "y", "z", "depth", "radius", *ANGLES)
 COUNTERS = ("channel", "count")
 # A column's role is the first of these whose words are in its name. "other" is plainly no coordinate.
 _WORDS = {
-    "other": "gains?|sensitivity|weights?|delays?|widths?|areas?|active|normals?|directions?|orientations?|n[xyz]",
+    "other": "gains?|sensitivity|weights?|delays?|widths?|areas?|active|normals?|orientations?|n[xyz]",
     **{axis: rf"(pos)?{axis}(pos|s|d|det|coords?)?" for axis in "xyz"},
     "depth": "depth|height",
     "radius": "r|rho|radius|radii",
@@ -259,7 +259,9 @@ def _radius_and_angle(columns: _Columns, pair: list[int]) -> tuple[int, int] | N
 def _report_unused(columns: _Columns, is_complete: bool) -> None:
     """Warn of the columns that were not read. One that could be a missing coordinate is an error."""
     for column in () if is_complete else columns.unread:
-        if columns.roles[column] in (None, "x", "y", "z", "depth") and columns.varies(column):
+        role = columns.roles[column]
+        is_a_new_axis = role in ("x", "y", "z", "depth") and columns.by_role[role] == column
+        if (role is None or is_a_new_axis) and columns.varies(column):
             advice = "name the coordinates x, y and z, or delete it"
             raise ValueError(f"the column {columns.label(column)} could be a coordinate: {advice}")
     if columns.unread:
