@@ -8,9 +8,9 @@ import torch
 from numpy.typing import NDArray
 
 import ringwave as rw
+from ringwave._calibration import decide, method_for
+from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.options import Options
-from ringwave._pipeline.cleaning import Cleaner
-from ringwave._pipeline.decide import decide, method_for
 from solver_cases import data_folder, paper_case
 from timing import best_time, cpu_name, yardstick
 
@@ -24,7 +24,7 @@ def from_raw(scan: rw.Scan, name: str = "tv") -> Callable[[NDArray], NDArray]:
     """With the plan and the scan's automatic choices already made."""
     method = method_for(Options(method=name), Options())
     choices = decide(scan, Options(), method)[0]
-    prepare, solve = Cleaner(choices.scanner, choices.cleanup), method.bound_to(choices)
+    prepare, solve = Preprocessor(choices.scanner, choices.cleanup), method.bound_to(choices)
     return lambda frame: solve(prepare([frame], [(0, 0)])).images[0]
 
 

@@ -14,19 +14,19 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import ringwave as rw
+from ringwave._calibration import decide, method_for
+from ringwave._imaging.parameters import Parameters
 from ringwave._io.options import Options
-from ringwave._pipeline.choices import Choices
-from ringwave._pipeline.decide import decide, method_for
 from solver_cases import data_folder
 from solver_speed import mouse
 from timing import best_time, cpu_name, yardstick
 
 
-def chosen(scan: rw.Scan, **settings: object) -> Choices:
+def chosen(scan: rw.Scan, **settings: object) -> Parameters:
     return decide(scan, Options(**settings), method_for(Options(), Options()), wavelengths=[0])[0]
 
 
-def operator_of(choices: Choices) -> rw.RayOperator:
+def operator_of(choices: Parameters) -> rw.RayOperator:
     return rw.RayOperator(choices.scanner, choices.grid, choices.medium.speed_map(choices.grid))
 
 

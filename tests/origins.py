@@ -9,7 +9,7 @@ from scipy import special
 import oracle
 import ringwave as rw
 import scenes
-from ringwave._pipeline.estimators import origin
+from ringwave._calibration.estimators import origin
 
 RADIUS, SPEED = 0.02, 1500
 

@@ -1,3 +1,3 @@
 """Kept only for old pickles, which name `rw.clean` here."""
 
-from ringwave._pipeline.clean import clean as clean
+from ringwave._calibration.clean import clean as clean

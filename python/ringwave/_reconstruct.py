@@ -1,3 +1,3 @@
 """Kept only for old pickles, which name `rw.reconstruct` here."""
 
-from ringwave._pipeline.run import reconstruct as reconstruct
+from ringwave._study.shortcuts import reconstruct as reconstruct

@@ -22,9 +22,9 @@ import blood
 import ringwave as rw
 import samples
 from ringwave._io import regions
-from ringwave._io.outputs.result import Result
 from ringwave._io.outputs.table import colour_of
-from ringwave._pipeline.stages.outlines import pixels_in
+from ringwave._io.stream import Stream
+from ringwave._study.steps.outlines import pixels_in
 
 FLAGS = (*samples.GRID_FLAGS, "--method", "inverse", "-q")
 ROWS, COLUMNS = slice(11, 18), slice(26, 35)  # round the blob, on the grid of 41 x 41
@@ -176,7 +176,7 @@ def test_any_polygon_holds_the_pixels_that_matplotlib_finds_in_it(seed, rows, co
     rng = np.random.default_rng(seed)
     grid = rw.Grid(shape=(rows, columns), pixel_size=1e-4, center_x=rng.normal(0, 1e-3))
     corners = rng.uniform((grid.x[0], grid.y[0]), (grid.x[-1], grid.y[-1]), (rng.integers(3, 9), 2))
-    result = Result(frames=(), dtype=np.dtype("f4"), grid=grid, chosen=[], settings={})
+    result = Stream(frames=(), dtype=np.dtype("f4"), grid=grid, chosen=[], settings={})
     inside = Polygon(corners).contains_points(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
     assert_array_equal(pixels_in(regions.Outline("any", [corners]), result), np.flatnonzero(inside))
 

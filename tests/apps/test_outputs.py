@@ -13,8 +13,8 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 import samples
+from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.outputs.page import Page
-from ringwave._pipeline.cleaning import Cleaner
 
 FLAGS = ["--no-clean", "--pixels", "36x45", "--pixel-size", "150um", "--center-x", "1mm", "--center-y", "-0.3mm"]
 STRENGTHS = np.arange(1, 7).reshape(3, 2)
@@ -124,15 +124,15 @@ def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figu
     + [("h5", signal.SIGTERM), ("npy", getattr(signal, "SIGHUP", signal.SIGTERM))],
 )
 def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, monkeypatch, suffix, stop):
-    clean = Cleaner.__call__
+    clean = Preprocessor.__call__
 
     def clean_until_frame_2(self, sinograms, places):
         if places[0][0] == 2:
             signal.raise_signal(stop)
         return clean(self, sinograms, places)
 
-    monkeypatch.setattr("ringwave._pipeline.stages.solve._BATCH_VALUES", 1)
-    monkeypatch.setattr(Cleaner, "__call__", clean_until_frame_2)
+    monkeypatch.setattr("ringwave._study.steps.solve._BATCH_VALUES", 1)
+    monkeypatch.setattr(Preprocessor, "__call__", clean_until_frame_2)
     earlier = tmp_path / f"out.{suffix}"
     earlier.write_text("earlier")
     usual = signal.default_int_handler if stop == signal.SIGINT else signal.SIG_DFL

@@ -18,9 +18,9 @@ import blood
 import ringwave as rw
 import samples
 from ringwave._io import regions
-from ringwave._io.outputs.result import Result
-from ringwave._pipeline.stages.measure import pixels_of
-from ringwave._pipeline.stages.slices import in_slices
+from ringwave._io.stream import Stream
+from ringwave._study.steps.measure import pixels_of
+from ringwave._study.steps.slices import in_slices
 
 GRID = rw.Grid(shape=(21, 31), pixel_size=2e-4, center_x=1e-3)
 VOLUME = rw.Grid3D(shape=(17, 21, 31), voxel_size=2e-4, center=(1e-3, 0, 5e-3))
@@ -30,7 +30,7 @@ SETTINGS = {"grid": rw.Grid(shape=(41, 41), pixel_size=150e-6), "method": "inver
 
 def layout(frames, millimetres=None, seconds=None, grid=GRID, wavelengths=1):
     """A result with no images, which is all that placing needs."""
-    result = Result(
+    result = Stream(
         frames=(),
         dtype=np.dtype("f4"),
         grid=grid,

@@ -25,7 +25,7 @@ from qtpy.QtTest import QTest  # noqa: E402
 from qtpy.QtWidgets import QApplication, QFileDialog  # noqa: E402
 
 from ringwave._apps.viewer.panel import Panel  # noqa: E402
-from ringwave._pipeline.on_demand import OnDemand  # noqa: E402
+from ringwave._study.on_demand import OnDemand  # noqa: E402
 
 
 @pytest.fixture
@@ -131,7 +131,7 @@ def test_each_control_redraws_and_the_button_saves_them(viewer, scan, ringwave, 
 
 
 def test_the_interface_goes_on_while_work_is_stuck_and_only_the_newest_request_follows(viewer, scan, monkeypatch):
-    panel, pictures = drop(viewer, scan), OnDemand.pictures
+    panel, pictures = drop(viewer, scan), OnDemand.images
     calls, go_on = [], threading.Event()
 
     def stuck(self, places):

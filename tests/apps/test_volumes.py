@@ -19,9 +19,9 @@ import samples
 import volumes
 from ringwave._apps.viewer import layers
 from ringwave._apps.viewer.study import Study
+from ringwave._calibration import volume
 from ringwave._geometry import vessels
 from ringwave._geometry.layout import fills_space
-from ringwave._pipeline.decide import volume
 
 RADIUS, RATE = 0.015, 10e6
 BLOBS = np.array([(1.2e-3, -0.6e-3, 0.9e-3, 4e-4, 1), (-1.5e-3, 0.9e-3, -0.6e-3, 5e-4, 0.5)])

@@ -17,7 +17,7 @@ from geometries import relative_error
 from ringwave import _core, learned
 from ringwave._apps.command import main
 from ringwave._operators import convolution, gpu_imaging
-from ringwave._pipeline.stages import solve
+from ringwave._study.steps import solve
 from small_scans import RING, blob_sinograms, write_slices, write_volume
 
 GRID = "--pixels 31 --pixel-size 0.2mm"

@@ -8,10 +8,10 @@ import roifile
 
 import ringwave as rw
 from ringwave._io import regions
-from ringwave._io.outputs.result import Result
-from ringwave._pipeline.stages.outlines import pixels_in
+from ringwave._io.stream import Stream
+from ringwave._study.steps.outlines import pixels_in
 
-RESULT = Result(
+RESULT = Stream(
     frames=(), dtype=np.dtype("f4"), grid=rw.Grid(shape=(161, 161), pixel_size=1e-4), chosen=[], settings={}
 )
 

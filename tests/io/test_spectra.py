@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import blood
 import ringwave as rw
-from ringwave._pipeline.unmix.absorbers import absorbers_at
+from ringwave._study.unmix.absorbers import absorbers_at
 
 WAVELENGTHS = np.array([700, 760, 800, 850]) / 1e9
 ROWS = np.array([[700, 200, 150], [760, 300, 100], [800, 900, 500], [850, 100, 200]])

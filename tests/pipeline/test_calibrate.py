@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
+from ringwave._calibration.estimate import Memo
 
 import ringwave as rw
 import scenes
-from ringwave._pipeline.estimators import aliases, band, channels, extent, focus, grid, origin, phase
-from ringwave._pipeline.estimators.survey import Survey
-from ringwave._pipeline.values import Memo
+from ringwave._calibration.estimators import aliases, band, channels, extent, focus, grid, origin, phase
+from ringwave._calibration.estimators.survey import Survey
 
 DISCS = scenes.Scene([(3e-3 + 2e-3j, 1.5e-3, 1), (-4e-3 - 1e-3j, 1e-3, 1), (-5e-3j, 0.6e-3, 1)])
 GRID = rw.Grid(shape=(101, 101), pixel_size=150e-6)
@@ -85,10 +85,10 @@ def test_an_outline_needs_a_body_speed(scan):
 
 def test_the_focus(survey):
     estimate = focus.estimate(focus.search(survey, 8e-3), 1500)
-    assert (estimate.value, estimate.doubt) == (pytest.approx(SPEED, abs=3), "")
+    assert (estimate.value, estimate.warning) == (pytest.approx(SPEED, abs=3), "")
     noise = Survey(np.random.default_rng(0).standard_normal(survey.scanner.shape), survey.scanner)
     estimate = focus.estimate(focus.search(noise, 8e-3), 1500)
-    assert (estimate.value, bool(estimate.doubt)) == (1500, True)
+    assert (estimate.value, bool(estimate.warning)) == (1500, True)
 
 
 def test_the_phase(survey):
@@ -101,7 +101,7 @@ def test_the_extent_and_the_grid(survey):
     assert grid.estimate(GRID, box, 0.04, False, True).value == grid.round_a_part(GRID, box, 0.04).value == GRID
     close_up = GRID.replace(shape=(21, 21))
     whole, coarser = grid.round_a_part(close_up, box, 0.04), grid.estimate(close_up, box, 0.04, True, True)
-    assert whole.doubt
+    assert whole.warning
     assert box.is_within(whole.value)
     assert box.is_within(coarser.value)
     assert coarser.value.shape == (21, 21)

@@ -8,10 +8,10 @@ import numpy as np
 
 import ringwave as rw
 import samples
-from ringwave._io.outputs.result import Frame, Result
-from ringwave._pipeline.choices import Orientation
-from ringwave._pipeline.stages.measure import rows_of
-from ringwave._pipeline.stages.orient import oriented
+from ringwave._imaging.parameters import Orientation
+from ringwave._io.stream import Frame, Stream
+from ringwave._study.steps.measure import rows_of
+from ringwave._study.steps.orient import oriented
 
 
 def test_each_further_scan_of_a_cohort_takes_as_many_calls(tmp_path):
@@ -32,8 +32,8 @@ def test_a_flipped_volume_is_not_copied_for_each_region():
     grid = rw.Grid3D(shape=(64, 64, 64), voxel_size=1e-4)
     labels = (np.arange(64**3) // 1024 + 1).reshape(grid.shape)
     volume = np.random.default_rng(0).random(grid.shape)
-    frames = [Frame([(0, 0)], pictures=volume[None])]
-    result = Result(frames=frames, dtype=volume.dtype, grid=grid, chosen=[[0], [0]], settings={})
+    frames = [Frame([(0, 0)], images=volume[None])]
+    result = Stream(frames=frames, dtype=volume.dtype, grid=grid, chosen=[[0], [0]], settings={})
     rows = rows_of(oriented(result, Orientation(flip_x=True)), labels, "scan")
     next(rows)
     tracemalloc.start()

@@ -10,8 +10,8 @@ import motion
 import ringwave as rw
 import samples
 from ringwave._apps.command import main
-from ringwave._io.outputs.result import MOVED, STILL, UNTESTED, Frame, Result
-from ringwave._pipeline.stages import average, gate, register
+from ringwave._io.stream import MOVED, STILL, UNTESTED, Frame, Stream
+from ringwave._study.steps import average, gate, register
 
 QUICK = {"frames": 32, "views": 96}
 GRID = {"pixels": 161, "pixel_size": 150e-6}
@@ -84,9 +84,9 @@ def smooth_organs(shifts, heights=None, noise=0.03, wavelengths=3):
         ]
         dye = 0.1 + 3 * (index >= len(shifts) / 2)
         pictures = np.tensordot([(1, 1.2 - 0.2 * each, dye) for each in range(wavelengths)], organs, 1)
-        frames.append(Frame([], pictures=(pictures + rng.normal(0, noise, pictures.shape)).astype("f4")))
+        frames.append(Frame([], images=(pictures + rng.normal(0, noise, pictures.shape)).astype("f4")))
     chosen = [range(len(shifts)), range(wavelengths)]
-    return Result(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={}, slice_positions=heights)
+    return Stream(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={}, slice_positions=heights)
 
 
 def fact(result, name):
@@ -108,10 +108,10 @@ def test_frames_are_compared_and_averaged_only_with_those_at_their_position(heig
     moving = np.isin(np.arange(24), (3, 10, 20))
     study = smooth_organs(5e-4j * moving, heights)
     assert_array_equal(fact(gate.gated(study), "moving"), moving)
-    means, pictures = average.averaged(gate.gated(study), 12), np.array([each.pictures for each in study.frames])
+    means, pictures = average.averaged(gate.gated(study), 12), np.array([each.images for each in study.frames])
     assert_allclose(means.slice_positions, np.unique(heights))
     expected = [pictures[(heights == each) & ~moving].mean(axis=0) for each in np.unique(heights)]
-    assert_allclose([each.pictures for each in means.frames], expected, atol=1e-5)
+    assert_allclose([each.images for each in means.frames], expected, atol=1e-5)
 
 
 def test_a_frame_with_nothing_to_be_compared_with_is_untested_and_not_still():
@@ -128,9 +128,9 @@ def spots(seed, moves, wavelengths=1):
     for turn, shift in moves:
         moved = np.exp(1j * turn) * places + np.broadcast_to(shift, wavelengths)[:, None]
         pictures = np.exp(-0.5 * (np.abs(points[..., None] - moved[:, None, None]) / sizes) ** 2).sum(axis=-1)
-        frames.append(Frame([], pictures=(pictures + rng.normal(0, 0.03, pictures.shape)).astype("f4")))
+        frames.append(Frame([], images=(pictures + rng.normal(0, 0.03, pictures.shape)).astype("f4")))
     chosen = [range(len(moves)), range(wavelengths)]
-    return Result(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={})
+    return Stream(frames=frames, dtype=np.dtype("f4"), grid=grid, chosen=chosen, settings={})
 
 
 @pytest.mark.parametrize("wavelengths", [1, 3])
@@ -145,7 +145,7 @@ def test_of_two_frames_only_the_one_that_moved_between_its_wavelengths_is_marked
 
 def test_an_empty_frame_is_nothing_to_be_compared_with():
     study = spots(0, [(0, 0), (0, 0)])
-    empty = Frame([], pictures=0 * study.frames[1].pictures, facts={"odd": np.ones(1, "u1")})
+    empty = Frame([], images=0 * study.frames[1].images, facts={"odd": np.ones(1, "u1")})
     assert fact(gate.gated(study.replace(frames=[study.frames[0], empty])), "moving")[0] == UNTESTED
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import origins
 import ringwave as rw
-from ringwave._pipeline.estimators import origin
+from ringwave._calibration.estimators import origin
 
 
 @pytest.mark.parametrize("kind", origins.KINDS)

@@ -11,8 +11,8 @@ import oracle
 import ringwave as rw
 import samples
 import scenes
-from ringwave._pipeline.methods.inverse import Inverse
-from ringwave._pipeline.methods.method import Solved
+from ringwave._imaging.methods.inverse import Inverse
+from ringwave._imaging.methods.method import Solved
 
 RING = scenes.ring(64, 270, 1480)
 NOISE = np.random.default_rng(0).standard_normal((5, *RING.shape))

@@ -12,10 +12,10 @@ import ringwave as rw
 import samples
 import volume_scenes
 import volumes
+from ringwave._calibration.estimators.coarse_volume import Sound
 from ringwave._geometry import vessels
 from ringwave._geometry.region import Region
 from ringwave._io import volume_geometry
-from ringwave._pipeline.estimators.coarse_volume import Sound
 
 CUP, BOWL = 0.04 * volumes.spiral(256, 0.7), 0.04 * vessels.bowl(256)
 PLANE, CYLINDER = volumes.plane(20, 8e-4, 0.0), volumes.cylinder(32, 12, 2e-3) * (0.02, 0.02, 1)

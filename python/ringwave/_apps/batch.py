@@ -5,17 +5,17 @@ import contextlib
 import functools
 import os
 import time
-import warnings
 from collections.abc import Callable, Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console, flags
+from ringwave._geometry import messages
 from ringwave._io.options.unmixing import UnmixOptions
 
 if TYPE_CHECKING:
-    from ringwave._io.outputs.result import Frame, Result
-    from ringwave._pipeline.job import Job
+    from ringwave._io.stream import Frame, Stream
+    from ringwave._study.cohort import Job
 
 Say = Callable[[str, str], object]
 _ALL_SHARED = "the scans share every choice"
@@ -24,7 +24,7 @@ _ONLY_TECHNICAL = "the scans differ only in technical choices, which --verbose l
 
 def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
     from ringwave._io.scanner_file import request_from
-    from ringwave._pipeline.job import Job
+    from ringwave._study.cohort import Job
 
     request, say = request_from(flags.options_from(args), args.scanner), console.speaker(args.quiet, args.verbose)
     return Job(request, args.device, args.frames, args.wavelengths, unmixing, say=say, is_verbose=args.verbose)
@@ -39,7 +39,6 @@ def for_each(
     job: "Job", files: list[Path], work: Callable[[int, list[str]], None], is_cohort: bool, takes_results: bool
 ) -> int:
     """Call `work` with each file's index, and the list that gathers its warnings. Return the exit status."""
-    from ringwave._pipeline.decide import cohort
 
     if is_cohort and len(files) > 1:
         job.share({str(path): functools.partial(job.opened, path, takes_results) for path in files})
@@ -64,11 +63,10 @@ def for_each(
     return int(failures > 0)
 
 
-def counted(result: "Result", say: Say, quiet: bool) -> Generator["Frame", None, None]:
+def counted(result: "Stream", say: Say, quiet: bool) -> Generator["Frame", None, None]:
     """The frames, under a progress bar, and then a line for each thing that the stages found out."""
     from ringwave._operators.progress import progress_bar
-    from ringwave._pipeline import run, words
-    from ringwave._pipeline.stages import flow
+    from ringwave._study.steps import flow
 
     facts: dict[str, Any] = {}
     with progress_bar(not quiet, result.stack[0]) as advance:
@@ -79,14 +77,14 @@ def counted(result: "Result", say: Say, quiet: bool) -> Generator["Frame", None,
     run.tell(say, words.of_facts(facts, result))
 
 
-def write(result: "Result", target: Path, say: Say, quiet: bool, start: float, layout: str = "ringwave") -> None:
+def write(result: "Stream", target: Path, say: Say, quiet: bool, start: float, layout: str = "ringwave") -> None:
     """Write the result, and say how long it took since `start`."""
     from ringwave._io import outputs
-    from ringwave._pipeline.stages import slices
+    from ringwave._study.steps import slices
 
     result = slices.in_slices(result)
-    if result.volume.doubt and outputs.kind(target) in outputs.VOLUMES:
-        warnings.warn(result.volume.doubt, stacklevel=2)
+    if result.volume.warning and outputs.kind(target) in outputs.VOLUMES:
+        messages.warn(result.volume.warning)
     with contextlib.closing(counted(result, say, quiet)) as frames:
         outputs.write(target, result.replace(frames=frames), layout)
     shape = " x ".join(map(str, result.shape)) + (f" ({', '.join(result.channels)})" if result.channels else "")

@@ -7,7 +7,17 @@ from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 # Lines on these topics help to set up a scanner or to trace a fault. They leave a biologist nothing to act on.
-_TECHNICAL = {"signals", "detectors", "record", "model", "phase", "streak filter", "clean-up", "operator", "TV weight"}
+_TECHNICAL = {
+    "signals",
+    "detectors",
+    "record",
+    "model",
+    "phase",
+    "streak filter",
+    "preprocessing",
+    "operator",
+    "TV weight",
+}
 
 
 def _write(text: str, stream: TextIO) -> None:

@@ -1,6 +1,6 @@
 """Simulate a noisy half ring, and compare the inverse, NNLS and TV. It needs no file.
 
-The picture shows the phantom and the three results side by side. --study instead writes the scans and the regions
+The image shows the phantom and the three results side by side. --study instead writes the scans and the regions
 for one of the manual's recipes into a folder. --volume shows a tree of vessels in a bowl.
 """
 
@@ -110,8 +110,8 @@ def _compare_methods(args: argparse.Namespace) -> "Page":
     import ringwave as rw
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
+    from ringwave._imaging.methods.method import checked_device
     from ringwave._io.outputs import figure, sheet
-    from ringwave._pipeline.methods.method import checked_device
 
     device = checked_device(args.device)
     grid = rw.Grid(shape=(_PIXELS, _PIXELS), pixel_size=2 * _RADIUS / (_PIXELS - 1), support_radius=0.98 * _RADIUS)

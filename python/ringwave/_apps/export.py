@@ -10,35 +10,35 @@ Several results share one scale. They share one figure too, unless the output's 
 import argparse
 import math
 import time
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ringwave._apps import batch, console, flags
+from ringwave._geometry import messages
 
 if TYPE_CHECKING:
-    from ringwave._io.outputs.result import Result
+    from ringwave._io.stream import Stream
 
-_MOST_PANELS = 64  # A figure shows at most so many pictures of each result.
+_MOST_PANELS = 64  # A figure shows at most so many images of each result.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", metavar="RESULT", nargs="+", type=Path, help="HDF5 results; wildcards work")
     add("-o", "--output", metavar="OUT", required=True, help=".png, .pdf, .svg, .nii, .nii.gz, .tif or .npy")
-    add("--map", metavar="so2|thb|hb|hbo2|NAME", help="the map to take from a result of unmix (default: the pictures)")
+    add("--map", metavar="so2|thb|hb|hbo2|NAME", help="the map to take from a result of unmix (default: the images)")
     add("--projection", choices=["max"], help="a volume's brightest voxels: along each axis in a figure, else along z")
     add("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
     add("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")
     add("--window", metavar=("LOW", "HIGH"), nargs=2, type=float, help="the ends of a figure's scale; sO2 is in %%")
     add("--colormap", metavar="gray|magma|...", help="any of Matplotlib's colour maps")
-    add("--scale-bar", action="store_true", help="draw a bar of known length on the pictures")
+    add("--scale-bar", action="store_true", help="draw a bar of known length on the images")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
 def run(args: argparse.Namespace) -> None:
     from ringwave._io import outputs
-    from ringwave._pipeline.stages import maps
+    from ringwave._study.steps import maps
 
     files, say = flags.expanded(args.files), console.speaker(args.quiet)
     is_one_figure = "{name}" not in args.output and args.output.lower().endswith(outputs.FIGURES)
@@ -57,10 +57,9 @@ def run(args: argparse.Namespace) -> None:
     return None
 
 
-def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Result":
-    from ringwave._io import stored_result
-    from ringwave._pipeline import selection
-    from ringwave._pipeline.stages import read
+def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Stream":
+    from ringwave._io import selection, stored_result
+    from ringwave._study.steps import read
 
     if args.map and args.wavelengths:
         raise ValueError("a map is made of all the wavelengths: leave out --wavelengths, or --map")
@@ -72,11 +71,9 @@ def _chosen(path: Path, args: argparse.Namespace, most: int | None) -> "Result":
     return read.of_stored(stored, chosen).replace(source=str(path))
 
 
-def _on_one_scale(results: list["Result"], args: argparse.Namespace, say: batch.Say) -> list["Result"]:
+def _on_one_scale(results: list["Stream"], args: argparse.Namespace, say: batch.Say) -> list["Stream"]:
     """Return the results at one pulse energy, and warn of each that still cannot be compared with the first."""
-    from ringwave._pipeline import words
-    from ringwave._pipeline.decide import cohort
-    from ringwave._pipeline.stages import scale
+    from ringwave._study.steps import scale
 
     if (args.map or "").lower() == "so2":  # The scale cancels in it.
         return results
@@ -86,14 +83,14 @@ def _on_one_scale(results: list["Result"], args: argparse.Namespace, say: batch.
         say("light", f"the results had different scales, so {words.of_energy(scaled[0].settings)}")
     for result in scaled[1:]:
         if differences := cohort.unshared(scaled[0].settings, result.settings):
-            warnings.warn(f"{result.source}: {words.of_differences(differences)}", stacklevel=2)
+            messages.warn(f"{result.source}: {words.of_differences(differences)}")
     return scaled
 
 
-def _draw(args: argparse.Namespace, results: list["Result"], names: list[str], targets: list[Path], kind: str) -> None:
+def _draw(args: argparse.Namespace, results: list["Stream"], names: list[str], targets: list[Path], kind: str) -> None:
     from ringwave._io import atomic
     from ringwave._io.outputs import figure, sheet
-    from ringwave._pipeline.stages import maps
+    from ringwave._study.steps import maps
 
     if args.window and not -math.inf < args.window[0] < args.window[1] < math.inf:
         raise ValueError(f"--window must rise, got {args.window[0]:g} to {args.window[1]:g}")

@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ringwave._io.options import ARRAY, CLEANUP, GRID, METHOD, PICTURE, SCANNER, STUDY, Options, presets
+from ringwave._imaging.methods import METHODS
+from ringwave._io.options import ARRAY, GRID, METHOD, ORIENTATION, PREPROCESSING, SCANNER, STUDY, Options, presets
 from ringwave._io.options.unmixing import UNMIXING, UnmixOptions
-from ringwave._pipeline.methods import METHODS
 
 
 def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
@@ -28,7 +28,7 @@ def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
 
 
 def add_reconstruction(parser: argparse.ArgumentParser) -> None:
-    """Add all the flags that say which pictures to make of a scan, and how."""
+    """Add all the flags that say which images to make of a scan, and how."""
     parser.add_argument("--frames", metavar="0,5,10:20", help="indices from 0, and ranges as in Python (default: all)")
     parser.add_argument("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -36,7 +36,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
         "-v", "--verbose", action="store_true", help="print the geometry and every technical choice too"
     )
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    add_options(parser, METHOD, STUDY, GRID, PICTURE, CLEANUP, SCANNER, ARRAY)
+    add_options(parser, METHOD, STUDY, GRID, ORIENTATION, PREPROCESSING, SCANNER, ARRAY)
 
 
 def expanded(paths: list[Path]) -> list[Path]:

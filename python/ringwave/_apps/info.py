@@ -98,7 +98,7 @@ def _known(scan: "Scan", grid: "Grid") -> None:
         "speed of sound": None if scan.assumed else f"{scan.scanner.speed_of_sound:g} m/s",
         "model": scan.scanner.model + (open_to_signals if "model" in scan.undecided else ""),
         "grid": describe.grid(grid),
-        "clean-up": ("on" if scan.settings["clean"] else "off")
+        "preprocessing": ("on" if scan.settings["clean"] else "off")
         + (open_to_signals if "clean" in scan.undecided else ""),
         "impulse response": "none" if response is None else " x ".join(map(str, response.shape)) + " samples",
         "pulse energy": _span(scan.pulse_energy, "{:.4g}".format) or "none",

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ringwave._io import atomic, outputs, regions
     from ringwave._io.outputs import table
-    from ringwave._pipeline.stages.measure import rows_of
+    from ringwave._study.steps.measure import rows_of
 
     files, job = flags.expanded(args.files), batch.job_from(args, flags.unmixing_from(args))
     job.must_unmix, names, plot = False, batch.names(files), table.Plot()

@@ -1,4 +1,4 @@
-"""Turn a scan into pictures.
+"""Turn a scan into images.
 
 FILE is IPASC or PATATO HDF5, an iThera folder, an array in a MATLAB, NumPy, HDF5, TIFF, text or raw file, or a folder
 with one such file for each detector or frame.
@@ -18,7 +18,7 @@ from pathlib import Path
 from ringwave._apps import batch, flags
 from ringwave._io.options.unmixing import UnmixOptions
 
-_MOST_PANELS = 64  # More pictures on one sheet would each be too small to read.
+_MOST_PANELS = 64  # More images on one sheet would each be too small to read.
 
 
 def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii[.gz], .png, .pdf, .svg") -> None:
@@ -56,19 +56,19 @@ def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, k
         outputs.check_apart(target, getattr(source, "files", ()))
         if (report or args.scanner) and not hasattr(source, "scanner"):
             flag = "--report" if report else "--scanner"
-            raise ValueError(f"{flag} is for a scan, but a result's pictures are made already: leave it out")
+            raise ValueError(f"{flag} is for a scan, but a result's images are made already: leave it out")
         inspect = None
         if report:
-            from ringwave._pipeline import report as sheet
+            from ringwave._study import report as sheet
 
             inspect = functools.partial(sheet.write, report, path.name, doubts)
         result = job.result(str(path), source, inspect)
         if report:
             job.say("wrote", str(report))
         if result.unmixing and outputs.kind(target) in outputs.VOLUMES:
-            from ringwave._pipeline.stages import maps
+            from ringwave._study.steps import maps
 
-            result = maps.as_pictures(result, [name for name in result.unmixing.maps if name != "residual"])
+            result = maps.as_images(result, [name for name in result.unmixing.maps if name != "residual"])
         batch.write(result.replace(source=os.path.abspath(path)), target, job.say, args.quiet, start, args.layout)
 
     return batch.for_each(job, args.files, write, bool(job.request.settings.cohort), unmixing is not None)

@@ -1,7 +1,7 @@
 """Simulate the signals of an image, and write them as IPASC HDF5.
 
 IMAGE is an array of (y, x), (frame, y, x) or (frame, wavelength, y, x) in a .npy, .npz, MATLAB or HDF5 file, with y
-rising along the rows (MATLAB's frames may come last); or a .png, .jpg or .tif picture, with y upwards. With no scanner
+rising along the rows (MATLAB's frames may come last); or a .png, .jpg or .tif image, with y upwards. With no scanner
 flag, the scanner is the preset invision-256. `ringwave reconstruct` reads the geometry, the model, the delay and the
 grid back. With --positions that leave a plane, IMAGE is a volume of (z, y, x), which may have the same leading axes.
 
@@ -31,6 +31,7 @@ def run(args: argparse.Namespace) -> None:
     import numpy as np
     from tqdm import tqdm
 
+    from ringwave._calibration import volume
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
     from ringwave._io import geometry, images, outputs, volume_geometry
@@ -38,7 +39,6 @@ def run(args: argparse.Namespace) -> None:
     from ringwave._io.scanner_file import request_from
     from ringwave._operators import threads
     from ringwave._operators.engine import TOLERANCE
-    from ringwave._pipeline.decide import volume
 
     noise = units.fraction("--noise", args.noise)
     if args.seed < 0:
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
 
     rng = np.random.default_rng(args.seed)
     checked = images.checked(args.image, stack, grid, scanner)
-    with tqdm(checked, total=frames * wavelengths, unit=" pictures", delay=1, leave=False, disable=None) as progress:
+    with tqdm(checked, total=frames * wavelengths, unit=" images", delay=1, leave=False, disable=None) as progress:
         sinograms = (phantoms.with_noise(engine.run("forward", f, threads.count()), noise, rng) for f in progress)
         ipasc.write(args.output, sinograms, frames, wavelengths, scanner, grid)
     console.say("wrote", f"{args.output}, {describe.signals((frames, wavelengths, *scanner.shape), 'float32')}")

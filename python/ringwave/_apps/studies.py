@@ -16,7 +16,7 @@ from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._io.formats import ipasc
 from ringwave._operators import threads
-from ringwave._pipeline.unmix.absorbers import absorbers_at
+from ringwave._study.unmix.absorbers import absorbers_at
 
 _GRID = Grid(shape=(161, 161), pixel_size=1e-4)
 _RING = Scanner.ring(detectors=192, radius=15e-3, sampling_rate=20e6, samples=384, speed_of_sound=1500)
@@ -87,8 +87,8 @@ def _write_scan(path: Path, frames: list[_Frame], rng: np.random.Generator) -> P
             so2 = 0.7 + (frame.tumour_so2 - 0.7) * tumour
             amounts = bodies[frame.size] * np.stack([1 - so2, so2, frame.kidney_dye * kidney])
             amounts = ndimage.shift(amounts, (0, frame.shift / _GRID.pixel_size, 0), order=1)
-            pictures = np.tensordot(absorbers.spectra * energy[:, None], amounts, 1).astype(np.float32)
-            yield from phantoms.with_noise(engines[frame.speed].run("forward", pictures, threads.count()), 0.1, rng)
+            images = np.tensordot(absorbers.spectra * energy[:, None], amounts, 1).astype(np.float32)
+            yield from phantoms.with_noise(engines[frame.speed].run("forward", images, threads.count()), 0.1, rng)
 
     fields = {
         "uuid": str(uuid.uuid5(uuid.NAMESPACE_URL, f"ringwave:demo/{path.name}")),

@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ringwave._apps import console, flags
-from ringwave._io.options import ARRAY, CLEANUP, GRID, SCANNER, Options
+from ringwave._io.options import ARRAY, GRID, PREPROCESSING, SCANNER, Options
 
 if TYPE_CHECKING:
     from ringwave import learned
+    from ringwave._calibration.training import Likeness
     from ringwave._io.images import Collection
-    from ringwave._pipeline.likeness import Likeness
 
 # The paper's 120° case at a quarter of its resolution.
 _EXAMPLE = {
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--like", metavar="SCAN", type=Path, help="take the geometry, focus, probe and noise from it")
     parser.add_argument("--images", metavar="FILE|FOLDER", type=Path, nargs="+", help="in place of random phantoms")
     parser.add_argument("--start", metavar="FILE|general", help="take the first weights from this trained model")
-    parser.add_argument("--log-dir", metavar="FOLDER", type=Path, help="for TensorBoard's curves and pictures")
+    parser.add_argument("--log-dir", metavar="FOLDER", type=Path, help="for TensorBoard's curves and images")
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     for name, text in _SWITCHES.items():
@@ -73,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     recipe.add_argument("--attenuation", metavar="RATE", type=float, help="the signals fall as exp(-RATE t), in 1/s")
     for name, (kind, text) in _RECIPE.items():
         recipe.add_argument("--" + name.replace("_", "-"), type=kind, metavar="N" if kind is int else "RATE", help=text)
-    flags.add_options(parser, SCANNER, GRID, CLEANUP, ARRAY)
+    flags.add_options(parser, SCANNER, GRID, PREPROCESSING, ARRAY)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -158,7 +158,6 @@ def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[L
     """The operator and the noise to train for, and the files that they came from."""
     from ringwave._io import geometry, loading
     from ringwave._io.scanner_file import request_from
-    from ringwave._pipeline import likeness
     from ringwave.learned import _checkpoint
 
     own_scanner = args.scanner or args.like or args.radius or args.positions or args.sampling_rate

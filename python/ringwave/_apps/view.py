@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_that_a_window_can_open()
     from ringwave._apps.viewer.study import Study
-    from ringwave._pipeline.selection import with_wavelengths
+    from ringwave._io.selection import with_wavelengths
 
     if args.gate == "auto" or args.register or args.average:
         raise ValueError("--gate, --register and --average need the whole study: write it as .h5, and view that")
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     if scan.wavelengths is None and "m" in (wavelengths or ""):  # With a unit they are names, as for `unmix`.
         scan, wavelengths = with_wavelengths(scan, wavelengths), None
     if not hasattr(scan, "scanner") and (job.request.direct or args.scanner):
-        raise ValueError("a result's pictures are made already: leave out the flags of a reconstruction")
+        raise ValueError("a result's images are made already: leave out the flags of a reconstruction")
     study = Study(args.file, scan, job.method, flags.unmixing_from(args), args.frames, wavelengths)
     for topic, reason in study.reasons.items():
         job.say(topic, reason)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions, checks, units
+from ringwave._geometry import cautions, checks, messages, units
 from ringwave._geometry.circle import fit_circle, pivot_of, position_rows
 
 MODELS = ("wave2d", "thin-slice")
@@ -126,7 +126,7 @@ def _warn_of_degrees(angles: Any) -> None:
     A copy has been warned of already, and `_io` has warnings of its own.
     """
     if not cautions.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
-        cautions.warn(
+        messages.warn(
             f"{doubt}, so they look like degrees: convert them with np.radians, "
             "or take them modulo 2 pi if they are radians"
         )

@@ -1,14 +1,13 @@
 """From settings to a Scanner and a Grid, with the checks that catch a wrong unit."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry import units
+from ringwave._geometry import messages, units
 from ringwave._geometry.arrays import Ring, array_of
 from ringwave._geometry.circle import Circle, allowed_miss, fit_circle, position_rows
 from ringwave._geometry.layout import fills_space
@@ -86,7 +85,9 @@ def circle_from(settings: Options) -> Circle | None:
 def positions_from(settings: Options) -> NDArray[np.float64]:
     """In metres."""
     if (unit := settings.position_unit or "m") == "pixel":
-        raise ValueError(f"the positions are points of a grid: give its spacing, as in {Options.position_unit} 0.1mm")
+        raise ValueError(
+            f"the positions are points of a grid: give its spacing, as in {Options.position_unit.set_to('0.1mm')}"
+        )
     return position_rows(settings["positions"]) * (10.0 ** units.LENGTH[unit] if isinstance(unit, str) else unit)
 
 
@@ -150,7 +151,7 @@ def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | Non
         raise ValueError("angle_step must not be zero")
     if (turns := abs(step) * detectors / (2 * math.pi)) > FEW_TURNS:
         advice = f"a bare {Options.angle_step} is in radians, so write {step:g}deg if degrees were meant"
-        warnings.warn(f"the detectors go {turns:.0f} times round the ring: {advice}", stacklevel=2)
+        messages.warn(f"the detectors go {turns:.0f} times round the ring: {advice}")
     return np.asarray(first + step * np.arange(detectors))
 
 

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io import stored, trial_read
 from ringwave._io.errors import FileError, head, reading
 
@@ -199,7 +199,7 @@ def warn_if_unwritten(path: Path, dataset: h5py.Dataset) -> None:
     if dataset.id.get_space_status() != h5py.h5d.SPACE_STATUS_ALLOCATED and dataset.size:
         chunks = math.prod(-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks or (), strict=False))
         if not dataset.chunks or dataset.id.get_num_chunks() < chunks:
-            warnings.warn(f"{path}: parts of {dataset.name!r} were never written, and read as empty", stacklevel=2)
+            messages.warn(f"{path}: parts of {dataset.name!r} were never written, and read as empty")
 
 
 def fitting(values: NDArray[np.float64] | None, shape: tuple[int, ...], path: Path, name: str) -> Any:
@@ -208,7 +208,7 @@ def fitting(values: NDArray[np.float64] | None, shape: tuple[int, ...], path: Pa
         return None
     if values.squeeze().shape == tuple(size for size in shape if size != 1):
         return values.reshape(shape)
-    warnings.warn(f"{path}: {name} has shape {values.shape} where {shape} was expected, and is ignored", stacklevel=2)
+    messages.warn(f"{path}: {name} has shape {values.shape} where {shape} was expected, and is ignored")
     return None
 
 

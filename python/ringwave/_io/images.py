@@ -1,7 +1,6 @@
 """Images are read to simulate from, to train on, or as labels."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import stored
@@ -38,7 +38,7 @@ def read(path: Path, name: str | None) -> Signals:
         raise FileError(path, f"expected an image of shape {expected}, got {array.shape}")
     is_matlab = found is not None and found.format.startswith("MATLAB")
     if _is_colour(array, is_matlab) and math.prod(array.shape) <= _MOST_PIXELS:
-        warnings.warn(f"{path}: the last axis of {array.shape} is taken for colours, and made grey", stacklevel=2)
+        messages.warn(f"{path}: the last axis of {array.shape} is taken for colours, and made grey")
         array = stored.in_memory(stored.whole(array)[..., :3].mean(axis=-1))
     order = list(range(len(array.shape)))
     if len(order) > 2 and _has_frames_last(path, array.shape, is_matlab):
@@ -92,7 +92,7 @@ def _has_frames_last(path: Path, shape: tuple[int, ...], is_matlab: bool) -> boo
     if (min(first) < _SHORTEST_SIDE) != (min(last) < _SHORTEST_SIDE):
         return min(last) < _SHORTEST_SIDE
     if is_matlab and (first[0] == first[1]) == (last[0] == last[1]):
-        warnings.warn(f"{path}: the array of shape {shape} is taken as (y, x, frame), as in MATLAB", stacklevel=2)
+        messages.warn(f"{path}: the array of shape {shape} is taken as (y, x, frame), as in MATLAB")
         return True
     return is_matlab and first[0] == first[1]
 
@@ -126,10 +126,7 @@ def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterato
             raise FileError(path, f"it holds {image[where]} at frame {place[0]}, row {row}, column {column}")
         if not warned and np.abs(image[outside]).sum() > 0.01 * np.abs(image).sum():
             warned = True
-            warnings.warn(
-                f"part of the image is outside the ring, and is ignored: try a smaller {Options.pixel_size}",
-                stacklevel=2,
-            )
+            messages.warn(f"part of the image is outside the ring, and is ignored: try a smaller {Options.pixel_size}")
         yield image
 
 

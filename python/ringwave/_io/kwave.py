@@ -1,12 +1,12 @@
 """A k-Wave workspace says where its sensors are, and when they sampled."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io import time_column
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import head
@@ -54,11 +54,8 @@ def in_the_signals_order(settings: Options, signals: Signals) -> Options:
         order = _smoother_order(signals, by_columns, by_rows)
         if order is None:
             order = "rows" if settings.mask_writer == "python" else "columns"
-            advice = "k-wave-python 0.6 goes by rows, and MATLAB and earlier versions by columns: give --mask-order"
-            warnings.warn(
-                f"the mask's sensors are taken by {order}, and the other order would swap x and y. {advice}",
-                stacklevel=2,
-            )
+            advice = "k-wave-python 0.6 goes by rows, and MATLAB and earlier versions by columns: give `mask_order`"
+            messages.warn(f"the mask's sensors are taken by {order}, and the other order would swap x and y. {advice}")
     return settings.replace(positions=by_rows) if order == "rows" else settings
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry import cautions, units
+from ringwave._geometry import messages, units
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.circle import Circle, position_rows
 from ringwave._geometry.medium import water_speed
@@ -52,7 +52,7 @@ def load(
     """
     direct = Options(**overrides)
     if direct.angles is not None and not direct.angle_unit and (doubt := units.doubt_about_radians(direct.angles)):
-        cautions.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
+        messages.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
     if isinstance(scanner, Detectors):
         direct, scanner = geometry.options_of(scanner) | direct, None
     request = request_from(direct, scanner)

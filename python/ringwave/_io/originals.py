@@ -18,7 +18,7 @@ def refuse_to_replace(path: Path) -> None:
         kind = "an HDF5 file that ringwave did not write, and may hold a scan"
     else:
         return
-    raise ValueError(f"the output {path} is {kind}, so it is not replaced: choose another name with -o")
+    raise ValueError(f"the output {path} is {kind}, so it is not replaced: choose another name")
 
 
 def _is_ithera(path: Path) -> bool:

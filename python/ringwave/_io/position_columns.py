@@ -2,13 +2,12 @@
 
 import math
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry import units
+from ringwave._geometry import messages, units
 from ringwave._geometry.circle import position_rows
 from ringwave._io import geometry, table
 from ringwave._io.options import Options
@@ -70,7 +69,7 @@ def _likely_unit(angles: NDArray[np.float64]) -> str:
         return "rad"
     unit = "deg" if units.doubt_about_radians(angles) else "rad"
     taken = "degrees" if unit == "deg" else "radians all the same"
-    warnings.warn(f"{doubt}, and are taken as {taken}: {Options.angle_unit} deg or rad says which", stacklevel=2)
+    messages.warn(f"{doubt}, and are taken as {taken}: {Options.angle_unit} deg or rad says which")
     return unit
 
 
@@ -251,7 +250,7 @@ def _radius_and_angle(columns: _Columns, pair: list[int]) -> tuple[int, int] | N
         if is_constant and (columns.angle_unit or math.pi / 2 < span <= 2 * math.pi or 90 < span <= 360):
             if not columns.angle_unit:
                 message = "the positions are taken as a radius and an angle: name the columns r and angle, or x and y"
-                warnings.warn(message, stacklevel=2)
+                messages.warn(message)
             return radius, angle
     return None
 
@@ -266,7 +265,7 @@ def _report_unused(columns: _Columns, is_complete: bool) -> None:
             raise ValueError(f"the column {columns.label(column)} could be a coordinate: {advice}")
     if columns.unread:
         labels = ", ".join(map(columns.label, columns.unread))
-        warnings.warn(f"these columns of the positions are not used: {labels}", stacklevel=2)
+        messages.warn(f"these columns of the positions are not used: {labels}")
 
 
 def _units(name: str) -> list[str]:

@@ -1,11 +1,11 @@
 """Detector positions: from a table, from variables, from k-Wave's mask or from Verasonics' array."""
 
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
 
+from ringwave._geometry import messages
 from ringwave._geometry.circle import position_rows
 from ringwave._io import geometry, kwave, table
 from ringwave._io.arrays import arrays_in
@@ -97,12 +97,12 @@ def _from_verasonics(found: Contents, name: str) -> Options:
         elif megahertz := found.number(f"{struct}frequency") or found.number("frequency"):
             if not (speed := found.number("speedofsound")):
                 doubt = f"its wavelengths are taken at {_VERASONICS_SPEED:g} m/s, since it names no speed of sound"
-                warnings.warn(f"{found.path}: {doubt}: save the whole of Trans, or Resource too", stacklevel=2)
+                messages.warn(f"{found.path}: {doubt}: save the whole of Trans, or Resource too")
             unit = (speed or _VERASONICS_SPEED) / (megahertz * 1e6)
         else:
             raise ValueError(f"{name} is in wavelengths, and there is no frequency: save the whole of Trans")
     wiring = found.named(f"{struct}connectores", f"{struct}connector")
     if wiring and (np.diff(found.whole(wiring, _MOST_VALUES).ravel()) != 1).any():
         message = f"{found.path}: the positions are in the order of the elements, and {wiring} has another for the"
-        warnings.warn(f"{message} channels: the signals must be RcvData(:, {wiring})", stacklevel=2)
+        messages.warn(f"{message} channels: the signals must be RcvData(:, {wiring})")
     return Options(positions=np.atleast_2d(found.whole(name, _MOST_VALUES))[:, :3], position_unit=unit)

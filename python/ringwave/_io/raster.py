@@ -2,12 +2,12 @@
 
 import dataclasses
 import itertools
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io import axes
 from ringwave._io.options import Options
 from ringwave._io.scan import Recording
@@ -99,8 +99,7 @@ def _warn_if_x_is_second(raster: NDArray[np.float64], is_first_slow: bool) -> No
     """A square raster fits its positions in either order, and the wrong one would mirror the volume."""
     x = raster[..., 0] if is_first_slow else raster[..., 0].T
     if np.ptp(x, axis=1).max() > np.ptp(x, axis=0).max():
-        warnings.warn(
+        messages.warn(
             "the signals' two axes of detectors are equally long, and by the order of the positions x runs along the "
-            "second: if the signals are (x, y, time), swap x and y in the positions",
-            stacklevel=2,
+            "second: if the signals are (x, y, time), swap x and y in the positions"
         )

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Scanner
 from ringwave._io import table, time_column
@@ -117,7 +117,7 @@ def _time_zero(strength: NDArray[np.float64], zero: int | str | None, stated: fl
     `strength` is the size of the response at each of its samples, and those are `seconds` apart.
     """
     peak, length = int(strength.argmax()), len(strength)
-    advice = f"give {Options.impulse_zero} peak, or its index, if time zero is elsewhere"
+    advice = f"give {Options.impulse_zero.set_to('peak')}, or its index, if time zero is elsewhere"
     if zero is not None:
         index: float = peak if isinstance(zero, str) else zero
         if not 0 <= index < length:
@@ -127,19 +127,19 @@ def _time_zero(strength: NDArray[np.float64], zero: int | str | None, stated: fl
         start, end = np.flatnonzero(strength > strength[peak] / 20)[[0, -1]]
         if start - index > max(end - start, 4):
             delay = show((peak - index) * seconds, "s", 3)
-            warnings.warn(f"the impulse response's times make it a delay of {delay}: {advice}", stacklevel=2)
+            messages.warn(f"the impulse response's times make it a delay of {delay}: {advice}")
     elif stated is not None:
         index = peak
-        warnings.warn(f"the impulse response's times do not reach zero, so its peak is taken: {advice}", stacklevel=2)
+        messages.warn(f"the impulse response's times do not reach zero, so its peak is taken: {advice}")
     else:
         index, margin = length // 2, max(length / 8, 4)
         if peak < index - margin:  # No probe answers before the sound has come.
             index = peak
             message = f"the impulse response peaks at sample {peak}, which is taken for time zero"
-            warnings.warn(f"{message}: {Options.impulse_zero} can name another sample", stacklevel=2)
+            messages.warn(f"{message}: {Options.impulse_zero} can name another sample")
         elif peak > index + margin:
             message = f"the impulse response peaks at sample {peak}, far from its time zero in the middle ({index})"
-            warnings.warn(f"{message}: {advice}", stacklevel=2)
+            messages.warn(f"{message}: {advice}")
     return index
 
 
@@ -154,7 +154,7 @@ def _checked(values: NDArray[Any], detectors: int) -> NDArray[np.float64]:
         )
     if not (np.abs(samples, dtype=np.float64) < 1e100).all() or not samples.any():
         raise ValueError(
-            f"the impulse response must be finite and not all zero: {Options.impulse_response} none leaves it out"
+            f"the impulse response must be finite and not all zero: {Options.impulse_response.set_to('none')} leaves it out"
         )
     return samples.astype(np.float64)
 

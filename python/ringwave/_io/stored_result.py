@@ -1,4 +1,4 @@
-"""An HDF5 result, read back. Its pictures stay in the file until they are taken."""
+"""An HDF5 result, read back. Its images stay in the file until they are taken."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,29 +14,29 @@ from ringwave._geometry.values import Grid
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
-from ringwave._io.outputs.result import FACTS, MAPS, Result
 from ringwave._io.scanner_file import request_from
 from ringwave._io.signals import Signals
+from ringwave._io.stream import FACTS, MAPS, Stream
 
-_MOST_PIXELS = 2**27  # in one picture, as there are values in one sinogram
+_MOST_PIXELS = 2**27  # in one image, as there are values in one sinogram
 
 
 @dataclasses.dataclass(frozen=True)
 class StoredResult:
-    """`signals` holds the pictures. It and `wavelengths` are named as a Scan's, so that the same choices apply.
+    """`signals` holds the images. It and `wavelengths` are named as a Scan's, so that the same choices apply.
 
-    For that too, a volume's slices lie one below another in `signals`, as one tall picture.
+    For that too, a volume's slices lie one below another in `signals`, as one tall image.
     """
 
     signals: Signals
     wavelengths: NDArray[np.float64] | None
-    whole: Result  # with no frames
+    whole: Stream  # with no frames
     facts: dict[str, NDArray[Any]]  # each with a row for each frame
     unmixing: dict[str, Any]  # the options by which its maps were made, if it has any
 
 
 def read(path: Path, map_name: str | None = None) -> StoredResult | None:
-    """A result in our layout or PATATO's, or None for any other file. A map that is named replaces the pictures."""
+    """A result in our layout or PATATO's, or None for any other file. A map that is named replaces the images."""
     if not hdf5.is_hdf5(path):
         return None
     with hdf5.opened(path) as file:
@@ -50,12 +50,12 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
         names = "zyx" if len(settings.pixels or ()) == 3 else "yx"
         shape, leading = images.shape, images.shape[: -len(names)]
         if 0 in images.shape or len(shape) < len(names) or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
-            raise FileError(path, f"its pictures claim the shape {images.shape}")
+            raise FileError(path, f"its images claim the shape {images.shape}")
 
         def axis(name: str, place: int, needed: bool = False) -> Any:
             values = hdf5.numbers(hdf5.value(file, name), path, name)
             if (values is not None or needed) and np.shape(values) != shape[place:][:1]:  # type: ignore[arg-type]
-                raise FileError(path, f"{name!r} does not fit pictures of shape {shape}: reconstruct it again")
+                raise FileError(path, f"{name!r} does not fit images of shape {shape}: reconstruct it again")
             return values
 
         center = [
@@ -69,7 +69,7 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
         chosen: list[Sequence[int]] = [range(size) for size in leading]
         if leading and (frames := axis("frame", 0)) is not None:
             chosen[0] = frames.astype(int).tolist()
-        whole = Result(
+        whole = Stream(
             frames=(),
             dtype=np.result_type(images.dtype, np.float32),
             grid=grid,
@@ -89,11 +89,11 @@ def read(path: Path, map_name: str | None = None) -> StoredResult | None:
 
 
 def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
-    """PATATO's layout has the pictures under another name, with an axis for z."""
+    """PATATO's layout has the images under another name, with an axis for z."""
     elsewhere = hdf5.text(hdf5.attribute(file, "images"))
     dataset = hdf5.member(file, elsewhere or "images")
     if not isinstance(dataset, h5py.Dataset) or (dataset.ndim != 5 if elsewhere else dataset.ndim < 2):
-        raise FileError(path, "this result holds no pictures: reconstruct it again")
+        raise FileError(path, "this result holds no images: reconstruct it again")
     stored: Any = hdf5.array(path, dataset)
     stored = _Layer(stored, 2, 0) if elsewhere else stored
     return dataset, Signals(stored, tuple(range(len(stored.shape))))

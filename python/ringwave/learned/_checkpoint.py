@@ -5,7 +5,6 @@ import dataclasses
 import io
 import os
 import pickle
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any, BinaryIO
 
 import torch
 
+from ringwave._geometry import messages
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._operators import devices
@@ -54,7 +54,7 @@ def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> Le
         model = _model_from(content)
         step, steps = content["step"], content["settings"]["steps"]
         if step < steps:
-            warnings.warn(f"{os.fspath(path)} is from an unfinished run, at step {step} of {steps}", stacklevel=2)
+            messages.warn(f"{os.fspath(path)} is from an unfinished run, at step {step} of {steps}")
     return model.to(device).eval().requires_grad_(False)
 
 

@@ -1,13 +1,13 @@
 """The model is Adler and Öktem's Learned Primal-Dual (2018), as Hauptmann, Kunyansky and Poimala apply it to a ring."""
 
 import dataclasses
-import warnings
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import inputs
@@ -225,4 +225,4 @@ def _refuse(differences: list[str]) -> None:
 
 def _warn(differences: list[str]) -> None:
     if differences:
-        warnings.warn(f"these weights are for another geometry: they need {'; '.join(differences)}", stacklevel=3)
+        messages.warn(f"these weights are for another geometry: they need {'; '.join(differences)}")

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ringwave._geometry import cautions
+from ringwave._geometry import messages
 from ringwave._operators.torch_op import COMPLIANT, NOT_CAPTURED
 from ringwave._solvers.methods import solved_by_tv
 from ringwave._solvers.problem import Problem
@@ -62,7 +62,7 @@ class SolvedTv:
             if torch._C._is_tracing() or torch.compiler.is_compiling():  # torch.export, which runs the Python itself
                 raise RuntimeError(_NO_EXPORT)
             if signals.requires_grad:
-                cautions.warn("the signals' gradient leaves out the TV solution that a 'refining' network starts from")
+                messages.warn("the signals' gradient leaves out the TV solution that a 'refining' network starts from")
         return _op(signals.detach(), self._number, *self._shape)  # type: ignore[no-any-return]
 
 

@@ -13,9 +13,9 @@ from qtpy.QtWidgets import QFileDialog, QLabel, QPushButton, QVBoxLayout, QWidge
 from ringwave._apps import console
 from ringwave._apps.viewer.study import Study
 from ringwave._apps.viewer.worker import Worker
+from ringwave._imaging.parameters import Orientation
 from ringwave._io import outputs, regions
 from ringwave._io.outputs.table import Plot, colour_of
-from ringwave._pipeline.choices import Orientation
 
 _PLOT_PIXELS = 340, 120  # of one curve's box, with its labels
 _OPEN = "line", "path"  # These kinds of shape enclose nothing.

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ringwave._apps.viewer.study import Drawing, Study
-from ringwave._io.outputs.result import MAPS
 from ringwave._io.outputs.sheet import SO2_COLOURS, grey_limits
+from ringwave._io.stream import MAPS
 from ringwave._io.text import printable
 
 _SO2_OPACITY = 0.5  # The anatomy shows through.
 
 
-class Pictures:
+class Images:
     """An array of (frame, wavelength, y, x) that makes what is sliced from it. A map is alike at all wavelengths.
 
     Attributes:
-        is_on_screen: Whether a panel draws the picture at some (frame, wavelength).
-        shown: What napari gets for that picture. It asks on the interface's thread, which must not wait.
+        is_on_screen: Whether a panel draws the image at some (frame, wavelength).
+        shown: What napari gets for that image. It asks on the interface's thread, which must not wait.
     """
 
     def __init__(self, study: Study, map_name: str | None = None) -> None:
@@ -31,7 +31,7 @@ class Pictures:
 
     def within(self, drawing: Drawing) -> Any:
         """This layer's part, or None. sO2 is in per cent, as in the figures."""
-        values = drawing.maps.get(self.map_name) if self.map_name else drawing.picture
+        values = drawing.maps.get(self.map_name) if self.map_name else drawing.image
         return 100 * values if self.map_name == "so2" and values is not None else values
 
     def __len__(self) -> int:
@@ -43,9 +43,9 @@ class Pictures:
     def __getitem__(self, key: Any) -> Any:
         keys = key if isinstance(key, tuple) else (key,)
         if not all(isinstance(each, int | np.integer | slice) or each is ... for each in keys):
-            raise IndexError("pictures are chosen by whole numbers and slices")
-        is_one_picture = keys[-2:] == (slice(None),) * 2 and all(isinstance(each, int) for each in keys[:2])
-        if is_one_picture and len(keys) == self.ndim and self.is_on_screen(keys[:2]):
+            raise IndexError("images are chosen by whole numbers and slices")
+        is_one_image = keys[-2:] == (slice(None),) * 2 and all(isinstance(each, int) for each in keys[:2])
+        if is_one_image and len(keys) == self.ndim and self.is_on_screen(keys[:2]):
             return self.shown[keys[2:]]
         gap = keys.index(...) if ... in keys else len(keys)
         keys = (*keys[:gap], *(slice(None),) * (self.ndim - len(keys) + (... in keys)), *keys[gap + 1 :])
@@ -60,9 +60,9 @@ class Pictures:
         return self.within(self.study.drawing(frame, wavelength, bool(self.map_name)))
 
 
-def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
+def of(study: Study) -> list[tuple[Images, dict[str, Any], str]]:
     """The anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
-    layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Pictures(study)
+    layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Images(study)
     space = {axis: getattr(layout.grid, axis) for axis in layout.axes}
     labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0
     if layout.volume.shape[0] == 1 and layout.volume.slice_step:
@@ -82,9 +82,9 @@ def of(study: Study) -> list[tuple[Pictures, dict[str, Any], str]]:
         colours = {"name": "sO2", "colors": list(SO2_COLOURS)}
         looks = {"name": f"{name} sO2 (%)", "colormap": colours, "contrast_limits": (0, 100), "opacity": _SO2_OPACITY}
         looks["blending"] = "translucent_no_depth"  # In 3D it would otherwise cut into the anatomy.
-        found.append((Pictures(study, "so2"), placed | looks, "image"))
+        found.append((Images(study, "so2"), placed | looks, "image"))
         for absorber in (*MAPS[:3], *study.unmixer.unmixing.other_maps):
-            pictures, looks = Pictures(study, absorber), {"colormap": "magma", "visible": False, "blending": "additive"}
-            looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([pictures.shown])}
-            found.append((pictures, placed | looks, "image"))
+            images, looks = Images(study, absorber), {"colormap": "magma", "visible": False, "blending": "additive"}
+            looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([images.shown])}
+            found.append((images, placed | looks, "image"))
     return found

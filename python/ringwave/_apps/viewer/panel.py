@@ -1,4 +1,4 @@
-"""The controls beside the picture."""
+"""The controls beside the image."""
 
 import functools
 import math
@@ -15,9 +15,9 @@ from ringwave._apps.viewer.dial import Dial
 from ringwave._apps.viewer.study import Drawing, Request, Study
 from ringwave._apps.viewer.worker import Worker
 from ringwave._geometry import units
+from ringwave._imaging.methods import METHODS
 from ringwave._io.options import Options
 from ringwave._io.outputs.sheet import grey_limits
-from ringwave._pipeline.methods import METHODS
 
 _SPEED_RANGE = 0.1  # to either side, which reaches from fat to muscle
 _STEPS = 121  # of a slider of frequencies or weights
@@ -127,23 +127,23 @@ class Panel(QWidget):  # type: ignore[misc]
             self._worker.start(self.study.drawings(request))
 
     def _show(self, result: Drawing | Exception) -> None:
-        """After an error nothing is shown, since the last picture is not the one that was asked for."""
+        """After an error nothing is shown, since the last image is not the one that was asked for."""
         if isinstance(result, Exception):
-            pictures: list[Any] = [None] * len(self._arrays)
-            self.status.setText(f"No picture: {console.cause(result)}")
+            images: list[Any] = [None] * len(self._arrays)
+            self.status.setText(f"No image: {console.cause(result)}")
         else:
-            pictures, request = [array.within(result) for array in self._arrays], result.request
+            images, request = [array.within(result) for array in self._arrays], result.request
             if (method := request.changes.method or self._method_of_limits) != self._method_of_limits:
-                limits, self._method_of_limits = grey_limits([result.picture]), method  # Methods differ in scale.
+                limits, self._method_of_limits = grey_limits([result.image]), method  # Methods differ in scale.
                 self._layers[0].contrast_limits_range = self._layers[0].contrast_limits = limits
             if request == self.request and (result.maps or not request.with_maps):
                 self.status.setText(self._in_words(request))
-        for layer, array, picture in zip(self._layers, self._arrays, pictures, strict=True):
-            is_amount = layer.visible and picture is not None and array.map_name not in (None, "so2")
-            if is_amount and (limits := grey_limits([picture]))[1] > layer.contrast_limits_range[1]:  # as a dye arrives
+        for layer, array, image in zip(self._layers, self._arrays, images, strict=True):
+            is_amount = layer.visible and image is not None and array.map_name not in (None, "so2")
+            if is_amount and (limits := grey_limits([image]))[1] > layer.contrast_limits_range[1]:  # as a dye arrives
                 layer.contrast_limits_range = layer.contrast_limits = limits
-            if array.shown is not (picture := self._blank if picture is None else picture):
-                array.shown = picture
+            if array.shown is not (image := self._blank if image is None else image):
+                array.shown = image
                 layer.refresh(extent=False, highlight=False)
         self.drawn.emit(result)
 

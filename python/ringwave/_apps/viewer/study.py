@@ -1,4 +1,4 @@
-"""One open scan or result: what the controls ask for, and the pictures that follow. It knows neither napari nor Qt."""
+"""One open scan or result: what the controls ask for, and the images that follow. It knows neither napari nor Qt."""
 
 import threading
 import time
@@ -10,25 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._io import atomic, outputs, scanner_file
+from ringwave._calibration import decide, method_for, method_for_scan
+from ringwave._calibration.estimate import Memo
+from ringwave._imaging.methods.method import Method
+from ringwave._imaging.parameters import Orientation
+from ringwave._io import atomic, outputs, scanner_file, selection
 from ringwave._io.options import Options
 from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._io.outputs.table import Plot, Row
 from ringwave._io.regions import Outline
 from ringwave._io.scan import Scan
 from ringwave._io.stored_result import StoredResult
-from ringwave._pipeline import selection, words
-from ringwave._pipeline.choices import Orientation
-from ringwave._pipeline.decide import decide, method_for, method_for_scan
-from ringwave._pipeline.methods.method import Method
-from ringwave._pipeline.on_demand import OnDemand
-from ringwave._pipeline.stages import measure, orient, read, unmix
-from ringwave._pipeline.stages.slices import in_slices
-from ringwave._pipeline.unmix import Unmixer
-from ringwave._pipeline.values import Memo
+from ringwave._study.on_demand import OnDemand
+from ringwave._study.steps import measure, orient, read, unmix
+from ringwave._study.steps.slices import in_slices
+from ringwave._study.unmix import Unmixer
 
-_WEIGHT_SHARE = 0.05  # TV's own weight is 0.01 to 0.3 times the signals' energy over the picture's variation.
-_KEPT_BYTES = 2**30  # This holds 200 frames of ten wavelengths. Beyond it, the oldest pictures are dropped.
+_WEIGHT_SHARE = 0.05  # TV's own weight is 0.01 to 0.3 times the signals' energy over the image's variation.
+_KEPT_BYTES = 2**30  # This holds 200 frames of ten wavelengths. Beyond it, the oldest images are dropped.
 _PLOT_SECONDS = 0.5  # A curve is redrawn this often while its frames are still being made.
 
 
@@ -41,14 +40,14 @@ class Request(NamedTuple):
 
 class Drawing(NamedTuple):
     request: Request
-    picture: NDArray[Any]
+    image: NDArray[Any]
     maps: Mapping[str, NDArray[Any]]  # empty unless they were asked for, and are made
 
 
 class _Stored(NamedTuple):
     result: StoredResult
 
-    def pictures(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
+    def images(self, places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
         return np.stack([self.result.signals[place].reshape(self.result.whole.grid.shape) for place in places])
 
 
@@ -90,7 +89,7 @@ class Study:
             layout = orient.oriented(read.of_scan(scan, choices), choices.orientation)
             self._first, self._orientation = OnDemand(scan, choices, method, recall), choices.orientation
         self.layout, self._current, self._applied = in_slices(layout.in_frames()), self._first, self.changes
-        self._pictures = dict[tuple[int, int], NDArray[Any]]()  # by frame and wavelength
+        self._images = dict[tuple[int, int], NDArray[Any]]()  # by frame and wavelength
         self._facts, self.unmixer = getattr(scan, "facts", {}), None
         try:
             if self.layout.wavelengths is None:
@@ -102,7 +101,7 @@ class Study:
             self.reasons["unmixing"] = self.caution = f"no sO2: {error}"
         else:
             with warnings.catch_warnings(record=True, action="always") as doubts:
-                unmix.unmixed(self.layout, self.unmixer)  # It makes no picture, and only checks the method.
+                unmix.unmixed(self.layout, self.unmixer)  # It makes no image, and only checks the method.
             self.caution = " ".join(f"By {self.layout.settings['method']}, {each.message}." for each in doubts)
             self.reasons["unmixing"] = str(self.unmixer)
 
@@ -113,11 +112,11 @@ class Study:
         unmixer = self.unmixer if request.with_maps else None
         wanted = range(self.layout.shape[1]) if unmixer else [request.wavelength]
         for wavelength in () if is_quick or not unmixer else (request.wavelength, *wanted):
-            if request.changes != self._applied or (request.frame, wavelength) not in self._pictures:
+            if request.changes != self._applied or (request.frame, wavelength) not in self._images:
                 yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], {})
-        pictures = self._of(request, wanted)
-        maps = unmixer.maps(np.stack(pictures), pictures[0].ndim) if unmixer else {}
-        yield Drawing(request, pictures[wanted.index(request.wavelength)], maps)
+        images = self._of(request, wanted)
+        maps = unmixer.maps(np.stack(images), images[0].ndim) if unmixer else {}
+        yield Drawing(request, images[wanted.index(request.wavelength)], maps)
 
     def drawing(self, frame: int, wavelength: int, with_maps: bool = False) -> Drawing:
         """The complete drawing, as the controls stand."""
@@ -129,8 +128,8 @@ class Study:
         regions = measure.pixels_of(list(outlines), self.layout)[0] if outlines else {}
         is_linear, found = not (self.unmixer and self.unmixer.record["non_negative"]), []
         for frame in range(count) if regions else ():
-            pictures = self._of(Request(changes, frame, 0), range(colours))
-            inside = [np.array([picture.take(pixels) for picture in pictures])[:, None] for pixels in regions.values()]
+            images = self._of(Request(changes, frame, 0), range(colours))
+            inside = [np.array([image.take(pixels) for image in images])[:, None] for pixels in regions.values()]
             found.append([each.mean(axis=2, keepdims=True) if is_linear else each for each in inside])
             if frame == count - 1 or time.monotonic() > due:
                 yield self._plot(dict(zip(regions, map(np.stack, zip(*found, strict=True)), strict=True)))
@@ -158,12 +157,12 @@ class Study:
         """About where TV's weight starts to show, since it has the signals' unit."""
         with self._lock:
             energy = np.square(self._current.cleaned([self._place(frame, 0)]), dtype=float).sum()
-        picture = self.drawing(frame, 0).picture
-        variation = sum(np.abs(np.diff(picture, axis=axis)).sum(dtype=float) for axis in range(picture.ndim))
+        image = self.drawing(frame, 0).image
+        variation = sum(np.abs(np.diff(image, axis=axis)).sum(dtype=float) for axis in range(image.ndim))
         return float(_WEIGHT_SHARE * energy / variation) if energy and variation else 1.0
 
     def save(self, path: Path) -> None:
-        """Write the scanner.toml with which the command makes the pictures that the controls ask for."""
+        """Write the scanner.toml with which the command makes the images that the controls ask for."""
         outputs.kind(path, [".toml"])
         outputs.check_apart(path, [file for file in self._first.scan.files if file.suffix != ".toml"])
         with self._lock:
@@ -173,20 +172,20 @@ class Study:
 
     def _with(self, changes: Options) -> Any:
         if changes != self._applied:
-            self._current, self._applied, self._pictures = self._first.changed(changes), changes, {}
+            self._current, self._applied, self._images = self._first.changed(changes), changes, {}
         return self._current
 
     def _of(self, request: Request, wavelengths: Sequence[int]) -> list[NDArray[Any]]:
-        """Pictures are kept, so that a slider that comes back, or a region that is redrawn, costs nothing."""
+        """Images are kept, so that a slider that comes back, or a region that is redrawn, costs nothing."""
         with self._lock:
             pipeline, places = self._with(request.changes), [(request.frame, each) for each in wavelengths]
-            if missing := sorted(set(places) - self._pictures.keys()):
-                made = self._orientation.of_images(pipeline.pictures([self._place(*each) for each in missing])).copy()
+            if missing := sorted(set(places) - self._images.keys()):
+                made = self._orientation.of_images(pipeline.images([self._place(*each) for each in missing])).copy()
                 made.flags.writeable = False
-                self._pictures.update(zip(missing, made, strict=True))
-            found = [self._pictures[each] for each in places]
-            while len(self._pictures) > max(_KEPT_BYTES // found[0].nbytes, self.layout.shape[1]):
-                del self._pictures[next(iter(self._pictures))]
+                self._images.update(zip(missing, made, strict=True))
+            found = [self._images[each] for each in places]
+            while len(self._images) > max(_KEPT_BYTES // found[0].nbytes, self.layout.shape[1]):
+                del self._images[next(iter(self._images))]
             return found
 
     def _place(self, frame: int, wavelength: int) -> tuple[int, ...]:

@@ -21,7 +21,7 @@ def images_of(study: Study) -> list[Any]:
     """napari's layers, for `show`."""
     found = layers.of(study)
     _hold_still(found, True)
-    return [napari.layers.Image(pictures, **looks) for pictures, looks, _ in found]
+    return [napari.layers.Image(images, **looks) for images, looks, _ in found]
 
 
 def show(viewer: Any, images: list[Any]) -> Panel:
@@ -33,7 +33,7 @@ def add_panel_once_shown(found: list[Any]) -> None:
     """A reader is given no viewer, and napari adds its layers only after it has returned."""
 
     def add() -> None:
-        if ours := [layer for pictures, *_ in found for layer in viewer.layers if layer.data is pictures]:
+        if ours := [layer for images, *_ in found for layer in viewer.layers if layer.data is images]:
             _add_panel(viewer, ours)
         else:
             _hold_still(found, False)
@@ -44,9 +44,9 @@ def add_panel_once_shown(found: list[Any]) -> None:
 
 
 def _hold_still(found: list[Any], is_still: bool) -> None:
-    """napari moves the sliders as it adds a layer, and would wait for each picture."""
-    for pictures, *_ in found:
-        pictures.is_on_screen = lambda place: is_still
+    """napari moves the sliders as it adds a layer, and would wait for each image."""
+    for images, *_ in found:
+        images.is_on_screen = lambda place: is_still
 
 
 def _add_panel(viewer: Any, ours: list[Any]) -> Panel:

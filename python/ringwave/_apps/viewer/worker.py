@@ -26,7 +26,7 @@ class Worker(Generic[Result]):
     def _run(self, work: Iterator[Result]) -> None:
         try:
             while work is self._newest and (result := next(work, None)) is not None:
-                if self._newest is not None:  # Even a stale picture is news while a slider is being dragged.
+                if self._newest is not None:  # Even a stale image is news while a slider is being dragged.
                     self._deliver(result)
         except Exception as error:
             if work is self._newest:

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry import units
+from ringwave._geometry import messages, units
 from ringwave._io import stored
 from ringwave._io.arrays.contents import Contents
 from ringwave._io.errors import FileError, head, reading
@@ -112,4 +111,4 @@ def _opened(path: Path) -> Iterator[Any]:
         with reading(path, FORMAT), tifffile.TiffFile(path, _multifile=False) as file:
             yield file
     if complaints:
-        warnings.warn(f"{path} may be damaged: {complaints[0].getMessage()}", stacklevel=2)
+        messages.warn(f"{path} may be damaged: {complaints[0].getMessage()}")

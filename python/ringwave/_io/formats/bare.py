@@ -1,13 +1,13 @@
 """Signals as an array that comes with little else: in a file of arrays, in text, or as raw numbers."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io import geometry, kwave, stored, table, text, time_column
 from ringwave._io.arrays import arrays_in
 from ringwave._io.arrays.contents import Contents, UnequalError, could_be_signals
@@ -135,7 +135,7 @@ def _from_raw(path: Path, given: Options) -> Recording:
         if 0 < extra < _LONGEST_TRAILER * detectors * length and _is_a_trailer(
             path, header, extra, dtype, given.samples
         ):
-            warnings.warn(f"{path}: its last {extra} bytes are no signals, and are left out as a trailer", stacklevel=2)
+            messages.warn(f"{path}: its last {extra} bytes are no signals, and are left out as a trailer")
             records, spare = records - records % detectors, 0
     if min(header, given.trailer_bytes or 0) < 0 or records < 1 or spare or records % detectors:
         raise FileError(

@@ -5,13 +5,13 @@ import dataclasses
 import itertools
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io import geometry, stored
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare
@@ -119,7 +119,7 @@ def _series(folder: Path) -> list[Path]:
         examples = f"{min(ranked[0]).name} and {min(ranked[1]).name}"
         raise FileError(folder, f"it has two series of files, as in {examples}: give each a folder of its own")
     if strays := sorted(path.name for group in ranked[1:] for path in group if path.suffix == ranked[0][0].suffix):
-        warnings.warn(f"{folder}: files with names of another form are left out, such as {strays[0]}", stacklevel=2)
+        messages.warn(f"{folder}: files with names of another form are left out, such as {strays[0]}")
     return ranked[0]
 
 
@@ -156,6 +156,6 @@ def _arranged(folder: Path, paths: list[Path]) -> NDArray[Any]:
     for numbers in map(sorted, varying if is_grid else ()):
         steps = np.diff(numbers)
         if steps.max() > 1.5 * np.median(steps):
-            warnings.warn(f"{folder}: the files' numbers skip after {numbers[steps.argmax()]:g}", stacklevel=2)
+            messages.warn(f"{folder}: the files' numbers skip after {numbers[steps.argmax()]:g}")
     arranged = np.array([path for _, path in keys], object)
     return arranged.reshape([len(distinct) for distinct in varying]) if is_grid else arranged

@@ -3,7 +3,6 @@
 import math
 import re
 import uuid
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.surface import Surface
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
@@ -57,7 +57,7 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
     speeds = numbers("speed_of_sound")
     speed = hdf5.positive(speeds)
     if speed and np.ptp(speeds) and "speed_of_sound" not in given:
-        warnings.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used", stacklevel=2)
+        messages.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used")
     settings = {"sampling_rate": hdf5.positive(numbers("ad_sampling_rate")), "speed_of_sound": speed}
     simulated = _our_settings(path, file)
     view = hdf5.numbers(hdf5.value(file, "meta_data_device/general/field_of_view"), path, "field_of_view")
@@ -99,7 +99,7 @@ def _detectors(path: Path, file: h5py.File) -> tuple[NDArray[np.float64] | None,
     for name in names:
         row = hdf5.numbers(hdf5.value(group, f"{name}/detector_position"), path, "detector_position")
         if row is None or row.size not in (2, 3):
-            warnings.warn(f"{path}: detector {name!r} has no usable position, so all are ignored", stacklevel=2)
+            messages.warn(f"{path}: detector {name!r} has no usable position, so all are ignored")
             return None, None
         rows.append([*row.flat, 0.0][:3])
     some = names[:: math.ceil(len(names) / _ORIENTATIONS)]
@@ -141,7 +141,7 @@ def _gains(path: Path, numbers: Callable[[str], Any], shape: tuple[int, ...]) ->
         if (values := numbers(name)) is None or not values.any():
             continue
         if not ((values >= 0) & (values < 1e30)).all():
-            warnings.warn(f"{path}: {name} has numbers that are no gains, and is ignored", stacklevel=2)
+            messages.warn(f"{path}: {name} has numbers that are no gains, and is ignored")
         elif np.ptp(values) == 0:
             product = product * values.flat[0]
         elif values.shape in (shape, shape[::-1]):
@@ -158,12 +158,12 @@ def _slice_positions(path: Path, poses: Any, positions: Any, frames: int) -> NDA
     if poses.ndim == 3 and len(poses) == frames and poses.shape[2] == 5:
         return np.asarray(poses[:, 0, 1] / 1e3)  # PATATO's exporter puts Z-POS there, in millimetres.
     if (rows := _pose_rows(poses, frames)) is None or positions is None:
-        warnings.warn(f"{path}: the poses have shape {poses.shape}, not ({frames}, 6), and are ignored", stacklevel=2)
+        messages.warn(f"{path}: the poses have shape {poses.shape}, not ({frames}, 6), and are ignored")
         return None
     along = 2 - int(np.ptp(positions, axis=0)[::-1].argmin())
     if np.abs(np.delete(rows - rows[0], along, axis=1)).max() > _STILL:
         message = "its poses turn the array or move it sideways, which is not applied: each picture moves with it"
-        warnings.warn(f"{path}: {message}", stacklevel=2)
+        messages.warn(f"{path}: {message}")
     return np.asarray(rows[:: len(rows) // frames, along])
 
 

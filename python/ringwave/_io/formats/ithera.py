@@ -4,7 +4,6 @@ import base64
 import dataclasses
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from xml.parsers import expat
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._geometry.medium import STAGE_JITTER
 from ringwave._io import geometry, hdf5, stored, text
 from ringwave._io.arrays import arrays_in
@@ -101,7 +101,7 @@ def _recording(path: Path) -> Recording:
         kept = [(place, frame) for place, frame in zip(places, frames, strict=True) if 0 <= place < held]
         if len(kept) < listed or spare:
             message = f"{binary} is cut off: it holds {len(kept)} of the scan's {max(listed, len(kept) + 1)} sinograms"
-            warnings.warn(message, stacklevel=2)
+            messages.warn(message)
 
         def column(value: Callable[[ElementTree.Element], float]) -> NDArray[np.float64]:
             return np.array([math.nan if frame is None else value(frame) for _, frame in kept])
@@ -223,12 +223,10 @@ def _sweeps(
         index += len(steps)
     if not frames:
         first = {wavelength: pulses.index(wavelength) for wavelength in dict.fromkeys(pulses)}
-        warnings.warn(
-            f"{path}: no sweep is complete, so {len(first)} of {len(planned)} wavelengths remain", stacklevel=2
-        )
+        messages.warn(f"{path}: no sweep is complete, so {len(first)} of {len(planned)} wavelengths remain")
         return np.array(list(first)), np.array([list(first.values())])
     if left := len(pulses) - len(frames) * len(planned):
-        warnings.warn(f"{path}: {left} pulses of incomplete sweeps are left out", stacklevel=2)
+        messages.warn(f"{path}: {left} pulses of incomplete sweeps are left out")
     return np.array(planned), np.array(frames)
 
 

@@ -11,10 +11,10 @@ from ringwave._io.options.parsers import or_word, positive
 SCANNER = "scanner (a bare number is SI, or radians)"
 GRID = "grid"
 ARRAY = "bare arrays"
-CLEANUP = "clean-up (on for measured signals)"
+PREPROCESSING = "preprocessing (on for measured signals)"
 METHOD = "method"
 STUDY = "studies and cohorts"
-PICTURE = "the picture's orientation (flips come first)"
+ORIENTATION = "the image's orientation (flips come first)"
 
 # What the command can choose for a scan. A result lists those that it did choose, so that they are known when reused.
 CHOSEN = ("speed_of_sound", "pixels", "band", "phase", "dead_channels", "reference_energy", "aliases", "outline")
@@ -26,7 +26,7 @@ _PLACES = ("angles", "radii", "radius", "position_unit", "mask_writer", *_SPACIN
 
 
 class Options(Declared):
-    """What a user, a scanner.toml, a preset or a scan's file says about how to make the picture."""
+    """What a user, a scanner.toml, a preset or a scan's file says about how to make the image."""
 
     model = choice(SCANNER, "wave2d|thin-slice", "the 2D wave, or a slice radiating in 3D")
     speed_of_sound = Option(SCANNER, or_word(positive(units.speed), "auto"), "1468|auto", "in m/s; auto focuses")
@@ -52,7 +52,7 @@ class Options(Declared):
 
     pixels = Option(GRID, parsers.pixels, "333|333x250", "rows x columns; a volume has slices first")
     pixel_size = Option(GRID, _length, "75um", "the side of a pixel or voxel")
-    center_x = Option(GRID, units.length, "1mm", "of the picture, from the ring's centre")
+    center_x = Option(GRID, units.length, "1mm", "of the image, from the ring's centre")
     center_y = Option(GRID, units.length, "0", "likewise")
     center_z = Option(GRID, units.length, "0", "of a volume")
     support_radius = Option(GRID, _length, "12mm", "farther from the ring's or volume's centre, all is zero")
@@ -63,23 +63,35 @@ class Options(Declared):
     header_bytes = Option(ARRAY, parsers.integer, "0", "that come before a raw file's numbers")
     trailer_bytes = Option(ARRAY, parsers.integer, "0", "that come after them")
 
-    clean = Option(CLEANUP, parsers.switch, "", "the baseline, and the default of each step below")
-    band = Option(CLEANUP, parsers.band, ("LOW", "HIGH"), "the frequencies to keep, as in 50kHz 7MHz")
-    blank = Option(CLEANUP, units.duration, "9us", "signals before this time hold the laser's spike, and are dropped")
-    impulse_response = Option(CLEANUP, _file_or_none, "FILE|none", "one, or one for each detector", ("impulse_zero",))
-    impulse_zero = Option(CLEANUP, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)")
-    phase = Option(CLEANUP, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency")
-    polarity = choice(CLEANUP, "positive|negative", "negative if the amplifier inverts")
+    clean = Option(PREPROCESSING, parsers.switch, "", "the baseline, and the default of each step below")
+    band = Option(PREPROCESSING, parsers.band, ("LOW", "HIGH"), "the frequencies to keep, as in 50kHz 7MHz")
+    blank = Option(
+        PREPROCESSING, units.duration, "9us", "signals before this time hold the laser's spike, and are dropped"
+    )
+    impulse_response = Option(
+        PREPROCESSING, _file_or_none, "FILE|none", "one, or one for each detector", ("impulse_zero",)
+    )
+    impulse_zero = Option(
+        PREPROCESSING, or_word(parsers.integer, "peak"), "N|peak", "its time zero (default: the middle)"
+    )
+    phase = Option(
+        PREPROCESSING, or_word(units.angle, "auto"), "auto|45deg", "by which the probe turns every frequency"
+    )
+    polarity = choice(PREPROCESSING, "positive|negative", "negative if the amplifier inverts")
     pulse_energy = choice(
-        CLEANUP, "absolute|relative|none", "divide by it (default: absolute); relative is to the file's first pulse"
+        PREPROCESSING,
+        "absolute|relative|none",
+        "divide by it (default: absolute); relative is to the file's first pulse",
     )
     reference_energy = Option(
-        CLEANUP, positive(units.number), "E", "scale to this pulse energy, in the file's unit", ("pulse_energy",)
+        PREPROCESSING, positive(units.number), "E", "scale to this pulse energy, in the file's unit", ("pulse_energy",)
     )
-    bath_absorption = choice(CLEANUP, "undo|keep", "the light that the file says the bath absorbs (default: undo)")
-    recorded_samples = Option(CLEANUP, parsers.count, "", "")
-    gains = choice(CLEANUP, "undo|keep", "the gains that the file says its signals have had")
-    dead_channels = Option(CLEANUP, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
+    bath_absorption = choice(
+        PREPROCESSING, "undo|keep", "the light that the file says the bath absorbs (default: undo)"
+    )
+    recorded_samples = Option(PREPROCESSING, parsers.count, "", "")
+    gains = choice(PREPROCESSING, "undo|keep", "the gains that the file says its signals have had")
+    dead_channels = Option(PREPROCESSING, or_word(parsers.indices, "auto", "none"), "3,17-20|auto|none", "to leave out")
 
     method = Option(METHOD, parsers.text, "NAME", "(default: tv for measured signals, balanced for simulated ones)")
     aliases = choice(
@@ -102,7 +114,7 @@ class Options(Declared):
         METHOD,
         or_word(positive(units.speed), "auto"),
         "auto|1580",
-        "inside the outline that a first picture shows",
+        "inside the outline that a first image shows",
         ("speed_map",),
     )
     outline = Option(METHOD, parsers.numbers, "", "")
@@ -115,10 +127,10 @@ class Options(Declared):
     cohort = Option(STUDY, parsers.switch, "", "give scans of one geometry the same scale, band, grid and method")
     focus = choice(STUDY, "study|slice", "slice gives each position its own speed of sound, or its own outline")
     gate = choice(STUDY, "off|auto", "auto marks the frames in which the animal moved (on with --average)")
-    register = Option(STUDY, parsers.switch, "", "take a slow drift out of the pictures")
+    register = Option(STUDY, parsers.switch, "", "take a slow drift out of the images")
     average = Option(STUDY, parsers.count, "N", "frames of one position become one, without those that moved")
     automatic = Option(STUDY, parsers.names, "", "")
 
-    flip_x = Option(PICTURE, parsers.switch, "", "mirror left and right")
-    flip_y = Option(PICTURE, parsers.switch, "", "mirror up and down")
-    rotate = Option(PICTURE, parsers.quarter_turns, "90deg", "counter-clockwise, by quarter turns")
+    flip_x = Option(ORIENTATION, parsers.switch, "", "mirror left and right")
+    flip_y = Option(ORIENTATION, parsers.switch, "", "mirror up and down")
+    rotate = Option(ORIENTATION, parsers.quarter_turns, "90deg", "counter-clockwise, by quarter turns")

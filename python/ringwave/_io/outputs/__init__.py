@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ringwave._io import atomic, originals
-from ringwave._io.outputs.result import Frame, Result
+from ringwave._io.stream import Frame, Stream
 
 # Each suffix has a module here with `write(path, result)`, which is imported only when it is wanted.
 _WRITERS = {".npy": "npy", ".h5": "hdf5", ".hdf5": "hdf5", ".tif": "tiff", ".tiff": "tiff"}
@@ -24,7 +24,7 @@ def kind(path: Path, kinds: Sequence[str] = (), layout: str = "ringwave") -> str
     if suffix is None:
         raise ValueError(f"the output's name must end in {' or '.join(kinds)}, got {path.name!r}")
     if layout != "ringwave" and _WRITERS.get(suffix) != "hdf5":
-        raise ValueError(f"--layout {layout} is for HDF5, so the output's name must end in .h5 or .hdf5")
+        raise ValueError(f"`layout='{layout}'` is for HDF5, so the output's name must end in .h5 or .hdf5")
     if path.exists() and not path.is_file():
         raise ValueError(f"the output {path} is a folder or a device")
     if not path.parent.is_dir():
@@ -38,11 +38,11 @@ def check_apart(output: Path, inputs: Iterable[str | Path]) -> None:
     """Refuse, before any work, an output that would replace one of the inputs or any scanner's file."""
     for name in inputs:
         if output.exists() and os.path.exists(name) and output.samefile(name):
-            raise ValueError(f"the output {output} would overwrite the input {name}: choose another name with -o")
+            raise ValueError(f"the output {output} would overwrite the input {name}: choose another name")
     originals.refuse_to_replace(output)
 
 
-def write(path: Path, result: Result, layout: str = "ringwave") -> None:
+def write(path: Path, result: Stream, layout: str = "ringwave") -> None:
     """Write a result. An earlier file of that name stays until the new one is whole.
 
     A layout other than ringwave's own has a module of its name.
@@ -65,7 +65,7 @@ def _flushing(frames: Iterable[Frame], path: Path) -> Iterator[Frame]:
     unflushed = 0
     for frame in frames:
         yield frame
-        unflushed += frame.pictures.nbytes
+        unflushed += frame.images.nbytes
         if unflushed > _UNFLUSHED_BYTES and hasattr(os, "posix_fadvise"):
             with path.open("rb") as file:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

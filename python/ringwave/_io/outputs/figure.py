@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._io.outputs import sheet
-from ringwave._io.outputs.result import MOVED, UNTESTED, Result
 from ringwave._io.outputs.sheet import Panel
+from ringwave._io.stream import MOVED, UNTESTED, Stream
 
 _MOST_PIXELS = 1400  # An image keeps at most so many along a side, and fewer on a large sheet.
 _MARKS = {MOVED: " (moved)", UNTESTED: " (motion untested)"}
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, result: Stream) -> None:
     figure = sheet.drawn(list(panels_of(result)), heading_of(result), columns=_columns(result))
     figure.save(path, result.suffix)
 
@@ -29,7 +29,7 @@ def _columns(result: Result) -> int | None:
     return wavelengths if is_table else None
 
 
-def heading_of(result: Result) -> str:
+def heading_of(result: Stream) -> str:
     """Return a figure's heading: the scan's name, the method, the speed of sound and the orientation."""
     has_one_speed = result.settings.get("focus") != "slice" and not result.settings.keys() & {"body_speed", "speed_map"}
     speed = f"{result.settings['speed_of_sound']:g} m/s" if has_one_speed else ""
@@ -37,7 +37,7 @@ def heading_of(result: Result) -> str:
     return ", ".join(filter(None, words))
 
 
-def panels_of(result: Result) -> Iterator[Panel]:
+def panels_of(result: Stream) -> Iterator[Panel]:
     """Yield a panel for each image, or three for each volume.
 
     With maps, a panel shows a frame's sO2 over the mean of its images.
@@ -46,9 +46,9 @@ def panels_of(result: Result) -> Iterator[Panel]:
     coarser = max(max(grid.shape) * int(np.sqrt(np.prod(result.stack))) // (3 * _MOST_PIXELS), 1)
     places = np.ndindex(result.stack)
     for frame in result.frames:
-        shown: Any = [(image, None, *place) for image, place in zip(frame.pictures, places, strict=False)]
+        shown: Any = [(image, None, *place) for image, place in zip(frame.images, places, strict=False)]
         if frame.maps:
-            shown = [(frame.pictures.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
+            shown = [(frame.images.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
         for values, so2, *place in shown:
             title = _title(result, *place) + _MARKS.get(int(frame.facts.get("moving", 0)), "")
             if values.ndim > 2:
@@ -78,7 +78,7 @@ def edges_of(across: Any, up: Any, usual_step: float) -> Any:
     return across[0] - halves[0], across[-1] + halves[0], up[0] - halves[1], up[-1] + halves[1]
 
 
-def _title(result: Result, frame: int, wavelength: int | None) -> str:
+def _title(result: Stream, frame: int, wavelength: int | None) -> str:
     """Return a panel's title: its position and time where they vary, or else its frame, and then its wavelength."""
     words: list[str] = []
     for values, unit, scale in ((result.slice_positions, "mm", 1e3), (result.frame_times, "s", 1)):

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
-from ringwave._io.outputs.result import MAPS, Frame, Result
+from ringwave._io.stream import MAPS, Frame, Stream
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, result: Stream) -> None:
     with hdf5_writing.created(path) as (file, check):
         axes = describe(file, result)
 
@@ -33,7 +33,7 @@ def write(path: Path, result: Result) -> None:
                 file["other"].make_scale("other")
                 datasets["others"] = create("others", ["frame", "other", *result.axes])
         for index, frame in enumerate(with_facts(file, result)):
-            for image, place in zip(frame.pictures, places, strict=False):
+            for image, place in zip(frame.images, places, strict=False):
                 datasets["images"][place] = image
             for name in frame.maps.keys() & MAPS:
                 if name != "residual" or frame.maps[name].any():  # An exact fit's is zero, as is what is never written.
@@ -43,7 +43,7 @@ def write(path: Path, result: Result) -> None:
             check()
 
 
-def with_facts(file: h5py.File, result: Result) -> Iterator[Frame]:
+def with_facts(file: h5py.File, result: Stream) -> Iterator[Frame]:
     """The frames. After the last one, what the stages found out about them is in the file."""
     facts = collections.defaultdict[str, list[Any]](list)
     for frame in result.frames:
@@ -53,8 +53,8 @@ def with_facts(file: h5py.File, result: Result) -> Iterator[Frame]:
     file.update({name: np.array(values) for name, values in facts.items()})
 
 
-def describe(file: h5py.File, result: Result) -> list[str]:
-    """Write all but the pictures and the maps, and return the names of the pictures' axes."""
+def describe(file: h5py.File, result: Stream) -> list[str]:
+    """Write all but the images and the maps, and return the names of the images' axes."""
     leading = len(result.chosen)
     names = ["frame", "wavelength"][:leading] if leading <= 2 else [f"axis_{axis}" for axis in range(leading)]
     axes = {name: (np.asarray(indices), "") for name, indices in zip(names, result.chosen, strict=True)}

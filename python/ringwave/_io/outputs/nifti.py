@@ -4,17 +4,17 @@ import gzip
 import math
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
 
-from ringwave._io.outputs.result import Result
+from ringwave._geometry import messages
+from ringwave._io.stream import Stream
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, result: Stream) -> None:
     """Write (x, y, frame, wavelength) in millimetres, or (x, y, z, time, wavelength) for volumes and time courses.
 
     The first axis runs fastest, so each image is written as it is.

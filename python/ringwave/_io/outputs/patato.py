@@ -1,29 +1,29 @@
 """A result is written in PATATO's layout, so that scripts for PATATO's results run on ours."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from ringwave._geometry import messages
 from ringwave._io import hdf5, hdf5_writing
 from ringwave._io.outputs.hdf5 import as_text, describe, with_facts
-from ringwave._io.outputs.result import Result
+from ringwave._io.stream import Stream
 
 _SPELLINGS = {name.lower(): name for name in ("Hb", "HbO2", "ICG", "Melanin", "Lipid", "H2O")}  # PATATO looks these up.
 _TABLES = ("Z-POS", "RUN", "REPETITION", "timestamp", "TEMPERATURE", "OverallCorrectionFactor", "POWER")
 _TICKS = 1e7  # PATATO's timestamps count so many ticks in a second.
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, result: Stream) -> None:
     """Write each kind of image as float32 of (frame, wavelength or absorber or 1, z, y, x), in KIND/METHOD/0."""
     if "z" in result.axes:
-        raise ValueError("--layout patato is for slices: write a volume in the usual layout, or as NIfTI")
+        raise ValueError("`layout='patato'` is for slices: write a volume in the usual layout, or as NIfTI")
     result = result.in_frames()
     frames, count = result.stack
     if result.wavelengths is None:
-        warnings.warn("the scan names no wavelengths, so PATATO gets their indices", stacklevel=2)
+        messages.warn("the scan names no wavelengths, so PATATO gets their indices")
     nanometres = (
         np.array(result.chosen[1], float) if result.wavelengths is None else (result.wavelengths * 1e9).round(6)
     )
@@ -50,7 +50,7 @@ def write(path: Path, result: Result) -> None:
 
         places = np.ndindex(frames, count)
         for index, frame in enumerate(with_facts(file, result)):
-            for image, place in zip(frame.pictures, places, strict=False):
+            for image, place in zip(frame.images, places, strict=False):
                 images[(*place, 0)] = image
             if result.unmixing is not None:
                 unmixed[index, :, 0] = [frame.maps[name] for name in ("hb", "hbo2", *result.unmixing.other_maps)]
@@ -59,7 +59,7 @@ def write(path: Path, result: Result) -> None:
             check()
 
 
-def _grid_attributes(result: Result) -> dict[str, Any]:
+def _grid_attributes(result: Stream) -> dict[str, Any]:
     """Return the grid as PATATO has it. A field of view is a width about the origin, or the first and last place."""
     grid = result.grid
     attributes: dict[str, Any] = {}
@@ -70,7 +70,7 @@ def _grid_attributes(result: Result) -> dict[str, Any]:
     return attributes
 
 
-def _describe_scan(file: h5py.File, result: Result) -> dict[str, Any]:
+def _describe_scan(file: h5py.File, result: Stream) -> dict[str, Any]:
     """Write what PATATO slices a scan and places its regions by, and return the attributes that its images repeat."""
     frames, settings = result.stack[0], result.settings
     heights = np.zeros(frames) if result.slice_positions is None else result.slice_positions * 1e3
@@ -93,7 +93,7 @@ def _describe_scan(file: h5py.File, result: Result) -> dict[str, Any]:
     return repeated
 
 
-def _from_the_scan(result: Result) -> tuple[dict[str, Any], dict[str, str]]:
+def _from_the_scan(result: Stream) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the chosen pulses' tables, and the name, date and comment, if the scan is in PATATO's own format."""
     source = Path(result.source)
     frames, wavelengths = result.chosen

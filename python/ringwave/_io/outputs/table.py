@@ -5,13 +5,13 @@ import colorsys
 import csv
 import itertools
 import math
-import warnings
 from collections.abc import Iterable
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry import messages
 from ringwave._io.outputs.sheet import SO2_LABEL
 from ringwave._io.text import printable
 
@@ -112,7 +112,7 @@ class Plot:
         """
         regions = list(dict.fromkeys(region for _, _, region in self._points))
         if len(regions) > _MOST_REGIONS:
-            warnings.warn(f"the plot shows only the first {_MOST_REGIONS} of {len(regions)} regions", stacklevel=3)
+            messages.warn(f"the plot shows only the first {_MOST_REGIONS} of {len(regions)} regions")
         regions = regions[:_MOST_REGIONS]
         if len(self._scans) > 1:
             columns = {f", region {region}": [(scan, region) for scan in self._scans] for region in regions}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ringwave._io.outputs.result import Result
+from ringwave._io.stream import Stream
 from ringwave._io.text import printable
 
 _MOST_CLASSIC_BYTES = 2**32 - 2**28  # A larger OME-TIFF must be a BigTIFF. The rest is room for the pages' headers.
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, result: Stream) -> None:
     """Write a stack with the wavelengths as channels. Viewers draw row 0 at the top, so the rows are flipped."""
     per_millimetre = 1e-3 / result.grid.pixel_size
     volume, wavelengths = result.volume, result.stack[1]
@@ -38,7 +38,7 @@ def write(path: Path, result: Result) -> None:
                 file.write(np.ascontiguousarray(layer[::-1], np.float32).data)
 
 
-def _for_imagej(result: Result, slice_step: float | None, planes: int) -> dict[str, Any]:
+def _for_imagej(result: Stream, slice_step: float | None, planes: int) -> dict[str, Any]:
     """Return tifffile's options for a hyperstack that has so many planes in each channel."""
     metadata: dict[str, Any] = {"axes": "TZCYX", "unit": "mm"}
     if slice_step:
@@ -52,7 +52,7 @@ def _for_imagej(result: Result, slice_step: float | None, planes: int) -> dict[s
     return {"imagej": True, "metadata": metadata}
 
 
-def _for_ome(result: Result, slice_step: float | None) -> dict[str, Any]:
+def _for_ome(result: Stream, slice_step: float | None) -> dict[str, Any]:
     """Return tifffile's options for an OME-TIFF, whose default units are micrometres and seconds."""
     pixel_size = result.grid.pixel_size * 1e6
     metadata: dict[str, Any] = {"axes": "TZCYX", "PhysicalSizeX": pixel_size, "PhysicalSizeY": pixel_size}

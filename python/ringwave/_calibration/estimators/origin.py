@@ -1,0 +1,73 @@
+"""Whether signals were measured or simulated, and in which model, where their file does not say.
+
+Signals with noise are a measurement, unless they prove to be a source's in some model, with their lowest frequencies
+all there. No real probe passes those. The one test for that is in circular_means.py.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringwave._calibration.estimate import Estimate
+from ringwave._calibration.estimators.circular_means import CircularMeans
+from ringwave._calibration.estimators.spectrum import recorded_samples, spectrum_of
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.values import Scanner
+
+_BASELINE = 3  # A channel whose mean is so many standard deviations sits on a baseline. No sound has such a mean.
+_NOISELESS = 1e-8  # Noise below this share of the power is rounding. A 12-bit digitiser leaves ten times as much.
+_MOST_DETECTORS = 2048  # A larger array is judged by so many of its detectors.
+
+
+class Origin(NamedTuple):
+    is_measured: bool | None  # None where the signals do not tell.
+    model: str | None  # None where the scanner's stands.
+
+
+def estimate(sinogram: NDArray[Any], scanner: Scanner | Scanner3D, is_model_open: bool) -> Estimate[Origin]:
+    """Return the signals' origin. Unless `is_model_open`, only the scanner's own model is tried."""
+    some = sinogram[:: math.ceil(len(sinogram) / _MOST_DETECTORS)]
+    values = np.nan_to_num(some.astype(np.float64), posinf=0, neginf=0)
+    values = values[values.any(axis=1)] / (np.abs(values).max() or 1)
+    if not len(values):
+        return Estimate(Origin(None, None))
+    recorded, measured = values[:, recorded_samples(values)], Origin(True, "thin-slice" if is_model_open else None)
+    if np.median(np.abs(recorded.mean(axis=1)) > _BASELINE * recorded.std(axis=1)) == 1:
+        return Estimate(measured, "the signals sit on a baseline")
+    spectrum = spectrum_of(recorded.astype(np.float32))
+    rounding = _NOISELESS * float(np.square(recorded).mean())
+    # A measurement's noise may have been filtered, but some is left above the lowest frequencies.
+    is_noisy = spectrum.noise[len(spectrum.noise) // 4 :].mean() >= rounding
+    if is_noisy and (samples := _before_the_padding(values)) < scanner.samples:
+        return estimate(values[:, :samples], scanner.replace(samples=samples), is_model_open)
+
+    means = CircularMeans(values, scanner, np.sqrt(np.median(spectrum.noise)))
+    if not is_model_open:
+        if means.prove_a_source(scanner.model):
+            return Estimate(Origin(False, None), "the signals are as the model gives them")
+    elif means.prove_a_source("wave2d"):
+        return Estimate(Origin(False, "wave2d"), "the signals have the tail of a 2D wave")
+    elif means.prove_a_source("thin-slice"):  # A slice is seldom simulated with noise.
+        return Estimate(Origin(_white_noise(recorded) >= rounding, "thin-slice"), "the signals end with no tail")
+    if not spectrum.has_sound:
+        return Estimate(Origin(None, None))
+    if is_noisy:
+        return Estimate(measured, "the signals have noise, and lack the lowest frequencies")
+    return Estimate(Origin(False, None), "the signals have no noise")
+
+
+def _before_the_padding(signals: NDArray[np.float64]) -> int:
+    """Return how many samples most channels have. An offset that stops would pass for a source that ends."""
+    zeros_at_the_end = int(np.quantile((signals[:, ::-1] != 0).argmax(axis=1), 0.75))
+    return int(signals.shape[1]) - zeros_at_the_end
+
+
+def _white_noise(signals: NDArray[np.float64]) -> float:
+    """Return about the power of the white noise, even if sound fills the whole record.
+
+    Fourth differences leave little of a smooth wave. Of white noise, a tenth of their squares lie below its power.
+    """
+    squares = np.square(np.diff(signals, 4))
+    return float(np.quantile(squares, 0.1)) if squares.size else 0

@@ -1,0 +1,71 @@
+"""What a model must be trained on, to serve scans like a given one."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.signal
+
+from ringwave._calibration import decide, method_for, preprocessing
+from ringwave._geometry.arrays import array_of
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._imaging.methods.model import measured_operator, solving_grid
+from ringwave._imaging.preprocessor import Preprocessor
+from ringwave._io.options import Options
+from ringwave._io.scan import Scan
+from ringwave._operators.engine import TOLERANCE
+
+_SEGMENT = 128  # samples, which give the noise's colour at 65 frequencies
+
+
+class Likeness(NamedTuple):
+    """An operator with the probe in it, the noise as fields of `learned.Settings`, and both in words, by topic."""
+
+    operator: Any
+    noise: dict[str, Any]
+    reasons: dict[str, str]
+
+
+def of_settings(scanner: Scanner, grid: Grid, given: Options) -> Likeness:
+    """With no scan to look at, the probe is what the flags say."""
+    if given.phase == "auto":
+        raise ValueError(f"{Options.phase.set_to('auto')} needs a scan to look at: give --like, or an angle")
+    silence = Scan(signals=np.zeros(scanner.shape, np.float32), scanner=scanner)
+    steps = preprocessing.with_defaults(
+        silence, given.replace(dead_channels="none"), array_of(scanner).distances(grid)[0]
+    )
+    found = preprocessing.preprocessing_of(silence, steps, undoes_probe=False)
+    op = measured_operator(scanner, grid, found.probe, tolerance=TOLERANCE, by_rays=array_of(scanner).needs_rays)
+    return Likeness(op, {}, {"probe": words.of_preprocessing(found, scanner.detectors)})
+
+
+def of_scan(scan: Scan) -> Likeness:
+    """The choices are those of a reconstruction by TV, and the noise is what its image leaves unexplained."""
+    method = method_for(Options(method="tv"), Options())
+    parameters, evidence = decide(scan, Options(), method)
+    words.warn(parameters.estimates)
+    scanner, whole = parameters.live_scanner, solving_grid(parameters)
+
+    def operator_on(grid: Grid) -> Any:
+        return measured_operator(
+            scanner, grid, parameters.probe, **parameters.operator_options(grid) | {"tolerance": TOLERANCE}
+        )
+
+    signals = Preprocessor(parameters.scanner, parameters.preprocessing)([evidence.raw], [evidence.place])
+    explained = operator_on(whole)(
+        method.bound_to(parameters.replace(grid=whole, solved_grid=None, weight=None))(signals).images
+    )
+    if not explained.any():
+        raise ValueError("the scan shows nothing, so its noise has no level: train like another one")
+    residual = (signals - explained)[0].astype(np.float64)
+    colour = np.sqrt(
+        scipy.signal.welch(residual, nperseg=min(_SEGMENT, scanner.samples), detrend=False)[1].mean(axis=0)
+    )
+    # They are rounded, so that a run which resumes on another machine finds the same.
+    noise = {
+        "noise": float(f"{np.linalg.norm(residual) / np.linalg.norm(explained):.2g}"),
+        "noise_colour": tuple(np.round(colour / colour.max(), 2).tolist()),
+    }
+    lines = words.of_choices(scan, parameters, method)
+    return Likeness(
+        operator_on(parameters.grid), noise, {topic: lines[topic] for topic in ("speed of sound", "preprocessing")}
+    )

@@ -1,0 +1,183 @@
+"""What `decide` hands to the stages, which then guess nothing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from ringwave._calibration.estimate import Estimate
+
+from ringwave import _core
+from ringwave._geometry import medium
+from ringwave._geometry.space import Grid3D
+from ringwave._geometry.values import Grid
+from ringwave._imaging.frozen import Value
+
+ABSOLUTE = 1.0  # Dividing by each pulse's energy itself scales the images to a pulse of this energy.
+
+
+def energy_of(record: Mapping[str, Any]) -> float | None:
+    """Return the pulse energy to which the images with these settings are scaled, or None if it is unknown."""
+    return ABSOLUTE if record.get("pulse_energy") == "absolute" else record.get("reference_energy")
+
+
+class Probe(Value):
+    """What lies between the wave and the cleaned signals.
+
+    Attributes:
+        band: The lower and upper edge of the preprocessing's filter.
+        response: The impulse response, with time zero in its middle: one, or one for each live detector.
+        phase: The angle by which every frequency is advanced.
+        is_undone: Whether the response and the phase are taken out of the signals, or left for a method's model.
+    """
+
+    band: tuple[float, float] | None = None
+    response: NDArray[np.float64] | None = None
+    phase: float = 0.0
+    is_undone: bool = False
+
+    @property
+    def core(self) -> _core.Probe:
+        response = np.zeros((0, 0)) if self.response is None else np.atleast_2d(self.response)
+        low, high = self.band or (0, math.inf)
+        return _core.Probe(low, high, response, self.phase, self.is_undone)
+
+
+class Preprocessing(Value):
+    """The steps that a scan's signals get, in their order.
+
+    Attributes:
+        live: The detectors that are kept.
+        samples: How many are kept. Zeros that pad the record are dropped.
+        gains: To be divided by, as (live detector, time). Either axis may have length 1.
+        blank: Samples from before this time are dropped.
+        removes_baseline: Whether each channel loses its best straight line, and its ends fade.
+        sign: −1 for an amplifier that inverts.
+        scales: A factor for each sinogram of the scan, from its pulse's energy and the bath's absorption.
+        from_2d: Whether a 2D wave's signals are turned into a thin slice's.
+        dtype: Of the cleaned signals, and so of the images.
+    """
+
+    live: NDArray[np.intp]
+    samples: int
+    gains: NDArray[np.float64] | None
+    blank: float | None
+    removes_baseline: bool
+    probe: Probe
+    sign: int
+    scales: NDArray[np.float64] | None
+    from_2d: bool
+    dtype: np.dtype[Any]
+
+
+class Water(Value):
+    """One speed of sound everywhere. Every medium has that speed round the detectors."""
+
+    speed: float
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32] | None:
+        return None
+
+
+class BodyInWater(Water):
+    body_speed: float
+    outline: NDArray[np.float64]  # rows of (x, y)
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
+        return medium.body_map(self.outline @ [1, 1j], grid, self.body_speed, self.speed)
+
+
+class MapInWater(Water):
+    speeds: NDArray[np.float32]
+    grid: Grid
+
+    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
+        return medium.moved_map(self.speeds, self.grid, grid, self.speed)
+
+
+class Orientation(Value):
+    """Flips, and then quarter turns counter-clockwise. The axes go with the image, and keep their origin."""
+
+    flip_x: bool = False
+    flip_y: bool = False
+    quarter_turns: int = 0
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> "Orientation":
+        return cls(
+            bool(record.get("flip_x")), bool(record.get("flip_y")), round(record.get("rotate", 0) / (math.pi / 2))
+        )
+
+    def of_images(self, images: NDArray[Any]) -> NDArray[Any]:
+        flipped = images[..., :: -1 if self.flip_y else 1, :: -1 if self.flip_x else 1]
+        return np.rot90(flipped, self.quarter_turns, axes=(-1, -2))  # y rises with the row.
+
+    def of_points(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        points = rows @ [-1 if self.flip_x else 1, -1j if self.flip_y else 1j] * (1, 1j, -1, -1j)[self.quarter_turns]
+        return np.stack([points.real, points.imag], axis=-1) + 0
+
+    def of_grid(self, grid: Any) -> Any:
+        if isinstance(grid, Grid3D):
+            shape = grid.shape[0], *grid.shape[1:][:: (-1) ** self.quarter_turns]
+            return grid.replace(shape=shape, center=(*self.of_points(np.array(grid.center[:2])), grid.center[2]))
+        x, y = self.of_points(np.array([grid.center_x, grid.center_y]))
+        return grid.replace(shape=grid.shape[:: (-1) ** self.quarter_turns], center_x=x, center_y=y)
+
+
+class Parameters(Value):
+    """Every choice for one scan.
+
+    Attributes:
+        scanner: With all its detectors, and with the speed of sound and the delay that are used.
+        media: In place of `medium`, by a frame's index in the scan, if each slice has its own.
+        whole_grid: `grid`, with more pixels round it if it cuts the object.
+        solved_grid: The pixels that the object sets, if the method solves on those and not on `whole_grid`.
+        probe: What a method's model must hold. It is the preprocessing's, unless the scan has been cleaned before.
+        is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
+        by_rays: Whether the operator works from travel times even at one speed.
+        weight: Of TV. With none, it follows each sinogram's noise.
+        selection: The indices along each leading axis of the scan.
+        typical: The indices in the scan of a sinogram that is typical of the selection.
+        record: The options that repeat the run.
+        estimates: By topic, for the sentences and the warnings.
+    """
+
+    scanner: Any  # a Scanner with Grids, or a Scanner3D with Grid3Ds
+    medium: Water
+    media: Mapping[int, Water]
+    grid: Any
+    whole_grid: Any
+    solved_grid: Grid | None
+    preprocessing: Preprocessing
+    probe: Probe
+    is_measured: bool
+    by_rays: bool
+    element_width: float | None
+    tolerance: float
+    keeps_aliases: bool
+    weight: float | None
+    orientation: Orientation
+    selection: Sequence[Sequence[int]]
+    typical: tuple[int, ...]
+    record: Mapping[str, Any]
+    estimates: Mapping[str, Estimate[Any]]
+
+    @property
+    def live_scanner(self) -> Any:
+        """Without the dead channels and the padding, as the cleaned signals are."""
+        return self.scanner._subset(self.preprocessing.live).replace(samples=self.preprocessing.samples)
+
+    def in_medium(self, medium: Water) -> "Choices":
+        return self.replace(medium=medium, scanner=self.scanner.replace(speed_of_sound=medium.speed))
+
+    def operator_options(self, grid: Grid) -> dict[str, Any]:
+        """A circle at one speed keeps the fast operator."""
+        speeds = self.medium.speed_map(grid)
+        by_rays = speeds is not None or self.by_rays
+        return {
+            "by_rays": by_rays,
+            "speed_map": speeds,
+            "element_width": self.element_width,
+            "tolerance": self.tolerance,
+        }

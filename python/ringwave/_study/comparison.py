@@ -1,0 +1,121 @@
+"""What scans must share for their numbers to be compared."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ringwave._calibration.estimators import grid
+from ringwave._calibration.estimators.extent import Box
+from ringwave._geometry.space import Grid3D
+from ringwave._imaging.parameters import ABSOLUTE, Parameters, energy_of
+from ringwave._io import geometry, volume_geometry
+from ringwave._io.options import Options
+
+_COMPARED = ["speed_of_sound", "body_speed", "dead_channels", "pulse_energy", "reference_energy", "bath_absorption"]
+_COMPARED += ["impulse_response", "band", "pixels", "pixel_size", "method", "weight"]
+_TECHNICAL = ["model", "start_time", "phase", "polarity", "blank", "aliases"]
+# These change an image's values, as the pulse energy does.
+_SCALING = {"band": "its band differs", "method": "its method differs"}
+_SCALING |= {"impulse_response": "its impulse response differs", "bath_absorption": "its bath's absorption differs"}
+_ENERGY = "its laser energy differs"
+SHARED_BY_A_COHORT = {_ENERGY, _SCALING["band"], _SCALING["method"]}
+_SAME = 0.01  # Scales that are closer than this differ by less than a laser does between two pulses.
+_SAME_PLACE = 1e-3  # as a share of the array's radius
+_FEW_MISSING = 0.1  # Files from one array may each lack this share of its detectors, as they do when channels die.
+
+
+def are_alike(one: Parameters, other: Parameters) -> bool:
+    """Return whether two scans are from one array, even if a file lacks a few of its detectors."""
+    first, second = one.scanner, other.scanner
+    if (first.sampling_rate, first.model) != (second.sampling_rate, second.model):
+        return False
+    reach = _SAME_PLACE * first.radius
+    if first.detectors == second.detectors and np.abs(first.positions - second.positions).max() < reach:
+        return True
+    from scipy.spatial import KDTree
+
+    distances, _ = KDTree(first.positions).query(second.positions)
+    return bool(np.sum(distances < reach) >= (1 - _FEW_MISSING) * max(first.detectors, second.detectors))
+
+
+def common_energy(scans: Sequence[Mapping[str, Any]], results: Sequence[Mapping[str, Any]]) -> float | None:
+    """Return the pulse energy at which scans and stored results are compared, from the settings of each.
+
+    It is that of the first scan. Results alone keep theirs if they all have the same, and are otherwise made absolute.
+    """
+    of_scans, of_results = ([energy for energy in map(energy_of, records) if energy] for records in (scans, results))
+    if of_scans:
+        return of_scans[0]
+    return ABSOLUTE if len(set(of_results)) > 1 else next(iter(of_results), None)
+
+
+def shared_options(cohort: Sequence[Parameters], energy: float | None) -> list[Options]:
+    """Return for each scan the options that it shares with the scans of its array, and that scale it to `energy`."""
+    groups: list[list[int]] = []
+    for index, own in enumerate(cohort):
+        group = next((each for each in groups if are_alike(cohort[each[0]], own)), None)
+        if group is None:
+            groups.append([index])
+        else:
+            group.append(index)
+    found = {}
+    for group in groups:
+        shared = _shared([cohort[index] for index in group])
+        for index in group:
+            record = cohort[index].record
+            is_on_the_scale = energy_of(record) in (None, energy) and "reference_energy" not in record
+            found[index] = shared if is_on_the_scale else shared.replace(reference_energy=energy)
+    return [found[index] for index in range(len(cohort))]
+
+
+def _shared(group: Sequence[Parameters]) -> Options:
+    """Return the first scan's weight, a band that all the scans have sound in, and a grid that holds each one's."""
+    records = [Options(**each.record) for each in group]
+    pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
+    if isinstance(pixels, Grid3D):
+        pixels = volume_geometry.holding([each.grid for each in group], group[0].scanner)
+    for each in () if isinstance(pixels, Grid3D) else group:
+        pixels = grid.widened(pixels, Box.of(each.grid), -pixels.pixel_size / 2, False)
+    bands = np.array([record.band for record in records if record.band])
+    leader = next((record for record in records if record.method == "tv"), records[0])  # TV serves any signals.
+    return geometry.options_of(pixels).replace(
+        band=bands.max(axis=0) if len(bands) == len(group) else None,
+        aliases="keep" if any(each.keeps_aliases for each in group) else leader.aliases,
+        weight=leader.weight,
+        method=leader.method,
+    )
+
+
+def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
+    """Return a clause for each thing that keeps the values of images with the `other` settings from being compared."""
+
+    def differ(one: Any, two: Any) -> bool:
+        return one != two if None in (one, two) or isinstance(one, str) else not np.allclose(one, two, _SAME, 0)
+
+    found = [clause for name, clause in _SCALING.items() if differ(_choice(first, name), _choice(other, name))]
+    energies = energy_of(first), energy_of(other)
+    has_own_scale = other.get("pulse_energy") == "relative" and energies[1] is None  # as the first release's results
+    if has_own_scale or (energies[1] is None and energies[0] is not None):
+        return ["it does not record the laser's energy", *found]
+    return [_ENERGY, *found] if differ(*energies) else found
+
+
+def differences(records: Mapping[str, Mapping[str, Any]], is_verbose: bool) -> list[list[str]]:
+    """A table of the choices in which some scans differ, with a row of headings. It is empty if there are none."""
+
+    def cell(value: Any) -> str:
+        values = ["-"] if value is None else np.ravel(value).tolist()
+        return ",".join(each if isinstance(each, str) else f"{each:.5g}" for each in values)
+
+    names = _COMPARED + _TECHNICAL if is_verbose else _COMPARED
+    columns = {name: [cell(_choice(record, name)) for record in records.values()] for name in names}
+    columns = {name.replace("_", " "): cells for name, cells in columns.items() if len(set(cells)) > 1}
+    return [["scan", *columns], *map(list, zip(records, *columns.values(), strict=True))] if columns else []
+
+
+def _choice(record: Mapping[str, Any], name: str) -> Any:
+    """Of an impulse response, it only counts whether there is one."""
+    if name == "impulse_response":
+        return "none" if isinstance(record.get(name, "none"), str) else "used"
+    return record.get(name, "keep" if name == "bath_absorption" else None)
