@@ -32,7 +32,9 @@ def provide_scan(code, folder, request):
 PUBLIC = [getattr(module, name) for module in (rw, rw.learned, rw.interop) for name in module.__all__]
 
 
-@pytest.mark.parametrize("thing", [thing for thing in PUBLIC if ">>>" in thing.__doc__], ids=lambda one: one.__name__)
+@pytest.mark.parametrize(
+    "thing", [thing for thing in PUBLIC if callable(thing) and ">>>" in thing.__doc__], ids=lambda one: one.__name__
+)
 def test_docstring_examples_run(thing, tmp_path, monkeypatch, request):
     """With the names that docs/api.md says they start from."""
     monkeypatch.chdir(tmp_path)

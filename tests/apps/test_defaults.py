@@ -83,7 +83,7 @@ def test_the_commands_python_and_the_viewer_make_one_image(ringwave, tmp_path, l
         ringwave(command, path, *samples.GRID_FLAGS, "-o", "result.h5")
         assert stored("result.h5")["settings"]["method"] == "tv"
         assert_array_equal(stored("result.h5")["images"], images)
-    assert_array_equal(Study(path, scan).drawing(0, 1).picture, images[0, 1])
+    assert_array_equal(Study(path, scan).drawing(0, 1).image, images[0, 1])
     table = rw.measure(scan, labels)
     assert_allclose(table["mean"][table["quantity"] == "signal"], images.mean(axis=(0, 2, 3)), rtol=1e-5)
 

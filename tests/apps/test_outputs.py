@@ -131,7 +131,7 @@ def test_an_interrupted_run_keeps_the_earlier_result(ringwave, study, tmp_path, 
             signal.raise_signal(stop)
         return clean(self, sinograms, places)
 
-    monkeypatch.setattr("ringwave._study.steps.solve._BATCH_VALUES", 1)
+    monkeypatch.setattr("ringwave._study.solving._BATCH_VALUES", 1)
     monkeypatch.setattr(Preprocessor, "__call__", clean_until_frame_2)
     earlier = tmp_path / f"out.{suffix}"
     earlier.write_text("earlier")

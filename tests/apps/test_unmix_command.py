@@ -100,7 +100,7 @@ def test_a_picture_has_the_saturations_colour_where_the_blood_is(ringwave, tmp_p
 
 def test_memory_does_not_grow_with_the_study(ringwave, tmp_path, monkeypatch):
     monkeypatch.setattr("ringwave._io.signals._BLOCK_BYTES", 1)  # Such small frames would all fit into these buffers.
-    monkeypatch.setattr("ringwave._study.steps.flow._WAITING", 0)
+    monkeypatch.setattr("ringwave._study.ahead._WAITING", 0)
     peaks = []
     for frames in (2, 2, 40):
         scan = blood.write_study(tmp_path / "blood.hdf5", [0.5] * frames)

@@ -53,7 +53,7 @@ def test_the_saved_settings_make_the_same_picture(ringwave, scan, steps):
     study, pictures = Study(scan, rw.load(scan, **GRID, flip_x=True)), []
     for step in steps:
         study.changes |= Options(**step)
-        pictures.append(study.drawing(2, 1).picture)
+        pictures.append(study.drawing(2, 1).image)
         assert not any(np.allclose(pictures[-1], earlier) for earlier in pictures[:-1])
     study.save(Path("scanner.toml"))
     ringwave("unmix", scan, "--scanner", "scanner.toml", "--frames", "2", "-o", "out.h5")
@@ -81,7 +81,7 @@ def test_the_medium_and_the_elements_stay_as_the_controls_move(ringwave, medium,
     study = Study(Path("signals.npy"), rw.load("signals.npy", **given))
     study.changes |= Options(method=method, speed_of_sound=1500)
     expected = rw.reconstruct(rw.load("signals.npy", **given | {"speed_of_sound": 1500}), method=method)
-    assert_array_equal(study.drawing(0, 0).picture, expected)
+    assert_array_equal(study.drawing(0, 0).image, expected)
     study.save(Path("scanner.toml"))
     ringwave("reconstruct", "signals.npy", "--scanner", "scanner.toml", "-o", "out.npy")
     assert_array_equal(np.load("out.npy"), expected)
@@ -95,7 +95,7 @@ def test_saving_keeps_text_and_spares_the_scan(ringwave, tmp_path):
     assert (study.layout.shape, study.unmixer) == ((1, 1, 41, 41), None)
     study.save(Path("scanner.toml"))
     ringwave("reconstruct", path, "--scanner", "scanner.toml", "-o", "out.npy")
-    assert_array_equal(np.load("out.npy"), study.drawing(0, 0).picture)
+    assert_array_equal(np.load("out.npy"), study.drawing(0, 0).image)
     with pytest.raises(ValueError, match=r"must end in \.toml"):
         study.save(path)
     assert path.read_bytes() == before
@@ -117,7 +117,7 @@ def test_a_slow_method_shows_the_anatomy_before_it_goes_on_to_so2(tmp_path):
     study = Study(path, rw.load(path, **GRID), wavelengths="0,2,4")
     drawings = list(study.drawings(Request(Options(method="nnls"), 1, 2, with_maps=True)))
     assert [not drawing.maps for drawing in drawings] == [True, True, True, False]
-    assert_array_equal(drawings[0].picture, drawings[-1].picture)
+    assert_array_equal(drawings[0].image, drawings[-1].image)
     assert_allclose(drawings[-1].maps["so2"][blood.BLOB_PIXEL], 0.5, atol=0.01)
 
 

@@ -25,7 +25,7 @@ from qtpy.QtTest import QTest  # noqa: E402
 from qtpy.QtWidgets import QApplication, QFileDialog  # noqa: E402
 
 from ringwave._apps.viewer.panel import Panel  # noqa: E402
-from ringwave._study.on_demand import OnDemand  # noqa: E402
+from ringwave._study.solving import Workers  # noqa: E402
 
 
 @pytest.fixture
@@ -131,15 +131,15 @@ def test_each_control_redraws_and_the_button_saves_them(viewer, scan, ringwave, 
 
 
 def test_the_interface_goes_on_while_work_is_stuck_and_only_the_newest_request_follows(viewer, scan, monkeypatch):
-    panel, pictures = drop(viewer, scan), OnDemand.images
+    panel, pictures = drop(viewer, scan), Workers.__call__
     calls, go_on = [], threading.Event()
 
-    def stuck(self, places):
-        calls.append((threading.current_thread(), self.choices.scanner.speed_of_sound, places[0][0]))
+    def stuck(self, sinograms, places, usual=None):
+        calls.append((threading.current_thread(), self.parameters.scanner.speed_of_sound, places[0][0]))
         assert go_on.wait(60)
-        return pictures(self, places)
+        return pictures(self, sinograms, places, usual)
 
-    monkeypatch.setattr(OnDemand, "pictures", stuck)
+    monkeypatch.setattr(Workers, "__call__", stuck)
     viewer.dims.set_current_step(0, 1)
     wait_until(lambda: calls)
     (speed,) = panel.dials["speed_of_sound"]

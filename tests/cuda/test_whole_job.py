@@ -17,7 +17,7 @@ from geometries import relative_error
 from ringwave import _core, learned
 from ringwave._apps.command import main
 from ringwave._operators import convolution, gpu_imaging
-from ringwave._study.steps import solve
+from ringwave._study import solving
 from small_scans import RING, blob_sinograms, write_slices, write_volume
 
 GRID = "--pixels 31 --pixel-size 0.2mm"
@@ -80,7 +80,7 @@ def test_two_speeds_and_a_given_weight(on_both, tmp_path):
 
 def test_a_study_of_several_batches_with_an_empty_frame(on_both, tmp_path, monkeypatch):
     """Two workers take turns, the last batch is short, and an empty sinogram leaves its batch before the first step."""
-    monkeypatch.setattr(solve, "_MOST_SINOGRAMS", 4)
+    monkeypatch.setattr(solving, "_MOST_SINOGRAMS", 4)
     with h5py.File(write_slices(tmp_path / "scan.hdf5", frames=5), "r+") as file:
         file["raw_data"][2, 0] = 0
     expected, got = map(np.load, on_both(f"reconstruct scan.hdf5 {GRID} --method tv", ".npy"))
@@ -89,7 +89,7 @@ def test_a_study_of_several_batches_with_an_empty_frame(on_both, tmp_path, monke
 
 
 def test_a_frame_of_more_wavelengths_than_a_batch(on_both, tmp_path, monkeypatch):
-    monkeypatch.setattr(solve, "_MOST_SINOGRAMS", 1)
+    monkeypatch.setattr(solving, "_MOST_SINOGRAMS", 1)
     write_slices(tmp_path / "scan.hdf5", frames=1)
     results = on_both(f"reconstruct scan.hdf5 {GRID} --method tv", ".h5")
     assert_alike(results)

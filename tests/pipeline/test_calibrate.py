@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
-from ringwave._calibration.estimate import Memo
 
 import ringwave as rw
 import scenes
+from ringwave._calibration.estimate import Memo
 from ringwave._calibration.estimators import aliases, band, channels, extent, focus, grid, origin, phase
 from ringwave._calibration.estimators.survey import Survey
 
@@ -64,7 +64,7 @@ def test_its_operator_explains_the_signals_and_has_gradients(found, scan):
 def test_it_is_a_frozen_value(found, scan):
     assert found == rw.calibrate(scan, GRID) == pickle.loads(pickle.dumps(found))
     assert hash(found) == hash(pickle.loads(pickle.dumps(found)))
-    assert b"_pipeline" not in pickle.dumps(found)
+    assert b"ringwave._" not in pickle.dumps(found)
     assert found != rw.calibrate(scan, GRID, speed_of_sound=1480)
     with pytest.raises(dataclasses.FrozenInstanceError):
         found.phase = 0

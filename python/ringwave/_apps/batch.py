@@ -1,94 +1,65 @@
 """What the commands that take several files share: the outputs' names, the cohort, and going on after a bad file."""
 
 import argparse
-import contextlib
-import functools
 import os
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import ringwave as rw
 from ringwave._apps import console, flags
-from ringwave._geometry import messages
-from ringwave._io.options.unmixing import UnmixOptions
-
-if TYPE_CHECKING:
-    from ringwave._io.stream import Frame, Stream
-    from ringwave._study.cohort import Job
 
 Say = Callable[[str, str], object]
-_ALL_SHARED = "the scans share every choice"
-_ONLY_TECHNICAL = "the scans differ only in technical choices, which --verbose lists"
+_ALL_SHARED = "the scans share every setting"
+_ONLY_TECHNICAL = "the scans differ only in technical settings, which --verbose lists"
 
 
-def job_from(args: argparse.Namespace, unmixing: UnmixOptions | None) -> "Job":
-    from ringwave._io.scanner_file import request_from
-    from ringwave._study.cohort import Job
-
-    request, say = request_from(flags.options_from(args), args.scanner), console.speaker(args.quiet, args.verbose)
-    return Job(request, args.device, args.frames, args.wavelengths, unmixing, say=say, is_verbose=args.verbose)
-
-
-def other_inputs(job: "Job") -> list[Any]:
-    """The files beside the scans that no output may overwrite."""
-    return [*job.request.files, job.request.settings.checkpoint or "", *((job.unmixing and job.unmixing.spectra) or ())]
+def cohort_from(args: argparse.Namespace, files: Sequence[Path], share: bool | None = None) -> "rw.Cohort":
+    """Return the files as a cohort with the flags' settings. Each file is named by its path."""
+    chosen = {"frames": args.frames, "wavelengths": args.wavelengths, "device": args.device}
+    sources = {str(path): path for path in files}
+    return rw.Cohort(sources, scanner=args.scanner, share=share, **chosen, **flags.options_from(args))
 
 
-def for_each(
-    job: "Job", files: list[Path], work: Callable[[int, list[str]], None], is_cohort: bool, takes_results: bool
-) -> int:
+def for_each(files: Sequence[Path], work: Callable[[int, list[str]], None]) -> int:
     """Call `work` with each file's index, and the list that gathers its warnings. Return the exit status."""
-
-    if is_cohort and len(files) > 1:
-        job.share({str(path): functools.partial(job.opened, path, takes_results) for path in files})
     failures = 0
     for index, path in enumerate(files):
         try:
-            with console.warnings_about(path if len(files) > 1 else None) as doubts:
-                work(index, doubts)
+            with console.warnings_about(path if len(files) > 1 else None) as shown:
+                work(index, shown)
         except (ValueError, FileNotFoundError, PermissionError) as error:
             if len(files) == 1:
                 raise
             failures += 1  # One bad scan should not cost the rest of a night's work.
             cause = console.cause(error)
             console.error(cause if os.fspath(path) in cause else f"{path}: {cause}")
-    if is_cohort and len(job.records) > 1:
-        rows = cohort.differences(job.records, job.is_verbose)
-        if not rows:
-            rows = [[_ONLY_TECHNICAL if cohort.differences(job.records, is_verbose=True) else _ALL_SHARED]]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        for row in rows:
-            job.say("cohort", "  ".join(map(str.ljust, row, widths)))
     return int(failures > 0)
 
 
-def counted(result: "Stream", say: Say, quiet: bool) -> Generator["Frame", None, None]:
-    """The frames, under a progress bar, and then a line for each thing that the stages found out."""
-    from ringwave._operators.progress import progress_bar
-    from ringwave._study.steps import flow
-
-    facts: dict[str, Any] = {}
-    with progress_bar(not quiet, result.stack[0]) as advance:
-        for frame in flow.with_summary(result, facts.update).frames:
-            yield frame
-            if advance:
-                advance()
-    run.tell(say, words.of_facts(facts, result))
+def say_differences(cohort: "rw.Cohort", say: Say, is_verbose: bool) -> None:
+    """Print the table of the settings in which the files of a cohort differ."""
+    if not cohort.is_shared:
+        return
+    rows = cohort.differences(is_verbose)
+    if not rows:
+        rows = [[_ONLY_TECHNICAL if cohort.differences(technical=True) else _ALL_SHARED]]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("cohort", "  ".join(map(str.ljust, row, widths)))
 
 
-def write(result: "Stream", target: Path, say: Say, quiet: bool, start: float, layout: str = "ringwave") -> None:
-    """Write the result, and say how long it took since `start`."""
-    from ringwave._io import outputs
-    from ringwave._study.steps import slices
+def tell(say: Say, lines: Mapping[str, str]) -> None:
+    """Print a line for each topic."""
+    for topic, line in lines.items():
+        say(topic, line)
 
-    result = slices.in_slices(result)
-    if result.volume.warning and outputs.kind(target) in outputs.VOLUMES:
-        messages.warn(result.volume.warning)
-    with contextlib.closing(counted(result, say, quiet)) as frames:
-        outputs.write(target, result.replace(frames=frames), layout)
-    shape = " x ".join(map(str, result.shape)) + (f" ({', '.join(result.channels)})" if result.channels else "")
-    say("wrote", f"{target}, {shape}, in {time.perf_counter() - start:.1f} s")
+
+def save(result: "rw.Result", target: Path, say: Say, start: float, **options: Any) -> None:
+    """Write the result, and print what its frames found out and how long it all took since `start`."""
+    result.save(target, **options)
+    tell(say, result.findings | {"wrote": f"{result.findings['wrote']}, in {time.perf_counter() - start:.1f} s"})
 
 
 def targets(files: list[Path], pattern: str, suffix: str) -> list[Path]:

@@ -114,7 +114,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     try:
         with _unwinding_when_terminated(), _losing_no_interruption(), warnings.catch_warnings():
-            warnings.filterwarnings("default", category=UserWarning, module="ringwave")
+            warnings.filterwarnings("default", category=ringwave.RingwaveWarning)
             warnings.showwarning = console.warning
             return args._run(args) or 0
     except KeyboardInterrupt:

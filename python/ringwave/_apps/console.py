@@ -1,10 +1,15 @@
 """What the command prints: choices on standard output, and one line for each warning or error on standard error."""
 
 import contextlib
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
+
+import ringwave as rw
+from ringwave._io.options import Options
+from ringwave._io.options.unmixing import UnmixOptions
 
 # Lines on these topics help to set up a scanner or to trace a fault. They leave a biologist nothing to act on.
 _TECHNICAL = {
@@ -18,11 +23,26 @@ _TECHNICAL = {
     "operator",
     "TV weight",
 }
+_KEYWORD = re.compile(r"`(\w+)(?:=([^`]+))?`")
+_WITH_A_FLAG = {*Options.declared, *UnmixOptions.declared, "frames", "wavelengths", "layout", "window", "like"}
+
+
+def in_flags(text: str) -> str:
+    """Return a message of the library with the command's flags in place of its keywords."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match.groups()
+        if name not in _WITH_A_FLAG:
+            return match[0]
+        words = ["--" + name.replace("_", "-")]
+        return " ".join(words if value in (None, "True") else [*words, value.strip("'")])
+
+    return _KEYWORD.sub(flag, text)
 
 
 def _write(text: str, stream: TextIO) -> None:
     """Names come from users' files, so control characters and what the terminal cannot encode are defused."""
-    line = "".join(letter if letter.isprintable() else " " for letter in text).rstrip()
+    line = "".join(letter if letter.isprintable() else " " for letter in in_flags(text)).rstrip()
     encoding = stream.encoding or "utf-8"
     print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
@@ -64,7 +84,7 @@ def warnings_about(path: object | None) -> Iterator[list[str]]:
             warning(text if path is None or str(path) in text else f"{path}: {text}")
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("always", category=UserWarning, module="ringwave")
+        warnings.filterwarnings("always", category=rw.RingwaveWarning)
         warnings.showwarning = show
         yield shown
 
@@ -79,5 +99,5 @@ def cause(problem: Exception) -> str:
     if isinstance(problem, MemoryError):
         return f"out of memory: {problem}".rstrip(": ")
     if isinstance(problem, ValueError | TypeError | OSError | RuntimeError | ImportError | FloatingPointError):
-        return str(problem)
+        return in_flags(str(problem))
     return f"{type(problem).__name__}: {problem} (RINGWAVE_DEBUG=1 shows where)"

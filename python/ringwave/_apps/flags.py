@@ -4,11 +4,14 @@ import argparse
 import glob
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ringwave._imaging.methods import METHODS
+from ringwave import METHODS
 from ringwave._io.options import ARRAY, GRID, METHOD, ORIENTATION, PREPROCESSING, SCANNER, STUDY, Options, presets
+from ringwave._io.options.declaration import Declared
 from ringwave._io.options.unmixing import UNMIXING, UnmixOptions
+
+_Settings = TypeVar("_Settings", bound=Declared)
 
 
 def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
@@ -21,7 +24,7 @@ def add_options(parser: argparse.ArgumentParser, *groups: str) -> None:
                 options = {"action": argparse.BooleanOptionalAction}
             elif isinstance(setting.example, tuple):
                 options["nargs"] = len(setting.example)
-            group.add_argument(str(setting), help=setting.help, **options)
+            group.add_argument(setting.flag, help=setting.help, **options)
         if title == SCANNER:
             advice = f"flags override it; the presets are {', '.join(presets.PRESETS)}"
             group.add_argument("--scanner", metavar="scanner.toml|PRESET", help=advice)
@@ -52,8 +55,14 @@ def expanded(paths: list[Path]) -> list[Path]:
 
 
 def options_from(args: argparse.Namespace) -> Options:
-    """The options that were given as flags."""
-    return Options(**{name: getattr(args, name, None) for name in Options.declared})
+    """Return the settings that were given as flags."""
+    return _parsed(Options, args)
+
+
+def _parsed(kind: type[_Settings], args: argparse.Namespace) -> _Settings:
+    """Return the flags of one kind as settings. Each is checked under its own name, so that an error names the flag."""
+    given = [option for option in kind.declared.values() if getattr(args, option.name, None) is not None]
+    return kind(**{option.name: option.parse(option.flag, getattr(args, option.name)) for option in given})
 
 
 def add_unmixing(parser: argparse.ArgumentParser) -> None:
@@ -61,8 +70,8 @@ def add_unmixing(parser: argparse.ArgumentParser) -> None:
     for setting in UnmixOptions.declared.values():
         options: dict[str, Any] = {"metavar": setting.example, "action": "append" if setting.is_file else "store"}
         options = options if setting.example else {"action": "store_true", "default": None}  # None is "not given".
-        group.add_argument(str(setting), help=setting.help, **options)
+        group.add_argument(setting.flag, help=setting.help, **options)
 
 
 def unmixing_from(args: argparse.Namespace) -> UnmixOptions:
-    return UnmixOptions(**{name: getattr(args, name) for name in UnmixOptions.declared})
+    return _parsed(UnmixOptions, args)

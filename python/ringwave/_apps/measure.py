@@ -9,9 +9,11 @@ are a label image (.npy, .tif or .nii), ImageJ's .roi or .zip, a PATATO file wit
 
 import argparse
 import contextlib
+from collections.abc import Iterable
 from pathlib import Path
+from typing import IO, Any
 
-from ringwave._apps import batch, flags
+from ringwave._apps import batch, console, flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,40 +28,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ringwave._io import atomic, outputs, regions
     from ringwave._io.outputs import table
-    from ringwave._study.steps.measure import rows_of
 
-    files, job = flags.expanded(args.files), batch.job_from(args, flags.unmixing_from(args))
-    job.must_unmix, names, plot = False, batch.names(files), table.Plot()
+    files, unmixing = flags.expanded(args.files), flags.unmixing_from(args)
+    cohort = batch.cohort_from(args, files, share=True)
+    names, say = batch.names(files), console.speaker(args.quiet, args.verbose)
     if len(set(names)) < len(names):
         raise ValueError("two of the files have one name, so the table could not tell them apart: rename one")
-    sources = [Path(args.regions.replace("{name}", name)) for name in names]
-    drawn = {path: regions.read(path) for path in dict.fromkeys(sources)}
+    region_files = [Path(args.regions.replace("{name}", name)) for name in names]
+    drawn = {path: regions.read(path) for path in dict.fromkeys(region_files)}
     for written, kinds in ((args.output, [".csv"]), (args.plot, outputs.FIGURES)):
-        if written and outputs.kind(written, kinds):
-            outputs.check_apart(written, [*files, *sources, *batch.other_inputs(job)])
-    measured = []
+        if written:
+            outputs.kind(written, kinds)
+            outputs.check_apart(written, [*files, *region_files, *cohort.files, *(args.spectra or ())])
+    plot, measured = table.Plot(), []
 
     with atomic.replacing(args.output) as draft, draft.open("w", encoding=table.ENCODING, newline="") as file:
 
-        def add(index: int, doubts: list[str]) -> None:
-            path, own, start = files[index], drawn[sources[index]], file.tell()
-            result = job.result(str(path), job.opened(path, takes_results=True), regions=own)
-            try:
-                with contextlib.closing(batch.counted(result, job.say, args.quiet)) as frames:
-                    rows = rows_of(result.replace(frames=frames), own, names[index])
-                    table.write(file, map(plot.add, rows) if args.plot else rows)
-            except BaseException:
-                file.truncate(file.seek(start))  # Half a scan's rows would pass for a shorter scan.
-                raise
+        def add(index: int, warnings: list[str]) -> None:
+            result = cohort.result(str(files[index])).unmix_if_possible(**unmixing)
+            batch.tell(say, result.summary)
+            with contextlib.closing(
+                result.rows(drawn[region_files[index]], names[index], progress=not args.quiet)
+            ) as rows:
+                _write_all_or_none(file, map(plot.add, rows) if args.plot else rows)
+            batch.tell(say, result.findings)
             measured.append(index)
 
         table.write(file, [table.Row._fields])
-        status = batch.for_each(job, files, add, is_cohort=True, takes_results=True)
+        status = batch.for_each(files, add)
         if not measured:
             raise ValueError("no scan could be measured, so no table was written")
-    job.say("wrote", f"{args.output}, with {len(measured)} of {len(files)} scans")
+    if len(measured) > 1:
+        batch.say_differences(cohort, say, args.verbose)
+    say("wrote", f"{args.output}, with {len(measured)} of {len(files)} scans")
     if args.plot:
         with atomic.replacing(args.plot) as draft:
             plot.drawn().save(draft, outputs.kind(args.plot, outputs.FIGURES))
-        job.say("wrote", str(args.plot))
+        say("wrote", str(args.plot))
     return status
+
+
+def _write_all_or_none(file: IO[str], rows: Iterable[Any]) -> None:
+    """Write one scan's rows, and take them back after an error, since half of them would pass for a shorter scan."""
+    from ringwave._io.outputs import table
+
+    start = file.tell()
+    try:
+        table.write(file, rows)
+    except BaseException:
+        file.truncate(file.seek(start))
+        raise

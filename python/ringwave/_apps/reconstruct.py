@@ -9,16 +9,12 @@ with one such file for each detector or frame.
 """
 
 import argparse
-import functools
-import os
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from ringwave._apps import batch, flags
+from ringwave._apps import batch, console, flags
 from ringwave._io.options.unmixing import UnmixOptions
-
-_MOST_PANELS = 64  # More images on one sheet would each be too small to read.
 
 
 def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii[.gz], .png, .pdf, .svg") -> None:
@@ -36,39 +32,51 @@ def run(args: argparse.Namespace) -> int:
 
 def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, kinds: Sequence[str] = ()) -> int:
     """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
+    files = flags.expanded(args.files)
+    cohort = batch.cohort_from(args, files)
+    say = console.speaker(args.quiet, args.verbose)
+    targets = batch.targets(files, args.output, ".h5")
+    reports = batch.targets(files, args.report, ".png") if args.report else [None] * len(targets)
+    inputs = [*files, *cohort.files, *(args.spectra or () if unmixing else ())]
+    for target, report in zip(targets, reports, strict=True):
+        _check_outputs(target, report, inputs, kinds, args.layout)
+
+    def write(index: int, warnings: list[str]) -> None:
+        start, path, report = time.perf_counter(), files[index], reports[index]
+        result = cohort.result(str(path))
+        if result.calibration is None:
+            _refuse_for_a_result(path, args, is_unmixed=unmixing is not None)
+        if unmixing is not None:
+            result = result.unmix(**unmixing)
+        batch.tell(say, result.summary)
+        if report and result.calibration:
+            result.calibration.save_report(report, path.name, [console.in_flags(each) for each in warnings])
+            say("wrote", str(report))
+        batch.save(result, targets[index], say, start, layout=args.layout, progress=not args.quiet)
+
+    status = batch.for_each(files, write)
+    batch.say_differences(cohort, say, args.verbose)
+    return status
+
+
+def _check_outputs(target: Path, report: Path | None, inputs: list[Path], kinds: Sequence[str], layout: str) -> None:
+    """Raise if one file's output or report has a wrong name, or would replace an input."""
     from ringwave._io import outputs
 
-    args.files = flags.expanded(args.files)
-    job = batch.job_from(args, unmixing)
-    targets = batch.targets(args.files, args.output, ".h5")
-    reports = batch.targets(args.files, args.report, ".png") if args.report else [None] * len(targets)
-    inputs = [*args.files, *batch.other_inputs(job)]
-    for target, report in zip(targets, reports, strict=True):
-        job.most_panels = _MOST_PANELS if outputs.kind(target, kinds, args.layout) in outputs.FIGURES else None
-        if report and (outputs.kind(report, [".png"]) and report.resolve() == target.resolve()):
-            raise ValueError(f"the report and the output are both {target}: give the report another name")
-        for written in filter(None, (target, report)):
-            outputs.check_apart(written, inputs)
+    outputs.kind(target, kinds, layout)
+    outputs.check_apart(target, inputs)
+    if report is None:
+        return
+    outputs.kind(report, [".png"])
+    if report.resolve() == target.resolve():
+        raise ValueError(f"the report and the output are both {target}: give the report another name")
+    outputs.check_apart(report, inputs)
 
-    def write(index: int, doubts: list[str]) -> None:
-        path, target, report, start = args.files[index], targets[index], reports[index], time.perf_counter()
-        source = job.opened(path, takes_results=unmixing is not None)
-        outputs.check_apart(target, getattr(source, "files", ()))
-        if (report or args.scanner) and not hasattr(source, "scanner"):
-            flag = "--report" if report else "--scanner"
-            raise ValueError(f"{flag} is for a scan, but a result's images are made already: leave it out")
-        inspect = None
-        if report:
-            from ringwave._study import report as sheet
 
-            inspect = functools.partial(sheet.write, report, path.name, doubts)
-        result = job.result(str(path), source, inspect)
-        if report:
-            job.say("wrote", str(report))
-        if result.unmixing and outputs.kind(target) in outputs.VOLUMES:
-            from ringwave._study.steps import maps
-
-            result = maps.as_images(result, [name for name in result.unmixing.maps if name != "residual"])
-        batch.write(result.replace(source=os.path.abspath(path)), target, job.say, args.quiet, start, args.layout)
-
-    return batch.for_each(job, args.files, write, bool(job.request.settings.cohort), unmixing is not None)
+def _refuse_for_a_result(path: Path, args: argparse.Namespace, is_unmixed: bool) -> None:
+    """Raise unless the command and its flags have a meaning for images that are made already."""
+    if not is_unmixed:
+        raise ValueError(f"{path}: this is a result of `ringwave reconstruct`: it holds images, not signals")
+    if args.report or args.scanner:
+        flag = "--report" if args.report else "--scanner"
+        raise ValueError(f"{flag} is for a scan, but a result's images are made already: leave it out")

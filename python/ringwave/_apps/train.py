@@ -156,6 +156,7 @@ def _recipe(args: argparse.Namespace) -> "learned.Settings":
 
 def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[Likeness, list[Any]]":
     """The operator and the noise to train for, and the files that they came from."""
+    from ringwave._calibration import training
     from ringwave._io import geometry, loading
     from ringwave._io.scanner_file import request_from
     from ringwave.learned import _checkpoint
@@ -174,7 +175,7 @@ def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[L
     if args.like:
         scan = loading.scan_from(loading.read(args.like, settings), request)
         if not is_plain:
-            return likeness.of_scan(scan), list(scan.files)
+            return training.of_scan(scan), list(scan.files)
         scanner, settings, sources = scan.scanner, Options(**scan.settings) | settings, scan.files
     elif settings.speed_of_sound == "auto":
         raise ValueError("with no scan to focus on, training needs one speed of sound: give --speed-of-sound or --like")
@@ -182,4 +183,4 @@ def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[L
         scanner = geometry.scanner_from(settings)
     grid = geometry.grid_from(settings, scanner)
     geometry.engine_from(scanner, grid)  # This refuses a bad geometry, and names the flags.
-    return likeness.of_settings(scanner, grid, Options() if is_plain else settings), list(sources)
+    return training.of_settings(scanner, grid, Options() if is_plain else settings), list(sources)

@@ -14,9 +14,9 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Any
 
-from ringwave._apps import batch, flags
+import ringwave as rw
+from ringwave._apps import batch, console, flags
 
 _INSTALL = "pip install 'ringwave[view]'"
 
@@ -30,19 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_that_a_window_can_open()
     from ringwave._apps.viewer.study import Study
-    from ringwave._io.selection import with_wavelengths
 
     if args.gate == "auto" or args.register or args.average:
         raise ValueError("--gate, --register and --average need the whole study: write it as .h5, and view that")
-    job, wavelengths = batch.job_from(args, None), args.wavelengths
-    scan: Any = job.opened(args.file, takes_results=True)
-    if scan.wavelengths is None and "m" in (wavelengths or ""):  # With a unit they are names, as for `unmix`.
-        scan, wavelengths = with_wavelengths(scan, wavelengths), None
-    if not hasattr(scan, "scanner") and (job.request.direct or args.scanner):
-        raise ValueError("a result's images are made already: leave out the flags of a reconstruction")
-    study = Study(args.file, scan, job.method, flags.unmixing_from(args), args.frames, wavelengths)
-    for topic, reason in study.reasons.items():
-        job.say(topic, reason)
+    source = batch.cohort_from(args, [args.file]).source(str(args.file))
+    chosen = args.frames, args.wavelengths
+    if isinstance(source, rw.Result):  # It is opened with its frames and wavelengths chosen.
+        if args.scanner:
+            raise ValueError("a result's images are made already: leave out the flags of a reconstruction")
+        chosen = None, None
+    study = Study(args.file, source, *chosen, device=args.device, **flags.unmixing_from(args))
+    batch.tell(console.speaker(args.quiet, args.verbose), study.summary)
 
     from ringwave._apps.viewer import window
 

@@ -12,6 +12,7 @@ from ringwave._calibration.estimators import band, channels, extent, focus, orig
 from ringwave._calibration.estimators.spectrum import padding_from, recorded_samples
 from ringwave._calibration.estimators.survey import Survey
 from ringwave._calibration.estimators.volume import VolumeSurvey
+from ringwave._calibration.request import Request
 from ringwave._calibration.sampling import other_sinograms, typical_sinograms
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
@@ -31,59 +32,89 @@ def needs_rays(scanner: Scanner | Scanner3D, given: Options) -> bool:
 
 
 class Evidence:
-    """A sinogram that is typical of those that are chosen.
+    """The evidence is a sinogram that is typical of the chosen ones, with what must be settled before it is looked at.
 
     Attributes:
-        scan: With its model settled.
-        given: The options, with `clean`, the band and the dead channels settled, and `phase` as far as "auto".
+        scan: The scan, with its model settled.
+        given: The settings from the user, the file and the defaults. No estimate is among them.
+        settled: `given`, with `clean`, the record's length, the band and the dead channels settled too.
+        raw: The typical sinogram as it was recorded.
+        place: Its indices in the scan.
         from_2d: Whether the signals are a 2D wave's, and `scan` is that of the slice which rays need.
-        is_probe_unknown: Whether neither a band nor an impulse response says what the probe passes.
-        estimates: Those that settled all this, by topic.
+        estimates: The estimates that settled all this, by their topics.
     """
 
-    def __init__(
-        self, scan: Scan, given: Options, is_clean_open: bool, selection: Sequence[Sequence[int]], recall: Memo
-    ) -> None:
-        self.recall, self.estimates = recall, dict[str, Estimate[Any]]()
-        self._asked, self._selection = (scan, given, is_clean_open), selection
+    def __init__(self, scan: Scan, request: Request, selection: Sequence[Sequence[int]], recall: Memo) -> None:
+        self.given, self.selection, self.recall = request.options, selection, recall
+        self.estimates: dict[str, Estimate[Any]] = {}
+        self._asked = scan, request
         self._nominal = scan.scanner.replace(speed_of_sound=nominal_speed(scan.scanner))
-        samples = self._samples = recall(typical_sinograms, scan.signals, self._nominal, selection)
-        self.place, self.raw, model = samples[0].place, samples[0].raw, scan.scanner.model
-        if (is_model_open := "model" in scan.undecided) or is_clean_open:
-            found = self.estimates["model"] = recall(origin.estimate, self.raw, scan.scanner, is_model_open)
-            if is_model_open:  # If the signals are only noise, the default for the file stands.
-                model = found.value.model or model
-            given = given.replace(clean=found.value.is_measured if is_clean_open else None)
-        self.from_2d = model == "wave2d" and needs_rays(scan.scanner, given)
-        self.scan, model = scan, "thin-slice" if self.from_2d else model
-        if model != scan.scanner.model:
-            self.scan = dataclasses.replace(scan, scanner=scan.scanner.replace(model=model))
+        self._samples = recall(typical_sinograms, scan.signals, self._nominal, selection)
+        self.place, self.raw = self._samples[0].place, self._samples[0].raw
 
-        if given.clean and not given.recorded_samples:
-            given = given.replace(recorded_samples=padding_from(self.raw))
-        steps, sinograms = preprocessing.with_defaults(self.scan, given, clearance=0), [each.raw for each in samples]
-        if given.clean or "dead_channels" in given:
-            is_reused = bool(given.clean) and "dead_channels" in (given.automatic or ())
-            dead = preprocessing.dead_channels(self.scan, steps, sinograms, is_reused)
+        model, is_raw = self._origin(scan, request.is_origin_open)
+        self.from_2d = model == "wave2d" and needs_rays(scan.scanner, self.given)
+        self.scan = _with_model(scan, "thin-slice" if self.from_2d else model)
+        known = self.given.replace(clean=is_raw, recorded_samples=self._recorded_samples(is_raw))
+        steps = preprocessing.with_defaults(self.scan, known, clearance=0)
+        dead = self._dead_channels(steps)
+        self.estimates["pulse energy"] = preprocessing.scales_of(scan, steps)
+        self._steps = steps.replace(dead_channels=dead, phase=0, polarity="positive")
+        is_phase_open = is_raw and isinstance(steps.impulse_response, str)
+        found = known.replace(dead_channels=dead, band=self._band(steps))
+        self.settled = Options(phase="auto" if is_phase_open else 0) | found
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the signals come from a scanner, even if `rw.clean` has already preprocessed them."""
+        return bool(self.settled.clean or (self.scan._cleaned_with or {}).get("is_measured"))
+
+    @property
+    def is_probe_unknown(self) -> bool:
+        """Whether neither a band nor an impulse response says what the probe passes."""
+        earlier = self.scan._cleaned_with or {"is_probe_unknown": self.settled.clean}
+        has_response = not isinstance(self._steps.impulse_response, str)
+        return bool(earlier["is_probe_unknown"]) and not (self.given.band or has_response)
+
+    def _origin(self, scan: Scan, is_origin_open: bool) -> tuple[str, bool]:
+        """Return the signals' model, and whether they are a scanner's raw ones. The signals tell what is left open."""
+        model, is_raw = scan.scanner.model, bool(self.given.clean)
+        is_model_open = "model" in scan.undecided
+        if not (is_model_open or is_origin_open):
+            return model, is_raw
+        found = self.estimates["model"] = self.recall(origin.estimate, self.raw, scan.scanner, is_model_open)
+        if is_model_open:  # If the signals are only noise, the default for the file stands.
+            model = found.value.model or model
+        if is_origin_open and found.value.is_measured is not None:
+            is_raw = found.value.is_measured
+        return model, is_raw
+
+    def _recorded_samples(self, is_raw: bool) -> int | None:
+        """Return how many samples come before the zeros that pad a scanner's record, if there are any."""
+        return self.given.recorded_samples or (padding_from(self.raw) if is_raw else None)
+
+    def _dead_channels(self, steps: Options) -> tuple[int, ...] | str:
+        """Return the channels to leave out, or "none"."""
+        sinograms = [sample.raw for sample in self._samples]
+        if steps.clean or "dead_channels" in self.given:
+            is_reused = bool(steps.clean) and "dead_channels" in (self.given.automatic or ())
+            found = preprocessing.dead_channels(self.scan, steps, sinograms, is_reused)
         else:
-            dead = channels.silent(sinograms)
-        self.estimates |= {"dead channels": dead, "pulse energy": preprocessing.scales_of(scan, steps)}
-        self._steps = steps.replace(dead_channels=dead.value or "none", phase=0, polarity="positive")
-        self._given_band = given.band
-        if given.clean and not given.band:
-            self.estimates["band"] = band.estimate(self.survey, steps["band"])
-            given = given.replace(band=self.estimates["band"].value)
-        earlier = scan._cleaned_with or {"is_probe_unknown": given.clean}
-        self.is_probe_unknown = (
-            earlier["is_probe_unknown"] and not self._given_band and isinstance(steps.impulse_response, str)
-        )
-        phase = "auto" if given.clean and isinstance(steps.impulse_response, str) else 0
-        self.given = Options(phase=phase) | given.replace(dead_channels=self._steps.dead_channels)
+            found = channels.silent(sinograms)
+        self.estimates["dead channels"] = found
+        return found.value or "none"
+
+    def _band(self, steps: Options) -> tuple[float, float] | None:
+        """Return the band that is given, or else for raw signals the one that holds their sound."""
+        if self.given.band or not steps.clean:
+            return self.given.band
+        found = self.estimates["band"] = band.estimate(self.survey, steps["band"])
+        return found.value
 
     @property
     def survey(self) -> Survey:
         """The cleaned sinogram with the signals' own phase, and within the band only if the user gave that."""
-        return self._survey(self._given_band)
+        return self._survey(self.given.band)
 
     def extent(self, speed: float) -> extent.Extent:
         """The object is as large in any band."""
@@ -98,7 +129,7 @@ class Evidence:
     def of_the_whole_scan(self) -> "Evidence":
         """Return the evidence that the scan gives if all its frames and wavelengths are chosen."""
         everything = [range(size) for size in self.scan.signals.shape[:-2]]
-        if all(list(chosen) == list(whole) for chosen, whole in zip(self._selection, everything, strict=True)):
+        if all(list(chosen) == list(whole) for chosen, whole in zip(self.selection, everything, strict=True)):
             return self
         return Evidence(*self._asked, everything, self.recall)
 
@@ -112,7 +143,7 @@ class Evidence:
 
     def survey_of(self, raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner) -> Survey:
         """Like `survey`, for another sinogram and with another delay."""
-        return _surveyed(raw, place, *self._preprocessing(scanner, self._given_band))
+        return _surveyed(raw, place, *self._preprocessing(scanner, self.given.band))
 
     def _survey(self, band: tuple[float, float] | None) -> Survey:
         return self.recall(_surveyed, self.raw, self.place, *self._preprocessing(self.scan.scanner, band))
@@ -125,6 +156,12 @@ class Evidence:
             self.scan, self._steps.without(Options.band).replace(band=band), True, self.from_2d
         )
         return scanner, steps
+
+
+def _with_model(scan: Scan, model: str) -> Scan:
+    if model == scan.scanner.model:
+        return scan
+    return dataclasses.replace(scan, scanner=scan.scanner.replace(model=model))
 
 
 def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Any, steps: Preprocessing) -> Survey:

@@ -24,6 +24,12 @@ def single_speed(evidence: Evidence, method: Method) -> Estimate[float]:
     return focus.estimate(evidence.focus(), speed)
 
 
+def is_speed_unknown(evidence: Evidence, method: Method) -> bool:
+    """Return whether the speed of sound was left to the focus, which then found none."""
+    is_sought = "speed_of_sound" in evidence.scan.assumed and evidence.given.speed_map is None
+    return is_sought and not method.only_speed and not evidence.focus().speed
+
+
 def medium_of(evidence: Evidence, single: float, grid: Grid) -> Estimate[tuple[Water, float]]:
     """The medium, and how much later than the scanner says the sound was recorded."""
     scan, given = evidence.scan, evidence.given

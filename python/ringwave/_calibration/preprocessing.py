@@ -170,6 +170,11 @@ def has_energies(scan: Scan) -> bool:
     return scan.pulse_energy is not None and bool(_usable(scan.pulse_energy).any())
 
 
+def energies_of(scan: Scan) -> NDArray[np.float64]:
+    """Return the energy that each of a scan's pulses is taken to have. The scan must record some."""
+    return _with_gaps_filled(np.asarray(scan.pulse_energy))
+
+
 def _with_gaps_filled(energies: NDArray[np.float64]) -> NDArray[np.float64]:
     """Replace each unusable energy by the median at its wavelength, since a laser's energy depends on that."""
     known = np.ma.masked_array(energies, ~_usable(energies))

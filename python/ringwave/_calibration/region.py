@@ -12,7 +12,10 @@ from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import MARGIN, Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
+from ringwave._imaging.methods.method import Method
+from ringwave._imaging.parameters import MapInWater, Water
 from ringwave._io import geometry
 from ringwave._io.options import Options
 
@@ -21,11 +24,25 @@ from ringwave._io.options import Options
 _WIDER, _COARSER = 1.15, 1.4
 
 
-def solved_grid(evidence: Evidence, wanted: Grid, box: Box | None) -> Grid | None:
-    """It shares the image's pixels, or divides them. None leaves the image's grid, widened to hold the object."""
-    scan, recorded = evidence.scan, evidence.given.solved_region
-    if box is None or isinstance(recorded, str):
+def solved_grid(
+    evidence: Evidence, method: Method, medium: Water, wanted: Grid | Grid3D, box: Box | None
+) -> Grid | None:
+    """Return the pixels to solve on, which are the image's own or divide them.
+
+    None leaves the image's grid, widened to hold the object.
+    """
+    recorded = evidence.given.solved_region
+    is_by_object = method.solves_object and evidence.is_measured and not isinstance(medium, MapInWater)
+    if not (is_by_object and isinstance(wanted, Grid)) or isinstance(recorded, str):
         return None
+    if box is None:  # Where nothing shows, as in a pickle that kept no sinogram, a recorded region stands.
+        return None if recorded is None else _covering(wanted, np.reshape(recorded, (2, 2)), 1)
+    return _round_the_object(evidence, wanted, box, recorded)
+
+
+def _round_the_object(evidence: Evidence, wanted: Grid, box: Box, recorded: tuple[float, ...] | None) -> Grid:
+    """Return the pixels for an object in a box. A region that an earlier run recorded stands if it holds the object."""
+    scan = evidence.scan
     usual, margin = geometry.grid_from(Options(), scan.scanner, scan.field_of_view), MARGIN * scan.scanner.radius
     is_ring = not array_of(scan.scanner).needs_rays
     natural = np.reshape(Box.of(usual if box.is_within(usual) else grid.widened(usual, box, margin, is_ring)), (2, 2))

@@ -5,24 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.channels import listing
-from ringwave._calibration.estimators.typical import ODDITIES
-from ringwave._geometry import describe, messages
+from ringwave._calibration.outcome import Outcome
+from ringwave._geometry import describe
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.units import show
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, MapInWater, Parameters, Preprocessing, Water
 from ringwave._io.scan import Scan
-from ringwave._io.stream import MOVED, UNTESTED, Stream
 
-REGRIDDED = (
-    "the cohort's grid is not this scan's own, and ImageJ's regions count in pixels: "
-    "they are right only if they were drawn on images that were made with --cohort"
-)
-_MOST_LISTED = 12  # The weights of so many images fit on a line.
 _MODELS = {"thin-slice": "a lit slice, whose sound spreads in 3D", "wave2d": "sound that spreads in 2D"}
 _MODELS["wave3d"] = "a lit volume"
 _ADVICE = "this array sees some edges from one side only, and the inverse draws them too dark: try `method='balanced'`"
@@ -30,15 +22,10 @@ _SIMULATION = "the signals look simulated, so they are used as they are: give `c
 _PURPOSES = {"tv": "which keeps the values inside wide organs", "balanced": "which makes up for the open side"}
 
 
-def warn(estimates: Mapping[str, Estimate[Any]]) -> None:
-    for estimate in estimates.values():
-        if estimate.warning:
-            messages.warn(estimate.warning)
-
-
-def of_choices(scan: Scan, parameters: Parameters, method: Method) -> dict[str, str]:
-    """A line for each topic."""
-    reasons = {topic: estimate.reason for topic, estimate in parameters.estimates.items()}
+def of_calibration(scan: Scan, outcome: Outcome, method: Method) -> dict[str, str]:
+    """Return a line for each topic on which there is something to say."""
+    parameters = outcome.parameters
+    reasons = {topic: estimate.reason for topic, estimate in outcome.estimates.items()}
     model = "wave2d, turned into thin-slice" if parameters.preprocessing.from_2d else parameters.scanner.model
     if reasons.get("model"):
         model += f" ({'measured' if parameters.preprocessing.removes_baseline else 'simulated'}: {reasons['model']})"
@@ -61,18 +48,13 @@ def of_choices(scan: Scan, parameters: Parameters, method: Method) -> dict[str, 
             _joined(reasons.get("lower edge", ""), reasons.get("band", "")),
         ),
         "simulation": _SIMULATION if reasons.get("model") and not parameters.is_measured else None,
-        "light": _of_light(scan, parameters),
+        "light": _of_light(scan, outcome.record, parameters.is_measured),
         "method": _of_method(parameters, method),
         "operator": _of_operator(parameters, method),
         "advice": _ADVICE if is_dark else None,
         "reused": _reused(scan.settings.get("automatic", ())),
     }
     return {topic: line for topic, line in lines.items() if line}
-
-
-def of_differences(differences: Sequence[str]) -> str:
-    """Return the warning for a file whose values are not on the scale of the first one."""
-    return f"it cannot be compared with the first scan, since {', and '.join(differences)}"
 
 
 def of_energy(record: Mapping[str, Any]) -> str:
@@ -82,12 +64,12 @@ def of_energy(record: Mapping[str, Any]) -> str:
     return "each image is divided by its pulse's energy"
 
 
-def _of_light(scan: Scan, parameters: Parameters) -> str:
+def _of_light(scan: Scan, record: Mapping[str, Any], is_measured: bool) -> str:
     """Return what the values are corrected for. A simulation needs no energies, so it gets no line without them."""
-    record, clauses = parameters.record, []
+    clauses = []
     if record["pulse_energy"] != "none":
         clauses.append(of_energy(record))
-    elif parameters.is_measured and not scan._cleaned_with:
+    elif is_measured and not scan._cleaned_with:
         cause = ", which the file does not record" if scan.pulse_energy is None else ""
         clauses.append(f"not corrected for the laser's energy{cause}")
     if record["bath_absorption"] == "undo" and scan.bath_transmission is not None:
@@ -145,37 +127,6 @@ def of_preprocessing(preprocessing: Preprocessing, detectors: int, band_reason: 
     if dead := np.setdiff1d(np.arange(detectors), preprocessing.live).tolist():
         steps.append(f"dead channels {listing(dead)} left out")
     return _joined(*steps) or "none"
-
-
-def of_facts(facts: Mapping[str, NDArray[Any]], result: Stream) -> dict[str, str]:
-    """A line for each thing that the stages found out, once all images are made. Spoilt frames get a warning."""
-    if (odd := facts.get("odd")) is not None and odd.any():
-        numbers, odd = np.repeat(result.in_frames().chosen[0], result.stack[1]), odd.ravel()
-        by_kind = {ODDITIES[int(kind)]: np.unique(numbers[odd == kind]).tolist() for kind in np.unique(odd[odd > 0])}
-        named = "; ".join(f"frame {listing(frames)} ({kind})" for kind, frames in by_kind.items())
-        messages.warn(f"some frames are unlike the rest, so do not trust their images: {named}")
-    lines = {}
-    if (weights := facts.get("tv_weight")) is not None and weights.size <= _MOST_LISTED:
-        lines["TV weight"] = ", ".join(f"{weight:.4g}" for weight in weights.flat)
-    elif weights is not None:
-        lines["TV weight"] = f"{weights.min():.4g} to {weights.max():.4g}, with a median of {np.median(weights):.4g}"
-    if "tv_misfit" in facts and (compared := facts["tv_misfit"] > 0).any():
-        ours, theirs = (facts[name][compared].mean() for name in ("misfit", "tv_misfit"))
-        lines["misfit"] = f"the image leaves {ours:.1%} of the signals unexplained, and TV's leaves {theirs:.1%}"
-    taken, left = facts.get("averaged", np.ones(result.stack[0], int)), facts.get("left_out", np.zeros(1, int)).sum()
-    marks = facts.get("moving", np.zeros(len(taken), int))
-    if marks.any() or ("moving" in facts and result.settings.get("gate") == "auto"):
-        # Beside those that were left out, all the frames of an average that is marked have moved.
-        moved, untested = left + taken @ (marks == MOVED), taken @ (marks == UNTESTED)
-        lines["motion"] = f"the animal moved in {moved:g} of {left + taken.sum():g} frames"
-        if untested:
-            lines["motion"] = f"the animal moved in {moved:g} frames, and {untested:g} are marked as untested"
-            messages.warn("`gate` needs two frames at one position, or two wavelengths, to tell motion")
-    if "averaged" in facts:
-        lines["average"] = f"{taken.sum():g} frames became {len(taken)}, without {left:g} moving or spoilt ones"
-    if "drift" in facts:
-        lines["drift"] = f"up to {1e3 * np.hypot(*facts['drift'].T).max():.2f} mm was taken out"
-    return lines
 
 
 def _joined(*parts: str) -> str:

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.signal
 
-from ringwave._calibration import decide, method_for, preprocessing
+from ringwave._calibration import preprocessing, summary
+from ringwave._calibration.outcome import calibrated
+from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.model import measured_operator, solving_grid
@@ -28,21 +30,22 @@ class Likeness(NamedTuple):
 def of_settings(scanner: Scanner, grid: Grid, given: Options) -> Likeness:
     """With no scan to look at, the probe is what the flags say."""
     if given.phase == "auto":
-        raise ValueError(f"{Options.phase.set_to('auto')} needs a scan to look at: give --like, or an angle")
+        raise ValueError(f"{Options.phase.set_to('auto')} needs a scan to look at: give `like`, or an angle")
     silence = Scan(signals=np.zeros(scanner.shape, np.float32), scanner=scanner)
     steps = preprocessing.with_defaults(
         silence, given.replace(dead_channels="none"), array_of(scanner).distances(grid)[0]
     )
     found = preprocessing.preprocessing_of(silence, steps, undoes_probe=False)
     op = measured_operator(scanner, grid, found.probe, tolerance=TOLERANCE, by_rays=array_of(scanner).needs_rays)
-    return Likeness(op, {}, {"probe": words.of_preprocessing(found, scanner.detectors)})
+    return Likeness(op, {}, {"probe": summary.of_preprocessing(found, scanner.detectors)})
 
 
 def of_scan(scan: Scan) -> Likeness:
     """The choices are those of a reconstruction by TV, and the noise is what its image leaves unexplained."""
-    method = method_for(Options(method="tv"), Options())
-    parameters, evidence = decide(scan, Options(), method)
-    words.warn(parameters.estimates)
+    outcome = calibrated(scan, Options(method="tv"), [range(size) for size in scan.signals.shape[:-2]])
+    parameters, evidence, method = outcome.parameters, outcome.evidence, outcome.method
+    for warning in outcome.warnings:
+        messages.warn(warning)
     scanner, whole = parameters.live_scanner, solving_grid(parameters)
 
     def operator_on(grid: Grid) -> Any:
@@ -65,7 +68,7 @@ def of_scan(scan: Scan) -> Likeness:
         "noise": float(f"{np.linalg.norm(residual) / np.linalg.norm(explained):.2g}"),
         "noise_colour": tuple(np.round(colour / colour.max(), 2).tolist()),
     }
-    lines = words.of_choices(scan, parameters, method)
+    lines = summary.of_calibration(scan, outcome, method)
     return Likeness(
         operator_on(parameters.grid), noise, {topic: lines[topic] for topic in ("speed of sound", "preprocessing")}
     )

@@ -49,7 +49,7 @@ def _refuse_a_moved_array(scan: Scan, chosen: Sequence[Sequence[int]]) -> None:
         return
     raise ValueError(
         f"the array was moved by {show(travel, 'm', 3)} between these frames, so they are positions and no steps in "
-        "time, and volumes from several positions are not joined: choose the frames of one position with --frames, "
+        "time, and volumes from several positions are not joined: choose the frames of one position with `frames`, "
         f"or save all the signals as one array, with a row for each in {Options.positions}"
     )
 
@@ -86,6 +86,6 @@ def refuse_if_too_large(scanner: Scanner3D, grid: Grid3D, given: Options, method
     if fitting != grid:
         raise ValueError(
             f"a volume of {' x '.join(map(str, grid.shape))} voxels by {method} would not fit into this computer's "
-            f"{total / 2**30:.0f} GiB of memory: {Options.pixels} {'x'.join(map(str, fitting.shape))} "
-            f"{Options.pixel_size} {show(fitting.voxel_size, 'm').replace(' ', '')} would"
+            f"{total / 2**30:.0f} GiB of memory: {Options.pixels.set_to('x'.join(map(str, fitting.shape)))} "
+            f"{Options.pixel_size.set_to(show(fitting.voxel_size, 'm').replace(' ', ''))} would"
         )

@@ -187,5 +187,5 @@ def _flags(region: Region, like: Grid3D) -> str:
         return show(round(length, 7), "m", 3).replace(" ", "")
 
     shape = "x".join(map(str, region.grid(like.voxel_size).shape))
-    center = " ".join(f"{option}={word(at)}" for option, at in zip(_CENTER, region.center, strict=True))
-    return f"{Options.pixels} {shape} {Options.pixel_size} {word(like.voxel_size)} {center}"
+    center = " ".join(option.set_to(word(at)) for option, at in zip(_CENTER, region.center, strict=True))
+    return f"{Options.pixels.set_to(shape)} {Options.pixel_size.set_to(word(like.voxel_size))} {center}"

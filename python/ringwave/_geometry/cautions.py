@@ -1,9 +1,9 @@
 """Warnings about arguments that are accepted, but probably do not do what was meant."""
 
 import sys
-import warnings
-from types import FrameType
 from typing import Any
+
+from ringwave._geometry import messages
 
 _TO_FIT = "To fit it, compare the misfit at several values"
 _TO_UNROLL = (
@@ -19,19 +19,6 @@ _INSTEAD_OF_A_GRADIENT = {
 }
 
 
-def is_ours(frame: FrameType) -> bool:
-    """Whether it runs ringwave's own code."""
-    return str(frame.f_globals.get("__name__")).partition(".")[0] == "ringwave"
-
-
-def warn(message: str) -> None:
-    """Name the user's line, however deep the check lies. Python shows a warning only once for each line."""
-    frame, level = sys._getframe(), 1
-    while is_ours(frame) and frame.f_back is not None:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
-
-
 def constant(name: str, value: Any) -> Any:
     """Return `value` without its gradient, and warn if one was being recorded."""
     if isinstance(value, list | tuple):
@@ -40,7 +27,9 @@ def constant(name: str, value: Any) -> Any:
         return value
     if sys.modules["torch"].is_grad_enabled():
         instead = _INSTEAD_OF_A_GRADIENT.get(name, _TO_FIT)
-        warn(f"{name} is taken as a constant, and gets no gradient: pass {name}.detach() if that is meant. {instead}")
+        messages.warn(
+            f"{name} is taken as a constant, and gets no gradient: pass {name}.detach() if that is meant. {instead}"
+        )
     return value.detach()
 
 

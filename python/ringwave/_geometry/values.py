@@ -125,7 +125,7 @@ def _warn_of_degrees(angles: Any) -> None:
 
     A copy has been warned of already, and `_io` has warnings of its own.
     """
-    if not cautions.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
+    if not messages.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
         messages.warn(
             f"{doubt}, so they look like degrees: convert them with np.radians, "
             "or take them modulo 2 pi if they are radians"

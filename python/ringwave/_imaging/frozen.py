@@ -1,14 +1,10 @@
 """Frozen values, which the estimators and the stages share. They compare by content, arrays included."""
 
-import collections
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, ParamSpec, Self, TypeVar, dataclass_transform
+from collections.abc import Mapping
+from typing import Any, Self, dataclass_transform
 
 import numpy as np
-
-T = TypeVar("T")
-P = ParamSpec("P")
 
 
 def same(one: Any, other: Any) -> bool:
@@ -42,37 +38,3 @@ class Value:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
-
-
-class Estimate(Value, Generic[T]):
-    """What an estimator returns. Its arguments are all that it depends on.
-
-    Attributes:
-        reason: A clause that says how the value came about. It is empty for one that was given.
-        doubt: A warning, if the user should check the value.
-    """
-
-    value: T
-    reason: str = ""
-    warning: str = ""
-
-
-class Memo:
-    """Calls a function, unless it has lately been called with the same arguments.
-
-    So a change of one choice, as by a slider in the viewer, makes again only the estimates that depend on it.
-    """
-
-    def __init__(self) -> None:
-        self._calls: collections.deque[tuple[Any, Any]] = collections.deque(maxlen=24)  # those of two whole decisions
-
-    def __call__(self, function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-        key = function, arguments, keywords
-        index = next((index for index, (known, _) in enumerate(self._calls) if same(known, key)), None)
-        if index is None:
-            result = function(*arguments, **keywords)
-        else:
-            result = self._calls[index][1]
-            del self._calls[index]
-        self._calls.append((key, result))
-        return result

@@ -1,12 +1,11 @@
 """What `decide` hands to the stages, which then guess nothing."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from ringwave._calibration.estimate import Estimate
 
 from ringwave import _core
 from ringwave._geometry import medium
@@ -137,10 +136,6 @@ class Parameters(Value):
         is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
         by_rays: Whether the operator works from travel times even at one speed.
         weight: Of TV. With none, it follows each sinogram's noise.
-        selection: The indices along each leading axis of the scan.
-        typical: The indices in the scan of a sinogram that is typical of the selection.
-        record: The options that repeat the run.
-        estimates: By topic, for the sentences and the warnings.
     """
 
     scanner: Any  # a Scanner with Grids, or a Scanner3D with Grid3Ds
@@ -158,17 +153,13 @@ class Parameters(Value):
     keeps_aliases: bool
     weight: float | None
     orientation: Orientation
-    selection: Sequence[Sequence[int]]
-    typical: tuple[int, ...]
-    record: Mapping[str, Any]
-    estimates: Mapping[str, Estimate[Any]]
 
     @property
     def live_scanner(self) -> Any:
         """Without the dead channels and the padding, as the cleaned signals are."""
         return self.scanner._subset(self.preprocessing.live).replace(samples=self.preprocessing.samples)
 
-    def in_medium(self, medium: Water) -> "Choices":
+    def in_medium(self, medium: Water) -> "Parameters":
         return self.replace(medium=medium, scanner=self.scanner.replace(speed_of_sound=medium.speed))
 
     def operator_options(self, grid: Grid) -> dict[str, Any]:

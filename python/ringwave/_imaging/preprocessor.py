@@ -94,7 +94,7 @@ class Preprocessor:
     def _checked_scales(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> list[float]:
         """Return the factor for each sinogram, and raise unless its live channels are finite."""
         for sinogram, place in zip(sinograms, places, strict=True):
-            _check_finite(sinogram, place, self._preprocessing.live)
+            check_finite(sinogram, place, self._preprocessing.live)
         scales = self._preprocessing.scales
         return [self._preprocessing.sign * (1.0 if scales is None else float(scales[place])) for place in places]
 
@@ -112,7 +112,7 @@ def _with_padding_filled(sinogram: NDArray[Any], live: NDArray[Any], first: int)
     return filled
 
 
-def _check_finite(sinogram: NDArray[Any], place: tuple[int, ...], live: NDArray[np.intp]) -> None:
+def check_finite(sinogram: NDArray[Any], place: tuple[int, ...], live: NDArray[np.intp]) -> None:
     if sinogram.dtype.kind == "f" and not np.isfinite(sinogram).all(axis=1)[live].all():
         sinogram = sinogram[live]
         row, sample = np.argwhere(~np.isfinite(sinogram))[0]

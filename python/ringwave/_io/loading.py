@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from ringwave._io import axes, geometry, hdf5, kwave, raster, response, volume_g
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.options import SCANNER, Options
+from ringwave._io.options.keywords import FileSettings
 from ringwave._io.scan import Recording, Scan
 from ringwave._io.scanner_file import Request, is_result_of, request_from
 from ringwave._io.signals import Signals
@@ -34,7 +35,10 @@ _MOST_SINOGRAMS = 2**24
 
 
 def load(
-    path: str | os.PathLike[str], *, scanner: Detectors | str | os.PathLike[str] | None = None, **overrides: Any
+    path: str | os.PathLike[str],
+    *,
+    scanner: Detectors | str | os.PathLike[str] | None = None,
+    **overrides: Unpack[FileSettings],
 ) -> Scan:
     """Open a scan. Its signals stay in the file until they are used.
 
@@ -179,6 +183,7 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         field_of_view=view,
         front=front,
         shifts=shifts,
+        temperature=recording.temperature,
     )
 
 

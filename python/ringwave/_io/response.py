@@ -153,9 +153,8 @@ def _checked(values: NDArray[Any], detectors: int) -> NDArray[np.float64]:
             f"{values.dtype} {values.shape}"
         )
     if not (np.abs(samples, dtype=np.float64) < 1e100).all() or not samples.any():
-        raise ValueError(
-            f"the impulse response must be finite and not all zero: {Options.impulse_response.set_to('none')} leaves it out"
-        )
+        advice = f"{Options.impulse_response.set_to('none')} leaves it out"
+        raise ValueError(f"the impulse response must be finite and not all zero: {advice}")
     return samples.astype(np.float64)
 
 

@@ -69,6 +69,7 @@ class Scan:
         bath_transmission: The share of the light that passes the bath, for each wavelength.
         front: The direction in which a flat array in space looks, as (x, y, z), if the file tells.
         shifts: By which a stage has moved an array in space, as (frame, 3), if it has.
+        temperature: The bath's temperature in °C, if the file records it.
     """
 
     __module__ = "ringwave"
@@ -93,6 +94,7 @@ class Scan:
     bath_transmission: NDArray[np.float64] | None = None
     front: tuple[float, ...] | None = None
     shifts: NDArray[np.float64] | None = None
+    temperature: float | None = None
     _cleaned_with: Mapping[str, Any] | None = None  # What `rw.clean` has applied, so that a solver's model holds it.
 
     def __post_init__(self) -> None:
@@ -130,12 +132,6 @@ class Scan:
         settled = [name for name, field in (("model", "scanner"), ("clean", "settings")) if field in changes]
         changes.setdefault("undecided", tuple(name for name in self.undecided if name not in settled))
         return dataclasses.replace(self, **changes)
-
-    def _with_speed(self, speed: Any) -> "Scan":
-        """As if it had been loaded with that speed of sound, which may be "auto"."""
-        if (speed := Options(speed_of_sound=speed).speed_of_sound) == "auto":
-            return self.replace(assumed=("speed_of_sound",))
-        return self.replace(scanner=self.scanner.replace(speed_of_sound=speed), undecided=self.undecided)
 
     def __repr__(self) -> str:
         return f"Scan({self.format}, signals of shape {tuple(self.signals.shape)}, {self.scanner})"

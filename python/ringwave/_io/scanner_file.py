@@ -17,7 +17,7 @@ from ringwave._io.errors import FileError
 from ringwave._io.options import CHOSEN, Options, presets
 
 _FORMAT = 1
-RESULT_FORMAT = 2  # It added volumes. A result of slices is still written as format 1.
+RESULT_FORMAT = 2  # Format 2 added volumes.
 # What ringwave did before it recorded each of these, for the settings that older releases stored.
 _BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "solved_region": "picture", "bath_absorption": "keep"}
 _IN_EVERY_RECORD = {"method", "tolerance", "polarity", "pulse_energy", "dead_channels"}  # as the viewer saves them

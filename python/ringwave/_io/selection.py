@@ -1,33 +1,70 @@
-"""A choice of frames and wavelengths."""
+"""Reads a choice of frames and wavelengths."""
 
-import dataclasses
-import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ringwave._geometry import messages, units
+from ringwave._geometry import units
 
 _SLICE = re.compile(r"(-?\d*):(-?\d*)(?::(-?[1-9]\d*)?)?")
 _WAVELENGTH_MATCH = 0.51e-9  # A wavelength is found by the nearest whole nanometre.
+_LEAST_NANOMETRES = 200  # A smaller whole number is an index, since such light does not pass water.
+NAMING = "as in `wavelengths='700nm,850nm'`"
 
 
-def chosen(scan: Any, frames: Any, wavelengths: Any) -> list[Sequence[int]]:
-    """The indices along each leading axis. Frames are the first of them, and wavelengths the last of two or more."""
-    leading = scan.signals.shape[:-2]
+class Source(Protocol):
+    """A scan or a stored result has an array that ends in two axes for each sinogram or image, and wavelengths."""
+
+    @property
+    def signals(self) -> Any:
+        """The array, which may be lazy."""
+
+    @property
+    def wavelengths(self) -> NDArray[np.float64] | None:
+        """The wavelengths along the last leading axis, if they are known."""
+
+
+class Selection(NamedTuple):
+    """A selection holds the indices along each leading axis, and the chosen wavelengths in metres if they are known."""
+
+    indices: list[Sequence[int]]
+    wavelengths: NDArray[np.float64] | None
+
+
+def of(source: Source, frames: Any, wavelengths: Any) -> Selection:
+    """Return the chosen part of a source. Frames are the first leading axis, and wavelengths the last of two or more.
+
+    If the source names no wavelengths, those that are listed with a unit become its own.
+    """
+    return within(tuple(source.signals.shape[:-2]), source.wavelengths, frames, wavelengths)
+
+
+def within(leading: tuple[int, ...], known: NDArray[np.float64] | None, frames: Any, wavelengths: Any) -> Selection:
+    """Return the chosen part of leading axes with those sizes, whose last has the `known` wavelengths."""
     indices: list[Sequence[int]] = [range(size) for size in leading]
     if frames is not None:
-        picked = [index for item in _items(frames) for index in _indices("frames", item, (*leading, 1)[0])]
+        picked = [index for item in _items(frames) for index in _indices("`frames`", item, (*leading, 1)[0])]
         indices[:1] = [picked][: len(leading)]
     if wavelengths is not None:
-        if not leading or (len(leading) == 1 and (scan.wavelengths is None or frames is not None)):
-            raise ValueError(f"signals of shape {tuple(scan.signals.shape)} have no wavelength axis to choose from")
-        indices[-1] = [index for item in _items(wavelengths) for index in _wavelength(scan, item, leading[-1])]
+        items = _items(wavelengths)
+        _check_wavelength_axis(leading, has_frames=frames is not None or (known is None and _are_indices(items, 0)))
+        if known is None and not _are_indices(items, leading[-1]):
+            known = _named(items, leading)
+        else:
+            indices[-1] = [index for item in items for index in _wavelength(known, item, leading[-1])]
     if not all(indices):
-        raise ValueError(f"no sinogram is chosen from signals of shape {tuple(scan.signals.shape)}")
-    return indices
+        raise ValueError(f"no sinogram or image is chosen from leading axes of shape {leading}")
+    return Selection(indices, None if known is None else known[indices[-1] if indices else [0]])
+
+
+def _check_wavelength_axis(leading: tuple[int, ...], has_frames: bool) -> None:
+    """Raise unless an axis is left for the wavelengths. `has_frames` says that the first one is taken for frames."""
+    if len(leading) <= has_frames:
+        advice = ": if the one axis holds wavelengths, leave `frames` out" if leading else ""
+        raise ValueError(f"leading axes of shape {leading} have no wavelength axis to choose from{advice}")
 
 
 def _items(choice: Any) -> list[Any]:
@@ -48,44 +85,38 @@ def _indices(name: str, item: Any, size: int) -> Sequence[int]:
     return [int(item) % size]
 
 
-def _wavelength(scan: Any, item: Any, size: int) -> Sequence[int]:
-    """A whole number below 200 is an index, since light of so few nanometres does not pass water."""
-    if isinstance(item, slice) or ":" in str(item) or (re.fullmatch(r"-?\d+", str(item)) and int(item) < 200):
-        return _indices("wavelengths, as indices,", item, size)
-    if scan.wavelengths is None:
-        return _indices("the scan names no wavelengths, so they are chosen by index and", item, size)
-    metres = units.length("a wavelength", item)
-    metres = metres / 1e9 if metres > 1 else metres
-    matches = np.flatnonzero(np.abs(scan.wavelengths - metres) < _WAVELENGTH_MATCH)
+def _is_index(item: Any, size: int) -> bool:
+    """Return whether an item is a range, or a whole number that is too small for nanometres or within `size`."""
+    if isinstance(item, slice) or ":" in str(item):
+        return True
+    return bool(re.fullmatch(r"-?\d+", str(item))) and int(item) < max(size, _LEAST_NANOMETRES)
+
+
+def _are_indices(items: Sequence[Any], size: int) -> bool:
+    return all(_is_index(item, size) for item in items)
+
+
+def _metres(item: Any) -> float:
+    """Return a wavelength in metres. A bare number above 1 is in nanometres."""
+    length = units.length("a wavelength", item)
+    return length / 1e9 if length > 1 else length
+
+
+def _wavelength(known: NDArray[np.float64] | None, item: Any, size: int) -> Sequence[int]:
+    """Return the indices that an item stands for."""
+    if known is None or _is_index(item, 0):
+        return _indices("`wavelengths`, as indices,", item, size)
+    metres = _metres(item)
+    matches = np.flatnonzero(np.abs(known - metres) < _WAVELENGTH_MATCH)
     if not len(matches):
-        present = ", ".join(f"{value * 1e9:g}" for value in scan.wavelengths)
+        present = ", ".join(f"{value * 1e9:g}" for value in known)
         raise ValueError(f"the scan has no wavelength of {metres * 1e9:g} nm, only {present} nm")
     return [int(index) for index in matches]
 
 
-def with_wavelengths(source: Any, listed: str | None) -> Any:
-    """A Scan or a StoredResult. If it names no wavelengths, those that are listed become its own."""
-    leading = source.signals.shape[:-2]
-    if len(leading) not in (1, 2):
-        expected = "(frame, wavelength) or (wavelength) as the leading axes"
-        raise ValueError(f"unmixing needs several wavelengths, with {expected}, got the shape {source.signals.shape}")
-    if source.wavelengths is not None:
-        return source
-    items = [item for item in re.split(r"\s*,\s*|\s+(?=\d)", (listed or "").strip()) if item]
-    if len(items) != leading[-1] or any(re.fullmatch(r"-?1?\d?\d|.*:.*", item) for item in items):  # indices
-        raise ValueError(
-            f"the file names no wavelengths: list all {leading[-1]} along its axis {len(leading) - 1} in their order, "
-            "as in --wavelengths 700nm,850nm"
-        )
-    lengths = np.array([units.length("a wavelength", item) for item in items])
-    return dataclasses.replace(source, wavelengths=np.where(lengths > 1, lengths / 1e9, lengths))
-
-
-def thinned(frames: Sequence[int], panels_each: int, most: int) -> Sequence[int]:
-    """A contact sheet of a long study shows frames at even steps."""
-    if panels_each > 4 * most:
-        raise ValueError(f"{panels_each} images a frame are too many for one sheet: choose some with `wavelengths`")
-    if (step := math.ceil(len(frames) / max(1, most // panels_each))) == 1:
-        return frames
-    messages.warn(f"the sheet shows one frame in {step}: choose others with --frames, or write HDF5")
-    return frames[::step]
+def _named(items: Sequence[Any], leading: tuple[int, ...]) -> NDArray[np.float64]:
+    """Return the listed wavelengths, for a source that names none."""
+    if len(items) != leading[-1] or any(_is_index(item, 0) for item in items):
+        axis = f"all {leading[-1]} along its axis {len(leading) - 1}"
+        raise ValueError(f"the file names no wavelengths: choose by index, or list {axis} in their order, {NAMING}")
+    return np.array([_metres(item) for item in items])

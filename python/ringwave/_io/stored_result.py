@@ -1,7 +1,9 @@
-"""An HDF5 result, read back. Its images stay in the file until they are taken."""
+"""Reads an HDF5 result back. Its images and maps stay in the file until they are taken."""
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,82 +16,124 @@ from ringwave._geometry.values import Grid
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
+from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._io.scanner_file import request_from
 from ringwave._io.signals import Signals
-from ringwave._io.stream import FACTS, MAPS, Stream
+from ringwave._io.stream import FACTS, MAPS, Stream, Unmixing
 
 _MOST_PIXELS = 2**27  # in one image, as there are values in one sinogram
 
 
 @dataclasses.dataclass(frozen=True)
 class StoredResult:
-    """`signals` holds the images. It and `wavelengths` are named as a Scan's, so that the same choices apply.
+    """This is what a result's file holds. It shares two names with a Scan, so that frames are chosen alike in both.
 
-    For that too, a volume's slices lie one below another in `signals`, as one tall image.
+    Attributes:
+        signals: The images. A volume's slices lie one below another, as one tall image.
+        wavelengths: The wavelengths in metres, if the file names them.
+        whole: The axes and the settings of all the images, with no frames.
+        facts: What the steps found out, each with a row for each frame.
+        map_named: A function that returns one of the maps as (frame, 1, y, x).
     """
 
     signals: Signals
     wavelengths: NDArray[np.float64] | None
-    whole: Stream  # with no frames
-    facts: dict[str, NDArray[Any]]  # each with a row for each frame
-    unmixing: dict[str, Any]  # the options by which its maps were made, if it has any
+    whole: Stream
+    facts: dict[str, NDArray[Any]]
+    map_named: Callable[[str], Signals]
 
 
-def read(path: Path, map_name: str | None = None) -> StoredResult | None:
-    """A result in our layout or PATATO's, or None for any other file. A map that is named replaces the images."""
+def is_result(path: Path) -> bool:
+    """Return whether a file is a result, in ringwave's layout or in PATATO's."""
     if not hdf5.is_hdf5(path):
-        return None
+        return False
     with hdf5.opened(path) as file:
-        if "ringwave_format" not in file.attrs:
-            return None
-        settings = request_from(Options(), path).settings  # This refuses a newer format.
+        return "ringwave_format" in file.attrs
+
+
+def read(path: Path) -> StoredResult | None:
+    """Return the result in a file, or None for any other kind of file."""
+    if not is_result(path):
+        return None
+    settings = request_from(Options(), path).settings  # This refuses a newer format.
+    with hdf5.opened(path) as file:
         dataset, images = _images(path, file)
-        unmixing = _unmixing(path, file)
-        if map_name:
-            images = _map(path, file, map_name, unmixing)
-        names = "zyx" if len(settings.pixels or ()) == 3 else "yx"
-        shape, leading = images.shape, images.shape[: -len(names)]
-        if 0 in images.shape or len(shape) < len(names) or images.shape[-2] * images.shape[-1] > _MOST_PIXELS:
-            raise FileError(path, f"its images claim the shape {images.shape}")
-
-        def axis(name: str, place: int, needed: bool = False) -> Any:
-            values = hdf5.numbers(hdf5.value(file, name), path, name)
-            if (values is not None or needed) and np.shape(values) != shape[place:][:1]:  # type: ignore[arg-type]
-                raise FileError(path, f"{name!r} does not fit images of shape {shape}: reconstruct it again")
-            return values
-
-        center = [
-            round(axis(name, -place, needed=True)[[0, -1]].mean(), 12) for place, name in enumerate(names[::-1], 1)
-        ]
-        size = hdf5.attribute(dataset, "pixel_size")
-        grid: Any = Grid(shape=(shape[-2], shape[-1]), pixel_size=size, center_x=center[0], center_y=center[1])
-        if "z" in names:
-            grid = Grid3D(shape=(shape[-3], shape[-2], shape[-1]), voxel_size=size, center=tuple(center))
-            images = Signals(_Tall(images), tuple(range(len(shape) - 1)))
-        chosen: list[Sequence[int]] = [range(size) for size in leading]
-        if leading and (frames := axis("frame", 0)) is not None:
-            chosen[0] = frames.astype(int).tolist()
+        axes = _Axes(path, file, images.shape, "zyx" if len(settings.pixels or ()) == 3 else "yx")
+        plane = hdf5.text(hdf5.attribute(file, "plane")) or ""
         whole = Stream(
             frames=(),
             dtype=np.result_type(images.dtype, np.float32),
-            grid=grid,
-            chosen=chosen,
-            channels=[map_name] if map_name else None,
+            grid=axes.grid(hdf5.attribute(dataset, "pixel_size")),
+            chosen=axes.indices(),
+            source=os.path.abspath(path),
+            files=(path,),
             settings=settings,
-            plane=plane if (plane := hdf5.text(hdf5.attribute(file, "plane")) or "") in ("xz", "yz") else "xy",
-            slice_positions=axis("slice_position", 0) if leading else None,
-            frame_times=axis("time", 0) if leading else None,
+            plane=plane if plane in ("xz", "yz") else "xy",
+            slice_positions=axes.of_frames("slice_position"),
+            frame_times=axes.of_frames("time"),
             outline=hdf5.numbers(hdf5.value(file, "outline"), path, "outline"),
+            unmixing=_unmixing(path, file),
         )
-        facts: dict[str, Any] = {name: hdf5.numbers(hdf5.value(file, name), path, name) for name in FACTS}
-        named = hdf5.member(file, "wavelength")
-        has_metres = not map_name and named is not None and hdf5.text(hdf5.attribute(named, "units")) == "m"
-        facts = {name: values for name, values in facts.items() if np.shape(values)[:1] == leading[:1] != ()}
-        return StoredResult(images, axis("wavelength", -len(names) - 1) if has_metres else None, whole, facts, unmixing)
+        wavelengths, facts = axes.wavelengths(), axes.facts()
+    if isinstance(whole.grid, Grid3D):
+        images = Signals(_Tall(images), tuple(range(images.ndim - 1)))
+    map_named = functools.cache(functools.partial(_map, path.absolute(), whole))
+    return StoredResult(images, wavelengths, whole, facts, map_named)
+
+
+class _Axes:
+    """These are the datasets that label the images' axes. Each is checked against the images' shape as it is read."""
+
+    def __init__(self, path: Path, file: h5py.File, shape: tuple[int, ...], names: str) -> None:
+        if 0 in shape or len(shape) < len(names) or shape[-2] * shape[-1] > _MOST_PIXELS:
+            raise FileError(path, f"its images claim the shape {shape}")
+        self._path, self._file, self._shape, self._names = path, file, shape, names
+        self._leading = shape[: -len(names)]
+
+    def grid(self, size: float) -> Grid | Grid3D:
+        """Return the grid whose pixels have that size."""
+        along = [self._along(name, -place, is_needed=True) for place, name in enumerate(self._names[::-1], 1)]
+        center = [round(values[[0, -1]].mean(), 12) for values in along]
+        shape: Any = self._shape[len(self._leading) :]
+        if "z" in self._names:
+            return Grid3D(shape=shape, voxel_size=size, center=tuple(center))
+        return Grid(shape=shape, pixel_size=size, center_x=center[0], center_y=center[1])
+
+    def indices(self) -> list[Sequence[int]]:
+        """Return the indices in the scan along each leading axis."""
+        chosen: list[Sequence[int]] = [range(size) for size in self._leading]
+        if (frames := self.of_frames("frame")) is not None:
+            chosen[0] = frames.astype(int).tolist()
+        return chosen
+
+    def of_frames(self, name: str) -> Any:
+        """Return a dataset with a number for each frame, or None."""
+        return self._along(name, 0) if self._leading else None
+
+    def wavelengths(self) -> Any:
+        """Return the wavelengths in metres, or None if the file has only their indices."""
+        named = hdf5.member(self._file, "wavelength")
+        if named is None or hdf5.text(hdf5.attribute(named, "units")) != "m":
+            return None
+        return self._along("wavelength", len(self._leading) - 1)
+
+    def facts(self) -> dict[str, NDArray[Any]]:
+        """Return those facts that have a row for each frame."""
+        found: dict[str, Any] = {name: self._numbers(name) for name in FACTS}
+        return {name: values for name, values in found.items() if np.shape(values)[:1] == self._leading[:1] != ()}
+
+    def _numbers(self, name: str) -> Any:
+        return hdf5.numbers(hdf5.value(self._file, name), self._path, name)
+
+    def _along(self, name: str, axis: int, is_needed: bool = False) -> Any:
+        values = self._numbers(name)
+        if (values is not None or is_needed) and np.shape(values) != self._shape[axis:][:1]:
+            raise FileError(self._path, f"{name!r} does not fit images of shape {self._shape}: reconstruct it again")
+        return values
 
 
 def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
-    """PATATO's layout has the images under another name, with an axis for z."""
+    """Return the images' dataset and their array. PATATO's layout has them under another name, with an axis for z."""
     elsewhere = hdf5.text(hdf5.attribute(file, "images"))
     dataset = hdf5.member(file, elsewhere or "images")
     if not isinstance(dataset, h5py.Dataset) or (dataset.ndim != 5 if elsewhere else dataset.ndim < 2):
@@ -99,48 +143,53 @@ def _images(path: Path, file: h5py.File) -> tuple[h5py.Dataset, Signals]:
     return dataset, Signals(stored, tuple(range(len(stored.shape))))
 
 
-def _unmixing(path: Path, file: h5py.File) -> dict[str, Any]:
+def _unmixing(path: Path, file: h5py.File) -> Unmixing | None:
+    """Return how the file's maps were made, or None if it has none."""
     if (dataset := hdf5.member(file, "spectra")) is None:
-        return {}
-    names, values = map(hdf5.text, dataset.attrs["names"]), np.asarray(hdf5.numbers(dataset[()], path, "spectra"))
-    record = {name: hdf5.attribute(dataset, name) for name in ("non_negative", "threshold")}
-    return record | {"spectra": dict(zip(names, values.T, strict=True))}
+        return None
+    names = [hdf5.text(name) or "" for name in dataset.attrs["names"]]
+    record = {name: hdf5.attribute(dataset, name) for name in UnmixOptions.declared if name in dataset.attrs}
+    return Unmixing(names, np.asarray(hdf5.numbers(dataset[()], path, "spectra")), record)
 
 
-def _map(path: Path, file: h5py.File, name: str, unmixing: dict[str, Any]) -> Signals:
-    """The map of that name, as (frame, 1, y, x)."""
-    absorbers = list(unmixing.get("spectra", ()))
-    if name not in (*MAPS, *absorbers) or not absorbers:
-        known = f"only {', '.join([*MAPS, *absorbers[2:]])}" if absorbers else "nor any: `ringwave unmix` makes them"
-        raise FileError(path, f"it has no map named {name!r}, {known}")
-    if elsewhere := hdf5.text(hdf5.attribute(file, "images")):
-        kind, index = (name, 0) if name in MAPS[2:] else ("unmixed", absorbers.index(name))
-        stored: Any = _Layer(_Layer(hdf5.array(path, file[elsewhere.replace("recons", kind, 1)]), 2, 0), 1, index)
-    elif name in MAPS:
-        stored = hdf5.array(path, file[name])
-    else:
-        stored = _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
+def _map(path: Path, whole: Stream, name: str) -> Signals:
+    """Return the map of that name as (frame, 1, y, x)."""
+    absorbers = [*MAPS[:2], *(whole.unmixing.other_maps if whole.unmixing else ())]
+    with hdf5.opened(path) as file:
+        if elsewhere := hdf5.text(hdf5.attribute(file, "images")):
+            kind, index = ("unmixed", absorbers.index(name)) if name in absorbers else (name, 0)
+            layers = hdf5.array(path, file[elsewhere.replace("recons", kind, 1)])
+            stored: Any = _Layer(_Layer(layers, 2, 0), 1, index)
+        elif name in absorbers[2:]:
+            stored = _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
+        else:
+            stored = hdf5.array(path, file[name])
+    if stored.shape != (len(whole.chosen[0]), *whole.grid.shape):
+        raise FileError(path, f"the map {name!r} does not fit images of shape {whole.shape}: unmix them again")
     return Signals(stored, (0, None, *range(1, len(stored.shape))))
 
 
 class _Tall:
-    """Volumes, with the rows of all their slices along one axis."""
+    """This array shows volumes with the rows of all their slices along one axis."""
 
     def __init__(self, volumes: Signals) -> None:
-        self._volumes, self.dtype, (*leading, slices, rows, columns) = volumes, volumes.dtype, volumes.shape
+        *leading, slices, rows, columns = volumes.shape
+        self._volumes, self.dtype = volumes, volumes.dtype
         self.shape, self.grain = (*leading, slices * rows, columns), (1,) * (volumes.ndim - 1)
 
     def read(self, box: tuple[slice, ...], out: NDArray[Any]) -> None:
+        """Fill `out` with the values in a box."""
         out[...] = self._volumes[box[:-2]].reshape(*out.shape[:-2], *self.shape[-2:])[(..., *box[-2:])]
 
 
 class _Layer:
-    """An array at one index of one of its axes."""
+    """This array shows another at one index of one of its axes."""
 
     def __init__(self, array: Any, axis: int, index: int) -> None:
         self._array, self._axis, self._index, self.dtype = array, axis, index, array.dtype
         self.shape, self.grain = (sizes[:axis] + sizes[axis + 1 :] for sizes in (array.shape, array.grain))
 
     def read(self, box: tuple[slice, ...], out: NDArray[Any]) -> None:
+        """Fill `out` with the values in a box."""
         own = slice(self._index, self._index + 1, 1)
         self._array.read((*box[: self._axis], own, *box[self._axis :]), np.expand_dims(out, self._axis))

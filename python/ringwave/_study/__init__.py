@@ -1,1 +1,1 @@
-"""A scan's way to its images: decide, prepare, solve. `run` has the steps in order."""
+"""Drives a study from its signals to its images, maps and tables: `Reconstructor`, `Result` and the steps."""

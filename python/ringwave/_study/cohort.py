@@ -1,175 +1,189 @@
-"""What the commands and `rw.measure` make of each scan or stored result, up to the stream of its frames."""
+"""`rw.Cohort`, which opens several scans and results and puts them on one scale."""
 
 import contextlib
-import dataclasses
-import math
+import functools
+import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, Unpack
 
-from ringwave._calibration import decide, defaults_of, method_for, method_for_scan
-from ringwave._calibration.estimate import Memo
-from ringwave._calibration.evidence import Evidence
+from ringwave._calibration import request, summary
+from ringwave._calibration.calibration import Calibration
+from ringwave._calibration.outcome import Outcome, calibrated
 from ringwave._geometry import describe, messages
-from ringwave._imaging.methods.method import Method
-from ringwave._imaging.parameters import Parameters
-from ringwave._io import loading, selection, stored_result
+from ringwave._geometry.space import Grid3D
+from ringwave._geometry.values import Grid
+from ringwave._imaging.methods.method import checked_device
+from ringwave._io import geometry, loading, selection, stored_result
 from ringwave._io.options import SCANNER, Options
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.keywords import Device, FileName, FileSettings, Indices
 from ringwave._io.scan import Scan
-from ringwave._io.scanner_file import Request
-from ringwave._io.stored_result import StoredResult
-from ringwave._io.stream import Stream
-from ringwave._study.steps import flow, orient, read, scale, unmix
-from ringwave._study.unmix import Unmixer
+from ringwave._io.scanner_file import request_from
+from ringwave._study import comparison
+from ringwave._study.comparison import Member
+from ringwave._study.reconstructor import Reconstructor
+from ringwave._study.result import Result, open_result, with_steps
+from ringwave._study.steps import scale
 
-Source = Scan | StoredResult
-Inspect = Callable[[Parameters, Evidence, Method], None]
-_FOR_RESULTS = {"gate", "register", "average", "cohort"}  # All other options shape images that are made already.
+Source: TypeAlias = Scan | Result | str | os.PathLike[str]
 
 
-@dataclasses.dataclass
-class Job:
-    """What one run of a command does to each of its files, and what the files share.
+class _Shared(NamedTuple):
+    """This is what one look at every source has settled."""
+
+    alone: dict[str, Member]  # what each scan would get by itself
+    options: dict[str, Options]  # what each scan shares with the others from its array
+    energy: float | None  # the pulse energy to which all are scaled
+
+
+class Cohort:
+    """A cohort makes results whose values can be compared, from scans and from stored results.
+
+    The scans of one array share their band, grid and method, and all are scaled to one pulse energy. A warning names
+    each source that still cannot be compared with the first.
+
+    Args:
+        sources: Scans, results, or the paths of either. A mapping gives them names, and otherwise their files do.
+        scanner: A scanner.toml, a result whose settings to reuse, or a preset's name, as for `rw.load`.
+        grid: The images' grid. The default holds the object of every scan.
+        frames: The frames to take from each source, as for `rw.reconstruct`.
+        wavelengths: The wavelengths to take from each source.
+        device: Where to compute, such as "cuda".
+        share: False calibrates each scan by itself, and only warns of what differs. None follows the setting `cohort`.
+        **settings: Any keys of scanner.toml. For a stored result, only `gate`, `register` and `average`.
 
     Attributes:
-        unmixing: The options for unmixing, or None to leave the images as they are.
-        must_unmix: Whether it is an error if a scan has too few wavelengths.
-        most_panels: How many images a contact sheet holds. Of a longer study it shows frames at even steps.
-        is_verbose: Whether a cohort's table shows the technical choices too.
-        records: The settings that were used for each scan so far, by its name.
+        names: The sources' names, in their order.
+        files: The files that the settings name, such as a table of positions.
+
+    Example:
+        >>> cohort = rw.Cohort({"before": "mouse.hdf5", "after": "mouse.hdf5"}, method="inverse")
+        >>> [cohort.result(name).shape for name in cohort.names]
+        [(1, 2, 333, 333), (1, 2, 333, 333)]
     """
 
-    request: Request
-    device: Any = None
-    frames: Any = None
-    wavelengths: Any = None
-    unmixing: UnmixOptions | None = None
-    must_unmix: bool = True
-    most_panels: int | None = None
-    say: run.Report = lambda topic, text: None
-    is_verbose: bool = False
-    is_cohort: bool = False
-    records: dict[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    __module__ = "ringwave"
 
-    def __post_init__(self) -> None:
-        self.method = method_for(self.request.settings, self.request.direct, self.device)
-        self._shared, self._first, self._warned = dict[str, Options](), list[Parameters](), set[str]()
-        self._alone: dict[str, Parameters] = {}  # what each scan of a cohort would get by itself
-        self._energy: float | None = None
+    def __init__(
+        self,
+        sources: Mapping[str, Source] | Iterable[Source],
+        *,
+        scanner: FileName | None = None,
+        grid: Grid | Grid3D | None = None,
+        frames: Indices | None = None,
+        wavelengths: Indices | None = None,
+        device: Device = None,
+        share: bool | None = True,
+        **settings: Unpack[FileSettings],
+    ) -> None:
+        self._sources = _named(sources)
+        direct = Options(**settings)
+        self._request = request_from(direct if grid is None else geometry.options_of(grid) | direct, scanner)
+        given = self._request.settings
+        request.check_method(given, self._request.direct)
+        self._frames, self._wavelengths, self._device = frames, wavelengths, checked_device(device)
+        self._fallback = self._scanner_of_the_method()
+        self.names = list(self._sources)
+        self.files = (*self._request.files, *([Path(given.checkpoint)] if given.checkpoint else []))
+        self.is_shared = bool(given.cohort if share is None else share) and len(self.names) > 1
+        self._comparison = comparison.Comparison(self.is_shared)
 
-    def opened(self, path: Path, takes_results: bool) -> Source:
-        if takes_results and (stored := stored_result.read(path)):
-            return stored
-        recording = loading.read(path, self.request.settings)
-        return loading.scan_from(recording, self.request, fallback=defaults_of(self.method).of(SCANNER))
+    def source(self, name: str) -> Scan | Result:
+        """Open one source: a scan with the cohort's settings, or a result with its frames, wavelengths and steps."""
+        source, asked = self._sources[name], self._request
+        if isinstance(source, Scan):
+            return source
+        if isinstance(source, Result):
+            is_whole = self._frames is None and self._wavelengths is None
+            return with_steps(source if is_whole else source.select(self._frames, self._wavelengths), asked.direct)
+        path = Path(source)
+        if stored_result.is_result(path):
+            return with_steps(open_result(path, frames=self._frames, wavelengths=self._wavelengths), asked.direct)
+        return loading.scan_from(loading.read(path, asked.settings), asked, self._fallback)
 
-    def share(self, sources: Mapping[str, Callable[[], Source]]) -> None:
-        """Look at every scan of a cohort once. One that fails here fails again, with its error, in its turn."""
-        self.is_cohort, stored = True, []
-        for name, opened in sources.items():
+    def result(self, name: str) -> Result:
+        """Return one source's result on the cohort's scale. A scan is calibrated now, and its images are made later."""
+        shared = self._shared
+        source = self.source(name)
+        if isinstance(source, Scan):
+            return self._reconstructed(name, source, shared)
+        stream = source._stream.with_summary({"file": f"{name} (a result)"})
+        scaled = scale.at_energy(stream, shared.energy)
+        if scaled is not stream:
+            scaled = scaled.with_summary({"light": summary.of_energy(scaled.settings)})
+        self._warn(name, [self._comparison.add_result(name, scaled.settings)])
+        return source._then(scaled)
+
+    def differences(self, technical: bool = False) -> list[list[str]]:
+        """Return a table of the settings in which the results so far differ, with a row of headings, or else nothing.
+
+        Args:
+            technical: Whether to list those too that do not change the images' scale, such as the phase.
+        """
+        return comparison.differences(self._comparison.records, technical)
+
+    def _reconstructed(self, name: str, scan: Scan, shared: _Shared) -> Result:
+        outcome = self._calibrated(name, scan, shared.options.get(name, Options()))
+        own = Member.of(outcome)
+        alone = shared.alone.get(name, own)  # Shared settings count as given, so they raise no warning.
+        self._warn(name, [*alone.warnings, *own.warnings, self._comparison.add_scan(name, own)])
+        result = Reconstructor(Calibration(scan, outcome), device=self._device)(scan, self._frames, self._wavelengths)
+        lines = {"file": f"{name} ({scan.format})", "signals": describe.signals(scan.signals.shape, scan.signals.dtype)}
+        stream = result._stream.replace(summary=lines | result.summary, is_regridded=alone.grid != own.grid)
+        if not isinstance(path := self._sources[name], Scan | Result):
+            stream = stream.replace(source=os.path.abspath(path))
+        return result._then(stream)
+
+    def _calibrated(self, name: str, scan: Scan, shared: Options) -> Outcome:
+        """Calibrate a scan. One that was opened here has the cohort's settings already."""
+        asked = self._request.settings | shared if scan is self._sources[name] else shared
+        chosen = selection.of(scan, self._frames, self._wavelengths).indices
+        return calibrated(scan, asked, chosen, self._device)
+
+    @functools.cached_property
+    def _shared(self) -> _Shared:
+        """What one look at every source settles. One that fails here fails again, with its error, in its turn."""
+        alone: dict[str, Member] = {}
+        stored: list[Mapping[str, Any]] = []
+        for name in self.names if self.is_shared else ():
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, OSError):
-                if isinstance(source := opened(), Scan):
-                    self._alone[name] = self._decided(*self._selected(source)[:3], Options())[0]
+                source = self.source(name)
+                if isinstance(source, Scan):
+                    alone[name] = Member.of(self._calibrated(name, source, Options()))
                 else:
-                    stored.append(source.whole.settings)
-        scans = list(self._alone.values())
-        self._energy = cohort.common_energy([parameters.record for parameters in scans], stored)
-        self._shared = dict(zip(self._alone, cohort.shared_options(scans, self._energy), strict=True))
+                    stored.append(source.settings)
+        members = list(alone.values())
+        energy = comparison.common_energy([member.record for member in members], stored)
+        return _Shared(alone, dict(zip(alone, comparison.shared_options(members, energy), strict=True)), energy)
 
-    def result(self, name: str, source: Source, inspect: Inspect | None = None, regions: Any = None) -> Stream:
-        """The stream of a file's frames. `inspect` sees a scan's choices before any image is made."""
-        source, frames, wavelengths, unmixer = self._selected(source)
-        if isinstance(source, StoredResult):
-            if misplaced := sorted(self.request.direct.keys() - _FOR_RESULTS):
-                flag = Options.declared[misplaced[0]]
-                raise ValueError(f"{flag} is for a scan, but a result's images are made already: leave it out")
-            run.tell(self.say, {"file": f"{name} (a result)"})
-            result, direct = read.of_stored(source, selection.chosen(source, frames, wavelengths)), self.request.direct
-            result = run.steadied(result.replace(settings={**result.settings, **direct}), direct)
-            if self.is_cohort:
-                own, result = result, scale.at_energy(result, self._energy)
-                run.tell(self.say, {} if result is own else {"light": words.of_energy(result.settings)})
-                self._warn_if_unlike_the_first(name, result.settings)
-            self.records[name] = result.settings
-            return self._unmixed(result, unmixer)
-        signals = describe.signals(source.signals.shape, source.signals.dtype)
-        run.tell(self.say, {"file": f"{name} ({source.format})", "signals": signals})
-        parameters, evidence, method = self._decided(source, frames, wavelengths, self._shared.get(name, Options()))
-        alone = self._alone.get(name, parameters)  # Shared choices count as given, so they raise no warning.
-        for warning in dict.fromkeys(each.warning for own in (alone, parameters) for each in own.estimates.values()):
-            self._warn(name, warning)
-        self._warn_if_unlike(name, parameters)
-        self.records[name] = parameters.record
-        is_in_pixels = isinstance(regions, list) and regions[0].axes == "imagej"
-        if is_in_pixels and alone.grid != parameters.grid:
-            self._warn(name, words.REGRIDDED)
-        run.tell(self.say, words.of_choices(source, parameters, method))
-        if inspect:
-            inspect(parameters, evidence, method)
-        result = flow.ahead(run.images(source, parameters, method, evidence.raw))
-        return orient.oriented(self._unmixed(result, unmixer), parameters.orientation)
+    def _scanner_of_the_method(self) -> Options:
+        """Return the scanner that a checkpoint was trained for, which serves for a bare array."""
+        given = self._request.settings
+        name = request.method_asked_for(given)
+        return request.defaults_of(request.method_named(name, given, self._device)).of(SCANNER) if name else Options()
 
-    def _unmixed(self, result: Stream, unmixer: Unmixer | None) -> Stream:
-        run.tell(self.say, {"unmixing": str(unmixer)} if unmixer else {})
-        return unmix.unmixed(result, unmixer) if unmixer else result
+    def _warn(self, name: str, texts: Iterable[str]) -> None:
+        """Issue each different warning. Python shows one text only once, so in a cohort each names its source."""
+        for text in dict.fromkeys(filter(None, texts)):
+            messages.warn(f"{name}: {text}" if self.is_shared else text)
 
-    def _selected(self, source: Any) -> tuple[Any, Any, Any, Unmixer | None]:
-        """The source with its wavelengths named, the frames and wavelengths to take, and what unmixes them."""
-        frames, wavelengths, unmixer = self.frames, self.wavelengths, None
-        # Names for the wavelengths, or options of unmixing, show that it is wanted.
-        is_wanted = self.must_unmix or self.unmixing or (source.wavelengths is None and "m" in str(wavelengths))
-        if self.unmixing is not None and is_wanted:
-            named = selection.with_wavelengths(source, wavelengths)
-            source, wavelengths = named, wavelengths if named is source else None
-            if len(source.signals.shape) == 3 and frames is not None:
-                raise ValueError(f"the shape {source.signals.shape} has wavelengths and no frames: leave --frames out")
-        chosen = selection.chosen(source, frames, wavelengths) or [[0]]
-        taken = () if source.wavelengths is None else source.wavelengths[chosen[-1]]
-        if self.unmixing is not None and (self.must_unmix or self.unmixing or len(set(taken)) > 1):
-            earlier = {} if self.must_unmix or wavelengths is not None else getattr(source, "unmixing", {})
-            try:
-                unmixer = Unmixer(taken, UnmixOptions(**earlier) | self.unmixing)
-            except ValueError as error:
-                if self.must_unmix or self.unmixing:
-                    raise
-                messages.warn(f"only the signal is measured, and no sO2: {error}")
-        if self.most_panels and not (unmixer and len(chosen) == 1) and not self.request.settings.average:
-            some = selection.thinned(chosen[0], 1 if unmixer else math.prod(map(len, chosen[1:])), self.most_panels)
-            frames = frames if some is chosen[0] else some
-        return source, frames, wavelengths, unmixer
 
-    def _decided(
-        self, scan: Scan, frames: Any, wavelengths: Any, shared: Options
-    ) -> tuple[Parameters, Evidence, Method]:
-        recall = Memo()
-        method = method_for_scan(scan, shared, self.method, frames, wavelengths, recall)
-        return *decide(scan, shared, method, frames, wavelengths, recall), method
+def _named(sources: Mapping[str, Source] | Iterable[Source]) -> dict[str, Source]:
+    """Return the sources by their names. Files of one name are told apart by their numbers."""
+    if isinstance(sources, Scan | Result | str | os.PathLike):
+        raise TypeError(f"expected a list or a dict of sources, got one {type(sources).__name__}")
+    given = list(sources.values() if isinstance(sources, Mapping) else sources)
+    for source in given or [given]:
+        if not isinstance(source, Scan | Result | str | os.PathLike):
+            expected = "a Scan, a Result, the path of a scan or of an HDF5 result, or a list of those"
+            raise TypeError(f"expected {expected}, got {type(source).__name__}")
+    if isinstance(sources, Mapping):
+        return dict(sources)
+    stems = [_stem(source) for source in given]
+    names = [stem if stems.count(stem) == 1 else f"{stem} {number}" for number, stem in enumerate(stems, 1)]
+    return dict(zip(names, given, strict=True))
 
-    def _warn_if_unlike(self, name: str, parameters: Parameters) -> None:
-        """Compare a scan with the first from its array, or else with the first file of a cohort."""
-        first = next((each for each in self._first if cohort.are_alike(each, parameters)), None)
-        if first is not None:
-            self._warn_of(name, cohort.unshared(first.record, parameters.record))
-            return
-        if self.is_cohort:
-            self._warn_if_unlike_the_first(name, parameters.record)
-        self._first.append(parameters)
 
-    def _warn_if_unlike_the_first(self, name: str, record: Mapping[str, Any]) -> None:
-        if self.records:
-            self._warn_of(name, cohort.unshared(next(iter(self.records.values())), record))
-
-    def _warn_of(self, name: str, differences: list[str]) -> None:
-        """A cohort's warning names each scan that differs. Otherwise once is enough."""
-        if differences and (self.is_cohort or not self._warned.issuperset(differences)):
-            can_be_shared = not self.is_cohort and cohort.SHARED_BY_A_COHORT.intersection(differences)
-            advice = f": {Options.cohort} puts all the scans on one scale" if can_be_shared else ""
-            self._warn(name, words.of_differences(differences) + advice)
-        self._warned.update(differences)
-
-    def _warn(self, name: str, text: str) -> None:
-        """Python shows one text only once, so in a cohort each warning names its scan."""
-        if text:
-            messages.warn(f"{name}: {text}" if self.is_cohort else text)
+def _stem(source: Source) -> str:
+    return Path(next(iter(source.files), "scan") if isinstance(source, Scan | Result) else source).stem

@@ -1,14 +1,16 @@
 """What scans must share for their numbers to be compared."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import Box
-from ringwave._geometry.space import Grid3D
-from ringwave._imaging.parameters import ABSOLUTE, Parameters, energy_of
+from ringwave._calibration.outcome import Outcome
+from ringwave._geometry.space import Grid3D, Scanner3D
+from ringwave._geometry.values import Grid, Scanner
+from ringwave._imaging.parameters import ABSOLUTE, energy_of
 from ringwave._io import geometry, volume_geometry
 from ringwave._io.options import Options
 
@@ -19,13 +21,67 @@ _TECHNICAL = ["model", "start_time", "phase", "polarity", "blank", "aliases"]
 _SCALING = {"band": "its band differs", "method": "its method differs"}
 _SCALING |= {"impulse_response": "its impulse response differs", "bath_absorption": "its bath's absorption differs"}
 _ENERGY = "its laser energy differs"
-SHARED_BY_A_COHORT = {_ENERGY, _SCALING["band"], _SCALING["method"]}
+_SHARED_BY_A_COHORT = {_ENERGY, _SCALING["band"], _SCALING["method"]}
 _SAME = 0.01  # Scales that are closer than this differ by less than a laser does between two pulses.
 _SAME_PLACE = 1e-3  # as a share of the array's radius
 _FEW_MISSING = 0.1  # Files from one array may each lack this share of its detectors, as they do when channels die.
 
 
-def are_alike(one: Parameters, other: Parameters) -> bool:
+class Member(NamedTuple):
+    """This is what a cohort keeps of each scan's calibration. It holds none of the signals."""
+
+    scanner: Scanner | Scanner3D
+    grid: Grid | Grid3D
+    record: Mapping[str, Any]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Member":
+        """Return the member for a scan's calibration."""
+        return cls(outcome.parameters.scanner, outcome.parameters.grid, outcome.record, outcome.warnings)
+
+
+class Comparison:
+    """A comparison takes the sources one by one, and words a warning for each that differs from the first.
+
+    Attributes:
+        records: The settings of each source so far, by its name.
+    """
+
+    def __init__(self, is_shared: bool) -> None:
+        self.records: dict[str, Mapping[str, Any]] = {}
+        self._is_shared = is_shared
+        self._firsts: list[Member] = []  # one from each array
+        self._warned: set[str] = set()
+
+    def add_scan(self, name: str, member: Member) -> str:
+        """Return the warning for a scan, or nothing. It is held against the first from its array, if there is one."""
+        first = next((each for each in self._firsts if are_alike(each, member)), None)
+        if first is None:
+            self._firsts.append(member)
+            return self.add_result(name, member.record)
+        self.records[name] = member.record
+        return self._warning(unshared(first.record, member.record))
+
+    def add_result(self, name: str, record: Mapping[str, Any]) -> str:
+        """Return the warning for finished images, or nothing. They are held against a cohort's first source."""
+        self.records[name] = record
+        if not self._is_shared or len(self.records) == 1:
+            return ""
+        return self._warning(unshared(next(iter(self.records.values())), record))
+
+    def _warning(self, clauses: list[str]) -> str:
+        """Return a warning for every source of a cohort that differs. Otherwise each difference is told only once."""
+        is_new = not self._warned.issuperset(clauses)
+        self._warned.update(clauses)
+        if not clauses or not (self._is_shared or is_new):
+            return ""
+        can_be_shared = not self._is_shared and _SHARED_BY_A_COHORT.intersection(clauses)
+        advice = f": {Options.cohort} puts all the scans on one scale" if can_be_shared else ""
+        return f"it cannot be compared with the first scan, since {', and '.join(clauses)}{advice}"
+
+
+def are_alike(one: Member, other: Member) -> bool:
     """Return whether two scans are from one array, even if a file lacks a few of its detectors."""
     first, second = one.scanner, other.scanner
     if (first.sampling_rate, first.model) != (second.sampling_rate, second.model):
@@ -50,7 +106,7 @@ def common_energy(scans: Sequence[Mapping[str, Any]], results: Sequence[Mapping[
     return ABSOLUTE if len(set(of_results)) > 1 else next(iter(of_results), None)
 
 
-def shared_options(cohort: Sequence[Parameters], energy: float | None) -> list[Options]:
+def shared_options(cohort: Sequence[Member], energy: float | None) -> list[Options]:
     """Return for each scan the options that it shares with the scans of its array, and that scale it to `energy`."""
     groups: list[list[int]] = []
     for index, own in enumerate(cohort):
@@ -69,7 +125,7 @@ def shared_options(cohort: Sequence[Parameters], energy: float | None) -> list[O
     return [found[index] for index in range(len(cohort))]
 
 
-def _shared(group: Sequence[Parameters]) -> Options:
+def _shared(group: Sequence[Member]) -> Options:
     """Return the first scan's weight, a band that all the scans have sound in, and a grid that holds each one's."""
     records = [Options(**each.record) for each in group]
     pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
@@ -81,7 +137,7 @@ def _shared(group: Sequence[Parameters]) -> Options:
     leader = next((record for record in records if record.method == "tv"), records[0])  # TV serves any signals.
     return geometry.options_of(pixels).replace(
         band=bands.max(axis=0) if len(bands) == len(group) else None,
-        aliases="keep" if any(each.keeps_aliases for each in group) else leader.aliases,
+        aliases="keep" if any(record.aliases == "keep" for record in records) else leader.aliases,
         weight=leader.weight,
         method=leader.method,
     )

@@ -1,80 +1,21 @@
-"""rw.reconstruct, and the stages that it shares with the command."""
+"""`rw.reconstruct` and `rw.measure`, which each go the library's whole way in one call."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Unpack
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._calibration import decide, method_for, method_for_scan
-from ringwave._calibration.estimate import Memo
-from ringwave._calibration.volume import refuse_what_needs_a_slice
-from ringwave._geometry.space import Grid3D, Scanner3D
+from ringwave._calibration.calibration import calibrate
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
-from ringwave._imaging.methods.method import Method
-from ringwave._imaging.parameters import Parameters
-from ringwave._io import geometry
-from ringwave._io.options import ARRAY, GRID, SCANNER, Options
+from ringwave._io import regions as region_files
+from ringwave._io.options.keywords import Device, FileName, Indices, MeasureSettings, SettingsButMethod
+from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.outputs import table
+from ringwave._io.regions import RegionSource
 from ringwave._io.scan import Scan
-from ringwave._io.scanner_file import request_from
-from ringwave._io.stream import Stream
-from ringwave._study.steps import average, flow, gate, orient, read, register, slices, solve
-
-Report = Callable[[str, str], object]
-
-
-def images(scan: Scan, parameters: Parameters, method: Method, typical: NDArray[Any]) -> Stream:
-    """A scan's stream of images, before any flip or turn. `typical` is the raw sinogram at `parameters.typical`."""
-    return steadied(solve.solved(read.of_scan(scan, parameters), parameters, method, typical), parameters.record)
-
-
-def steadied(result: Stream, options: Mapping[str, Any]) -> Stream:
-    """Add the stages that gate, register and average, as far as the options ask for them."""
-    if "z" in result.axes:
-        refuse_what_needs_a_slice(Options(gate=options.get("gate"), register=options.get("register")), "inverse")
-    count = options.get("average", 1)
-    if options.get("gate") == "auto":
-        result = gate.gated(result)
-    elif count > 1 and "gate" not in result.settings and _can_be_gated(result):  # A breath would blur the average.
-        result = gate.gated(result.replace(settings={**result.settings, "gate": "auto"}))
-    if options.get("register"):
-        result = register.registered(result)
-    return average.averaged(result, count) if count > 1 else result
-
-
-def _can_be_gated(result: Stream) -> bool:
-    """Return whether the frames are slices, and three of them repeat one position, so that one can be the odd one."""
-    return "z" not in result.axes and np.bincount(slices.series_of(result)).max() >= 3
-
-
-def tell(report: Report | None, lines: Mapping[str, str]) -> None:
-    for topic, line in lines.items():
-        if report is not None:
-            report(topic, line)
-
-
-def decided(
-    scan: Scan, grid: Grid | Grid3D | None, frames: Any, wavelengths: Any, device: Any, settings: dict[str, Any]
-) -> tuple[Parameters, Method]:
-    """Check the arguments of a public function, make the choices, and warn of every doubt."""
-    if not isinstance(scan, Scan):
-        raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")
-    if not isinstance(grid, (kind := Grid3D if isinstance(scan.scanner, Scanner3D) else Grid) | None):
-        raise TypeError(f"expected a {kind.__name__}, got {type(grid).__name__}")
-    direct, own = Options(**settings), Options(**scan.settings)
-    if misplaced := sorted(direct.of(SCANNER, ARRAY)):
-        raise TypeError(f"{misplaced[0]} describes the scan: pass it to rw.load")
-    if grid is not None and (misplaced := sorted(direct.of(GRID))):
-        raise TypeError(f"{misplaced[0]} describes the grid, which is given already")
-    given = request_from(direct).settings
-    if grid is not None:
-        scan = dataclasses.replace(scan, settings=own.apart_from(GRID) | geometry.options_of(grid))
-    recall = Memo()
-    method = method_for_scan(scan, given, method_for(own | given, direct, device), frames, wavelengths, recall)
-    parameters, _ = decide(scan, given, method, frames, wavelengths, recall)
-    words.warn(parameters.estimates)
-    return parameters, method
+from ringwave._study.cohort import Cohort, Source
+from ringwave._study.reconstructor import Reconstructor
 
 
 def reconstruct(
@@ -82,41 +23,97 @@ def reconstruct(
     grid: Grid | Grid3D | None = None,
     method: str | None = None,
     *,
-    frames: Any = None,
-    wavelengths: Any = None,
-    device: Any = None,
-    report: Report | None = None,
-    **settings: Any,
+    frames: Indices | None = None,
+    wavelengths: Indices | None = None,
+    device: Device = None,
+    report: Callable[[str, str], object] | None = None,
+    **settings: Unpack[SettingsButMethod],
 ) -> NDArray[Any]:
-    """Do what `ringwave reconstruct` does: clean, focus if the speed of sound is only assumed, and reconstruct.
+    """Calibrate a scan and return its images, as `ringwave reconstruct` makes them.
+
+    This is the short way to `rw.Reconstructor(rw.calibrate(scan))(scan).images`.
 
     Args:
-        scan: From `rw.load`.
-        grid: The default suits the scanner, and holds the object.
+        scan: The scan, from `rw.load`.
+        grid: The images' grid. The default suits the scanner, and holds the object.
         method: "tv", "balanced", "inverse", "nnls", "lpd", "das" or "filtered-das". The default is "tv" for measured
             signals. For simulated ones it is "balanced", or "inverse" if the ring is closed.
         frames: Indices or slices along the first leading axis. The default is all.
         wavelengths: In metres, or indices along the last leading axis. The default is all.
         device: Where to compute, such as "cuda". The result is an array in any case.
-        report: Called with a topic and a text for each choice that is made. `print` will do.
-        settings: `clean=True` or False, any step of `rw.clean`, `aliases` for "balanced", `weight` for "tv",
-            `checkpoint` for "lpd", the operator's `tolerance`, `element_width`, `body_speed` or `speed_map`, `flip_x`,
-            `flip_y`, `rotate`, `focus`, `gate`, `register` and `average`.
+        report: A function that is called with a topic and a text for each line of the summary. `print` will do.
+        **settings: Any keywords of `rw.calibrate`, such as `speed_of_sound`, `bath`, `band`, `weight` and `average`.
 
     Returns:
-        (..., y, x) with the scan's leading axes, or (..., z, y, x) for a volume. float64 for signals of that type, and
-        otherwise float32.
+        The images as (..., y, x) with the scan's leading axes, or as (..., z, y, x) for a volume. They are float64 for
+        signals of that type, and otherwise float32.
 
     Example:
         >>> rw.reconstruct(rw.load("mouse.hdf5"), band=(50e3, 7e6)).shape
         (1, 2, 333, 333)
     """
-    parameters, solver = decided(scan, grid, frames, wavelengths, device, settings | {"method": method})
-    tell(report, words.of_choices(scan, parameters, solver))
-    typical = np.asarray(scan.signals[parameters.typical])
-    result = orient.oriented(images(scan, parameters, solver, typical), parameters.orientation)
-    images = np.empty(result.shape, result.dtype)
-    summed = flow.with_summary(result, lambda facts: tell(report, words.of_facts(facts, result)))
-    for place, image in zip(images.reshape(-1, *result.grid.shape), summed.images(), strict=True):
-        place[...] = image
+    calibration = calibrate(
+        scan, grid, method=method, frames=frames, wavelengths=wavelengths, device=device, **settings
+    )
+    result = Reconstructor(calibration, device=device)(scan, frames, wavelengths)
+    _tell(report, result.summary)
+    images = result.images
+    _tell(report, result.findings)
     return images
+
+
+def _tell(report: Callable[[str, str], object] | None, lines: dict[str, str]) -> None:
+    if report is not None:
+        for topic, line in lines.items():
+            report(topic, line)
+
+
+def measure(
+    scan_or_result: Source | Sequence[Source],
+    regions: RegionSource | Sequence[RegionSource],
+    *,
+    scanner: FileName | None = None,
+    grid: Grid | Grid3D | None = None,
+    frames: Indices | None = None,
+    wavelengths: Indices | None = None,
+    device: Device = None,
+    **settings: Unpack[MeasureSettings],
+) -> dict[str, NDArray[Any]]:
+    """Reconstruct, unmix any wavelengths, and return each region's mean, as `ringwave measure` does.
+
+    Args:
+        scan_or_result: A Scan, a Result, or the path of either. A list of those is a cohort, on one scale.
+        regions: An array of labels that is (y, x) like the images, a dict from names to masks of that shape or to
+            polygons as rows of (x, y) in metres, or a file that the command reads. A cohort may have a list, with one
+            for each scan.
+        scanner: A scanner.toml or a preset's name, as for `rw.load`.
+        grid: The images' grid.
+        frames: The frames to take, as for `rw.reconstruct`.
+        wavelengths: The wavelengths to take.
+        device: Where to compute, such as "cuda".
+        **settings: Any keys of scanner.toml, such as `gate="auto"`, and the keywords of `rw.unmix`.
+
+    Returns:
+        Columns that `pandas.DataFrame` takes, with a row for each scan, frame, region and quantity.
+
+    Example:
+        >>> table = rw.measure("mouse.hdf5", {"tumour": [(1e-3, 1e-3), (6e-3, 1e-3), (6e-3, 6e-3), (1e-3, 6e-3)]})
+        >>> table["mean"][table["quantity"] == "so2"].shape
+        (1,)
+    """
+    is_cohort = isinstance(scan_or_result, list | tuple)
+    sources: Any = scan_or_result if is_cohort else [scan_or_result]
+    others: dict[str, Any] = dict(settings)
+    unmixing = UnmixOptions(**{name: others.pop(name, None) for name in UnmixOptions.declared})
+    cohort = Cohort(
+        sources, scanner=scanner, grid=grid, frames=frames, wavelengths=wavelengths, device=device, **others
+    )
+    given: Any = regions
+    if is_cohort and isinstance(regions, list | tuple) and len(regions) == len(sources):
+        drawn = [region_files.read(own) for own in given]
+    else:
+        drawn = [region_files.read(given)] * len(sources)
+    rows: list[table.Row] = []
+    for name, own in zip(cohort.names, drawn, strict=True):
+        rows += cohort.result(name).unmix_if_possible(**unmixing).rows(own, name)
+    return table.columns(rows)

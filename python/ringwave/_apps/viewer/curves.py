@@ -13,7 +13,6 @@ from qtpy.QtWidgets import QFileDialog, QLabel, QPushButton, QVBoxLayout, QWidge
 from ringwave._apps import console
 from ringwave._apps.viewer.study import Study
 from ringwave._apps.viewer.worker import Worker
-from ringwave._imaging.parameters import Orientation
 from ringwave._io import outputs, regions
 from ringwave._io.outputs.table import Plot, colour_of
 
@@ -46,13 +45,15 @@ class Curves(QWidget):  # type: ignore[misc]
 
     def outlines(self) -> list[regions.Outline]:
         """The drawn shapes in the scanner's axes, numbered from 1. Lines and paths have no area, and are left out."""
-        found, unturned = list[regions.Outline](), Orientation.of(self._study.layout.settings).of_points(np.eye(2)).T
+        found: list[regions.Outline] = []
         for layer in (each for each in self._viewer.layers if isinstance(each, Shapes)):
             for kind, corners in zip(layer.shape_type, layer.data, strict=True):
                 points = np.array([layer.data_to_world(corner)[:-3:-1] for corner in corners]) / 1e3
                 if kind not in _OPEN:
                     path = regions.ellipse(points) if kind == "ellipse" else points
-                    found.append(regions.Outline(str(len(found) + 1), [path @ unturned], "scanner"))
+                    found.append(
+                        regions.Outline(str(len(found) + 1), [self._study.layout.to_scanner_axes(path)], "scanner")
+                    )
         return found
 
     def redraw(self) -> None:

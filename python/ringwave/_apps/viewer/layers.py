@@ -9,7 +9,6 @@ from numpy.typing import DTypeLike, NDArray
 
 from ringwave._apps.viewer.study import Drawing, Study
 from ringwave._io.outputs.sheet import SO2_COLOURS, grey_limits
-from ringwave._io.stream import MAPS
 from ringwave._io.text import printable
 
 _SO2_OPACITY = 0.5  # The anatomy shows through.
@@ -63,11 +62,11 @@ class Images:
 def of(study: Study) -> list[tuple[Images, dict[str, Any], str]]:
     """The anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
     layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Images(study)
-    space = {axis: getattr(layout.grid, axis) for axis in layout.axes}
+    space = {axis: getattr(layout.grid, axis) for axis in "zyx"[-len(layout.grid.shape) :]}
     labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0
-    if layout.volume.shape[0] == 1 and layout.volume.slice_step:
+    if layout.slice_step:
         # The step is made a binary fraction, or napari's rounding could leave the last slice off its slider.
-        step = round(1e3 * layout.volume.slice_step * 2**20) / 2**20
+        step = round(1e3 * layout.slice_step * 2**20) / 2**20
     placed = {
         "axis_labels": ("slice" if step else "frame", "wavelength", *labels),
         "units": ("mm" if step else "pixel", "pixel", *("mm" for _ in space)),
@@ -83,7 +82,7 @@ def of(study: Study) -> list[tuple[Images, dict[str, Any], str]]:
         looks = {"name": f"{name} sO2 (%)", "colormap": colours, "contrast_limits": (0, 100), "opacity": _SO2_OPACITY}
         looks["blending"] = "translucent_no_depth"  # In 3D it would otherwise cut into the anatomy.
         found.append((Images(study, "so2"), placed | looks, "image"))
-        for absorber in (*MAPS[:3], *study.unmixer.unmixing.other_maps):
+        for absorber in (name for name in layout.map_names if name not in ("so2", "residual")):
             images, looks = Images(study, absorber), {"colormap": "magma", "visible": False, "blending": "additive"}
             looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([images.shown])}
             found.append((images, placed | looks, "image"))

@@ -9,13 +9,13 @@ import numpy as np
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QWidget
 
+from ringwave import METHODS
 from ringwave._apps import console
 from ringwave._apps.viewer.curves import Curves
 from ringwave._apps.viewer.dial import Dial
 from ringwave._apps.viewer.study import Drawing, Request, Study
 from ringwave._apps.viewer.worker import Worker
 from ringwave._geometry import units
-from ringwave._imaging.methods import METHODS
 from ringwave._io.options import Options
 from ringwave._io.outputs.sheet import grey_limits
 
@@ -37,7 +37,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self._viewer, self._layers, self._arrays = viewer, layers, [layer.data for layer in layers]
         self.study: Study = layers[0].data.study
         self.request: Request | None = None
-        self._method_of_limits, self._blank = self.study.layout.settings["method"], layers[0].data.shown * np.nan
+        self._method_of_limits, self._blank = self.study.layout.settings.get("method"), layers[0].data.shown * np.nan
         form, self.curves = QFormLayout(self), Curves(viewer, self.study)
         self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)  # Errors quote users' files.
         if self.study.scanner is not None:
@@ -99,9 +99,11 @@ class Panel(QWidget):  # type: ignore[misc]
         try:
             change = Options(**{name: texts if len(dials) > 1 else texts[0]})
             if name != "weight" and change[name] == "auto":
-                raise ValueError(f"give a number here: {Options.declared[name]} auto works as the scan is opened")
+                raise ValueError(
+                    f"give a number here: {Options.declared[name].set_to('auto')} works as the scan is opened"
+                )
         except ValueError as error:
-            self.status.setText(f"Not changed: {error}")
+            self.status.setText(f"Not changed: {console.cause(error)}")
             return
         for dial, value in zip(dials, change[name] if len(dials) > 1 else [change[name]], strict=True):
             dial.point_at(value)
@@ -150,13 +152,13 @@ class Panel(QWidget):  # type: ignore[misc]
     def _in_words(self, request: Request) -> str:
         """The sliders show only indices."""
         layout = self.study.layout
-        words = [f"frame {layout.chosen[0][request.frame]}"]
+        words = [f"frame {layout.frames[request.frame]}"]
         if layout.wavelengths is not None:
             words.append(f"{layout.wavelengths[request.wavelength] * 1e9:g} nm")
         if layout.slice_positions is not None and np.isfinite(height := layout.slice_positions[request.frame]):
             words.append(f"slice at {1e3 * height:.4g} mm")
-        if layout.frame_times is not None and np.ptp(layout.frame_times) > 0:
-            words.append(f"{layout.frame_times[request.frame]:.4g} s")
+        if layout.times is not None and np.ptp(layout.times) > 0:
+            words.append(f"{layout.times[request.frame]:.4g} s")
         return ", ".join(words)
 
     def _save(self) -> None:

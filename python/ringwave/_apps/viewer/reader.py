@@ -16,8 +16,7 @@ def _read(path: Path) -> list[Any]:
     import ringwave as rw
     from ringwave._apps.viewer import layers, window
     from ringwave._apps.viewer.study import Study
-    from ringwave._io import stored_result
 
-    found = layers.of(Study(path, stored_result.read(path) or rw.load(path)))
+    found = layers.of(Study(path, rw.Cohort({"": path}).source("")))
     window.add_panel_once_shown(found)
     return found

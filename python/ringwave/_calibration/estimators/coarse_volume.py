@@ -18,8 +18,7 @@ from ringwave._calibration.estimators.spectrum import Spectrum, stretch_powers
 from ringwave._geometry.region import Region
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.surface import Surface
-from ringwave._operators import engine
-from ringwave._operators import threads
+from ringwave._operators import engine, threads
 
 # From benchmarks/volume_grid.py.
 COARSER = 1.4  # A complex volume's magnitude is smooth, so its voxels may be so many times those of the band.

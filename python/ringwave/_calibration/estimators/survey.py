@@ -14,9 +14,8 @@ from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
-from ringwave._operators import engine
-from ringwave._operators import threads
 from ringwave._imaging.frozen import Value
+from ringwave._operators import engine, threads
 
 # From benchmarks/choices.py.
 SPEED_RANGE = 0.1  # Speeds are tried within this share of the nominal one: from 1350 to 1650 m/s.

@@ -1,6 +1,8 @@
 """Learned Primal-Dual, from a checkpoint or with the general model."""
 
+import functools
 import itertools
+import os
 from typing import Any
 
 import numpy as np
@@ -17,11 +19,25 @@ from ringwave._solvers import tv
 from ringwave.learned._match import geometry_differences
 
 
+@functools.lru_cache(1)
+def _loaded(checkpoint: str | None, version: object, device: Any) -> learned.LearnedPrimalDual:
+    """Return a checkpoint's model. It is kept, so that the scans of a cohort load it only once."""
+    return learned.load(checkpoint, device)
+
+
+def _version_of(checkpoint: str | None) -> object:
+    """Return something that changes whenever the file is written anew."""
+    if checkpoint is None:
+        return None
+    status = os.stat(checkpoint)
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 class Lpd(Method):
     def __init__(self, name: str, device: Any, checkpoint: str | None) -> None:
         super().__init__(name, device, checkpoint)
         self.in_words = f"lpd, with {checkpoint or 'the general model, which can invent structure'}"
-        model = self._model = learned.load(checkpoint, device or "cpu")
+        model = self._model = _loaded(checkpoint, _version_of(checkpoint), device or "cpu")
         self._is_general = bool(model._ranges and model._ranges.pixels)
         if self._is_general:
             self.models_probe, self.measured_tolerance = True, Solver.measured_tolerance

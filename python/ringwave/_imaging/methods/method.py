@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ringwave._operators.engine import TOLERANCE, Engine, balanced
 class Solved(NamedTuple):
     images: NDArray[Any]  # (item, y, x)
     facts: dict[str, Any]  # by their names in a result, with a number for each item
+    warnings: Sequence[str] = ()  # A method may run on any thread, so its caller issues these.
 
 
 # It takes cleaned sinograms, as (item, detector, time). With a device they may be GpuSinograms in place of an array.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
-from ringwave._geometry import checks, messages
+from ringwave._geometry import checks
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.methods.model import measured_operator, on_the_object, weighted_misfit
@@ -37,9 +37,9 @@ class Solver(Method):
 
         def solve(sinograms: NDArray[Any]) -> Solved:
             images, iterations, converged, weights, misfits = map(np.asarray, run(sinograms))
-            if not converged.all():
-                messages.warn(f"{self.name} had not converged after {iterations.max()} iterations")
-            return Solved(images, {"misfit": misfits} | ({"tv_weight": weights * finer} if self.name == "tv" else {}))
+            facts = {"misfit": misfits} | ({"tv_weight": weights * finer} if self.name == "tv" else {})
+            warning = f"{self.name} had not converged after {iterations.max()} iterations"
+            return Solved(images, facts, () if converged.all() else [warning])
 
         return solve
 

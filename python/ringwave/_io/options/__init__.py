@@ -1,6 +1,6 @@
 """Every setting, once. Its flag, its key in scanner.toml, its keyword, its type and its record in a result follow.
 
-`settings.radius` is a float or None, and in a message `{Options.radius}` reads "--radius".
+`settings.radius` is a float or None, and in a message `{Options.radius}` names the keyword, or the flag.
 """
 
 from ringwave._geometry import units

@@ -5,12 +5,13 @@ import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Generic, Self, overload
 
+from ringwave._geometry import messages
 from ringwave._io.options.parsers import Parser, T, or_word
 
 
 @dataclasses.dataclass(eq=False)
 class Option(Generic[T]):
-    """On the class, this declaration, which prints as its flag. On an instance, the value, or None if there is none.
+    """An option declares one setting. It prints as its keyword, and on an instance it reads as the value or None.
 
     Attributes:
         group: The heading under which `--help` lists it. It also says which functions take it as a keyword.
@@ -42,8 +43,17 @@ class Option(Generic[T]):
         """Whether text is the name of a file, which a scanner.toml gives from its own folder."""
         return "FILE" in self.example
 
-    def __str__(self) -> str:
+    @property
+    def flag(self) -> str:
+        """The command's flag for the setting."""
         return "--" + self.name.replace("_", "-")
+
+    def set_to(self, value: object) -> str:
+        """Return the setting with a value, as a message names it."""
+        return messages.keyword(self.name, value)
+
+    def __str__(self) -> str:
+        return messages.keyword(self.name)
 
 
 def choice(group: str, words: str, help: str, only_for: tuple[str, ...] = ()) -> Option[str]:
@@ -71,7 +81,7 @@ class Declared(Mapping[str, Any]):
         }
         for one, other in (("angle_step", "last_angle"), ("angles", "positions"), ("body_speed", "speed_map")):
             if one in self and other in self:
-                raise ValueError(f"give {one} or {other}, not both")
+                raise ValueError(f"give {self.declared[one]} or {self.declared[other]}, not both")
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

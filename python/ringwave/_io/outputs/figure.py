@@ -20,7 +20,7 @@ def write(path: Path, result: Stream) -> None:
     figure.save(path, result.suffix)
 
 
-def _columns(result: Result) -> int | None:
+def _columns(result: Stream) -> int | None:
     """Return a column for each projection or for each wavelength, or None if the sheet should be about square."""
     if len(result.grid.shape) > 2:
         return 3
@@ -31,9 +31,11 @@ def _columns(result: Result) -> int | None:
 
 def heading_of(result: Stream) -> str:
     """Return a figure's heading: the scan's name, the method, the speed of sound and the orientation."""
-    has_one_speed = result.settings.get("focus") != "slice" and not result.settings.keys() & {"body_speed", "speed_map"}
-    speed = f"{result.settings['speed_of_sound']:g} m/s" if has_one_speed else ""
-    words = f"{Path(result.source).name}: {result.settings['method']}", speed, result.orientation
+    settings = result.settings
+    has_one_speed = settings.get("focus") != "slice" and not settings.keys() & {"body_speed", "speed_map"}
+    speed = f"{settings['speed_of_sound']:g} m/s" if has_one_speed and "speed_of_sound" in settings else ""
+    origin = ": ".join(filter(None, (Path(result.source).name, settings.get("method"))))
+    words = origin, speed, result.orientation
     return ", ".join(filter(None, words))
 
 

@@ -61,7 +61,7 @@ def describe(file: h5py.File, result: Stream) -> list[str]:
     if "wavelength" in axes and result.wavelengths is not None:
         axes["wavelength"] = result.wavelengths, "m"
     axes |= {name: (getattr(result.grid, name), "m") for name in result.axes}
-    file.attrs["ringwave_format"] = scanner_file.RESULT_FORMAT if "z" in result.axes else 1
+    file.attrs["ringwave_format"] = scanner_file.RESULT_FORMAT
     file.attrs["ringwave_version"] = metadata.version("ringwave")
     file.attrs["source"], file.attrs["plane"] = result.source.encode(errors="replace").decode(), result.plane
     file["settings"] = scanner_file.as_toml(result.settings)

@@ -38,19 +38,19 @@ def write(path: Path, result: Stream) -> None:
                 shutil.copyfileobj(file, packed)
 
 
-def _needs_time_axis(result: Result) -> bool:
+def _needs_time_axis(result: Stream) -> bool:
     """Return whether the fourth axis is time. Otherwise the frames are the third axis, as slices."""
     frames, wavelengths = result.stack
     volume = result.volume
     times, slices = volume.shape
-    is_time_course = volume.slice_step is None and volume.time_step is not None and not volume.doubt
+    is_time_course = volume.slice_step is None and volume.time_step is not None and not volume.warning
     has_time_axis = result.has_time_axis or "z" in result.axes or is_time_course
     if volume.slice_step is None and frames > 1 and not has_time_axis:
-        warnings.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart", stacklevel=2)
+        messages.warn("the frames are not evenly spaced slices, so NIfTI gets them one pixel apart")
     return min(times, slices) > 1 or (has_time_axis and max(times, wavelengths) > 1)
 
 
-def _header(result: Result) -> Any:
+def _header(result: Stream) -> Any:
     frames, wavelengths = result.stack
     times, slices = result.volume.shape
     has_times = _needs_time_axis(result)

@@ -46,6 +46,12 @@ class Row(NamedTuple):
     spoilt: int
 
 
+def columns(rows: Iterable[Row]) -> dict[str, NDArray[Any]]:
+    """Return the rows as an array for each column."""
+    listed = list(rows)
+    return {name: np.array([row[index] for row in listed]) for index, name in enumerate(Row._fields)}
+
+
 def write(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
     csv.writer(file).writerows(map(_cell, row) for row in rows)
 

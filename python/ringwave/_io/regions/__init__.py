@@ -4,23 +4,27 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ringwave._io import atomic, hdf5, images, text
 from ringwave._io.errors import FileError, head, reading
 from ringwave._io.regions import imagej, nifti, patato
 from ringwave._io.regions.shapes import MOST_REGIONS, Masks, Outline, PlacedLabels, Regions, StackPosition, ellipse
 
-__all__ = ["Masks", "Outline", "PlacedLabels", "Regions", "StackPosition", "ellipse", "read", "write"]
+__all__ = ["Masks", "Outline", "PlacedLabels", "RegionSource", "Regions", "StackPosition", "ellipse", "read", "write"]
+
+RegionSource: TypeAlias = str | os.PathLike[str] | ArrayLike | Mapping[Any, ArrayLike] | Regions
 
 _FORMAT = 1  # of the viewer's file
 
 
-def read(source: Any) -> Regions:
+def read(source: RegionSource) -> Regions:
     """Return the regions in a file, in an array of labels, or in a dict of named masks or polygons in metres."""
+    if isinstance(source, PlacedLabels) or (isinstance(source, list) and source and isinstance(source[0], Outline)):
+        return cast(Regions, source)  # They have been read already.
     if isinstance(source, Mapping):
         return _named({str(name): values for name, values in source.items()})
     if not isinstance(source, str | os.PathLike):

@@ -1,4 +1,4 @@
-"""The steps from a scan to its images and maps. Each takes a `Result`, and returns one with a new stream of frames.
+"""The steps behind the methods of `Result`. Each takes a `Stream`, and returns one with new frames.
 
-Nothing is computed until a writer takes the frames, so a study of any length fits in memory.
+Nothing is computed until something takes the frames, so a study of any length fits in memory.
 """

@@ -37,4 +37,4 @@ def averaged(stream: Stream, count: int) -> Stream:
     axes = stream.frame_times, stream.slice_positions
     times, heights = (None if each is None else np.bincount(groups, each) / sizes for each in axes)
     chosen = [[stream.chosen[0][start] for start in starts.tolist()], stream.chosen[1]][: 1 if has_one_axis else 2]
-    return stream.replace(frames=frames(), chosen=chosen, frame_times=times, slice_positions=heights)
+    return stream.remade(frames).replace(chosen=chosen, frame_times=times, slice_positions=heights)

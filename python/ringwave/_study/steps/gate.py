@@ -40,7 +40,7 @@ def gated(stream: Stream) -> Stream:
             )
             yield frame._replace(facts={**frame.facts, "moving": np.uint8(mark)})
 
-    return stream.replace(frames=by_series(stream, series, marked))
+    return stream.remade(lambda: by_series(stream, series, marked))
 
 
 def _edges_of(frame: Frame, factor: int, blur: float) -> list[Edges]:

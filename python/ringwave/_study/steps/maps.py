@@ -1,35 +1,96 @@
 """Stages that choose what an image shows."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ringwave._geometry import messages
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
+from ringwave._io import outputs
 from ringwave._io.outputs import figure
 from ringwave._io.outputs.sheet import Panel
-from ringwave._io.stream import Frame, Stream
+from ringwave._io.stream import WAVELENGTH_FACTS, Frame, Part, Stream
 from ringwave._study.steps.slices import in_slices
 
+_MOST_PANELS = 64  # More images on one sheet would each be too small to read.
 
-def as_images(stream: Stream, names: Sequence[str]) -> Stream:
-    """The maps of those names take the place of the wavelengths' images."""
-    frames = (one._replace(images=np.stack([one.maps[name] for name in names]), maps={}) for one in stream.frames)
-    stream = stream.replace(frames=frames, chosen=[stream.chosen[0], range(len(names))], channels=list(names))
-    return stream.replace(wavelengths=None, unmixing=None, has_time_axis=True)
+
+def extracted(stream: Stream, names: Sequence[str]) -> Stream:
+    """Return the stream with the maps of those names as its images. The name "images" only drops the maps."""
+    names = [name.lower() for name in names]
+    if names == ["images"]:
+        return stream.without_maps()
+    known = stream.unmixing.maps if stream.unmixing else []
+    for name in names or ["(none is named)"]:
+        if name not in known:
+            others = f"only {', '.join(known)}" if known else "nor any: unmixing makes them"
+            raise ValueError(f"{stream.source or 'the result'} has no map named {name!r}, {others}")
+
+    def with_facts_of_the_frame(frame: Frame) -> Frame:
+        facts = {name: value for name, value in frame.facts.items() if name not in WAVELENGTH_FACTS}
+        if "odd" in frame.facts:  # A map is spoilt if any of its wavelengths is.
+            facts["odd"] = np.full(len(names), np.max(frame.facts["odd"]))
+        return frame._replace(facts=facts)
+
+    return _as_images(stream.mapped(with_facts_of_the_frame), names)
+
+
+def _as_images(stream: Stream, names: Sequence[str]) -> Stream:
+    def with_maps_as_images(frame: Frame) -> Frame:
+        return frame._replace(images=np.stack([frame.maps[name] for name in names]), maps={})
+
+    return stream.mapped(with_maps_as_images, needs_all_wavelengths=True).replace(
+        chosen=[stream.chosen[0], range(len(names))],
+        channels=list(names),
+        wavelengths=None,
+        unmixing=None,
+        has_time_axis=True,
+    )
+
+
+def for_format(stream: Stream, suffix: str, layout: str) -> Stream:
+    """Return what a file with that suffix holds of the stream, with each frame's place in time and along z."""
+    if layout == "patato" and "sampling_rate" not in stream.settings:
+        raise ValueError("`layout='patato'` describes the scanner too, and that of your own images is unknown")
+    if suffix in outputs.FIGURES:
+        stream = for_one_sheet(stream)
+    elif suffix in outputs.VOLUMES and stream.unmixing:
+        stream = _as_images(stream, [name for name in stream.unmixing.maps if name != "residual"])
+    stream = in_slices(stream)
+    if stream.volume.warning and suffix in outputs.VOLUMES:
+        messages.warn(stream.volume.warning)
+    return stream
+
+
+def for_one_sheet(stream: Stream) -> Stream:
+    """Return the stream as a contact sheet shows it: a long study at even steps."""
+    frames, wavelengths = stream.stack
+    panels_each = 1 if stream.unmixing else wavelengths
+    if panels_each > 4 * _MOST_PANELS:
+        raise ValueError(f"{panels_each} images a frame are too many for one sheet: choose some with `wavelengths`")
+    step = math.ceil(frames / max(1, _MOST_PANELS // panels_each))
+    if step == 1:
+        return stream
+    messages.warn(f"the sheet shows one frame in {step}: choose others with `frames`, or write HDF5")
+    return stream.part(Part(range(0, frames, step)))
 
 
 def projected(stream: Stream) -> Stream:
-    """The brightest voxel along z: of each frame if that is a volume, and else of the whole stack of slices."""
+    """Return the brightest voxel along z: of each frame if that is a volume, and else of the whole stack of slices."""
     stream, grid = stream.in_frames(), stream.grid
-    if len(grid.shape) > 2:
-        frames = (frame._replace(images=np.fmax.reduce(frame.images, axis=1)) for frame in stream.frames)
+    if isinstance(grid, Grid3D):
         flat = Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center[0], center_y=grid.center[1])
-        return stream.replace(frames=frames, grid=flat)
-    frame = Frame([], images=functools.reduce(np.fmax, (each.images for each in stream.frames)))
+        brightest = stream.mapped(lambda frame: frame._replace(images=np.fmax.reduce(frame.images, axis=1)))
+        return brightest.replace(grid=flat).with_settings(pixels=flat.shape)
+
+    def frames() -> Iterator[Frame]:
+        yield Frame([], images=functools.reduce(np.fmax, (frame.images for frame in stream.frames)))
+
     chosen = [stream.chosen[0][:1], stream.chosen[1]]
-    return stream.replace(frames=[frame], chosen=chosen, slice_positions=None, frame_times=None)
+    return stream.remade(frames).replace(chosen=chosen, slice_positions=None, frame_times=None)
 
 
 def projections_of(stream: Stream) -> Iterator[Panel]:

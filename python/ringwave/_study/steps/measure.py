@@ -13,6 +13,11 @@ from ringwave._study.steps import labels, outlines
 from ringwave._study.steps.labels import Pixels
 from ringwave._study.steps.slices import in_slices
 
+_REGRIDDED = (
+    "the cohort's grid is not this scan's own, and ImageJ's regions count in pixels: "
+    "they are right only if they were drawn on images that were made with `cohort`"
+)
+
 
 def rows_of(stream: Stream, regions: Regions, scan: str) -> Iterator[Row]:
     """The regions are checked at once, and the frames are made as the rows are taken."""
@@ -20,6 +25,9 @@ def rows_of(stream: Stream, regions: Regions, scan: str) -> Iterator[Row]:
     by_frame, (times, heights, nanometres) = pixels_of(regions, stream), axes_of(stream)
     if stream.wavelengths is None and stream.stack[1] > 1:
         messages.warn("the file names no wavelengths, so there is no sO2: list them with `wavelengths`")
+
+    if stream.is_regridded and isinstance(regions, list) and regions[0].axes == "imagej":
+        messages.warn(_REGRIDDED)
 
     def rows() -> Iterator[Row]:
         for index, frame in enumerate(stream.frames):

@@ -1,13 +1,11 @@
-"""Flips and quarter turns of the finished images and maps."""
+"""Flips and turns the finished images."""
 
 from ringwave._imaging.parameters import Orientation
-from ringwave._io.stream import Frame, Stream
+from ringwave._io.stream import Stream
 
 
 def oriented(stream: Stream, orientation: Orientation) -> Stream:
-    def turned(frame: Frame) -> Frame:
-        maps = {name: orientation.of_images(values) for name, values in frame.maps.items()}
-        return frame._replace(images=orientation.of_images(frame.images), maps=maps)
-
+    """Return the stream with its images, its grid and its outline in that orientation. It must have no maps yet."""
+    turned = stream.mapped(lambda frame: frame._replace(images=orientation.of_images(frame.images)))
     outline = None if stream.outline is None else orientation.of_points(stream.outline)
-    return stream.replace(frames=map(turned, stream.frames), grid=orientation.of_grid(stream.grid), outline=outline)
+    return turned.replace(grid=orientation.of_grid(stream.grid), outline=outline)

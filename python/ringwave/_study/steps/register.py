@@ -22,8 +22,6 @@ def registered(stream: Stream) -> Stream:
 
     A frame that no shift brings onto that one is marked as moving, and gets the drift of the frame before it.
     """
-    if len(stream.grid.shape) > 2:
-        raise ValueError("`register` is for slices, and not for volumes")
     factor = factor_for(stream.grid)
 
     def frames() -> Iterator[Frame]:
@@ -39,7 +37,7 @@ def registered(stream: Stream) -> Stream:
                 known[position] = references or _references_of(frame, factor), drift
             yield frame._replace(images=_moved(frame.images, -drift), facts=facts)
 
-    return stream.replace(frames=frames())
+    return stream.remade(frames)
 
 
 def _references_of(frame: Frame, factor: int) -> _References:

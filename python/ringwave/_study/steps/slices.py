@@ -65,13 +65,13 @@ def series_of(stream: Stream, most_positions: float = math.inf) -> list[int]:
 
 def by_series(stream: Stream, series: list[int], stage: Callable[[Iterator[Frame]], Any]) -> Iterator[Frame]:
     """Put each series through a stage of its own, which gives one frame for each. The frames keep their order."""
-    stream, counts = zip(stream.frames, series, strict=True), collections.Counter(series)
+    numbered, counts = zip(stream.frames, series, strict=True), collections.Counter(series)
     queues = {number: collections.deque[Frame]() for number in counts}
 
     def frames_of(number: int) -> Iterator[Frame]:
         for _ in range(counts[number]):
             while not queues[number]:
-                frame, owner = next(stream)
+                frame, owner = next(numbered)
                 queues[owner].append(frame)
             yield queues[number].popleft()
 

@@ -2,9 +2,13 @@
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack
 
-from ringwave._geometry import cautions, messages
+from numpy.typing import ArrayLike
+
+from ringwave._geometry import messages
+from ringwave._io.options.keywords import Spectra, UnmixSettings
 from ringwave._io.options.unmixing import UnmixOptions
 from ringwave._io.stream import Unmixing
 from ringwave._study.unmix import arrays, saturation
@@ -41,16 +45,33 @@ class Unmixed:
 
 
 class Unmixer:
-    """Checks the wavelengths and the spectra once, and then unmixes any number of frames."""
+    """An unmixer checks the wavelengths and the spectra once, and then unmixes any number of frames.
 
-    def __init__(self, wavelengths: Any, settings: UnmixOptions) -> None:
-        self.record = {"non_negative": bool(settings.non_negative), "threshold": settings.get("threshold", "auto")}
-        self.absorbers = absorbers_at(wavelengths, settings.spectra or ())
-        self._fit = LeastSquares(self.absorbers.spectra, bool(settings.non_negative))
+    Args:
+        wavelengths: The wavelengths in metres.
+        **settings: `spectra`, `non_negative` and `threshold`, as for `rw.unmix`.
+
+    Example:
+        >>> unmixer = rw.Unmixer([700e-9, 850e-9], non_negative=True)
+        >>> unmixer(np.ones((2, 8, 8))).so2.shape
+        (8, 8)
+    """
+
+    __module__ = "ringwave"
+
+    def __init__(self, wavelengths: ArrayLike, **settings: Unpack[UnmixSettings]) -> None:
+        options = UnmixOptions(**settings)
+        self._record = {"non_negative": bool(options.non_negative), "threshold": options.get("threshold", "auto")}
+        self._absorbers = absorbers_at(wavelengths, options.spectra or ())
+        self._fit = LeastSquares(self._absorbers.spectra, bool(options.non_negative))
+        self._unmixing = Unmixing(self._absorbers.names, self._absorbers.spectra, self._record)
 
     def __call__(self, images: Any, axes: int | None = None) -> Unmixed:
-        """`axes` is 2 for images and 3 for volumes. Without it, they are volumes only if they cannot be images."""
-        images, count = arrays.real(images), len(self.absorbers.wavelengths)
+        """Return the absorbers in images of (..., wavelength, y, x), as an array or a tensor.
+
+        `axes` is 2 for slices and 3 for volumes. Without it, the images are volumes only if they cannot be slices.
+        """
+        images, count = arrays.real(images), len(self._absorbers.wavelengths)
         shape = tuple(images.shape)
         axes = axes or (2 if shape[-3:-2] == (count,) else 3)
         if shape[-axes - 1 : -axes] != (count,) or 0 in shape[-axes:]:
@@ -61,32 +82,33 @@ class Unmixer:
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
             thb = hb + hbo2
             signed = thb if free is amounts else free[..., 0, :] + free[..., 1, :]
-            least = saturation.least_total(thb, signed, self.record["threshold"])
+            least = saturation.least_total(thb, signed, self._record["threshold"])
             so2 = saturation.of(hbo2, thb, saturation.unless_a_image_is_empty(least, pixels))
         hb, hbo2, thb, so2, residual, *others = (
             each.reshape(shape[: -axes - 1] + shape[-axes:]) for each in (hb, hbo2, thb, so2, residual, *others)
         )
-        named = dict(zip(self.absorbers.names[2:], others, strict=True))
+        named = dict(zip(self._absorbers.names[2:], others, strict=True))
         return Unmixed(hb=hb, hbo2=hbo2, thb=thb, so2=so2, residual=residual, others=named)
 
-    @property
-    def unmixing(self) -> Unmixing:
-        return Unmixing(self.absorbers.names, self.absorbers.spectra, self.record)
-
-    def maps(self, images: Any, axes: int) -> dict[str, Any]:
-        """By the names in `unmixing.maps`."""
+    def maps(self, images: Any, axes: int | None = None) -> dict[str, Any]:
+        """Return the same absorbers by the names that they have in `Result.maps`."""
         found = dict(vars(self(images, axes)))
         others = found.pop("others").values()
-        return found | dict(zip(self.unmixing.other_maps, others, strict=True))
+        return found | dict(zip(self._unmixing.other_maps, others, strict=True))
 
     def __str__(self) -> str:
-        wavelengths = ", ".join(f"{value * 1e9:g}" for value in self.absorbers.wavelengths)
-        fit = "non-negative least squares" if self.record["non_negative"] else "least squares"
-        return f"{', '.join(self.absorbers.names)} from {wavelengths} nm, by {fit}"
+        wavelengths = ", ".join(f"{value * 1e9:g}" for value in self._absorbers.wavelengths)
+        fit = "non-negative least squares" if self._record["non_negative"] else "least squares"
+        return f"{', '.join(self._absorbers.names)} from {wavelengths} nm, by {fit}"
 
 
 def unmix(
-    images: Any, wavelengths: Any, *, spectra: Any = None, non_negative: bool = False, threshold: float | str = "auto"
+    images: Any,
+    wavelengths: ArrayLike,
+    *,
+    spectra: Spectra | Sequence[Spectra] | None = None,
+    non_negative: bool = False,
+    threshold: float | str = "auto",
 ) -> Unmixed:
     """Find the haemoglobin in each pixel, and how much of it carries oxygen.
 
@@ -108,7 +130,7 @@ def unmix(
         >>> rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2.shape
         (1, 333, 333)
     """
-    found = Unmixer(wavelengths, UnmixOptions(spectra=spectra, non_negative=non_negative, threshold=threshold))(images)
+    found = Unmixer(wavelengths, spectra=spectra, non_negative=non_negative, threshold=threshold)(images)
     if saturation.has_lost_its_mean(arrays.real(images)):
-        messages.warn(f'{LOW_FREQUENCIES}: make them with method="tv" or "nnls"')
+        messages.warn(f"{LOW_FREQUENCIES}: make them by `method='tv'` or nnls")
     return found

@@ -37,7 +37,7 @@ class Absorbers(NamedTuple):
 
 def absorbers_at(wavelengths: Any, sources: Sequence[Any]) -> Absorbers:
     """Haemoglobin, and the absorbers in `sources`: tables' paths, or dicts with a value for each wavelength."""
-    metres = _checked(wavelengths)
+    metres = checked_wavelengths(wavelengths)
     given: dict[str, NDArray[np.float64]] = {}
     listed = [each for source in sources for each in _spectra_in(source, metres)]
     for name, (_, _, values) in zip(_names([each[:2] for each in listed]), listed, strict=True):
@@ -77,7 +77,7 @@ def _haemoglobin_in(header: str) -> str | None:
     return None
 
 
-def _checked(wavelengths: Any) -> NDArray[np.float64]:
+def checked_wavelengths(wavelengths: Any) -> NDArray[np.float64]:
     if wavelengths is None:
         raise ValueError("the wavelengths are None, as for a scan that names none: give them in metres")
     metres = np.atleast_1d(wavelengths.tolist() if hasattr(wavelengths, "tolist") else wavelengths)

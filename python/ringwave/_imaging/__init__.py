@@ -1,0 +1,1 @@
+"""Makes images from raw sinograms, once every parameter is known. Nothing here estimates anything or sees a setting."""
