@@ -1,1 +1,1 @@
-"""The command: words only. Each subcommand is a module here, and `command` lists them."""
+"""The command only reads flags and prints. Each subcommand is a module here, and `command` lists them."""

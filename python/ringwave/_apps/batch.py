@@ -1,4 +1,4 @@
-"""What the commands that take several files share: the outputs' names, the cohort, and going on after a bad file."""
+"""The commands that take several files share the outputs' names, the cohort, and going on after a bad file."""
 
 import argparse
 import os
@@ -80,7 +80,10 @@ def targets(files: list[Path], pattern: str, suffix: str) -> list[Path]:
 
 
 def names(files: list[Path]) -> list[str]:
-    """Every iThera study has a Scan_1. Where names repeat, they start with the folders that tell the scans apart."""
+    """Return a name for each scan.
+
+    Every iThera study has a Scan_1. Where names repeat, they start with the folders that tell the scans apart.
+    """
     paths = [Path(os.path.abspath(path if path.is_dir() else path.with_suffix(""))) for path in files]
     if len({path.name for path in paths}) == len(set(paths)):
         return [path.name for path in paths]

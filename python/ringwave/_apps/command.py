@@ -1,4 +1,4 @@
-"""Photoacoustic tomography for ring and arc detector arrays."""
+"""Reconstruct photoacoustic images from ring, arc and other detector arrays."""
 
 import argparse
 import contextlib
@@ -60,7 +60,10 @@ def _unwinding_when_terminated() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _losing_no_interruption() -> Iterator[None]:
-    """Python drops a KeyboardInterrupt that strikes in a finaliser, as in h5py's. The next call raises it again."""
+    """Keep every Ctrl-C from being lost.
+
+    Python drops a KeyboardInterrupt that strikes in a finaliser, as in h5py's. The next call raises it again.
+    """
     usual = sys.unraisablehook
 
     def interrupt_a_call(frame: object, event: str, argument: object) -> None:
@@ -81,7 +84,7 @@ def _losing_no_interruption() -> Iterator[None]:
 
 
 def program() -> int:
-    """`main`, in a process that does nothing else."""
+    """Run `main` in a process that does nothing else."""
     # NumPy's idle threads would spin on the cores that ours need.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     gc.set_threshold(150_000)  # Imports make no garbage, and searching them for it takes a tenth of a short run.

@@ -1,4 +1,4 @@
-"""What the command prints: choices on standard output, and one line for each warning or error on standard error."""
+"""The command prints its summary on standard output, and one line for each warning or error on standard error."""
 
 import contextlib
 import re
@@ -41,7 +41,7 @@ def in_flags(text: str) -> str:
 
 
 def _write(text: str, stream: TextIO) -> None:
-    """Names come from users' files, so control characters and what the terminal cannot encode are defused."""
+    """Print a line. Names come from users' files, so control characters and what cannot be encoded are defused."""
     line = "".join(letter if letter.isprintable() else " " for letter in in_flags(text)).rstrip()
     encoding = stream.encoding or "utf-8"
     print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
@@ -52,7 +52,7 @@ def say(topic: str, text: str) -> None:
 
 
 def speaker(quiet: bool, verbose: bool = False) -> Callable[[str, str], None]:
-    """Like `say`, but of several scans it prints the first one's choices, and then only those that differ.
+    """Return a function like `say`. Of several scans it prints the first one's summary, and then only what differs.
 
     How often an animal moved is a finding and not a choice, so each scan gets that line.
     Technical lines are printed only if `verbose` is set.
@@ -69,7 +69,7 @@ def speaker(quiet: bool, verbose: bool = False) -> Callable[[str, str], None]:
 
 
 def warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    """Has the signature of `warnings.showwarning`."""
+    """Print a warning. This function has the signature of `warnings.showwarning`."""
     _write(f"ringwave: warning: {message}", sys.stderr)
 
 

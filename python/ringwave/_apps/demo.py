@@ -78,7 +78,7 @@ def _checksum(image: "Image") -> str:
 
 
 def _vessels_in_a_bowl(args: argparse.Namespace) -> "Page":
-    """The signals are closed forms, which no operator has made."""
+    """Return the figure of vessels in a bowl. Their signals are closed forms, which no operator has made."""
     import numpy as np
 
     import ringwave as rw

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and the settings that they give."""
+"""Several commands share these flags, and the settings that they give."""
 
 import argparse
 import glob
@@ -43,7 +43,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
 
 
 def expanded(paths: list[Path]) -> list[Path]:
-    """The paths, with `*`, `?` and `~` replaced by what they match, since no shell on Windows does that."""
+    """Return the paths, with `*`, `?` and `~` replaced by what they match, since no shell on Windows does that."""
     found = []
     for path in paths:
         pattern = os.path.expanduser(path).replace("[", "[[]")  # Brackets are common in names, and rare as wildcards.

@@ -17,6 +17,7 @@ from ringwave._geometry.units import show
 from ringwave._io.options import ARRAY, GRID, SCANNER, Options
 
 if TYPE_CHECKING:
+    from ringwave._geometry.space import Grid3D
     from ringwave._geometry.values import Grid
     from ringwave._io.scan import Recording, Scan
 
@@ -86,7 +87,7 @@ def _list_arrays(path: Path) -> None:
         console.say("arrays", found.listing(found.tables(), most=_MOST_LISTED))
 
 
-def _known(scan: "Scan", grid: "Grid") -> None:
+def _known(scan: "Scan", grid: "Grid | Grid3D") -> None:
     from ringwave._geometry import describe
     from ringwave._geometry.arrays import array_of
 

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif
     naming = "{name} stands for the scan's name; a folder gets {name}.h5"
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help=f"{kinds}; {naming}")
     parser.add_argument("--layout", choices=("ringwave", "patato"), default="ringwave", help="HDF5 for us, or PATATO")
-    parser.add_argument("--report", metavar="FILE.png", help="draw how the choices came about; it takes {name} too")
+    parser.add_argument("--report", metavar="FILE.png", help="draw how the calibration came about; it takes {name} too")
     flags.add_reconstruction(parser)
 
 

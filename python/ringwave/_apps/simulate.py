@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from ringwave._calibration import volume
     from ringwave._geometry import describe, phantoms
     from ringwave._geometry.arrays import array_of
+    from ringwave._geometry.space import Scanner3D, spatial
     from ringwave._io import geometry, images, outputs, volume_geometry
     from ringwave._io.formats import ipasc
     from ringwave._io.scanner_file import request_from
@@ -58,10 +59,13 @@ def run(args: argparse.Namespace) -> None:
     if request.direct.speed_of_sound == "auto":
         raise ValueError("--speed-of-sound auto needs a scan to focus: give a number")
     scanner = geometry.scanner_from(settings)
-    if len(shape) > 2:  # The volume is placed from the sphere's centre, as it is when it is reconstructed.
+    settings, options = settings.replace(pixels=shape), {}
+    if isinstance(scanner, Scanner3D):  # A volume is placed from the sphere's centre, as when it is reconstructed.
         scanner = volume_geometry.about_its_sphere(scanner, settings.position_tolerance)[0]
-    grid = geometry.grid_from(settings.replace(pixels=shape), scanner)
-    options = {"by_rays": volume.is_faster_by_rays(scanner, grid, TOLERANCE)} if len(shape) > 2 else {}
+        options["by_rays"] = volume.is_faster_by_rays(
+            scanner, spatial(geometry.grid_from(settings, scanner)), TOLERANCE
+        )
+    grid = geometry.grid_from(settings, scanner)
     engine = geometry.engine_from(scanner, grid, **options)
     console.say("grid", describe.grid(grid))
     console.say("detectors", array_of(scanner).in_words())
@@ -79,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _default(args: argparse.Namespace) -> Options:
-    """The default scanner is the inVision, but a full ring if only the number of detectors is given, as everywhere."""
+    """Return the default scanner: the inVision, or a full ring if only the number of detectors is given."""
     preset = presets.PRESETS["invision-256"]
     dropped = ("samples", "first_angle", "angle_step") if args.detectors else ("samples",)
     changed = args.detectors or args.sampling_rate or args.start_time

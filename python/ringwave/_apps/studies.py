@@ -1,4 +1,4 @@
-"""Small simulated studies with known answers, on which the manual's recipes run with no download."""
+"""The manual's recipes run with no download on these small simulated studies, whose answers are known."""
 
 import filecmp
 import tempfile

@@ -13,6 +13,7 @@ given, that is a 120 deg arc and 65 x 65 pixels, which takes a few minutes. The 
 import argparse
 import dataclasses
 import os
+from collections.abc import Sized
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -78,8 +79,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from ringwave import learned
-    from ringwave._geometry import describe
-    from ringwave._geometry.arrays import array_of
     from ringwave._io import outputs
     from ringwave._io.images import Collection
     from ringwave._operators.measurement import Measurement
@@ -98,24 +97,8 @@ def run(args: argparse.Namespace) -> None:
     if args.attenuation:
         operator = Measurement(operator.scanner, args.attenuation) @ operator
 
-    scanner = operator.scanner
-    levels = " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise])
-    topics = {
-        "detectors": array_of(scanner).in_words(),
-        "record": describe.record(scanner),
-        "speed of sound": f"{scanner.speed_of_sound:g} m/s",
-        "model": scanner.model,
-        "grid": describe.grid(operator.grid),
-        **reasons,
-        "data": f"{f'{len(images)} images' if images else 'random phantoms'} with {levels} noise",
-        "training": f"preset {args.preset}, {settings.steps} steps of {settings.batch_size} images, on {args.device}",
-    }
-    for topic, text in topics.items():
+    for topic, text in _summary(args, operator, settings, images, reasons).items():
         say(topic, text)
-    if args.start:
-        say("first weights", start_file or "the general model's")
-    if _resumes(args):
-        say("resuming", str(args.output))
     training = learned.train(
         operator,
         args.output,
@@ -129,6 +112,33 @@ def run(args: argparse.Namespace) -> None:
     )
     say("validation error", "{lpd:.1%} (TV {tv:.1%}, inverse {inverse:.1%})".format(**training.errors))
     say("checkpoint", str(args.output))
+
+
+def _summary(
+    args: argparse.Namespace, operator: Any, settings: "learned.Settings", images: Sized | None, reasons: dict[str, str]
+) -> dict[str, str]:
+    """Return the lines that say what is to be trained, by their topics."""
+    from ringwave._geometry import describe
+    from ringwave._geometry.arrays import array_of
+
+    scanner = operator.scanner
+    levels = " to ".join(f"{100 * level:g}%" for level in settings.ranges.noise or [settings.noise])
+    data = f"{len(images)} images" if images else "random phantoms"
+    lines = {
+        "detectors": array_of(scanner).in_words(),
+        "record": describe.record(scanner),
+        "speed of sound": f"{scanner.speed_of_sound:g} m/s",
+        "model": scanner.model,
+        "grid": describe.grid(operator.grid),
+        **reasons,
+        "data": f"{data} with {levels} noise",
+        "training": f"preset {args.preset}, {settings.steps} steps of {settings.batch_size} images, on {args.device}",
+    }
+    if args.start:
+        lines["first weights"] = "the general model's" if args.start == "general" else args.start
+    if _resumes(args):
+        lines["resuming"] = str(args.output)
+    return lines
 
 
 def _resumes(args: argparse.Namespace) -> bool:
@@ -155,7 +165,7 @@ def _recipe(args: argparse.Namespace) -> "learned.Settings":
 
 
 def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[Likeness, list[Any]]":
-    """The operator and the noise to train for, and the files that they came from."""
+    """Return the operator and the noise to train for, and the files that they came from."""
     from ringwave._calibration import training
     from ringwave._io import geometry, loading
     from ringwave._io.scanner_file import request_from

@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check_that_a_window_can_open() -> None:
-    """Qt would end the process without a screen, and napari's advice is not about our extra."""
+    """Raise unless napari can open a window. Qt would end the process without a screen."""
     if not importlib.util.find_spec("napari") or not any(map(importlib.util.find_spec, ("PySide6", "PyQt6", "PyQt5"))):
         raise ImportError(f"the viewer needs napari and Qt: {_INSTALL}")
     if sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):

@@ -1,4 +1,4 @@
-"""Finds the parameters for a scan. It is the only part of the library that decides anything.
+"""This package finds the parameters for a scan. It is the only part of the library that decides anything.
 
 Four kinds of value are kept apart:
 

@@ -1,4 +1,4 @@
-"""`rw.calibrate` and the `Calibration` that it returns."""
+"""`rw.calibrate` finds a scan's parameters, and returns them as a `Calibration`."""
 
 import dataclasses
 import functools
@@ -57,28 +57,28 @@ class Calibration:
 
     @functools.cached_property
     def scanner(self) -> Scanner | Scanner3D:
-        """The live detectors, with the speed of sound and the delay that are used."""
+        """Return the live detectors, with the speed of sound and the delay that are used."""
         return self._outcome.parameters.live_scanner
 
     @functools.cached_property
     def grid(self) -> Grid | Grid3D:
-        """The images' grid, before any flip or turn. It holds the object, unless it was given."""
+        """Return the images' grid, before any flip or turn. It holds the object, unless it was given."""
         return self._outcome.parameters.grid
 
     @functools.cached_property
     def phase(self) -> float:
-        """The angle in radians by which the probe turns every frequency. An amplifier that inverts adds π."""
+        """Return the angle in radians by which the probe turns every frequency. An amplifier that inverts adds π."""
         steps = self._outcome.parameters.preprocessing
         return math.remainder(steps.probe.phase + (math.pi if steps.sign < 0 else 0), 2 * math.pi)
 
     @functools.cached_property
     def band(self) -> tuple[float, float] | None:
-        """The lower and the upper edge of the preprocessing's filter in hertz, or None."""
+        """Return the lower and the upper edge of the preprocessing's filter in hertz, or None."""
         return self._outcome.parameters.probe.band
 
     @functools.cached_property
     def window(self) -> slice:
-        """The samples that NNLS and TV fit."""
+        """Return the samples that NNLS and TV fit."""
         if self._misfit is None:
             return slice(0, self.scanner.samples)
         steps = self._misfit.of_signals
@@ -87,7 +87,7 @@ class Calibration:
 
     @functools.cached_property
     def weights(self) -> NDArray[np.float64]:
-        """The factor that NNLS and TV give each frequency of the misfit, at `np.fft.rfftfreq(scanner.samples)`."""
+        """Return the factor that NNLS and TV give each frequency of the misfit, at `np.fft.rfftfreq(samples)`."""
         frequencies = np.fft.rfftfreq(self.scanner.samples)
         weights = np.ones(len(frequencies))
         if (misfit := self._misfit) is not None:
@@ -98,17 +98,20 @@ class Calibration:
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        """Every parameter, by its key in scanner.toml."""
+        """Return every parameter, by its key in scanner.toml."""
         return dict(self._outcome.record)
 
     @property
     def summary(self) -> dict[str, str]:
-        """The lines that the command prints about the calibration, by their topics."""
+        """Return the lines that the command prints about the calibration, by their topics."""
         return summary.of_calibration(self._scan, self._outcome, self._outcome.method)
 
     @functools.cached_property
     def operator(self) -> "LinearMap":
-        """The scan's whole model, from an image on `grid` to the signals that `clean` gives. It is differentiable."""
+        """Return the scan's whole model, from an image on `grid` to the signals that `clean` gives.
+
+        It is differentiable.
+        """
         return measured_operator(self.scanner, self.grid, Probe(**self._probe), **self._operator_options)
 
     def clean(self, scan: Scan) -> NDArray[Any]:
@@ -184,7 +187,10 @@ class Calibration:
 
     @functools.cached_property
     def _outcome(self) -> Outcome:
-        """A calibration from a pickle finds its parameters again, from its settings and its typical sinogram."""
+        """Return all that was found.
+
+        A calibration from a pickle finds its parameters again, from its settings and its typical sinogram.
+        """
         return self._repeated_on(self._scan, [range(size) for size in self._scan.signals.shape[:-2]], None)
 
     @functools.cached_property
@@ -199,7 +205,7 @@ class Calibration:
 
     @functools.cached_property
     def _misfit(self) -> Any:
-        """The solvers' weighted misfit, or None for simulated signals, whose misfit is plain."""
+        """Return the solvers' weighted misfit, or None for simulated signals, whose misfit is plain."""
         own: Parameters = self._outcome.parameters
         if not own.is_measured:
             return None
@@ -232,7 +238,7 @@ class Calibration:
 
     @functools.cached_property
     def _whole_scanner(self) -> Scanner | Scanner3D:
-        """The scanner with its dead channels too, and with the model of the signals as they were recorded."""
+        """Return the scanner with its dead channels too, and with the model of the signals as they were recorded."""
         scanner = self._outcome.parameters.scanner
         return scanner.replace(model="wave2d") if self._outcome.evidence.from_2d else scanner
 

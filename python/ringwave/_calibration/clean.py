@@ -1,4 +1,4 @@
-"""rw.clean: the preprocessing by itself."""
+"""`rw.clean` applies the preprocessing by itself."""
 
 import math
 from typing import Any, NamedTuple, Unpack
@@ -32,7 +32,7 @@ class _Found(NamedTuple):
 
 
 def clean(scan: Scan, *, defaults: bool = True, **steps: Unpack[PreprocessingSettings]) -> Scan:
-    """Return the scan with cleaned signals, in memory, and with its dead channels left out of signals and scanner.
+    """Return the scan with preprocessed signals, in memory, and with its dead channels left out of signals and scanner.
 
     If the speed of sound is only assumed, the new scanner has the one that focuses best.
 

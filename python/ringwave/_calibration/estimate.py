@@ -1,4 +1,4 @@
-"""What an estimator returns, and the memo that spares repeated estimates."""
+"""Every estimator returns an `Estimate`, and a `Memo` spares those that have been made before."""
 
 import collections
 from collections.abc import Callable

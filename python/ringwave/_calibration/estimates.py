@@ -1,4 +1,7 @@
-"""Lists the estimators in their order. `Evidence` has already run those that the first look at a sinogram needs."""
+"""This module lists the estimators in their order.
+
+`Evidence` has already run those that the first look at a sinogram needs.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -46,7 +49,7 @@ class Estimates(Value):
 
     def by_topic(self) -> dict[str, Estimate[Any]]:
         """Return the estimates under the topics that the summary knows them by."""
-        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         return {name.replace("_", " "): value for name, value in values.items() if isinstance(value, Estimate)}
 
     def options(self) -> Options:

@@ -1,4 +1,4 @@
-"""The sinogram from which a scan's choices are made, and what must be settled before it can be looked at."""
+"""A calibration looks at one typical sinogram, and must settle a few things before it can do so."""
 
 import dataclasses
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ from ringwave._io.scan import Scan
 
 
 def needs_rays(scanner: Scanner | Scanner3D, given: Options) -> bool:
-    """Whether a slice does. A volume's rays have its own model."""
+    """Return whether a 2D scan needs the ray operator. A volume never does, since its rays have its own model."""
     if isinstance(scanner, Scanner3D):
         return False
     return given.speed_map is not None or bool(given.body_speed) or array_of(scanner).needs_rays
@@ -66,12 +66,12 @@ class Evidence:
 
     @property
     def is_measured(self) -> bool:
-        """Whether the signals come from a scanner, even if `rw.clean` has already preprocessed them."""
+        """Return whether the signals come from a scanner, even if `rw.clean` has already preprocessed them."""
         return bool(self.settled.clean or (self.scan._cleaned_with or {}).get("is_measured"))
 
     @property
     def is_probe_unknown(self) -> bool:
-        """Whether neither a band nor an impulse response says what the probe passes."""
+        """Return whether neither a band nor an impulse response says what the probe passes."""
         earlier = self.scan._cleaned_with or {"is_probe_unknown": self.settled.clean}
         has_response = not isinstance(self._steps.impulse_response, str)
         return bool(earlier["is_probe_unknown"]) and not (self.given.band or has_response)
@@ -113,11 +113,11 @@ class Evidence:
 
     @property
     def survey(self) -> Survey:
-        """The cleaned sinogram with the signals' own phase, and within the band only if the user gave that."""
+        """Return the preprocessed sinogram with its own phase, and within the band only if the user gave that."""
         return self._survey(self.given.band)
 
     def extent(self, speed: float) -> extent.Extent:
-        """The object is as large in any band."""
+        """Return where the object lies, which is the same in any band."""
         if isinstance(survey := self._survey(None), VolumeSurvey):
             return extent.Extent(None, survey.reach(speed) + extent.MARGIN * survey.scanner.radius)
         return self.recall(extent.estimate, self.recall(extent.Finder, survey), speed).value
@@ -141,14 +141,16 @@ class Evidence:
     def focus(self) -> focus.Search:
         return self.recall(focus.search, self.survey, self.extent(self.scan.scanner.speed_of_sound).reach)
 
-    def survey_of(self, raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner) -> Survey:
-        """Like `survey`, for another sinogram and with another delay."""
+    def survey_of(self, raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner | Scanner3D) -> Survey:
+        """Return a survey like `survey`, of another sinogram and with another delay."""
         return _surveyed(raw, place, *self._preprocessing(scanner, self.given.band))
 
     def _survey(self, band: tuple[float, float] | None) -> Survey:
         return self.recall(_surveyed, self.raw, self.place, *self._preprocessing(self.scan.scanner, band))
 
-    def _preprocessing(self, scanner: Scanner, band: tuple[float, float] | None) -> tuple[Scanner, Preprocessing]:
+    def _preprocessing(
+        self, scanner: Scanner | Scanner3D, band: tuple[float, float] | None
+    ) -> tuple[Scanner | Scanner3D, Preprocessing]:
         scanner = scanner.replace(speed_of_sound=nominal_speed(scanner))
         if band is None and self._steps.clean:
             band = preprocessing.usual_band(scanner)[0], 1e3 * scanner.sampling_rate  # Only the lower edge cuts.
@@ -164,10 +166,9 @@ def _with_model(scan: Scan, model: str) -> Scan:
     return dataclasses.replace(scan, scanner=scan.scanner.replace(model=model))
 
 
-def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Any, steps: Preprocessing) -> Survey:
+def _surveyed(raw: NDArray[Any], place: tuple[int, ...], scanner: Scanner | Scanner3D, steps: Preprocessing) -> Survey:
     preprocessor = Preprocessor(scanner, steps)
     live = scanner._subset(steps.live).replace(samples=steps.samples)
-    kind = VolumeSurvey if isinstance(scanner, Scanner3D) else Survey
-    return kind(
-        preprocessor([raw], [place])[0], live, recorded_samples(raw[:, : steps.samples], preprocessor.first_sample)
-    )
+    sinogram = preprocessor([raw], [place])[0]
+    recorded = recorded_samples(raw[:, : steps.samples], preprocessor.first_sample)
+    return VolumeSurvey(sinogram, live, recorded) if isinstance(live, Scanner3D) else Survey(sinogram, live, recorded)

@@ -1,4 +1,4 @@
-"""The speed of sound: one, a body's and the water's, or a map."""
+"""The medium has one speed of sound, or a body's and the water's, or a map of them."""
 
 from typing import Literal
 
@@ -8,6 +8,7 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import body, focus
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry import medium
+from ringwave._geometry.space import Grid3D, planar
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, MapInWater, Water
@@ -30,11 +31,11 @@ def is_speed_unknown(evidence: Evidence, method: Method) -> bool:
     return is_sought and not method.only_speed and not evidence.focus().speed
 
 
-def medium_of(evidence: Evidence, single: float, grid: Grid) -> Estimate[tuple[Water, float]]:
-    """The medium, and how much later than the scanner says the sound was recorded."""
+def medium_of(evidence: Evidence, single: float, grid: Grid | Grid3D) -> Estimate[tuple[Water, float]]:
+    """Return the medium, and how much later than the scanner says the sound was recorded."""
     scan, given = evidence.scan, evidence.given
     if given.speed_map is not None:
-        return Estimate((_mapped(evidence, grid), 0))
+        return Estimate((_mapped(evidence, planar(grid)), 0))
     if not given.body_speed:
         if given.outline is not None:
             raise ValueError(f"an outline needs the speed of sound inside it: give {Options.body_speed}")
@@ -54,14 +55,17 @@ def medium_of(evidence: Evidence, single: float, grid: Grid) -> Estimate[tuple[W
 
 
 def _origin_of_the_baths_speed(evidence: Evidence) -> Literal["known", "assumed", "unknown"]:
-    """A temperature gives the speed only if the bath is known to be plain or heavy water."""
+    """Return how well the bath's speed of sound is known.
+
+    A temperature gives the speed only if the bath is known to be plain or heavy water.
+    """
     if evidence.scan.water_speed:
         return "known" if "bath" in evidence.given else "assumed"
     return "unknown" if "speed_of_sound" in evidence.scan.assumed else "known"
 
 
 def _mapped(evidence: Evidence, grid: Grid) -> MapInWater:
-    """Unless the water's speed is given, it is that at the map's border."""
+    """Return the medium for a given map. Unless the water's speed is given, it is that at the map's border."""
     scan, speeds = evidence.scan, medium.checked_map(evidence.given["speed_map"], grid, str(Options.speed_map))
     geometry.engine_from(scan.scanner, grid, by_rays=True, speed_map=speeds)  # This refuses another unit.
     if "speed_of_sound" in scan.assumed or scan.water_speed:

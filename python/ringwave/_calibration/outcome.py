@@ -1,4 +1,4 @@
-"""Calibrates one scan: from the request and the estimates to the parameters and the record that repeats them."""
+"""This module turns a request and the estimates into a scan's parameters, and the record that repeats them."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ringwave._calibration.estimate import Estimate, Memo
 from ringwave._calibration.estimates import Estimates
 from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.evidence import Evidence
-from ringwave._geometry.arrays import array_of
+from ringwave._geometry.arrays import array_of, distances
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, MapInWater, Orientation, Parameters, Water
 from ringwave._imaging.preprocessor import Preprocessor
@@ -41,7 +41,7 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        """The sentences about estimates that the user should check."""
+        """Return the sentences about estimates that the user should check."""
         return [estimate.warning for estimate in self.estimates.values() if estimate.warning]
 
 
@@ -85,7 +85,7 @@ def _default_method(scan: Scan, asked: Options, selection: Sequence[Sequence[int
 def _settings(evidence: Evidence, method: Method, found: Estimates) -> Options:
     """Return the given settings with the estimated ones, and with a default for each step of the preprocessing."""
     settled = evidence.settled.replace(**found.options())
-    clearance = array_of(found.scanner).distances(found.solved_grid or found.whole_grid)[0]
+    clearance = distances(found.scanner, found.solved_grid or found.whole_grid)[0]
     steps = preprocessing.with_defaults(evidence.scan, settled, clearance)
     tolerance = settled.tolerance or space.usual_tolerance(found.scanner, found.by_rays, method, evidence.is_measured)
     return (_UPRIGHT | settled.without(Options.reference_energy) | steps).replace(tolerance=tolerance)

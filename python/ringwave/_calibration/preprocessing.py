@@ -1,4 +1,4 @@
-"""Which steps of the preprocessing a scan gets."""
+"""This module settles which steps of the preprocessing a scan gets."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,6 +12,7 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import channels
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import Preprocessing, Probe
@@ -30,13 +31,13 @@ _NO_STEPS = Options(
 )
 
 
-def usual_blank(scanner: Scanner, clearance: float) -> float:
-    """`clearance` is the distance from the detectors to the nearest thing that is to be seen."""
+def usual_blank(scanner: Scanner | Scanner3D, clearance: float) -> float:
+    """Return the time to blank, where `clearance` is the distance from the detectors to the nearest thing on show."""
     size = array_of(scanner).size
     return _core.default_blank(size / nominal_speed(scanner), clearance / size)
 
 
-def usual_band(scanner: Scanner) -> tuple[float, float]:
+def usual_band(scanner: Scanner | Scanner3D) -> tuple[float, float]:
     return _core.default_band(array_of(scanner).size / nominal_speed(scanner), scanner.sampling_rate)
 
 
@@ -49,7 +50,7 @@ def light_corrections(scan: Scan) -> Options:
 
 
 def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
-    """A value for each step of the preprocessing. A step that is given applies even if `clean` is false."""
+    """Return a value for each step of the preprocessing. A step that is given applies even if `clean` is false."""
     steps = _NO_STEPS
     if given.clean:
         steps = (steps | light_corrections(scan)).replace(
@@ -74,7 +75,7 @@ def with_defaults(scan: Scan, given: Options, clearance: float) -> Options:
 
 
 def preprocessing_of(scan: Scan, steps: Options, undoes_probe: bool, from_2d: bool = False) -> Preprocessing:
-    """`steps` have no "auto" left."""
+    """Return the preprocessing that some settings describe. They must have no "auto" left."""
     live = live_channels(scan, steps)
     response = None if isinstance(steps.impulse_response, str) else steps.impulse_response
     tables: Any = response, None if steps.gains == "keep" else scan.gains
@@ -99,8 +100,8 @@ def live_channels(scan: Scan, steps: Options) -> NDArray[np.intp]:
     return np.setdiff1d(np.arange(scan.scanner.detectors), dead)
 
 
-def levelling(scanner: Scanner) -> Preprocessing:
-    """Preprocessing that any scan can have, for a first comparison of its sinograms."""
+def levelling(scanner: Scanner | Scanner3D) -> Preprocessing:
+    """Return preprocessing that any scan can have, for a first comparison of its sinograms."""
     blank = min(
         usual_blank(scanner, math.inf), scanner.times[scanner.samples // 2 - 1] if scanner.samples > 3 else -math.inf
     )
@@ -109,7 +110,7 @@ def levelling(scanner: Scanner) -> Preprocessing:
 
 
 def after(earlier: Mapping[str, Any] | None, probe: Probe, live: NDArray[np.intp]) -> Probe:
-    """All that the signals have been through, if `rw.clean` has had them before."""
+    """Return all that the signals have been through, if `rw.clean` has had them before."""
     if earlier is None:
         return probe
     bands, response = np.array([band for band in (earlier["band"], probe.band) if band]), earlier["response"]
@@ -123,7 +124,7 @@ def after(earlier: Mapping[str, Any] | None, probe: Probe, live: NDArray[np.intp
 def dead_channels(
     scan: Scan, steps: Options, sinograms: Sequence[Any], is_reused: bool = False
 ) -> Estimate[tuple[int, ...]]:
-    """`is_reused` says that a list of them is another scan's, so that this scan's own are sought as well."""
+    """Return the dead channels. With `is_reused`, those that are listed are another scan's, so more are sought."""
     choice, scanner = steps["dead_channels"], scan.scanner
     listed = () if isinstance(choice, str) else tuple(sorted(set(choice)))
     if not all(0 <= index < scanner.detectors for index in listed) or len(listed) == scanner.detectors:
@@ -143,7 +144,7 @@ def dead_channels(
 
 
 def scales_of(scan: Scan, steps: Options) -> Estimate[NDArray[np.float64] | None]:
-    """A factor for each sinogram, for the light that reached the animal."""
+    """Return a factor for each sinogram, for the light that reached the animal."""
     scales, warning = None, ""
     if steps.pulse_energy != "none":
         if scan.pulse_energy is None:
@@ -188,7 +189,7 @@ def _usable(energies: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.asarray(np.isfinite(energies) & (energies > 1e-30))
 
 
-def _check_band(band: tuple[float, float], scanner: Scanner) -> None:
+def _check_band(band: tuple[float, float], scanner: Scanner | Scanner3D) -> None:
     lowest, highest = scanner.sampling_rate / scanner.samples, scanner.sampling_rate / 2
     if band[0] >= highest or band[1] <= lowest:
         raise ValueError(

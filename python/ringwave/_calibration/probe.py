@@ -1,4 +1,4 @@
-"""Asks the estimators about the probe: the phase that it gives the sound, and the lowest frequency that it hears."""
+"""This module asks the estimators about the probe's phase, and about the lowest frequency that it hears."""
 
 import math
 

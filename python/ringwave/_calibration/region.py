@@ -1,4 +1,6 @@
-"""The pixels on which measured signals are solved. The object sets them, so that the image's frame changes no value.
+"""This module chooses the pixels on which measured signals are solved.
+
+The object sets them, so that the image's frame changes no value.
 
 A probe loses the lowest frequencies. How much of them a method puts back depends on how much empty water it is given.
 """
@@ -12,7 +14,7 @@ from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import MARGIN, Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.space import Grid3D
+from ringwave._geometry.space import Grid3D, planar
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import MapInWater, Water
@@ -43,7 +45,8 @@ def solved_grid(
 def _round_the_object(evidence: Evidence, wanted: Grid, box: Box, recorded: tuple[float, ...] | None) -> Grid:
     """Return the pixels for an object in a box. A region that an earlier run recorded stands if it holds the object."""
     scan = evidence.scan
-    usual, margin = geometry.grid_from(Options(), scan.scanner, scan.field_of_view), MARGIN * scan.scanner.radius
+    usual = geometry.slice_grid_from(Options(), planar(scan.scanner), scan.field_of_view)
+    margin = MARGIN * scan.scanner.radius
     is_ring = not array_of(scan.scanner).needs_rays
     natural = np.reshape(Box.of(usual if box.is_within(usual) else grid.widened(usual, box, margin, is_ring)), (2, 2))
     own, held = np.reshape(Box.of(wanted), (2, 2)), np.reshape(box, (2, 2))

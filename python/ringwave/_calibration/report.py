@@ -1,4 +1,4 @@
-"""What the sheet of `--report` shows: how the choices for one scan came about."""
+"""A report shows on one sheet how a scan's calibration came about."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 
 from ringwave._calibration import summary
 from ringwave._calibration.outcome import Outcome
+from ringwave._geometry.space import planar
 from ringwave._imaging.parameters import BodyInWater
 from ringwave._imaging.preprocessor import Preprocessor
 
@@ -28,16 +29,16 @@ def write(path: Path, heading: str, warnings: Sequence[str], outcome: Outcome) -
             *(f"{topic}: {reason}" for topic, reason in summary.of_calibration(evidence.scan, outcome, method).items()),
             *(f"warning: {warning}" for warning in warnings),
         ],
-        scanner=parameters.scanner,
+        scanner=planar(parameters.scanner),
         live=parameters.preprocessing.live,
-        grid=parameters.grid,
+        grid=planar(parameters.grid),
         raw=evidence.raw,
-        cleaned=in_place,
+        preprocessed=in_place,
         spectrum=(hertz, spectrum.sound + spectrum.noise, spectrum.noise),
         band=parameters.probe.band,
         focus=(found.speeds, found.scores, found.test),
-        picture=turn.of_images(method.bound_to(parameters)(preprocessed).images[0]),
+        image=turn.of_images(method.bound_to(parameters)(preprocessed).images[0]),
         outline=turn.of_points(parameters.medium.outline) if isinstance(parameters.medium, BodyInWater) else None,
-        picture_grid=turn.of_grid(parameters.grid),
+        image_grid=planar(turn.of_grid(parameters.grid)),
     )
     report.write(path, sheet)

@@ -1,4 +1,4 @@
-"""Lays what the user asks for over what a scan's file says."""
+"""This module lays what the user asks for over what a scan's file says."""
 
 import dataclasses
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The few sinograms that are read before a scan's choices are made."""
+"""This module picks the few sinograms that a calibration reads."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._calibration import preprocessing
 from ringwave._calibration.estimators import typical
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Scanner
 from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.signals import batches
@@ -28,8 +29,11 @@ class Sample(NamedTuple):
     signature: typical.Signature | None = None
 
 
-def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequence[int]]) -> list[Sample]:
-    """The first is the nearest to the middle frame. They are of the first wavelength, unless that one is spoilt."""
+def typical_sinograms(signals: Any, scanner: Scanner | Scanner3D, selection: Sequence[Sequence[int]]) -> list[Sample]:
+    """Return a few sinograms that are typical of the chosen ones.
+
+    The first is the nearest to the middle frame. They are of the first wavelength, unless that one is spoilt.
+    """
     if math.prod(map(len, selection)) == 1:
         return [Sample(places[0], raw[0]) for raw, places in batches(signals, selection, 1)]
     levelling = Preprocessor(scanner, preprocessing.levelling(scanner))
@@ -57,7 +61,7 @@ def typical_sinograms(signals: Any, scanner: Scanner, selection: Sequence[Sequen
     return kept
 
 
-def other_sinograms(signals: Any, scanner: Scanner, usual: Sample) -> list[Sample]:
+def other_sinograms(signals: Any, scanner: Scanner | Scanner3D, usual: Sample) -> list[Sample]:
     """Return a few more, from a scan's first frame and wavelength to its last. Spoilt and faint ones are left out."""
     if usual.signature is None:
         return []

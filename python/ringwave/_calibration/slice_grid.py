@@ -1,4 +1,4 @@
-"""A slice's grid. It belongs to the whole scan, so that a region fits any choice of its frames and wavelengths."""
+"""A slice's grid belongs to the whole scan, so that a region fits any choice of its frames and wavelengths."""
 
 from typing import NamedTuple
 
@@ -10,21 +10,30 @@ from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._calibration.medium import single_speed
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.space import Grid3D, planar
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._io import geometry
 
 
 class Grids(NamedTuple):
-    pixels: Estimate[Grid]  # The usual grid, with pixels that are as fine as the sound.
-    grids: Estimate[tuple[Grid, Grid]]  # The image's grid, and one that holds the whole object.
-    box: Box | None  # Where the object lies, if it shows.
+    """These are the grids of a slice or of a volume.
+
+    Attributes:
+        pixels: The usual grid, with pixels that are as fine as the sound.
+        grids: The image's grid, and one that holds the whole object.
+        box: Where a slice's object lies, if it shows.
+    """
+
+    pixels: Estimate[Grid] | Estimate[Grid3D]
+    grids: Estimate[tuple[Grid, Grid]] | Estimate[tuple[Grid3D, Grid3D]]
+    box: Box | None
 
 
 def grids(chosen: Evidence, method: Method, own_box: Box | None) -> Grids:
     """Return the grids for the chosen sinograms, whose object lies in `own_box`."""
-    given, scanner = chosen.given, chosen.scan.scanner
-    usual = geometry.grid_from(given, scanner, chosen.scan.field_of_view)
+    given, scanner = chosen.given, planar(chosen.scan.scanner)
+    usual = geometry.slice_grid_from(given, scanner, chosen.scan.field_of_view)
     is_placed = given.pixel_size or "center_x" in given or "center_y" in given
     if given.pixels and is_placed:
         pixels, shown, box = Estimate(usual), Estimate(usual), own_box

@@ -1,4 +1,4 @@
-"""A speed of sound, or an outline, for each position along a body."""
+"""This module finds a speed of sound, or an outline, for each position along a body."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -44,7 +44,7 @@ def media_of(
 def _heights(frames: NDArray[np.intp], slice_positions: NDArray[np.float64] | None) -> NDArray[np.float64]:
     """Return the frames' positions along the body, or their indices if the scan records none that differ."""
     if slice_positions is None or not np.ptp(slice_positions[frames]) > 0:
-        return frames * 1.0
+        return frames.astype(np.float64)
     return slice_positions[frames]
 
 

@@ -1,4 +1,4 @@
-"""Holds the few steps of a calibration that differ between a slice and a volume, so that no other step has to ask."""
+"""This module holds the steps of a calibration that differ between a slice and a volume, so that no other asks."""
 
 import math
 from collections.abc import Sequence

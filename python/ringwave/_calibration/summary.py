@@ -1,4 +1,4 @@
-"""Every sentence and warning about the choices, for a reader who knows the animal better than the mathematics."""
+"""The summary words a calibration for a reader who knows the animal better than the mathematics."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What a model must be trained on, to serve scans like a given one."""
+"""This module finds what a model must be trained on, to serve scans like a given one."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import scipy.signal
 from ringwave._calibration import preprocessing, summary
 from ringwave._calibration.outcome import calibrated
 from ringwave._geometry import messages
-from ringwave._geometry.arrays import array_of
+from ringwave._geometry.arrays import array_of, distances
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.model import measured_operator, solving_grid
 from ringwave._imaging.preprocessor import Preprocessor
@@ -20,35 +21,36 @@ _SEGMENT = 128  # samples, which give the noise's colour at 65 frequencies
 
 
 class Likeness(NamedTuple):
-    """An operator with the probe in it, the noise as fields of `learned.Settings`, and both in words, by topic."""
+    """A likeness holds an operator with the probe in it, the noise as fields of `learned.Settings`, and a summary."""
 
     operator: Any
     noise: dict[str, Any]
     reasons: dict[str, str]
 
 
-def of_settings(scanner: Scanner, grid: Grid, given: Options) -> Likeness:
-    """With no scan to look at, the probe is what the flags say."""
+def of_settings(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, given: Options) -> Likeness:
+    """Return what to train for with no scan to look at. The probe is then what the settings say."""
     if given.phase == "auto":
         raise ValueError(f"{Options.phase.set_to('auto')} needs a scan to look at: give `like`, or an angle")
     silence = Scan(signals=np.zeros(scanner.shape, np.float32), scanner=scanner)
-    steps = preprocessing.with_defaults(
-        silence, given.replace(dead_channels="none"), array_of(scanner).distances(grid)[0]
-    )
+    steps = preprocessing.with_defaults(silence, given.replace(dead_channels="none"), distances(scanner, grid)[0])
     found = preprocessing.preprocessing_of(silence, steps, undoes_probe=False)
     op = measured_operator(scanner, grid, found.probe, tolerance=TOLERANCE, by_rays=array_of(scanner).needs_rays)
     return Likeness(op, {}, {"probe": summary.of_preprocessing(found, scanner.detectors)})
 
 
 def of_scan(scan: Scan) -> Likeness:
-    """The choices are those of a reconstruction by TV, and the noise is what its image leaves unexplained."""
+    """Return what to train for to serve a scan.
+
+    The calibration is that for TV, and the noise is what TV's image leaves unexplained.
+    """
     outcome = calibrated(scan, Options(method="tv"), [range(size) for size in scan.signals.shape[:-2]])
     parameters, evidence, method = outcome.parameters, outcome.evidence, outcome.method
     for warning in outcome.warnings:
         messages.warn(warning)
     scanner, whole = parameters.live_scanner, solving_grid(parameters)
 
-    def operator_on(grid: Grid) -> Any:
+    def operator_on(grid: Grid | Grid3D) -> Any:
         return measured_operator(
             scanner, grid, parameters.probe, **parameters.operator_options(grid) | {"tolerance": TOLERANCE}
         )

@@ -1,11 +1,11 @@
-"""What a volume cannot be made of, which operator serves it, and whether it fits in memory."""
+"""This module says what a volume cannot be made of, which operator serves it, and whether it fits in memory."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ringwave._geometry.space import Grid3D, Scanner3D
+from ringwave._geometry.space import Grid3D, Scanner3D, spatial
 from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
 from ringwave._io import geometry, memory, volume_geometry
@@ -37,13 +37,17 @@ def refuse_before_reading(scan: Scan, given: Options, method: str, chosen: Seque
     """Refuse what no volume can be made of, as far as that shows without the signals."""
     refuse_what_needs_a_slice(given, method)
     _refuse_a_moved_array(scan, chosen)
-    grid = volume_geometry.usual_grid(given, scan.scanner, scan.field_of_view, scan.front)
+    scanner = spatial(scan.scanner)
+    grid = volume_geometry.usual_grid(given, scanner, scan.field_of_view, scan.front)
     if given.pixels and given.pixel_size:  # Otherwise the object decides how large the grid is.
-        refuse_if_too_large(scan.scanner, grid, given, method, math.prod(map(len, chosen[1:])))
+        refuse_if_too_large(scanner, grid, given, method, math.prod(map(len, chosen[1:])))
 
 
 def _refuse_a_moved_array(scan: Scan, chosen: Sequence[Sequence[int]]) -> None:
-    """A volume's frames are steps in time, so those from different positions of a stage would pass for such."""
+    """Raise if a stage moved the array between the chosen frames.
+
+    A volume's frames are steps in time, so those from different positions of a stage would pass for such.
+    """
     places = scan.slice_positions if scan.shifts is None else scan.shifts
     if places is None or (travel := np.ptp(np.nan_to_num(places)[list(chosen[0])], axis=0).max()) < _STILL:
         return
@@ -55,7 +59,10 @@ def _refuse_a_moved_array(scan: Scan, chosen: Sequence[Sequence[int]]) -> None:
 
 
 def is_faster_by_rays(scanner: Scanner3D, grid: Grid3D, tolerance: float | None) -> bool:
-    """A tolerance that is given, and is finer than that of rays, keeps the sphere wherever that serves."""
+    """Return whether a volume is to be made by rays.
+
+    A tolerance that is given, and is finer than that of rays, keeps the sphere wherever that serves.
+    """
     if (surface := Surface(scanner, grid.voxel_size / 8)).needs_rays:
         return True
     ball = min(grid.support_radius or math.inf, math.hypot(*grid.shape) * grid.voxel_size / 2) / grid.voxel_size
@@ -66,23 +73,25 @@ def is_faster_by_rays(scanner: Scanner3D, grid: Grid3D, tolerance: float | None)
 
 
 def refuse_if_too_large(scanner: Scanner3D, grid: Grid3D, given: Options, method: str, wavelengths: int) -> None:
-    """The error names the finest grid of the same extent that fits."""
+    """Raise if a volume would not fit into memory, and name the finest grid of the same extent that does."""
     copies, total = _COPIES[method] + _COPIES_BY_WAVELENGTH * wavelengths, memory.total()
 
     def needed(each: Grid3D) -> float:
         by_rays = is_faster_by_rays(scanner, each, given.tolerance)
         try:
             plan = geometry.engine_from(scanner, each, given.tolerance or TOLERANCE, by_rays=by_rays).core
-        except ValueError as error:
-            if "GiB" not in str(error):
-                raise
+        except ValueError:  # The core refuses a plan that is far too large. A coarser grid shows if that is why.
             return math.inf
         return plan.bytes + 4 * (copies * math.prod(each.shape) + _COPIES[method] * math.prod(scanner.shape))
 
     fitting, factor = grid, 1.0
     while needed(fitting) > total and max(fitting.shape) > 8:
-        size = float(f"{grid.voxel_size * (factor := 1.05 * factor):.2g}")
+        factor *= 1.05
+        size = float(f"{grid.voxel_size * factor:.2g}")
         fitting = grid.replace(shape=[math.ceil(n * grid.voxel_size / size) for n in grid.shape], voxel_size=size)
+    if needed(fitting) == math.inf:  # The size is not the cause, so the core's own refusal stands.
+        by_rays = is_faster_by_rays(scanner, grid, given.tolerance)
+        geometry.engine_from(scanner, grid, given.tolerance or TOLERANCE, by_rays=by_rays)
     if fitting != grid:
         raise ValueError(
             f"a volume of {' x '.join(map(str, grid.shape))} voxels by {method} would not fit into this computer's "

@@ -1,4 +1,4 @@
-"""A volume's grid: a box round the object that the signals show, with voxels as fine as their band.
+"""A volume's grid is a box round the object that the signals show, with voxels as fine as their band.
 
 It belongs to the whole scan, so that a region fits any choice of its frames and wavelengths.
 """
@@ -18,7 +18,7 @@ from ringwave._calibration.estimators.volume_extent import Found
 from ringwave._calibration.evidence import Evidence
 from ringwave._calibration.medium import single_speed
 from ringwave._geometry.region import Region
-from ringwave._geometry.space import Grid3D
+from ringwave._geometry.space import Grid3D, spatial
 from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
 from ringwave._imaging.methods.method import Method
@@ -36,8 +36,8 @@ _CENTER = Options.center_x, Options.center_y, Options.center_z
 
 def grids(chosen: Evidence, method: Method) -> tuple[Estimate[Grid3D], Estimate[tuple[Grid3D, Grid3D]]]:
     """Return the grid with what is to be said of its voxels, and then twice, since no larger one is solved on."""
-    given, scan = chosen.given, chosen.scan
-    grid = volume_geometry.usual_grid(given, scan.scanner, scan.field_of_view, scan.front)
+    given, scan, scanner = chosen.given, chosen.scan, spatial(chosen.scan.scanner)
+    grid = volume_geometry.usual_grid(given, scanner, scan.field_of_view, scan.front)
     is_sized = bool(given.pixels and given.pixel_size)
     is_placed = is_sized and any(option.name in given for option in _CENTER)
     evidence = chosen if is_placed else chosen.of_the_whole_scan()
@@ -50,18 +50,18 @@ def grids(chosen: Evidence, method: Method) -> tuple[Estimate[Grid3D], Estimate[
 
     region, reason = search.region(), "round the object"
     if scan.field_of_view is not None:
-        view = volume_geometry.usual_region(scan.scanner, scan.field_of_view, scan.front)
+        view = volume_geometry.usual_region(scanner, scan.field_of_view, scan.front)
         if view.holds(search.bright).all():
             region, reason = view, "the file's field of view"
         elif not is_sized:
             region, reason = view.joined(region), "wider than the file's field of view, to hold the object"
-    grid = volume_geometry.grid_over(region, search.voxel_size, given, scan.scanner)
+    grid = volume_geometry.grid_over(region, search.voxel_size, given, scanner)
     blur = "" if given.pixels or given.pixel_size else _warning_of_blur(grid, search.found, search.voxel_size)
     return Estimate(grid, warning=blur), Estimate((grid, grid), reason, search.warning(grid))
 
 
 class _Delay(NamedTuple):
-    """A delay that the scan does not state, and how far from the detectors the object then lies."""
+    """This value holds a delay that the scan does not state, and how far from the detectors the object then lies."""
 
     time: float
     distance: float
@@ -73,10 +73,13 @@ class _Delay(NamedTuple):
 
 
 class _Search:
-    """The search for a scan's object at one speed of sound. It is made only if something is asked that needs it."""
+    """This search looks for a scan's object at one speed of sound. It runs only if something is asked that needs it."""
 
     def __init__(self, evidence: Evidence, speed: float, usual: Grid3D) -> None:
-        """A flat array is searched on the side of the `usual` grid, which the user may have placed."""
+        """Prepare the search.
+
+        A flat array is searched on the side of the `usual` grid, which the user may have placed.
+        """
         self._evidence, self._speed, self._scanner = evidence, speed, evidence.scan.scanner
         self._survey = cast(VolumeSurvey, evidence.survey)
         ahead = self._survey.sound.surface.ahead(usual.center - self._scanner.positions.mean(axis=0))
@@ -85,18 +88,18 @@ class _Search:
 
     @functools.cached_property
     def found(self) -> Found | None:
-        """What the typical sinogram shows."""
+        """Return what the typical sinogram shows."""
         return self._evidence.recall(volume_extent.estimate, self._survey.sound, self._speed, self._front)
 
     @property
     def ends_early(self) -> bool:
-        """Whether the record is taken to begin with the pulse, and then ends before a curved array's middle."""
+        """Return whether the record is taken to begin with the pulse, and then ends before a curved array's middle."""
         is_short = self._front is None and self._travelled < self._survey.sound.surface.clearance
         return is_short and not self._is_start_stated
 
     @functools.cached_property
     def bright(self) -> NDArray[np.float64]:
-        """The places that are bright in the typical sinogram or in a few others, since a dye may show in only some."""
+        """Return the bright places of the typical sinogram and of a few others, since a dye may show in only some."""
         others = map(self._found_in, self._evidence.other_surveys())
         return np.vstack([each.bright for each in (self.found, *others) if each])
 
@@ -144,7 +147,7 @@ class _Search:
 
     @functools.cached_property
     def _delay(self) -> _Delay | None:
-        """The delay that brings the object into focus, if none was stated and it is out of focus without."""
+        """Return the delay that brings the object into focus, if none was stated and it is out of focus without."""
         clarity = cast(Found, self.found).clarity
         if self._is_start_stated or clarity >= _IN_FOCUS:
             return None

@@ -1,4 +1,4 @@
-"""The kinds of detector array, and what follows from each one's shape."""
+"""Each kind of detector array has a class, which says what follows from its shape."""
 
 import abc
 import dataclasses
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.circle import is_flat, pivot_of
-from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
 from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
@@ -20,7 +20,7 @@ _LONGEST_STEP = 3.5  # times the usual angle between detectors. The inverse brid
 
 @dataclasses.dataclass(frozen=True)
 class DetectorArray(abc.ABC):
-    """Where a scanner's detectors are. `array_of` gives the right kind."""
+    """A detector array says where a scanner's detectors are. `array_of` gives the right kind."""
 
     scanner: Scanner
     needs_rays: ClassVar[bool]  # Whether only travel times can model it.
@@ -28,33 +28,33 @@ class DetectorArray(abc.ABC):
     @property
     @abc.abstractmethod
     def facing(self) -> complex:
-        """The point that the detectors face."""
+        """Return the point that the detectors face."""
 
     @property
     @abc.abstractmethod
     def radii(self) -> NDArray[np.float64]:
-        """Each detector's distance from the origin."""
+        """Return each detector's distance from the origin."""
 
     @abc.abstractmethod
     def support_radius(self, grid: Grid) -> float:
-        """The distance from the origin beyond which the operator ignores pixels."""
+        """Return the distance from the origin beyond which the operator ignores pixels."""
 
     @abc.abstractmethod
     def distances(self, grid: Grid) -> tuple[float, float]:
-        """No pixel is nearer to a detector than the first, or farther than the second."""
+        """Return two distances between which every pixel lies from every detector."""
 
     @abc.abstractmethod
     def in_words(self, plane: str = "xy", center: Sequence[float] = (0, 0)) -> str:
-        """`plane` and `center` say where the array lay in its file's coordinates."""
+        """Describe the array. `plane` and `center` say where it lay in its file's coordinates."""
 
     @property
     def size(self) -> float:
-        """The length that the defaults of the clean-up follow."""
+        """Return the length that the defaults of the preprocessing follow."""
         return self.scanner.radius
 
     @property
     def arc(self) -> tuple[float, float]:
-        """The angle of the array's middle, and the angle that it covers, with half a step beyond either end."""
+        """Return the angle of the array's middle, and the angle that it covers, with half a step beyond either end."""
         turned = np.sort(self.scanner.angles % (2 * np.pi))
         steps = np.diff(turned, append=turned[0] + 2 * np.pi)
         between_ends = 2 * math.pi - steps.max()
@@ -63,19 +63,22 @@ class DetectorArray(abc.ABC):
 
     @property
     def has_gap(self) -> bool:
-        """Whether the detectors leave more of the way round open than a few dead channels would."""
+        """Return whether the detectors leave more of the way round open than a few dead channels would."""
         points = self.scanner.positions @ [1, 1j] - self.facing
         steps = np.diff(angles := np.sort(np.angle(points)), append=angles[0] + 2 * math.pi)
         return bool(steps.max() > _LONGEST_STEP * np.median(steps))
 
     @property
     def order(self) -> NDArray[np.intp]:
-        """The detectors' indices along the array."""
+        """Return the detectors' indices along the array."""
         points = self.scanner.positions @ [1, 1j] - self.facing
         return np.argsort(np.angle(points * (np.conj(points.mean()) or 1)), kind="stable")
 
     def support_mask(self, grid: Grid) -> NDArray[np.bool_]:
-        """The pixels that the operator does not ignore. One on the rim counts whatever the rounding, as in the core."""
+        """Return the pixels that the operator does not ignore.
+
+        One on the rim counts whatever the rounding, as in the core.
+        """
         return np.asarray(grid.x**2 + grid.y[:, None] ** 2 <= (self.support_radius(grid) * (1 + 1e-12)) ** 2)
 
     def _point(self, x: float, y: float, digits: int) -> str:
@@ -88,7 +91,7 @@ class DetectorArray(abc.ABC):
 
 
 class Ring(DetectorArray):
-    """A full ring or an arc of one, about the origin."""
+    """A ring is a full circle or an arc of one, about the origin."""
 
     needs_rays, facing = False, 0j
 
@@ -115,12 +118,12 @@ class Ring(DetectorArray):
         if plane != "xy":
             text += f", in the {plane[0]}-{plane[1]} plane"
         if math.hypot(*center) > 1e-4 * self.scanner.radius:
-            text += f", about {self._point(center[0], center[1], 6)}, which becomes the picture's origin"
+            text += f", about {self._point(center[0], center[1], 6)}, which becomes the image's origin"
         return text
 
 
 class Curve(DetectorArray):
-    """Detectors anywhere in the plane. The picture keeps their coordinates."""
+    """A curve has detectors anywhere in the plane. The image keeps their coordinates."""
 
     needs_rays = True
 
@@ -146,7 +149,10 @@ class Curve(DetectorArray):
 
 
 class Line(Curve):
-    """A linear array, or one that is nearly flat. It faces the point that is half its length in front of it."""
+    """A line is a linear array, or one that is nearly flat.
+
+    It faces the point that is half its length in front of it.
+    """
 
     @property
     def middle(self) -> complex:
@@ -163,3 +169,17 @@ def array_of(scanner: Scanner | Scanner3D) -> DetectorArray | Surface:
     if scanner.radii is None:
         return Ring(scanner)
     return Line(scanner) if is_flat(scanner.positions @ [1, 1j]) else Curve(scanner)
+
+
+def distances(scanner: Scanner | Scanner3D, grid: Grid | Grid3D) -> tuple[float, float]:
+    """Return the least and the greatest distance from a detector to the part of a grid that is imaged."""
+    if isinstance(scanner, Scanner3D):
+        return Surface(scanner).distances(spatial(grid))
+    return array_of(scanner).distances(planar(grid))
+
+
+def support_mask(scanner: Scanner | Scanner3D, grid: Grid | Grid3D) -> NDArray[np.bool_]:
+    """Return which of a grid's pixels or voxels an operator does not ignore."""
+    if isinstance(scanner, Scanner3D):
+        return Surface(scanner).support_mask(spatial(grid))
+    return array_of(scanner).support_mask(planar(grid))

@@ -1,4 +1,4 @@
-"""Warnings about arguments that are accepted, but probably do not do what was meant."""
+"""Scanners, grids and solvers take their arguments as constants, and warn if a tensor expects a gradient."""
 
 import sys
 from typing import Any
@@ -34,7 +34,7 @@ def constant(name: str, value: Any) -> Any:
 
 
 def constant_array(name: str, values: Any) -> Any:
-    """Likewise, and on the host, where NumPy can read it."""
+    """Return the values without their gradient, as `constant` does, and on the host, where NumPy can read them."""
     values = constant(name, values)
     return values.cpu() if hasattr(values, "requires_grad") else values
 

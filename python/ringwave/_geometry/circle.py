@@ -1,4 +1,4 @@
-"""The circle through a set of detector positions."""
+"""This module fits a circle through a set of detector positions."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class Circle:
     heights: NDArray[np.float64]  # each detector's distance from the plane
 
     def is_only_flat(self, tolerance: float | None, sample_length: float) -> bool:
-        """Whether the detectors lie in the plane, but not on the circle."""
+        """Return whether the detectors lie in the plane, but not on the circle."""
         return bool(self.heights.max() <= allowed_miss(tolerance, sample_length) < self.misses.max())
 
     def check(self, tolerance: float | None, sample_length: float, advice: str = "") -> None:
@@ -44,7 +44,7 @@ def allowed_miss(tolerance: float | None, sample_length: float) -> float:
 
 
 def _along_principal_axis(points: NDArray[Any]) -> tuple[complex, NDArray[Any]]:
-    """That axis, and the points about their mean, turned so that it is the real one."""
+    """Return that axis, and the points about their mean, turned so that it is the real one."""
     along = complex(np.sqrt(np.sum((points - points.mean()) ** 2))) or 1
     return along, (points - points.mean()) * abs(along) / along
 
@@ -55,7 +55,7 @@ def is_flat(points: NDArray[Any]) -> bool:
 
 
 def pivot_of(points: NDArray[Any]) -> complex:
-    """The point that an array faces: the centre of a curved one, or half its length in front of a flat one.
+    """Return the point that an array faces: a curved one's centre, or half its length in front of a flat one.
 
     A flat one faces the origin. If it lies on that, it faces +y, or +x if it is upright.
     """
@@ -82,7 +82,10 @@ def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
 
 
 def fit_circle(positions: ArrayLike, ignored: Sequence[int] = ()) -> Circle:
-    """The best circle in a coordinate plane, however badly it fits. Detectors that are `ignored` may be anywhere."""
+    """Return the best circle in a coordinate plane, however badly it fits.
+
+    Detectors that are `ignored` may be anywhere.
+    """
     points = given = position_rows(positions)
     counted = ~np.isin(np.arange(len(points)), ignored)
     if counted.any():  # Each is put where the last one that counts is, and has no say in the fit.
@@ -126,7 +129,7 @@ def fit_circle(positions: ArrayLike, ignored: Sequence[int] = ()) -> Circle:
 
 
 def _center(points: NDArray[np.complex128]) -> complex:
-    """Least squares on |z|² = 2·Re(z·conj(c)) + constant, which is linear in the centre c."""
+    """Return the centre c by least squares on |z|² = 2·Re(z·conj(c)) + constant, which is linear in c."""
     offsets = points - points.mean()
     scale = np.abs(offsets).max()
     if len(np.unique(points)) < 3:

@@ -1,4 +1,4 @@
-"""Whether detectors lie along a curve, and see a slice, or cover a surface, and see a volume."""
+"""This module tells whether detectors lie along a curve, and see a slice, or cover a surface, and see a volume."""
 
 import functools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Maps of the speed of sound: given ones, and that of a body in water."""
+"""This module makes maps of the speed of sound, from given ones or for a body in water."""
 
 from typing import Any
 
@@ -17,25 +17,28 @@ _HEAVY_WATER = 1300.96, 5.16714, -5.53517e-2, 2.45104e-4, -4.89941e-7  # likewis
 
 
 def nominal_speed(scanner: Scanner | Scanner3D) -> float:
-    """One speed for water and every tissue. Defaults come from it, so that focusing does not change them."""
+    """Return one speed for water and every tissue. Defaults come from it, so that focusing does not change them."""
     return ASSUMED_SPEED if 1300 <= scanner.speed_of_sound <= 1700 else scanner.speed_of_sound
 
 
 def water_speed(celsius: float | None, bath: str | None = None) -> float | None:
-    """None for a temperature that no bath has: scanners write 0 where they have no reading."""
+    """Return a bath's speed of sound, or None for a temperature that no bath has.
+
+    Scanners write 0 where they have no reading.
+    """
     if celsius is None or not 0 < celsius < 60:
         return None
     return round(float(np.polynomial.polynomial.polyval(celsius, _HEAVY_WATER if bath == "heavy-water" else _WATER)), 1)
 
 
 def position_indices(heights: NDArray[np.float64]) -> NDArray[np.intp]:
-    """For each frame, which position along the body it is at, counted from the lowest."""
+    """Return for each frame which position along the body it is at, counted from the lowest."""
     rising = np.sort(heights)
     return np.searchsorted(rising[1:][np.diff(rising) > STAGE_JITTER], heights, "right")
 
 
 def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArray[np.float32]:
-    """The core checks its unit."""
+    """Return a map of speeds as float32, and raise unless it fits the grid. The core checks its unit."""
     values = np.asarray(cautions.constant_array(name, speeds))
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, got {values.dtype}")
@@ -49,7 +52,7 @@ def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArr
 
 
 def moved_map(speeds: NDArray[Any], old: Grid, new: Grid, water: float) -> NDArray[np.float32]:
-    """On another grid, with water beyond its own."""
+    """Return a map of speeds on another grid, with water beyond its own."""
     from scipy import ndimage
 
     if old == new:
@@ -59,7 +62,10 @@ def moved_map(speeds: NDArray[Any], old: Grid, new: Grid, water: float) -> NDArr
 
 
 def body_map(outline: NDArray[Any], grid: Grid, body: float, water: float) -> NDArray[np.float32]:
-    """For a polygon of points x + iy. A pixel on its edge gets a share of either speed, from four lines across it."""
+    """Return the map of speeds for a polygon of points x + iy.
+
+    A pixel on its edge gets a share of either speed, from four lines across it.
+    """
     lines = (grid.y[:, None] + grid.pixel_size * (np.arange(4) - 1.5) / 4).ravel()
     start, end = outline, np.roll(outline, -1)
     line, side = np.nonzero((start.imag <= lines[:, None]) != (end.imag <= lines[:, None]))

@@ -1,4 +1,4 @@
-"""How the library warns, and how its warnings and errors name a setting.
+"""The library's warnings have one class, and its warnings and errors name settings in one way.
 
 A message names a setting by its keyword in backticks: `pixel_size`, or with a value `method='tv'`. The command prints
 those as its flags, --pixel-size and --method tv.

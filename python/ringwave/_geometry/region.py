@@ -1,4 +1,4 @@
-"""A region in space: a box along the axes, whose corners a ball may cut off."""
+"""A region in space is a box along the axes, whose corners a ball may cut off."""
 
 import dataclasses
 import math
@@ -14,7 +14,7 @@ _ASKEW = 1e-3  # A plane lies across an axis if the cosine between its normal an
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Region:
-    """A box, and perhaps a ball about the same centre. The region is what lies within both.
+    """A region is what lies within a box, and perhaps also within a ball about the same centre.
 
     Attributes:
         center: (x, y, z).
@@ -40,12 +40,12 @@ class Region:
 
     @property
     def ends(self) -> NDArray[np.float64]:
-        """The box's least and greatest corner, as two rows of (x, y, z)."""
+        """Return the box's least and greatest corner, as two rows of (x, y, z)."""
         return np.array([self.center - self.widths / 2, self.center + self.widths / 2])
 
     @property
     def reach(self) -> float:
-        """How far from its centre the region reaches."""
+        """Return how far from its centre the region reaches."""
         return min(self.radius or math.inf, float(np.linalg.norm(self.widths)) / 2)
 
     def holds(self, points: NDArray[np.float64]) -> NDArray[np.bool_]:

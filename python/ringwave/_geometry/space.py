@@ -1,18 +1,18 @@
-"""The two values that define an operator in three dimensions: where the detectors are, and where the voxels are."""
+"""In space, a `Scanner3D` says where the detectors are, and a `Grid3D` where the voxels are."""
 
 import dataclasses
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import cautions, checks
-from ringwave._geometry.values import Detectors, FrozenValue, centred_axis, checked_shape, read_only
+from ringwave._geometry.values import Detectors, FrozenValue, Grid, Scanner, centred_axis, checked_shape, read_only
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
 class Scanner3D(Detectors):
-    """Point detectors in space, and how they sample. Any consistent units work.
+    """A scanner in space says where point detectors are, and how they sample. Any consistent units work.
 
     Attributes:
         positions: One row of (x, y, z) for each detector, in the order of the signals and about any origin.
@@ -50,12 +50,12 @@ class Scanner3D(Detectors):
 
     @property
     def detectors(self) -> int:
-        """The number of detectors."""
+        """Return the number of detectors."""
         return len(self.positions)
 
     @property
     def radius(self) -> float:
-        """The detectors' mean distance from the origin, which is their sphere's radius if that is about the origin."""
+        """Return the detectors' mean distance from the origin, which is the radius of a sphere about it."""
         return float(np.linalg.norm(self.positions, axis=1).mean())
 
     def _subset(self, detectors: NDArray[np.intp]) -> Self:
@@ -68,7 +68,9 @@ class Scanner3D(Detectors):
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Grid3D(FrozenValue):
-    """Cubic voxels. Slice k is at z = (k − (slices − 1)/2)·voxel_size + center[2], and likewise for y and x.
+    """A grid in space has cubic voxels.
+
+    Slice k is at z = (k − (slices − 1)/2)·voxel_size + center[2], and likewise for y and x.
 
     Attributes:
         shape: (slices, rows, columns), that is (z, y, x).
@@ -99,20 +101,42 @@ class Grid3D(FrozenValue):
 
     @property
     def x(self) -> NDArray[np.float64]:
-        """The positions of the columns."""
+        """Return the positions of the columns."""
         return centred_axis(self.shape[2], self.voxel_size, self.center[0])
 
     @property
     def y(self) -> NDArray[np.float64]:
-        """The positions of the rows."""
+        """Return the positions of the rows."""
         return centred_axis(self.shape[1], self.voxel_size, self.center[1])
 
     @property
     def z(self) -> NDArray[np.float64]:
-        """The positions of the slices."""
+        """Return the positions of the slices."""
         return centred_axis(self.shape[0], self.voxel_size, self.center[2])
 
     @property
     def pixel_size(self) -> float:
-        """`voxel_size`, under the name that code for a `Grid` knows."""
+        """Return `voxel_size`, under the name that code for a `Grid` knows."""
         return self.voxel_size
+
+
+@overload
+def planar(value: Scanner | Scanner3D) -> Scanner: ...
+@overload
+def planar(value: Grid | Grid3D) -> Grid: ...
+def planar(value: Scanner | Scanner3D | Grid | Grid3D) -> Scanner | Grid:
+    """Return a scanner or a grid as it is, for code that serves only slices. Raise if it is a volume's."""
+    if isinstance(value, Scanner | Grid):
+        return value
+    raise TypeError(f"this works only on slices, but got a {type(value).__name__}")
+
+
+@overload
+def spatial(value: Scanner | Scanner3D) -> Scanner3D: ...
+@overload
+def spatial(value: Grid | Grid3D) -> Grid3D: ...
+def spatial(value: Scanner | Scanner3D | Grid | Grid3D) -> Scanner3D | Grid3D:
+    """Return a scanner or a grid as it is, for code that serves only volumes. Raise if it is a slice's."""
+    if isinstance(value, Scanner3D | Grid3D):
+        return value
+    raise TypeError(f"this works only on volumes, but got a {type(value).__name__}")

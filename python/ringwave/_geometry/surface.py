@@ -1,4 +1,4 @@
-"""An array of detectors in space: on a sphere, flat, or of any other shape."""
+"""Detectors in space lie on a sphere, on a plane, or on any other surface."""
 
 import dataclasses
 import functools
@@ -20,7 +20,7 @@ _ONE_SIDED = 0.4  # The mean direction to the detectors is 0.5 long on a half sp
 
 @dataclasses.dataclass(frozen=True)
 class Surface:
-    """The counterpart of a `DetectorArray`, with the same names for what both have.
+    """A surface is the counterpart in space of a `DetectorArray`, with the same names for what both have.
 
     Attributes:
         tolerance: How far a detector may lie from a sphere that it counts as on. The default is a circle's.
@@ -31,7 +31,7 @@ class Surface:
 
     @functools.cached_property
     def size(self) -> float:
-        """The sphere's radius, or else the detectors' RMS distance from their mean."""
+        """Return the sphere's radius, or else the detectors' RMS distance from their mean."""
         return self._spread if self.needs_rays else self._sphere[1]
 
     @property
@@ -44,7 +44,10 @@ class Surface:
 
     @property
     def facing(self) -> NDArray[np.float64]:
-        """The point that the detectors face. A flat array faces the origin, or else the rising side of an axis."""
+        """Return the point that the detectors face.
+
+        A flat array faces the origin, or else the rising side of an axis.
+        """
         if (normal := self.normal) is None:
             return self._sphere[0]
         middle = self.scanner.positions.mean(axis=0)
@@ -53,7 +56,10 @@ class Surface:
 
     @property
     def normal(self) -> NDArray[np.float64] | None:
-        """A unit vector across a flat array, and None for any other. A thin stack of rings is a part of a sphere."""
+        """Return a unit vector across a flat array, and None for any other.
+
+        A thin stack of rings is a part of a sphere.
+        """
         variances, axes = np.linalg.eigh(np.cov(self.scanner.positions.T, bias=True))
         return axes[:, 0] if self.needs_rays and variances[0] <= THIN**2 * variances[2] else None
 
@@ -66,7 +72,7 @@ class Surface:
 
     @property
     def clearance(self) -> float:
-        """The distance from the point that the detectors face to the nearest of them."""
+        """Return the distance from the point that the detectors face to the nearest of them."""
         return float(np.linalg.norm(self.scanner.positions - self.facing, axis=1).min())
 
     @property
@@ -75,13 +81,19 @@ class Surface:
 
     @property
     def order(self) -> NDArray[np.intp]:
-        """Files list neighbours together, and a surface has no better order."""
+        """Return the detectors' indices as they are.
+
+        Files list neighbours together, and a surface has no better order.
+        """
         return np.arange(self.scanner.detectors)
 
     @property
     def one_sidedness(self) -> float:
-        """The length of the mean direction from the facing point to the detectors, over that of a cap which just
-        has opposite detectors."""
+        """Return how one-sided the array is.
+
+        This is the length of the mean direction from the facing point to the detectors, over that of a cap which just
+        has opposite detectors.
+        """
         rays = self.scanner.positions - self.facing
         return float(np.linalg.norm(np.mean(rays / np.linalg.norm(rays, axis=1)[:, None], axis=0))) / _ONE_SIDED
 
@@ -105,12 +117,12 @@ class Surface:
         return np.asarray(-values / np.linalg.norm(slopes, axis=1).clip(min=1e-9) * self._spread)
 
     def on_its_sphere(self) -> Scanner3D:
-        """With every detector moved onto the sphere, and that moved to the origin."""
+        """Return the scanner with every detector moved onto the sphere, and that moved to the origin."""
         rays = self.scanner.positions - self._sphere[0]
         return self.scanner.replace(positions=rays * (self._sphere[1] / np.linalg.norm(rays, axis=1)[:, None]))
 
     def ranges(self, grid: Grid3D) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """For each detector, no voxel is nearer than the first distance, or farther than the second."""
+        """Return for each detector two distances between which every voxel lies."""
         offsets, ball = np.abs(self.scanner.positions - grid.center), grid.support_radius or np.inf
         halves, to_center = (np.array(grid.shape[::-1]) - 1) * grid.voxel_size / 2, np.linalg.norm(offsets, axis=1)
         nearest, farthest = np.linalg.norm([(offsets - halves).clip(min=0), offsets + halves], axis=2)
@@ -121,14 +133,17 @@ class Surface:
         return float(nearest.min()), float(farthest.max())
 
     def support_mask(self, grid: Grid3D) -> NDArray[np.bool_]:
-        """The voxels that an operator does not ignore. One on the rim counts whatever the rounding, as in the core."""
+        """Return the voxels that an operator does not ignore.
+
+        One on the rim counts whatever the rounding, as in the core.
+        """
         z, y, x = np.ix_(
             *((axis - at) ** 2 for axis, at in zip((grid.z, grid.y, grid.x), grid.center[::-1], strict=True))
         )
         return np.asarray(x <= ((grid.support_radius or np.inf) * (1 + 1e-12)) ** 2 - (y + z))
 
     def in_words(self, plane: str = "xy", center: Sequence[float] = ()) -> str:
-        """`center` is where the sphere lay in its file's coordinates."""
+        """Describe the array. `center` is where the sphere lay in its file's coordinates."""
         if self.needs_rays:
             shape = "no sphere" if self.normal is None else "a plane"
             return f"{self.scanner.detectors} on {shape}, in their own coordinates"
@@ -159,6 +174,6 @@ class Surface:
 
     @functools.cached_property
     def _sphere(self) -> tuple[NDArray[np.float64], float, float]:
-        """The centre, the radius and the largest miss of the best one."""
+        """Return the centre, the radius and the largest miss of the best sphere."""
         *center, radius, miss = sphere_through(self.scanner.positions)
         return np.round(center, 9) + 0, radius, miss

@@ -12,7 +12,7 @@ from ringwave._geometry import cautions, checks, messages, units
 from ringwave._geometry.circle import fit_circle, pivot_of, position_rows
 
 MODELS = ("wave2d", "thin-slice")
-_FORMAT = 2  # of a pickled Scanner or Grid. It added `radii`, and a value without them is still written as format 1.
+_FORMAT = 2  # of a pickled Scanner or Grid. Format 2 added `radii`.
 
 
 class FrozenValue:
@@ -41,8 +41,7 @@ class FrozenValue:
         return hash(self._key())
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = self._fields()
-        return {"format": _FORMAT if "radii" in fields else 1, "fields": fields}
+        return {"format": _FORMAT, "fields": self._fields()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
@@ -125,9 +124,9 @@ def _warn_of_degrees(angles: Any) -> None:
 
     A copy has been warned of already, and `_io` has warnings of its own.
     """
-    if not messages.is_ours(sys._getframe(2)) and (doubt := units.doubt_about_radians(angles)):
+    if not messages.is_ours(sys._getframe(2)) and (sign := units.doubt_about_radians(angles)):
         messages.warn(
-            f"{doubt}, so they look like degrees: convert them with np.radians, "
+            f"{sign}, so they look like degrees: convert them with np.radians, "
             "or take them modulo 2 pi if they are radians"
         )
 

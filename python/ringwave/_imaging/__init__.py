@@ -1,1 +1,4 @@
-"""Makes images from raw sinograms, once every parameter is known. Nothing here estimates anything or sees a setting."""
+"""This package makes images from raw sinograms, once every parameter is known.
+
+Nothing here estimates anything or sees a setting.
+"""

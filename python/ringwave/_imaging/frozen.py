@@ -1,4 +1,4 @@
-"""Frozen values, which the estimators and the stages share. They compare by content, arrays included."""
+"""The estimators and the methods share frozen values, which compare by content, arrays included."""
 
 import dataclasses
 from collections.abc import Mapping

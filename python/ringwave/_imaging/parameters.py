@@ -1,4 +1,4 @@
-"""What `decide` hands to the stages, which then guess nothing."""
+"""A calibration hands these parameters to the preprocessing and the methods, which then guess nothing."""
 
 import math
 from collections.abc import Mapping
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry import medium
-from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
+from ringwave._geometry.space import Grid3D, Scanner3D, planar
+from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.frozen import Value
 
 ABSOLUTE = 1.0  # Dividing by each pulse's energy itself scales the images to a pulse of this energy.
@@ -22,7 +22,7 @@ def energy_of(record: Mapping[str, Any]) -> float | None:
 
 
 class Probe(Value):
-    """What lies between the wave and the cleaned signals.
+    """A probe is what lies between the wave and the preprocessed signals.
 
     Attributes:
         band: The lower and upper edge of the preprocessing's filter.
@@ -44,7 +44,7 @@ class Probe(Value):
 
 
 class Preprocessing(Value):
-    """The steps that a scan's signals get, in their order.
+    """The preprocessing lists the steps that a scan's signals get, in their order.
 
     Attributes:
         live: The detectors that are kept.
@@ -55,7 +55,7 @@ class Preprocessing(Value):
         sign: −1 for an amplifier that inverts.
         scales: A factor for each sinogram of the scan, from its pulse's energy and the bath's absorption.
         from_2d: Whether a 2D wave's signals are turned into a thin slice's.
-        dtype: Of the cleaned signals, and so of the images.
+        dtype: Of the preprocessed signals, and so of the images.
     """
 
     live: NDArray[np.intp]
@@ -71,11 +71,12 @@ class Preprocessing(Value):
 
 
 class Water(Value):
-    """One speed of sound everywhere. Every medium has that speed round the detectors."""
+    """Water has one speed of sound everywhere. Every medium has that speed round the detectors."""
 
     speed: float
 
-    def speed_map(self, grid: Grid) -> NDArray[np.float32] | None:
+    def speed_map(self, grid: Grid | Grid3D) -> NDArray[np.float32] | None:
+        """Return the speed of sound in each of a grid's pixels, or None if it is the same everywhere."""
         return None
 
 
@@ -83,20 +84,20 @@ class BodyInWater(Water):
     body_speed: float
     outline: NDArray[np.float64]  # rows of (x, y)
 
-    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
-        return medium.body_map(self.outline @ [1, 1j], grid, self.body_speed, self.speed)
+    def speed_map(self, grid: Grid | Grid3D) -> NDArray[np.float32]:
+        return medium.body_map(self.outline @ [1, 1j], planar(grid), self.body_speed, self.speed)
 
 
 class MapInWater(Water):
     speeds: NDArray[np.float32]
     grid: Grid
 
-    def speed_map(self, grid: Grid) -> NDArray[np.float32]:
-        return medium.moved_map(self.speeds, self.grid, grid, self.speed)
+    def speed_map(self, grid: Grid | Grid3D) -> NDArray[np.float32]:
+        return medium.moved_map(self.speeds, self.grid, planar(grid), self.speed)
 
 
 class Orientation(Value):
-    """Flips, and then quarter turns counter-clockwise. The axes go with the image, and keep their origin."""
+    """An orientation flips, and then turns counter-clockwise. The axes go with the image, and keep their origin."""
 
     flip_x: bool = False
     flip_y: bool = False
@@ -116,7 +117,7 @@ class Orientation(Value):
         points = rows @ [-1 if self.flip_x else 1, -1j if self.flip_y else 1j] * (1, 1j, -1, -1j)[self.quarter_turns]
         return np.stack([points.real, points.imag], axis=-1) + 0
 
-    def of_grid(self, grid: Any) -> Any:
+    def of_grid(self, grid: Grid | Grid3D) -> Grid | Grid3D:
         if isinstance(grid, Grid3D):
             shape = grid.shape[0], *grid.shape[1:][:: (-1) ** self.quarter_turns]
             return grid.replace(shape=shape, center=(*self.of_points(np.array(grid.center[:2])), grid.center[2]))
@@ -125,24 +126,24 @@ class Orientation(Value):
 
 
 class Parameters(Value):
-    """Every choice for one scan.
+    """The parameters are all that is needed to make one scan's images.
 
     Attributes:
         scanner: With all its detectors, and with the speed of sound and the delay that are used.
         media: In place of `medium`, by a frame's index in the scan, if each slice has its own.
         whole_grid: `grid`, with more pixels round it if it cuts the object.
         solved_grid: The pixels that the object sets, if the method solves on those and not on `whole_grid`.
-        probe: What a method's model must hold. It is the preprocessing's, unless the scan has been cleaned before.
+        probe: What a method's model must hold. It is the preprocessing's, unless the scan has been preprocessed before.
         is_measured: Whether a solver weights its misfit, and stops at what the model can explain.
         by_rays: Whether the operator works from travel times even at one speed.
         weight: Of TV. With none, it follows each sinogram's noise.
     """
 
-    scanner: Any  # a Scanner with Grids, or a Scanner3D with Grid3Ds
+    scanner: Scanner | Scanner3D
     medium: Water
     media: Mapping[int, Water]
-    grid: Any
-    whole_grid: Any
+    grid: Grid | Grid3D
+    whole_grid: Grid | Grid3D
     solved_grid: Grid | None
     preprocessing: Preprocessing
     probe: Probe
@@ -155,15 +156,15 @@ class Parameters(Value):
     orientation: Orientation
 
     @property
-    def live_scanner(self) -> Any:
-        """Without the dead channels and the padding, as the cleaned signals are."""
+    def live_scanner(self) -> Scanner | Scanner3D:
+        """Return the scanner without the dead channels and the padding, as the preprocessed signals are."""
         return self.scanner._subset(self.preprocessing.live).replace(samples=self.preprocessing.samples)
 
     def in_medium(self, medium: Water) -> "Parameters":
         return self.replace(medium=medium, scanner=self.scanner.replace(speed_of_sound=medium.speed))
 
-    def operator_options(self, grid: Grid) -> dict[str, Any]:
-        """A circle at one speed keeps the fast operator."""
+    def operator_options(self, grid: Grid | Grid3D) -> dict[str, Any]:
+        """Return the operator's keywords for a grid. A circle at one speed keeps the fast operator."""
         speeds = self.medium.speed_map(grid)
         by_rays = speeds is not None or self.by_rays
         return {

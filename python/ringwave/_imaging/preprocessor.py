@@ -1,4 +1,4 @@
-"""From a scanner's raw numbers to signals that fit the model."""
+"""The preprocessing turns a scanner's raw numbers into signals that fit the model."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.space import Scanner3D, planar
 from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import Preprocessing
 from ringwave._imaging.two_dimensions import as_a_slice
@@ -17,13 +18,13 @@ _OFFSET = 0.5  # Sound alone has a mean that is far below this share of its stan
 
 
 class Preprocessor:
-    """Applies the preprocessing to any number of sinograms, and leaves out the dead channels.
+    """A preprocessor applies the preprocessing to any number of sinograms, and leaves out the dead channels.
 
     Attributes:
         first_sample: The first that is not blanked.
     """
 
-    def __init__(self, scanner: Scanner, preprocessing: Preprocessing) -> None:
+    def __init__(self, scanner: Scanner | Scanner3D, preprocessing: Preprocessing) -> None:
         scanner = scanner.replace(samples=preprocessing.samples)
         self._scanner, self._preprocessing, self._live = scanner, preprocessing, preprocessing.live.astype(np.intc)
         if (
@@ -43,12 +44,12 @@ class Preprocessor:
         self.first_sample, self._steps, self._filter = steps.first, steps, convolution.Filter(steps)
 
     def __call__(self, sinograms: Sequence[NDArray[Any]], places: Sequence[tuple[int, ...]]) -> NDArray[Any]:
-        """`places` are the indices in the scan of each of the (item, detector, time) sinograms."""
+        """Preprocess sinograms of (item, detector, time), whose indices in the scan are `places`."""
         scales = self._checked_scales(sinograms, places)
         out = np.empty((len(places), len(self._live), self._scanner.samples), self._preprocessing.dtype)
         for sinogram, scale, preprocessed in zip(sinograms, scales, out, strict=True):
             self.filter(sinogram, scale, preprocessed)
-        return as_a_slice(out, self._scanner) if self._preprocessing.from_2d else out
+        return as_a_slice(out, planar(self._scanner)) if self._preprocessing.from_2d else out
 
     def on(self, device: Any) -> Callable[[Sequence[NDArray[Any]], Sequence[tuple[int, ...]]], Any]:
         """Return the same preprocessing for a device, which is None for the CPU.
@@ -73,14 +74,14 @@ class Preprocessor:
         return preprocess
 
     def of_all(self, signals: Any) -> NDArray[Any]:
-        """A scan's whole signals, in memory."""
+        """Return a scan's whole signals, preprocessed and in memory."""
         out = np.empty((*signals.shape[:-2], len(self._live), self._scanner.samples), self._preprocessing.dtype)
         for raw, places in batches(signals, [range(size) for size in signals.shape[:-2]], 1):
             out[places[0]] = self([raw[0]], places)[0]
         return out
 
     def filter(self, sinogram: NDArray[Any], scale: float, out: NDArray[Any]) -> NDArray[Any]:
-        """The linear steps alone, for one sinogram. A NaN spoils only its own channel."""
+        """Apply the linear steps alone to one sinogram. A NaN spoils only its own channel."""
         rows = self._live if self._factors is None else None
         return self._filter(self._prepared(sinogram, out.dtype), threads.count(), out, rows, scale)
 
@@ -100,7 +101,10 @@ class Preprocessor:
 
 
 def _with_padding_filled(sinogram: NDArray[Any], live: NDArray[Any], first: int) -> NDArray[Any]:
-    """Zeros at either end of a channel that has an offset get its nearby level. The step would draw a false arc."""
+    """Return the sinogram with its padding filled.
+
+    Zeros at either end of a channel that has an offset get its nearby level. The step would draw a false arc.
+    """
     filled = sinogram
     for row in live[~(sinogram[live, first : first + 2].any(axis=1) & sinogram[live, -2:].any(axis=1))]:
         if len(recorded := first + np.flatnonzero(sinogram[row, first:])) > _NEARBY:

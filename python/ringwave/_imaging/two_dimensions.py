@@ -1,4 +1,4 @@
-"""From the signals of a 2D wave to those that the same image gives as a thin slice."""
+"""This module turns the signals of a 2D wave into those that the same image gives as a thin slice."""
 
 import math
 from typing import Any
@@ -13,7 +13,9 @@ _DAMPING = 3.0  # in nepers over the record. What wraps round a period of three 
 
 
 def as_a_slice(signals: NDArray[Any], scanner: Scanner) -> NDArray[Any]:
-    """A slice gives R·m′(r), for the means m(r) = 2/π ∫ p(t) / √(r² − t²) dt over circles about the detector.
+    """Return a 2D wave's signals as a thin slice would give them.
+
+    A slice gives R·m′(r), for the means m(r) = 2/π ∫ p(t) / √(r² − t²) dt over circles about the detector.
 
     With r + t ≈ 2√(rt), which holds to the second order, that integral is a convolution between two weights.
     """

@@ -1,4 +1,4 @@
-"""From settings to a Scanner and a Grid, with the checks that catch a wrong unit."""
+"""This module makes a Scanner and a Grid from settings, with the checks that catch a wrong unit."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from ringwave._geometry.arrays import Ring, array_of
 from ringwave._geometry.circle import Circle, allowed_miss, fit_circle, position_rows
 from ringwave._geometry.layout import fills_space
 from ringwave._geometry.medium import ASSUMED_SPEED, nominal_speed
-from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.units import show
 from ringwave._geometry.values import FrozenValue, Grid, Scanner
 from ringwave._io import memory, volume_geometry
@@ -20,13 +20,15 @@ from ringwave._io.options import Options
 from ringwave._operators import engine
 
 MOST_DETECTORS = 500_000
-_BYTES_FOR_A_VALUE = 16  # A sinogram is held as it was read, and three times more while it is cleaned and surveyed.
+_BYTES_FOR_A_VALUE = (
+    16  # A sinogram is held as it was read, and three times more while it is preprocessed and surveyed.
+)
 FEW_TURNS = 2.5  # Detectors that go round the ring more often were probably given in degrees.
 _SUBJECT_WIDTH = 0.617  # of the ring's radius: 25 mm in the usual ring of 40.5 mm
 
 
 def detector_count(settings: Options) -> int | None:
-    """How many detectors the settings describe, if they say."""
+    """Return how many detectors the settings describe, if they say."""
     listed = None
     if settings.angles is not None:
         listed = int(np.size(settings.angles))
@@ -38,7 +40,7 @@ def detector_count(settings: Options) -> int | None:
 
 
 def missing(settings: Options) -> list[str]:
-    """What a Scanner still needs, each with the flags that supply it."""
+    """Return what a Scanner still needs, each with the settings that supply it."""
     spacing = "their number" if settings.keys() & {"angle_step", "last_angle"} else "a full ring"
     other = f"if the table's one column is a linear array's x, give {Options.position_unit}"
     radius = f"; {other}" if "angles" in settings else f", unless from {Options.positions}"
@@ -56,7 +58,7 @@ def refuse_missing(needs: list[str]) -> None:
 
 
 def sees_a_volume(settings: Options) -> bool:
-    """Whether the grid has three axes, or else the positions leave a plane or fill one."""
+    """Return whether the grid has three axes, or else the positions leave a plane or fill one."""
     has_positions = settings.positions is not None and settings.angles is None
     if len(settings.pixels or ()) == 3 or "center_z" in settings:
         if not has_positions:
@@ -76,14 +78,14 @@ def _speed(settings: Options) -> float:
 
 
 def circle_from(settings: Options) -> Circle | None:
-    """The circle through the positions, in metres, if the angles come from positions."""
+    """Return the circle through the positions, in metres, if the angles come from positions."""
     if settings.positions is None or settings.angles is not None or sees_a_volume(settings):
         return None
     return fit_circle(positions_from(settings), listed_dead(settings))
 
 
 def positions_from(settings: Options) -> NDArray[np.float64]:
-    """In metres."""
+    """Return the detectors' positions in metres."""
     if (unit := settings.position_unit or "m") == "pixel":
         raise ValueError(
             f"the positions are points of a grid: give its spacing, as in {Options.position_unit.set_to('0.1mm')}"
@@ -91,43 +93,52 @@ def positions_from(settings: Options) -> NDArray[np.float64]:
     return position_rows(settings["positions"]) * (10.0 ** units.LENGTH[unit] if isinstance(unit, str) else unit)
 
 
-def scanner_from(settings: Options) -> Any:
-    """A Scanner or a Scanner3D. With no `samples`, the record is long enough for anything inside the array."""
+def scanner_from(settings: Options) -> Scanner | Scanner3D:
+    """Return the scanner that the settings describe. With no `samples`, it records all that lies inside the array."""
     refuse_missing(missing(settings))
-    circle = circle_from(settings)
-    radius = settings.radius or (circle.radius if circle else 0.0)
-    speed = _speed(settings)
-    rate, start = settings["sampling_rate"], settings.start_time or 0.0
-    is_no_circle = circle and circle.misses.max() > circle.radius / 20  # in whatever unit
-    sample_length = min(speed / rate, radius / 50) if is_no_circle else speed / rate
-    record = {"sampling_rate": rate, "speed_of_sound": speed, "start_time": start}
-    detectors = detector_count(settings) or 0
-    check_size(detectors, 1)
-    is_free = circle and circle.is_only_flat(settings.position_tolerance, min(speed / rate, sample_length))
-    scanner: Any
+    circle, speed, rate = circle_from(settings), _speed(settings), settings["sampling_rate"]
+    is_no_circle = circle is not None and circle.misses.max() > circle.radius / 20  # in whatever unit
+    sample_length = min(speed / rate, _radius(settings, circle) / 50) if is_no_circle else speed / rate
+    check_size(detector_count(settings) or 0, 1)
+    record = {"sampling_rate": rate, "speed_of_sound": speed, "start_time": settings.start_time or 0.0, "samples": 1}
+    scanner: Scanner | Scanner3D
     if sees_a_volume(settings):
         points = positions_from(settings)
         points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-        scanner = volume_geometry.scanner_at(points, listed_dead(settings), samples=1, **record)
-    elif circle and is_free and not settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}:
-        scanner, circle = (
-            Scanner.anywhere(np.stack([circle.points.real, circle.points.imag], 1), samples=1, **record),
-            None,
-        )
+        scanner = volume_geometry.scanner_at(points, listed_dead(settings), **record)
+    elif circle and _is_free(settings, circle, sample_length):
+        scanner = Scanner.anywhere(np.stack([circle.points.real, circle.points.imag], 1), **record)
+        circle = None
     else:
-        angles = _angles(settings, detectors, circle.angles if circle else settings.angles)
-        scanner = Scanner(radius=radius, angles=angles, radii=settings.radii, samples=1, **record)
-    samples = settings.samples or max(2, math.ceil(min((2.3 * array_of(scanner).size / speed - start) * rate, 1e18)))
-    check_size(detectors, samples)
-    scanner = scanner.replace(samples=samples)
-    if settings.model and isinstance(scanner, Scanner):
-        scanner = scanner.replace(model=settings.model)
-    if not (circle and is_no_circle) or settings.position_tolerance:
+        angles = _angles(settings, circle.angles if circle else settings.angles)
+        scanner = Scanner(radius=_radius(settings, circle), angles=angles, radii=settings.radii, **record)
+    scanner = _with_record(scanner, settings)
+    if circle is None or not is_no_circle or settings.position_tolerance:
         _check_units(scanner, radius_is_given=settings.radius is not None)
     if circle:
         advice = f" ({Options.position_tolerance} allows more with some blur; {Options.dead_channels} leaves some out)"
         circle.check(settings.position_tolerance, sample_length, advice)
     return scanner
+
+
+def _radius(settings: Options, circle: Circle | None) -> float:
+    return settings.radius or (circle.radius if circle else 0.0)
+
+
+def _is_free(settings: Options, circle: Circle, sample_length: float) -> bool:
+    """Return whether the detectors lie in a plane but on no circle, and no setting puts them on one."""
+    names_a_circle = settings.keys() & {"radius", "first_angle", "angle_step", "last_angle"}
+    return bool(circle.is_only_flat(settings.position_tolerance, sample_length)) and not names_a_circle
+
+
+def _with_record(scanner: Scanner | Scanner3D, settings: Options) -> Scanner | Scanner3D:
+    """Return the scanner with its number of samples and its model."""
+    duration = 2.3 * array_of(scanner).size / scanner.speed_of_sound - scanner.start_time
+    samples = settings.samples or max(2, math.ceil(min(duration * scanner.sampling_rate, 1e18)))
+    check_size(scanner.detectors, samples)
+    if settings.model and isinstance(scanner, Scanner):
+        return scanner.replace(samples=samples, model=settings.model)
+    return scanner.replace(samples=samples)
 
 
 def check_size(detectors: int, samples: int) -> None:
@@ -139,7 +150,8 @@ def check_size(detectors: int, samples: int) -> None:
         raise ValueError(f"{too_large} for this computer's {total / 2**30:.0f} GiB of memory")
 
 
-def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
+def _angles(settings: Options, listed: NDArray[np.float64] | None) -> NDArray[np.float64]:
+    detectors = detector_count(settings) or 0
     if listed is None:
         listed = 2 * math.pi * np.arange(detectors) / detectors
     first, step = listed[0] if settings.first_angle is None else settings.first_angle, settings.angle_step
@@ -155,8 +167,8 @@ def _angles(settings: Options, detectors: int, listed: NDArray[np.float64] | Non
     return np.asarray(first + step * np.arange(detectors))
 
 
-def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
-    """A wrong prefix is a factor of 100 or more, so the margins can be wide."""
+def _check_units(scanner: Scanner | Scanner3D, radius_is_given: bool) -> None:
+    """Raise if the scanner's units disagree. A wrong prefix is a factor of 100 or more, so the margins can be wide."""
     size, sample = array_of(scanner).size, scanner.speed_of_sound / scanner.sampling_rate
     nearest = scanner.start_time * scanner.speed_of_sound
     farthest = nearest + scanner.samples * sample
@@ -183,48 +195,66 @@ def _check_units(scanner: Scanner, radius_is_given: bool) -> None:
 
 
 def grid_from(
-    settings: Options, scanner: Any, field_of_view: Sequence[float] | None = None, front: Sequence[float] | None = None
-) -> Any:
-    """A Grid or a Grid3D. Given only the number of pixels or only their size, the picture keeps its default width."""
+    settings: Options,
+    scanner: Scanner | Scanner3D,
+    field_of_view: Sequence[float] | None = None,
+    front: Sequence[float] | None = None,
+) -> Grid | Grid3D:
+    """Return the grid of a slice or of a volume. What the settings leave open suits the scanner."""
     if isinstance(scanner, Scanner3D):
         return volume_geometry.usual_grid(settings, scanner, field_of_view, front)
+    return slice_grid_from(settings, scanner, field_of_view)
+
+
+def slice_grid_from(settings: Options, scanner: Scanner, field_of_view: Sequence[float] | None = None) -> Grid:
+    """Return a slice's grid. Given only the number of pixels or only their size, the image keeps its default width."""
     if len(settings.pixels or ()) == 3 or "center_z" in settings:
         raise ValueError("the grid is a volume's, but the scan was loaded as a slice: give the grid to rw.load")
     shape, size = settings.pixels, settings.pixel_size
     default_pixels, default_size = _default_pixels(scanner)
     widths = [(default_pixels - 1) * default_size] * 2
     place = {name: settings[name] for name in ("center_x", "center_y", "support_radius") if name in settings}
-    is_ring = isinstance(array_of(scanner), Ring)
-    if not is_ring:
+    if not isinstance(array_of(scanner), Ring):
         field_of_view = field_of_view or _field_of_view(scanner, widths[0] + default_size)
-    if field_of_view and not (shape and size and is_ring):
+    elif shape and size:
+        field_of_view = None
+    if field_of_view:
         left, right, bottom, top = field_of_view
         widths = [top - bottom - default_size, right - left - default_size]
         place = {"center_x": round((left + right) / 2, 12), "center_y": round((bottom + top) / 2, 12)} | place
     if shape is None:
-        rows, columns = (_odd(min(width / (size or default_size), 2**30) + 1) for width in widths)
-        shape, size = (rows, columns), size or default_size
+        size = size or default_size
+        shape = tuple(_odd(min(width / size, 2**30) + 1) for width in widths)
     size = size or max(widths) / max(max(shape) - 1, 1)
     grid = Grid(shape=(shape[0], shape[1]), pixel_size=size, **place)
-
-    ring = f"the ring of radius {show(scanner.radius, 'm')}: check its units"
-    if size > scanner.radius:
-        raise ValueError(f"{Options.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
-    for setting, pixels in ((Options.center_y, shape[0]), (Options.center_x, shape[1])):
-        if abs(center := getattr(grid, setting.name)) - pixels * size / 2 > scanner.radius and is_ring:
-            raise ValueError(f"{setting} is {show(center, 'm')}, which puts the picture outside {ring}")
+    _check_grid_units(grid, scanner)
     return grid
 
 
+def _check_grid_units(grid: Grid, scanner: Scanner) -> None:
+    """Raise if a pixel is larger than the array, or if the image lies outside a ring."""
+    size, ring = grid.pixel_size, f"the ring of radius {show(scanner.radius, 'm')}: check its units"
+    if size > scanner.radius:
+        raise ValueError(f"{Options.pixel_size} is {show(size, 'm')}, which is too large for {ring}")
+    if not isinstance(array_of(scanner), Ring):
+        return
+    for setting, pixels in ((Options.center_y, grid.shape[0]), (Options.center_x, grid.shape[1])):
+        center = getattr(grid, setting.name)
+        if abs(center) - pixels * size / 2 > scanner.radius:
+            raise ValueError(f"{setting} is {show(center, 'm')}, which puts the image outside {ring}")
+
+
 def options_of(value: FrozenValue) -> Options:
-    """The settings that give this scanner or grid."""
+    """Return the settings that give this scanner or grid."""
     fields = value._values() if isinstance(value, Scanner3D) else value._fields()
     fields |= dict(zip(("center_x", "center_y", "center_z"), fields.pop("center", ()), strict=False))
     return Options(**{{"shape": "pixels", "voxel_size": "pixel_size"}.get(name, name): fields[name] for name in fields})
 
 
-def engine_from(scanner: Any, grid: Any, tolerance: float | None = None, **options: Any) -> engine.Engine:
-    """The core's refusals know no flags, so they are added here."""
+def engine_from(
+    scanner: Scanner | Scanner3D, grid: Grid | Grid3D, tolerance: float | None = None, **options: Any
+) -> engine.Engine:
+    """Return the core's engine for a geometry. Its refusals get the names of the settings to check."""
     options = {"by_rays": array_of(scanner).needs_rays} | options
     try:
         return engine.engine_for(engine.describe(scanner, grid, tolerance or engine.TOLERANCE, **options))
@@ -234,7 +264,7 @@ def engine_from(scanner: Any, grid: Any, tolerance: float | None = None, **optio
 
 
 def _field_of_view(scanner: Scanner, width: float) -> tuple[float, float, float, float]:
-    """A square about the point that the detectors face. Before a flat array it begins there, and is as wide."""
+    """Return a square about the point that the detectors face. Before a flat array it begins there, and is as wide."""
     facing = array_of(scanner).facing
     offsets = scanner.positions @ [1, 1j] - facing
     nearest = float(np.abs(offsets).min())
@@ -244,7 +274,10 @@ def _field_of_view(scanner: Scanner, width: float) -> tuple[float, float, float,
 
 
 def _default_pixels(scanner: Scanner) -> tuple[int, float]:
-    """A simulation in 2D may fill its ring, but a scanner's subject lies in the middle."""
+    """Return the default number and size of the pixels.
+
+    A 2D simulation may fill its ring, but a scanner's subject lies in the middle.
+    """
     sample = nominal_speed(scanner) / scanner.sampling_rate
     if scanner.model == "wave2d":
         pixels = min(max(_odd(2 * scanner.radius / sample + 1), 65), 513)

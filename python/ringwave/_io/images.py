@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import messages
-from ringwave._geometry.arrays import array_of
+from ringwave._geometry.arrays import support_mask
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import stored
 from ringwave._io.arrays import arrays_in, tiff
@@ -114,9 +115,11 @@ def _photograph(path: Path) -> NDArray[Any]:
         return np.asarray(grey * opacity)
 
 
-def checked(path: Path, stack: Signals, grid: Grid, scanner: Scanner) -> Iterator[NDArray[np.float32]]:
+def checked(
+    path: Path, stack: Signals, grid: Grid | Grid3D, scanner: Scanner | Scanner3D
+) -> Iterator[NDArray[np.float32]]:
     """Yield each image in turn, if it is finite. Warn once if one reaches outside the support."""
-    outside = ~array_of(scanner).support_mask(grid)
+    outside = ~support_mask(scanner, grid)
     warned = False
     for place in np.ndindex(stack.shape[:2]):
         with np.errstate(over="ignore"):

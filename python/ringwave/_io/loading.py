@@ -1,9 +1,9 @@
-"""rw.load: tell a file's kind by its content, read it, and complete its geometry."""
+"""`rw.load` tells a file's kind by its content, reads it, and completes its geometry."""
 
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any, Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from ringwave._io.formats import bare, folder, ipasc, ithera, patato
 from ringwave._io.options import SCANNER, Options
 from ringwave._io.options.keywords import FileSettings
 from ringwave._io.scan import Recording, Scan
-from ringwave._io.scanner_file import Request, is_result_of, request_from
+from ringwave._io.scanner_file import Request, is_own_old_result, request_from
 from ringwave._io.signals import Signals
 
 # The first that knows a file reads it.
@@ -55,8 +55,8 @@ def load(
         (1, 2, 256, 2030)
     """
     direct = Options(**overrides)
-    if direct.angles is not None and not direct.angle_unit and (doubt := units.doubt_about_radians(direct.angles)):
-        messages.warn(f'{doubt}, so they look like degrees: give angle_unit="deg" or "rad"')
+    if direct.angles is not None and not direct.angle_unit and (sign := units.doubt_about_radians(direct.angles)):
+        messages.warn(f'{sign}, so they look like degrees: give angle_unit="deg" or "rad"')
     if isinstance(scanner, Detectors):
         direct, scanner = geometry.options_of(scanner) | direct, None
     request = request_from(direct, scanner)
@@ -64,11 +64,11 @@ def load(
 
 
 def read(path: Path, given: Options) -> Recording:
-    """What the file says. `given` helps to find the signals in it."""
+    """Return what the file says. `given` helps to find the signals in it."""
     if given.dataset is None and hdf5.is_hdf5(path):
         with hdf5.opened(path) as file:
             if "ringwave_format" in file.attrs:
-                raise FileError(path, "this is a result of `ringwave reconstruct`: it holds pictures, not signals")
+                raise FileError(path, "this is a result of `ringwave reconstruct`: it holds images, not signals")
     for kind in FORMATS.values():
         if recording := kind.read(path, given):
             return recording  # type: ignore[no-any-return]
@@ -76,13 +76,13 @@ def read(path: Path, given: Options) -> Recording:
 
 
 def combined(recording: Recording, given: Options) -> Options:
-    """The file's settings under the given ones."""
+    """Return the file's settings under the given ones."""
     own = recording.settings
     spacing = "angles" in given or ("first_angle" in given and given.keys() & {"angle_step", "last_angle"})
     if spacing and given.radius:
         own = own.without(Options.positions)
     if own.pixels and own.pixel_size:
-        width = (max(own.pixels) - 1) * own.pixel_size  # The picture keeps its width.
+        width = (max(own.pixels) - 1) * own.pixel_size  # The image keeps its width.
         if given.pixels:
             own = own.replace(pixel_size=width / max(max(given.pixels) - 1, 1) or None)
         elif given.pixel_size:
@@ -91,7 +91,7 @@ def combined(recording: Recording, given: Options) -> Options:
 
 
 def missing(recording: Recording, settings: Options) -> list[str]:
-    """What must be given before the recording makes a scan."""
+    """Return what must be given before the recording makes a scan."""
     countable = (recording.axes or "time_axis" in settings) and settings.keys() & {"angle_step", "last_angle"}
     return geometry.missing(
         settings.replace(detectors=geometry.detector_count(settings) or 1) if countable else settings
@@ -99,7 +99,7 @@ def missing(recording: Recording, settings: Options) -> list[str]:
 
 
 def signals_from(recording: Recording, settings: Options, samples: int | None = None) -> Signals:
-    """The signals as (..., detector, time), checked against the geometry."""
+    """Return the signals as (..., detector, time), checked against the geometry."""
     shape, detectors = recording.stored.shape, geometry.detector_count(settings)
     if 0 in shape:
         raise ValueError(f"it holds no signals: their shape is {shape}")
@@ -122,8 +122,19 @@ def signals_from(recording: Recording, settings: Options, samples: int | None = 
     return signals
 
 
+class _Placement(NamedTuple):
+    """These fields of a Scan say where its scanner lies in the file's coordinates, and where that looks."""
+
+    scanner: Scanner | Scanner3D
+    center: tuple[float, ...]
+    field_of_view: tuple[float, ...] | None
+    plane: str = "xy"
+    front: tuple[float, ...] | None = None
+    shifts: NDArray[np.float64] | None = None
+
+
 def scan_from(recording: Recording, request: Request, fallback: Options = Options()) -> Scan:  # noqa: B008
-    """`fallback` serves for a bare array, which says nothing about its scanner."""
+    """Return the scan that a recording and a request make. `fallback` is the scanner for a bare array."""
     given = request.settings if recording.axes else fallback | request.settings
     try:
         settings = combined(recording, given)
@@ -132,37 +143,24 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         if settings.mask_writer and settings.positions is not None:
             settings = kwave.in_the_signals_order(settings, signals)
         scanner = geometry.scanner_from(settings.replace(detectors=signals.shape[-2], samples=signals.shape[-1]))
-        center: tuple[float, ...] = (0.0, 0.0)
         if isinstance(scanner, Scanner3D):
             given = given.replace(model="thin-slice")  # A volume has one model, so the signals need not tell it.
-            scanner, center = volume_geometry.about_its_sphere(scanner, settings.position_tolerance)
-        taps = _response(settings, scanner, insisted="impulse_response" in given)
-        circle = geometry.circle_from(settings)
-        if circle and array_of(scanner).needs_rays:  # The picture keeps the file's own coordinates.
-            circle = dataclasses.replace(
-                circle, center=(0.0, 0.0), radius=4 * scanner.radius + array_of(scanner).radii.max()
-            )
+            placement = _of_a_volume(scanner, settings, recording)
+        else:
+            placement = _of_a_slice(scanner, settings, recording)
+        taps = _response(settings, placement.scanner, insisted="impulse_response" in given)
     except FileError:
         raise
     except ValueError as error:
         raise FileError(recording.files[0], str(error)) from None
 
-    defaults = settings.apart_from(SCANNER).without(Options.impulse_response, Options.impulse_zero)
-    if "start_time" in given:  # No delay is fitted then.
-        defaults = defaults.replace(start_time=given.start_time)
-    if "bath" in settings:  # The speed of a bath that is named is not fitted.
-        defaults = defaults.replace(bath=settings.bath)
-    if defaults.automatic and request.files and is_result_of(request.files[0], recording.files[0]):
+    defaults = _defaults(settings, given, taps)
+    if defaults.automatic and request.files and is_own_old_result(request.files[0], recording.files[0]):
         defaults = defaults.without(Options.automatic)
-    if taps is not None and "impulse_response" in given:  # It then applies even with no clean-up.
-        defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
-    view, front, shifts = _in_the_plane(recording.field_of_view, circle), None, None
-    if isinstance(scanner, Scanner3D):
-        view = volume_geometry.usable_view(recording.field_of_view, scanner, center)
-        front, shifts = volume_geometry.front_from(scanner, view, recording.orientations), recording.shifts
+    is_speed_given = isinstance(given.speed_of_sound, float)
     return Scan(
         signals=signals,
-        scanner=scanner,
+        **placement._asdict(),
         wavelengths=recording.wavelengths,
         impulse_response=taps,
         pulse_energy=recording.pulse_energy,
@@ -173,32 +171,55 @@ def scan_from(recording: Recording, request: Request, fallback: Options = Option
         settings=defaults,
         format=recording.format,
         files=(*recording.files, *request.files),
-        plane=circle.plane if circle else "xy",
-        center=circle.center if circle else center,
         undecided=tuple(name for name in recording.undecided if name not in given),
-        water_speed=None
-        if isinstance(given.speed_of_sound, float)
-        else water_speed(recording.temperature, settings.bath),
+        water_speed=None if is_speed_given else water_speed(recording.temperature, settings.bath),
         bath_transmission=recording.bath_transmission,
-        field_of_view=view,
-        front=front,
-        shifts=shifts,
         temperature=recording.temperature,
     )
 
 
-def _in_the_plane(box: NDArray[np.float64] | None, circle: Circle | None) -> Any:
-    """Writers that know no field of view put zeros, or a box that misses the ring."""
-    if box is None or circle is None:
+def _defaults(settings: Options, given: Options, taps: NDArray[np.float64] | None) -> Options:
+    """Return the settings that a scan keeps for its calibration, which are those that its scanner does not hold."""
+    defaults = settings.apart_from(SCANNER).without(Options.impulse_response, Options.impulse_zero)
+    if "start_time" in given:  # No delay is fitted then.
+        defaults = defaults.replace(start_time=given.start_time)
+    if "bath" in settings:  # The speed of a bath that is named is not fitted.
+        defaults = defaults.replace(bath=settings.bath)
+    if taps is not None and "impulse_response" in given:  # It then applies even with no preprocessing.
+        defaults = defaults.replace(impulse_response=taps, impulse_zero=taps.shape[-1] // 2)
+    return defaults
+
+
+def _of_a_volume(scanner: Scanner3D, settings: Options, recording: Recording) -> _Placement:
+    scanner, center = volume_geometry.about_its_sphere(scanner, settings.position_tolerance)
+    view = volume_geometry.usable_view(recording.field_of_view, scanner, center)
+    front = volume_geometry.front_from(scanner, view, recording.orientations)
+    return _Placement(scanner, center, view, front=front, shifts=recording.shifts)
+
+
+def _of_a_slice(scanner: Scanner, settings: Options, recording: Recording) -> _Placement:
+    circle, array = geometry.circle_from(settings), array_of(scanner)
+    if circle is None:
+        return _Placement(scanner, (0.0, 0.0), None)
+    if array.needs_rays:  # The image keeps the file's own coordinates.
+        circle = dataclasses.replace(circle, center=(0.0, 0.0), radius=4 * scanner.radius + array.radii.max())
+    return _Placement(scanner, circle.center, _in_the_plane(recording.field_of_view, circle), circle.plane)
+
+
+def _in_the_plane(box: NDArray[np.float64] | None, circle: Circle) -> tuple[float, ...] | None:
+    """Return a field of view in the ring's plane, or None.
+
+    Writers that know none put zeros, or a box that misses the ring.
+    """
+    if box is None:
         return None
-    ends = (box[["xyz".index(axis) for axis in circle.plane]] - np.array(circle.center)[:, None]).clip(
-        -circle.radius, circle.radius
-    )
+    ends = box[["xyz".index(axis) for axis in circle.plane]] - np.array(circle.center)[:, None]
+    ends = ends.clip(-circle.radius, circle.radius)
     return tuple(ends.ravel().tolist()) if (np.diff(ends) > circle.radius / 50).all() else None
 
 
-def _response(settings: Options, scanner: Scanner, insisted: bool) -> NDArray[np.float64] | None:
-    """A file may hold zeros or NaN where its writer knew no impulse response."""
+def _response(settings: Options, scanner: Scanner | Scanner3D, insisted: bool) -> NDArray[np.float64] | None:
+    """Return the centred impulse response, or None. A file may hold zeros or NaN where its writer knew none."""
     values = settings.impulse_response
     if values is None or isinstance(values, str) or not (insisted or np.nan_to_num(values).any()):
         return None

@@ -1,4 +1,4 @@
-"""How much memory this process may use."""
+"""This module finds how much memory this process may use."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""Detector positions: from a table, from variables, from k-Wave's mask or from Verasonics' array."""
+"""Detector positions come from a table, from variables, from k-Wave's mask or from Verasonics' array."""
 
 import math
 from pathlib import Path
@@ -30,7 +30,7 @@ _VERASONICS_SPEED = 1540.0  # Verasonics' default speed, by which it turns milli
 
 
 def read(path: Path, given: Options) -> Options:
-    """`positions` with their `position_unit`, or else `angles`. The dead channels of `given` may be anywhere."""
+    """Return `positions` with their `position_unit`, or else `angles`. The dead channels of `given` may be anywhere."""
     found = arrays_in(path)
     try:
         settings = (
@@ -87,7 +87,7 @@ def _coordinate_vectors(found: Contents) -> list[str]:
 
 
 def _from_verasonics(found: Contents, name: str) -> Options:
-    """Each row has x, y, z and the angles at which the element faces."""
+    """Return the positions in Verasonics' array. Each row has x, y, z and the angles at which the element faces."""
     unit: str | float = "mm"
     struct = name[: -len("ElementPos")].lower().replace("/", ".")
     if found.texts.get(name[: -len("ElementPos")] + "units", "mm").lower() != "mm":
@@ -96,8 +96,8 @@ def _from_verasonics(found: Contents, name: str) -> Options:
             unit = 1e-3 * ratios[0]
         elif megahertz := found.number(f"{struct}frequency") or found.number("frequency"):
             if not (speed := found.number("speedofsound")):
-                doubt = f"its wavelengths are taken at {_VERASONICS_SPEED:g} m/s, since it names no speed of sound"
-                messages.warn(f"{found.path}: {doubt}: save the whole of Trans, or Resource too")
+                cause = f"its wavelengths are taken at {_VERASONICS_SPEED:g} m/s, since it names no speed of sound"
+                messages.warn(f"{found.path}: {cause}: save the whole of Trans, or Resource too")
             unit = (speed or _VERASONICS_SPEED) / (megahertz * 1e6)
         else:
             raise ValueError(f"{name} is in wavelengths, and there is no frequency: save the whole of Trans")

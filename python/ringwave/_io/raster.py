@@ -1,4 +1,4 @@
-"""Signals whose detectors fill two axes: a scan over x and y, or a file for each step of a moved array."""
+"""In a raster the detectors fill two axes, as in a scan over x and y, or a file for each step of a moved array."""
 
 import dataclasses
 import itertools
@@ -19,7 +19,7 @@ _SMOOTHER = 0.5  # The positions overrule the file's order if the other order le
 
 @dataclasses.dataclass(frozen=True)
 class _Joined:
-    """A stored array with two of its axes as one, which stands where the first of them stood."""
+    """This array shows a stored one with two of its axes as one, which stands where the first of them stood."""
 
     stored: Stored
     slow: int
@@ -96,7 +96,10 @@ def _jumps(positions: NDArray[np.float64], lines: int, length: int) -> float:
 
 
 def _warn_if_x_is_second(raster: NDArray[np.float64], is_first_slow: bool) -> None:
-    """A square raster fits its positions in either order, and the wrong one would mirror the volume."""
+    """Warn if the raster may have been read in the wrong order.
+
+    A square raster fits its positions in either order, and the wrong one would mirror the volume.
+    """
     x = raster[..., 0] if is_first_slow else raster[..., 0].T
     if np.ptp(x, axis=1).max() > np.ptp(x, axis=0).max():
         messages.warn(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import messages
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.units import show
 from ringwave._geometry.values import Scanner
 from ringwave._io import table, time_column
@@ -95,7 +96,7 @@ def _without_times(values: NDArray[Any], named: table.Table | None = None) -> ND
     return values
 
 
-def centred(values: Any, zero: int | str | None, scanner: Scanner) -> NDArray[np.float64]:
+def centred(values: Any, zero: int | str | None, scanner: Scanner | Scanner3D) -> NDArray[np.float64]:
     """Return the response as (time,) or (detector, time) at the signals' rate, with time zero in the middle."""
     response = values if isinstance(values, Timed) else _without_times(np.atleast_1d(np.squeeze(values)))
     samples = _checked(response.samples if isinstance(response, Timed) else response, scanner.detectors)

@@ -1,4 +1,4 @@
-"""What a reader finds in a file (Recording), and what `load` makes of it (Scan)."""
+"""A reader finds a `Recording` in a file, and `rw.load` makes a `Scan` of it."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Detectors
+from ringwave._geometry.space import Scanner3D
+from ringwave._geometry.values import Detectors, Scanner
 from ringwave._io.options import Options
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored
@@ -43,7 +44,7 @@ class Recording:
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
 class Scan:
-    """Signals, and what is known about how they were taken. `rw.load` makes one, and so can you.
+    """A scan holds signals, and what is known about how they were taken. `rw.load` makes one, and so can you.
 
     Attributes:
         signals: (..., detector, time); (frame, wavelength, detector, time) from a scanner's file. It may be lazy, and
@@ -75,7 +76,7 @@ class Scan:
     __module__ = "ringwave"
 
     signals: Any
-    scanner: Any
+    scanner: Scanner | Scanner3D
     wavelengths: NDArray[np.float64] | None = None
     impulse_response: NDArray[np.float64] | None = None
     pulse_energy: NDArray[np.float64] | None = None

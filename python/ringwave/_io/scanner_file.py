@@ -1,4 +1,4 @@
-"""scanner.toml, presets, and the settings kept in a result."""
+"""Settings are read from a scanner.toml, from a preset or from a result."""
 
 import dataclasses
 import json
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ringwave import _upgrades
 from ringwave._io import hdf5, images, positions, response, table, text
 from ringwave._io.arrays import arrays_in
 from ringwave._io.errors import FileError
@@ -18,16 +19,13 @@ from ringwave._io.options import CHOSEN, Options, presets
 
 _FORMAT = 1
 RESULT_FORMAT = 2  # Format 2 added volumes.
-# What ringwave did before it recorded each of these, for the settings that older releases stored.
-_BEFORE_THEY_WERE_CHOSEN = {"phase": 0, "solved_region": "picture", "bath_absorption": "keep"}
-_IN_EVERY_RECORD = {"method", "tolerance", "polarity", "pulse_energy", "dead_channels"}  # as the viewer saves them
 _MOST_MAP_CELLS = 2**22  # in a text file: 2048 x 2048
 _BARE_VALUE = re.compile(r"""^(\s*[\w-]+\s*=\s*)([^\s"'\[{#][^#\n]*?)(\s*(?:#.*)?)$""")
 
 
 @dataclasses.dataclass(frozen=True)
 class Request:
-    """All that the user asks for.
+    """A request holds all that the user asks for.
 
     Attributes:
         settings: Flags or keywords over a scanner.toml or a preset, with the tables that they name read.
@@ -79,14 +77,31 @@ def _read_map(path: Path) -> Any:
 
 
 def _read(path: Path, angle_unit: str | None) -> Options:
+    """Return the settings in a scanner.toml or a result. The files that they name are sought beside it."""
     is_result = hdf5.is_hdf5(path)
-    content = _result_settings(path) if is_result else text.read(path, "a TOML file")
+    values = _values(path, _result_settings(path) if is_result else text.read(path, "a TOML file"))
+    try:
+        settings = Options(**_upgrades.settings(values, is_result, CHOSEN))
+        listed = values.get("angles")
+        are_bare = isinstance(listed, list) and not any(isinstance(item, str) for item in listed)
+        if are_bare and not (is_result or angle_unit or settings.angle_unit):
+            settings = settings.replace(angles=positions.in_radians(listed, None))
+    except (TypeError, ValueError) as error:
+        raise FileError(path, str(error)) from None
+    for name, value in dict(settings).items():
+        if Options.declared[name].is_file and isinstance(value, str) and value != "none":
+            settings = settings.replace(**{name: path.parent / Path(value).expanduser()})
+    return settings
+
+
+def _values(path: Path, content: str) -> dict[str, Any]:
+    """Return the values in a TOML text by their keywords. Headings such as [scanner] and [grid] only sort them."""
     try:
         document = tomllib.loads("\n".join(map(_mended, content.split("\n"))))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise FileError(path, f'this is not valid TOML ({error}): a line looks like radius = "40.5 mm"') from None
     values: dict[str, Any] = {}
-    for key, value in document.items():  # headings such as [scanner] and [grid] only sort the keys
+    for key, value in document.items():
         for name, item in value.items() if isinstance(value, dict) else [(key, value)]:
             name = name.lower().replace("-", "_")
             if name in values:
@@ -94,28 +109,7 @@ def _read(path: Path, angle_unit: str | None) -> Options:
             values[name] = item.strip() if isinstance(item, str) else item
     if (version := values.pop("format", _FORMAT)) != _FORMAT:
         raise FileError(path, f"it is in format {version!r}, and this version reads format {_FORMAT}: upgrade ringwave")
-    try:
-        settings = Options(**_completed(values) if is_result or values.keys() >= _IN_EVERY_RECORD else values)
-        if is_result:
-            settings = Options(automatic=[name for name in CHOSEN if name in settings]) | settings
-        listed = values.get("angles")
-        are_bare = isinstance(listed, list) and not any(isinstance(item, str) for item in listed)
-        if are_bare and not (is_result or angle_unit or settings.angle_unit):
-            settings = settings.replace(angles=positions.in_radians(listed, None))
-    except (TypeError, ValueError) as error:
-        raise FileError(path, str(error)) from None
-    files = [name for name, value in settings.items() if isinstance(value, str) and Options.declared[name].is_file]
-    return settings.replace(**{n: path.parent / Path(settings[n]).expanduser() for n in files if settings[n] != "none"})
-
-
-def _completed(record: dict[str, Any]) -> dict[str, Any]:
-    """Return settings that ringwave stored, with the choices that their release made and did not record."""
-    earlier = dict(_BEFORE_THEY_WERE_CHOSEN)
-    if record.get("method") == "inverse":
-        earlier["aliases"] = "drop"
-    if "average" in record:
-        earlier["gate"] = "off"
-    return earlier | record
+    return values
 
 
 def _mended(line: str) -> str:
@@ -140,28 +134,24 @@ def _result_settings(path: Path) -> str:
         return content
 
 
-def is_result_of(path: Path, scan: Path) -> bool:
-    """Whether `path` was made from that very scan, by a release that did not record which choices were its own."""
+def is_own_old_result(path: Path, scan: Path) -> bool:
+    """Return whether `path` was made from that very scan, and does not record which settings were estimated."""
     if not hdf5.is_hdf5(path):
         return False
     with hdf5.opened(path) as file:
         source = Path(hdf5.text(hdf5.attribute(file, "source")) or path)
-    return (
-        "\nautomatic = " not in _result_settings(path)
-        and source.exists()
-        and (source.samefile(scan) or source.samefile(scan.parent))
-    )
+    is_own = source.exists() and (source.samefile(scan) or source.samefile(scan.parent))
+    return is_own and _upgrades.hides_its_estimates(_values(path, _result_settings(path)))
 
 
 def as_toml(settings: Mapping[str, Any]) -> str:
-    """Text from which `request_from` gives the same settings, to the last bit."""
+    """Return text from which `request_from` gives the same settings, to the last bit."""
 
     def literal(value: Any) -> str:
         plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         written = json.dumps(plain, ensure_ascii=False).encode(errors="replace").decode()
-        return re.sub(
-            "[\x7f“”„‘’\xa0]", lambda match: f"\\u{ord(match[0]):04x}", written
-        )  # `_mended` would change them.
+        # `_mended` would change these characters.
+        return re.sub("[\x7f“”„‘’\xa0]", lambda match: f"\\u{ord(match[0]):04x}", written)
 
     lines = (f"{name} = {literal(settings[name])}\n" for name in Options.declared if name in settings)
     return f"format = {_FORMAT}\n" + "".join(lines)

@@ -1,4 +1,4 @@
-"""Reads a choice of frames and wavelengths."""
+"""This module reads a choice of frames and wavelengths."""
 
 import re
 from collections.abc import Sequence
@@ -20,11 +20,11 @@ class Source(Protocol):
 
     @property
     def signals(self) -> Any:
-        """The array, which may be lazy."""
+        """Return the array, which may be lazy."""
 
     @property
     def wavelengths(self) -> NDArray[np.float64] | None:
-        """The wavelengths along the last leading axis, if they are known."""
+        """Return the wavelengths along the last leading axis, if they are known."""
 
 
 class Selection(NamedTuple):

@@ -1,4 +1,4 @@
-"""A file's signals as (..., detector, time), read when they are sliced."""
+"""A file's signals are shown as (..., detector, time), and read when they are sliced."""
 
 import itertools
 import math
@@ -17,7 +17,7 @@ _INTERLEAVED_BLOCK_BYTES = 2**26  # a block may cost a pass over the whole file
 
 
 class Signals:
-    """Has `.shape` and `.dtype`. Slice it, or pass it to `np.asarray`, for an array."""
+    """Lazy signals have `.shape` and `.dtype`. Slice them, or pass them to `np.asarray`, for an array."""
 
     def __init__(self, stored: Stored, axes: Axes) -> None:
         self._stored, self._axes = stored, axes
@@ -27,7 +27,7 @@ class Signals:
 
     @property
     def interleaved(self) -> bool:
-        """Whether a frame cannot be read without its neighbours, as in IPASC files and in most compressed ones."""
+        """Return whether a frame cannot be read without its neighbours, as in IPASC and most compressed files."""
         frames = next((axis for axis, size in zip(self._axes, self.shape[:-2], strict=False) if size > 1), None)
         return frames is not None and self._stored.grain[frames] > 1
 
@@ -42,29 +42,17 @@ class Signals:
 
     def __getitem__(self, key: Any) -> Any:
         """Read the smallest box that holds the selection, and leave the rest of the indexing to NumPy."""
-        keys = key if isinstance(key, tuple) else (key,)
-        keys = tuple(k if k is None or k is ... or isinstance(k, slice) else np.asarray(k) for k in keys)
-        widths = [k.ndim if isinstance(k, np.ndarray) and k.dtype == bool else int(k is not None) for k in keys]
-        spare = self.ndim - sum(width for width, k in zip(widths, keys, strict=True) if k is not ...)
+        keys = [_plain(item) for item in (key if isinstance(key, tuple) else (key,))]
+        spare = self.ndim - sum(map(_axes_taken_by, keys))
         if spare < 0:
             raise IndexError(f"too many indices for signals of shape {self.shape}")
         ranges, within, axis = [range(size) for size in self.shape], [], 0
-        for width, item in zip(widths, keys, strict=True):
-            if isinstance(item, slice):
-                chosen = ranges[axis][item]
-                item = slice(None, None, 1 if chosen.step > 0 else -1)
-                ranges[axis] = chosen[item]
-            elif isinstance(item, np.ndarray) and item.dtype.kind in "iu" and item.size:
-                size = self.shape[axis]
-                if item.min() < -size or item.max() >= size:
-                    raise IndexError(f"index {item} is out of bounds for axis {axis} with size {size}")
-                item = item.astype(np.int64) % size
-                ranges[axis] = range(item.min(), item.max() + 1)
-                item = item - item.min()
-            elif isinstance(item, np.ndarray) and not item.size and item.dtype != bool:
-                item = item.astype(np.int64)
-            within.append(int(item) if isinstance(item, np.ndarray) and item.shape == () and width else item)
-            axis += spare if item is ... else width
+        for item in keys:
+            taken = spare if item is ... else _axes_taken_by(item)
+            if isinstance(item, slice) or _is_whole_numbers(item):
+                ranges[axis], item = _narrowed(item, self.shape[axis], axis)
+            within.append(item)
+            axis += taken
         return self._read(ranges)[tuple(within)]
 
     def _read(self, ranges: list[range]) -> NDArray[Any]:
@@ -77,22 +65,53 @@ class Signals:
         return out
 
 
+def _plain(item: Any) -> Any:
+    """Return one item of an index as None, an ellipsis, a slice or an array."""
+    if item is None or item is ... or isinstance(item, slice):
+        return item
+    array = np.asarray(item)
+    return array if array.size or array.dtype == bool else array.astype(np.int64)
+
+
+def _axes_taken_by(item: Any) -> int:
+    """Return how many axes one item of an index uses. An ellipsis counts none, since it takes those that are left."""
+    if item is None or item is ...:
+        return 0
+    return item.ndim if isinstance(item, np.ndarray) and item.dtype == bool else 1
+
+
+def _is_whole_numbers(item: Any) -> bool:
+    return isinstance(item, np.ndarray) and item.dtype.kind in "iu" and item.size > 0
+
+
+def _narrowed(item: slice | NDArray[Any], size: int, axis: int) -> tuple[range, Any]:
+    """Return the rising stretch of an axis that holds the chosen indices, and the index that finds them in it."""
+    if isinstance(item, slice):
+        chosen = range(size)[item]
+        direction = slice(None, None, 1 if chosen.step > 0 else -1)
+        return chosen[direction], direction
+    if item.min() < -size or item.max() >= size:
+        raise IndexError(f"index {item} is out of bounds for axis {axis} with size {size}")
+    indices = item.astype(np.int64) % size
+    return range(indices.min(), indices.max() + 1), (indices - indices.min() if item.ndim else 0)
+
+
 class Batch(NamedTuple):
-    """Some sinograms of a scan."""
+    """A batch holds some sinograms of a scan."""
 
     signals: NDArray[Any]  # (item, detector, time)
     places: Sequence[tuple[int, ...]]  # each one's indices in the scan
 
 
 def batches(signals: Any, chosen: Sequence[Sequence[int]], size: int) -> Iterator[Batch]:
-    """The sinograms at `chosen`, one list for each leading axis, in C order and `size` at a time."""
+    """Yield the sinograms at `chosen`, one list for each leading axis, in C order and `size` at a time."""
     places, sinograms = itertools.product(*chosen), itertools.chain.from_iterable(_blocks(signals, chosen))
     while some := list(itertools.islice(places, size)):
         yield Batch(np.fromiter(sinograms, (signals.dtype, tuple(signals.shape[-2:])), len(some)), some)
 
 
 def _blocks(signals: Any, chosen: Sequence[Sequence[int]], prefix: tuple[int, ...] = ()) -> Iterator[NDArray[Any]]:
-    """The same in stacks that suit the file, and are of bounded size."""
+    """Yield the chosen sinograms in stacks that suit the file, and are of bounded size."""
     if not chosen:
         yield np.asarray(signals[prefix])[None]
         return

@@ -1,4 +1,4 @@
-"""Reads an HDF5 result back. Its images and maps stay in the file until they are taken."""
+"""This module reads an HDF5 result back. Its images and maps stay in the file until they are taken."""
 
 import dataclasses
 import functools

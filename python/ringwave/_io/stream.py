@@ -1,4 +1,7 @@
-"""Describes a study's images without holding them. Streams pass from step to step, and every writer is given one."""
+"""This module describes a study's images without holding them.
+
+Streams pass from step to step, and every writer is given one.
+"""
 
 import collections
 import dataclasses
@@ -33,7 +36,7 @@ class Frame(NamedTuple):
 
     @property
     def is_still(self) -> bool:
-        """Whether the frame may go into an average: the animal is not marked as moving, and no sinogram is spoilt."""
+        """Return whether the frame may go into an average: it is not marked as moving, and no sinogram is spoilt."""
         return not (self.facts.get("moving") or np.any(self.facts.get("odd", 0)))
 
     def at_wavelengths(self, indices: Sequence[int]) -> "Frame":
@@ -113,17 +116,17 @@ class Unmixing(NamedTuple):
 
     @property
     def other_maps(self) -> list[str]:
-        """The other absorbers' names. One that is called "residual" or "signal" is told apart from those."""
+        """Return the other absorbers' names. One that is called "residual" or "signal" is told apart from those."""
         return [f"{name} (absorber)" if name in (*MAPS, "signal") else name for name in self.names[2:]]
 
     @property
     def maps(self) -> list[str]:
-        """The names of all the maps."""
+        """Return the names of all the maps."""
         return [*MAPS, *self.other_maps]
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keywords that make the same maps again."""
+        """Return the keywords that make the same maps again."""
         return {**self.record, "spectra": dict(zip(self.names, self.spectra.T, strict=True))}
 
 
@@ -138,7 +141,7 @@ class Volume(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of times and of slices."""
+        """Return the numbers of times and of slices."""
         return int(self.times.max()) + 1, int(self.slices.max()) + 1
 
 
@@ -221,17 +224,17 @@ class Stream:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of all the images together."""
+        """Return the shape of all the images together."""
         return *map(len, self.chosen), *self.grid.shape
 
     @property
     def axes(self) -> str:
-        """The names of an image's axes."""
+        """Return the names of an image's axes."""
         return "zyx"[-len(self.grid.shape) :]
 
     @property
     def orientation(self) -> str:
-        """How the images are flipped or turned, in words. It is empty if they are not."""
+        """Return how the images are flipped or turned, in words. It is empty if they are not."""
         words = [f"flipped in {axis}" for axis in "xy" if self.settings.get(f"flip_{axis}")]
         if turn := self.settings.get("rotate"):
             words.append(f"turned by {math.degrees(turn):.0f} deg")
@@ -239,12 +242,15 @@ class Stream:
 
     @property
     def labels(self) -> list[str] | None:
-        """The names of a frame's images: their wavelengths, or the maps that they are."""
+        """Return the names of a frame's images: their wavelengths, or the maps that they are."""
         return self.channels if self.wavelengths is None else [f"{each * 1e9:g} nm" for each in self.wavelengths]
 
     @property
     def stack(self) -> tuple[int, int]:
-        """The numbers of frames and of wavelengths. A single leading axis is the wavelengths', if those are known."""
+        """Return the numbers of frames and of wavelengths.
+
+        A single leading axis is the wavelengths', if those are known.
+        """
         leading = [*map(len, self.chosen)]
         if len(leading) > 1 or (leading and self.wavelengths is not None):
             return math.prod(leading[:-1]), leading[-1]
@@ -252,7 +258,7 @@ class Stream:
 
     @property
     def affine(self) -> NDArray[np.float64]:
-        """The matrix from (column, row, slice, 1) to (x, y, z, 1) in metres, once the stream has its `volume`.
+        """Return the matrix from (column, row, slice, 1) to (x, y, z, 1) in metres, once the stream has its `volume`.
 
         Frames that are not evenly spaced slices lie one pixel apart.
         """

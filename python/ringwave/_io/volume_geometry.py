@@ -1,4 +1,4 @@
-"""From settings to a Scanner3D and a Grid3D."""
+"""This module makes a Scanner3D and a Grid3D from settings."""
 
 import functools
 import itertools
@@ -39,7 +39,10 @@ def scanner_at(positions: NDArray[np.float64], dead: Sequence[int], **record: An
 
 
 def about_its_sphere(scanner: Scanner3D, tolerance: float | None) -> tuple[Scanner3D, tuple[float, ...]]:
-    """The scanner with its sphere's centre as the origin, and that centre. A tolerance moves it onto the sphere."""
+    """Return the scanner with its sphere's centre as the origin, and that centre.
+
+    A tolerance moves it onto the sphere.
+    """
     if (surface := Surface(scanner, tolerance)).needs_rays:
         return scanner, (0.0, 0.0, 0.0)
     moved = surface.on_its_sphere() if tolerance else scanner.replace(positions=scanner.positions - surface.facing)

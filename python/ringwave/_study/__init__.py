@@ -1,1 +1,1 @@
-"""Drives a study from its signals to its images, maps and tables: `Reconstructor`, `Result` and the steps."""
+"""This package takes a study from its signals to its images, maps and tables, by `Reconstructor` and `Result`."""

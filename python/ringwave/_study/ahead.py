@@ -1,4 +1,4 @@
-"""Makes frames on a second thread, so that reconstruction goes on while the later steps unmix and write."""
+"""This module makes frames on a second thread, so that reconstruction goes on while the later steps unmix and write."""
 
 import collections
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""`rw.Cohort`, which opens several scans and results and puts them on one scale."""
+"""`rw.Cohort` opens several scans and results, and puts them on one scale."""
 
 import contextlib
 import functools
@@ -143,7 +143,10 @@ class Cohort:
 
     @functools.cached_property
     def _shared(self) -> _Shared:
-        """What one look at every source settles. One that fails here fails again, with its error, in its turn."""
+        """Return what one look at every source settles.
+
+        One that fails here fails again, with its error, in its turn.
+        """
         alone: dict[str, Member] = {}
         stored: list[Mapping[str, Any]] = []
         for name in self.names if self.is_shared else ():

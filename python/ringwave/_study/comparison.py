@@ -1,4 +1,4 @@
-"""What scans must share for their numbers to be compared."""
+"""This module says what scans must share for their numbers to be compared."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.outcome import Outcome
-from ringwave._geometry.space import Grid3D, Scanner3D
+from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.parameters import ABSOLUTE, energy_of
 from ringwave._io import geometry, volume_geometry
@@ -128,19 +128,26 @@ def shared_options(cohort: Sequence[Member], energy: float | None) -> list[Optio
 def _shared(group: Sequence[Member]) -> Options:
     """Return the first scan's weight, a band that all the scans have sound in, and a grid that holds each one's."""
     records = [Options(**each.record) for each in group]
-    pixels = min((each.grid for each in group), key=lambda each: each.pixel_size)
-    if isinstance(pixels, Grid3D):
-        pixels = volume_geometry.holding([each.grid for each in group], group[0].scanner)
-    for each in () if isinstance(pixels, Grid3D) else group:
-        pixels = grid.widened(pixels, Box.of(each.grid), -pixels.pixel_size / 2, False)
     bands = np.array([record.band for record in records if record.band])
     leader = next((record for record in records if record.method == "tv"), records[0])  # TV serves any signals.
-    return geometry.options_of(pixels).replace(
+    return geometry.options_of(_holding_all(group)).replace(
         band=bands.max(axis=0) if len(bands) == len(group) else None,
         aliases="keep" if any(record.aliases == "keep" for record in records) else leader.aliases,
         weight=leader.weight,
         method=leader.method,
     )
+
+
+def _holding_all(group: Sequence[Member]) -> Grid | Grid3D:
+    """Return a grid that holds each scan's own, with the finest of their pixels."""
+    scanner = group[0].scanner
+    if isinstance(scanner, Scanner3D):
+        return volume_geometry.holding([spatial(each.grid) for each in group], scanner)
+    grids = [planar(each.grid) for each in group]
+    whole = min(grids, key=lambda each: each.pixel_size)
+    for each in grids:
+        whole = grid.widened(whole, Box.of(each), -whole.pixel_size / 2, False)
+    return whole
 
 
 def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
@@ -158,7 +165,7 @@ def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
 
 
 def differences(records: Mapping[str, Mapping[str, Any]], is_verbose: bool) -> list[list[str]]:
-    """A table of the choices in which some scans differ, with a row of headings. It is empty if there are none."""
+    """Return a table of the settings in which some scans differ, with a row of headings. It is empty if none do."""
 
     def cell(value: Any) -> str:
         values = ["-"] if value is None else np.ravel(value).tolist()
@@ -171,7 +178,7 @@ def differences(records: Mapping[str, Mapping[str, Any]], is_verbose: bool) -> l
 
 
 def _choice(record: Mapping[str, Any], name: str) -> Any:
-    """Of an impulse response, it only counts whether there is one."""
+    """Return a setting as it is compared. Of an impulse response, it only counts whether there is one."""
     if name == "impulse_response":
         return "none" if isinstance(record.get(name, "none"), str) else "used"
     return record.get(name, "keep" if name == "bath_absorption" else None)

@@ -1,4 +1,4 @@
-"""Turns a result into an xarray Dataset."""
+"""This module turns a result into an xarray Dataset."""
 
 from collections.abc import Mapping
 from typing import Any

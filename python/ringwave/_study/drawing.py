@@ -1,4 +1,4 @@
-"""Draws results as figures on one colour scale."""
+"""This module draws results as figures on one colour scale."""
 
 import math
 from collections.abc import Mapping, Sequence

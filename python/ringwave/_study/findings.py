@@ -1,4 +1,4 @@
-"""Puts into words what the steps have found out about the frames, once all of them are made."""
+"""This module puts into words what the steps have found out about the frames, once all of them are made."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Keeps a result's frames once they have been gathered, so that no later step makes them again."""
+"""This module keeps a result's frames once they have been gathered, so that no later step makes them again."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any

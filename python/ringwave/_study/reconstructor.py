@@ -1,4 +1,4 @@
-"""`rw.Reconstructor`, which turns raw signals into images with a calibration's parameters."""
+"""`rw.Reconstructor` turns raw signals into images with a calibration's parameters."""
 
 from typing import Any
 
@@ -53,7 +53,7 @@ class Reconstructor:
 
     @property
     def is_iterative(self) -> bool:
-        """Whether the method iterates, and so gains nothing from taking several sinograms at once on the CPU."""
+        """Return whether the method iterates, and so gains nothing from taking several sinograms at once on the CPU."""
         return not self._method.takes_batches
 
     def __call__(self, scan: Scan, frames: Indices | None = None, wavelengths: Indices | None = None) -> Result:

@@ -1,4 +1,4 @@
-"""`rw.Result`, which holds a study's images and maps and offers every step on them, and `rw.open_result`."""
+"""`rw.Result` holds a study's images and maps, and offers every step on them."""
 
 import collections
 import contextlib
@@ -96,101 +96,101 @@ class Result:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of `images`."""
+        """Return the shape of `images`."""
         return self._stream.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The type of `images`: float64 for signals of that type, and otherwise float32."""
+        """Return the type of `images`: float64 for signals of that type, and otherwise float32."""
         return self._stream.dtype
 
     @property
     def grid(self) -> Grid | Grid3D:
-        """The images' grid, after any flip or turn."""
+        """Return the images' grid, after any flip or turn."""
         return self._stream.grid
 
     @property
     def x(self) -> NDArray[np.float64]:
-        """The x of each column in metres."""
+        """Return the x of each column in metres."""
         return self.grid.x
 
     @property
     def y(self) -> NDArray[np.float64]:
-        """The y of each row in metres."""
+        """Return the y of each row in metres."""
         return self.grid.y
 
     @property
     def z(self) -> NDArray[np.float64] | None:
-        """The z of each layer of a volume in metres, or None for slices."""
+        """Return the z of each layer of a volume in metres, or None for slices."""
         return getattr(self.grid, "z", None)
 
     @property
     def plane(self) -> str:
-        """The coordinates of the file's positions that became x and y, such as "xz"."""
+        """Return the coordinates of the file's positions that became x and y, such as "xz"."""
         return self._stream.plane
 
     @property
     def frames(self) -> NDArray[np.intp]:
-        """Each frame's index in the scan. An average has that of its first frame."""
+        """Return each frame's index in the scan. An average has that of its first frame."""
         return np.asarray(self._stream.in_frames().chosen[0])
 
     @property
     def wavelengths(self) -> NDArray[np.float64] | None:
-        """The wavelengths in metres, or None if they are unknown."""
+        """Return the wavelengths in metres, or None if they are unknown."""
         return self._stream.wavelengths
 
     @property
     def times(self) -> NDArray[np.float64] | None:
-        """Each frame's time in seconds, or None if they are unknown."""
+        """Return each frame's time in seconds, or None if they are unknown."""
         return self._stream.frame_times
 
     @property
     def slice_positions(self) -> NDArray[np.float64] | None:
-        """Each frame's position along the body in metres, or None if they are unknown."""
+        """Return each frame's position along the body in metres, or None if they are unknown."""
         return self._stream.slice_positions
 
     @property
     def slice_step(self) -> float | None:
-        """The step in metres from each frame to the next, if the frames are one run of evenly spaced slices."""
+        """Return the step in metres from each frame to the next, if the frames are one run of evenly spaced slices."""
         volume = slices.in_slices(self._stream.in_frames()).volume
         return volume.slice_step if volume.shape[0] == 1 else None
 
     @property
     def map_names(self) -> list[str]:
-        """The keys of `maps`. There are none before `unmix`."""
+        """Return the keys of `maps`. There are none before `unmix`."""
         return self._stream.unmixing.maps if self._stream.unmixing else []
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Every parameter that the images were made with, by its key in scanner.toml."""
+        """Return every parameter that the images were made with, by its key in scanner.toml."""
         return dict(self._stream.settings)
 
     @property
     def unmixing(self) -> dict[str, Any]:
-        """The keywords with which `unmix` makes these maps again. There are none before `unmix`."""
+        """Return the keywords with which `unmix` makes these maps again. There are none before `unmix`."""
         return self._stream.unmixing.settings if self._stream.unmixing else {}
 
     @property
     def summary(self) -> dict[str, str]:
-        """The lines that the command prints about how the result is made, by their topics."""
+        """Return the lines that the command prints about how the result is made, by their topics."""
         return dict(self._stream.summary)
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """The files that the result comes from. `save` replaces none of them."""
+        """Return the files that the result comes from. `save` replaces none of them."""
         return self._stream.files
 
     # What needs the frames.
 
     @functools.cached_property
     def images(self) -> NDArray[Any]:
-        """All the images in memory: (frame, wavelength, y, x), or whatever leading axes the scan has."""
+        """Return all the images in memory: (frame, wavelength, y, x), or whatever leading axes the scan has."""
         with self._pass(self._stream) as stream:
             return self._memory.gather_images(stream.frames)
 
     @functools.cached_property
     def maps(self) -> dict[str, NDArray[Any]]:
-        """All the maps in memory, each as (frame, y, x): "hb", "hbo2", "thb", "so2", "residual" and any dyes."""
+        """Return all the maps in memory, each as (frame, y, x): "hb", "hbo2", "thb", "so2", "residual" and any dyes."""
         if not self.map_names:
             return {}
         _ = self.images  # They are kept too, since they cost far more to make again.
@@ -198,7 +198,7 @@ class Result:
 
     @property
     def facts(self) -> dict[str, NDArray[Any]]:
-        """What the steps found out about each frame, by the names in an HDF5 result, such as "misfit" and "drift"."""
+        """Return what the steps found out about each frame, by the names in an HDF5 result, such as "misfit"."""
         if self._facts is None:
             with self._pass(self._stream) as stream:
                 collections.deque(stream.frames, maxlen=0)
@@ -206,7 +206,10 @@ class Result:
 
     @property
     def moving(self) -> NDArray[np.bool_] | None:
-        """Whether the animal moved in each frame, or could not be shown to be still. It is None before `gate`."""
+        """Return whether the animal moved in each frame, or could not be shown to be still.
+
+        It is None before `gate`.
+        """
         settings = self._stream.settings
         if settings.get("gate") != "auto" and not settings.get("register"):
             return None
@@ -429,7 +432,9 @@ def open_result(
     os.stat(path)  # A missing file is to be called so.
     stored = stored_result.read(Path(path))
     if stored is None:
-        raise FileError(path, "this is no result: make one with `ringwave reconstruct` or `ringwave unmix`, as .h5")
+        raise FileError(
+            Path(path), "this is no result: make one with `ringwave reconstruct` or `ringwave unmix`, as .h5"
+        )
     result = Result._of(sources.of_stored(stored, selection.of(stored, frames, wavelengths)))
     return with_steps(result, Options(**steps))
 

@@ -1,4 +1,4 @@
-"""`rw.reconstruct` and `rw.measure`, which each go the library's whole way in one call."""
+"""`rw.reconstruct` and `rw.measure` each go the library's whole way in one call."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Unpack

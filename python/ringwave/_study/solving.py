@@ -1,4 +1,4 @@
-"""Takes raw sinograms to images, in batches and on several threads."""
+"""This module takes raw sinograms to images, in batches and on several threads."""
 
 import functools
 import itertools
@@ -109,7 +109,7 @@ class Workers:
 
     @functools.cached_property
     def _usual(self) -> typical.Signature:
-        """The typical sinogram's signature, from which those of spoilt ones differ."""
+        """Return the typical sinogram's signature, from which those of spoilt ones differ."""
         preprocessed = self.preprocessor([self._typical_raw], [self.typical_place])[0]
         return typical.signature_of(self._typical_raw, preprocessed, self.preprocessor.first_sample)
 

@@ -1,4 +1,4 @@
-"""Starts a stream from a scan's signals, from a stored result, or from the user's own images."""
+"""This module starts a stream from a scan's signals, from a stored result, or from the user's own images."""
 
 import itertools
 import os

@@ -1,1 +1,1 @@
-"""The napari plugin. Only `ringwave view` and napari itself import it."""
+"""This package is the napari plugin. Only `ringwave view` and napari itself import it."""

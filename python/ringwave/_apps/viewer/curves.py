@@ -1,4 +1,4 @@
-"""The curves and spectra of the regions that are drawn in any shapes layer."""
+"""This module draws the curves and spectra of the regions that are drawn in any shapes layer."""
 
 import itertools
 from pathlib import Path
@@ -44,7 +44,10 @@ class Curves(QWidget):  # type: ignore[misc]
         self._viewer.layers.events.disconnect(self._notice)
 
     def outlines(self) -> list[regions.Outline]:
-        """The drawn shapes in the scanner's axes, numbered from 1. Lines and paths have no area, and are left out."""
+        """Return the drawn shapes in the scanner's axes, numbered from 1.
+
+        Lines and paths have no area, and are left out.
+        """
         found: list[regions.Outline] = []
         for layer in (each for each in self._viewer.layers if isinstance(each, Shapes)):
             for kind, corners in zip(layer.shape_type, layer.data, strict=True):

@@ -1,4 +1,4 @@
-"""A control for one quantity."""
+"""A dial controls one quantity."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,7 @@ _FIELD_PIXELS = 95  # hold "1468.5 m/s"
 
 
 class Dial(QWidget):  # type: ignore[misc]
-    """A slider over some values, beside a field that takes any value as the command's flag would.
+    """A dial is a slider over some values, beside a field that takes any value as the command's flag would.
 
     Args:
         values: Rising, in SI.

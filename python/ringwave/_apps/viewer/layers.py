@@ -1,4 +1,4 @@
-"""A study as napari's layers."""
+"""This module shows a study as napari's layers."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _SO2_OPACITY = 0.5  # The anatomy shows through.
 
 
 class Images:
-    """An array of (frame, wavelength, y, x) that makes what is sliced from it. A map is alike at all wavelengths.
+    """This array of (frame, wavelength, y, x) makes what is sliced from it. A map is alike at all wavelengths.
 
     Attributes:
         is_on_screen: Whether a panel draws the image at some (frame, wavelength).
@@ -29,7 +29,7 @@ class Images:
         self.shown = self._made(0, 0)
 
     def within(self, drawing: Drawing) -> Any:
-        """This layer's part, or None. sO2 is in per cent, as in the figures."""
+        """Return this layer's part of a drawing, or None. sO2 is in per cent, as in the figures."""
         values = drawing.maps.get(self.map_name) if self.map_name else drawing.image
         return 100 * values if self.map_name == "so2" and values is not None else values
 
@@ -60,7 +60,7 @@ class Images:
 
 
 def of(study: Study) -> list[tuple[Images, dict[str, Any], str]]:
-    """The anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
+    """Return the anatomy, then sO2 and the absorbers if there are any, as a reader returns them."""
     layout, name, anatomy = study.layout, printable(study.path.absolute().stem), Images(study)
     space = {axis: getattr(layout.grid, axis) for axis in "zyx"[-len(layout.grid.shape) :]}
     labels, step = list(space) if len(space) > 2 else layout.plane[::-1], 0.0

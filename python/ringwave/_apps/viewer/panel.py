@@ -1,4 +1,4 @@
-"""The controls beside the image."""
+"""The panel holds the controls beside the image."""
 
 import functools
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QComboBox, QFileDialog, QFormLayout, QLabel, QPushButton, QWidget
 
-from ringwave import METHODS
+from ringwave import METHODS, Scanner, Scanner3D
 from ringwave._apps import console
 from ringwave._apps.viewer.curves import Curves
 from ringwave._apps.viewer.dial import Dial
@@ -26,13 +26,13 @@ _WIDTH_PIXELS = 360
 
 
 class Panel(QWidget):  # type: ignore[misc]
-    """Asks the worker for a drawing whenever a slider or a control moves, and puts what comes into the layers."""
+    """The panel asks the worker for a drawing whenever a control moves, and puts what comes into the layers."""
 
     _arrived = Signal(object)  # on the worker's thread
     drawn = Signal(object)  # on the interface's, with a Drawing or an error
 
     def __init__(self, viewer: Any, layers: list[Any]) -> None:
-        """`layers` are the anatomy, and then any maps."""
+        """Make the controls for some layers: the anatomy, and then any maps."""
         super().__init__()
         self._viewer, self._layers, self._arrays = viewer, layers, [layer.data for layer in layers]
         self.study: Study = layers[0].data.study
@@ -41,7 +41,7 @@ class Panel(QWidget):  # type: ignore[misc]
         form, self.curves = QFormLayout(self), Curves(viewer, self.study)
         self.status = QLabel(wordWrap=True, textFormat=Qt.TextFormat.PlainText)  # Errors quote users' files.
         if self.study.scanner is not None:
-            self._add_controls(form)
+            self._add_controls(form, self.study.scanner)
         form.addRow(self.status)
         form.addRow(QLabel(self.study.caution, wordWrap=True, textFormat=Qt.TextFormat.PlainText))
         form.addRow(self.curves)
@@ -63,8 +63,8 @@ class Panel(QWidget):  # type: ignore[misc]
         for array in self._arrays:
             array.is_on_screen = lambda place: False
 
-    def _add_controls(self, form: Any) -> None:
-        settings, scanner = Options(**self.study.layout.settings), self.study.scanner
+    def _add_controls(self, form: Any, scanner: Scanner | Scanner3D) -> None:
+        settings = Options(**self.study.layout.settings)
         step = 10.0 ** (math.floor(math.log10(speed := scanner.speed_of_sound)) - 3)  # 1 m/s in tissue
         speeds = step * np.arange(round(speed * (1 - _SPEED_RANGE) / step), round(speed * (1 + _SPEED_RANGE) / step))
         highest, hertz = scanner.sampling_rate / 2, functools.partial(units.show, unit="Hz", digits=3)
@@ -116,7 +116,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self.curves.redraw()
 
     def _place(self) -> tuple[int, int]:
-        """Another layer can make the sliders longer than ours."""
+        """Return the frame and the wavelength on show. Another layer can make the sliders longer than ours."""
         indices = self._layers[0].world_to_data(self._viewer.dims.point)[:2]
         frame, wavelength = np.clip(np.round(indices), 0, np.subtract(self.study.layout.shape[:2], 1)).astype(int)
         return int(frame), int(wavelength)
@@ -129,7 +129,7 @@ class Panel(QWidget):  # type: ignore[misc]
             self._worker.start(self.study.drawings(request))
 
     def _show(self, result: Drawing | Exception) -> None:
-        """After an error nothing is shown, since the last image is not the one that was asked for."""
+        """Show a drawing. After an error nothing is shown, since the last image is not the one that was asked for."""
         if isinstance(result, Exception):
             images: list[Any] = [None] * len(self._arrays)
             self.status.setText(f"No image: {console.cause(result)}")
@@ -150,7 +150,7 @@ class Panel(QWidget):  # type: ignore[misc]
         self.drawn.emit(result)
 
     def _in_words(self, request: Request) -> str:
-        """The sliders show only indices."""
+        """Return the frame and the wavelength in words, since the sliders show only indices."""
         layout = self.study.layout
         words = [f"frame {layout.frames[request.frame]}"]
         if layout.wavelengths is not None:

@@ -1,4 +1,7 @@
-"""Holds one open scan or result: what the controls ask for, and the images that follow. It needs no napari or Qt."""
+"""This module holds one open scan or result: what the controls ask for, and the images that follow.
+
+It needs no napari or Qt.
+"""
 
 import threading
 import time

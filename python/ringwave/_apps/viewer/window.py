@@ -1,4 +1,4 @@
-"""A study in a napari window."""
+"""This module shows a study in a napari window."""
 
 from typing import Any
 
@@ -11,14 +11,14 @@ from ringwave._apps.viewer.study import Study
 
 
 def run(study: Study) -> None:
-    """Until the window is closed."""
+    """Show a study until its window is closed."""
     images = images_of(study)  # These come first, so that the window neither stands empty nor opens for an error.
     show(napari.Viewer(title="ringwave"), images)
     napari.run()
 
 
 def images_of(study: Study) -> list[Any]:
-    """napari's layers, for `show`."""
+    """Return napari's layers, for `show`."""
     found = layers.of(study)
     _hold_still(found, True)
     return [napari.layers.Image(images, **looks) for images, looks, _ in found]
@@ -30,7 +30,10 @@ def show(viewer: Any, images: list[Any]) -> Panel:
 
 
 def add_panel_once_shown(found: list[Any]) -> None:
-    """A reader is given no viewer, and napari adds its layers only after it has returned."""
+    """Add the panel once the layers are on screen.
+
+    A reader is given no viewer, and napari adds its layers only after it has returned.
+    """
 
     def add() -> None:
         if ours := [layer for images, *_ in found for layer in viewer.layers if layer.data is images]:
@@ -44,7 +47,7 @@ def add_panel_once_shown(found: list[Any]) -> None:
 
 
 def _hold_still(found: list[Any], is_still: bool) -> None:
-    """napari moves the sliders as it adds a layer, and would wait for each image."""
+    """Keep the layers from making images, or let them. napari moves the sliders as it adds one, and would wait."""
     for images, *_ in found:
         images.is_on_screen = lambda place: is_still
 

@@ -1,4 +1,4 @@
-"""A thread for slow work, in which the newest request replaces all older ones."""
+"""Slow work runs on a thread, where the newest request replaces all older ones."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,14 +8,14 @@ Result = TypeVar("Result")
 
 
 class Worker(Generic[Result]):
-    """`deliver` is called on the worker's thread with each result, or with the error that ended the work."""
+    """A worker calls `deliver` on its own thread with each result, or with the error that ended the work."""
 
     def __init__(self, deliver: Callable[[Result | Exception], None]) -> None:
         self._deliver, self._thread = deliver, ThreadPoolExecutor(1, "ringwave")
         self._newest: Iterator[Result] | None = None
 
     def start(self, work: Iterator[Result]) -> None:
-        """Older work that has not begun never does, and work that has stops at its next result."""
+        """Start some work. Older work that has not begun never does, and work that has stops at its next result."""
         self._newest = work
         self._thread.submit(self._run, work)
 

@@ -1,4 +1,4 @@
-"""Whether the inverse should keep the angular harmonics that the detectors alias.
+"""This estimator decides whether the inverse keeps the angular harmonics that the detectors alias.
 
 Dropping them hides streaks, but smears fine detail along circles, and turns few views into swirls.
 """
@@ -17,7 +17,7 @@ _PIXELS = 400  # So many pixels across the object hold the finest detail of any 
 
 
 def estimate(survey: Survey, reach: float, speed: float) -> Estimate[bool]:
-    """True keeps them."""
+    """Return whether to keep the aliased harmonics."""
     loss = _loss(survey, reach, speed)
     if loss > _MOST_LOSS[survey.scanner.model]:
         return Estimate(True, f"with so few views, it would cost {min(loss, 1):.0%} of the finest detail")
@@ -25,7 +25,7 @@ def estimate(survey: Survey, reach: float, speed: float) -> Estimate[bool]:
 
 
 def _loss(survey: Survey, reach: float, speed: float) -> float:
-    """The most that a bright pixel loses without the aliased harmonics, as a share of the image's peak."""
+    """Return the most that a bright pixel loses without the aliased harmonics, as a share of the image's peak."""
     waves = survey.waves_from(reach, tilt=None)
     if not survey.spectrum.has_sound or waves.highest * reach / survey.scanner.radius < survey.scanner.detectors / 2:
         return 0.0

@@ -1,4 +1,4 @@
-"""A smooth course through what was found in each slice, since a body changes little from one slice to the next."""
+"""This estimator smooths what was found in each slice, since a body changes little from one slice to the next."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,7 +15,10 @@ _ROUNDS = 3
 
 
 def estimate(places: NDArray[np.float64], found: Sequence[Any], fallback: Any) -> Estimate[NDArray[np.float64]]:
-    """`found` has a number or an array for each of the rising `places`, or None where a slice tells nothing."""
+    """Return a smooth course along the body, with a value for each place.
+
+    `found` has a number or an array for each of the rising `places`, or None where a slice tells nothing.
+    """
     known = np.flatnonzero([each is not None for each in found])
     if not len(known):
         warning = "no slice can be focused by itself, so one choice serves them all"

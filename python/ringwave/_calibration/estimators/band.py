@@ -1,4 +1,4 @@
-"""The band of the preprocessing. The default stands wherever it cuts nothing."""
+"""This estimator finds the band of the preprocessing. The default stands wherever it cuts nothing."""
 
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.survey import LOWEST, Survey
@@ -17,7 +17,7 @@ def estimate(survey: Survey, usual: tuple[float, float]) -> Estimate[tuple[float
 
 
 def highest_frequency(survey: Survey, edge: float) -> float | None:
-    """Where the sound ends, if much of the image lies beyond the frequency `edge`."""
+    """Return where the sound ends, if much of the image lies beyond the frequency `edge`."""
     spectrum, rate = survey.spectrum, survey.scanner.sampling_rate
     numbers = survey.wave_number(1) * spectrum.frequencies
     energy = spectrum.sound * (numbers > LOWEST / 2) / (numbers + 1 if survey.scanner.model == "thin-slice" else 1)

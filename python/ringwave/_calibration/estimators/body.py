@@ -1,4 +1,4 @@
-"""Two speeds of sound: a body's outline, its speed, and the recording's delay.
+"""This estimator fits two speeds of sound: a body's outline, its speed, and the recording's delay.
 
 As for one speed, opposite detectors must draw each edge in the same place. In a complex image u, that is how much of
 Σ|u|² is left in |Σu²|. A delay only turns each wave of u, so one image for each speed tries all the delays.
@@ -16,6 +16,7 @@ from ringwave._calibration.estimators import outline
 from ringwave._calibration.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._geometry import medium
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.space import planar
 from ringwave._geometry.units import show
 from ringwave._imaging.parameters import BodyInWater
 
@@ -39,14 +40,17 @@ _HEAVY = 0.937, 0.025  # Heavy water has this share of plain water's speed, and 
 
 
 class Whereabouts(NamedTuple):
-    """Distances from the ring's centre."""
+    """These distances from the ring's centre say where the body can lie."""
 
     reach: float  # of the brightest things
     echoes: float = math.inf  # Beyond this, an image shows only echoes.
 
 
 class Bath(NamedTuple):
-    """What is known of the water before the fit. An assumed speed stands unless the signals contradict it."""
+    """A bath holds what is known of the water before the fit.
+
+    An assumed speed stands unless the signals contradict it.
+    """
 
     speed: float
     certainty: Literal["known", "assumed", "unknown"] = "known"
@@ -99,11 +103,14 @@ def estimate(
         instead = "as heavy water's would" if is_heavy else f"and not the {bath.speed:.0f} m/s of its temperature"
         reason = f"since the bath's speed of sound fits {fit.body.speed:.0f} m/s, {instead}"
     delay = 0 if bath.has_known_delay else fit.best.delay
-    return Estimate((fit.body, delay), reason, _doubt_of(fit, survey, single, is_given=body is not None))
+    return Estimate((fit.body, delay), reason, _warning_of(fit, survey, single, is_given=body is not None))
 
 
 def _best_fit(survey: Survey, where: Whereabouts, single: float, bath: Bath, body: float | None) -> _Fit:
-    """A wrong speed of the bath shows as a delay, and makes the body too large and too fast, or the opposite."""
+    """Return the best fit of the body, with the bath's speed fitted too where that is in question.
+
+    A wrong speed of the bath shows as a delay, and makes the body too large and too fast, or the opposite.
+    """
 
     def fitted(water: float | None, fits_delay: bool = True) -> _Fit:
         search = _Search(survey, where, single, water or single, fits_delay)
@@ -137,7 +144,7 @@ def _has_long_delay(fit: _Fit, survey: Survey) -> bool:
     return bool(abs(fit.best.delay) * fit.body.speed > _LONG_DELAY * survey.scanner.radius)
 
 
-def _doubt_of(fit: _Fit, survey: Survey, single: float, is_given: bool) -> str:
+def _warning_of(fit: _Fit, survey: Survey, single: float, is_given: bool) -> str:
     water, delay = fit.body.speed, fit.best.delay
     if not is_given and not _RATIOS[0] < fit.best.ratio < _RATIOS[-1]:
         return f"the body's speed of {fit.body.body_speed:g} m/s is at the end of the search: look at the image"
@@ -163,21 +170,21 @@ def _declined(why: str) -> Estimate[Any]:
 
 
 class _Search:
-    """It starts from the image at the best single speed, and finds the outline again in its own first result."""
+    """The search starts from the image at the best single speed, and finds the outline again in its first result."""
 
     def __init__(self, survey: Survey, where: Whereabouts, single: float, water: float, fits_delay: bool) -> None:
         self._radius, self.water, self._fits_delay = survey.scanner.radius, water, fits_delay
         reach = where.reach
         wide = min(_SKIN_REACH * reach, max(_BEYOND_THE_SKIN * where.echoes, reach), SEARCHED * self._radius)
         self._long = survey.waves(wide + SPEED_RANGE * self._radius, tilt=-1)
-        self._wide = self._long.view(wide, _PIXELS, _PIXELS)
+        self._wide = planar(self._long.view(wide, _PIXELS, _PIXELS))
         first_image = Viewer(self._long, self._wide).image(single)
         self.outline, self._first_oval = outline.candidates(np.abs(first_image), self._wide)
         if not survey.has_opposite_views:
             return
         reach = min(max(_BEYOND_THE_SKIN * np.abs(self.outline).max(), reach), wide)
         waves = survey.waves(reach + SPEED_RANGE * self._radius)
-        self._view, self._facing = waves.view(reach, _PIXELS, _PIXELS), _with_opposites(waves)
+        self._view, self._facing = planar(waves.view(reach, _PIXELS, _PIXELS)), _with_opposites(waves)
         self._time_to_middle = self._radius / single
         self.agreement_at_one_speed = self._best_delay(Viewer(self._facing, self._view).image(single), _SHIFTS)[0]
 
@@ -207,7 +214,7 @@ class _Search:
         return self._tried(ratio)
 
     def _path_in_water(self, ratio: float) -> float:
-        """The mean travel time from a detector to the body's centre, as a distance in water."""
+        """Return the mean travel time from a detector to the body's centre, as a distance in water."""
         return float(self._radius + np.abs(self.outline - self.outline.mean()).mean() * (1 / ratio - 1))
 
     def _tried(self, ratio: float) -> _Trial:
@@ -217,7 +224,7 @@ class _Search:
         return _Trial(agreement, ratio, delay + shift / self.water)
 
     def _best_delay(self, image: NDArray[Any], shifts: NDArray[Any]) -> tuple[float, float]:
-        """The best agreement, and the distance that sound travels in the further delay that gives it."""
+        """Return the best agreement, and the distance that sound travels in the further delay that gives it."""
         size = scipy.fft.next_fast_len(len(image) + 4 * int(_SHIFTS[-1]), real=True)
         spectrum = scipy.fft.fft(scipy.fft.fft(image / (np.abs(image).max() or 1), size).T, size)
         waves = np.fft.fftfreq(size)
@@ -230,8 +237,9 @@ class _Search:
 
 
 def _with_opposites(waves: Waves) -> Waves:
-    """Without the middle of an arc, which faces its gap."""
-    middle, arc = array_of(waves.scanner).arc
-    from_middle = np.abs(np.angle(np.exp(1j * (waves.scanner.angles - middle))))
+    """Return the waves without the middle of an arc, which faces its gap."""
+    scanner = planar(waves.scanner)
+    middle, arc = array_of(scanner).arc
+    from_middle = np.abs(np.angle(np.exp(1j * (scanner.angles - middle))))
     kept = np.flatnonzero(from_middle >= math.pi - arc / 2 - _OPPOSITE)
-    return waves.replace(scanner=waves.scanner._subset(kept), spectra=waves.spectra[kept])
+    return waves.replace(scanner=scanner._subset(kept), spectra=waves.spectra[kept])

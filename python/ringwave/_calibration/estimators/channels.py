@@ -1,4 +1,4 @@
-"""Channels that carry no signal."""
+"""This estimator finds the channels that carry no signal."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _MOST_LISTED = 20
 
 
 def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Estimate[tuple[int, ...]]:
-    """The channels that are flat, weak or drowned in noise in all of `sinograms`, which have no baseline.
+    """Return the channels that are flat, weak or drowned in noise in all of `sinograms`, which have no baseline.
 
     `order` lists the channels along the array.
     """
@@ -39,7 +39,7 @@ def estimate(sinograms: Iterable[NDArray[Any]], order: NDArray[np.intp]) -> Esti
 
 
 def silent(sinograms: Sequence[NDArray[Any]]) -> Estimate[tuple[int, ...]]:
-    """A channel of exact zeros among live ones is no measurement, even in a simulation."""
+    """Return the channels of exact zeros among live ones, which are no measurement even in a simulation."""
     is_live = np.any([sinogram.any(axis=1) for sinogram in sinograms], axis=0)
     return _left_out(np.flatnonzero(~is_live & is_live.any()))
 
@@ -50,7 +50,9 @@ def _left_out(channels: NDArray[np.intp]) -> Estimate[tuple[int, ...]]:
 
 
 def _dead_among(weak: NDArray[np.bool_], sinogram: NDArray[Any]) -> NDArray[np.bool_]:
-    """A weak channel is live if its nearest strong neighbour is nearly as weak.
+    """Return which of the weak channels are dead.
+
+    A weak channel is live if its nearest strong neighbour is nearly as weak.
 
     So is one that has the usual noise, if the sound reaches that neighbour only as the record ends.
     """

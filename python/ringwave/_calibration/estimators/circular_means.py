@@ -1,4 +1,4 @@
-"""Whether some signals are those of an initial pressure that is nowhere negative, with nothing filtered out.
+"""This module tests whether signals are those of a pressure that is nowhere negative, with nothing filtered out.
 
 The means of such a pressure over circles, or spheres, about a detector are nowhere negative either. Each model gives
 those means from the signals by a linear formula, which also gives their noise. In the wrong model, or through a probe
@@ -27,10 +27,10 @@ _WIDTHS = 1, 4, 16, 64  # Averages over so many radii are nowhere negative eithe
 
 
 class CircularMeans:
-    """The signals of some single detectors and of some groups, as sums over even steps from the laser pulse on."""
+    """Circular means hold the signals of some detectors and groups, as sums over even steps from the laser pulse on."""
 
     def __init__(self, signals: NDArray[np.float64], scanner: Scanner | Scanner3D, noise: float) -> None:
-        """`signals` are (detector, time), and `noise` is the standard deviation of one sample."""
+        """Take signals of (detector, time), and the standard deviation of the noise in one sample."""
         groups = np.array_split(signals, min(_GROUPS, len(signals)))
         self._in_a_group = len(signals) / len(groups)
         self._singles = _in_steps(signals[:: math.ceil(len(signals) / _SINGLES)], scanner)
@@ -82,7 +82,7 @@ def _in_steps(traces: NDArray[Any], scanner: Scanner | Scanner3D) -> NDArray[np.
     at_edges = [np.interp(edges, np.append(ends[0] - 1, ends), np.append(0, each)) for each in integrals]
     steps = np.diff(at_edges).astype(np.float32)
     # The edges of steps would ring in the means.
-    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(steps, 2), 2)
+    return np.asarray(ndimage.uniform_filter1d(ndimage.uniform_filter1d(steps, 2), 2))
 
 
 def _formula(count: int, model: str) -> NDArray[np.float32]:

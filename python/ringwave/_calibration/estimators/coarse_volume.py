@@ -1,4 +1,4 @@
-"""Quick volumes from a few hundred detectors, for any array and any region.
+"""This module makes quick volumes from a few hundred detectors, for any array and any region.
 
 They show the sources' heights. A source of height h at the distance r gives a pressure whose slope along r is h / 2r,
 whatever its size. So 2r times that slope is averaged over the detectors, with the nearer ones counting more.
@@ -35,7 +35,7 @@ _NEAR = 4.0  # Detectors within so many times the array's size over the root of 
 
 
 class Sound:
-    """The signals of some detectors, with their noise filtered out.
+    """A sound holds the signals of some detectors, with their noise filtered out.
 
     Attributes:
         scanner: Those detectors, in no order, so that any part of the list covers the array. Its speed is not used.
@@ -75,12 +75,12 @@ class Sound:
 
     @functools.cached_property
     def loudness(self) -> float:
-        """The height that a point would need, to sound as loud at a typical detector as the object does."""
+        """Return the height that a point would need, to sound as loud at a typical detector as the object does."""
         return float(np.median(self._heights.max(axis=1)))
 
     @functools.cached_property
     def powers(self) -> NDArray[np.float32]:
-        """The squared slopes that stand out of the noise, as (detector, time). The others are zero."""
+        """Return the squared slopes that stand out of the noise, as (detector, time). The others are zero."""
         return np.where(self._is_loud(self.scanner.samples), np.square(self._slopes), 0)
 
     def share_hearing(self, points: NDArray[np.float64], reach: float, speed: float, detectors: int) -> NDArray[Any]:
@@ -126,7 +126,7 @@ class Sound:
 
     @functools.cached_property
     def _slopes(self) -> NDArray[np.float32]:
-        """The envelopes of the signals' slopes in time."""
+        """Return the envelopes of the signals' slopes in time."""
         spectra = self._spectra * (2 * np.pi * self._frequencies).astype(np.float32)
         return np.asarray(np.abs(scipy.fft.ifft(spectra, self._length)[:, : self.scanner.samples]))
 
@@ -142,7 +142,7 @@ class Sound:
 
 
 class Projector:
-    """Complex volumes of some sound. A probe's phase only turns them."""
+    """A projector makes complex volumes of a sound. A probe's phase only turns them."""
 
     def __init__(self, sound: Sound, spectra: NDArray[np.complex64], record: Scanner3D) -> None:
         self._sound, self._spectra, self._record = sound, spectra, record

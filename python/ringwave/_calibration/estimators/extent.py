@@ -1,4 +1,7 @@
-"""Where the object lies, from an image of nearly the whole ring in which fine edges count as much as broad glows."""
+"""This estimator finds where the object lies.
+
+It uses an image of nearly the whole ring, in which fine edges count as much as broad glows.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from scipy import ndimage
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.space import planar
 from ringwave._geometry.values import Grid
 
 # From benchmarks/choices.py and the public scans. Lengths are shares of the ring's radius.
@@ -57,10 +61,10 @@ class Extent(NamedTuple):
 
 
 class Finder:
-    """What the search needs at any speed of sound."""
+    """A finder holds what the search for the object needs at any speed of sound."""
 
     def __init__(self, survey: Survey) -> None:
-        self.survey, self.array = survey, array_of(survey.scanner)
+        self.survey, self.array = survey, array_of(planar(survey.scanner))
         self.radius = survey.scanner.radius
         if survey.deepest is None:
             self.radius = float(np.quantile(self.array.radii, _NEAREST_DETECTORS))
@@ -70,7 +74,7 @@ class Finder:
 
 
 def estimate(finder: Finder, speed: float) -> Estimate[Extent]:
-    radius, view, scanner = finder.radius, finder.view, finder.survey.scanner
+    radius, view, scanner = finder.radius, finder.view, planar(finder.survey.scanner)
     if finder.viewer is None:
         return Estimate(Extent(None, radius / 2))
     blur, (x, y) = _BLUR * radius / view.pixel_size, np.broadcast_arrays(view.x, view.y[:, None])
@@ -116,7 +120,7 @@ def inside_the_echoes(finder: Finder, speed: float) -> float:
 
 
 def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
-    """The times at which some detector records more than noise."""
+    """Return the times at which some detector records more than noise."""
     length = math.ceil(waves.length / 2)  # An analytic signal needs only every second sample.
     power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, length))), _ENVELOPE // 2)
     loudest = power.max(axis=0)

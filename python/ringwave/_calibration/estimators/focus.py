@@ -1,4 +1,4 @@
-"""The speed of sound at which a sinogram is in focus, and how sure that is.
+"""This estimator finds the speed of sound at which a sinogram is in focus, and how sure that is.
 
 Opposite detectors must draw each edge in the same place. A speed at which they agree, and which has no close rival, is
 sure. An arc with no opposite detectors has only the sharpness of its image to go by, which is never sure.
@@ -15,6 +15,7 @@ from ringwave._calibration.estimators.opposite_views import agreement
 from ringwave._calibration.estimators.survey import SPEED_RANGE, Survey, Viewer
 from ringwave._calibration.estimators.volume import VolumeSurvey
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.space import planar
 from ringwave._imaging.frozen import Value
 
 # From benchmarks/choices.py and focus.py.
@@ -39,7 +40,7 @@ _UNCONFIRMED = "it gives the sharpest image, but is not confirmed by opposite de
 
 
 class Search(Value):
-    """What a search found.
+    """A search for the focus gives a speed of sound, and the scores that led to it.
 
     Attributes:
         speed: None where the signals decide nothing.
@@ -69,19 +70,27 @@ def estimate(found: Search, assumed: float) -> Estimate[float]:
 
 
 def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
-    """For an object within `reach` of the ring's centre. `is_quick` gives up where opposite detectors are in doubt."""
-    array, window = array_of(survey.scanner), reach + _WINDOW * survey.scanner.radius
+    """Search for the focus of an object within `reach` of the ring's centre.
+
+    With `is_quick`, the search gives up where opposite detectors give no clear answer.
+    """
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS))
 
     if not (survey.sound.powers.any() if isinstance(survey, VolumeSurvey) else survey.spectrum.has_sound):
         return Search(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
     if isinstance(survey, VolumeSurvey):
         return _in_a_volume(survey, reach, speeds[::_EVERY_IN_A_VOLUME])
+    array = array_of(planar(survey.scanner))
     if array.needs_rays:
         return _sharpest(survey, reach, "the array is no ring, and sharpness does not decide")
     if array.arc[1] < _HALF_RING:
         return _sharpest(survey, reach, f"an arc of {math.degrees(array.arc[1]):.0f} deg has no opposite detectors")
-    first = None
+    return _by_agreement(survey, reach, speeds, is_quick)
+
+
+def _by_agreement(survey: Survey, reach: float, speeds: NDArray[np.float64], is_quick: bool) -> Search:
+    """Return the speed at which the opposite detectors of a ring, or of at least half a ring, agree best."""
+    window, first = reach + _WINDOW * survey.scanner.radius, None
     if survey.has_opposite_views:
         first = _peak(speeds, np.abs(agreement(survey.waves(window), reach, speeds)))
         if first.speed and first.rival > _COLLAPSE_RIVAL and (slower := _without_collapse(first, survey, reach)):
@@ -101,7 +110,10 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
 
 
 def _in_a_volume(survey: VolumeSurvey, reach: float, speeds: NDArray[np.float64]) -> Search:
-    """On a sphere, the agreement of opposite detectors is found from an image at each speed."""
+    """Search for a volume's focus.
+
+    On a sphere, the agreement of opposite detectors is found from an image at each speed.
+    """
     if not (survey.has_images and survey.has_opposite_views):
         return _sharpest_volume(survey, speeds[::_EVERY_BY_SHARPNESS])
     waves = survey.waves(reach + _WINDOW * survey.scanner.radius)
@@ -124,9 +136,10 @@ def _sharpest_volume(survey: VolumeSurvey, speeds: NDArray[np.float64]) -> Searc
 
 
 def _ends_meeting(survey: Survey, reach: float, speed: float) -> float:
-    """The speed nearby at which the outlines from a half ring's two ends overlap best."""
-    waves, (middle, arc) = survey.waves_from(reach), array_of(survey.scanner).arc
-    from_middle = np.angle(np.exp(1j * (survey.scanner.angles - middle)))[:, None]
+    """Return the speed nearby at which the outlines from a half ring's two ends overlap best."""
+    waves, scanner = survey.waves_from(reach), planar(survey.scanner)
+    middle, arc = array_of(scanner).arc
+    from_middle = np.angle(np.exp(1j * (scanner.angles - middle)))[:, None]
     ends = [Viewer(waves.only(side * from_middle > _END * arc / 2), waves.view(reach, *_PIXELS)) for side in (-1, 1)]
     near, overlaps = speed * (1 + _NEAR_THE_PEAK), []
     for each in near:
@@ -146,7 +159,7 @@ def _peak(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> Search:
 
 
 def _without_collapse(found: Search, survey: Survey, reach: float) -> Search | None:
-    """The slower of the two best speeds, if the faster one is false.
+    """Return the slower of the two best speeds, if the faster one is false.
 
     Where the far edges of round objects are lost in noise, their near edges agree too, at a speed that is too high.
     They then fall on single points, which no other image has.
@@ -163,7 +176,10 @@ def _without_collapse(found: Search, survey: Survey, reach: float) -> Search | N
 
 
 def _summit(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> float | None:
-    """The top of the parabola through the highest score and its neighbours. None if that score is at either end."""
+    """Return the top of the parabola through the highest score and its neighbours.
+
+    None if that score is at either end.
+    """
     if (best := int(scores.argmax())) in (0, len(scores) - 1):
         return None
     before, top, after = scores[best - 1 : best + 2]
@@ -172,7 +188,7 @@ def _summit(speeds: NDArray[np.float64], scores: NDArray[np.float64]) -> float |
 
 
 def _sharpness(survey: Survey, reach: float, speeds: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Two measures for each speed: how few pixels the image needs, and how far its brightest stand out."""
+    """Return two measures for each speed: how few pixels the image needs, and how far its brightest stand out."""
     reach += SPEED_RANGE * survey.scanner.radius  # A wrong speed spreads the object by this much.
     waves = survey.waves((1 + SPEED_RANGE) * reach)
     viewer, measures = Viewer(waves, waves.view(reach, *_PIXELS)), []
@@ -185,7 +201,11 @@ def _sharpness(survey: Survey, reach: float, speeds: NDArray[np.float64]) -> NDA
 
 
 def _sharpest(survey: Survey, reach: float, why: str) -> Search:
-    """The second measure is fooled where a round edge collapses to a point, and the first is vague: both must agree."""
+    """Return the speed that gives the sharpest image.
+
+    The second measure of sharpness is fooled where a round edge collapses to a point, and the first is vague, so both
+    must agree.
+    """
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS_BY_ORIENTATION))
     sparseness, kurtosis = _sharpness(survey, reach, speeds)
     speed, heights = _summit(speeds, sparseness), (kurtosis - (kurtosis.max() + kurtosis.min()) / 2).clip(min=0)

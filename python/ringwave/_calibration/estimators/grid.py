@@ -1,4 +1,7 @@
-"""A grid that holds the object and its finest detail. The default stands wherever it cuts nothing."""
+"""This estimator finds a grid that holds the object and its finest detail.
+
+The default stands wherever it cuts nothing.
+"""
 
 import math
 
@@ -18,7 +21,7 @@ _MOST_PIXELS = 2049  # A longer side takes seconds and gigabytes, so the user mu
 
 
 def finer_pixels(survey: Survey, size: float) -> tuple[float | None, float]:
-    """If pixels of that size would cut the sound's spectrum: its highest frequency, and the size that holds that."""
+    """Return the sound's highest frequency and a pixel size that holds it, or None and `size` if that cuts nothing."""
     sample = survey.nominal / survey.scanner.sampling_rate
     highest = highest_frequency(survey, edge=_PASSES_HALF * survey.nominal / (2 * size))
     if highest is None or size < NOTICEABLE * sample:
@@ -27,7 +30,7 @@ def finer_pixels(survey: Survey, size: float) -> tuple[float | None, float]:
 
 
 def refined(grid: Grid, survey: Survey) -> Estimate[Grid]:
-    """As wide, with pixels that hold the sound's spectrum."""
+    """Return a grid that is as wide, with pixels that hold the sound's spectrum."""
     highest, wanted = finer_pixels(survey, grid.pixel_size)
     if highest is None:
         return Estimate(grid)
@@ -61,7 +64,7 @@ def round_a_part(grid: Grid, box: Box | None, radius: float) -> Estimate[Grid]:
 
 
 def widened(grid: Grid, box: Box, margin: float, is_centred: bool = True) -> Grid:
-    """With the same pixels, and more of them where the box needs that. `is_centred` keeps the centre too."""
+    """Return the grid with more pixels where the box needs them. With `is_centred`, it keeps its centre."""
     if not is_centred:
         lacking = (np.subtract(box, Box.of(grid)) * (-1, 1, -1, 1) + margin) / grid.pixel_size
         left, right, bottom, top = np.ceil(lacking).clip(min=0).astype(int).tolist()

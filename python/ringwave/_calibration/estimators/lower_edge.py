@@ -1,4 +1,4 @@
-"""The lower edge of the band, for a solver that knows no impulse response.
+"""This estimator finds the lower edge of the band, for a solver that knows no impulse response.
 
 A solver takes the absence of low frequencies for a fact about the object, and would black out its inside. So where the
 probe has lost them, the model must lose them too. But they are also weak in a body that is brightest at its rim. The

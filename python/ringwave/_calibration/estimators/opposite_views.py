@@ -1,4 +1,4 @@
-"""How well opposite detectors agree, at any speed of sound.
+"""This module measures how well opposite detectors agree, at any speed of sound.
 
 Back-project the positive frequencies into a complex image u. In focus, u is real up to the probe's phase. Only
 opposite views add to Σu², and they add up only where their travel times agree. So |Σu²| / Σ|u|² peaks at the right
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ringwave._calibration.estimators.survey import LOWEST, Waves
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.space import planar
 
 # From benchmarks/choices.py and focus.py.
 _HIGHEST = 1500.0  # The work grows as the cube of the highest wave number. This is 9 MHz on a ring of 40 mm.
@@ -30,12 +31,12 @@ _PHASE_ERROR = 0.4  # Within a group, the outermost harmonics may be off by so m
 
 
 def agreement(waves: Waves, reach: float, speeds: NDArray[np.float64], tilt: float = 0.0) -> NDArray[np.complex128]:
-    """Σu² / Σ|u|² at each of `speeds`, which rise evenly, for an image within `reach` of the centre.
+    """Return Σu² / Σ|u|² at each of `speeds`, which rise evenly, for an image within `reach` of the centre.
 
     Args:
         tilt: Each frequency's weight is multiplied by this power of it.
     """
-    scanner, nominal = waves.scanner, nominal_speed(waves.scanner)
+    scanner, nominal = planar(waves.scanner), nominal_speed(waves.scanner)
     lowest, needed, highest = map(waves.below, _POWER_BELOW)
     used = (waves.numbers > 0) & (waves.numbers >= lowest) & (waves.numbers <= min(highest, max(_HIGHEST, needed)))
     if not used.any():
@@ -66,7 +67,7 @@ def agreement(waves: Waves, reach: float, speeds: NDArray[np.float64], tilt: flo
 
 
 def _unit(angles: NDArray[Any]) -> NDArray[np.complex64]:
-    """exp(i angles). NumPy's sine is ten times as fast in single precision, which will do within one turn."""
+    """Return exp(i angles). NumPy's sine is ten times as fast in single precision, which will do within one turn."""
     if angles.dtype != np.float32:
         angles = (angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32)
     values = np.empty(angles.shape, np.complex64)
@@ -75,7 +76,7 @@ def _unit(angles: NDArray[Any]) -> NDArray[np.complex64]:
 
 
 def _levelled(waves: Waves) -> NDArray[Any]:
-    """The spectra, with every echo that stands out of the noise made about equally loud.
+    """Return the spectra, with every echo that stands out of the noise made about equally loud.
 
     A ball's near edge is often three times as loud as its far edge. At a speed that is too high, the near edges that
     all detectors see fall on one point, and would agree better than near and far edges do at the right speed.

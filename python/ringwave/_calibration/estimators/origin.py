@@ -1,4 +1,4 @@
-"""Whether signals were measured or simulated, and in which model, where their file does not say.
+"""This estimator tells whether signals were measured or simulated, and in which model, where their file does not say.
 
 Signals with noise are a measurement, unless they prove to be a source's in some model, with their lowest frequencies
 all there. No real probe passes those. The one test for that is in circular_means.py.

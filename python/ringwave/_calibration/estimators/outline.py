@@ -1,4 +1,4 @@
-"""The outline of a body, in an image of the strength of its edges. It must be seen whole from its middle."""
+"""This module finds a body's outline in an image of its edges. The outline must be seen whole from its middle."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ _ROUNDS = 3  # Each search starts from the middle of the one before.
 
 
 def candidates(strength: NDArray[np.floating], view: Grid) -> list[NDArray[np.complex128]]:
-    """Smooth closed curves that run along the most outer edges."""
+    """Return smooth closed curves that run along the most outer edges."""
     points, strength = view.x + 1j * view.y[:, None], ndimage.gaussian_filter(strength, _BLUR)
     inside = np.abs(points) < (view.support_radius or np.inf) - 2 * view.pixel_size
     floor, directions = float(np.median(strength[inside])) + 1e-30, np.exp(1j * _ANGLES)
@@ -43,7 +43,9 @@ def candidates(strength: NDArray[np.floating], view: Grid) -> list[NDArray[np.co
 
 
 def _gains(polar: NDArray[np.float64], floor: float) -> NDArray[np.float64]:
-    """A crest counts by how it stands out of what lies beyond it, so that a faint skin is worth a bright vessel.
+    """Return what the outline gains by passing through each point.
+
+    A crest counts by how it stands out of what lies beyond it, so that a faint skin is worth a bright vessel.
 
     It counts by its length too, or the curve would draw itself round one vessel.
     """
@@ -56,7 +58,10 @@ def _gains(polar: NDArray[np.float64], floor: float) -> NDArray[np.float64]:
 
 
 def _smoothed(radii: NDArray[np.intp], weights: NDArray[np.float64], stiffness: float) -> NDArray[np.float64]:
-    """Where the loop has strayed to a vessel, it is far from the curve through the rest, and then counts less."""
+    """Return a smooth closed curve through the radii.
+
+    Where the loop has strayed to a vessel, it is far from the curve through the rest, and then counts less.
+    """
     orders = np.arange(_HARMONICS + 1)
     basis = np.concatenate([np.cos(np.outer(_ANGLES, orders)), np.sin(np.outer(_ANGLES, orders[1:]))], axis=1)
     bending = stiffness * np.diag(np.concatenate([orders, orders[1:]]).clip(min=1) ** 4.0 - 1)
@@ -68,7 +73,10 @@ def _smoothed(radii: NDArray[np.intp], weights: NDArray[np.float64], stiffness: 
 
 
 def _best_loop(gains: NDArray[np.float64]) -> NDArray[np.intp]:
-    """A radius for each angle, by dynamic programming. It goes round three times, so that the middle turn closes."""
+    """Return a radius for each angle, by dynamic programming.
+
+    It goes round three times, so that the middle turn closes.
+    """
     radii = np.arange(gains.shape[1])
     costs, totals, before = _BENDING * np.square(radii[:, None] - radii), np.zeros(len(radii)), []
     for row in np.tile(gains, (3, 1)):

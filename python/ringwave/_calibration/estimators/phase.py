@@ -1,4 +1,4 @@
-"""The angle by which a probe turns the phase of every frequency, and the sign of its amplifier.
+"""This estimator finds the angle by which a probe turns the phase of every frequency, and the sign of its amplifier.
 
 The complex image u is the true one times e^{iφ}. Where there are opposite views, Σu² gives 2φ. Absorbers are bright
 on a dark ground, so the true image is skewed upwards, and Σu|u|² points towards φ: less exactly, but with its sign.
@@ -24,7 +24,7 @@ UNKNOWN = Estimate((0.0, False), "not turned, since the signals do not tell")
 
 
 def estimate(survey: Survey, reach: float, speed: float) -> Estimate[tuple[float, bool]]:
-    """The phase from −90° to 90°, and whether the signals are inverted besides."""
+    """Return the phase from −90° to 90°, and whether the signals are inverted besides."""
     if not survey.spectrum.has_sound:
         return UNKNOWN
     squares, skews = [], []

@@ -1,4 +1,4 @@
-"""The spectrum of a sinogram's sound, told from that of its noise.
+"""This module tells the spectrum of a sinogram's sound from that of its noise.
 
 Sound comes and goes, and noise stays. So the quietest stretches of the record show the noise, whatever its colour.
 """
@@ -21,7 +21,7 @@ _NOTICEABLE = 0.02  # There is sound if it has this share of the noise's power.
 
 @dataclasses.dataclass(frozen=True)
 class Spectrum:
-    """Mean powers for one detector, at frequencies in cycles a sample."""
+    """A spectrum holds the mean powers for one detector, at frequencies in cycles a sample."""
 
     frequencies: NDArray[np.float64]
     sound: NDArray[np.float64]
@@ -29,7 +29,7 @@ class Spectrum:
 
     @property
     def has_sound(self) -> bool:
-        """Whether a noticeable part of the power stands out of the noise."""
+        """Return whether a noticeable part of the power stands out of the noise."""
         return bool(self.sound.sum() > _NOTICEABLE * self.noise.sum())
 
     def at(self, frequencies: NDArray[Any]) -> "Spectrum":
@@ -38,12 +38,12 @@ class Spectrum:
         )
 
     def below(self, part: float) -> float:
-        """The frequency below which that part of the sound's power lies."""
+        """Return the frequency below which that part of the sound's power lies."""
         return float(self.frequencies[np.searchsorted(np.cumsum(self.sound), part * self.sound.sum())])
 
 
 def recorded_samples(sinogram: NDArray[Any], first: int = 0) -> slice:
-    """From `first` on, without the zeros that pad a record. They would pass for a record with no noise."""
+    """Return the samples from `first` on, without any padding. Its zeros would pass for a record with no noise."""
     filled = first + np.flatnonzero(sinogram[:, first:].any(axis=0))
     # Zeros round a shorter stretch are the silence round a simulated pulse, unless a baseline steps down to them.
     padded = len(filled) > sinogram.shape[1] / 4 or (len(filled) and padding_from(sinogram))
@@ -51,7 +51,7 @@ def recorded_samples(sinogram: NDArray[Any], first: int = 0) -> slice:
 
 
 def padding_from(sinogram: NDArray[Any]) -> int | None:
-    """Where zeros begin that pad a record on a baseline. The step down to them would draw false arcs."""
+    """Return where the zeros begin that pad a record on a baseline. The step down to them would draw false arcs."""
     filled = np.flatnonzero(sinogram.any(axis=0))
     if len(filled) < _SHORTEST or filled[-1] >= sinogram.shape[1] - 2:
         return None

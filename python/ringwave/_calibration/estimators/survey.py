@@ -1,4 +1,4 @@
-"""One cleaned sinogram, in the forms in which the automatic choices look at it."""
+"""A survey holds one preprocessed sinogram, in the forms in which the estimators look at it."""
 
 import functools
 import math
@@ -40,7 +40,9 @@ _TOLERANCE = 1e-2  # No choice depends on a percent of an image.
 
 
 class Survey:
-    """The sound in one sinogram. Wave numbers are in radians for each radius of the ring, at the nominal speed.
+    """A survey holds the sound in one sinogram.
+
+    Wave numbers are in radians for each radius of the ring, at the nominal speed.
 
     Attributes:
         sinogram: With a peak of one.
@@ -55,7 +57,7 @@ class Survey:
     _front: complex | None = None
 
     def __init__(self, sinogram: NDArray[Any], scanner: Scanner, recorded: slice = slice(None)) -> None:
-        """`recorded` are the samples that were neither blanked nor padded."""
+        """Survey a sinogram, whose `recorded` samples were neither blanked nor padded."""
         array = array_of(scanner)
         self.pivot = array.facing
         if isinstance(array, Line):
@@ -70,7 +72,7 @@ class Survey:
         self.has_opposite_views = self._front is None and array_of(scanner).arc[1] > _OPPOSITE_VIEWS
         self._take(sinogram, scanner, recorded)
 
-    def _take(self, sinogram: NDArray[Any], scanner: Any, recorded: slice) -> None:
+    def _take(self, sinogram: NDArray[Any], scanner: Scanner | Scanner3D, recorded: slice) -> None:
         self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
         self.scanner, self.nominal = scanner, nominal_speed(scanner)
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
@@ -80,11 +82,11 @@ class Survey:
         return self._per_cycle * cycles_a_sample
 
     def waves_from(self, reach: float, tilt: float | None = 0.0) -> "Waves":
-        """Those of an object that reaches so far, at a speed that is about right."""
+        """Return the waves of an object that reaches so far, at a speed that is about right."""
         return self.waves(_BEYOND_THE_OBJECT * reach, tilt)
 
     def waves(self, reach: float, tilt: float | None = 0.0) -> "Waves":
-        """What can come from within `reach` of the centre, with every frequency that holds sound made equally strong.
+        """Return the waves from within `reach` of the centre, with every frequency that holds sound equally strong.
 
         Args:
             tilt: The power goes as this power of the frequency. With None, it stays as it is.
@@ -112,7 +114,7 @@ class Survey:
 
 
 class Waves(Value):
-    """The positive frequencies of some signals, which give complex images: a probe's phase only turns those.
+    """Waves are the positive frequencies of some signals, which give complex images: a probe's phase only turns those.
 
     Attributes:
         spectra: (detector, frequency), of `length` samples from the time `start`.
@@ -121,7 +123,7 @@ class Waves(Value):
         front: The middle of a line of detectors. Images end there, since a line draws a mirror image behind it.
     """
 
-    scanner: Any
+    scanner: Scanner | Scanner3D
     spectra: NDArray[Any]
     numbers: NDArray[Any]
     weights: NDArray[Any]
@@ -130,11 +132,11 @@ class Waves(Value):
     front: complex | None
 
     def only(self, detectors: NDArray[np.bool_]) -> "Waves":
-        """With the others silent."""
+        """Return the waves with all the other detectors silent."""
         return self.replace(spectra=self.spectra * detectors)
 
     def below(self, part: float) -> float:
-        """The wave number below which that part of the power lies."""
+        """Return the wave number below which that part of the power lies."""
         return float(self.numbers[np.searchsorted(np.cumsum(self.weights), part * self.weights.sum())])
 
     @property
@@ -142,7 +144,7 @@ class Waves(Value):
         return self.below(_POWER_BELOW[1])
 
     def for_pixels_of(self, size: float) -> tuple[NDArray[Any], float]:
-        """The analytic signals as (time, detector), with silence before and after, and their sampling rate."""
+        """Return the analytic signals as (time, detector), with silence before and after, and their sampling rate."""
         if size not in self._by_size:
             held = self.numbers * size / self.scanner.radius / math.pi  # of the pixels' Nyquist wave number
             count = max(int((held < 1).sum()), 2)
@@ -157,8 +159,8 @@ class Waves(Value):
     def _by_size(self) -> dict[float, tuple[NDArray[Any], float]]:
         return {}
 
-    def view(self, reach: float, pixels: int, most: int) -> Any:
-        """A disc or a ball with that many pixels across, or up to `most` where the sound needs finer ones."""
+    def view(self, reach: float, pixels: int, most: int) -> Grid | Grid3D:
+        """Return a disc or a ball with that many pixels across, or up to `most` where the sound needs finer ones."""
         radius, is_volume = self.scanner.radius, isinstance(self.scanner, Scanner3D)
         pixels, most = _VOXELS if is_volume else (pixels, most)
         needed, ample = (_PIXEL * radius / max(self.below(part), 1) for part in _POWER_BELOW)
@@ -170,10 +172,15 @@ class Waves(Value):
 
 
 class Viewer:
-    """Complex images of some waves at any speed. A speed only stretches the record, so one plan serves them all."""
+    """A viewer makes complex images of some waves at any speed.
 
-    def __init__(self, waves: Waves, view: Grid, keep_aliases: bool = True, speeds: NDArray[Any] | None = None) -> None:
-        """`speeds` is a map, relative to the speed of each image."""
+    A speed only stretches the record, so one plan serves them all.
+    """
+
+    def __init__(
+        self, waves: Waves, view: Grid | Grid3D, keep_aliases: bool = True, speeds: NDArray[Any] | None = None
+    ) -> None:
+        """Plan the images on a grid. `speeds` is a map, relative to the speed of each image."""
         scanner, step, reach = waves.scanner, view.pixel_size, (view.support_radius or 0) + 2 * view.pixel_size
         self._distances = np.arange(*_ends(scanner, reach * (1 if speeds is None else 1 + 1.5 * SPEED_RANGE)), step)
         record = {"sampling_rate": 1 / step, "samples": len(self._distances), "start_time": self._distances[0]}
@@ -191,7 +198,7 @@ class Viewer:
         self._start, (self._analytic, self._rate) = waves.start, waves.for_pixels_of(step)
 
     def image(self, speed: float, delay: float = 0.0) -> NDArray[np.complex64]:
-        """`delay` is how much later than the scanner says the sound was recorded."""
+        """Return the image at a speed, for sound that was recorded `delay` later than the scanner says."""
         places = np.clip((self._distances / speed + delay - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
         below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
         faded = fade(len(places))[:, None]
@@ -200,14 +207,17 @@ class Viewer:
         return np.stack(parts, axis=-1).view(np.complex64)[..., 0]
 
 
-def _ends(scanner: Scanner, reach: float) -> tuple[float, float]:
-    """The least and the most distance from a detector to anything within `reach` of the centre."""
+def _ends(scanner: Scanner | Scanner3D, reach: float) -> tuple[float, float]:
+    """Return the least and the most distance from a detector to anything within `reach` of the centre."""
     radii = array_of(scanner).radii
     return max(float(radii.min()) - reach, 0), float(radii.max()) + reach
 
 
 def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int) -> float:
-    """The deepest thing is as far away as the last sound at the detectors that are nearest to it."""
+    """Return the depth of the deepest source under a linear array.
+
+    The deepest thing is as far away as the last sound at the detectors that are nearest to it.
+    """
     power = np.square(sinogram[array_of(scanner).order] / (np.abs(sinogram).max() or 1), dtype=np.float32)
     power = ndimage.uniform_filter(power, _SMOOTHING)
     loud = power > max(_ABOVE_NOISE * np.median(power), _DEEP * power.max())
@@ -217,7 +227,10 @@ def _depth_of_sound(sinogram: NDArray[Any], scanner: Scanner, first_sample: int)
 
 
 def _about(center: complex, sinogram: NDArray[Any], scanner: Scanner) -> tuple[NDArray[Any], Scanner]:
-    """A detector that is a little off the circle records what one on it would, a little later."""
+    """Return the sinogram and the scanner about a new centre, and on a circle if the detectors are near one.
+
+    A detector that is a little off the circle records what one on it would, a little later.
+    """
     points = scanner.positions @ [1, 1j] - center
     radii, moved = np.abs(points), scanner.replace(angles=np.angle(points), radii=np.abs(points))
     if np.ptp(radii) > _NEARLY_ROUND * radii.mean() or isinstance(array_of(scanner), Line):
@@ -236,6 +249,6 @@ def fade(samples: int) -> NDArray[np.float32]:
 
 
 def _smoothed(power: NDArray[Any]) -> NDArray[np.float64]:
-    """Over about ten frequencies, so that the zeros in a ball's spectrum are not filled with noise."""
+    """Return the power averaged over about ten frequencies, so that no noise fills the zeros in a ball's spectrum."""
     bell = np.exp(-0.5 * (np.arange(-12, 13) / 4) ** 2)
     return np.convolve(np.pad(power, 12, "symmetric"), bell / bell.sum(), "valid")

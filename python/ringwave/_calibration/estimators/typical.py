@@ -1,4 +1,4 @@
-"""Which sinograms of a study are typical of it, and what is wrong with those that are not."""
+"""This estimator finds which sinograms of a study are typical of it, and what is wrong with those that are not."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ BLANK = 1, 2  # These oddities leave no image.
 
 
 class Signature(NamedTuple):
-    """What stays alike between the frames, slices and wavelengths of one study."""
+    """A signature holds what stays alike between the frames, slices and wavelengths of one study."""
 
     level: float
     envelope: NDArray[np.float64]  # the RMS against time, with a norm of one
@@ -54,7 +54,7 @@ def signature_of(raw: NDArray[Any], preprocessed: NDArray[Any], first_sample: in
 
 
 def estimate(preprocessed: Sequence[NDArray[Any]], signatures: Sequence[Signature]) -> list[int]:
-    """The indices of the typical ones, in their order. They lie near to most of the others that have sound."""
+    """Return the indices of the typical ones, in their order. They lie near to most of the others that have sound."""
     sounding = [index for index, each in enumerate(signatures) if each.has_sound] or list(range(len(signatures)))
     features = np.array([np.append(_unit(preprocessed[index]), signatures[index].envelope) for index in sounding])
     distances = np.sqrt((4 - 2 * features @ features.T).clip(min=0))
@@ -63,7 +63,7 @@ def estimate(preprocessed: Sequence[NDArray[Any]], signatures: Sequence[Signatur
 
 
 def oddity(own: Signature, typical: Signature) -> int:
-    """An index into ODDITIES."""
+    """Return what is wrong with a sinogram, as an index into ODDITIES."""
     if not typical.has_sound:
         return 0
     overlaps = np.correlate(own.envelope, typical.envelope, "full")

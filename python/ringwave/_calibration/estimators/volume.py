@@ -1,4 +1,4 @@
-"""The survey of a volume's sinogram. The estimators of band, focus and phase take it as they take a slice's."""
+"""The estimators of band, focus and phase take a volume's survey as they take a slice's."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ _MOST_DETECTORS = 0.95  # The object reaches as far as this share of the detecto
 
 
 class VolumeSurvey(Survey):
-    """Only detectors on a sphere give images here, since by rays each one would take seconds.
+    """A volume's survey gives images only for detectors on a sphere, since by rays each one would take seconds.
 
     Attributes:
         sound: For quick volumes, in the detectors' own coordinates.
@@ -52,7 +52,7 @@ class VolumeSurvey(Survey):
             self.arrivals = np.tile(self._to_facing() / scanner.speed_of_sound, (2, 1))
 
     def reach(self, speed: float) -> float:
-        """How far from the point that the detectors face the sound begins, at that speed."""
+        """Return how far from the point that the detectors face the sound begins, at that speed."""
         farthest = np.abs(self.arrivals * speed - self._to_facing()).max(axis=0)
         reach = float(np.quantile(farthest, _MOST_DETECTORS))
         if self._surface.needs_rays:

@@ -1,4 +1,4 @@
-"""Where the object lies in space, for any array: in the bright parts of a coarse volume of all that is heard.
+"""This estimator finds where the object lies in space, from the bright parts of a coarse volume of all that is heard.
 
 The times of the sound first narrow the search, which needs no fine voxels. Each volume then narrows it for a finer one.
 """
@@ -32,7 +32,7 @@ _ENOUGH = 80  # n detectors reach at most the root of n times that RMS, so less 
 
 
 class _Places(NamedTuple):
-    """Places as rows of (x, y, z), and how far the volume there rises above its streaks and noise."""
+    """Places are rows of (x, y, z), with how far the volume there rises above its streaks and noise."""
 
     rows: NDArray[np.float64]
     heights: NDArray[np.float64]
@@ -42,7 +42,7 @@ _NOWHERE = _Places(np.empty((0, 3)), np.empty(0))
 
 
 class Found(NamedTuple):
-    """What the search found.
+    """The search for an object in space gives this result.
 
     Attributes:
         heard: The region that the sound can have come from, by its times.
@@ -56,7 +56,7 @@ class Found(NamedTuple):
 
     @property
     def brightest(self) -> NDArray[np.float64]:
-        """The brightest place, or the middle of all that is heard if nothing is bright."""
+        """Return the brightest place, or the middle of all that is heard if nothing is bright."""
         return np.asarray(self.bright[0]) if len(self.bright) else self.heard.center
 
 
@@ -119,7 +119,10 @@ def _heard_region(sound: Sound, speed: float, ahead: NDArray[np.float64] | None)
 
 
 def _bright_places(sound: Sound, speed: float, grid: Grid3D, ahead: NDArray[np.float64] | None) -> _Places:
-    """Voxels and probes dim the smallest sources, so those are also sought among the finest detail by itself."""
+    """Return the places where the volume is bright.
+
+    Voxels and probes dim the smallest sources, so those are also sought among the finest detail by itself.
+    """
     grid = grid.replace(shape=[_BLOCK * math.ceil(side / _BLOCK) for side in grid.shape])
     detectors = _PAIRS // math.prod(grid.shape)
     whole, fine = (

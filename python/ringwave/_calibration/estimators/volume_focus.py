@@ -1,4 +1,4 @@
-"""How sharp a volume is at each speed of sound, or after each delay, for any array.
+"""This module measures how sharp a volume is at each speed of sound, or after each delay, for any array.
 
 A wrong speed moves the object by far more than it blurs it. So each speed gets a small volume of its own, at the place
 to which the sound's times then point. Its voxels grow with the speed, and so all volumes hold the same frequencies.
@@ -24,7 +24,7 @@ _STEPS = 12  # So many Gauss-Newton steps find a place from its distances.
 
 
 class _Passage(NamedTuple):
-    """When the object's sound passes the detectors that hear it: its energy's middle at each, and its usual length."""
+    """A passage says when the object's sound passes the detectors: its middle at each, and its usual length."""
 
     positions: NDArray[np.float64]
     middles: NDArray[np.float64]

@@ -1,4 +1,4 @@
-"""The methods that turn preprocessed sinograms into images."""
+"""A method turns preprocessed sinograms into images."""
 
 import os
 import pkgutil

@@ -1,4 +1,4 @@
-"""Plain delay-and-sum: each pixel is the sum of the signals at its times of flight.
+"""In plain delay-and-sum, each pixel is the sum of the signals at its times of flight.
 
 The thin-slice adjoint sums −h′(r)/r over the detectors, at the pixel's distance r from each. So it delays and sums g if
 it is given h = −∫ r·g dr. The filtered form sums the signals' Hilbert transform, which draws absorbers bright.
@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ringwave._geometry.arrays import array_of
+from ringwave._geometry.arrays import distances
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.parameters import Parameters
 from ringwave._operators import threads
@@ -36,9 +36,8 @@ class DelayAndSum(Method):
         # The operator takes samples as points, which must be no farther apart than the pixels.
         finer = math.ceil(scanner.speed_of_sound / scanner.sampling_rate / grid.pixel_size - 0.05)
         rate, length = finer * scanner.sampling_rate, scipy.fft.next_fast_len(scanner.samples * 9 // 8 + 8, real=True)
-        last = (
-            array_of(scanner).distances(parameters.whole_grid)[1] + _RINGING * grid.pixel_size
-        ) / scanner.speed_of_sound
+        farthest = distances(scanner, parameters.whole_grid)[1] + _RINGING * grid.pixel_size
+        last = farthest / scanner.speed_of_sound
         samples = max(math.ceil((last - scanner.start_time) * rate), 2)
         finely = scanner.replace(model="thin-slice", sampling_rate=rate, samples=samples)
         adjoint = self.back_projecting(parameters, finely, "adjoint", element_width=None)
@@ -54,9 +53,8 @@ class DelayAndSum(Method):
         def solve(sinograms: NDArray[Any]) -> Solved:
             spectra = scipy.fft.rfft(np.asarray(sinograms), length, workers=threads.count())
             spectra *= gains
-            signals = scipy.fft.irfft(spectra, finer * length, workers=threads.count())[
-                ..., : min(samples, finer * scanner.samples)
-            ]
+            signals = scipy.fft.irfft(spectra, finer * length, workers=threads.count())
+            signals = signals[..., : min(samples, finer * scanner.samples)]
             signals = np.pad(signals, ((0, 0), (0, 0), (0, samples - signals.shape[-1])))
             return Solved(adjoint(np.cumsum(signals * weights, axis=-1).astype(sinograms.dtype)), {})
 

@@ -1,5 +1,6 @@
-"""The linear methods: the exact inverse for a full ring, and the balanced one for arcs."""
+"""The linear methods are the exact inverse for a full ring, and the balanced one for arcs."""
 
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.methods.model import on_the_object
@@ -22,7 +23,7 @@ class Balanced(Method):
     measured_tolerance = 1e-3
 
     def bound_to(self, parameters: Parameters) -> Solve:
-        def on(grid: Grid) -> Solve:
+        def on(grid: Grid | Grid3D) -> Solve:
             options = parameters.operator_options(grid) | {"keep_aliases": parameters.keeps_aliases}
             engine = geometry.engine_from(parameters.live_scanner, grid, **options)
             inverse = self.applying(engine, "balanced")

@@ -1,4 +1,4 @@
-"""Learned Primal-Dual, from a checkpoint or with the general model."""
+"""This method runs Learned Primal-Dual, from a checkpoint or with the general model."""
 
 import functools
 import itertools
@@ -10,6 +10,7 @@ import torch
 from numpy.typing import NDArray
 
 from ringwave import learned
+from ringwave._geometry.space import planar
 from ringwave._imaging.methods.method import Map, Method, Solve, Solved
 from ringwave._imaging.methods.model import problem_of, resampling, solving_grid
 from ringwave._imaging.methods.solvers import Solver
@@ -46,9 +47,12 @@ class Lpd(Method):
             self.only_speed = model.scanner.speed_of_sound if model._ranges is None else None
 
     def bound_to(self, parameters: Parameters) -> Solve:
-        """A network can draw what is not there, and then its image explains the signals less well than TV's."""
+        """Return the function that runs the model, and that records its misfit beside TV's.
+
+        A network can draw what is not there, and then its image explains the signals less well than TV's.
+        """
         model, of_signals = self._for_any_scanner(parameters) if self._is_general else self._for_its_scanner(parameters)
-        cropped = resampling(model.grid, parameters.grid if self._is_general else model.grid, True)
+        cropped = resampling(model.grid, planar(parameters.grid) if self._is_general else model.grid, True)
         calls = itertools.count()
 
         @torch.no_grad()
@@ -72,7 +76,7 @@ class Lpd(Method):
         return solve
 
     def _for_any_scanner(self, parameters: Parameters) -> tuple[learned.LearnedPrimalDual, Map]:
-        """The model for one scan, and the map from cleaned signals to those that it takes."""
+        """Return the model for one scan, and the map from preprocessed signals to those that it takes."""
         op, fitted = problem_of(parameters, solving_grid(parameters))
         return self._model.with_operator(op), fitted
 
@@ -81,10 +85,12 @@ class Lpd(Method):
         if type(parameters.medium) is not Water or parameters.element_width:
             raise ValueError("a model for one scanner has its own medium and elements: leave out `checkpoint`")
         # Channels that have died since the training are given to the model as zeros.
-        scanner = parameters.scanner._subset(live) if model.scanner.detectors == len(live) else parameters.scanner
-        model._check_trained_for(scanner, parameters.grid)
-        if geometry_differences(model.scanner, model.grid, scanner, parameters.grid):
-            model = model._rebound(moved_to(model.operator, scanner, parameters.grid))
+        scanner, grid = planar(parameters.scanner), planar(parameters.grid)
+        if model.scanner.detectors == len(live):
+            scanner = scanner._subset(live)
+        model._check_trained_for(scanner, grid)
+        if geometry_differences(model.scanner, model.grid, scanner, grid):
+            model = model._rebound(moved_to(model.operator, scanner, grid))
 
         def with_zeros(sinograms: NDArray[Any]) -> NDArray[Any]:
             full = np.zeros((len(sinograms), *scanner.shape), sinograms.dtype)

@@ -1,4 +1,4 @@
-"""What a method is."""
+"""Every method is a subclass of `Method`."""
 
 import abc
 import functools
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.parameters import BodyInWater, Parameters
 from ringwave._io import geometry
@@ -22,13 +23,13 @@ class Solved(NamedTuple):
     warnings: Sequence[str] = ()  # A method may run on any thread, so its caller issues these.
 
 
-# It takes cleaned sinograms, as (item, detector, time). With a device they may be GpuSinograms in place of an array.
+# It takes preprocessed sinograms, as (item, detector, time). On a device they may be GpuSinograms, and no array.
 Solve = Callable[[Any], Solved]
 Map = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 class Method(abc.ABC):
-    """One is made for a whole run, however many scans that has.
+    """A method turns sinograms into images. One is made for a whole run, however many scans that has.
 
     Attributes:
         device: None for the CPU, where arrays do and Torch may not be needed.
@@ -53,10 +54,15 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def bound_to(self, parameters: Parameters) -> Solve:
-        """The function that reconstructs one scan's cleaned sinograms."""
+        """Return the function that reconstructs one scan's preprocessed sinograms."""
 
-    def back_projecting(self, parameters: Parameters, scanner: Scanner, operation: str, **options: Any) -> Map:
-        """Rays to a close-up cross the rest of the body too, so it is cut from an image of the whole."""
+    def back_projecting(
+        self, parameters: Parameters, scanner: Scanner | Scanner3D, operation: str, **options: Any
+    ) -> Map:
+        """Return a back-projection onto the images' grid.
+
+        Rays to a close-up cross the rest of the body too, so it is cut from an image of the whole.
+        """
         wanted = parameters.grid
         grid = parameters.whole_grid if isinstance(parameters.medium, BodyInWater) else wanted
         engine = geometry.engine_from(scanner, grid, **parameters.operator_options(grid) | options)
@@ -80,7 +86,7 @@ class Method(abc.ABC):
         return functools.partial(apply, operation)
 
     def sent(self, array: NDArray[Any]) -> Any:
-        """As a tensor on the device."""
+        """Return the array as a tensor on the device."""
         import torch
 
         return torch.from_numpy(np.ascontiguousarray(array)).to(self.device)

@@ -1,26 +1,30 @@
-"""The operator for a method that fits the signals. It must explain all of them, whatever part is to be shown."""
+"""A method that fits the signals needs an operator that explains all of them, whatever part is to be shown."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry.resampling import interpolators
+from ringwave._geometry.space import Grid3D, Scanner3D, planar
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.method import Map, Solve, Solved
 from ringwave._imaging.parameters import Parameters, Probe
 from ringwave._io import geometry
 from ringwave._operators import convolution, threads
 
+if TYPE_CHECKING:
+    from ringwave._operators.linear_map import LinearMap
+
 _MOST_PIXELS = 1025  # The whole object behind a close-up is solved on at most so many pixels along a side.
 _FELT = 1e-5  # A filter's end taps below this share of its largest are cut, since every iteration pays for them.
 
 
-def measured_operator(scanner: Scanner, grid: Grid, probe: Probe, **options: Any) -> Any:
-    """The band, the impulse response and the phase are in the signals, so they go into the model."""
+def measured_operator(scanner: Scanner | Scanner3D, grid: Grid | Grid3D, probe: Probe, **options: Any) -> "LinearMap":
+    """Return the operator with the probe's band, impulse response and phase, as far as the signals hold them."""
     from ringwave._operators.measurement import Measurement
     from ringwave._operators.rays import operator_for
 
@@ -34,13 +38,13 @@ def measured_operator(scanner: Scanner, grid: Grid, probe: Probe, **options: Any
     return Measurement(scanner, impulse_response=_rows(taps[:, length // 2 - reach : length // 2 + reach + 1])) @ op
 
 
-def weighted_misfit(parameters: Parameters, grid: Grid) -> _core.WeightedMisfit:
+def weighted_misfit(parameters: Parameters, grid: Grid | Grid3D) -> _core.WeightedMisfit:
     engine = geometry.engine_from(parameters.live_scanner, grid, **parameters.operator_options(grid))
     return _core.WeightedMisfit(engine.core, parameters.probe.core, parameters.scanner.sampling_rate)
 
 
-def problem_of(parameters: Parameters, grid: Grid) -> tuple[Any, Map]:
-    """A Torch operator, and the map from cleaned signals to those that it is to explain."""
+def problem_of(parameters: Parameters, grid: Grid | Grid3D) -> tuple[Any, Map]:
+    """Return a Torch operator, and the map from preprocessed signals to those that it is to explain."""
     from ringwave._operators.measurement import Measurement
     from ringwave._operators.rays import operator_for
 
@@ -59,8 +63,8 @@ def problem_of(parameters: Parameters, grid: Grid) -> tuple[Any, Map]:
     return op, lambda sinograms: of_signals(sinograms, threads.count())
 
 
-def solving_grid(parameters: Parameters, whole: Grid | None = None) -> Grid:
-    """What lies outside a grid would be piled on its border."""
+def solving_grid(parameters: Parameters, whole: Grid | Grid3D | None = None) -> Grid | Grid3D:
+    """Return the grid to solve on. It holds the whole object, since what lies outside would be piled on its border."""
     whole = whole or parameters.whole_grid
     factor = math.ceil(max(whole.shape) / max(_MOST_PIXELS, *parameters.grid.shape))
     if factor == 1:
@@ -68,8 +72,11 @@ def solving_grid(parameters: Parameters, whole: Grid | None = None) -> Grid:
     return whole.replace(shape=[size // factor + 1 for size in whole.shape], pixel_size=factor * whole.pixel_size)
 
 
-def on_the_object(parameters: Parameters, solving_on: Callable[[Grid], Solve], is_positive: bool) -> Solve:
-    """Pixels that lie beyond the object's own grid come from a second image, so that nothing there goes unseen."""
+def on_the_object(parameters: Parameters, solving_on: Callable[[Grid | Grid3D], Solve], is_positive: bool) -> Solve:
+    """Return a function that solves on the object's own grid, and gives images on the wanted one.
+
+    Pixels that lie beyond the object's own grid come from a second image, so that nothing there goes unseen.
+    """
     wanted, inner = parameters.grid, solving_grid(parameters, parameters.solved_grid)
     if inner == wanted:
         return solving_on(wanted)
@@ -78,7 +85,7 @@ def on_the_object(parameters: Parameters, solving_on: Callable[[Grid], Solve], i
     columns = (wanted.x < inner.x[0] - margin) | (wanted.x > inner.x[-1] + margin)
     beyond = (rows[:, None] | columns) & (parameters.solved_grid is not None)
     grids = [inner, solving_grid(parameters)] if beyond.any() else [inner]
-    parts = [(solving_on(grid), resampling(grid, wanted, is_positive)) for grid in grids]
+    parts = [(solving_on(grid), resampling(planar(grid), planar(wanted), is_positive)) for grid in grids]
 
     def solve(sinograms: NDArray[Any]) -> Solved:
         first, *others = ((solved := part(sinograms))._replace(images=fitted(solved.images)) for part, fitted in parts)
@@ -88,7 +95,7 @@ def on_the_object(parameters: Parameters, solving_on: Callable[[Grid], Solve], i
 
 
 def resampling(solved: Grid, wanted: Grid, is_positive: bool) -> Map:
-    """Brings images from one grid to the other."""
+    """Return the function that brings images from one grid to the other."""
     first = np.array([wanted.y[0] - solved.y[0], wanted.x[0] - solved.x[0]]) / solved.pixel_size
     (top, left), (bottom, right) = first.round().astype(int), first.round().astype(int) + wanted.shape
     is_part = min(top, left) >= 0 and bottom <= solved.shape[0] and right <= solved.shape[1]

@@ -1,4 +1,4 @@
-"""NNLS and TV."""
+"""The iterative methods are NNLS and TV."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry import checks
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.methods.model import measured_operator, on_the_object, weighted_misfit
@@ -29,7 +30,7 @@ class Solver(Method):
         checks.not_negative("weight", parameters.weight or 0)
         return on_the_object(parameters, lambda grid: self._on(parameters, grid), is_positive=True)
 
-    def _on(self, parameters: Parameters, grid: Grid) -> Solve:
+    def _on(self, parameters: Parameters, grid: Grid | Grid3D) -> Solve:
         # A weight belongs to the image's pixels. On finer ones the same edges have more total variation.
         finer = max(parameters.grid.pixel_size / grid.pixel_size, 1)
         own = parameters.replace(weight=parameters.weight and parameters.weight / finer)
@@ -43,7 +44,7 @@ class Solver(Method):
 
         return solve
 
-    def _for_measured(self, parameters: Parameters, grid: Grid) -> _Run:
+    def _for_measured(self, parameters: Parameters, grid: Grid | Grid3D) -> _Run:
         """Return the core's solver, which weights its misfit and stops at what the model can explain."""
         problem = weighted_misfit(parameters, grid), self.name == "tv", parameters.weight
         if self.device is None:
@@ -67,7 +68,7 @@ class Solver(Method):
 
         return run
 
-    def _for_simulated(self, parameters: Parameters, grid: Grid) -> _Run:
+    def _for_simulated(self, parameters: Parameters, grid: Grid | Grid3D) -> _Run:
         """Return `rw.tv` or `rw.nnls`, which fit the signals down to their noise."""
         from ringwave._solvers import nnls, stacks, tv
 

@@ -1,4 +1,4 @@
-"""Signals as an array that comes with little else: in a file of arrays, in text, or as raw numbers."""
+"""Bare signals come with little else: in a file of arrays, in text, or as raw numbers."""
 
 import dataclasses
 from pathlib import Path
@@ -36,7 +36,7 @@ def read(path: Path, given: Options) -> Recording | None:
 
 
 def read_any(path: Path, given: Options) -> Recording | None:
-    """The array may be one detector's record."""
+    """Read a bare array, which may be one detector's record."""
     is_raw = path.suffix.lower() in _RAW_SUFFIXES
     if not (given.dtype and is_raw) and (found := arrays_in(path, given.dataset)):
         return _from_arrays(found, given)
@@ -82,7 +82,11 @@ def from_text(path: Path) -> Recording:
 
 
 def _signals_only(path: Path, numbers: table.Table, axis: int) -> tuple[table.Table, Options]:
-    """With no column that times or counts the rows, which are the file's `axis`, and sorted by names like "ch3"."""
+    """Return the table's signals, and the settings that its times give.
+
+    No column that times or counts the rows is kept, and the rows are the file's `axis`. Columns are sorted by names
+    like "ch3".
+    """
     timing = Options()
     if len(numbers.values) >= _FEWEST_RISING:
         named = [column for column, name in enumerate(numbers.names) if time_column.is_named(name)]
@@ -113,7 +117,7 @@ def _timing(path: Path, times: time_column.TimeColumn, axis: int) -> Options:
 
 
 def _narrowed(values: NDArray[np.float64]) -> NDArray[Any]:
-    """Whole numbers are a digitiser's counts, as they would be in any other file."""
+    """Return whole numbers as integers. They are a digitiser's counts, as they would be in any other file."""
     with np.errstate(invalid="ignore"):
         counts = values.astype(np.int32)
     return counts if (counts == values).all() else values
@@ -126,36 +130,43 @@ def _from_raw(path: Path, given: Options) -> Recording:
             f"raw numbers need {Options.dtype} and {Options.samples}, and perhaps {Options.header_bytes}; iThera's "
             "need the .msot file of the same name beside them",
         )
-    dtype, header, size = np.dtype(given.dtype), given.header_bytes or 0, path.stat().st_size
-    length, detectors = given.samples * dtype.itemsize, geometry.detector_count(given)
-    records, spare = divmod(size - header - (given.trailer_bytes or 0), length)
-    detectors = 1 if records == 1 else detectors or records
-    if header >= 0 and records >= detectors > 1 and given.trailer_bytes is None:
-        extra = spare + records % detectors * length
-        if 0 < extra < _LONGEST_TRAILER * detectors * length and _is_a_trailer(
-            path, header, extra, dtype, given.samples
-        ):
-            messages.warn(f"{path}: its last {extra} bytes are no signals, and are left out as a trailer")
-            records, spare = records - records % detectors, 0
-    if min(header, given.trailer_bytes or 0) < 0 or records < 1 or spare or records % detectors:
-        raise FileError(
-            path,
-            f"its {size} bytes, less a header of {header}, are no whole number of sinograms of {detectors} detectors "
-            f"x {given.samples} samples of {dtype.name}: it is cut off, or check {Options.dtype}, {Options.samples}, "
-            f"{Options.header_bytes} and {Options.trailer_bytes}",
-        )
-    frames = (records // detectors,) if records > detectors else ()
-    shape, is_time_first = (
-        (detectors, given.samples),
-        detectors > 1 and given.time_axis in ("first", 0, len(frames), -2),
-    )
+    dtype, header = np.dtype(given.dtype), given.header_bytes or 0
+    sinograms, detectors = _counts(path, given, dtype, given.samples)
+    frames = (sinograms,) if sinograms > 1 else ()
+    shape = detectors, given.samples
     if given.time_axis is None and min(shape) > 1 and detectors * given.samples <= _MOST_COMPARED:
         first = np.fromfile(path, dtype, detectors * given.samples, offset=header)
         is_time_first = _roughness(first.reshape(shape[::-1]).T) < _SMOOTHER * _roughness(first.reshape(shape))
-    kind = f"raw {dtype.name}, time first" if is_time_first else f"raw {dtype.name}"
-    array = stored.Raw(path, header, frames + (shape[::-1] if is_time_first else shape[detectors == 1 :]), dtype)
-    recording = _recording(path, kind, array, time_axis=len(frames) if is_time_first else "last")
-    return dataclasses.replace(recording, axes=(0, 2, 1) if is_time_first and frames else None)
+    else:
+        is_time_first = detectors > 1 and given.time_axis in ("first", 0, len(frames), -2)
+    if not is_time_first:
+        array = stored.Raw(path, header, frames + (shape if detectors > 1 else shape[1:]), dtype)
+        return dataclasses.replace(_recording(path, f"raw {dtype.name}", array, time_axis="last"), axes=None)
+    array = stored.Raw(path, header, frames + shape[::-1], dtype)
+    recording = _recording(path, f"raw {dtype.name}, time first", array, time_axis=len(frames))
+    return dataclasses.replace(recording, axes=(0, 2, 1) if frames else None)
+
+
+def _counts(path: Path, given: Options, dtype: np.dtype[Any], samples: int) -> tuple[int, int]:
+    """Return the number of sinograms and of detectors in a raw file, and raise unless they fill it."""
+    header, trailer, size = given.header_bytes or 0, given.trailer_bytes or 0, path.stat().st_size
+    length = samples * dtype.itemsize
+    records, spare = divmod(size - header - trailer, length)
+    detectors = 1 if records == 1 else geometry.detector_count(given) or records
+    if header >= 0 and records >= detectors > 1 and given.trailer_bytes is None:
+        extra = spare + records % detectors * length
+        is_short = 0 < extra < _LONGEST_TRAILER * detectors * length
+        if is_short and _is_a_trailer(path, header, extra, dtype, samples):
+            messages.warn(f"{path}: its last {extra} bytes are no signals, and are left out as a trailer")
+            return records // detectors, detectors
+    if min(header, trailer) < 0 or records < 1 or spare or records % detectors:
+        raise FileError(
+            path,
+            f"its {size} bytes, less a header of {header}, are no whole number of sinograms of {detectors} detectors "
+            f"x {samples} samples of {dtype.name}: it is cut off, or check {Options.dtype}, {Options.samples}, "
+            f"{Options.header_bytes} and {Options.trailer_bytes}",
+        )
+    return records // detectors, detectors
 
 
 def _roughness(sinogram: NDArray[Any]) -> float:
@@ -167,7 +178,7 @@ def _roughness(sinogram: NDArray[Any]) -> float:
 
 
 def _is_a_trailer(path: Path, header: int, extra: int, dtype: np.dtype[Any], samples: int) -> bool:
-    """Whether the spare bytes at the end are unlike signals, and as many at the start are not, as a header would be."""
+    """Return whether the spare bytes at the end are unlike signals, while as many at the start are no header."""
     count, size = min(extra // dtype.itemsize, samples), path.stat().st_size
     if not count:  # such as a line's end
         return True

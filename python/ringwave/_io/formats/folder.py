@@ -1,4 +1,4 @@
-"""A folder with one file for each detector, or for each frame."""
+"""A folder may have one file for each detector, or for each frame."""
 
 import collections
 import dataclasses
@@ -25,7 +25,7 @@ _MOST_FILES = 2**20
 
 @dataclasses.dataclass(frozen=True)
 class _Files:
-    """The files' arrays, side by side along the leading axes."""
+    """This array holds the files' arrays side by side, along the leading axes."""
 
     paths: NDArray[Any]
     first: Recording
@@ -37,7 +37,7 @@ class _Files:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """One table of whole numbers says nothing about the next."""
+        """Return the type of the values. One table of whole numbers says nothing about the next."""
         is_text = self.first.format == bare.TEXT
         return np.dtype("f4") if is_text and self.first.stored.dtype.kind != "f" else self.first.stored.dtype
 
@@ -107,7 +107,7 @@ def _squeezed(recording: Recording) -> tuple[int, ...]:
 
 
 def _series(folder: Path) -> list[Path]:
-    """The largest set of files whose names differ only in their numbers."""
+    """Return the largest set of files whose names differ only in their numbers."""
     groups = collections.defaultdict(list)
     for path in itertools.islice(folder.iterdir(), _MOST_FILES):
         if _NUMBER.search(path.stem) and not path.name.startswith((".", "~")) and path.is_file():
@@ -124,7 +124,7 @@ def _series(folder: Path) -> list[Path]:
 
 
 def _counted(texts: tuple[str, ...]) -> list[list[float]]:
-    """The numbers at one place in the names: one column of decimals, or two of counts as in mouse3.1 to mouse3.12.
+    """Return the numbers at one place in the names: a column of decimals, or two of counts as in m3.1 to m3.12.
 
     A decimal of varying length has no trailing zero, and a count no leading one. If neither shows, the reading with
     the more even steps wins.
@@ -144,7 +144,7 @@ def _unevenness(numbers: list[float]) -> float:
 
 
 def _arranged(folder: Path, paths: list[Path]) -> NDArray[Any]:
-    """In the order of their numbers. Two that vary freely, as in frame3_ch12, make two axes."""
+    """Return the files in the order of their numbers. Two that vary freely, as in frame3_ch12, make two axes."""
     columns = [
         part
         for column in zip(*(_NUMBER.findall(path.stem) for path in paths), strict=True)

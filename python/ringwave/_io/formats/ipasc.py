@@ -1,4 +1,4 @@
-"""The IPASC consensus format, in and out."""
+"""This module reads and writes the IPASC consensus format."""
 
 import math
 import re
@@ -13,18 +13,21 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import Line, array_of
+from ringwave._geometry.space import Grid3D, Scanner3D, spatial
 from ringwave._geometry.surface import Surface
+from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
 from ringwave._io.scan import MEASURED, Recording
 from ringwave._io.signals import Axes
+from ringwave._io.stored import Stored
 
 SIGNALS = "binary_time_series_data"
 _DETECTORS = "meta_data_device/detectors"
 _OURS = "meta_data/ringwave"  # IPASC has no field for a delay or a model
 _OUR_NUMBERS = ("start_time", "pixel_size", "center_x", "center_y", "center_z", "support_radius")
-_FORMAT = 2  # It added volumes. A slice is still written as format 1.
+_FORMAT = 2  # Format 2 added volumes.
 _ORIENTATIONS = 16  # So many detectors' orientations are read.
 _STILL = 1e-5  # in metres or radians: far less than a pixel
 
@@ -40,31 +43,16 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
     def numbers(name: str) -> Any:
         return hdf5.numbers(hdf5.value(file, f"meta_data/{name}"), path, name)
 
-    dataset = hdf5.member(file, SIGNALS)
-    if dataset is None:
-        raise FileError(path, f"this IPASC file has no {SIGNALS}: name the signals with {Options.dataset}")
-    signals = hdf5.array(path, dataset)
-    hdf5.warn_if_unwritten(path, dataset)
-    if not 2 <= len(signals.shape) <= 4:
-        raise FileError(path, f"{SIGNALS} must be (detector, sample, wavelength, frame), got shape {signals.shape}")
-    if (kind := hdf5.text(hdf5.value(file, "meta_data/dimensionality"))) and "time" not in kind.lower():
-        raise FileError(path, f"its dimensionality is {kind!r}: it holds pictures, not signals")
-
+    signals = _signals(path, file)
     positions, orientations = _detectors(path, file)
     detectors = geometry.detector_count(given) or (None if positions is None else len(positions))
     axes = _axes(signals.shape, detectors, given.time_axis)
     frames, wavelengths = (1 if axis is None else signals.shape[axis] for axis in axes[:2])
-    speeds = numbers("speed_of_sound")
-    speed = hdf5.positive(speeds)
-    if speed and np.ptp(speeds) and "speed_of_sound" not in given:
-        messages.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used")
+    speed = _speed(path, numbers("speed_of_sound"), given)
     settings = {"sampling_rate": hdf5.positive(numbers("ad_sampling_rate")), "speed_of_sound": speed}
     simulated = _our_settings(path, file)
     view = hdf5.numbers(hdf5.value(file, "meta_data_device/general/field_of_view"), path, "field_of_view")
-    times = numbers("measurement_timestamps")
-    times = (
-        times.reshape(frames, -1)[:, 0] if times is not None and times.size in (frames, frames * wavelengths) else None
-    )
+    kelvin = hdf5.typical(numbers("temperature_control"))
     colours = hdf5.in_metres(numbers("acquisition_wavelengths"))
     poses = numbers("measurement_spatial_poses")
     return Recording(
@@ -72,7 +60,7 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
         files=(path,),
         stored=signals,
         axes=axes,
-        temperature=(kelvin := hdf5.typical(numbers("temperature_control"))) and kelvin - 273.15,
+        temperature=kelvin and kelvin - 273.15,
         undecided=() if simulated else ("model", "clean"),
         field_of_view=np.sort(view.reshape(3, 2)) if view is not None and view.size == 6 else None,
         settings=MEASURED.replace(**settings, positions=positions, **simulated),
@@ -81,9 +69,40 @@ def _recording(path: Path, file: h5py.File, given: Options) -> Recording:
         slice_positions=_slice_positions(path, poses, positions, frames),
         shifts=_shifts(poses, frames),
         orientations=orientations,
-        frame_times=None if times is None else times - times[0],
+        frame_times=_frame_times(numbers("measurement_timestamps"), frames, wavelengths),
         gains=_gains(path, numbers, tuple(signals.shape[axis or 0] for axis in axes[2:])),
     )
+
+
+def _signals(path: Path, file: h5py.File) -> Stored:
+    """Return the file's signals unread, and raise unless they are signals in time."""
+    dataset = hdf5.member(file, SIGNALS)
+    if dataset is None:
+        raise FileError(path, f"this IPASC file has no {SIGNALS}: name the signals with {Options.dataset}")
+    signals = hdf5.array(path, dataset)
+    hdf5.warn_if_unwritten(path, dataset)
+    if not 2 <= len(signals.shape) <= 4:
+        raise FileError(path, f"{SIGNALS} must be (detector, sample, wavelength, frame), got shape {signals.shape}")
+    kind = hdf5.text(hdf5.value(file, "meta_data/dimensionality"))
+    if kind and "time" not in kind.lower():
+        raise FileError(path, f"its dimensionality is {kind!r}: it holds images, not signals")
+    return signals
+
+
+def _speed(path: Path, speeds: Any, given: Options) -> float | None:
+    """Return the file's speed of sound, which is the mean if it has a map of them."""
+    speed = hdf5.positive(speeds)
+    if speed and np.ptp(speeds) and "speed_of_sound" not in given:
+        messages.warn(f"{path}: its speed of sound varies, and the mean of {speed:.0f} m/s is used")
+    return speed
+
+
+def _frame_times(stamps: NDArray[np.float64] | None, frames: int, wavelengths: int) -> NDArray[np.float64] | None:
+    """Return each frame's time from the first. A file has a stamp for each frame, or for each pulse."""
+    if stamps is None or stamps.size not in (frames, frames * wavelengths):
+        return None
+    times = stamps.reshape(frames, -1)[:, 0]
+    return np.asarray(times - times[0])
 
 
 def _detectors(path: Path, file: h5py.File) -> tuple[NDArray[np.float64] | None, NDArray[np.float64] | None]:
@@ -109,7 +128,10 @@ def _detectors(path: Path, file: h5py.File) -> tuple[NDArray[np.float64] | None,
 
 
 def _axes(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | None) -> Axes:
-    """MATLAB's writer reverses the axes. `sizes` is no guide, since it can disagree with the data."""
+    """Return the axes of the frames, the wavelengths, the detectors and the time.
+
+    MATLAB's writer reverses the axes. `sizes` is no guide, since it can disagree with the data.
+    """
     reverse = shape[-1] == detectors and (shape[0] != detectors or shape[-2] > shape[1])
     if detectors not in (shape[0], shape[-1]):
         reverse = shape[-2] > shape[1]
@@ -120,7 +142,10 @@ def _axes(shape: tuple[int, ...], detectors: int | None, time_axis: int | str | 
 
 
 def _pulse_energy(path: Path, energy: Any, frames: int, wavelengths: int) -> Any:
-    """It comes for each pulse, wavelength or frame. A single value, often 0, says that there is nothing to correct."""
+    """Return each pulse's energy.
+
+    A file has one for each pulse, wavelength or frame. A single value, often 0, says that there is nothing to correct.
+    """
     if energy is None or energy.size == 1 or not energy.any():
         return None
     energy = energy.squeeze()
@@ -134,7 +159,7 @@ def _pulse_energy(path: Path, energy: Any, frames: int, wavelengths: int) -> Any
 
 
 def _gains(path: Path, numbers: Callable[[str], Any], shape: tuple[int, ...]) -> NDArray[np.float64] | None:
-    """The product of all that the signals of that (detector, time) shape have been multiplied by."""
+    """Return the product of all that the signals of that (detector, time) shape have been multiplied by."""
     product = np.ones((1, 1))
     fields = {"overall_gain": (1, 1), "element_dependent_gain": (shape[0], 1), "time_gain_compensation": (1, shape[1])}
     for name, fitting in fields.items():
@@ -152,7 +177,10 @@ def _gains(path: Path, numbers: Callable[[str], Any], shape: tuple[int, ...]) ->
 
 
 def _slice_positions(path: Path, poses: Any, positions: Any, frames: int) -> NDArray[np.float64] | None:
-    """A pose is a shift and a turn of the whole array. Only a shift along the ring's axis is applied."""
+    """Return each frame's position along the ring's axis.
+
+    A pose is a shift and a turn of the whole array. Only a shift along the ring's axis is applied.
+    """
     if poses is None or not poses.any():
         return None
     if poses.ndim == 3 and len(poses) == frames and poses.shape[2] == 5:
@@ -162,7 +190,7 @@ def _slice_positions(path: Path, poses: Any, positions: Any, frames: int) -> NDA
         return None
     along = 2 - int(np.ptp(positions, axis=0)[::-1].argmin())
     if np.abs(np.delete(rows - rows[0], along, axis=1)).max() > _STILL:
-        message = "its poses turn the array or move it sideways, which is not applied: each picture moves with it"
+        message = "its poses turn the array or move it sideways, which is not applied: each image moves with it"
         messages.warn(f"{path}: {message}")
     return np.asarray(rows[:: len(rows) // frames, along])
 
@@ -193,15 +221,15 @@ def _our_settings(path: Path, file: h5py.File) -> dict[str, Any]:
     return numbers | {"pixels": pixels, "model": hdf5.text(hdf5.value(group, "model")), "clean": False}
 
 
-def _orientations(scanner: Any, grid: Any) -> NDArray[np.float64]:
+def _orientations(scanner: Scanner | Scanner3D, grid: Grid | Grid3D) -> NDArray[np.float64]:
     """Return the unit vector along which each detector looks. A flat array looks at the grid's side."""
     array = array_of(scanner)
     if isinstance(array, Surface):
-        return array.directions(grid.center)
+        return array.directions(spatial(grid).center)
     ways = array.facing - scanner.positions @ [1, 1j]
     if isinstance(array, Line):
         ahead = array.facing - array.middle
-        side = ((complex(grid.center_x, grid.center_y) - array.middle) / ahead).real
+        side = ((complex(grid.x.mean(), grid.y.mean()) - array.middle) / ahead).real
         ways = np.full(scanner.detectors, math.copysign(1, side) * ahead)
     angles = np.angle(ways)
     return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)
@@ -212,8 +240,8 @@ def write(
     sinograms: Iterable[NDArray[Any]],
     frames: int,
     wavelengths: int,
-    scanner: Any,
-    grid: Any,
+    scanner: Scanner | Scanner3D,
+    grid: Grid | Grid3D,
     more: Any = (),
 ) -> None:
     """Write simulated signals, which come frame by frame, as float32. `more` has other fields of `meta_data`."""
@@ -233,7 +261,7 @@ def write(
         "meta_data_device/general/num_detectors": scanner.detectors,
         "meta_data_device/general/num_illuminators": 0,
         "meta_data_device/general/field_of_view": np.ravel(view),
-        f"{_OURS}/format": _FORMAT if "center_z" in own else 1,
+        f"{_OURS}/format": _FORMAT,
         f"{_OURS}/pixels": np.array(grid.shape),
     }
     fields |= {f"meta_data/{name}": value for name, value in dict(more).items()}

@@ -1,4 +1,4 @@
-"""iThera's folders: an XML description (.msot), bare signals (.bin) and an impulse response (.irf)."""
+"""An iThera folder has an XML description (.msot), bare signals (.bin) and an impulse response (.irf)."""
 
 import base64
 import dataclasses
@@ -30,7 +30,7 @@ _RESPONSE_MARK = 1000.0  # added to the first value
 
 @dataclasses.dataclass(frozen=True)
 class _Sweeps:
-    """The pulses of a .bin file as (frame, wavelength, detector, sample)."""
+    """This array shows the pulses of a .bin file as (frame, wavelength, detector, sample)."""
 
     grain = (1, 1, 1, 1)
 
@@ -51,7 +51,7 @@ class _Sweeps:
 
 
 def read(path: Path, given: Options) -> Recording | None:
-    """`path` is a scan's folder, or any of its three files."""
+    """Read a scan from its folder, or from any of its three files."""
     if path.is_dir():
         found = _with_suffix(path, ".msot")
         found = [each for each in found if each.stem == path.resolve().name] or found
@@ -70,38 +70,22 @@ def _with_suffix(folder: Path, suffix: str) -> list[Path]:
 
 
 def _beside(path: Path, suffix: str, *stems: str) -> Path | None:
-    """A file of any other name belongs to another scan."""
+    """Return the file beside `path` with that suffix and one of those stems. Any other belongs to another scan."""
     found = {each.stem.lower(): each for each in _with_suffix(path.parent, suffix)}
     return next((found[stem.lower()] for stem in stems if stem.lower() in found), None)
 
 
 def _recording(path: Path) -> Recording:
-    """`path` is the .msot file."""
+    """Read the scan that a .msot file describes."""
     root = _parse(path)
     stems = path.stem, root.findtext("FolderName") or ""  # The second is its name before anyone changed it.
     binary, response_file = _beside(path, ".bin", *stems), _beside(path, ".irf", *stems)
     if binary is None:
         raise FileError(path, f"{path.stem}.bin, which holds its signals, is not beside it")
     with reading(path, "iThera"):
-        positions, samples = _positions(root.find("HARDWARE-DESC/FRAME-DESC")), _number(root.find(".//RECORDED-LENGTH"))
-        if not len(positions) or not 1 <= samples < math.inf:
-            lost = "RECORDED-LENGTH" if len(positions) else "FRAME-DESC/PROJECTION or EQUAL"
-            raise FileError(path, f"it has no {lost}, without which the .bin file cannot be read")
-        shape = len(positions), int(samples)
-        held, spare = divmod(binary.stat().st_size, 2 * math.prod(shape))
-        if not held:
-            raise FileError(binary, f"it is cut off: its {spare} bytes are less than one sinogram of shape {shape}")
-
-        entries = root.findall(".//ScanFrames/DataModelScanFrame[Frame]")
-        places = [int(entry.findtext("IDOffset") or index) for index, entry in enumerate(entries)]
-        listed = int(max(len(entries), np.nan_to_num(_number(root.find("ScanNode/NumberOfSlices")))))
-        if places == list(range(len(entries))):
-            places += range(len(entries), held)  # The description of a scan that was stopped lacks its last pulses.
-        frames = [entry.find("Frame") for entry in entries] + [None] * (len(places) - len(entries))
-        kept = [(place, frame) for place, frame in zip(places, frames, strict=True) if 0 <= place < held]
-        if len(kept) < listed or spare:
-            message = f"{binary} is cut off: it holds {len(kept)} of the scan's {max(listed, len(kept) + 1)} sinograms"
-            messages.warn(message)
+        positions = _positions(root.find("HARDWARE-DESC/FRAME-DESC"))
+        pulses = _pulses(path, binary, len(positions), _number(root.find(".//RECORDED-LENGTH")))
+        kept = _described_pulses(root, binary, pulses.shape)
 
         def column(value: Callable[[ElementTree.Element], float]) -> NDArray[np.float64]:
             return np.array([math.nan if frame is None else value(frame) for _, frame in kept])
@@ -116,7 +100,7 @@ def _recording(path: Path) -> Recording:
         heights, ticks = heights[order[:, 0]], column(lambda frame: float(frame.get("timestamp", "nan")))[order[:, 0]]
         rate = _number(root.find(".//SAMPLING-FREQUENCY"), 6)
         response = read_response(response_file) if response_file else _embedded_response(root)
-        pulses = stored.Raw(binary, 0, (held, *shape), np.dtype("<u2"))
+        is_heavy = "d2o" in root.findtext(".//WATER-ABSORPTION-CALCULATION-FILE", "").lower()
         return Recording(
             format="iThera",
             files=tuple(filter(None, (path, binary, response_file))),
@@ -127,9 +111,7 @@ def _recording(path: Path) -> Recording:
                 positions=positions,
                 sampling_rate=rate if rate > 0 else None,
                 impulse_response=response,
-                bath="heavy-water"
-                if "d2o" in root.findtext(".//WATER-ABSORPTION-CALCULATION-FILE", "").lower()
-                else None,
+                bath="heavy-water" if is_heavy else None,
             ),
             wavelengths=wavelengths,
             bath_transmission=_transmission(root, planned, wavelengths),
@@ -140,6 +122,36 @@ def _recording(path: Path) -> Recording:
         )
 
 
+def _pulses(path: Path, binary: Path, detectors: int, samples: float) -> stored.Raw:
+    """Return the whole sinograms in the .bin file, unread, as (pulse, detector, sample)."""
+    if not detectors or not 1 <= samples < math.inf:
+        lost = "RECORDED-LENGTH" if detectors else "FRAME-DESC/PROJECTION or EQUAL"
+        raise FileError(path, f"it has no {lost}, without which the .bin file cannot be read")
+    shape = detectors, int(samples)
+    held, spare = divmod(binary.stat().st_size, 2 * math.prod(shape))
+    if not held:
+        raise FileError(binary, f"it is cut off: its {spare} bytes are less than one sinogram of shape {shape}")
+    return stored.Raw(binary, 0, (held, *shape), np.dtype("<u2"))
+
+
+def _described_pulses(
+    root: ElementTree.Element, binary: Path, shape: tuple[int, ...]
+) -> list[tuple[int, ElementTree.Element | None]]:
+    """Return each pulse's place in the .bin file, with its description if it has one. Warn if pulses are missing."""
+    held = shape[0]
+    entries = root.findall(".//ScanFrames/DataModelScanFrame[Frame]")
+    places = [int(entry.findtext("IDOffset") or index) for index, entry in enumerate(entries)]
+    listed = int(max(len(entries), np.nan_to_num(_number(root.find("ScanNode/NumberOfSlices")))))
+    if places == list(range(len(entries))):
+        places += range(len(entries), held)  # The description of a scan that was stopped lacks its last pulses.
+    frames = [entry.find("Frame") for entry in entries] + [None] * (len(places) - len(entries))
+    kept = [(place, frame) for place, frame in zip(places, frames, strict=True) if 0 <= place < held]
+    if len(kept) < listed or binary.stat().st_size > 2 * math.prod(shape):
+        expected = max(listed, len(kept) + 1)
+        messages.warn(f"{binary} is cut off: it holds {len(kept)} of the scan's {expected} sinograms")
+    return kept
+
+
 def _transmission(root: ElementTree.Element, planned: list[float], wavelengths: Any) -> Any:
     listed = (float(each.get("coefficient", "nan")) for each in root.iter("WATER-ABSORPTION-COEFFICIENT"))
     known, taken = dict(zip(planned, listed, strict=False)), [] if wavelengths is None else wavelengths.tolist()
@@ -148,7 +160,10 @@ def _transmission(root: ElementTree.Element, planned: list[float], wavelengths: 
 
 
 def _positions(description: ElementTree.Element | None) -> NDArray[np.float64]:
-    """Each detector's own, or in older files an even arc in radians, with the radius as its second coordinate."""
+    """Return the detectors' positions.
+
+    Older files have an even arc in radians, with the radius as its second coordinate.
+    """
     if description is None:
         return np.empty(0)
     projections, arc = description.findall("PROJECTION"), description.find("EQUAL")
@@ -161,7 +176,7 @@ def _positions(description: ElementTree.Element | None) -> NDArray[np.float64]:
 
 
 def _parse(path: Path) -> ElementTree.Element:
-    """The tree, with no namespaces. Entities are declared in a document type, so that is refused."""
+    """Return the XML tree, with no namespaces. Entities are declared in a document type, so that is refused."""
 
     def refuse(*declaration: Any) -> None:
         raise FileError(path, "it declares a document type, which iThera's files never do: entities are not expanded")
@@ -178,7 +193,7 @@ def _parse(path: Path) -> ElementTree.Element:
 
 
 def _number(element: ElementTree.Element | None, power: int = 0) -> float:
-    """In SI, or NaN. `power` is that of the usual unit, for an element that states none."""
+    """Return an element's number in SI, or NaN. `power` is that of the usual unit, for an element that states none."""
     if element is None or not (element.text or "").strip():
         return math.nan
     power, number = _MODIFIERS.get(element.get("unit-modifier", ""), power), float(element.text or "")
@@ -186,14 +201,14 @@ def _number(element: ElementTree.Element | None, power: int = 0) -> float:
 
 
 def _energy(frame: ElementTree.Element) -> float:
-    """As PATATO takes it: POWER is the whole correction, whatever unit it claims."""
+    """Return a pulse's energy as PATATO takes it: POWER is the whole correction, whatever unit it claims."""
     return float(frame.findtext("POWER") or frame.findtext("OverallCorrectionFactor") or "nan")
 
 
 def _new_acquisitions(
     runs: NDArray[np.float64], repetitions: NDArray[np.float64], heights: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
-    """Whether each pulse is the first of a run, a position or a repetition, as far as the file numbers them."""
+    """Return whether each pulse is the first of a run, a position or a repetition, as far as the file numbers them."""
     steps = [np.abs(np.diff(values, prepend=values[:1])) for values in (runs, repetitions, heights)]
     return np.asarray((steps[0] > 0) | (steps[1] > 0) | ((steps[2] > STAGE_JITTER) & np.isfinite(runs)))
 
@@ -201,7 +216,7 @@ def _new_acquisitions(
 def _sweeps(
     path: Path, planned: list[float], taken: NDArray[np.float64], starts: NDArray[np.bool_]
 ) -> tuple[Any, NDArray[np.intp]]:
-    """The wavelengths, and the pulses of the complete sweeps as (frame, wavelength)."""
+    """Return the wavelengths, and the pulses of the complete sweeps as (frame, wavelength)."""
     planned = planned or list(dict.fromkeys(taken[np.isfinite(taken)].tolist()))
     if len(planned) <= 1:
         return np.array(planned) if planned else None, np.arange(len(taken))[:, None]
@@ -238,7 +253,10 @@ def read_response(path: Path) -> NDArray[np.float64]:
 
 
 def _embedded_response(root: ElementTree.Element) -> NDArray[np.float64] | None:
-    """Presets have an element of the same name, which says true or false."""
+    """Return the impulse response in the XML, if any.
+
+    Presets have an element of that name, which says true or false.
+    """
     found = [element.text for element in root.iter("ImpulseResponse") if len(element.text or "") > 32]
     return _unmarked(base64.b64decode(found[0] or "")) if found else None
 

@@ -1,4 +1,4 @@
-"""PATATO's HDF5 files."""
+"""This module reads the scans in PATATO's HDF5 files."""
 
 from pathlib import Path
 from typing import Any
@@ -76,5 +76,5 @@ def _recording(path: Path, file: h5py.File, dataset: h5py.Dataset) -> Recording:
 
 
 def _seconds(times: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the first. They count from the year 1, in seconds or in iThera's ticks of 100 ns."""
+    """Return the times in seconds from the first. They count from the year 1, in seconds or in ticks of 100 ns."""
     return (times - times[:1]) / (1e7 if (times > 1e14).any() else 1)

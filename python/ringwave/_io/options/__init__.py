@@ -1,4 +1,4 @@
-"""Every setting, once. Its flag, its key in scanner.toml, its keyword, its type and its record in a result follow.
+"""Every setting is declared once. Its flag, its key in scanner.toml, its type and its record in a result follow.
 
 `settings.radius` is a float or None, and in a message `{Options.radius}` names the keyword, or the flag.
 """
@@ -26,7 +26,7 @@ _PLACES = ("angles", "radii", "radius", "position_unit", "mask_writer", *_SPACIN
 
 
 class Options(Declared):
-    """What a user, a scanner.toml, a preset or a scan's file says about how to make the image."""
+    """Options hold what a user, a scanner.toml, a preset or a scan's file says about how to make the image."""
 
     model = choice(SCANNER, "wave2d|thin-slice", "the 2D wave, or a slice radiating in 3D")
     speed_of_sound = Option(SCANNER, or_word(positive(units.speed), "auto"), "1468|auto", "in m/s; auto focuses")
@@ -58,7 +58,7 @@ class Options(Declared):
     support_radius = Option(GRID, _length, "12mm", "farther from the ring's or volume's centre, all is zero")
 
     dataset = Option(ARRAY, parsers.text, "NAME", "the array that holds the signals, in a MATLAB, .npz or HDF5 file")
-    time_axis = Option(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is in doubt")
+    time_axis = Option(ARRAY, or_word(parsers.integer, "first", "last"), "first|last|N", "where it is ambiguous")
     dtype = Option(ARRAY, parsers.number_type, "int16|>f4", "of a raw file, which needs --samples too")
     header_bytes = Option(ARRAY, parsers.integer, "0", "that come before a raw file's numbers")
     trailer_bytes = Option(ARRAY, parsers.integer, "0", "that come after them")

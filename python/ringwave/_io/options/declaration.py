@@ -1,4 +1,4 @@
-"""The mechanism behind `Options`: how one declaration gives a flag, a key, a type and a check."""
+"""One declaration in `Options` gives a flag, a key, a type and a check."""
 
 import dataclasses
 import difflib
@@ -40,12 +40,12 @@ class Option(Generic[T]):
 
     @property
     def is_file(self) -> bool:
-        """Whether text is the name of a file, which a scanner.toml gives from its own folder."""
+        """Return whether text is the name of a file, which a scanner.toml gives from its own folder."""
         return "FILE" in self.example
 
     @property
     def flag(self) -> str:
-        """The command's flag for the setting."""
+        """Return the command's flag for the setting."""
         return "--" + self.name.replace("_", "-")
 
     def set_to(self, value: object) -> str:
@@ -57,7 +57,7 @@ class Option(Generic[T]):
 
 
 def choice(group: str, words: str, help: str, only_for: tuple[str, ...] = ()) -> Option[str]:
-    """A setting that is one of some words, which `words` separates by bars."""
+    """Return a setting that is one of some words, which `words` separates by bars."""
 
     def refuse(name: str, value: Any) -> str:
         raise ValueError(f"{name} must be {words.replace('|', ' or ')}, got {value!r}")
@@ -66,12 +66,15 @@ def choice(group: str, words: str, help: str, only_for: tuple[str, ...] = ()) ->
 
 
 class Declared(Mapping[str, Any]):
-    """The settings that have a value, checked and in SI. It is never changed: `lower | upper` makes a new one."""
+    """This mapping holds the settings that have a value, checked and in SI.
+
+    It never changes: `lower | upper` makes a new one.
+    """
 
     declared: ClassVar[dict[str, Option[Any]]] = {}
 
     def __init__(self, /, **values: Any) -> None:
-        """A value may be text with units. None stands for a setting that is not given."""
+        """Check some settings. A value may be text with units, and None stands for a setting that is not given."""
         for name in values.keys() - self.declared.keys():
             close = difflib.get_close_matches(name.lower(), self.declared, 1)
             advice = f"did you mean {close[0]}?" if close else f"expected one of {', '.join(self.declared)}"
@@ -93,31 +96,31 @@ class Declared(Mapping[str, Any]):
         return len(self._values)
 
     def __or__(self, upper: Self) -> Self:
-        """`upper` overrides these settings, along with any that said the same thing in another way."""
+        """Return these settings under `upper`, which also overrides any that said the same thing in another way."""
         merged = self.without(*(self.declared[name] for given in upper for name in self.declared[given].replaces))
         merged._values |= upper._values
         return merged
 
     def replace(self, **values: Any) -> Self:
-        """A copy with some values changed, and none dropped."""
+        """Return a copy with some values changed, and none dropped."""
         changed = self.without()
         changed._values |= type(self)(**values)._values
         return changed
 
     def without(self, *dropped: Option[Any]) -> Self:
-        """All but those."""
+        """Return all the settings but those."""
         rest = type(self)()
         rest._values = {name: value for name, value in self.items() if self.declared[name] not in dropped}
         return rest
 
     def for_method(self, name: str) -> Self:
-        """Without those that only other methods use."""
+        """Return the settings without those that only other methods use."""
         return self.without(*(each for each in self.declared.values() if each.only_for and name not in each.only_for))
 
     def apart_from(self, *groups: str) -> Self:
-        """Those in all other groups."""
+        """Return the settings of all the other groups."""
         return self.without(*(setting for setting in self.declared.values() if setting.group in groups))
 
     def of(self, *groups: str) -> Self:
-        """Those in the given groups."""
+        """Return the settings of the given groups."""
         return self.without(*(setting for setting in self.declared.values() if setting.group not in groups))

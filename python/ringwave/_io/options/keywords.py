@@ -1,4 +1,4 @@
-"""The settings as typed keywords, so that an editor completes them and a type checker finds a wrong one.
+"""The settings are also typed keywords, so that an editor completes them and a type checker finds a wrong one.
 
 They follow the declarations in `Options` and `UnmixOptions`, and a test holds them to those. A quantity is a number in
 SI, or text with its unit.
@@ -21,7 +21,7 @@ Spectra: TypeAlias = FileName | Mapping[str, ArrayLike]
 
 
 class ScannerSettings(TypedDict, total=False):
-    """These describe the scanner."""
+    """These keywords describe the scanner."""
 
     model: Literal["wave2d", "thin-slice"] | None
     speed_of_sound: Quantity
@@ -45,7 +45,7 @@ class ScannerSettings(TypedDict, total=False):
 
 
 class GridSettings(TypedDict, total=False):
-    """These describe the images' grid."""
+    """These keywords describe the images' grid."""
 
     pixels: int | str | Sequence[int] | None
     pixel_size: Quantity
@@ -84,7 +84,7 @@ class PreprocessingSettings(TypedDict, total=False):
 
 
 class MethodSettings(TypedDict, total=False):
-    """These belong to the method and the medium."""
+    """These keywords belong to the method and the medium."""
 
     aliases: Literal["auto", "keep", "drop"] | None
     weight: float | Literal["auto", "study"] | None
@@ -98,7 +98,7 @@ class MethodSettings(TypedDict, total=False):
 
 
 class StepSettings(TypedDict, total=False):
-    """These ask for steps on the finished images, so they also apply to a stored result."""
+    """These keywords ask for steps on the finished images, so they also apply to a stored result."""
 
     cohort: bool | None
     gate: Literal["off", "auto"] | None
@@ -107,7 +107,7 @@ class StepSettings(TypedDict, total=False):
 
 
 class OrientationSettings(TypedDict, total=False):
-    """These flip and turn the images."""
+    """These keywords flip and turn the images."""
 
     flip_x: bool | None
     flip_y: bool | None
@@ -134,7 +134,7 @@ class FileSettings(Settings, ArraySettings, total=False):
 
 
 class UnmixSettings(TypedDict, total=False):
-    """These belong to unmixing."""
+    """These keywords belong to unmixing."""
 
     spectra: Spectra | Sequence[Spectra] | None
     non_negative: bool | None

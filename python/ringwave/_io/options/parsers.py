@@ -1,4 +1,4 @@
-"""From what a user typed, or from the value itself, to a checked value in SI. Each takes the setting's name too."""
+"""A parser takes a setting's name and what a user typed, or the value itself, and returns a checked value in SI."""
 
 import math
 import os
@@ -39,7 +39,7 @@ def _items(value: Any, separators: str) -> list[Any]:
 
 
 def indices(name: str, value: Any) -> tuple[int, ...]:
-    """From numbers, and from ranges such as 0-63, which include both ends."""
+    """Return indices from numbers, and from ranges such as 0-63, which include both ends."""
     found: list[int] = []
     for item in _items(re.sub(r"\s*[-–]\s*", "-", value) if isinstance(value, str) else value, r"[,;\s]+"):
         if not (ends := re.fullmatch(r"(\d{1,6})-(\d{1,6})", str(item))):
@@ -52,7 +52,7 @@ def indices(name: str, value: Any) -> tuple[int, ...]:
 
 
 def quarter_turns(name: str, value: Any) -> float:
-    """In radians, from zero to three quarters of a turn."""
+    """Return a turn in radians, from zero to three quarters of a circle."""
     quarters = units.angle(name, value) / (math.pi / 2)
     if abs(quarters - round(quarters)) > 1e-3:
         raise ValueError(f"{name} must be a multiple of 90deg, got {value!r}: turn the detectors for any other angle")
@@ -86,7 +86,7 @@ def text(name: str, value: Any) -> str:
 
 
 def number_type(name: str, value: Any) -> str:
-    """As NumPy spells it. It is little-endian unless it starts with ">" or ends with "be"."""
+    """Return a type as NumPy spells it. It is little-endian unless it starts with ">" or ends with "be"."""
     import numpy as np
 
     spelled = np.dtype(value).str if isinstance(value, type | np.dtype) else str(value).lower()
@@ -98,12 +98,12 @@ def number_type(name: str, value: Any) -> str:
 
 
 def table(name: str, value: Any) -> Any:
-    """A file's name or the numbers themselves, which are checked where they are used."""
+    """Return a file's name or the numbers themselves, which are checked where they are used."""
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def numbers(name: str, value: Any) -> Any:
-    """A list of them, or of rows of them, which is checked where it is used."""
+    """Return a list of numbers, or of rows of them, which is checked where it is used."""
     if isinstance(value, str):
         raise ValueError(f"{name} must be a list of numbers, got {value!r}")
     return value

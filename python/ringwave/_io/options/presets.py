@@ -1,4 +1,4 @@
-"""Scanners known by name, with the keys of scanner.toml."""
+"""A preset is a scanner that is known by name, and has the keys of scanner.toml."""
 
 import math
 import re
@@ -41,7 +41,7 @@ _SPELLINGS = {"invision": "invision-256", "invision256": "invision-256", "acuity
 
 
 def preset(name: str) -> Options | None:
-    """The preset of that name, in any case and with any punctuation."""
+    """Return the preset of that name, in any case and with any punctuation."""
     letters = re.sub(r"[-_ ]", "", name.lower())
     found = PRESETS.get(_SPELLINGS.get(letters, letters))
     return None if found is None else Options(**found)

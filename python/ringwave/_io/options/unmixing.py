@@ -1,4 +1,4 @@
-"""The settings of unmixing. They say nothing about a scanner or its images, so scanner.toml has no keys for them."""
+"""The settings of unmixing say nothing about a scanner or its images, so scanner.toml has no keys for them."""
 
 import os
 from collections.abc import Mapping

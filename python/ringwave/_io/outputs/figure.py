@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.space import spatial
 from ringwave._io.outputs import sheet
 from ringwave._io.outputs.sheet import Panel
 from ringwave._io.stream import MOVED, UNTESTED, Stream
@@ -54,7 +55,7 @@ def panels_of(result: Stream) -> Iterator[Panel]:
         for values, so2, *place in shown:
             title = _title(result, *place) + _MARKS.get(int(frame.facts.get("moving", 0)), "")
             if values.ndim > 2:
-                yield from projections(values, [grid.z, grid.y, grid.x], title, so2)
+                yield from projections(values, [spatial(grid).z, grid.y, grid.x], title, so2)
             else:
                 smaller: Any = [None if each is None else each[::coarser, ::coarser].copy() for each in (values, so2)]
                 yield Panel(smaller[0], edges_of(grid.x, grid.y, grid.pixel_size), title, result.plane, smaller[1])

@@ -1,4 +1,4 @@
-"""HDF5, with the axes and the settings."""
+"""This module writes a result as HDF5, with the axes and the settings."""
 
 import collections
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def write(path: Path, result: Stream) -> None:
 
 
 def with_facts(file: h5py.File, result: Stream) -> Iterator[Frame]:
-    """The frames. After the last one, what the stages found out about them is in the file."""
+    """Yield the frames. After the last one, what the steps found out about them is in the file."""
     facts = collections.defaultdict[str, list[Any]](list)
     for frame in result.frames:
         for name, values in frame.facts.items():
@@ -81,5 +81,5 @@ def describe(file: h5py.File, result: Stream) -> list[str]:
 
 
 def as_text(names: list[str]) -> Any:
-    """Names come from users' files, and HDF5 takes only valid UTF-8 without zeros."""
+    """Return names as HDF5 text. They come from users' files, and HDF5 takes only valid UTF-8 without zeros."""
     return np.array([name.encode(errors="replace").decode().replace("\0", " ") for name in names], h5py.string_dtype())

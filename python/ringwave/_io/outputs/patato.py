@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from ringwave._geometry import messages
+from ringwave._geometry.space import planar
 from ringwave._io import hdf5, hdf5_writing
 from ringwave._io.outputs.hdf5 import as_text, describe, with_facts
 from ringwave._io.stream import Stream
@@ -61,7 +62,7 @@ def write(path: Path, result: Stream) -> None:
 
 def _grid_attributes(result: Stream) -> dict[str, Any]:
     """Return the grid as PATATO has it. A field of view is a width about the origin, or the first and last place."""
-    grid = result.grid
+    grid = planar(result.grid)
     attributes: dict[str, Any] = {}
     for name, places in (("X", grid.x), ("Y", grid.y), ("Z", np.zeros(1))):
         attributes[f"RECONSTRUCTION_N{name}"] = len(places)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._io.outputs import page
@@ -26,7 +27,9 @@ def png(path: Path, width: int, height: int, heading: str) -> Iterator[page.Page
         figure.save(draft, ".png")
 
 
-def overview(path: Path, sinogram: NDArray[Any], scanner: Scanner | None, grid: Grid | None, heading: str) -> None:
+def overview(
+    path: Path, sinogram: NDArray[Any], scanner: Scanner | Scanner3D | None, grid: Grid | Grid3D | None, heading: str
+) -> None:
     """Write a PNG of one sinogram, beside the detectors and the grid if those are known."""
     with png(path, 1690 if scanner else 1040, 715, heading) as figure:
         axes = figure.subplots(1, 2, width_ratios=(2, 3)) if scanner else [figure.subplots()]
@@ -35,7 +38,7 @@ def overview(path: Path, sinogram: NDArray[Any], scanner: Scanner | None, grid: 
         draw_sinogram(axes[-1], sinogram, scanner, "first sinogram, less each channel's median")
 
 
-def draw_detectors(axis: Axes, scanner: Scanner, grid: Grid, live: Any = slice(None)) -> None:
+def draw_detectors(axis: Axes, scanner: Scanner | Scanner3D, grid: Grid | Grid3D, live: Any = slice(None)) -> None:
     """Draw the detectors in colours that show their order, cross out the dead ones, and outline the grid."""
     scale, unit = length_unit(scanner.radius)
     x, y = scale * scanner.positions.T[:2]
@@ -52,7 +55,7 @@ def draw_detectors(axis: Axes, scanner: Scanner, grid: Grid, live: Any = slice(N
     axis.figure.colorbar(dots, ax=axis, label="detector", shrink=0.7)
 
 
-def draw_sinogram(axis: Axes, sinogram: NDArray[Any], scanner: Scanner | None, title: str) -> None:
+def draw_sinogram(axis: Axes, sinogram: NDArray[Any], scanner: Scanner | Scanner3D | None, title: str) -> None:
     """Draw signals of (detector, time), each less its median. Without a scanner, time is counted in samples."""
     start, step, label = 0.0, 1.0, "sample"
     if scanner is not None:

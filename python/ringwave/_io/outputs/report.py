@@ -27,12 +27,12 @@ class Sheet:
     live: NDArray[np.intp]
     grid: Grid
     raw: NDArray[Any]
-    cleaned: NDArray[Any]
+    preprocessed: NDArray[Any]
     spectrum: tuple[NDArray[Any], NDArray[Any], NDArray[Any]]  # frequencies, all the power, and that of the noise
     band: tuple[float, float] | None
     focus: tuple[NDArray[Any], NDArray[Any], str]  # speeds, scores, and the name of the test
-    picture: NDArray[Any]
-    picture_grid: Grid
+    image: NDArray[Any]
+    image_grid: Grid
     outline: NDArray[np.float64] | None
 
 
@@ -44,7 +44,7 @@ def write(path: Path, sheet: Sheet) -> None:
 def _draw(figure: Figure, sheet: Sheet) -> None:
     axes = figure.subplot_mosaic("rcs\ndfp\nnnn", height_ratios=(4, 4.5, 1.7))
     plots.draw_sinogram(axes["r"], sheet.raw, sheet.scanner, "as recorded, less each channel's median")
-    plots.draw_sinogram(axes["c"], sheet.cleaned, sheet.scanner, "preprocessed")
+    plots.draw_sinogram(axes["c"], sheet.preprocessed, sheet.scanner, "preprocessed")
     _draw_spectrum(axes["s"], sheet)
     plots.draw_detectors(axes["d"], sheet.scanner, sheet.grid, sheet.live)
     _draw_focus(axes["f"], sheet)
@@ -62,8 +62,8 @@ def _draw_focus(axis: Axes, sheet: Sheet) -> None:
 
 
 def _draw_image(axis: Axes, sheet: Sheet) -> None:
-    grid = sheet.picture_grid
-    draw_panel(axis, Panel(sheet.picture, edges_of(grid.x, grid.y, grid.pixel_size)))
+    grid = sheet.image_grid
+    draw_panel(axis, Panel(sheet.image, edges_of(grid.x, grid.y, grid.pixel_size)))
     if sheet.outline is not None:
         plots.draw_outline(axis, sheet.outline, grid)
 

@@ -1,4 +1,4 @@
-"""Averages the still frames of one position."""
+"""This module averages the still frames of one position."""
 
 import collections
 from collections.abc import Iterator
@@ -11,7 +11,10 @@ from ringwave._study.steps.slices import series_of
 
 
 def averaged(stream: Stream, count: int) -> Stream:
-    """Every `count` frames become one, which has the first one's number. It counts as moving only if all of them do."""
+    """Return the stream with its frames averaged.
+
+    Every `count` frames become one, which has the first one's number. It counts as moving only if all of them do.
+    """
     if stream.stack[0] == 1:
         return stream
     has_one_axis, stream = len(stream.chosen) == 1, stream.in_frames()

@@ -1,4 +1,4 @@
-"""How far the edges in one image lie from those in another, for the stages that gate and register.
+"""Gating and registration ask how far the edges in one image lie from those in another.
 
 A dye or a change of oxygen makes edges brighter or darker, and only motion shifts them. So each tile of one image is
 fitted as a multiple of the same tile of the other, plus a shift, and only the shift counts.
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ringwave._calibration.estimators.typical import BLANK
+from ringwave._geometry.space import Grid3D
 from ringwave._geometry.values import Grid
 from ringwave._io.stream import Frame
 
@@ -22,7 +23,7 @@ _TILES = 4  # along each side. A breath moves the chest, and not the spine.
 
 
 class Edges:
-    """One image's edges, on pixels that are `factor` times as wide.
+    """This value holds one image's edges, on pixels that are `factor` times as wide.
 
     Attributes:
         whole: The edges as one image.
@@ -56,15 +57,15 @@ def is_blank(frame: Frame) -> bool:
     return bool(np.isin(frame.facts.get("odd", 0), BLANK).any())
 
 
-def factor_for(grid: Grid) -> int:
-    """How many of the grid's pixels make one of those on which images are compared."""
+def factor_for(grid: Grid | Grid3D) -> int:
+    """Return how many of the grid's pixels make one of those on which images are compared."""
     if (side := min(grid.shape[-2:])) < 4 * _TILES:
         raise ValueError(f"images of {grid.shape} pixels are too small to tell motion in")
     return max(min(round(_PIXEL / grid.pixel_size), side // (8 * _TILES)), 1)
 
 
 def blur_for(images: list[NDArray[Any]], factor: int) -> float:
-    """The least blur at which some two of the images have the same edges. Their noise is independent."""
+    """Return the least blur at which some two of the images have the same edges. Their noise is independent."""
     for blur in BLURS:
         details = np.array([Edges(image, factor, blur).detail.ravel() for image in images])
         if np.triu(details @ details.T, 1).max() > _CLEAR:

@@ -1,4 +1,4 @@
-"""Marks the frames in which the animal moved, by the shift of their edges from those of the frames nearby."""
+"""This module marks the frames in which the animal moved, by the shift of their edges from their neighbours'."""
 
 import collections
 import itertools
@@ -70,7 +70,7 @@ def _largest_shift(own: list[Edges], others: list[list[Edges]], before: int) -> 
 
 
 def _shift_of(own: Edges, others: list[Edges], before: int) -> float:
-    """An image's shift in coarse pixels from most of the others, of which `before` came earlier.
+    """Return an image's shift in coarse pixels from most of the others, of which `before` came earlier.
 
     The earlier and the later ones are also tried alone, since after a sudden change one side still agrees. Two other
     images have no majority, so it is enough to agree with either.
@@ -85,7 +85,7 @@ def _shift_of(own: Edges, others: list[Edges], before: int) -> float:
 
 
 def _with_neighbours(pairs: Iterator[tuple[Frame, Any]], past: int) -> Iterator[tuple[Frame, Any, list[Any], int]]:
-    """Each frame with its value, the values of the frames round it, and how many of those came before it."""
+    """Yield each frame with its value, the values of the frames round it, and how many of those came before it."""
     before, waiting = collections.deque[Any](maxlen=past), collections.deque(itertools.islice(pairs, _NEARBY))
     while waiting:
         waiting.extend(itertools.islice(pairs, 1))

@@ -1,4 +1,4 @@
-"""Which pixels of which frames the regions in a label image or in masks hold."""
+"""This module finds which pixels of which frames the regions in a label image or in masks hold."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import messages
+from ringwave._geometry.space import Grid3D, spatial
+from ringwave._geometry.values import Grid
 from ringwave._io.regions import Masks, PlacedLabels
 from ringwave._io.stream import Stream
 from ringwave._study.steps.slices import positions_of
@@ -114,7 +116,7 @@ def _heights(labels: PlacedLabels, stream: Stream) -> NDArray[np.float64]:
     """Return the z at which each frame's layers are looked up in the labels, as (frame, layer)."""
     frames, layers = stream.stack[0], labels.values.shape[1]
     if "z" in stream.axes:
-        return np.broadcast_to(stream.grid.z, (frames, len(stream.grid.z)))
+        return np.tile(spatial(stream.grid).z, (frames, 1))
     first, step = labels.affine[2, 3], labels.affine[2, 2]
     positions = stream.slice_positions
     are_known = positions is not None and np.isfinite(positions).all()
@@ -135,7 +137,7 @@ def _heights(labels: PlacedLabels, stream: Stream) -> NDArray[np.float64]:
     return heights[:, None]
 
 
-def _sampled(values: NDArray[Any], affine: NDArray[np.float64], grid: Any, z: float) -> NDArray[Any]:
+def _sampled(values: NDArray[Any], affine: NDArray[np.float64], grid: Grid | Grid3D, z: float) -> NDArray[Any]:
     """Return the labels of (z, y, x) at the centres of the grid's pixels in one plane, with 0 outside them."""
     indices, is_inside = [], np.ones(grid.shape[-2:], bool)
     for (by_x, by_y, by_z, offset), size in zip(np.linalg.inv(affine)[2::-1], values.shape, strict=True):

@@ -1,4 +1,4 @@
-"""Stages that choose what an image shows."""
+"""These steps choose what an image shows."""
 
 import functools
 import math
@@ -94,7 +94,7 @@ def projected(stream: Stream) -> Stream:
 
 
 def projections_of(stream: Stream) -> Iterator[Panel]:
-    """Three panels for each wavelength. Slices keep their true spacing, and each is its still frames' mean."""
+    """Yield three panels for each wavelength. Slices keep their true spacing, and each is its still frames' mean."""
     stream, grid = in_slices(stream.in_frames()), stream.grid
     if len(grid.shape) > 2:
         yield from figure.panels_of(stream)

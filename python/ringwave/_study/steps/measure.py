@@ -1,4 +1,4 @@
-"""From frames to the rows of a table: the mean of each quantity in each region."""
+"""This module turns frames into the rows of a table, with the mean of each quantity in each region."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _REGRIDDED = (
 
 
 def rows_of(stream: Stream, regions: Regions, scan: str) -> Iterator[Row]:
-    """The regions are checked at once, and the frames are made as the rows are taken."""
+    """Return the table's rows. The regions are checked at once, and the frames are made as the rows are taken."""
     stream = in_slices(stream.in_frames())
     by_frame, (times, heights, nanometres) = pixels_of(regions, stream), axes_of(stream)
     if stream.wavelengths is None and stream.stack[1] > 1:
@@ -52,7 +52,7 @@ def pixels_of(regions: Regions, stream: Stream) -> list[Pixels]:
 
 
 def axes_of(stream: Stream) -> list[list[float]]:
-    """The frames' seconds and millimetres, and the wavelengths' nanometres. What is unknown is NaN."""
+    """Return the frames' seconds and millimetres, and the wavelengths' nanometres. What is unknown is NaN."""
     axes = (stream.frame_times, 1), (stream.slice_positions, 1e3), (stream.wavelengths, 1e9)
     return [[math.nan] * max(stream.stack) if one is None else (scale * one).round(9).tolist() for one, scale in axes]
 

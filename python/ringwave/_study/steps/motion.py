@@ -1,4 +1,4 @@
-"""Combines the steps against motion, and records them in the settings: gating, registration and averaging."""
+"""This module combines gating, registration and averaging, and records them in the settings."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Flips and turns the finished images."""
+"""This module flips and turns the finished images."""
 
 from ringwave._imaging.parameters import Orientation
 from ringwave._io.stream import Stream

@@ -1,4 +1,4 @@
-"""Which pixels of which frames the regions that were drawn as outlines hold."""
+"""This module finds which pixels of which frames the regions that were drawn as outlines hold."""
 
 import collections
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._geometry.medium import STAGE_JITTER
+from ringwave._geometry.space import planar
 from ringwave._imaging.parameters import Orientation
 from ringwave._io.regions import Outline, StackPosition
 from ringwave._io.stream import Stream
@@ -36,7 +37,8 @@ def pixels_of(outlines: list[Outline], stream: Stream) -> list[Pixels]:
 
 def pixels_in(outline: Outline, stream: Stream) -> NDArray[np.intp]:
     """Return the pixels whose centres are inside: the outline crosses their row an odd number of times before them."""
-    grid, crossings = stream.grid, np.zeros((stream.grid.shape[0], stream.grid.shape[1] + 1), int)
+    grid = planar(stream.grid)
+    crossings = np.zeros((grid.shape[0], grid.shape[1] + 1), int)
     half_size, is_cut = (np.array(grid.shape[::-1]) / 2 + 1) * grid.pixel_size, np.False_
     for points in outline.paths:
         if outline.axes == "imagej":

@@ -1,4 +1,4 @@
-"""Takes a slow drift out of the images, with one shift for all the wavelengths of a frame."""
+"""This module takes a slow drift out of the images, with one shift for all the wavelengths of a frame."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -60,7 +60,10 @@ def _drift_of(image: NDArray[Any], references: _References, last: NDArray[np.flo
 
 
 def _likeness(image: NDArray[Any], references: _References, factor: int) -> float:
-    """Fine edges tell a chance match best, but noise hides those of smooth organs. So two blurs are tried."""
+    """Return how like the reference an image is.
+
+    Fine edges tell a chance match best, but noise hides those of smooth organs. So two blurs are tried.
+    """
     return max(references[blur].likeness_of(Edges(image, factor, blur)) for blur in sorted(references)[:2])
 
 
@@ -79,7 +82,10 @@ def _best_shift(own: Edges, reference: Edges) -> NDArray[np.intp]:
 
 
 def _offset(own: Edges, reference: Edges) -> Any:
-    """The shift in coarse pixels. A tile counts by how well it fits, so one that a dye has changed counts little."""
+    """Return the shift in coarse pixels.
+
+    A tile counts by how well it fits, so one that a dye has changed counts little.
+    """
     fits = np.einsum("pin,pn->pi", own.fit, reference.detail).astype(np.float64)
     energies = np.square(reference.detail).sum(axis=1)
     misfits = np.abs(energies - np.einsum("pi,pij,pj->p", fits, own.products, fits)) + 1e-5
@@ -89,7 +95,10 @@ def _offset(own: Edges, reference: Edges) -> Any:
 
 
 def _moved(images: NDArray[Any], shift: NDArray[np.float64]) -> Any:
-    """The images, shifted by rows and columns. Turning their spectra's phases blurs nothing, unlike interpolation."""
+    """Return the images, shifted by rows and columns.
+
+    Turning their spectra's phases blurs nothing, unlike interpolation.
+    """
     import scipy.fft
 
     rows, columns = images.shape[-2:]

@@ -1,4 +1,4 @@
-"""Brings finished images to the pulse energy at which they are compared with others."""
+"""This module brings finished images to the pulse energy at which they are compared with others."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A study's frames as slices and times, for the formats that have both axes."""
+"""This module arranges a study's frames as slices and times, for the formats that have both axes."""
 
 import collections
 import math
@@ -47,13 +47,13 @@ def in_slices(stream: Stream) -> Stream:
 
 
 def positions_of(stream: Stream) -> list[int]:
-    """A number for each frame, which is the same for the frames at one position."""
+    """Return a number for each frame, which is the same for the frames at one position."""
     heights = stream.slice_positions
     return [0] * stream.stack[0] if heights is None else position_indices(np.nan_to_num(heights)).tolist()
 
 
 def series_of(stream: Stream, most_positions: float = math.inf) -> list[int]:
-    """A number for each frame, which is the same for frames that repeat one image.
+    """Return a number for each frame, which is the same for frames that repeat one image.
 
     Those are the frames of one stay at a position. If the stage moves after every frame, and has no more than
     `most_positions`, they are all the frames at a position.
@@ -63,8 +63,8 @@ def series_of(stream: Stream, most_positions: float = math.inf) -> list[int]:
     return positions if moves[1:].all() and max(positions) < most_positions else np.cumsum(moves).tolist()
 
 
-def by_series(stream: Stream, series: list[int], stage: Callable[[Iterator[Frame]], Any]) -> Iterator[Frame]:
-    """Put each series through a stage of its own, which gives one frame for each. The frames keep their order."""
+def by_series(stream: Stream, series: list[int], step: Callable[[Iterator[Frame]], Any]) -> Iterator[Frame]:
+    """Put each series through a step of its own, which gives one frame for each. The frames keep their order."""
     numbered, counts = zip(stream.frames, series, strict=True), collections.Counter(series)
     queues = {number: collections.deque[Frame]() for number in counts}
 
@@ -75,9 +75,9 @@ def by_series(stream: Stream, series: list[int], stage: Callable[[Iterator[Frame
                 queues[owner].append(frame)
             yield queues[number].popleft()
 
-    stages, last = {number: stage(frames_of(number)) for number in counts}, {n: i for i, n in enumerate(series)}
+    steps, last = {number: step(frames_of(number)) for number in counts}, {n: i for i, n in enumerate(series)}
     for index, number in enumerate(series):
-        yield next(stages.pop(number) if index == last[number] else stages[number])  # An ended stage frees its frames.
+        yield next(steps.pop(number) if index == last[number] else steps[number])  # An ended step frees its frames.
 
 
 def _even_step(heights: NDArray[np.float64]) -> float | None:
@@ -87,7 +87,7 @@ def _even_step(heights: NDArray[np.float64]) -> float | None:
 
 
 def _runs(heights: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.intp], float] | None:
-    """Each frame's time and slice, and the slices' step, if the stage goes through the same even steps in each run."""
+    """Return each frame's time and slice, and the slices' step, if each run goes through the same even steps."""
     slices = position_indices(heights)
     if slices[0] > slices.max() / 2:
         slices = slices.max() - slices

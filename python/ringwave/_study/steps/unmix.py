@@ -1,4 +1,4 @@
-"""Takes each frame's images to its maps of absorbers."""
+"""This module takes each frame's images to its maps of absorbers."""
 
 import numpy as np
 

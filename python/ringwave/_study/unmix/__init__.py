@@ -1,4 +1,4 @@
-"""From images at several wavelengths to the absorbers in each pixel."""
+"""Unmixing turns images at several wavelengths into the absorbers in each pixel."""
 
 import dataclasses
 import math
@@ -20,7 +20,7 @@ LOW_FREQUENCIES = "these images lack their low frequencies, so wide organs get f
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Unmixed:
-    """What `rw.unmix` returns. Each map is (..., y, x): an array for an array, and a tensor for a tensor.
+    """`rw.unmix` returns these maps. Each is (..., y, x): an array for an array, and a tensor for a tensor.
 
     Attributes:
         hb: Deoxyhaemoglobin, in the images' unit over the spectra's.
@@ -83,7 +83,7 @@ class Unmixer:
             thb = hb + hbo2
             signed = thb if free is amounts else free[..., 0, :] + free[..., 1, :]
             least = saturation.least_total(thb, signed, self._record["threshold"])
-            so2 = saturation.of(hbo2, thb, saturation.unless_a_image_is_empty(least, pixels))
+            so2 = saturation.of(hbo2, thb, saturation.unless_an_image_is_empty(least, pixels))
         hb, hbo2, thb, so2, residual, *others = (
             each.reshape(shape[: -axes - 1] + shape[-axes:]) for each in (hb, hbo2, thb, so2, residual, *others)
         )

@@ -1,4 +1,4 @@
-"""Each absorber's spectrum at a scan's wavelengths, and whether those can tell the absorbers apart."""
+"""This module gives each absorber's spectrum at a scan's wavelengths, and checks that those tell them apart."""
 
 import re
 import unicodedata
@@ -36,7 +36,7 @@ class Absorbers(NamedTuple):
 
 
 def absorbers_at(wavelengths: Any, sources: Sequence[Any]) -> Absorbers:
-    """Haemoglobin, and the absorbers in `sources`: tables' paths, or dicts with a value for each wavelength."""
+    """Return haemoglobin and the absorbers in `sources`: tables' paths, or dicts with a value for each wavelength."""
     metres = checked_wavelengths(wavelengths)
     given: dict[str, NDArray[np.float64]] = {}
     listed = [each for source in sources for each in _spectra_in(source, metres)]

@@ -1,4 +1,4 @@
-"""The few operations of unmixing in which arrays and tensors differ. Arrays need no Torch."""
+"""Arrays and tensors differ in these few operations of unmixing. Arrays need no Torch."""
 
 import contextlib
 import sys
@@ -12,13 +12,13 @@ _PRODUCTS = 2**18
 
 
 def library_of(values: Any) -> Any:
-    """NumPy or Torch."""
+    """Return Torch for a tensor, and otherwise NumPy."""
     torch = sys.modules.get("torch")
     return torch if torch and isinstance(values, torch.Tensor) else np
 
 
 def real(images: Any) -> Any:
-    """As float64 if they are that precise, and otherwise as float32."""
+    """Return the images as float64 if they are that precise, and otherwise as float32."""
     if (library := library_of(images)) is not np:
         if images.is_complex():
             raise TypeError(f"expected real images, got {images.dtype}")
@@ -31,12 +31,12 @@ def real(images: Any) -> Any:
 
 
 def quietly() -> contextlib.AbstractContextManager[Any]:
-    """A pixel that is not finite spoils only itself, so NumPy need not warn of it."""
+    """Return a context in which NumPy does not warn of a pixel that is not finite, which spoils only itself."""
     return np.errstate(invalid="ignore", divide="ignore")
 
 
 def product(matrix: NDArray[np.float64], pixels: Any) -> Any:
-    """matrix @ pixels, in the type of the pixels, which are (..., row, pixel)."""
+    """Return `matrix @ pixels`, in the type of the pixels, which are (..., row, pixel)."""
     if (library := library_of(pixels)) is not np:
         factors = library.tensor(matrix, dtype=pixels.dtype, device=pixels.device)
         # Autocast and TF32 would round a matrix product, and the amounts are small differences of large terms.
@@ -49,7 +49,7 @@ def product(matrix: NDArray[np.float64], pixels: Any) -> Any:
 
 
 def norms(pixels: Any) -> Any:
-    """Of each pixel, over the rows."""
+    """Return each pixel's norm over the rows."""
     if (library := library_of(pixels)) is not np:
         return library.linalg.vector_norm(pixels, dim=-2)
     squares = np.einsum("...rp,...rp->...p", pixels, pixels)
@@ -57,7 +57,7 @@ def norms(pixels: Any) -> Any:
 
 
 def ranked(values: Any, rank: int) -> Any:
-    """The value that has `rank` smaller ones along the last axis, which is kept."""
+    """Return the value that has `rank` smaller ones along the last axis, which is kept."""
     if library_of(values) is not np:
         return values.kthvalue(rank + 1, keepdim=True).values
     return np.partition(values, rank)[..., rank, None]

@@ -1,4 +1,4 @@
-"""Least squares and non-negative least squares, for every pixel at once."""
+"""This module solves least squares and non-negative least squares, for every pixel at once."""
 
 import itertools
 from typing import Any
@@ -12,7 +12,7 @@ _MOST_NON_NEGATIVE = 8  # Every set of absorbers is tried, so each one more doub
 
 
 class LeastSquares:
-    """For spectra of (wavelength, absorber) that are independent."""
+    """This solver fits spectra of (wavelength, absorber), which must be independent."""
 
     def __init__(self, spectra: NDArray[np.float64], non_negative: bool) -> None:
         count, lengths = spectra.shape[1], np.linalg.norm(spectra, axis=0)
@@ -23,7 +23,10 @@ class LeastSquares:
         self._overlaps = (spectra / lengths).T @ (spectra / lengths)
 
     def __call__(self, pixels: Any) -> tuple[Any, Any, Any]:
-        """From (..., wavelength, pixel): the amounts of plain least squares, those of this fit, and its residual."""
+        """Fit pixels of (..., wavelength, pixel).
+
+        Return the amounts of plain least squares, those of this fit, and its residual.
+        """
         free = amounts = arrays.product(self._inverse, pixels)
         if self._non_negative:
             is_pair = len(self._lengths) == 2 and self._overlaps[0, 1] >= 0
@@ -35,14 +38,16 @@ class LeastSquares:
         return free, amounts, arrays.norms(misfit)
 
     def _of_a_pair(self, free: Any) -> Any:
-        """An amount that is negative becomes zero, and the other takes over its projection."""
+        """Return two amounts that are not negative. A negative one becomes zero, and the other takes its projection."""
         shares = (1 - np.eye(2)) * self._overlaps * self._lengths / self._lengths[:, None]
         amounts = arrays.product(shares, free.clip(-np.inf, 0))
         amounts += free
         return amounts.clip(0, np.inf)
 
     def _of_the_best_set(self, free: Any) -> Any:
-        """The right set has no negative amount, and the misfit would grow with any absorber outside it.
+        """Return the amounts from the best set of absorbers.
+
+        The right set has no negative amount, and the misfit would grow with any absorber outside it.
 
         Both conditions are linear in the free amounts. The set whose worst condition is best is right despite rounding.
         """

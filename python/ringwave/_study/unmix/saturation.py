@@ -1,4 +1,4 @@
-"""sO2, and where there is enough haemoglobin for it to mean something. Maps are (..., pixel) here."""
+"""This module finds sO2, where there is enough haemoglobin for it to mean something. Maps are (..., pixel) here."""
 
 import math
 from typing import Any
@@ -17,7 +17,10 @@ _FEWEST, _SAMPLED = 256, 4096  # So many pixels give the noise to 12% and to 3%.
 
 
 def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
-    """For each frame. `signed` is the total of plain least squares, whose noise is not cut off at zero."""
+    """Return for each frame the least total haemoglobin that gives an sO2.
+
+    `signed` is the total of plain least squares, whose noise is not cut off at zero.
+    """
     library = arrays.library_of(thb)
     peak = library.amax(thb, -1)[..., None]
     if library is not np or not np.isfinite(peak).all():
@@ -28,8 +31,11 @@ def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
     return library.maximum(_LEAST_SHARE * peak, _ABOVE_NOISE * noise).clip(0, np.inf)
 
 
-def unless_a_image_is_empty(least: Any, pixels: Any) -> Any:
-    """Infinity for a frame that is black at some of its wavelengths. The fit would take that for a colour."""
+def unless_an_image_is_empty(least: Any, pixels: Any) -> Any:
+    """Return `least`, or infinity for a frame that is black at some wavelengths.
+
+    The fit would take that for a colour.
+    """
     library, is_lit = arrays.library_of(least), (pixels != 0).any(-1)
     is_partial = is_lit.any(-1) & ~is_lit.all(-1) & (pixels.shape[-1] > 1)
     if library is np and is_partial.any():
@@ -38,7 +44,10 @@ def unless_a_image_is_empty(least: Any, pixels: Any) -> Any:
 
 
 def has_lost_its_mean(images: Any) -> bool:
-    """Whether broad parts of the first frame's images are negative, as after a band-pass. Tensors are not read."""
+    """Return whether broad parts of the first frame's images are negative, as after a band-pass.
+
+    Tensors are not read.
+    """
     if arrays.library_of(images) is not np or not images.size or min(images.shape[-2:]) < _BLOCK**2 / 2:
         return False
     rows, columns = (size // _BLOCK for size in images.shape[-2:])
@@ -49,7 +58,10 @@ def has_lost_its_mean(images: Any) -> bool:
 
 
 def _noise(signed: Any) -> Any:
-    """Noise is both negative and rough. A band-pass's halo is only the first, and fine anatomy only the second."""
+    """Return the level of the noise in a map.
+
+    Noise is both negative and rough. A band-pass's halo is only the first, and fine anatomy only the second.
+    """
     step = signed.shape[-1] // _SAMPLED | 1
     later = signed[..., _LAG::step]
     changes, count = abs(later - signed[..., :-_LAG:step]), later.shape[-1]
