@@ -8,9 +8,6 @@ import torch
 from numpy.typing import NDArray
 
 import ringwave as rw
-from ringwave._calibration import decide, method_for
-from ringwave._imaging.preprocessor import Preprocessor
-from ringwave._io.options import Options
 from solver_cases import data_folder, paper_case
 from timing import best_time, cpu_name, yardstick
 
@@ -21,11 +18,8 @@ def mouse(pixels: int = 333, **more: object) -> rw.Scan:
 
 
 def from_raw(scan: rw.Scan, name: str = "tv") -> Callable[[NDArray], NDArray]:
-    """With the plan and the scan's automatic choices already made."""
-    method = method_for(Options(method=name), Options())
-    choices = decide(scan, Options(), method)[0]
-    prepare, solve = Preprocessor(choices.scanner, choices.cleanup), method.bound_to(choices)
-    return lambda frame: solve(prepare([frame], [(0, 0)])).images[0]
+    """Return the function from a raw frame to its image, with the plan and the calibration already made."""
+    return rw.Reconstructor(rw.calibrate(scan, method=name)).frame
 
 
 def moving_frames(raw: NDArray, count: int) -> list[NDArray]:

@@ -14,16 +14,14 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import ringwave as rw
-from ringwave._calibration import decide, method_for
 from ringwave._imaging.parameters import Parameters
-from ringwave._io.options import Options
 from solver_cases import data_folder
 from solver_speed import mouse
 from timing import best_time, cpu_name, yardstick
 
 
 def chosen(scan: rw.Scan, **settings: object) -> Parameters:
-    return decide(scan, Options(**settings), method_for(Options(), Options()), wavelengths=[0])[0]
+    return rw.calibrate(scan, wavelengths=[0], **settings)._outcome.parameters
 
 
 def operator_of(choices: Parameters) -> rw.RayOperator:

@@ -213,7 +213,7 @@ def test_technical_lines_wait_for_verbose(ringwave, data):
         return [line.partition(":")[0] for line in said.splitlines()]
 
     assert topics() == ["file", "speed of sound", "grid", "light", "method", "wrote"]
-    assert {"detectors", "clean-up", "TV weight", *topics()} <= set(topics("--verbose"))
+    assert {"detectors", "preprocessing", "TV weight", *topics()} <= set(topics("--verbose"))
 
 
 @pytest.mark.filterwarnings("ignore:1 pulses have no usable energy")
@@ -275,5 +275,5 @@ def test_a_cohorts_technical_differences_wait_for_verbose(ringwave):
     for name, sign in ("a", 1), ("b", -1):
         samples.write_patato(f"{name}.hdf5", samples.digitised(sign * samples.sinogram("thin-slice"))[None, None])
     command = ["reconstruct", "a.hdf5", "b.hdf5", "--cohort", *LINEAR, "-o", "out/"]
-    assert "differ only in technical choices" in ringwave(*command).out
+    assert "differ only in technical settings" in ringwave(*command).out
     assert "polarity" in ringwave(*command, "--verbose").out.splitlines()[-3]

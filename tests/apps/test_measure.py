@@ -98,7 +98,7 @@ def test_regions_that_cannot_be_right_are_refused_and_no_table_is_left(ringwave,
     for name, words in (("small.npy", "the labels have the shape (40, 41)"), ("fractions.npy", "whole numbers")):
         assert words in ringwave("measure", "maps.h5", "--regions", name, "-o", "table.csv", fails=True).err
     assert not Path("table.csv").exists()
-    with pytest.raises(ValueError, match="'liver' misses the pictures"):
+    with pytest.raises(ValueError, match="'liver' misses the images"):
         rw.measure("maps.h5", {"liver": [(1, 1), (2, 1), (2, 2)]})
 
 

@@ -38,7 +38,7 @@ def test_hdf5(ringwave, study):
         assert_is_the_study(file["images"][()], file["x"][()], file["y"][()])
         assert [axis.label for axis in file["images"].dims] == ["frame", "wavelength", "y", "x"]
         assert_allclose(file["wavelength"], [7e-7, 7.5e-7])
-        assert file.attrs["ringwave_format"] == 1
+        assert file.attrs["ringwave_format"] == 2
         assert tomllib.loads(file["settings"][()].decode())["speed_of_sound"] == samples.SPEED
 
 
@@ -112,7 +112,7 @@ def test_a_users_matplotlibrc_does_not_change_a_figure(ringwave, study):
 
 
 def test_a_long_study_gives_a_contact_sheet_of_some_frames(ringwave, study, figures, monkeypatch):
-    monkeypatch.setattr("ringwave._apps.reconstruct._MOST_PANELS", 4)
+    monkeypatch.setattr("ringwave._study.steps.maps._MOST_PANELS", 4)
     assert "one frame in 2" in ringwave("reconstruct", study, *FLAGS, "-o", "out.png").err
     titles = [axis.get_title() for axis in figures[0].axes if axis.images]
     assert titles == ["50 mm, 700 nm", "50 mm, 750 nm", "51 mm, 700 nm", "51 mm, 750 nm"]

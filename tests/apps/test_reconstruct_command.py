@@ -28,7 +28,7 @@ def sinogram(tmp_path):
 def test_a_bare_array_with_its_geometry_in_flags(ringwave):
     said = ringwave("reconstruct", *BARE, "--verbose", "-o", "out.npy").out
     assert_allclose(np.load("out.npy"), TRUTH, atol=1e-3)
-    for choice in ("wave2d", "41 x 41 pixels of 150 um", "1480 m/s", "clean-up:         none", "inverse"):
+    for choice in ("wave2d", "41 x 41 pixels of 150 um", "1480 m/s", "preprocessing:    none", "inverse"):
         assert choice in said
 
 

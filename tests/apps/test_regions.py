@@ -135,7 +135,7 @@ def test_labels_beyond_the_pictures_are_named(tmp_path):
     with pytest.warns(UserWarning, match="the label") as caught:
         assert counts(nifti(tmp_path, values), layout(1)) == [6 * 21]
     assert ["3 is on no pixel" in str(caught[0].message), "2 is on the edge" in str(caught[1].message)] == [True, True]
-    with pytest.raises(ValueError, match="the labels miss the pictures"):
+    with pytest.raises(ValueError, match="the labels miss the images"):
         counts(nifti(tmp_path, values, origin=(90, 0, 0)), layout(1))
 
 
@@ -180,7 +180,7 @@ def test_imagej_regions_on_the_wavelengths_of_one_frame(tmp_path):
 
 @pytest.mark.parametrize("frames", [1, 2])
 def test_imagej_regions_of_a_longer_stack_are_refused(tmp_path, frames):
-    with pytest.raises(ValueError, match=r"'a' is on ImageJ's \w+ 3.*--frames"):
+    with pytest.raises(ValueError, match=r"'a' is on ImageJ's \w+ 3.*`frames`"):
         counts(imagej(tmp_path, 1, 3), layout(frames, np.arange(frames), wavelengths=5))
 
 

@@ -125,7 +125,7 @@ def test_memory_does_not_grow_with_the_study(ringwave, tmp_path, monkeypatch):
         ("cut.h5 -o out.h5", "cut off or damaged"),
         ("newer.h5 -o out.h5", "upgrade ringwave"),
         ("cropped.h5 -o out.h5", "'x' does not fit"),
-        ("empty.h5 -o out.h5", "holds no pictures"),
+        ("empty.h5 -o out.h5", "holds no images"),
     ],
 )
 def test_errors_name_their_cause_and_leave_no_file(ringwave, scan, arguments, cause):

@@ -179,7 +179,7 @@ class TestRasters:
 
     def test_a_time_axis_as_long_as_the_detectors_must_be_named(self, tmp_path):
         places, raster = matrix(6, 40, 1e-3, 1e-3), np.random.default_rng(0).normal(size=(6, 40, 40))
-        with pytest.raises(ValueError, match="--time-axis"):
+        with pytest.raises(ValueError, match="`time_axis`"):
             load(tmp_path, places, raster)
         assert_array_equal(load(tmp_path, places, raster, time_axis=1).signals, raster.mT.reshape(240, 40))
 

@@ -159,25 +159,25 @@ def test_files_of_another_kind(tmp_path):
             read(tmp_path / name)
 
 
-def test_missing_fields_name_their_flags(tmp_path):
+def test_missing_fields_name_their_keywords(tmp_path):
     path = samples.write_patato(tmp_path / "a.h5", COUNTS, attributes={}, GEOMETRY=None)
-    with pytest.raises(ValueError, match=r"--positions.*--radius.*--sampling-rate"):
+    with pytest.raises(ValueError, match=r"`positions`.*`radius`.*`sampling_rate`"):
         rw.load(path)
-    with pytest.raises(ValueError, match="--detectors for a full ring"):
+    with pytest.raises(ValueError, match="`detectors` for a full ring"):
         rw.load(path, radius=0.01, sampling_rate=1e7)
     np.testing.assert_array_equal(read(path), COUNTS)
 
 
 def test_a_count_of_positions_that_differs(tmp_path):
     path = samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS), samples.positions()[:40])
-    with pytest.raises(ValueError, match=r"40 detectors, but the signals have 48.*--positions"):
+    with pytest.raises(ValueError, match=r"40 detectors, but the signals have 48.*`positions`"):
         rw.load(path)
     assert rw.load(path, positions=samples.positions()).scanner.detectors == 48
 
 
 def test_millimetres_given_as_metres(tmp_path):
     path = samples.write_patato(tmp_path / "a.h5", COUNTS, GEOMETRY=(1e3 * samples.positions()).round(2))
-    with pytest.raises(ValueError, match="millimetres, give --position-unit mm"):
+    with pytest.raises(ValueError, match="millimetres, give `position_unit='mm'`"):
         rw.load(path)
     assert rw.load(path, position_unit="mm").scanner.radius == pytest.approx(samples.RADIUS, rel=1e-3)
 

@@ -49,7 +49,7 @@ def test_the_only_array_that_fits_is_found(tmp_path, kind, values):
 def test_several_candidates_are_asked_about(tmp_path, kind):
     path = tmp_path / f"a.{kind}"
     WRITERS[kind](path, raw=ONE, filtered=2 * ONE)
-    with pytest.raises(ValueError, match=r"several arrays.*filtered.*--dataset"):
+    with pytest.raises(ValueError, match=r"several arrays.*filtered.*`dataset`"):
         rw.load(path, **samples.GEOMETRY)
     with pytest.raises(ValueError, match=r"no array named 'other', only.*raw"):
         rw.load(path, dataset="other", **samples.GEOMETRY)
@@ -155,7 +155,7 @@ def test_the_type_decides_the_defaults(tmp_path, dtype, model, clean):
 )
 def test_the_time_axis_is_found_or_asked_about(shape, time_axis, expected):
     if expected is None:
-        with pytest.raises(ValueError, match=r"time could be axis.*--time-axis"):
+        with pytest.raises(ValueError, match=r"time could be axis.*`time_axis`"):
             axes.find(shape, 256, time_axis, frames_last=False)
     else:
         assert axes.find(shape, 256, time_axis, frames_last=False) == expected

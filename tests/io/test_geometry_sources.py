@@ -138,7 +138,7 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         ("x,y\n" + ROWS.replace("0.0405", "n/a", 1), "line 2 should hold 2 numbers"),
         (ROWS.replace("0.0405", "#DIV/0!", 1), "line 1 should hold 2 numbers"),
         ("x,y\n", "no line holds numbers"),
-        ("40.5,0\n0,40.5\n-40.5,0\n24.31,-32.4\n", "millimetres, give --position-unit mm"),
+        ("40.5,0\n0,40.5\n-40.5,0\n24.31,-32.4\n", "millimetres, give `position_unit='mm'`"),
         ("x (mm),y (m)\n" + ROWS, "different units"),
     ],
 )

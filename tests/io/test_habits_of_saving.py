@@ -81,7 +81,7 @@ def test_a_raw_file_with_time_first_or_a_trailer(tmp_path, frames):
     with pytest.warns(UserWarning, match="left out as a trailer"):
         assert_array_equal(rw.load(path, **given).signals, COUNTS[frames])
     path.write_bytes(bytes(64) + COUNTS[frames].tobytes())
-    with pytest.raises(ValueError, match="--header-bytes"):
+    with pytest.raises(ValueError, match="`header_bytes`"):
         rw.load(path, **given)
 
 

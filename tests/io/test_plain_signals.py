@@ -124,10 +124,10 @@ def test_raw_numbers(tmp_path_factory, dtype, header, several):
     assert_array_equal(read(path, dtype=dtype, samples=160, header_bytes=header), signals)
 
 
-def test_raw_numbers_need_their_flags(tmp_path):
+def test_raw_numbers_need_their_keywords(tmp_path):
     COUNTS.tofile(tmp_path / "a.dat")
     for given_, cause in [
-        ({}, "--dtype and --samples"),
+        ({}, "`dtype` and `samples`"),
         ({"dtype": "u2", "samples": 150}, "no whole number of sinograms"),
     ]:
         with pytest.raises(ValueError, match=cause):

@@ -91,9 +91,9 @@ def test_angles_alone(tmp_path, load):
     assert_allclose(load("named.csv", radius=0.01).angles, ANGLES)
     assert_allclose(load("radians.npy", radius=0.01).angles, ANGLES)
     assert_allclose(load("bare.csv", radius=0.01, angle_unit="deg").angles, ANGLES)
-    with pytest.warns(UserWarning, match="taken as degrees: --angle-unit"):
+    with pytest.warns(UserWarning, match="taken as degrees: `angle_unit`"):
         assert_allclose(load("bare.csv", radius=0.01).angles, ANGLES)
-    with pytest.raises(ValueError, match="--radius"):
+    with pytest.raises(ValueError, match="`radius`"):
         load("named.csv")
 
 
@@ -199,7 +199,7 @@ class TestKWave:
         scipy.io.savemat(tmp_path / "a.mat", {"p": workspace[1], "dt": 1e-7})
         given = {"positions": tmp_path / "m.mat", "speed_of_sound": 1480}
         self.assert_shows_the_blob(rw.load(tmp_path / "a.mat", position_unit="0.1mm", **given))
-        with pytest.raises(ValueError, match=r"--position-unit 0\.1mm"):
+        with pytest.raises(ValueError, match=r"`position_unit='0\.1mm'`"):
             rw.load(tmp_path / "a.mat", **given)
 
     def test_a_late_start(self, tmp_path):

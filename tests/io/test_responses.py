@@ -53,7 +53,7 @@ def test_times_in_a_variable_of_their_own(tmp_path):
 def test_a_recording_of_a_distant_source(tmp_path, start, doubt):
     times = np.arange(start, 30e-6, 1e-7)
     np.savetxt(tmp_path / "r.txt", np.column_stack([times, pulse(times - 25e-6)]))
-    with pytest.warns(UserWarning, match=f"{doubt}.*--impulse-zero"):
+    with pytest.warns(UserWarning, match=f"{doubt}.*`impulse_zero"):
         taps_in(tmp_path / "r.txt")
 
 

@@ -58,7 +58,7 @@ class TestIpasc:
     def test_an_export_from_patato(self, tmp_path):
         meta = {"ad_sampling_rate": None, "acquisition_wavelengths": np.array([700.0, 750.0])}
         path = samples.write_ipasc(tmp_path / "a.h5", samples.as_ipasc(COUNTS), **meta)
-        with pytest.raises(ValueError, match="--sampling-rate"):
+        with pytest.raises(ValueError, match="`sampling_rate`"):
             rw.load(path)
         assert_allclose(rw.load(path, sampling_rate="10 MHz").wavelengths, [7e-7, 7.5e-7])
 

@@ -54,7 +54,7 @@ def say(topic: str, text: str) -> None:
 def speaker(quiet: bool, verbose: bool = False) -> Callable[[str, str], None]:
     """Return a function like `say`. Of several scans it prints the first one's summary, and then only what differs.
 
-    How often an animal moved is a finding and not a choice, so each scan gets that line.
+    How often an animal moved is a finding and not a setting, so each scan gets that line.
     Technical lines are printed only if `verbose` is set.
     """
     first: dict[str, str] = {}

@@ -36,7 +36,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument(
-        "-v", "--verbose", action="store_true", help="print the geometry and every technical choice too"
+        "-v", "--verbose", action="store_true", help="print the geometry and every technical setting too"
     )
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
     add_options(parser, METHOD, STUDY, GRID, ORIENTATION, PREPROCESSING, SCANNER, ARRAY)

@@ -181,8 +181,8 @@ def _check_units(scanner: Scanner | Scanner3D, radius_is_given: bool) -> None:
             f"radius {radius}: check the units of {Options.start_time}, as in 1.5us"
         )
     if farthest < size / 10:
-        example = f"{size:g}mm" if radius_is_given else "mm"
-        advice = f"if those are millimetres, give {radius_flag} {example}; else " if size >= 1 else ""
+        example = radius_flag.set_to(f"{size:g}mm" if radius_is_given else "mm")
+        advice = f"if those are millimetres, give {example}; else " if size >= 1 else ""
         raise ValueError(
             f"the array's radius is {radius}, but sound travels {show(farthest, 'm')} in the record: "
             f"{advice}check the units of {others}"

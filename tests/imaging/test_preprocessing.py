@@ -71,13 +71,13 @@ def test_an_impulse_response_is_undone(zero):
 
 def test_a_response_that_starts_at_its_first_sample_moves_no_echo():
     response = 0.5 ** np.arange(1, 41)
-    with pytest.warns(UserWarning, match="peaks at sample 0.*--impulse-zero"):
+    with pytest.warns(UserWarning, match="peaks at sample 0.*`impulse_zero"):
         result = cleaned(signal.lfilter(response, 1, pulses()), defaults=False, impulse_response=response)
     assert_allclose(result.signals, pulses(), atol=2e-3)
 
 
 def test_a_response_that_peaks_long_after_its_time_zero_is_reported():
-    with pytest.warns(UserWarning, match="peaks at sample 39, far from.*--impulse-zero"):
+    with pytest.warns(UserWarning, match="peaks at sample 39, far from.*`impulse_zero"):
         cleaned(pulses(), impulse_response=2.0 ** np.arange(40))
 
 
@@ -112,7 +112,7 @@ def test_a_source_near_the_ring_kills_no_channel(model):
     [
         ({"band": (7e6, 5e3)}, "lower and a higher"),
         ({"band": (0.05, 7)}, "check its units"),
-        ({"blank": 9}, "units of --blank"),
+        ({"blank": 9}, "units of `blank`"),
         ({"impulse_response": [0, 0, 0]}, "not all zero"),
         ({"dead_channels": [8]}, "0 to 7"),
         ({"pulse_energy": "absolute"}, "no pulse energies"),

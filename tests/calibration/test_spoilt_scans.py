@@ -210,7 +210,7 @@ def test_a_ruined_picture_is_an_error(monkeypatch, value, misfit, cause):
 def test_an_empty_wavelength_leaves_so2_undefined():
     images = np.ones((2, 5, 8, 8)) * blood.SPECTRA.mean(axis=1)[:, None, None]
     images[1, 0] = 0
-    with pytest.warns(UserWarning, match="no picture at one of its wavelengths"):
+    with pytest.warns(UserWarning, match="no image at one of its wavelengths"):
         so2 = rw.unmix(images, blood.WAVELENGTHS).so2
     assert_allclose(so2[0], 0.5)
     assert np.isnan(so2[1]).all()

@@ -128,7 +128,7 @@ def test_the_band_and_the_pixels_follow_a_probe_that_is_barely_sampled():
     scan = measured(scenes.Scene([(0j, 30e-6, 1)]), scenes.ring(sampling_rate=20e6, samples=1015), 5e6, 0.8)
     picture, grid, said = reconstructed(scan)
     assert "finer" in said["grid"]
-    assert "wider" in said["clean-up"]
+    assert "wider" in said["preprocessing"]
     assert spot(picture, grid, 0j)[1] < 150e-6
 
 
@@ -166,7 +166,7 @@ def test_the_field_of_view_of_an_ipasc_file(tmp_path):
 def test_a_2d_simulation_is_told_in_any_file(tmp_path, dtype, level):
     signals = (1e4 * scenes.noisy(samples.sinogram(), level, np.random.default_rng(0))).astype(dtype)
     picture, _, said = reconstructed(rw.load(samples.write_ipasc(tmp_path / "a.h5", signals)), samples.GRID)
-    assert (said["model"].split(":")[0], said["clean-up"]) == ("wave2d (simulated", "none")
+    assert (said["model"].split(":")[0], said["preprocessing"]) == ("wave2d (simulated", "none")
     assert_allclose(picture, rw.RingOperator(samples.scanner(), samples.GRID).inverse(signals), atol=1)
 
 

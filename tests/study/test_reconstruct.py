@@ -105,8 +105,8 @@ def test_a_nan_is_located():
     [
         ({"method": "fbp"}, ValueError, "inverse or nnls or tv or lpd"),
         ({"method": "lpd", "checkpoint": __file__}, ValueError, "not a checkpoint"),
-        ({"method": "nnls", "weight": 1}, ValueError, "belongs to --method tv"),
-        ({"speed_of_sound": 1500}, TypeError, "pass it to rw.load"),
+        ({"method": "nnls", "weight": 1}, ValueError, "belongs to `method='tv'`"),
+        ({"time_axis": "first"}, TypeError, "pass it to rw.load"),
         ({"frames": [1]}, ValueError, "from 0 to 0"),
         ({"wavelengths": "700nm"}, ValueError, "no wavelength axis"),
     ],

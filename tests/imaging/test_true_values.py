@@ -91,7 +91,7 @@ def test_a_cohort_has_one_scale(run, data):
     names = [mouse_at(data, f"{energy}.h5", energy) for energy in (0.8, 1.1)]
     assert "--cohort" in run("reconstruct", *names, "--pulse-energy", "relative", "-o", "apart/").err
     said = run("reconstruct", *names, "--cohort", "--method", "tv", "--weight", "study", "-o", "together/")
-    assert (said.err, "share every choice" in said.out) == ("", True)
+    assert (said.err, "share every setting" in said.out) == ("", True)
     one, other = (stored(Path("together", name)) for name in names)
     assert one["images"].mean() == pytest.approx(other["images"].mean(), rel=0.01)
     assert np.unique([one["tv_weight"], other["tv_weight"]]) == pytest.approx(one["settings"]["weight"])

@@ -151,12 +151,12 @@ class TestMissingDelay:
         [(CUP, 0.031, 0.0186), (BOWL, 0.02, 0.03), (PLANE - (0, 0, 0.02), 0.015, 0.014)],
     )
     def test_a_record_that_does_not_reach_the_object_is_refused(self, positions, first, length):
-        with pytest.raises(ValueError, match=r"does not reach the object.*--start-time"):
+        with pytest.raises(ValueError, match=r"does not reach the object.*`start_time`"):
             calibrated(self.without_delay(positions, first, length))
 
     def test_a_shorter_delay_is_named(self):
         warned = calibrated(self.without_delay(BOWL, 0.009, 0.05))[1]
-        assert float(re.search(r"about ([\d.]+) us later.*--start-time", warned)[1]) == pytest.approx(6, abs=0.3)
+        assert float(re.search(r"about ([\d.]+) us later.*`start_time`", warned)[1]) == pytest.approx(6, abs=0.3)
 
     def test_a_short_record_of_a_near_object_stands(self):
         blobs = self.BLOBS + np.array((0, 0, 0.024, 0, 0))
