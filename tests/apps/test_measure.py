@@ -145,7 +145,7 @@ def test_a_region_that_is_cut_gets_a_warning(maps):
 def test_imagej_regions_on_a_cohorts_wider_grid_get_a_warning(ringwave, scan):
     imagej("3").tofile("region.roi")
     scans = [rw.load(scan, pixels=count, pixel_size=150e-6) for count in (41, 61)]
-    with pytest.warns(UserWarning, match="ImageJ's regions count in pixels"):
+    with pytest.warns(UserWarning, match="these regions count in pixels"):
         rw.measure(scans, "region.roi", method="inverse")
 
 

@@ -6,6 +6,8 @@ import warnings
 import h5py
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ringwave as rw
@@ -16,6 +18,7 @@ from ringwave._calibration.estimators.coarse_volume import Sound
 from ringwave._geometry import vessels
 from ringwave._geometry.region import Region
 from ringwave._io import volume_geometry
+from ringwave._io.options import Options
 
 CUP, BOWL = 0.04 * volumes.spiral(256, 0.7), 0.04 * vessels.bowl(256)
 PLANE, CYLINDER = volumes.plane(20, 8e-4, 0.0), volumes.cylinder(32, 12, 2e-3) * (0.02, 0.02, 1)
@@ -72,6 +75,28 @@ def test_the_grid_ends_at_a_plane():
     assert grid.z[0] == pytest.approx(0, abs=grid.voxel_size)
 
 
+@pytest.mark.parametrize("size", [{"pixels": 32}, {"pixels": 64, "pixel_size": 4e-4}])
+def test_a_given_number_of_voxels_ends_at_a_plane_too(size):
+    """Behind it, a solver would put half of each source."""
+    blobs = np.array([(-4e-3, 0, 1.5e-3, 4e-4, 1), (3e-3, 1e-3, 2e-3, 4e-4, 1)])
+    scan = scan_of(blobs, PLANE, 0.02)
+    grid = calibrated(scan, **size)[0].grid
+    assert grid.shape == (size["pixels"],) * 3
+    assert grid.z[0] == pytest.approx(grid.voxel_size / 2, rel=0.01)
+    assert volume_scenes.held_and_excess(blobs, grid)[0] == 1
+    assert calibrated(scan, center_z=0, **size)[0].grid.center[2] == 0
+
+
+@given(st.integers(0, 2), st.sampled_from([-1, 1]), st.floats(1e-4, 0.02), st.integers(8, 99))
+def test_no_voxel_lies_behind_a_plane_however_it_faces(axis, side, depth, pixels):
+    scanner = rw.Scanner3D(positions=np.roll(PLANE, axis + 1, 1), sampling_rate=1e7, samples=9, speed_of_sound=1500)
+    place = side * depth * np.eye(3)[axis]
+    settings = Options(pixels=pixels, pixel_size=2e-4)
+    grid = volume_geometry.grid_over(Region(place, np.zeros(3)), 1, settings, scanner)
+    assert (side * getattr(grid, "xyz"[axis]) > 0).all()
+    assert Region.of(grid).holds(place)
+
+
 @pytest.mark.parametrize("number", range(5))
 def test_the_grid_fits_a_random_scene(number):
     scene = volume_scenes.scene(2, number, sizes=(2e-3, 8e-3))
@@ -120,6 +145,11 @@ def test_a_given_size_keeps_the_spheres_centre_unless_the_object_is_elsewhere():
     assert_allclose(calibrated(scan_of([(9e-3, 0, 0, 3e-4, 1)], CUP), **size)[0].grid.center, (9e-3, 0, 0), atol=5e-4)
 
 
+def test_a_given_size_that_is_smaller_than_the_object_holds_its_brightest_part():
+    scan = scan_of([(9e-3, 0, 0, 3e-4, 1), (-7e-3, 0, 0, 3e-4, 0.5)], CUP)
+    assert_allclose(calibrated(scan, pixels=24, pixel_size=2e-4)[0].grid.center, (9e-3, 0, 0), atol=5e-4)
+
+
 def test_the_advice_for_a_grid_that_cuts_the_object_holds_it():
     blobs = [(9e-3, 0, -4e-3, 3e-4, 1), (6e-3, 2e-3, 0, 3e-4, 0.5)]
     scan = scan_of(blobs, BOWL)
@@ -134,7 +164,7 @@ def test_a_cohorts_grid_holds_each_scans():
     scanner = rw.Scanner3D(positions=CUP, sampling_rate=1e7, samples=400, speed_of_sound=1500)
     one = rw.Grid3D(shape=(9, 11, 13), voxel_size=2e-4, center=(5e-3, 0, 0))
     other = rw.Grid3D(shape=(21, 21, 21), voxel_size=1e-4, center=(-2e-3, 1e-3, 3e-3))
-    shared = volume_geometry.holding([one, other], scanner)
+    shared = volume_geometry.holding([one, other], Options(), scanner)
     assert shared.voxel_size == 1e-4
     assert Region.of(shared).holds(np.vstack([Region.of(one).ends, Region.of(other).ends]) * (1 - 1e-9)).all()
 

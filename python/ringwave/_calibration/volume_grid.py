@@ -56,7 +56,9 @@ def grids(chosen: Evidence, method: Method) -> tuple[Estimate[Grid3D], Estimate[
         elif not is_sized:
             region, reason = view.joined(region), "wider than the file's field of view, to hold the object"
     grid = volume_geometry.grid_over(region, search.voxel_size, given, scanner)
-    blur = "" if given.pixels or given.pixel_size else _warning_of_blur(grid, search.found, search.voxel_size)
+    if is_sized and not Region.of(grid).holds(search.found.brightest):
+        grid, reason = search.close_up(given), "round the brightest part"
+    blur = "" if given.pixels or given.pixel_size else _warning_of_blur(grid, search)
     return Estimate(grid, warning=blur), Estimate((grid, grid), reason, search.warning(grid))
 
 
@@ -104,15 +106,14 @@ class _Search:
         return np.vstack([each.bright for each in (self.found, *others) if each])
 
     def region(self) -> Region:
-        """Return the region round all that is bright, or else all that is heard, with a margin.
-
-        It ends at a flat array, since a solver would share each source with its mirror image behind that.
-        """
+        """Return the region round all that is bright, or else all that is heard, with a margin."""
         region = Region.round(self.bright, is_rounded=True) if len(self.bright) else cast(Found, self.found).heard
-        region = self._with_margin(region)
-        if self._front is None:
-            return region
-        return region.in_front_of(self._scanner.positions.mean(axis=0), np.array(self._front))
+        return self._in_front(self._with_margin(region))
+
+    def close_up(self, size: Options) -> Grid3D:
+        """Return a grid about the brightest place, with the number and the size of voxels that `size` gives."""
+        place = Region(cast(Found, self.found).brightest, np.zeros(3))
+        return volume_geometry.grid_over(place, self.voxel_size, size, spatial(self._scanner))
 
     def misses_sound(self, grid: Grid3D) -> bool:
         """Return whether many detectors record sound that cannot have come from within the grid."""
@@ -141,7 +142,8 @@ class _Search:
         if not self.misses_sound(grid):
             return ""
         if Region.of(grid).holds(found.bright).all():
-            region = Region.of(grid).widened(self._survey.sound.margin_to_explain(Region.of(grid), self._speed))
+            margin = self._survey.sound.margin_to_explain(Region.of(grid), self._speed)
+            region = self._in_front(Region.of(grid).widened(margin))
             return f"some sound comes from outside the volume: unless it is an echo, try {_flags(region, grid)}"
         return f"a part of the object lies outside the volume: {_flags(self.region(), grid)} holds it"
 
@@ -171,14 +173,20 @@ class _Search:
     def _with_margin(self, region: Region) -> Region:
         return region.widened(_MARGIN[0] * self.voxel_size + _MARGIN[1] * region.widths.max())
 
+    def _in_front(self, region: Region) -> Region:
+        """Return the region cut off at a flat array, behind which a solver would draw each source's mirror image."""
+        if self._front is None:
+            return region
+        return region.in_front_of(self._scanner.positions.mean(axis=0), np.array(self._front))
+
     def _found_in(self, survey: Survey) -> Found | None:
         return volume_extent.estimate(cast(VolumeSurvey, survey).sound, self._speed, self._front)
 
 
-def _warning_of_blur(grid: Grid3D, found: Found, size: float) -> str:
-    if grid.voxel_size <= NOTICEABLE * size:
+def _warning_of_blur(grid: Grid3D, search: _Search) -> str:
+    if grid.voxel_size <= NOTICEABLE * search.voxel_size:
         return ""
-    close_up = Grid3D(shape=(_CLOSE_UP,) * 3, voxel_size=size, center=tuple(found.brightest))
+    close_up = search.close_up(Options(pixels=_CLOSE_UP, pixel_size=search.voxel_size))
     blur = f"voxels of {show(grid.voxel_size, 'm', 3)} blur the finest detail in the signals"
     return f"{blur}: {_flags(Region.of(close_up), close_up)} shows it in the brightest part"
 

@@ -166,7 +166,7 @@ class Stream:
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
     channels: list[str] | None = None  # the maps that the images are, in place of wavelengths
     has_time_axis: bool = False  # Whether NIfTI keeps its fourth axis for the time, whatever the frames are.
-    is_regridded: bool = False  # Whether a cohort has given the scan another grid than its own.
+    shape_alone: tuple[int, ...] | None = None  # of the scan's own grid, if a cohort has given it another
     volume: Any = None  # a Volume, once the step `in_slices` has run
 
     def replace(self, **changes: Any) -> "Stream":

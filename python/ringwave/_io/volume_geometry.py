@@ -121,14 +121,17 @@ def grid_over(region: Region, size: float, settings: Options, scanner: Scanner3D
     shape = _shape_from(settings)
     given = [settings.get(f"center_{axis}", at) for axis, at in zip("xyz", region.center, strict=True)]
     region = region.about(np.array(given))
-    widths = region.widths[::-1]
+    widths, surface = region.widths[::-1], Surface(scanner)
     if settings.pixel_size:
         size = settings.pixel_size
     elif shape:
         size = float((widths / shape).max())
     else:
-        most = _MOST_BY_RAYS if Surface(scanner).needs_rays else _MOST_ON_A_SPHERE
+        most = _MOST_BY_RAYS if surface.needs_rays else _MOST_ON_A_SPHERE
         size = float(f"{max(size, widths.max() / most):.2g}")
+    if shape:
+        filled = Region(region.center, size * np.array(shape[::-1]))
+        region = region.about(_center_in_front(filled, settings, surface))
     ball = None if shape and settings.pixel_size else region.radius and region.radius + size
     if shape and ball:  # A grid of another shape than the region's has room to spare, which is then not zeroed.
         ball = max(ball, (max(shape) + 1) * size / 2)
@@ -137,12 +140,26 @@ def grid_over(region: Region, size: float, settings: Options, scanner: Scanner3D
     return Grid3D(shape=shape, voxel_size=size, center=(x, y, z), support_radius=settings.support_radius or ball)
 
 
-def holding(grids: Sequence[Grid3D], scanner: Scanner3D) -> Grid3D:
-    """Return one grid that holds all of these, with voxels as fine as a default grid may have."""
+def holding(grids: Sequence[Grid3D], settings: Options, scanner: Scanner3D) -> Grid3D:
+    """Return one grid that holds all of these with the finest of their voxels, as far as the settings leave it open."""
     if all(grid == grids[0] for grid in grids):
         return grids[0]
     region = functools.reduce(Region.joined, map(Region.of, grids))
-    return grid_over(region, min(grid.voxel_size for grid in grids), Options(), scanner)
+    return grid_over(region, min(grid.voxel_size for grid in grids), settings, scanner)
+
+
+def _center_in_front(box: Region, settings: Options, surface: Surface) -> NDArray[np.float64]:
+    """Return the box's centre, moved until no voxel lies behind a flat array. A coordinate that is given stays.
+
+    A solver would share each source with its mirror image there.
+    """
+    middle = surface.scanner.positions.mean(axis=0)
+    if (ahead := surface.ahead(box.center - middle)) is None:
+        return box.center
+    solved = Region(box.center, box.widths.clip(max=2 * (settings.support_radius or np.inf)))
+    shift = 2 * (solved.in_front_of(middle, ahead).center - box.center)
+    is_given = [f"center_{axis}" in settings for axis in "xyz"]
+    return np.asarray(box.center + np.where(is_given, 0, shift))
 
 
 def _shape_from(settings: Options) -> Any:

@@ -127,10 +127,12 @@ class Cohort:
         outcome = self._calibrated(name, scan, shared.options.get(name, Options()))
         own = Member.of(outcome)
         alone = shared.alone.get(name, own)  # Shared settings count as given, so they raise no warning.
-        self._warn(name, [*alone.warnings, *own.warnings, self._comparison.add_scan(name, own)])
+        blur = comparison.warning_of_blur(alone, own)
+        self._warn(name, [*alone.warnings, *own.warnings, blur, self._comparison.add_scan(name, own)])
         result = Reconstructor(Calibration(scan, outcome), device=self._device)(scan, self._frames, self._wavelengths)
         lines = {"file": f"{name} ({scan.format})", "signals": describe.signals(scan.signals.shape, scan.signals.dtype)}
-        stream = result._stream.replace(summary=lines | result.summary, is_regridded=alone.grid != own.grid)
+        shape_alone = None if alone.grid == own.grid else alone.grid.shape
+        stream = result._stream.replace(summary=lines | result.summary, shape_alone=shape_alone)
         if not isinstance(path := self._sources[name], Scan | Result):
             stream = stream.replace(source=os.path.abspath(path))
         return result._then(stream)

@@ -9,13 +9,16 @@ from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.outcome import Outcome
 from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
+from ringwave._geometry.units import show
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.parameters import ABSOLUTE, energy_of
 from ringwave._io import geometry, volume_geometry
 from ringwave._io.options import Options
 
+_CENTER = ["center_x", "center_y", "center_z"]
+_OF_THE_GRID = ["pixels", "pixel_size", "support_radius", *_CENTER]
 _COMPARED = ["speed_of_sound", "body_speed", "dead_channels", "pulse_energy", "reference_energy", "bath_absorption"]
-_COMPARED += ["impulse_response", "band", "pixels", "pixel_size", "method", "weight"]
+_COMPARED += ["impulse_response", "band", "pixels", "pixel_size", *_CENTER, "method", "weight"]
 _TECHNICAL = ["model", "start_time", "phase", "polarity", "blank", "aliases"]
 # These change an image's values, as the pulse energy does.
 _SCALING = {"band": "its band differs", "method": "its method differs"}
@@ -32,13 +35,15 @@ class Member(NamedTuple):
 
     scanner: Scanner | Scanner3D
     grid: Grid | Grid3D
+    given_grid: Options  # what the user has fixed of the grid
     record: Mapping[str, Any]
     warnings: list[str]
 
     @classmethod
     def of(cls, outcome: Outcome) -> "Member":
         """Return the member for a scan's calibration."""
-        return cls(outcome.parameters.scanner, outcome.parameters.grid, outcome.record, outcome.warnings)
+        given_grid = Options(**{name: outcome.evidence.given.get(name) for name in _OF_THE_GRID})
+        return cls(outcome.parameters.scanner, outcome.parameters.grid, given_grid, outcome.record, outcome.warnings)
 
 
 class Comparison:
@@ -95,6 +100,15 @@ def are_alike(one: Member, other: Member) -> bool:
     return bool(np.sum(distances < reach) >= (1 - _FEW_MISSING) * max(first.detectors, second.detectors))
 
 
+def warning_of_blur(alone: Member, shared: Member) -> str:
+    """Return a warning if the cohort's grid is so wide that it has coarser voxels than the scan would have alone."""
+    own, size = alone.grid.pixel_size, shared.grid.pixel_size
+    if size <= grid.NOTICEABLE * own:
+        return ""
+    cause = f"the cohort's grid holds every scan's object, and so has voxels of {show(size, 'm', 3)}"
+    return f"{cause}, which blur the finest detail: `pixel_size` sets them, and alone they are {show(own, 'm', 3)}"
+
+
 def common_energy(scans: Sequence[Mapping[str, Any]], results: Sequence[Mapping[str, Any]]) -> float | None:
     """Return the pulse energy at which scans and stored results are compared, from the settings of each.
 
@@ -142,7 +156,9 @@ def _holding_all(group: Sequence[Member]) -> Grid | Grid3D:
     """Return a grid that holds each scan's own, with the finest of their pixels."""
     scanner = group[0].scanner
     if isinstance(scanner, Scanner3D):
-        return volume_geometry.holding([spatial(each.grid) for each in group], scanner)
+        first, *others = (each.given_grid for each in group)
+        agreed = {name: value for name, value in first.items() if all(each.get(name) == value for each in others)}
+        return volume_geometry.holding([spatial(each.grid) for each in group], Options(**agreed), scanner)
     grids = [planar(each.grid) for each in group]
     whole = min(grids, key=lambda each: each.pixel_size)
     for each in grids:
@@ -181,4 +197,6 @@ def _choice(record: Mapping[str, Any], name: str) -> Any:
     """Return a setting as it is compared. Of an impulse response, it only counts whether there is one."""
     if name == "impulse_response":
         return "none" if isinstance(record.get(name, "none"), str) else "used"
+    if name in _CENTER:
+        return record.get(name, 0)
     return record.get(name, "keep" if name == "bath_absorption" else None)

@@ -61,7 +61,8 @@ def _layers(values: NDArray[Any], stream: Stream, subject: str) -> tuple[NDArray
         return values[None], np.zeros(frames, np.intp)
     if values.shape[1:] == shape and len(values) in (frames, stream.volume.shape[1]):
         return values, np.arange(frames) if len(values) == frames else stream.volume.slices
-    advice = "that looks transposed" if values.shape[::-1] == shape else "draw on images with the same flags"
+    flags = "the same flags" if stream.shape_alone is None else "the same flags and `cohort`"
+    advice = "that looks transposed" if values.shape[::-1] == shape else f"draw on images with {flags}"
     raise ValueError(f"{subject} the shape {values.shape}, and the images {shape} in {frames} frames: {advice}")
 
 

@@ -14,7 +14,7 @@ from ringwave._study.steps.labels import Pixels
 from ringwave._study.steps.slices import in_slices
 
 _REGRIDDED = (
-    "the cohort's grid is not this scan's own, and ImageJ's regions count in pixels: "
+    "the cohort's grid is not this scan's own, and these regions count in pixels: "
     "they are right only if they were drawn on images that were made with `cohort`"
 )
 
@@ -26,7 +26,7 @@ def rows_of(stream: Stream, regions: Regions, scan: str) -> Iterator[Row]:
     if stream.wavelengths is None and stream.stack[1] > 1:
         messages.warn("the file names no wavelengths, so there is no sO2: list them with `wavelengths`")
 
-    if stream.is_regridded and isinstance(regions, list) and regions[0].axes == "imagej":
+    if _could_be_misplaced(regions, stream):
         messages.warn(_REGRIDDED)
 
     def rows() -> Iterator[Row]:
@@ -38,6 +38,15 @@ def rows_of(stream: Stream, regions: Regions, scan: str) -> Iterator[Row]:
                 yield Row(*where, name, quantity, wavelength, mean, sd, len(by_frame[index][name]), *marks)
 
     return rows()
+
+
+def _could_be_misplaced(regions: Regions, stream: Stream) -> bool:
+    """Return whether regions that were drawn on the scan's own grid would pass for regions on its cohort's."""
+    if stream.shape_alone is None or isinstance(regions, PlacedLabels):
+        return False
+    if isinstance(regions, list):
+        return regions[0].axes == "imagej"
+    return sorted(stream.shape_alone) == sorted(stream.grid.shape)  # The images may have been turned.
 
 
 def pixels_of(regions: Regions, stream: Stream) -> list[Pixels]:
