@@ -1,18 +1,21 @@
-"""Brings what earlier releases stored up to today's form. No other module knows what an earlier release did.
+"""This module brings what earlier releases stored up to today's form, so that no other has to know what they did.
 
-Each function takes plain values and returns plain values, so that any layer can call it. tests/released holds real
-files from every release.
+It imports nothing of ringwave's, so any layer can call it. tests/released holds real files from every release.
 """
 
+import pkgutil
+import sys
+import types
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 # Early releases made the images so, and did not record it.
 _UNRECORDED = {"phase": 0, "solved_region": "picture", "bath_absorption": "keep"}
 # Every release has written these into the settings that it stored. A file that a user wrote lacks some.
 _IN_EVERY_RECORD = {"method", "tolerance", "polarity", "pulse_energy", "dead_channels"}
+# Format 2 of a checkpoint added these fields. Every run of format 1 had these values.
+_ARCHITECTURE_OF_FORMAT_1 = {"data_steps": 0, "coarsening": 1}
+_TRAINING_OF_FORMAT_1 = {"optimizer": "adam", "noise_colour": (), "faults": 0.0, "start": None}
 
 
 def settings(values: dict[str, Any], is_result: bool, estimable: Iterable[str]) -> dict[str, Any]:
@@ -40,10 +43,44 @@ def hides_its_estimates(values: Mapping[str, Any]) -> bool:
     return "automatic" not in values
 
 
-def calibration(state: dict[str, Any], scan: Callable[..., Any], scanner_from: Callable[[Any], Any]) -> dict[str, Any]:
-    """Return a pickled calibration's state. Format 1 held no typical sinogram, so a silent one stands in."""
-    if "_scan" in state:
-        return state
-    scanner = scanner_from(state["settings"])
-    light = {"pulse_energy": np.ones((1, 1)), "bath_transmission": np.ones(1)}
-    return state | {"_scan": scan(signals=np.zeros((1, 1, *scanner.shape), np.float32), scanner=scanner, **light)}
+def hides_its_energy(values: Mapping[str, Any]) -> bool:
+    """Return whether a result is from a release that scaled it to a pulse whose energy it did not record."""
+    return values.get("pulse_energy") == "relative" and values.get("reference_energy") is None
+
+
+def calibration(state: dict[str, Any], silent_scan: Callable[[Mapping[str, Any]], object]) -> dict[str, Any]:
+    """Return a pickled calibration's state. Format 1 held no typical sinogram, so a silent scan stands in."""
+    return state if "_scan" in state else state | {"_scan": silent_scan(state["settings"])}
+
+
+def checkpoint(content: dict[str, Any], no_ranges: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's content with all of today's fields. `no_ranges` are those of a run on one geometry."""
+    if content["format"] > 1:
+        return content
+    return content | {
+        "architecture": _ARCHITECTURE_OF_FORMAT_1 | content["architecture"],
+        "settings": _TRAINING_OF_FORMAT_1 | {"ranges": no_ranges} | content["settings"],
+    }
+
+
+def knows_only_its_geometry(content: Mapping[str, Any]) -> bool:
+    """Return whether a checkpoint was trained for one speed of sound and no probe. It resumes and runs as it did."""
+    return bool(content["format"] == 1)
+
+
+def model(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a pickled model's state, without the mask that the first release kept among its buffers."""
+    return state | {"_buffers": {name: value for name, value in state["_buffers"].items() if name != "inside"}}
+
+
+def keep_moved_classes_findable() -> None:
+    """Let pickle find deepinv's physics in the module where the first release had it."""
+
+    def moved(name: str) -> Any:
+        if name != "RingPhysics":
+            raise AttributeError(name)
+        return pkgutil.resolve_name("ringwave._operators.deepinv:RingPhysics")
+
+    module = types.ModuleType("ringwave._deepinv")
+    vars(module)["__getattr__"] = moved
+    sys.modules[module.__name__] = module

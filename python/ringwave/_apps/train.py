@@ -17,6 +17,7 @@ from collections.abc import Sized
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ringwave import _upgrades
 from ringwave._apps import console, flags
 from ringwave._io.options import ARRAY, GRID, PREPROCESSING, SCANNER, Options
 
@@ -180,8 +181,7 @@ def _likeness(args: argparse.Namespace, images: "Collection | None") -> "tuple[L
         direct = direct.without(Options.dataset).replace(pixels=direct.pixels or images[0].shape)
     request = request_from(direct, args.scanner)
     settings, sources = Options(**example) | request.settings, request.files
-    # A run of format 1 began with the geometry alone, and goes on so.
-    is_plain = _resumes(args) and _checkpoint.read(args.output)["format"] == 1
+    is_plain = _resumes(args) and _upgrades.knows_only_its_geometry(_checkpoint.read(args.output))
     if args.like:
         scan = loading.scan_from(loading.read(args.like, settings), request)
         if not is_plain:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -179,7 +179,7 @@ class Calibration:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.pop("_format") > _FORMAT:
             raise ValueError("this Calibration was saved in a newer format: upgrade ringwave")
-        vars(self).update(_upgrades.calibration(state, Scan, lambda stored: geometry.scanner_from(Options(**stored))))
+        vars(self).update(_upgrades.calibration(state, _silent_scan))
         vars(self)["_whole_scanner"] = self._scan.scanner
 
     def _stored(self) -> dict[str, Any]:
@@ -303,6 +303,13 @@ def check_scan(scan: object) -> None:
     """Raise a TypeError unless the argument is a Scan."""
     if not isinstance(scan, Scan):
         raise TypeError(f"expected a Scan, got {type(scan).__name__}: open a file with rw.load")
+
+
+def _silent_scan(settings: Mapping[str, Any]) -> Scan:
+    """Return a scan of one empty sinogram, to which a calibration's settings apply."""
+    scanner = geometry.scanner_from(Options(**settings))
+    signals = np.zeros((1, 1, *scanner.shape), np.float32)
+    return Scan(signals=signals, scanner=scanner, pulse_energy=np.ones((1, 1)), bath_transmission=np.ones(1))
 
 
 def _on_grid(scan: Scan, grid: Grid | Grid3D | None, direct: Options) -> Scan:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringwave import _upgrades
 from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.outcome import Outcome
@@ -174,8 +175,7 @@ def unshared(first: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
 
     found = [clause for name, clause in _SCALING.items() if differ(_choice(first, name), _choice(other, name))]
     energies = energy_of(first), energy_of(other)
-    has_own_scale = other.get("pulse_energy") == "relative" and energies[1] is None  # as the first release's results
-    if has_own_scale or (energies[1] is None and energies[0] is not None):
+    if _upgrades.hides_its_energy(other) or (energies[1] is None and energies[0] is not None):
         return ["it does not record the laser's energy", *found]
     return [_ENERGY, *found] if differ(*energies) else found
 

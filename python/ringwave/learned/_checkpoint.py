@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 
 import torch
 
+from ringwave import _upgrades
 from ringwave._geometry import messages
 from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
@@ -28,17 +29,6 @@ FilePath = str | os.PathLike[str]
 _KIND = "ringwave learned primal-dual"
 _FORMAT = 2
 _GENERAL = Path(__file__).with_name("general.pt")  # from `ringwave train --preset general`
-# What format 2 added, as it was for every run of format 1.
-_BEFORE_FORMAT_2: dict[str, dict[str, Any]] = {
-    "architecture": {"data_steps": 0, "coarsening": 1},
-    "settings": {
-        "optimizer": "adam",
-        "noise_colour": (),
-        "faults": 0.0,
-        "start": None,
-        "ranges": dataclasses.asdict(Ranges()),
-    },
-}
 
 
 def load(path: FilePath | None = None, device: str | torch.device = "cpu") -> LearnedPrimalDual:
@@ -107,9 +97,7 @@ def read(path: FilePath) -> dict[str, Any]:
     if content["format"] > _FORMAT:
         raise ValueError(f"{name} is in format {content['format']}, and this version reads {_FORMAT}: upgrade ringwave")
     with interpreting(path):
-        for part, added in _BEFORE_FORMAT_2.items() if content["format"] == 1 else ():
-            content[part] = added | content[part]
-    return content
+        return _upgrades.checkpoint(content, dataclasses.asdict(Ranges()))
 
 
 def _check_archive(file: BinaryIO, name: str) -> None:
@@ -153,7 +141,7 @@ def _model_from(content: dict[str, Any]) -> LearnedPrimalDual:
         if not weights[name].isfinite().all():
             raise ValueError(f"{name} is not finite")
     model.load_state_dict({name: weights[name].float() for name in model.state_dict()}, assign=True)
-    if content["format"] > 1:  # A model of format 1 takes its own speed of sound where a scan gives none, as it did.
+    if not _upgrades.knows_only_its_geometry(content):
         model._ranges = Ranges(**content["settings"]["ranges"])
     return model
 

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ringwave import _upgrades
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.values import Grid, Scanner
@@ -200,8 +201,7 @@ class LearnedPrimalDual(nn.Module):
         return state | {"operator_norm": self.operator_norm}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({name: value for name, value in state.items() if name != "operator_norm"})
-        self._buffers.pop("inside", None)  # The first release kept its mask there.
+        super().__setstate__({name: value for name, value in _upgrades.model(state).items() if name != "operator_norm"})
         self._bind(self.operator, state["operator_norm"])
         vars(self).setdefault("_trained_for", (self.scanner, self.grid))
         self._apply(lambda weight: weight)
