@@ -2,10 +2,7 @@
 
 import csv
 import dataclasses
-import inspect
-import json
 import pickle
-import re
 import subprocess
 import sys
 import tempfile
@@ -15,11 +12,10 @@ import h5py
 import numpy as np
 import torch
 
+import manual
 import ringwave as rw
-from ringwave import interop, learned
+from ringwave import learned
 
-COMMANDS = ("reconstruct", "info", "simulate", "demo", "train", "check", "unmix", "view", "example")
-COMMANDS += ("measure", "export")
 SCANNER_TOML = """format = 1
 detectors = 48
 radius = "20 mm"
@@ -39,49 +35,6 @@ def command(*words):
     return subprocess.run(
         [sys.executable, "-m", "ringwave", *map(str, words)], check=True, capture_output=True, text=True
     ).stdout
-
-
-def parameters(thing):
-    try:
-        found = inspect.signature(thing).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    return [[p.name, p.kind.name, p.default is not p.empty] for p in found if not p.kind.name.startswith("VAR")]
-
-
-def surface():
-    """Every public name with its parameters, and every flag."""
-    names = {}
-    for module in (rw, learned, interop):
-        for name in module.__all__:
-            thing = getattr(module, name)
-            names[f"{module.__name__}.{name}"] = parameters(thing)
-            if inspect.isclass(thing):
-                for member in set(dir(thing)) - set(dir(torch.nn.Module)) | {"forward"} & set(dir(thing)):
-                    if not member.startswith("_"):
-                        names[f"{module.__name__}.{name}.{member}"] = parameters(getattr(thing, member))
-    return {
-        "names": dict(sorted(names.items())),
-        "flags": {c: sorted(set(re.findall(r"(?<![\w-])--[a-z][a-z-]+[a-z]", command(c, "--help")))) for c in COMMANDS},
-    }
-
-
-def lost(then, now):
-    faults = [f"{c} {flag}" for c, flags in then["flags"].items() for flag in flags if flag not in now["flags"][c]]
-    for name, old in then["names"].items():
-        new = now["names"].get(name)
-        if new is None:
-            faults.append(name)
-            continue
-        placed = [[p[0] for p in side if p[1] != "KEYWORD_ONLY"] for side in (old, new)]
-        required = [{p[0] for p in side if not p[2]} for side in (old, new)]
-        if (
-            {p[0] for p in old} - {p[0] for p in new}
-            or placed[1][: len(placed[0])] != placed[0]
-            or required[1] - required[0]
-        ):
-            faults.append(f"{name}'s parameters")
-    return faults
 
 
 def results(folder):
@@ -294,25 +247,31 @@ def store(folder):
     store_later(folder, op, image)
     store_volume(folder)
     store_study(folder, op, image)
-    for path in folder.glob(
-        "*.h5"
-    ):  # Their `source` names a folder of the machine. A text of equal length replaces it.
+    # Each result's `source` names a folder of the machine. A text of equal length replaces it.
+    for path in folder.glob("*.h5"):
         here = bytes(Path.cwd())
         path.write_bytes(path.read_bytes().replace(here, b".".ljust(len(here), b"/")))
     np.savez_compressed(folder / "expected.npz", **results(folder))
-    (folder / "surface.json").write_text(json.dumps(surface()))
+    manual.store(Path(__file__).parents[2], folder / "manual.md")
+
+
+def broken_files(folder):
+    """Return the names of the stored files that no longer give what they gave."""
+    expected, faults = np.load(folder / "expected.npz"), []
+    for name, got in results(folder).items():
+        limit = 2e-2 if name == "refining checkpoint" else 2e-3  # Rounding can move the step at which its TV stops.
+        wanted = expected[name]
+        if got.shape != wanted.shape or not np.linalg.norm(got - wanted) <= limit * np.linalg.norm(wanted):
+            faults.append(name)
+    return faults
 
 
 def check(folder):
-    faults = lost(json.loads((folder / "surface.json").read_text()), surface())
-    expected = np.load(folder / "expected.npz")
-    for name, got in results(folder).items():
-        limit = 2e-2 if name == "refining checkpoint" else 2e-3  # Rounding can move the step at which its TV stops.
-        if got.shape != expected[name].shape or not np.linalg.norm(got - expected[name]) <= limit * np.linalg.norm(
-            expected[name]
-        ):
-            faults.append(name)
-    print(f"{folder.name}: " + (f"broken: {', '.join(faults)}" if faults else "every name, flag and stored file works"))
+    faults, works = broken_files(folder), "every stored file works"
+    if (folder / "manual.md").exists():
+        faults += manual.broken_examples(folder / "manual.md")
+        works += ", and so does the manual"
+    print(f"{folder.name}: " + (f"broken: {', '.join(faults)}" if faults else works))
     return bool(faults)
 
 
