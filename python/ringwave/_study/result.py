@@ -19,6 +19,7 @@ from ringwave._imaging.parameters import Orientation
 from ringwave._io import outputs, selection, stored_result
 from ringwave._io import regions as region_files
 from ringwave._io.errors import FileError
+from ringwave._io.facts import Facts
 from ringwave._io.options import Options, parsers
 from ringwave._io.options.keywords import Indices, StepSettings, UnmixSettings
 from ringwave._io.options.unmixing import UnmixOptions
@@ -361,20 +362,19 @@ class Result:
     @contextlib.contextmanager
     def _pass(self, stream: Stream, progress: bool = False) -> Iterator[Stream]:
         """Give a stream for one pass, and afterwards keep and word what its frames have found out."""
-        rows = collections.defaultdict[str, list[Any]](list)
+        gathered = Facts()
 
         def noted(frames: Iterable[Frame]) -> Iterator[Frame]:
             with progress_bar(progress, stream.stack[0]) as advance:
                 for frame in frames:
-                    for name, values in frame.facts.items():
-                        rows[name].append(values)
+                    gathered.add(frame.facts)
                     yield frame
                     if advance:
                         advance()
 
         with contextlib.closing(noted(stream.frames)) as frames:  # type: ignore[type-var]
             yield stream.replace(frames=frames)
-        facts = {name: np.array(values) for name, values in rows.items()}
+        facts = gathered.arrays()
         self.findings = findings.lines(facts, stream)
         for warning in findings.warnings(facts, stream) if self._facts is None else ():
             messages.warn(warning)

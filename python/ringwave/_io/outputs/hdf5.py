@@ -1,6 +1,5 @@
 """This module writes a result as HDF5, with the axes and the settings."""
 
-import collections
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -10,6 +9,7 @@ import h5py
 import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
+from ringwave._io.facts import Facts
 from ringwave._io.stream import MAPS, Frame, Stream
 
 
@@ -45,12 +45,11 @@ def write(path: Path, result: Stream) -> None:
 
 def with_facts(file: h5py.File, result: Stream) -> Iterator[Frame]:
     """Yield the frames. After the last one, what the steps found out about them is in the file."""
-    facts = collections.defaultdict[str, list[Any]](list)
+    facts = Facts()
     for frame in result.frames:
-        for name, values in frame.facts.items():
-            facts[name].append(values)
+        facts.add(frame.facts)
         yield frame
-    file.update({name: np.array(values) for name, values in facts.items()})
+    file.update(facts.arrays())
 
 
 def describe(file: h5py.File, result: Stream) -> list[str]:
