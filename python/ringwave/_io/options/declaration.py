@@ -76,8 +76,9 @@ class Declared(Mapping[str, Any]):
     def __init__(self, /, **values: Any) -> None:
         """Check some settings. A value may be text with units, and None stands for a setting that is not given."""
         for name in values.keys() - self.declared.keys():
-            close = difflib.get_close_matches(name.lower(), self.declared, 1)
-            advice = f"did you mean {close[0]}?" if close else f"expected one of {', '.join(self.declared)}"
+            longer = [known for known in self.declared if known.startswith(name.lower())]
+            close = longer or difflib.get_close_matches(name.lower(), self.declared, 1)
+            advice = f"did you mean {' or '.join(close)}?" if close else f"expected one of {', '.join(self.declared)}"
             raise TypeError(f"unknown setting {name!r}: {advice}")
         self._values = {
             name: self.declared[name].parse(name, value) for name, value in values.items() if value is not None
