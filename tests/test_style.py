@@ -4,15 +4,10 @@ import ast
 import sys
 from pathlib import Path
 
-import pytest
-
 PACKAGE = Path(__file__).parents[1] / "python" / "ringwave"
 MOST_BRANCHES = 15
 # Ruff's complexity leaves out conditional expressions and chains of `and` or `or`, so it passes packed code.
 BRANCHES = ast.If, ast.IfExp, ast.For, ast.While, ast.comprehension, ast.BoolOp
-COVERED = [
-    "interop.py",
-]
 
 
 def branches(function):
@@ -31,9 +26,8 @@ def tangled_functions(place):
     ]
 
 
-@pytest.mark.parametrize("name", COVERED)
-def test_no_function_has_too_many_branches(name):
-    assert tangled_functions(PACKAGE / name) == []
+def test_no_function_has_too_many_branches():
+    assert tangled_functions(PACKAGE) == []
 
 
 def test_each_kind_of_branch_counts_once(tmp_path):

@@ -1,3 +1,5 @@
+"""`python -m ringwave` runs the command."""
+
 import sys
 
 from ringwave._apps.command import program

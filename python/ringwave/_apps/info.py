@@ -69,15 +69,20 @@ def run(args: argparse.Namespace) -> None:
 
     if args.output:
         from ringwave._io.outputs import plots
-        from ringwave._io.signals import Signals
 
-        if signals is None:  # A record is nearly always longer than the detectors are many.
-            shape = recording.stored.shape
-            *frames, detectors, time = sorted(range(len(shape)), key=shape.__getitem__)
-            signals = Signals(recording.stored, (*frames, detectors, time))
-            console.say("axes", f"drawn with axis {detectors} as the detectors, and axis {time} as the time")
+        signals = _in_guessed_order(recording) if signals is None else signals
         plots.overview(args.output, signals[(0,) * (signals.ndim - 2)], scanner, grid, args.file.name)
         console.say("wrote", str(args.output))
+
+
+def _in_guessed_order(recording: "Recording") -> Any:
+    """Return signals whose axes are unknown. A record is nearly always longer than the detectors are many."""
+    from ringwave._io.signals import Signals
+
+    shape = recording.stored.shape
+    *frames, detectors, time = sorted(range(len(shape)), key=shape.__getitem__)
+    console.say("axes", f"drawn with axis {detectors} as the detectors, and axis {time} as the time")
+    return Signals(recording.stored, (*frames, detectors, time))
 
 
 def _list_arrays(path: Path) -> None:

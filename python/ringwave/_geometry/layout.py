@@ -20,6 +20,7 @@ def fills_space(positions: NDArray[np.float64], ignored: Sequence[int] = (), wob
     """Return whether the detectors leave a plane, lie in rows side by side, or fill a plane as a matrix does.
 
     Args:
+        positions: The detectors, as rows of (x, y, z).
         ignored: The detectors whose positions do not count.
         wobble: Rows that are no farther than this from their middle count as one.
     """

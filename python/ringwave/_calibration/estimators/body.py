@@ -75,7 +75,10 @@ def estimate(
     """Return the medium and the delay, or None where one speed is to be kept.
 
     Args:
+        survey: The sinogram.
+        where: How far from the centre the body can lie.
         single: The speed that focuses best alone.
+        bath: What is known of the water.
         body: The body's speed, if it is given. It is then used however well it focuses.
     """
     if not survey.spectrum.has_sound:

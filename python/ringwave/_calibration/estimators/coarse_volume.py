@@ -105,8 +105,7 @@ class Sound:
     def for_voxels_of(self, size: float, speed: float, detectors: int, is_fine: bool = False) -> "Projector":
         """Return the part of so many detectors' sound that such voxels hold.
 
-        Args:
-            is_fine: Whether to keep only the top octave of that, in which small sources outshine large ones.
+        `is_fine` keeps only the top octave of that, in which small sources outshine large ones.
         """
         held = self._frequencies / (speed / (2 * size))  # of the voxels' Nyquist frequency
         count = max(int(np.searchsorted(held, 1)), 2)

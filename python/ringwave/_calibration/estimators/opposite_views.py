@@ -33,8 +33,7 @@ _PHASE_ERROR = 0.4  # Within a group, the outermost harmonics may be off by so m
 def agreement(waves: Waves, reach: float, speeds: NDArray[np.float64], tilt: float = 0.0) -> NDArray[np.complex128]:
     """Return Σu² / Σ|u|² at each of `speeds`, which rise evenly, for an image within `reach` of the centre.
 
-    Args:
-        tilt: Each frequency's weight is multiplied by this power of it.
+    Each frequency's weight is multiplied by the frequency to the power `tilt`.
     """
     scanner, nominal = planar(waves.scanner), nominal_speed(waves.scanner)
     lowest, needed, highest = map(waves.below, _POWER_BELOW)

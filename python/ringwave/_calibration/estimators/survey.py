@@ -88,8 +88,7 @@ class Survey:
     def waves(self, reach: float, tilt: float | None = 0.0) -> "Waves":
         """Return the waves from within `reach` of the centre, with every frequency that holds sound equally strong.
 
-        Args:
-            tilt: The power goes as this power of the frequency. With None, it stays as it is.
+        The sound's power goes as the frequency to the power `tilt`. With None, it stays as it is.
         """
         scanner = self.scanner
         nearest, farthest = _ends(scanner, reach)

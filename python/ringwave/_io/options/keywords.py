@@ -56,7 +56,7 @@ class GridSettings(TypedDict, total=False):
 
 
 class ArraySettings(TypedDict, total=False):
-    """These say how to read a bare array."""
+    """These keywords say how to read a bare array."""
 
     dataset: str | None
     time_axis: int | Literal["first", "last"] | None
