@@ -24,9 +24,11 @@ def blocks(page, language):
 
 
 def provide_scan(code, folder, request):
-    """As `ringwave example mouse` would."""
+    """As `ringwave example mouse` and `ringwave demo` would."""
     if "mouse.hdf5" in code:
         shutil.copy(request.getfixturevalue("data") / "patato" / "invision_scan.hdf5", folder / "mouse.hdf5")
+    if "challenge.hdf5" in code:
+        command.main(["demo", "--study", "time-course", "-o", str(folder)])
 
 
 PUBLIC = [getattr(module, name) for module in (rw, rw.learned, rw.interop) for name in module.__all__]
@@ -69,6 +71,12 @@ def test_every_flag_is_in_the_manual():
     spellings = [action.option_strings for parser in commands.values() for action in parser._actions]
     known = set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", manual))
     assert [flags for flags in spellings if flags and known.isdisjoint(flags)] == []
+
+
+def test_the_reference_names_all_that_is_public():
+    tables = (ROOT / "docs/api.md").read_text(encoding="utf-8").partition("## The docstrings")[0]
+    names = [name for module in (rw, rw.learned, rw.interop) for name in module.__all__]
+    assert [name for name in names if f"`{name}`" not in tables] == []
 
 
 def test_pages_for_users_give_no_times_in_yardsticks():
