@@ -24,6 +24,7 @@ from ringwave._geometry.units import show
 from ringwave._imaging.methods.method import Method
 from ringwave._io import volume_geometry
 from ringwave._io.options import Options
+from ringwave._io.scan import Scan
 
 # From benchmarks/volume_grid.py.
 _MARGIN = 10, 0.1  # Round what is bright are so many voxels, and this share of its width.
@@ -48,18 +49,23 @@ def grids(chosen: Evidence, method: Method) -> tuple[Estimate[Grid3D], Estimate[
     if is_placed or (is_sized and Region.of(grid).holds(search.found.brightest)):
         return Estimate(grid), Estimate((grid, grid), warning=search.warning(grid))
 
-    region, reason = search.region(), "round the object"
-    if scan.field_of_view is not None:
-        view = volume_geometry.usual_region(scanner, scan.field_of_view, scan.front)
-        if view.holds(search.bright).all():
-            region, reason = view, "the file's field of view"
-        elif not is_sized:
-            region, reason = view.joined(region), "wider than the file's field of view, to hold the object"
+    region, reason = _region(scan, search, is_sized)
     grid = volume_geometry.grid_over(region, search.voxel_size, given, scanner)
     if is_sized and not Region.of(grid).holds(search.found.brightest):
         grid, reason = search.close_up(given), "round the brightest part"
     blur = "" if given.pixels or given.pixel_size else _warning_of_blur(grid, search)
     return Estimate(grid, warning=blur), Estimate((grid, grid), reason, search.warning(grid))
+
+
+def _region(scan: Scan, search: "_Search", is_sized: bool) -> tuple[Region, str]:
+    """Return the region to show, and the reason. The file's field of view stands if it holds all that is bright."""
+    if scan.field_of_view is not None:
+        view = volume_geometry.usual_region(spatial(scan.scanner), scan.field_of_view, scan.front)
+        if view.holds(search.bright).all():
+            return view, "the file's field of view"
+        if not is_sized:
+            return view.joined(search.region()), "wider than the file's field of view, to hold the object"
+    return search.region(), "round the object"
 
 
 class _Delay(NamedTuple):

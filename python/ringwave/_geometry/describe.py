@@ -13,11 +13,9 @@ def record(scanner: Detectors) -> str:
 
 def grid(pixels: Grid | Grid3D) -> str:
     """Describe a grid's size, and its centre and support unless they are the defaults."""
-    cells = "voxels" if isinstance(pixels, Grid3D) else "pixels"
-    center = pixels.center if isinstance(pixels, Grid3D) else (pixels.center_x, pixels.center_y)
-    parts = [f"{' x '.join(map(str, pixels.shape))} {cells} of {show(pixels.pixel_size, 'm')}"]
-    if any(center):
-        coordinates = [f"{axis} = {show(at, 'm')}" for axis, at in zip("xyz", center, strict=False)]
+    parts = [f"{' x '.join(map(str, pixels.shape))} {pixels._cells} of {show(pixels.pixel_size, 'm')}"]
+    if any(pixels.center):
+        coordinates = [f"{axis} = {show(at, 'm')}" for axis, at in zip("xyz", pixels.center, strict=False)]
         parts.append(f"centred at {', '.join(coordinates)}")
     if pixels.support_radius:
         parts.append(f"within {show(pixels.support_radius, 'm')}")

@@ -19,7 +19,7 @@ class Region:
     Attributes:
         center: (x, y, z).
         widths: Along x, y and z.
-        radius: Of the ball, or None for the whole box.
+        radius: The ball's radius, or None for the whole box.
     """
 
     center: NDArray[np.float64]

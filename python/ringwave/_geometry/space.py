@@ -16,10 +16,10 @@ class Scanner3D(Detectors):
 
     Attributes:
         positions: One row of (x, y, z) for each detector, in the order of the signals and about any origin.
-        sampling_rate: Samples per unit of time.
+        sampling_rate: The number of samples per unit of time.
         samples: The length of one detector's record.
-        speed_of_sound: The same everywhere.
-        start_time: From the laser pulse to sample 0; any sign.
+        speed_of_sound: The speed of sound, which is the same everywhere.
+        start_time: The time from the laser pulse to sample 0. It may have either sign.
         model: Always "wave3d", the 3D wave equation.
     """
 
@@ -74,7 +74,7 @@ class Grid3D(FrozenValue):
 
     Attributes:
         shape: (slices, rows, columns), that is (z, y, x).
-        voxel_size: In the scanner's unit of length.
+        voxel_size: The side of a voxel, in the scanner's unit of length.
         center: The grid's (x, y, z), in the coordinates of the detectors' positions.
         support_radius: Voxels farther from the grid's centre are ignored and come back as zero. By default the whole
             box counts. Its inscribed ball takes a third of the time.
@@ -86,6 +86,7 @@ class Grid3D(FrozenValue):
     voxel_size: float
     center: tuple[float, float, float] = (0.0, 0.0, 0.0)
     support_radius: float | None = None
+    _cells: ClassVar[str] = "voxels"
 
     def __post_init__(self) -> None:
         center: Any = cautions.constant_array("center", self.center)
@@ -118,6 +119,10 @@ class Grid3D(FrozenValue):
     def pixel_size(self) -> float:
         """Return `voxel_size`, under the name that code for a `Grid` knows."""
         return self.voxel_size
+
+    def _centred_at(self, x: float, y: float) -> Self:
+        """Return the grid moved across z."""
+        return self.replace(center=(x, y, self.center[2]))
 
 
 @overload

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import sys
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -284,6 +284,7 @@ class Grid(FrozenValue):
     center_x: float = 0.0
     center_y: float = 0.0
     support_radius: float | None = None
+    _cells: ClassVar[str] = "pixels"
 
     def __post_init__(self) -> None:
         support = self.support_radius
@@ -304,3 +305,12 @@ class Grid(FrozenValue):
     def y(self) -> NDArray[np.float64]:
         """Return the y of each row, from the ring's centre."""
         return centred_axis(self.shape[0], self.pixel_size, self.center_y)
+
+    @property
+    def center(self) -> tuple[float, float]:
+        """Return the (x, y) of the grid's centre, under the name that code for a `Grid3D` knows."""
+        return self.center_x, self.center_y
+
+    def _centred_at(self, x: float, y: float) -> Self:
+        """Return the grid with another centre."""
+        return self.replace(center_x=x, center_y=y)

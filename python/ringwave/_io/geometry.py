@@ -248,7 +248,8 @@ def options_of(value: FrozenValue) -> Options:
     """Return the settings that give this scanner or grid."""
     fields = value._values() if isinstance(value, Scanner3D) else value._fields()
     fields |= dict(zip(("center_x", "center_y", "center_z"), fields.pop("center", ()), strict=False))
-    return Options(**{{"shape": "pixels", "voxel_size": "pixel_size"}.get(name, name): fields[name] for name in fields})
+    names = {"shape": "pixels", "voxel_size": "pixel_size"}
+    return Options(**{names.get(name, name): field for name, field in fields.items()})
 
 
 def engine_from(

@@ -50,26 +50,26 @@ class Scan:
         signals: (..., detector, time); (frame, wavelength, detector, time) from a scanner's file. It may be lazy, and
             promises `.shape`, `.dtype`, slicing and `np.asarray`.
         scanner: A Scanner about the ring's centre. For a volume a Scanner3D, about its sphere's centre if it has one.
-        wavelengths: In metres, along the last leading axis.
-        impulse_response: At the signals' sampling rate, with time zero in the middle: (time,), or (detector, time).
-        pulse_energy: One for each sinogram, in the file's unit.
-        slice_positions: One for each frame, in metres along the ring's axis.
+        wavelengths: The wavelengths in metres, along the last leading axis.
+        impulse_response: The response at the signals' rate, with time zero in the middle: (time,), or (detector, time).
+        pulse_energy: The laser's energy for each sinogram, in the file's unit.
+        slice_positions: Each frame's position, in metres along the ring's axis.
         assumed: The scanner's fields that neither the file nor the caller gave.
         settings: Defaults for `rw.reconstruct`, from the kind of file and from scanner.toml.
         format: The kind of file, in words.
-        files: All that were read.
+        files: All the files that were read.
         plane: The coordinates of the positions that became x and y, such as "xz".
-        center: Of the ring or the sphere, in those coordinates.
+        center: The centre of the ring or the sphere, in those coordinates.
         undecided: Which of "model" and "clean" are only the default for this kind of file. `rw.reconstruct` then
             decides them from the signals.
         field_of_view: The least and the most x, then y, and for a volume z, in the scanner's coordinates, if the file
             names a region to show.
-        frame_times: One for each frame, in seconds from the first.
-        gains: By which the signals have been multiplied, as (detector, time). Either axis may have length 1.
-        water_speed: From the file's temperature, unless a speed of sound was given. It serves with `body_speed`.
+        frame_times: Each frame's time, in seconds from the first.
+        gains: The factors that are in the signals, as (detector, time). Either axis may have length 1.
+        water_speed: The bath's speed from its temperature, unless a speed was given. It serves with `body_speed`.
         bath_transmission: The share of the light that passes the bath, for each wavelength.
         front: The direction in which a flat array in space looks, as (x, y, z), if the file tells.
-        shifts: By which a stage has moved an array in space, as (frame, 3), if it has.
+        shifts: How far a stage has moved an array in space, as (frame, 3), if it has.
         temperature: The bath's temperature in °C, if the file records it.
     """
 

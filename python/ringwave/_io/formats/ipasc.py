@@ -229,7 +229,7 @@ def _orientations(scanner: Scanner | Scanner3D, grid: Grid | Grid3D) -> NDArray[
     ways = array.facing - scanner.positions @ [1, 1j]
     if isinstance(array, Line):
         ahead = array.facing - array.middle
-        side = ((complex(grid.x.mean(), grid.y.mean()) - array.middle) / ahead).real
+        side = ((complex(*grid.center[:2]) - array.middle) / ahead).real
         ways = np.full(scanner.detectors, math.copysign(1, side) * ahead)
     angles = np.angle(ways)
     return np.stack([np.cos(angles), np.sin(angles), 0 * angles], axis=1)

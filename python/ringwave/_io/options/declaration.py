@@ -15,8 +15,8 @@ class Option(Generic[T]):
 
     Attributes:
         group: The heading under which `--help` lists it. It also says which functions take it as a keyword.
-        example: Of a value, for `--help`. A switch has none, and a flag that takes several values has one for each.
-        help: Empty for a setting that has no flag.
+        example: A value to show in `--help`. A switch has none, and a flag with several values has one for each.
+        help: The flag's help, which is empty for a setting that has no flag.
         replaces: Options that say the same in another way. They are dropped from the layers beneath this one.
         only_for: The methods that use it, if not all do.
     """
