@@ -7,7 +7,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ringwave._calibration import probe, region, slices, space
+from ringwave._calibration import probe, slices, space
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import aliases
 from ringwave._calibration.evidence import Evidence
@@ -63,15 +63,18 @@ class Estimates(Value):
 
 def estimate(evidence: Evidence, method: Method) -> Estimates:
     """Run every estimator. Each one returns what was given, if anything was."""
+    own = evidence.scan.scanner
+    seen = space.of(own)
     speed = single_speed(evidence, method)
     reach = evidence.extent(speed.value).reach
-    grids = space.grids(evidence, method, speed.value)
+    grids = seen.grids(evidence, method, speed.value)
     shown = grids.grids.value[0]
     medium = medium_of(evidence, speed.value, shown)
     water, delay = medium.value
-    scanner = space.scanner_in(evidence, method, water, delay, shown)
-    by_rays = space.is_by_rays(scanner, shown, evidence.given.tolerance)
-    whole, box = space.holding_the_outline(grids, water)
+    scanner = own.replace(speed_of_sound=water.speed, start_time=own.start_time - delay)
+    by_rays = seen.needs_rays(evidence, method, scanner, shown)
+    has_ring_operator = seen.fast_operator == "ring" and not by_rays and type(water) is Water
+    whole, solved = seen.solving_grids(evidence, method, water, grids)
     phase = probe.phase_of(evidence, method, speed.value, water)
     return Estimates(
         speed_of_sound=speed,
@@ -79,13 +82,13 @@ def estimate(evidence: Evidence, method: Method) -> Estimates:
         grid=grids.grids,
         medium=medium,
         phase=phase,
-        aliases=_aliases(evidence, speed.value, reach, space.has_ring_operator(scanner, water, by_rays)),
+        aliases=_aliases(evidence, speed.value, reach, has_ring_operator),
         slices=slices.media_of(evidence, scanner, water, reach),
         lower_edge=probe.lower_edge_of(evidence, method, scanner, reach, phase.value),
         scanner=scanner,
         by_rays=by_rays,
         whole_grid=whole,
-        solved_grid=region.solved_grid(evidence, method, water, shown, box),
+        solved_grid=solved,
     )
 
 

@@ -55,7 +55,7 @@ def calibrated(
     method = request.method_named(name, known, device)
     options, is_origin_open = request.layered(scan, asked, request.defaults_of(method))
     given = options.for_method(name)
-    space.refuse_before_reading(scan, given, method, selection)
+    space.of(scan.scanner).refuse_before_reading(scan, given, method, selection)
 
     evidence = Evidence(scan, request.Request(given, is_origin_open), selection, recall)
     found = estimates.estimate(evidence, method)
@@ -87,8 +87,8 @@ def _settings(evidence: Evidence, method: Method, found: Estimates) -> Options:
     settled = evidence.settled.replace(**found.options())
     clearance = distances(found.scanner, found.solved_grid or found.whole_grid)[0]
     steps = preprocessing.with_defaults(evidence.scan, settled, clearance)
-    tolerance = settled.tolerance or space.usual_tolerance(found.scanner, found.by_rays, method, evidence.is_measured)
-    return (_UPRIGHT | settled.without(Options.reference_energy) | steps).replace(tolerance=tolerance)
+    usual = space.of(found.scanner).usual_tolerance(found.by_rays, method, evidence.is_measured)
+    return (_UPRIGHT | settled.without(Options.reference_energy) | steps).replace(tolerance=settled.tolerance or usual)
 
 
 def _parameters(evidence: Evidence, method: Method, found: Estimates, settings: Options) -> Parameters:

@@ -14,7 +14,7 @@ from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import MARGIN, Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.space import Grid3D, planar
+from ringwave._geometry.space import planar
 from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import MapInWater, Water
@@ -26,16 +26,14 @@ from ringwave._io.options import Options
 _WIDER, _COARSER = 1.15, 1.4
 
 
-def solved_grid(
-    evidence: Evidence, method: Method, medium: Water, wanted: Grid | Grid3D, box: Box | None
-) -> Grid | None:
+def solved_grid(evidence: Evidence, method: Method, medium: Water, wanted: Grid, box: Box | None) -> Grid | None:
     """Return the pixels to solve on, which are the image's own or divide them.
 
     None leaves the image's grid, widened to hold the object.
     """
     recorded = evidence.given.solved_region
     is_by_object = method.solves_object and evidence.is_measured and not isinstance(medium, MapInWater)
-    if not (is_by_object and isinstance(wanted, Grid)) or isinstance(recorded, str):
+    if not is_by_object or isinstance(recorded, str):
         return None
     if box is None:  # Where nothing shows, as in a pickle that kept no sinogram, a recorded region stands.
         return None if recorded is None else _covering(wanted, np.reshape(recorded, (2, 2)), 1)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ringwave._calibration import space
 from ringwave._calibration.estimators.channels import listing
 from ringwave._calibration.outcome import Outcome
 from ringwave._geometry import describe
@@ -86,7 +87,7 @@ def _of_operator(parameters: Parameters, method: Method) -> str:
     if parameters.by_rays or type(parameters.medium) is not Water:
         kind = "by rays"
     else:
-        kind = "by the sphere's operator" if len(parameters.grid.shape) > 2 else "by the ring's operator"
+        kind = f"by the {space.of(parameters.scanner).fast_operator}'s operator"
     return f"{kind}, on {method.device or 'cpu'}"
 
 

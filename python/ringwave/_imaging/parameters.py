@@ -118,11 +118,11 @@ class Orientation(Value):
         return np.stack([points.real, points.imag], axis=-1) + 0
 
     def of_grid(self, grid: Grid | Grid3D) -> Grid | Grid3D:
-        if isinstance(grid, Grid3D):
-            shape = grid.shape[0], *grid.shape[1:][:: (-1) ** self.quarter_turns]
-            return grid.replace(shape=shape, center=(*self.of_points(np.array(grid.center[:2])), grid.center[2]))
-        x, y = self.of_points(np.array([grid.center_x, grid.center_y]))
-        return grid.replace(shape=grid.shape[:: (-1) ** self.quarter_turns], center_x=x, center_y=y)
+        """Return the grid that the images lie on afterwards. A volume turns about z."""
+        *slices, rows, columns = grid.shape
+        shape = (*slices, columns, rows) if self.quarter_turns % 2 else grid.shape
+        x, y = self.of_points(np.array(grid.center[:2]))
+        return grid.replace(shape=shape)._centred_at(x, y)
 
 
 class Parameters(Value):

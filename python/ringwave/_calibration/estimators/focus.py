@@ -76,7 +76,7 @@ def search(survey: Survey, reach: float, is_quick: bool = False) -> Search:
     """
     speeds = survey.nominal * (1 + SPEED_RANGE * np.linspace(-1, 1, _SPEEDS))
 
-    if not (survey.sound.powers.any() if isinstance(survey, VolumeSurvey) else survey.spectrum.has_sound):
+    if not survey.is_audible:
         return Search(None, "no sound stands out of the noise", _AGREEMENT, speeds, 0 * speeds)
     if isinstance(survey, VolumeSurvey):
         return _in_a_volume(survey, reach, speeds[::_EVERY_IN_A_VOLUME])

@@ -78,6 +78,11 @@ class Survey:
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
         self._per_cycle: float = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
 
+    @property
+    def is_audible(self) -> bool:
+        """Return whether enough sound stands out of the noise to focus on."""
+        return self.spectrum.has_sound
+
     def wave_number(self, cycles_a_sample: float) -> float:
         return self._per_cycle * cycles_a_sample
 

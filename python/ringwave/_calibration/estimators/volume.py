@@ -51,6 +51,11 @@ class VolumeSurvey(Survey):
         if not (loud.any() and self.spectrum.has_sound):
             self.arrivals = np.tile(self._to_facing() / scanner.speed_of_sound, (2, 1))
 
+    @property
+    def is_audible(self) -> bool:
+        """Return whether any pulse stands out of the noise."""
+        return bool(self.sound.powers.any())
+
     def reach(self, speed: float) -> float:
         """Return how far from the point that the detectors face the sound begins, at that speed."""
         farthest = np.abs(self.arrivals * speed - self._to_facing()).max(axis=0)
