@@ -4,10 +4,10 @@ from ._calibration.calibration import Calibration as Calibration
 from ._calibration.calibration import calibrate as calibrate
 from ._calibration.clean import clean as clean
 from ._geometry.messages import RingwaveWarning as RingwaveWarning
+from ._geometry.plane import Grid as Grid
+from ._geometry.plane import Scanner as Scanner
 from ._geometry.space import Grid3D as Grid3D
 from ._geometry.space import Scanner3D as Scanner3D
-from ._geometry.values import Grid as Grid
-from ._geometry.values import Scanner as Scanner
 from ._imaging.methods import METHODS as METHODS
 from ._io.loading import load as load
 from ._io.scan import Scan as Scan

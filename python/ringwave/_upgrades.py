@@ -68,6 +68,11 @@ def knows_only_its_geometry(content: Mapping[str, Any]) -> bool:
     return bool(content["format"] == 1)
 
 
+def operator(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a pickled operator or measurement. Early ones had no `keep_dtype`."""
+    return {"_keep_dtype": False} | state
+
+
 def model(state: dict[str, Any]) -> dict[str, Any]:
     """Return a pickled model's state, without the mask that the first release kept among its buffers."""
     return state | {"_buffers": {name: value for name, value in state["_buffers"].items() if name != "inside"}}

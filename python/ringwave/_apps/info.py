@@ -17,8 +17,8 @@ from ringwave._geometry.units import show
 from ringwave._io.options import ARRAY, GRID, SCANNER, Options
 
 if TYPE_CHECKING:
+    from ringwave._geometry.plane import Grid
     from ringwave._geometry.space import Grid3D
-    from ringwave._geometry.values import Grid
     from ringwave._io.scan import Recording, Scan
 
 _MOST_LISTED = 40

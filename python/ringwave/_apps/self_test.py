@@ -15,8 +15,8 @@ from scipy import special
 
 from ringwave import _core
 from ringwave._geometry import phantoms, vessels
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import convolution, cuda, gpu_imaging
 from ringwave._operators.measurement import Measurement
 from ringwave._operators.rays import RayOperator

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ringwave._geometry import phantoms
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._io.formats import ipasc
 from ringwave._operators import threads

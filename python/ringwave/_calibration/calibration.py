@@ -17,8 +17,8 @@ from ringwave._calibration.estimate import Memo
 from ringwave._calibration.outcome import Outcome, calibrated
 from ringwave._calibration.preprocessing import preprocessing_of
 from ringwave._geometry import messages
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.frozen import same
 from ringwave._imaging.methods.model import measured_operator, weighted_misfit
 from ringwave._imaging.parameters import Parameters, Probe

@@ -12,8 +12,8 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import aliases
 from ringwave._calibration.evidence import Evidence
 from ringwave._calibration.medium import medium_of, single_speed
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.frozen import Value
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import Water

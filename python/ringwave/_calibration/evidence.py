@@ -16,8 +16,8 @@ from ringwave._calibration.request import Request
 from ringwave._calibration.sampling import other_sinograms, typical_sinograms
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import Preprocessing
 from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.options import Options

@@ -8,8 +8,8 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import body, focus
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry import medium
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D, planar
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, MapInWater, Water
 from ringwave._io import geometry

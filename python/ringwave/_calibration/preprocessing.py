@@ -12,9 +12,9 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators import channels
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import Preprocessing, Probe
 from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io import response

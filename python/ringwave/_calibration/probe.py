@@ -8,8 +8,8 @@ from ringwave._calibration.estimators import lower_edge, phase
 from ringwave._calibration.evidence import Evidence
 from ringwave._calibration.medium import is_speed_unknown
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, Water
 from ringwave._io.options import Options

@@ -14,8 +14,8 @@ from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import MARGIN, Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import planar
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import MapInWater, Water
 from ringwave._io import geometry

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from ringwave._calibration import preprocessing
 from ringwave._geometry.medium import water_speed
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 from ringwave._imaging import methods
 from ringwave._imaging.methods.method import Method
 from ringwave._io import geometry, volume_geometry

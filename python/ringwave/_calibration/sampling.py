@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ringwave._calibration import preprocessing
 from ringwave._calibration.estimators import typical
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.signals import batches
 

@@ -10,8 +10,8 @@ from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.evidence import Evidence
 from ringwave._calibration.medium import single_speed
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D, planar
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method
 from ringwave._io import geometry
 

@@ -11,8 +11,8 @@ from ringwave._calibration.estimators import along_the_body, body, extent, focus
 from ringwave._calibration.estimators.survey import Survey
 from ringwave._calibration.evidence import Evidence
 from ringwave._geometry.medium import position_indices
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import BodyInWater, MapInWater, Water
 from ringwave._io.signals import batches
 

@@ -10,8 +10,8 @@ from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.evidence import Evidence, needs_rays
 from ringwave._calibration.slice_grid import Grids
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.method import Method
 from ringwave._imaging.parameters import BodyInWater, Water
 from ringwave._io import geometry

@@ -9,8 +9,8 @@ from ringwave._calibration import preprocessing, summary
 from ringwave._calibration.outcome import calibrated
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of, distances
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.model import measured_operator, solving_grid
 from ringwave._imaging.preprocessor import Preprocessor
 from ringwave._io.options import Options

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.circle import is_flat, pivot_of
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
 from ringwave._geometry.surface import Surface
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid, Scanner
 
 _LONGEST_STEP = 3.5  # times the usual angle between detectors. The inverse bridges a shorter one.
 

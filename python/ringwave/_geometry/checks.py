@@ -5,7 +5,7 @@ import numbers
 import operator
 from typing import Any
 
-from ringwave._geometry import cautions
+from ringwave._geometry import gradients
 
 
 def finite(name: str, value: Any) -> float:
@@ -15,7 +15,7 @@ def finite(name: str, value: Any) -> float:
     if is_complex or isinstance(value, str | bytes | bool) or getattr(value, "ndim", 0) != 0:
         raise problem
     try:
-        number = float(cautions.constant(name, value))
+        number = float(gradients.constant(name, value))
     except (TypeError, ValueError):
         raise problem from None
     if not math.isfinite(number):

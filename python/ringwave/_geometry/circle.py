@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions, checks
+from ringwave._geometry import checks, gradients
 
 # In samples. Sensors snapped to a k-Wave grid, at its usual time step, miss their circle by up to 2.4.
 _ALLOWED_MISS = 2.5
@@ -71,7 +71,7 @@ def pivot_of(points: NDArray[Any]) -> complex:
 
 def position_rows(positions: ArrayLike) -> NDArray[np.float64]:
     """Check positions, and give them one row for each detector."""
-    points = np.asarray(cautions.constant_array("positions", positions))
+    points = np.asarray(gradients.constant_array("positions", positions))
     if points.dtype.kind not in "iuf":
         raise TypeError(f"positions must be real numbers, got {points.dtype}")
     if points.ndim == 2 and points.shape[0] in (2, 3) and points.shape[1] > 3:

@@ -1,8 +1,8 @@
 """These functions describe a geometry in words, for the command's reports."""
 
+from ringwave._geometry.plane import Detectors, Grid
 from ringwave._geometry.space import Grid3D
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Detectors, Grid
 
 
 def record(scanner: Detectors) -> str:

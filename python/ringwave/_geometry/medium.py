@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions
+from ringwave._geometry import gradients
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 
 ASSUMED_SPEED = 1500.0  # in m/s: water at 26 °C, and within 7% of every soft tissue
 STAGE_JITTER = 25e-6  # A stage comes back to a position within this, and no scanner's slices are as thin.
@@ -39,7 +39,7 @@ def position_indices(heights: NDArray[np.float64]) -> NDArray[np.intp]:
 
 def checked_map(speeds: ArrayLike, grid: Grid, name: str = "speed_map") -> NDArray[np.float32]:
     """Return a map of speeds as float32, and raise unless it fits the grid. The core checks its unit."""
-    values = np.asarray(cautions.constant_array(name, speeds))
+    values = np.asarray(gradients.constant_array(name, speeds))
     if values.dtype.kind not in "iuf":
         raise TypeError(f"{name} must hold real numbers, got {values.dtype}")
     if values.shape != grid.shape:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import checks
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 
 # The showcase, in units of its radius. Organs: (x, y, semi-axis, semi-axis, tilt, value), painted in this order.
 _ORGANS = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 
 
 def interpolators(old: Grid, new: Grid) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions, checks
-from ringwave._geometry.values import Detectors, FrozenValue, Grid, Scanner, centred_axis, checked_shape, read_only
+from ringwave._geometry import checks, gradients
+from ringwave._geometry.plane import Detectors, FrozenValue, Grid, Scanner, centred_axis, checked_shape, read_only
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
@@ -41,7 +41,7 @@ class Scanner3D(Detectors):
         speed_of_sound: float,
         start_time: float = 0.0,
     ) -> None:
-        rows = np.asarray(cautions.constant_array("positions", positions))
+        rows = np.asarray(gradients.constant_array("positions", positions))
         if rows.ndim != 2 or rows.shape[1] != 3 or not len(rows):
             advice = ": this looks transposed, so try positions.T" if rows.ndim == 2 and len(rows) == 3 else ""
             raise ValueError(f"positions must be rows of (x, y, z), got shape {rows.shape}{advice}")
@@ -89,7 +89,7 @@ class Grid3D(FrozenValue):
     _cells: ClassVar[str] = "voxels"
 
     def __post_init__(self) -> None:
-        center: Any = cautions.constant_array("center", self.center)
+        center: Any = gradients.constant_array("center", self.center)
         if np.shape(center) != (3,):
             raise ValueError(f"center must be (x, y, z), got {self.center!r}")
         support = self.support_radius

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry import medium
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D, planar
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.frozen import Value
 
 ABSOLUTE = 1.0  # Dividing by each pulse's energy itself scales the images to a pulse of this energy.

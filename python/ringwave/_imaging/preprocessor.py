@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D, planar
-from ringwave._geometry.values import Scanner
 from ringwave._imaging.parameters import Preprocessing
 from ringwave._imaging.two_dimensions import as_a_slice
 from ringwave._io.signals import batches

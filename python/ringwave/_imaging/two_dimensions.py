@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Scanner
+from ringwave._geometry.plane import Scanner
 
 _DAMPING = 3.0  # in nepers over the record. What wraps round a period of three records is then 1e-4 as strong.
 

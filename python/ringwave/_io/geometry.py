@@ -12,9 +12,9 @@ from ringwave._geometry.arrays import Ring, array_of
 from ringwave._geometry.circle import Circle, allowed_miss, fit_circle, position_rows
 from ringwave._geometry.layout import fills_space
 from ringwave._geometry.medium import ASSUMED_SPEED, nominal_speed
+from ringwave._geometry.plane import FrozenValue, Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
 from ringwave._geometry.units import show
-from ringwave._geometry.values import FrozenValue, Grid, Scanner
 from ringwave._io import memory, volume_geometry
 from ringwave._io.options import Options
 from ringwave._operators import engine

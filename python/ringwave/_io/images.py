@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import support_mask
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import stored
 from ringwave._io.arrays import arrays_in, tiff
 from ringwave._io.errors import FileError, head, reading

@@ -12,8 +12,8 @@ from ringwave._geometry import messages, units
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.circle import Circle, position_rows
 from ringwave._geometry.medium import water_speed
+from ringwave._geometry.plane import Detectors, Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Detectors, Scanner
 from ringwave._io import axes, geometry, hdf5, kwave, raster, response, volume_geometry
 from ringwave._io.errors import FileError
 from ringwave._io.formats import bare, folder, ipasc, ithera, patato

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import messages
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Scanner
 from ringwave._io import table, time_column
 from ringwave._io.arrays import arrays_in
 from ringwave._io.arrays.contents import Contents

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.plane import Detectors, Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Detectors, Scanner
 from ringwave._io.options import Options
 from ringwave._io.signals import Axes
 from ringwave._io.stored import Stored

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
 UNITLESS_MAPS = ("so2",)  # These stay as they are when the images are scaled.

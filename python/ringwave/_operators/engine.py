@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators.threads import interruptibly
 
 # Pickles and exported programs hold a description, so every format stays readable for good.

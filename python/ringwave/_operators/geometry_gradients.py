@@ -11,7 +11,7 @@ import torch
 from numpy.typing import NDArray
 
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Scanner
+from ringwave._geometry.plane import Scanner
 from ringwave._operators.wave_operator import WaveOperator
 
 _STEP = 1e-3  # of a pixel. The difference is then within 2e-6 of the slope, at the finest wave that the pixels hold.

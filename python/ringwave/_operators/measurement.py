@@ -10,10 +10,10 @@ import scipy.fft
 import torch
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave import _core
+from ringwave import _core, _upgrades
 from ringwave._geometry import checks
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, convolution, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
@@ -47,8 +47,6 @@ class Measurement(torch.nn.Module):
     """
 
     __module__ = "ringwave"
-
-    _keep_dtype = False  # An older pickle does not say.
 
     if TYPE_CHECKING:
 
@@ -157,7 +155,7 @@ class Measurement(torch.nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["_format"] > _FORMAT:
             raise ValueError(f"this Measurement was saved in format {state['_format']}: upgrade ringwave")
-        super().__setstate__(state | {"_format": _FORMAT})
+        super().__setstate__(_upgrades.operator(state) | {"_format": _FORMAT})
         self._adopt(*(None if state[name] is None else state[name].numpy(force=True) for name in ("_decay", "_gains")))
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ringwave._geometry import checks, medium
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import engine, geometry_gradients
 from ringwave._operators.inputs import Array
 from ringwave._operators.ring import RingOperator

@@ -3,7 +3,7 @@
 from typing import Self
 
 from ringwave._geometry import checks
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._operators import engine
 from ringwave._operators.inputs import Array as Array
 from ringwave._operators.wave_operator import WaveOperator, check_types

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import torch
 
-from ringwave import _core
+from ringwave import _core, _upgrades
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._operators import calls, engine, inputs
 from ringwave._operators.constant import Constant
 from ringwave._operators.inputs import Array
@@ -50,8 +50,6 @@ def check_types(scanner: object, grid: object, *pairs: tuple[type, type]) -> Non
 
 class WaveOperator(LinearMap, Generic[ScannerType, GridType]):
     """A wave operator is made from a description. Where its methods say (y, x), a volume has (z, y, x)."""
-
-    _keep_dtype = False  # An older pickle does not say.
 
     def __init__(self, description: str, keep_dtype: bool = False) -> None:
         super().__init__()
@@ -143,5 +141,5 @@ class WaveOperator(LinearMap, Generic[ScannerType, GridType]):
         return {name: value for name, value in super().__getstate__().items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        super().__setstate__(_upgrades.operator(state))
         self._adopt(self._description)

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions, checks
+from ringwave._geometry import checks, gradients
 from ringwave._geometry.space import Grid3D
 from ringwave._operators.inputs import Array
 from ringwave._solvers import loop, paper, stacks, stopping
@@ -163,11 +163,11 @@ def _check_options(method: str, tolerance: float | None, max_iterations: int, ca
 
 def _warn_of_gradients(**arguments: Any) -> None:
     for name, value in arguments.items():
-        cautions.constant(name, value)
+        gradients.constant(name, value)
 
 
 def _checked_weights(weight: Any) -> NDArray[np.float64]:
-    weights = stacks.on_host(cautions.constant("weight", weight))
+    weights = stacks.on_host(gradients.constant("weight", weight))
     return np.reshape([checks.not_negative("weight", each) for each in weights.ravel().tolist()], weights.shape)
 
 

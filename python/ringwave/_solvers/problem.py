@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Detectors, Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Detectors, Grid
 from ringwave._operators import inputs
 from ringwave._operators.measurement import MeasuredOperator
 from ringwave._operators.rays import RayOperator

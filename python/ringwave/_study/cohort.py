@@ -12,8 +12,8 @@ from ringwave._calibration import request, summary
 from ringwave._calibration.calibration import Calibration
 from ringwave._calibration.outcome import Outcome, calibrated
 from ringwave._geometry import describe, messages
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import checked_device
 from ringwave._io import geometry, loading, selection, stored_result
 from ringwave._io.options import SCANNER, Options

@@ -9,9 +9,9 @@ from ringwave import _upgrades
 from ringwave._calibration.estimators import grid
 from ringwave._calibration.estimators.extent import Box
 from ringwave._calibration.outcome import Outcome
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D, planar, spatial
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.parameters import ABSOLUTE, energy_of
 from ringwave._io import geometry, volume_geometry
 from ringwave._io.options import Options

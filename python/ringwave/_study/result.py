@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ringwave._calibration.calibration import Calibration
 from ringwave._geometry import messages
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._imaging.parameters import Orientation
 from ringwave._io import outputs, selection, stored_result
 from ringwave._io import regions as region_files

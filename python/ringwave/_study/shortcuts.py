@@ -6,8 +6,8 @@ from typing import Any, Unpack
 from numpy.typing import NDArray
 
 from ringwave._calibration.calibration import calibrate
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._io import regions as region_files
 from ringwave._io.options.keywords import Device, FileName, Indices, MeasureSettings, SettingsButMethod
 from ringwave._io.options.unmixing import UnmixOptions

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 
 Box = tuple[slice, slice]
 

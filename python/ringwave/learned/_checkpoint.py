@@ -14,7 +14,7 @@ import torch
 
 from ringwave import _upgrades
 from ringwave._geometry import messages
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._operators import devices
 from ringwave._operators.measurement import MeasuredOperator, Measurement

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.resampling import interpolators
-from ringwave._geometry.values import Grid
 from ringwave.learned import _faults
 from ringwave.learned._phantoms import mixed, plain
 from ringwave.learned._physics import inner_grid

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from ringwave._geometry import phantoms
 from ringwave._geometry.phantoms import log_uniform
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._operators.measurement import Measurement
 
 

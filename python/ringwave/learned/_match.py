@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave.learned._ranges import Ranges
 
 _RELATIVE = 1e-5  # moves an arrival by a fiftieth of a sample at the end of a record of 2000

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from ringwave import _upgrades
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import array_of
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._operators import inputs
 from ringwave._operators.inputs import Array
 from ringwave._operators.measurement import MeasuredOperator, moved_to

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import phantoms
 from ringwave._geometry.phantoms import log_uniform
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 from ringwave.learned._canvas import Canvas, Shape
 
 Random = np.random.Generator

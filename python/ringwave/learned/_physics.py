@@ -10,8 +10,8 @@ from torch import Tensor
 
 from ringwave._geometry import checks
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.resampling import interpolators
-from ringwave._geometry.values import Grid
 from ringwave._operators import calls, convolution
 from ringwave._operators.measurement import moved_to
 from ringwave._operators.norm import broad_start, squared_norm

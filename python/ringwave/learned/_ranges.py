@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ringwave._geometry import checks
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.phantoms import log_uniform
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._operators.measurement import Measurement, moved_to
 from ringwave._operators.ring import RingOperator
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 
 # From benchmarks/origin.py.
 _SIGNIFICANT = 4.5  # A value counts if it is so many times its noise.

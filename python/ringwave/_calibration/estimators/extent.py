@@ -14,8 +14,8 @@ from scipy import ndimage
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._geometry.arrays import array_of
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import planar
-from ringwave._geometry.values import Grid
 
 # From benchmarks/choices.py and the public scans. Lengths are shares of the ring's radius.
 MARGIN = 0.06  # So much room is left round an object.

@@ -11,8 +11,8 @@ from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.band import highest_frequency
 from ringwave._calibration.estimators.extent import MARGIN, Box
 from ringwave._calibration.estimators.survey import Survey
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.units import show
-from ringwave._geometry.values import Grid
 
 # From benchmarks/choices.py. Frequencies are shares of the highest that the pixels hold.
 _PASSES_HALF, _PASSES_ALL = 0.875, 0.7  # See a pixel's spectrum in docs/method.md.

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.circular_means import CircularMeans
 from ringwave._calibration.estimators.spectrum import recorded_samples, spectrum_of
+from ringwave._geometry.plane import Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Scanner
 
 _BASELINE = 3  # A channel whose mean is so many standard deviations sits on a baseline. No sound has such a mean.
 _NOISELESS = 1e-8  # Noise below this share of the power is rounding. A 12-bit digitiser leaves ten times as much.

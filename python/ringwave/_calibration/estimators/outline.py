@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 
 # From benchmarks/body_speed.py and the public scans.
 _ANGLES = 2 * np.pi * np.arange(90) / 90

@@ -12,8 +12,8 @@ from scipy import ndimage
 from ringwave._calibration.estimators.spectrum import spectrum_of
 from ringwave._geometry.arrays import Line, array_of
 from ringwave._geometry.medium import nominal_speed
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.frozen import Value
 from ringwave._operators import engine, threads
 

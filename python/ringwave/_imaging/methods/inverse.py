@@ -1,7 +1,7 @@
 """The linear methods are the exact inverse for a full ring, and the balanced one for arcs."""
 
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.methods.model import on_the_object
 from ringwave._imaging.parameters import Parameters

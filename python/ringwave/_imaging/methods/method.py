@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.parameters import BodyInWater, Parameters
 from ringwave._io import geometry
 from ringwave._operators import threads

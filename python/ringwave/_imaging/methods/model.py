@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave import _core
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.resampling import interpolators
 from ringwave._geometry.space import Grid3D, Scanner3D, planar
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._imaging.methods.method import Map, Solve, Solved
 from ringwave._imaging.parameters import Parameters, Probe
 from ringwave._io import geometry

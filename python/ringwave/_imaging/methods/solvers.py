@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ringwave import _core
 from ringwave._geometry import checks
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._imaging.methods.method import Method, Solve, Solved
 from ringwave._imaging.methods.model import measured_operator, on_the_object, weighted_misfit
 from ringwave._imaging.parameters import Parameters

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._geometry.arrays import Line, array_of
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D, spatial
 from ringwave._geometry.surface import Surface
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic, geometry, hdf5, hdf5_writing
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._geometry.space import Grid3D, Scanner3D
-from ringwave._geometry.values import Grid, Scanner
 from ringwave._io import atomic
 from ringwave._io.outputs import page
 from ringwave._io.outputs.sheet import length_unit

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ringwave._geometry.values import Grid, Scanner
+from ringwave._geometry.plane import Grid, Scanner
 from ringwave._io.outputs import plots
 from ringwave._io.outputs.figure import edges_of
 from ringwave._io.outputs.sheet import Panel, draw_panel

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ringwave._calibration.estimators.typical import BLANK
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._io.stream import Frame
 
 # benchmarks/breathing.py set these.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry import messages
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D, spatial
-from ringwave._geometry.values import Grid
 from ringwave._io.regions import Masks, PlacedLabels
 from ringwave._io.stream import Stream
 from ringwave._study.steps.slices import positions_of

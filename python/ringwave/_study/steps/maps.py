@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ringwave._geometry import messages
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
-from ringwave._geometry.values import Grid
 from ringwave._io import outputs
 from ringwave._io.outputs import figure
 from ringwave._io.outputs.sheet import Panel

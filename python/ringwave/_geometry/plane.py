@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry import cautions, checks, messages, units
+from ringwave._geometry import checks, gradients, messages, units
 from ringwave._geometry.circle import fit_circle, pivot_of, position_rows
 
 MODELS = ("wave2d", "thin-slice")
@@ -113,7 +113,7 @@ def centred_axis(count: int, step: float, center: float) -> NDArray[np.float64]:
 
 
 def _for_each_detector(name: str, given: ArrayLike) -> NDArray[np.float64]:
-    values = np.asarray(cautions.constant_array(name, given))
+    values = np.asarray(gradients.constant_array(name, given))
     if values.dtype.kind in "iuf" and (values.ndim != 1 or values.size == 0):
         raise ValueError(f"{name} must hold one number for each detector, got shape {values.shape}")
     return read_only(name, values)
