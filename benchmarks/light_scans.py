@@ -1,0 +1,43 @@
+"""Raw scans of the bodies of light_truth.py, as an inVision records them, and the regions that are scored in them."""
+
+import functools
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+import light_truth as truth
+import ringwave as rw
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import samples
+import scenes
+
+_FINER = 2  # The signals come from a grid that is so much finer than the images'.
+_NOISE = 0.05  # of the L2 norm of a sinogram at rest
+_FEWEST_PIXELS = 4
+
+
+@functools.cache
+def _operator():
+    scanner = scenes.ring(256, 270).replace(model="thin-slice")
+    side = _FINER * truth.SIDE
+    return rw.RingOperator(scanner, rw.Grid(shape=(side, side), pixel_size=1e-3 * truth.VOXEL / _FINER))
+
+
+def write(path, pressure, rng):
+    """Write the noisy counts of initial pressures (frame, wavelength, y, x)."""
+    operator = _operator()
+    fine = pressure.repeat(_FINER, axis=-1).repeat(_FINER, axis=-2)
+    signals = operator(ndimage.gaussian_filter(fine, 0.7, axes=(-2, -1)).astype("f4"))
+    signals += _NOISE * signals[0].std() * rng.standard_normal(signals.shape, "f4")
+    counts = (30000 + 5000 * signals / np.abs(signals).max()).astype("u2")
+    return samples.write_scan(path, rw.Scan(signals=counts, scanner=operator.scanner, wavelengths=1e-9 * truth.NANOMETRES))
+
+
+def regions(body):
+    """Return the labels of the muscle, the core, the organs and the vessels. The skin is thinner than the resolution."""
+    is_kept = np.bincount(body.labels.ravel(), minlength=truth.LABELS) >= _FEWEST_PIXELS
+    is_kept[truth.SKIN] = False
+    return body.labels * is_kept[body.labels]
