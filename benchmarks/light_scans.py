@@ -20,24 +20,26 @@ _FEWEST_PIXELS = 4
 
 
 @functools.cache
-def _operator():
-    scanner = scenes.ring(256, 270).replace(model="thin-slice")
+def _operator() -> rw.RingOperator:
+    scanner = scenes.ring(256, 270)
     side = _FINER * truth.SIDE
     return rw.RingOperator(scanner, rw.Grid(shape=(side, side), pixel_size=1e-3 * truth.VOXEL / _FINER))
 
 
-def write(path, pressure, rng):
+def write(path: Path, pressure: np.ndarray, rng: np.random.Generator) -> Path:
     """Write the noisy counts of initial pressures (frame, wavelength, y, x)."""
     operator = _operator()
     fine = pressure.repeat(_FINER, axis=-1).repeat(_FINER, axis=-2)
     signals = operator(ndimage.gaussian_filter(fine, 0.7, axes=(-2, -1)).astype("f4"))
     signals += _NOISE * signals[0].std() * rng.standard_normal(signals.shape, "f4")
     counts = (30000 + 5000 * signals / np.abs(signals).max()).astype("u2")
-    return samples.write_scan(path, rw.Scan(signals=counts, scanner=operator.scanner, wavelengths=1e-9 * truth.NANOMETRES))
+    return samples.write_scan(
+        path, rw.Scan(signals=counts, scanner=operator.scanner, wavelengths=1e-9 * truth.NANOMETRES)
+    )
 
 
-def regions(body):
-    """Return the labels of the muscle, the core, the organs and the vessels. The skin is thinner than the resolution."""
+def regions(body: truth.Body) -> np.ndarray:
+    """Return the labels of the muscle, the core, the organs and the vessels. The skin is too thin to resolve."""
     is_kept = np.bincount(body.labels.ravel(), minlength=truth.LABELS) >= _FEWEST_PIXELS
     is_kept[truth.SKIN] = False
     return body.labels * is_kept[body.labels]

@@ -33,7 +33,7 @@ class Body(NamedTuple):
     fluence: np.ndarray  # (state, wavelength, y, x)
 
     @property
-    def pressure(self):
+    def pressure(self) -> np.ndarray:
         return self.absorption[:, :, self.labels] * self.fluence
 
 
@@ -46,7 +46,7 @@ class _Volume(ctypes.Structure):
 
 
 @functools.cache
-def _library():
+def _library() -> ctypes.CDLL:
     flags = "-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp-simd", "-fPIC"
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["cc", *flags, "-c", Path(__file__).with_name("photons.c")], check=True, cwd=folder)
@@ -54,11 +54,13 @@ def _library():
         return ctypes.CDLL(f"{folder}/photons.so")
 
 
-def invision_photons(count, rng, radius, turn=0.0, spread=9.5, height=12.37):
+def invision_photons(
+    count: int, rng: np.random.Generator, radius: float, turn: float, spread: float, height: float
+) -> np.ndarray:
     """Return the places and directions of photons where they enter a cylinder of `radius`.
 
     An inVision has five pairs of slits, 12.24 mm long, on a radius of 37.025 mm, `height` from the plane and tilted by
-    22°. Their light spreads by `spread` degrees at half its height. The figures are those of SIMPA's digital twin.
+    22°. Their light spreads by `spread` degrees at half its height. SIMPA's digital twin has 12.37 mm and 9.5°.
     """
     angle, side = turn + 2 * np.pi / 5 * rng.integers(5, size=count), rng.choice([-1, 1], count)
     out, across = np.c_[np.cos(angle), np.sin(angle), 0 * angle], np.c_[-np.sin(angle), np.cos(angle), 0 * angle]
@@ -72,7 +74,14 @@ def invision_photons(count, rng, radius, turn=0.0, spread=9.5, height=12.37):
     return np.c_[place + distance[:, None] * direction, direction][discriminant > 0].astype("f4")
 
 
-def fluence(labels, absorption, reduced_scattering, starts, radius, rng):
+def fluence(
+    labels: np.ndarray,
+    absorption: np.ndarray,
+    reduced_scattering: np.ndarray,
+    starts: np.ndarray,
+    radius: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
     """Return the fluence (state, y, x), from the absorption (state, label) and the scattering of each label."""
     scattering = reduced_scattering / (1 - ANISOTROPY)
     rate = 1.1 * (scattering + absorption).max()
@@ -90,7 +99,7 @@ def fluence(labels, absorption, reduced_scattering, starts, radius, rng):
     return before / (rate * len(starts))
 
 
-def _anatomy(rng, core):
+def _anatomy(rng: np.random.Generator, core: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return the labels (z, y, x), each label's blood and sO2, and the radius that holds the body."""
     z, y, x = np.meshgrid(AXIS, AXIS, AXIS, indexing="ij", sparse=True)
     angle, size = np.arctan2(y, x), rng.uniform(8, 11.5)
@@ -115,7 +124,7 @@ def _anatomy(rng, core):
     return labels, np.array(blood), np.array(so2), edge.max() + VOXEL
 
 
-def body(seed, number, photons=400_000):
+def body(seed: int, number: int, photons: int = 400_000) -> Body:
     """Return a body of muscle in a skin, with four organs that end within the volume and eight vessels.
 
     Its core has the muscle's blood, or is darker or brighter by nature, in turn. Its water, its scattering and the
@@ -143,7 +152,7 @@ def body(seed, number, photons=400_000):
     return Body(plane.astype("u1"), blood, so2, absorption, scattering, _without_noise(light, plane > 0).astype("f4"))
 
 
-def _without_noise(light, inside):
+def _without_noise(light: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Return the fluence blurred within the body by half a voxel or so, which takes off much of the photons' noise."""
     blurred, share = (ndimage.gaussian_filter(each * 1.0, 0.6, axes=(-2, -1)) for each in (light * inside, inside))
     return np.where(inside, blurred / share.clip(min=1e-6), 0)

@@ -38,6 +38,11 @@ def settings(values: dict[str, Any], is_result: bool, estimable: Iterable[str]) 
     return earlier | values
 
 
+def of_maps(settings: dict[str, Any], unmixing: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of a result with maps. If its unmixing does not name the light, that was not corrected."""
+    return settings if "light" in unmixing else settings | {"light": "none"}
+
+
 def hides_its_estimates(values: Mapping[str, Any]) -> bool:
     """Return whether a result's settings are from a release that did not record which of them it had estimated."""
     return "automatic" not in values

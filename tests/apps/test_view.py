@@ -92,7 +92,7 @@ def test_saving_keeps_text_and_spares_the_scan(ringwave, tmp_path):
     with h5py.File(path, "w") as file:
         file[name], file["other"] = samples.sinogram(), -samples.sinogram()
     study, before = Study(path, rw.load(path, dataset=name, **samples.GEOMETRY, **GRID)), path.read_bytes()
-    assert (study.layout.shape, study.unmixer) == ((1, 1, 41, 41), None)
+    assert (study.layout.shape, study.layout.map_names) == ((1, 1, 41, 41), [])
     study.save(Path("scanner.toml"))
     ringwave("reconstruct", path, "--scanner", "scanner.toml", "-o", "out.npy")
     assert_array_equal(np.load("out.npy"), study.drawing(0, 0).image)

@@ -105,4 +105,6 @@ def test_an_absorber_named_signal_is_not_the_signal(tmp_path):
     scan, grid = blood.write_study(tmp_path / "a.hdf5"), rw.Grid(shape=(41, 41), pixel_size=150e-6)
     dye = {"signal": [0, 0, 1, 0, 0]}
     found = rw.measure(scan, np.ones((41, 41)), spectra=dye, frames=[0], grid=grid, method="inverse")
-    assert_array_equal(found["quantity"], ["signal"] * 5 + ["hb", "hbo2", "thb", "so2", "signal (absorber)"])
+    assert_array_equal(
+        found["quantity"], ["signal"] * 5 + ["hb", "hbo2", "thb", "so2", "signal (absorber)", "so2_uncorrected"]
+    )

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 import ringwave as rw
 from ringwave._io.options import Options
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.unmixing import MapOptions
 
 # Lines on these topics help to set up a scanner or to trace a fault. They leave a biologist nothing to act on.
 _TECHNICAL = {
@@ -24,7 +24,7 @@ _TECHNICAL = {
     "TV weight",
 }
 _KEYWORD = re.compile(r"`(\w+)(?:=([^`]+))?`")
-_WITH_A_FLAG = {*Options.declared, *UnmixOptions.declared, "frames", "wavelengths", "layout", "window", "like"}
+_WITH_A_FLAG = {*Options.declared, *MapOptions.declared, "frames", "wavelengths", "regions", "layout", "window", "like"}
 
 
 def in_flags(text: str) -> str:
@@ -61,7 +61,7 @@ def speaker(quiet: bool, verbose: bool = False) -> Callable[[str, str], None]:
 
     def say_what_differs(topic: str, text: str) -> None:
         is_wanted = not quiet and (verbose or topic not in _TECHNICAL)
-        if is_wanted and (first.get(topic) != text or topic == "motion"):
+        if is_wanted and (first.get(topic) != text or topic in ("motion", "fluence")):
             say(topic, text)
         first.setdefault(topic, text)
 

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", metavar="RESULT", nargs="+", type=Path, help="HDF5 results; wildcards work")
     add("-o", "--output", metavar="OUT", required=True, help=".png, .pdf, .svg, .nii, .nii.gz, .tif or .npy")
-    add("--map", metavar="so2|thb|hb|hbo2|NAME", help="the map to take from a result of unmix (default: the images)")
+    add("--map", metavar="so2|thb|fluence|NAME", help="the map to take from a result of unmix (default: the images)")
     add("--projection", choices=["max"], help="a volume's brightest voxels: along each axis in a figure, else along z")
     add("--frames", metavar="0,5,10:20", help="counted within the result (default: all)")
     add("--wavelengths", metavar="700nm,850nm", help="which to take; indices work too (default: all)")

@@ -7,9 +7,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ringwave import METHODS
-from ringwave._io.options import ARRAY, GRID, METHOD, ORIENTATION, PREPROCESSING, SCANNER, STUDY, Options, presets
+from ringwave._io.options import (
+    ARRAY,
+    GRID,
+    LIGHT,
+    METHOD,
+    ORIENTATION,
+    PREPROCESSING,
+    SCANNER,
+    STUDY,
+    Options,
+    presets,
+)
 from ringwave._io.options.declaration import Declared
-from ringwave._io.options.unmixing import UNMIXING, UnmixOptions
+from ringwave._io.options.unmixing import UNMIXING, MapOptions
 
 _Settings = TypeVar("_Settings", bound=Declared)
 
@@ -39,7 +50,7 @@ def add_reconstruction(parser: argparse.ArgumentParser) -> None:
         "-v", "--verbose", action="store_true", help="print the geometry and every technical setting too"
     )
     parser.add_argument("--device", metavar="cpu|cuda", default="cpu", help="where to compute (default: cpu)")
-    add_options(parser, METHOD, STUDY, GRID, ORIENTATION, PREPROCESSING, SCANNER, ARRAY)
+    add_options(parser, METHOD, STUDY, LIGHT, GRID, ORIENTATION, PREPROCESSING, SCANNER, ARRAY)
 
 
 def expanded(paths: list[Path]) -> list[Path]:
@@ -55,8 +66,9 @@ def expanded(paths: list[Path]) -> list[Path]:
 
 
 def options_from(args: argparse.Namespace) -> Options:
-    """Return the settings that were given as flags."""
-    return _parsed(Options, args)
+    """Return the settings that were given as flags. Where a command unmixes, the light's are for its maps instead."""
+    options = _parsed(Options, args)
+    return options.apart_from(LIGHT) if "spectra" in args else options
 
 
 def _parsed(kind: type[_Settings], args: argparse.Namespace) -> _Settings:
@@ -67,11 +79,11 @@ def _parsed(kind: type[_Settings], args: argparse.Namespace) -> _Settings:
 
 def add_unmixing(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(UNMIXING)
-    for setting in UnmixOptions.declared.values():
+    for setting in (each for each in MapOptions.declared.values() if each.group == UNMIXING):
         options: dict[str, Any] = {"metavar": setting.example, "action": "append" if setting.is_file else "store"}
         options = options if setting.example else {"action": "store_true", "default": None}  # None is "not given".
         group.add_argument(setting.flag, help=setting.help, **options)
 
 
-def unmixing_from(args: argparse.Namespace) -> UnmixOptions:
-    return _parsed(UnmixOptions, args)
+def unmixing_from(args: argparse.Namespace) -> MapOptions:
+    return _parsed(MapOptions, args)

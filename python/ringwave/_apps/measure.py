@@ -2,6 +2,7 @@
 
 FILE is a scan of any kind that `reconstruct` reads, or an HDF5 result. Several are a cohort, on one scale. Regions
 are a label image (.npy, .tif or .nii), ImageJ's .roi or .zip, a PATATO file with polygons, or the .json of `view`.
+With no regions, the body is measured. Amounts and sO2 are corrected for the light's fading, unless --light none.
 
   ringwave measure study.hdf5 --regions organs.zip --gate auto -o curves.csv --plot curves.png
   ringwave measure mice/*.hdf5 --regions 'regions/{name}.zip' -o cohort.csv
@@ -18,7 +19,7 @@ from ringwave._apps import batch, console, flags
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="scans or results; wildcards work")
-    parser.add_argument("--regions", metavar="FILE", required=True, help="{name} stands for each scan's name")
+    parser.add_argument("--regions", metavar="FILE", help="{name} stands for each scan's name (default: the body)")
     parser.add_argument("-o", "--output", metavar="TABLE.csv", type=Path, required=True, help="the table")
     parser.add_argument("--plot", metavar="FILE.png", type=Path, help="the curves and the spectra; or .pdf or .svg")
     flags.add_unmixing(parser)
@@ -34,12 +35,12 @@ def run(args: argparse.Namespace) -> int:
     names, say = batch.names(files), console.speaker(args.quiet, args.verbose)
     if len(set(names)) < len(names):
         raise ValueError("two of the files have one name, so the table could not tell them apart: rename one")
-    region_files = [Path(args.regions.replace("{name}", name)) for name in names]
-    drawn = {path: regions.read(path) for path in dict.fromkeys(region_files)}
+    region_files = [Path(args.regions.replace("{name}", name)) if args.regions else None for name in names]
+    drawn = {path: regions.read(path) for path in dict.fromkeys(region_files) if path}
     for written, kinds in ((args.output, [".csv"]), (args.plot, outputs.FIGURES)):
         if written:
             outputs.kind(written, kinds)
-            outputs.check_apart(written, [*files, *region_files, *cohort.files, *(args.spectra or ())])
+            outputs.check_apart(written, [*files, *drawn, *cohort.files, *(args.spectra or ())])
     plot, measured = table.Plot(), []
 
     with atomic.replacing(args.output) as draft, draft.open("w", encoding=table.ENCODING, newline="") as file:
@@ -47,9 +48,8 @@ def run(args: argparse.Namespace) -> int:
         def add(index: int, warnings: list[str]) -> None:
             result = cohort.result(str(files[index])).unmix_if_possible(**unmixing)
             batch.tell(say, result.summary)
-            with contextlib.closing(
-                result.rows(drawn[region_files[index]], names[index], progress=not args.quiet)
-            ) as rows:
+            own = drawn[path] if (path := region_files[index]) else None
+            with contextlib.closing(result.rows(own, names[index], progress=not args.quiet)) as rows:
                 _write_all_or_none(file, map(plot.add, rows) if args.plot else rows)
             batch.tell(say, result.findings)
             measured.append(index)

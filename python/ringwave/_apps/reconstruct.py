@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ringwave._apps import batch, console, flags
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.unmixing import MapOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser, kinds: str = ".npy, .h5, .tif, .nii[.gz], .png, .pdf, .svg") -> None:
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     return write_each(args)
 
 
-def write_each(args: argparse.Namespace, unmixing: UnmixOptions | None = None, kinds: Sequence[str] = ()) -> int:
+def write_each(args: argparse.Namespace, unmixing: MapOptions | None = None, kinds: Sequence[str] = ()) -> int:
     """Write a result for each file, after the checks that need none. `kinds` limits the outputs' suffixes."""
     files = flags.expanded(args.files)
     cohort = batch.cohort_from(args, files)

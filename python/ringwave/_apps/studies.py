@@ -1,6 +1,8 @@
 """The manual's recipes run with no download on these small simulated studies, whose answers are known."""
 
 import filecmp
+import functools
+import math
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -15,6 +17,9 @@ from ringwave._geometry import phantoms
 from ringwave._geometry.plane import Grid, Scanner
 from ringwave._io import geometry
 from ringwave._io.formats import ipasc
+from ringwave._light.body import Body
+from ringwave._light.cells import Cells
+from ringwave._light.diffusion import Diffusion
 from ringwave._operators import threads
 from ringwave._study.unmix.absorbers import absorbers_at
 
@@ -22,6 +27,8 @@ _GRID = Grid(shape=(161, 161), pixel_size=1e-4)
 _RING = Scanner.ring(detectors=192, radius=15e-3, sampling_rate=20e6, samples=384, speed_of_sound=1500)
 _RADIUS = 7e-3  # of the animal
 _ORGANS = (-0.43, 0.27), (0.44, 0.31)  # The showcase has a tumour and a kidney there, in units of its radius.
+_MOLES = 5e-4  # of haemoglobin in a litre, where the showcase is 1
+_WATER, _SCATTERING = 0.7, 1000.0  # the tissue's share of water, and its reduced scattering at 800 nm in 1/m
 _DYE = {700: 300, 730: 800, 760: 1600, 800: 2400, 850: 300}  # by nanometres, as indocyanine green's is shaped
 
 
@@ -75,19 +82,32 @@ def _organ(label: int, reach: float) -> NDArray[np.bool_]:
     return np.asarray(np.hypot(x - center_x, y[:, None] - center_y) < reach)
 
 
-def _write_scan(path: Path, frames: list[_Frame], rng: np.random.Generator) -> Path:
-    absorbers = absorbers_at(1e-9 * np.array(list(_DYE)), [{"dye": list(_DYE.values())}])
-    energies = rng.uniform(0.02, 0.04) * rng.normal(1, 0.05, (len(frames), len(_DYE)))
-    bodies = {size: phantoms.showcase(_GRID, size * _RADIUS) for size in {frame.size for frame in frames}}
+def _pressure(wavelengths: NDArray[np.float64], spectra: NDArray[np.float64], frame: _Frame) -> NDArray[np.float64]:
+    """Return the absorption times the fluence, from the spectra of Hb, HbO2, the dye and water."""
+    anatomy = phantoms.showcase(_GRID, frame.size * _RADIUS)
+    body = Body(ndimage.binary_fill_holes(anatomy > 0.1), _GRID.pixel_size)
     tumour, kidney = (ndimage.gaussian_filter(1.0 * _organ(label, 0.28), 2) for label in (1, 2))
+    so2 = 0.7 + (frame.tumour_so2 - 0.7) * tumour
+    blood = math.log(10) * _MOLES * anatomy * np.stack([1 - so2, so2, frame.kidney_dye * kidney])
+    absorption = 100 * np.tensordot(spectra, [*blood, _WATER * body.mask], 1)
+    cells = Cells(body)
+    models = [Diffusion(cells, each) for each in _SCATTERING * (wavelengths / 800e-9) ** -1.2]
+    fluence = [model.in_tissue(each)[0] for model, each in zip(models, cells.means(absorption), strict=True)]
+    return np.asarray(absorption * cells.on_pixels(np.array(fluence)))
+
+
+def _write_scan(path: Path, frames: list[_Frame], rng: np.random.Generator) -> Path:
+    absorbers = absorbers_at(1e-9 * np.array(list(_DYE)), [{"dye": list(_DYE.values())}, "water"])
+    energies = rng.uniform(0.02, 0.04) * rng.normal(1, 0.05, (len(frames), len(_DYE)))
     engines = {each.speed: geometry.engine_from(_RING.replace(speed_of_sound=each.speed), _GRID) for each in frames}
+
+    pressure_of = functools.lru_cache(1)(functools.partial(_pressure, absorbers.wavelengths, absorbers.spectra))
 
     def sinograms() -> Iterator[NDArray[Any]]:
         for frame, energy in zip(frames, energies, strict=True):
-            so2 = 0.7 + (frame.tumour_so2 - 0.7) * tumour
-            amounts = bodies[frame.size] * np.stack([1 - so2, so2, frame.kidney_dye * kidney])
-            amounts = ndimage.shift(amounts, (0, frame.shift / _GRID.pixel_size, 0), order=1)
-            images = np.tensordot(absorbers.spectra * energy[:, None], amounts, 1).astype(np.float32)
+            at_rest = pressure_of(frame._replace(shift=0, speed=0, z=0))
+            pressure = ndimage.shift(at_rest, (0, frame.shift / _GRID.pixel_size, 0), order=1)
+            images = (pressure * energy[:, None, None]).astype(np.float32)
             yield from phantoms.with_noise(engines[frame.speed].run("forward", images, threads.count()), 0.1, rng)
 
     fields = {

@@ -62,10 +62,12 @@ def moved_map(speeds: NDArray[Any], old: Grid, new: Grid, water: float) -> NDArr
 
 
 def body_map(outline: NDArray[Any], grid: Grid, body: float, water: float) -> NDArray[np.float32]:
-    """Return the map of speeds for a polygon of points x + iy.
+    """Return the map of speeds for a polygon of points x + iy. A pixel on its edge gets a share of either speed."""
+    return np.asarray(1 / (1 / water + share_inside(outline, grid) * (1 / body - 1 / water)), np.float32)
 
-    A pixel on its edge gets a share of either speed, from four lines across it.
-    """
+
+def share_inside(outline: NDArray[Any], grid: Grid) -> NDArray[np.float64]:
+    """Return the share of each pixel that lies within a polygon of points x + iy, from four lines across it."""
     lines = (grid.y[:, None] + grid.pixel_size * (np.arange(4) - 1.5) / 4).ravel()
     start, end = outline, np.roll(outline, -1)
     line, side = np.nonzero((start.imag <= lines[:, None]) != (end.imag <= lines[:, None]))
@@ -77,4 +79,4 @@ def body_map(outline: NDArray[Any], grid: Grid, body: float, water: float) -> ND
     for later, share in enumerate((1 - before, before)):
         np.add.at(steps, (line // 4, column.astype(int) + later), np.sign(step.imag) * share / 4)
     windings = steps.cumsum(axis=1)[:, :-2].round(12)
-    return np.asarray(1 / (1 / water + np.abs(windings).clip(max=1) * (1 / body - 1 / water)), np.float32)
+    return np.asarray(np.abs(windings).clip(max=1))

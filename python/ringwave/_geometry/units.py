@@ -12,6 +12,7 @@ LENGTH = {"m": 0, "cm": -2, "mm": -3, "um": -6, "nm": -9}
 _FREQUENCY = {"Hz": 0, "kHz": 3, "MHz": 6, "GHz": 9, "MS/s": 6, "MSPS": 6}
 DURATION = {"s": 0, "ms": -3, "us": -6, "ns": -9}
 _SPEED = {"m/s": 0, "km/s": 3, "mm/us": 3}
+_PER_LENGTH = {"/m": 0, "/cm": 2, "/mm": 3}
 _ANGLE = {"rad": 0, "mrad": -3, "deg": 0, "degree": 0, "degrees": 0, "°": 0}
 
 _MANY_TURNS = 10  # As degrees this is an arc of 63, and no rotating probe makes so many turns for one image.
@@ -54,6 +55,11 @@ def fraction(name: str, text: str) -> float:
 def length(name: str, value: Any) -> float:
     """Return a length in metres."""
     return _parse(name, value, LENGTH)[0]
+
+
+def per_length(name: str, value: Any) -> float:
+    """Return an absorption or a scattering per metre."""
+    return _parse(name, value, _PER_LENGTH)[0]
 
 
 def frequency(name: str, value: Any) -> float:

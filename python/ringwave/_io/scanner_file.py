@@ -79,7 +79,7 @@ def _read_map(path: Path) -> Any:
 def _read(path: Path, angle_unit: str | None) -> Options:
     """Return the settings in a scanner.toml or a result. The files that they name are sought beside it."""
     is_result = hdf5.is_hdf5(path)
-    values = _values(path, _result_settings(path) if is_result else text.read(path, "a TOML file"))
+    values = _result_values(path) if is_result else _values(path, text.read(path, "a TOML file"))
     try:
         settings = Options(**_upgrades.settings(values, is_result, CHOSEN))
         listed = values.get("angles")
@@ -124,14 +124,15 @@ def _mended(line: str) -> str:
     return line
 
 
-def _result_settings(path: Path) -> str:
+def _result_values(path: Path) -> dict[str, Any]:
     with hdf5.opened(path) as file:
         content = hdf5.text(hdf5.value(file, "settings")) if "ringwave_format" in file.attrs else None
         if content is None:
             raise FileError(path, "a scanner is a TOML file, a preset, or an HDF5 result of `ringwave reconstruct`")
         if (version := hdf5.attribute(file, "ringwave_format")) > RESULT_FORMAT:
             raise FileError(path, f"it is in format {version}: upgrade ringwave")
-        return content
+        values, spectra = _values(path, content), hdf5.member(file, "spectra")
+        return values if spectra is None else _upgrades.of_maps(values, spectra.attrs)
 
 
 def is_own_old_result(path: Path, scan: Path) -> bool:
@@ -141,7 +142,7 @@ def is_own_old_result(path: Path, scan: Path) -> bool:
     with hdf5.opened(path) as file:
         source = Path(hdf5.text(hdf5.attribute(file, "source")) or path)
     is_own = source.exists() and (source.samefile(scan) or source.samefile(scan.parent))
-    return is_own and _upgrades.hides_its_estimates(_values(path, _result_settings(path)))
+    return is_own and _upgrades.hides_its_estimates(_result_values(path))
 
 
 def as_toml(settings: Mapping[str, Any]) -> str:

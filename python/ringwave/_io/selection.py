@@ -46,8 +46,7 @@ def within(leading: tuple[int, ...], known: NDArray[np.float64] | None, frames: 
     """Return the chosen part of leading axes with those sizes, whose last has the `known` wavelengths."""
     indices: list[Sequence[int]] = [range(size) for size in leading]
     if frames is not None:
-        picked = [index for item in _items(frames) for index in _indices("`frames`", item, (*leading, 1)[0])]
-        indices[:1] = [picked][: len(leading)]
+        indices[:1] = [frame_numbers("`frames`", frames, (*leading, 1)[0])][: len(leading)]
     if wavelengths is not None:
         items = _items(wavelengths)
         _check_wavelength_axis(leading, has_frames=frames is not None or (known is None and _are_indices(items, 0)))
@@ -58,6 +57,11 @@ def within(leading: tuple[int, ...], known: NDArray[np.float64] | None, frames: 
     if not all(indices):
         raise ValueError(f"no sinogram or image is chosen from leading axes of shape {leading}")
     return Selection(indices, None if known is None else known[indices[-1] if indices else [0]])
+
+
+def frame_numbers(name: str, frames: Any, count: int) -> list[int]:
+    """Return the indices that a choice of frames stands for, among so many. Errors use the setting's name."""
+    return [index for item in _items(frames) for index in _indices(name, item, count)]
 
 
 def _check_wavelength_axis(leading: tuple[int, ...], has_frames: bool) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 import re
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ringwave._io import hdf5, table
 from ringwave._io.errors import FileError
 
+SHIPPED = "icg", "lipid", "melanin", "water"
 _MOST_CELLS = 2**20  # A spectrometer gives a few thousand rows.
 _WAVELENGTH = re.compile(r"(?<![a-z])wave(?![a-z])|wave.?l|lambda|λ|^wl\b|^\W*[nuμ]m\W*$")
 _ONLY_WAVELENGTH = re.compile(r"(wave.?l[a-z]*|wave|lambda|λ|^wl|^\W*[nuμ]m)[\W\d_]*(in )?([nuμ]?m\W*)?$")
@@ -43,6 +45,22 @@ class Spectrum:
 def haemoglobin() -> tuple[Spectrum, ...]:
     """Return the spectra hb and hbo2. The file has their unit and their credit."""
     return read(Path(__file__).with_name("haemoglobin.csv"))
+
+
+@functools.cache
+def shipped(name: str) -> Spectrum:
+    """Return one of the spectra in SHIPPED. Its file has its unit and its credit."""
+    return read(Path(__file__).with_name("absorbers") / f"{name}.csv")[0]
+
+
+def named(source: str | os.PathLike[str]) -> tuple[Spectrum, ...]:
+    """Return the spectra in a table, or else the one that ships under that name."""
+    path = Path(source)
+    if path.is_file() or path.suffix or len(path.parts) > 1:
+        return read(path)
+    if path.name.lower() not in SHIPPED:
+        raise ValueError(f"the spectra {path} are neither a file nor one of {', '.join(SHIPPED)}")
+    return (shipped(path.name.lower()),)
 
 
 def read(path: Path) -> tuple[Spectrum, ...]:

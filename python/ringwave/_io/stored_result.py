@@ -12,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringwave._geometry.plane import Grid
+from ringwave import _upgrades
 from ringwave._geometry.space import Grid3D
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError
 from ringwave._io.options import Options
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.unmixing import MapOptions
 from ringwave._io.scanner_file import request_from
 from ringwave._io.signals import Signals
-from ringwave._io.stream import FACTS, MAPS, Stream, Unmixing
+from ringwave._io.stream import BODY_MAPS, CHANGE, FACTS, MAPS, UNCORRECTED, Stream, Unmixing
 
 _MOST_PIXELS = 2**27  # in one image, as there are values in one sinogram
 
@@ -34,6 +35,7 @@ class StoredResult:
         whole: The axes and the settings of all the images, with no frames.
         facts: What the steps found out, each with a row for each frame.
         map_named: A function that returns one of the maps as (frame, 1, y, x).
+        fluence: What the images were divided by, in their shape, or None if they are not corrected.
     """
 
     signals: Signals
@@ -41,6 +43,7 @@ class StoredResult:
     whole: Stream
     facts: dict[str, NDArray[Any]]
     map_named: Callable[[str], Signals]
+    fluence: Signals | None
 
 
 def is_result(path: Path) -> bool:
@@ -74,11 +77,12 @@ def read(path: Path) -> StoredResult | None:
             outline=hdf5.numbers(hdf5.value(file, "outline"), path, "outline"),
             unmixing=_unmixing(path, file),
         )
-        wavelengths, facts = axes.wavelengths(), axes.facts()
+        wavelengths, facts, fluence = axes.wavelengths(), axes.facts(), _fluence(path, file, images.shape)
+        whole = _with_added_maps(path, file, whole).replace(is_corrected=fluence is not None)
     if isinstance(whole.grid, Grid3D):
         images = Signals(_Tall(images), tuple(range(images.ndim - 1)))
     map_named = functools.cache(functools.partial(_map, path.absolute(), whole))
-    return StoredResult(images, wavelengths, whole, facts, map_named)
+    return StoredResult(images, wavelengths, whole, facts, map_named, fluence)
 
 
 class _Axes:
@@ -148,18 +152,48 @@ def _unmixing(path: Path, file: h5py.File) -> Unmixing | None:
     if (dataset := hdf5.member(file, "spectra")) is None:
         return None
     names = [hdf5.text(name) or "" for name in dataset.attrs["names"]]
-    record = {name: hdf5.attribute(dataset, name) for name in UnmixOptions.declared if name in dataset.attrs}
-    return Unmixing(names, np.asarray(hdf5.numbers(dataset[()], path, "spectra")), record)
+    record = {name: hdf5.attribute(dataset, name) for name in MapOptions.declared if name in dataset.attrs}
+    if "baseline" in record:
+        record["baseline"] = tuple(np.ravel(dataset.attrs["baseline"]).tolist())
+    spectra = np.asarray(hdf5.numbers(dataset[()], path, "spectra"))
+    return Unmixing(names, spectra, _upgrades.of_maps(record, record))
+
+
+def _with_added_maps(path: Path, file: h5py.File, whole: Stream) -> Stream:
+    """Return the stream with what the file holds of the body, the light and a baseline."""
+    whole = whole.replace(added_maps=tuple(name for name in (UNCORRECTED, *BODY_MAPS) if name in file))
+    if (body := hdf5.numbers(hdf5.value(file, "given_body"), path, "given_body")) is not None:
+        if body.shape != whole.grid.shape:
+            raise FileError(path, f"'given_body' does not fit images of shape {whole.shape}: reconstruct it again")
+        whole = whole.replace(body=body > 0)
+    if whole.unmixing is None or "changes" not in file:
+        return whole
+    changes = [name + CHANGE for name in whole.quantities]
+    return whole.replace(added_maps=(*whole.added_maps, *changes), baseline=whole.unmixing.record.get("baseline", ()))
+
+
+def _fluence(path: Path, file: h5py.File, shape: tuple[int, ...]) -> Signals | None:
+    """Return what images of that shape were divided by, or None if they are not corrected."""
+    if (dataset := hdf5.member(file, "fluences")) is None:
+        return None
+    if not isinstance(dataset, h5py.Dataset) or dataset.shape != shape or len(shape) != 4:
+        raise FileError(path, f"'fluences' does not fit images of shape {shape}: reconstruct it again")
+    return Signals(hdf5.array(path, dataset), tuple(range(len(shape))))
 
 
 def _map(path: Path, whole: Stream, name: str) -> Signals:
     """Return the map of that name as (frame, 1, y, x)."""
     absorbers = [*MAPS[:2], *(whole.unmixing.other_maps if whole.unmixing else ())]
     with hdf5.opened(path) as file:
-        if elsewhere := hdf5.text(hdf5.attribute(file, "images")):
+        if name in whole.added_maps and name.endswith(CHANGE):
+            changed = whole.quantities.index(name.removesuffix(CHANGE))
+            stored: Any = _Layer(hdf5.array(path, file["changes"]), 1, changed)
+        elif name in whole.added_maps:
+            stored = hdf5.array(path, file[name])
+        elif elsewhere := hdf5.text(hdf5.attribute(file, "images")):
             kind, index = ("unmixed", absorbers.index(name)) if name in absorbers else (name, 0)
             layers = hdf5.array(path, file[elsewhere.replace("recons", kind, 1)])
-            stored: Any = _Layer(_Layer(layers, 2, 0), 1, index)
+            stored = _Layer(_Layer(layers, 2, 0), 1, index)
         elif name in absorbers[2:]:
             stored = _Layer(hdf5.array(path, file["others"]), 1, absorbers.index(name) - 2)
         else:

@@ -17,10 +17,15 @@ from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
 
 MAPS = ("hb", "hbo2", "thb", "so2", "residual")
-UNITLESS_MAPS = ("so2",)  # These stay as they are when the images are scaled.
+UNCORRECTED = "so2_uncorrected"
+BODY_MAPS = "body", "depth", "fluence"
+CHANGE = "_change"  # A quantity's change from the baseline has this after its name.
+SATURATIONS = "so2", UNCORRECTED, "so2" + CHANGE, UNCORRECTED + CHANGE  # Figures show these in per cent.
+UNITLESS_MAPS = *SATURATIONS, *BODY_MAPS  # These stay as they are when the images are scaled.
 # What the steps find out. The first four have a number for each wavelength of a frame, and the others one value.
 WAVELENGTH_FACTS = "misfit", "tv_misfit", "tv_weight", "odd"
-FACTS = *WAVELENGTH_FACTS, "moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline"
+LIGHT_FACTS = "tissue_absorption", "uncorrected"
+FACTS = *WAVELENGTH_FACTS, *LIGHT_FACTS, "moving", "drift", "averaged", "left_out", "speed_of_sound", "slice_outline"
 STILL, MOVED, UNTESTED = 0, 1, 2  # The values of the fact "moving".
 
 
@@ -30,9 +35,15 @@ class Frame(NamedTuple):
     places: Sequence[tuple[int, ...]]  # each wavelength's indices in the source
     signals: Any = None  # (wavelength, detector, time), as recorded
     images: Any = None  # (wavelength, y, x)
-    maps: Mapping[str, NDArray[Any]] = {}  # each (y, x), by the names in `Unmixing.maps`
+    maps: Mapping[str, NDArray[Any]] = {}  # each (y, x), by the names in `Stream.map_names`
     facts: Mapping[str, Any] = {}  # by the names in FACTS
     warnings: Sequence[str] = ()  # from another thread, which cannot point at the user's line
+    fluence: Any = None  # (wavelength, y, x), by which the images were divided if they are corrected
+
+    @property
+    def uncorrected_images(self) -> Any:
+        """Return the images as they were before any correction for the light."""
+        return self.images if self.fluence is None else self.images * self.fluence
 
     @property
     def is_still(self) -> bool:
@@ -43,7 +54,8 @@ class Frame(NamedTuple):
         """Return the frame with only the images and the facts at those of its wavelengths."""
         taken = list(indices)
         facts = {name: values[taken] if name in WAVELENGTH_FACTS else values for name, values in self.facts.items()}
-        return self._replace(images=self.images[taken], facts=facts)
+        fluence = None if self.fluence is None else self.fluence[taken]
+        return self._replace(images=self.images[taken], fluence=fluence, facts=facts)
 
 
 class LazyMaps(Mapping[str, NDArray[Any]]):
@@ -117,7 +129,10 @@ class Unmixing(NamedTuple):
     @property
     def other_maps(self) -> list[str]:
         """Return the other absorbers' names. One that is called "residual" or "signal" is told apart from those."""
-        return [f"{name} (absorber)" if name in (*MAPS, "signal") else name for name in self.names[2:]]
+        taken = [*MAPS, "signal"]
+        if self.record.get("light") == "auto":
+            taken += [UNCORRECTED, *BODY_MAPS]
+        return [f"{name} (absorber)" if name in taken else name for name in self.names[2:]]
 
     @property
     def maps(self) -> list[str]:
@@ -164,6 +179,10 @@ class Stream:
     frame_times: NDArray[np.float64] | None = None
     outline: NDArray[np.float64] | None = None  # of the body, as rows of (x, y)
     unmixing: Unmixing | None = None  # only with the axes of `in_frames`
+    added_maps: tuple[str, ...] = ()  # those of the light and of the baseline, which follow the unmixing's
+    is_corrected: bool = False  # Whether the images are divided by a fluence, which each frame then has.
+    body: NDArray[np.bool_] | None = None  # the user's own mask of the body
+    baseline: tuple[int, ...] = ()  # the frames from which changes are taken, by their indices in the scan
     channels: list[str] | None = None  # the maps that the images are, in place of wavelengths
     has_time_axis: bool = False  # Whether NIfTI keeps its fourth axis for the time, whatever the frames are.
     shape_alone: tuple[int, ...] | None = None  # of the scan's own grid, if a cohort has given it another
@@ -197,9 +216,22 @@ class Stream:
 
     def without_maps(self) -> "Stream":
         """Return the stream with its images alone."""
-        if self.unmixing is None:
+        if not self.map_names:
             return self
-        return self.mapped(lambda frame: frame._replace(maps={})).replace(unmixing=None)
+        return self.mapped(lambda frame: frame._replace(maps={})).replace(unmixing=None, added_maps=())
+
+    @property
+    def map_names(self) -> list[str]:
+        """Return the names of all the maps that a frame has."""
+        return [*(self.unmixing.maps if self.unmixing else ()), *self.added_maps]
+
+    @property
+    def quantities(self) -> list[str]:
+        """Return the names of the maps that are measured in regions, and whose change a baseline adds."""
+        if self.unmixing is None:
+            return []
+        uncorrected = [UNCORRECTED] if UNCORRECTED in self.added_maps else []
+        return [name for name in self.unmixing.maps if name != "residual"] + uncorrected
 
     def part(self, part: Part) -> "Stream":
         """Return some frames and wavelengths, with exactly two leading axes."""

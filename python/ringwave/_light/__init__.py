@@ -1,1 +1,1 @@
-"""The body in a slice's images, and the light that reaches each of its pixels. Everything here takes arrays and a grid."""
+"""These modules find the body in a slice's images, and the light that reaches each pixel. They take plain arrays."""

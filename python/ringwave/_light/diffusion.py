@@ -67,7 +67,7 @@ class LeakySlice:
 
     def shadow(self, absorbed: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the fluence that is missing because each cell absorbs the power `absorbed`, which is μa·fluence."""
-        return _solved(self._factor, absorbed) + self.own_shadow(absorbed)
+        return np.asarray(_solved(self._factor, absorbed) + self.own_shadow(absorbed))
 
     def own_shadow(self, absorbed: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the part of the shadow that darkens the inside of a vessel.

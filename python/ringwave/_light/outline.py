@@ -84,6 +84,6 @@ def _best_loop(gains: NDArray[np.float64]) -> NDArray[np.intp]:
         before.append(options.argmax(axis=1))
         totals = options[radii, before[-1]] + row
     path = [totals.argmax()]
-    for parameters in before[:0:-1]:
-        path.append(parameters[path[-1]])
+    for best_before in before[:0:-1]:
+        path.append(best_before[path[-1]])
     return np.array(path[::-1][len(gains) : 2 * len(gains)])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ringwave._calibration.estimators.channels import listing
 from ringwave._calibration.estimators.typical import ODDITIES
 from ringwave._io.stream import MOVED, UNTESTED, Stream
+from ringwave._light.fluence import Cause
 
 Facts = Mapping[str, NDArray[Any]]  # Each has a row for each frame.
 _MOST_LISTED = 12  # The weights of so many images fit on a line.
@@ -22,6 +23,7 @@ def lines(facts: Facts, stream: Stream) -> dict[str, str]:
         "motion": _motion(facts, stream),
         "average": _average(facts),
         "drift": _drift(facts),
+        "fluence": _fluence(facts, stream),
     }
     return {topic: line for topic, line in found.items() if line}
 
@@ -82,3 +84,16 @@ def _average(facts: Facts) -> str:
 
 def _drift(facts: Facts) -> str:
     return f"up to {1e3 * np.hypot(*facts['drift'].T).max():.2f} mm was taken out" if "drift" in facts else ""
+
+
+def _fluence(facts: Facts, stream: Stream) -> str:
+    """Return in which frames the light's fading is corrected, and why it is not in the others."""
+    if (causes := facts.get("uncorrected")) is None:
+        return ""
+    since = ", or ".join(cause.clause for cause in Cause if cause and cause in causes)
+    if causes.all():
+        return f"not corrected, since {since}"
+    levels = dict.fromkeys(f"{level / 100:.2g}" for level in np.sort(facts["tissue_absorption"][causes == 0])[[0, -1]])
+    origin = "as given" if "tissue_absorption" in stream.settings else "by the images"
+    line = f"corrected, for a tissue that absorbs {' to '.join(levels)}/cm {origin}"
+    return f"{line}, but not in {np.count_nonzero(causes)} of {len(causes)} frames, since {since}" if since else line

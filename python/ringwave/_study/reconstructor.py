@@ -16,7 +16,7 @@ from ringwave._study import sources
 from ringwave._study.ahead import ahead
 from ringwave._study.result import Result
 from ringwave._study.solving import Workers
-from ringwave._study.steps import motion, orient
+from ringwave._study.steps import light, motion, orient
 
 
 class Reconstructor:
@@ -59,7 +59,7 @@ class Reconstructor:
     def __call__(self, scan: Scan, frames: Indices | None = None, wavelengths: Indices | None = None) -> Result:
         """Return the scan's images as a result, which computes nothing until it is used.
 
-        The calibration's `gate`, `register`, `average`, flips and turns are applied. Another scan than the
+        The calibration's `gate`, `register`, `average`, flips, turns and `light` are applied. Another scan than the
         calibration's own gets the same settings, with its own pulse energies, gains and dead channels.
 
         Args:
@@ -77,12 +77,13 @@ class Reconstructor:
         stream = stream.with_summary(summary.of_calibration(scan, outcome, self._method))
         stream = ahead(workers.solved(stream))
         stream = motion.as_asked(stream, outcome.record)
-        return Result._of(orient.oriented(stream, outcome.parameters.orientation), calibration)
+        stream = orient.oriented(stream, outcome.parameters.orientation)
+        return Result._of(light.corrected(stream) if outcome.record.light == "auto" else stream, calibration)
 
     def frame(
         self, raw: ArrayLike, *, pulse_energy: float | None = None, wavelength: float | None = None
     ) -> NDArray[Any]:
-        """Return the image of one raw sinogram, as from a live scanner.
+        """Return the image of one raw sinogram, as from a live scanner. The light's fading is not corrected.
 
         Args:
             raw: The sinogram as it was recorded: (detector, time), with any dead channels.

@@ -21,15 +21,15 @@ from ringwave._io import regions as region_files
 from ringwave._io.errors import FileError
 from ringwave._io.facts import Facts
 from ringwave._io.options import Options, parsers
-from ringwave._io.options.keywords import Indices, StepSettings, UnmixSettings
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.keywords import Indices, MapSettings, Quantity, StepSettings
+from ringwave._io.options.unmixing import MapOptions
 from ringwave._io.outputs import table
 from ringwave._io.regions import RegionSource
 from ringwave._io.stream import STILL, Frame, Frames, Part, Stream
 from ringwave._operators.progress import progress_bar
 from ringwave._study import findings, sources
 from ringwave._study.memory import Memory
-from ringwave._study.steps import maps, measure, motion, slices, unmix
+from ringwave._study.steps import light, maps, measure, motion, slices, unmix
 
 if TYPE_CHECKING:
     import xarray
@@ -158,8 +158,8 @@ class Result:
 
     @property
     def map_names(self) -> list[str]:
-        """Return the keys of `maps`. There are none before `unmix`."""
-        return self._stream.unmixing.maps if self._stream.unmixing else []
+        """Return the keys of `maps`. There are none before `unmix` or `correct_light`."""
+        return self._stream.map_names
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -247,20 +247,50 @@ class Result:
         count = parsers.count("count", count)
         return self._on_the_images(lambda stream: motion.averaged(stream, count))
 
-    def unmix(self, **settings: Unpack[UnmixSettings]) -> "Result":
-        """Return the result with maps of haemoglobin, of sO2 and of any other absorbers.
+    def correct_light(
+        self, absorption: Quantity = None, scattering: Quantity = None, body: ArrayLike | None = None
+    ) -> "Result":
+        """Return the result with each image over its fluence, and with the maps "body", "depth" and "fluence".
+
+        It is for a slice of a body that is lit from all round. Any other images stay as they are, and `findings` then
+        says why. `unmix` corrects its maps by itself, so this step is for corrected images, or for a body of your own.
 
         Args:
-            **settings: `spectra`, `non_negative` and `threshold`, as for `rw.unmix`.
+            absorption: The body's median absorption at 800 nm, per metre. The default is estimated from the images.
+            scattering: Its reduced scattering at 800 nm, per metre. The default is 1000.
+            body: A mask of (y, x) that is true inside the skin. The default is the outline that the images show.
         """
-        return self._then(unmix.unmixed(self._stream, UnmixOptions(**settings)))
+        given = Options(tissue_absorption=absorption, tissue_scattering=scattering)
+        stream = self._stream if body is None else light.with_body(self._stream, body)
+        corrected = self._then(light.corrected(stream.with_settings(**given)))
+        again: dict[str, Any] = {**self.unmixing, **given, "light": "auto"}
+        return corrected.unmix(**again) if self.unmixing else corrected
 
-    def unmix_if_possible(self, **settings: Unpack[UnmixSettings]) -> "Result":
+    def unmix(self, **settings: Unpack[MapSettings]) -> "Result":
+        """Return the result with maps of haemoglobin, of sO2 and of any other absorbers, corrected for the light.
+
+        Args:
+            **settings: `spectra`, `non_negative` and `threshold`, as for `rw.unmix`. `light="none"` gives the maps of
+                that function, and `tissue_absorption` and `tissue_scattering` are the values of `correct_light`.
+                `baseline` has indices or slices of the scan's frames, and adds maps such as "so2_change".
+        """
+        return self._then(unmix.unmixed(self._stream, MapOptions(**settings)))
+
+    def unmix_if_possible(self, **settings: Unpack[MapSettings]) -> "Result":
         """Return the result as `rw.measure` takes it: unmixed as before, and left as it is if it has one wavelength.
 
-        If the wavelengths cannot be unmixed, that is only a warning, unless some settings are given.
+        If the wavelengths cannot be unmixed, that is only a warning, unless settings of `rw.unmix` are given.
         """
-        return self._then(unmix.unmixed_if_possible(self._stream, UnmixOptions(**settings)))
+        return self._then(unmix.unmixed_if_possible(self._stream, MapOptions(**settings)))
+
+    def with_images(self, images_of: Callable[[int], ArrayLike]) -> "Result":
+        """Return a result with the same axes and settings, whose images come from a filter or a cache of your own.
+
+        Args:
+            images_of: A function that takes a frame's index in this result, and returns its (wavelength, y, x) with no
+                correction for the light. It is called only as the frames are used.
+        """
+        return self._then(sources.with_images(self._stream.in_frames(), images_of))
 
     def extract(self, *names: str) -> "Result":
         """Return a result whose images are the maps of those names. The name "images" gives the images without maps."""
@@ -275,25 +305,26 @@ class Result:
 
     def _on_the_images(self, step: Callable[[Stream], Stream]) -> "Result":
         """Return the result after a step that changes the images. Any maps are made anew from those."""
-        changed = self._then(step(self._stream.without_maps()))
+        stream = step(light.uncorrected(self._stream))
+        changed = self._then(light.corrected(stream) if self._stream.is_corrected else stream)
         return changed.unmix(**self.unmixing) if self.unmixing else changed
 
     # The ways out.
 
-    def measure(self, regions: RegionSource, *, progress: bool = False) -> dict[str, NDArray[Any]]:
+    def measure(self, regions: RegionSource | None = None, *, progress: bool = False) -> dict[str, NDArray[Any]]:
         """Return each region's mean of the images and of any maps, as the columns of `rw.measure`.
 
         Args:
-            regions: The regions, in any form that `rw.measure` takes.
+            regions: The regions, in any form that `rw.measure` takes. The default is the body.
             progress: Whether a terminal shows a progress bar.
         """
         return table.columns(self.rows(regions, progress=progress))
 
     def rows(
-        self, regions: RegionSource, name: str | None = None, *, progress: bool = False
+        self, regions: RegionSource | None = None, name: str | None = None, *, progress: bool = False
     ) -> Generator[table.Row, None, None]:
         """Yield the table of `measure` one named tuple at a time. `name` fills the column "scan"."""
-        drawn = region_files.read(regions)
+        drawn = None if regions is None else region_files.read(regions)
         with self._pass(self._stream, progress) as stream:
             yield from measure.rows_of(stream, drawn, name or Path(stream.source).stem or "scan")
 

@@ -10,7 +10,7 @@ from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
 from ringwave._io import regions as region_files
 from ringwave._io.options.keywords import Device, FileName, Indices, MeasureSettings, SettingsButMethod
-from ringwave._io.options.unmixing import UnmixOptions
+from ringwave._io.options.unmixing import MapOptions
 from ringwave._io.outputs import table
 from ringwave._io.regions import RegionSource
 from ringwave._io.scan import Scan
@@ -70,7 +70,7 @@ def _tell(report: Callable[[str, str], object] | None, lines: dict[str, str]) ->
 
 def measure(
     scan_or_result: Source | Sequence[Source],
-    regions: RegionSource | Sequence[RegionSource],
+    regions: RegionSource | Sequence[RegionSource] | None = None,
     *,
     scanner: FileName | None = None,
     grid: Grid | Grid3D | None = None,
@@ -85,13 +85,13 @@ def measure(
         scan_or_result: A Scan, a Result, or the path of either. A list of those is a cohort, on one scale.
         regions: An array of labels that is (y, x) like the images, a dict from names to masks of that shape or to
             polygons as rows of (x, y) in metres, or a file that the command reads. A cohort may have a list, with one
-            for each scan.
+            for each scan. The default is the body.
         scanner: A scanner.toml or a preset's name, as for `rw.load`.
         grid: The images' grid.
         frames: The frames to take, as for `rw.reconstruct`.
         wavelengths: The wavelengths to take.
         device: Where to compute, such as "cuda".
-        **settings: Any keys of scanner.toml, such as `gate="auto"`, and the keywords of `rw.unmix`.
+        **settings: Any keys of scanner.toml, such as `gate="auto"`, and the keywords of `Result.unmix`.
 
     Returns:
         Columns that `pandas.DataFrame` takes, with a row for each scan, frame, region and quantity.
@@ -104,14 +104,15 @@ def measure(
     is_cohort = isinstance(scan_or_result, list | tuple)
     sources: Any = scan_or_result if is_cohort else [scan_or_result]
     others: dict[str, Any] = dict(settings)
-    unmixing = UnmixOptions(**{name: others.pop(name, None) for name in UnmixOptions.declared})
+    unmixing = MapOptions(**{name: others.pop(name, None) for name in MapOptions.declared})
     cohort = Cohort(
         sources, scanner=scanner, grid=grid, frames=frames, wavelengths=wavelengths, device=device, **others
     )
     given: Any = regions
+    drawn: list[Any] = [None] * len(sources)
     if is_cohort and isinstance(regions, list | tuple) and len(regions) == len(sources):
         drawn = [region_files.read(own) for own in given]
-    else:
+    elif regions is not None:
         drawn = [region_files.read(given)] * len(sources)
     rows: list[table.Row] = []
     for name, own in zip(cohort.names, drawn, strict=True):

@@ -45,20 +45,22 @@ def of_scan(scan: Scan, chosen: Selection, parameters: Parameters, settings: Map
 def of_stored(stored: StoredResult, chosen: Selection) -> Stream:
     """Return a stream of the chosen images. It has the stored maps too, if all the wavelengths are chosen."""
     whole = stored.whole
-    has_maps = whole.unmixing is not None and list(chosen.indices[-1]) == list(range(len(whole.chosen[-1])))
+    is_whole = bool(whole.map_names) and list(chosen.indices[-1]) == list(range(len(whole.chosen[-1])))
     stream = whole.replace(
+        added_maps=whole.added_maps if is_whole else (),
         chosen=[[known[index] for index in own] for known, own in zip(whole.chosen, chosen.indices, strict=True)],
         wavelengths=chosen.wavelengths,
         slice_positions=_of_frames(whole.slice_positions, chosen),
         frame_times=_of_frames(whole.frame_times, chosen),
-        unmixing=whole.unmixing if has_maps else None,
+        unmixing=whole.unmixing if is_whole else None,
     )
-    names = stream.unmixing.maps if stream.unmixing else ()
 
     def frame_of(batch: Batch) -> Frame:
         images = batch.signals.reshape(-1, *whole.grid.shape)
-        maps = LazyMaps(names, lambda name: stored.map_named(name)[batch.places[0][0], 0])
-        return Frame(batch.places, images=images, maps=maps, facts=_facts_at(stored.facts, batch.places))
+        maps = LazyMaps(stream.map_names, lambda name: stored.map_named(name)[batch.places[0][0], 0])
+        fluence = None if stored.fluence is None else np.stack([stored.fluence[place] for place in batch.places])
+        facts = _facts_at(stored.facts, batch.places)
+        return Frame(batch.places, images=images, maps=maps, facts=facts, fluence=fluence)
 
     return _reading(stream, stored.signals, chosen.indices, frame_of)
 
@@ -97,6 +99,21 @@ def of_images(
         return Frame(batch.places, images=batch.signals.reshape(-1, *grid.shape))
 
     return _reading(stream, values.reshape(*leading, -1, grid.shape[-1]), stream.chosen, frame_of)
+
+
+def with_images(stream: Stream, images_of: Callable[[int], ArrayLike]) -> Stream:
+    """Return a stream with the same axes and settings, whose images come from a function of the frame's index."""
+    shape = (stream.stack[1], *stream.grid.shape)
+
+    def make(part: Part | None) -> Iterator[Frame]:
+        for index in range(stream.stack[0]) if part is None else part.frames:
+            images = np.asarray(images_of(index), stream.dtype)
+            if images.shape != shape:
+                raise ValueError(f"expected frame {index} as images of shape {shape}, got {images.shape}")
+            frame = Frame([], images=images)
+            yield frame if part is None or part.wavelengths is None else frame.at_wavelengths(part.wavelengths)
+
+    return stream.replace(frames=Frames(make), unmixing=None, added_maps=(), is_corrected=False)
 
 
 def _check_length(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> NDArray[np.float64] | None:

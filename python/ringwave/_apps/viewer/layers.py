@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy import ndimage
 
 from ringwave._apps.viewer.study import Drawing, Study
-from ringwave._io.outputs.sheet import SO2_COLOURS, grey_limits
+from ringwave._io.outputs.sheet import OUTLINE_COLOUR, SO2_COLOURS, grey_limits
+from ringwave._io.stream import CHANGE, SATURATIONS
 from ringwave._io.text import printable
 
 _SO2_OPACITY = 0.5  # The anatomy shows through.
@@ -31,7 +33,9 @@ class Images:
     def within(self, drawing: Drawing) -> Any:
         """Return this layer's part of a drawing, or None. sO2 is in per cent, as in the figures."""
         values = drawing.maps.get(self.map_name) if self.map_name else drawing.image
-        return 100 * values if self.map_name == "so2" and values is not None else values
+        if values is not None and self.map_name == "body":
+            return np.where((values > 0) & ~ndimage.binary_erosion(values), values, np.nan)
+        return 100 * values if self.map_name in SATURATIONS and values is not None else values
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -77,13 +81,26 @@ def of(study: Study) -> list[tuple[Images, dict[str, Any], str]]:
         "rgb": False,
     }
     found = [(anatomy, placed | {"name": name, "contrast_limits": grey_limits([anatomy.shown])}, "image")]
-    if study.unmixer:
-        colours = {"name": "sO2", "colors": list(SO2_COLOURS)}
-        looks = {"name": f"{name} sO2 (%)", "colormap": colours, "contrast_limits": (0, 100), "opacity": _SO2_OPACITY}
-        looks["blending"] = "translucent_no_depth"  # In 3D it would otherwise cut into the anatomy.
-        found.append((Images(study, "so2"), placed | looks, "image"))
-        for absorber in (name for name in layout.map_names if name not in ("so2", "residual")):
-            images, looks = Images(study, absorber), {"colormap": "magma", "visible": False, "blending": "additive"}
-            looks |= {"name": f"{name} {printable(absorber)}", "contrast_limits": grey_limits([images.shown])}
-            found.append((images, placed | looks, "image"))
+    for map_name in sorted(set(layout.map_names) - {"residual", "depth"}, key=["so2", *layout.map_names].index):
+        images = Images(study, map_name)
+        if map_name != "body" or np.isfinite(images.shown).any() or layout.shape[0] > 1:
+            found.append((images, placed | _looks(name, map_name, images.shown), "image"))
     return found
+
+
+def _looks(scan: str, name: str, values: NDArray[Any]) -> dict[str, Any]:
+    """Return how a map's layer is drawn. Only sO2 and the body's outline show at first."""
+    over_the_anatomy = {"blending": "translucent_no_depth"}  # In 3D a layer would otherwise cut into the anatomy.
+    if name == "body":
+        colours = {"name": "outline", "colors": [OUTLINE_COLOUR] * 2}
+        return over_the_anatomy | {"name": f"{scan} outline", "colormap": colours, "contrast_limits": (0, 1)}
+    if name in SATURATIONS and not name.endswith(CHANGE):
+        looks = {"colormap": {"name": "sO2", "colors": list(SO2_COLOURS)}, "opacity": _SO2_OPACITY}
+        title = "sO2" if name == "so2" else "uncorrected sO2"
+        looks |= {"name": f"{scan} {title} (%)", "contrast_limits": (0, 100), "visible": name == "so2"}
+        return over_the_anatomy | looks
+    hidden = {"name": f"{scan} {printable(name)}", "visible": False}
+    if name.endswith(CHANGE):
+        most = grey_limits([np.abs(values)])[1]
+        return hidden | over_the_anatomy | {"colormap": "twilight_shifted", "contrast_limits": (-most, most)}
+    return hidden | {"colormap": "magma", "blending": "additive", "contrast_limits": grey_limits([values])}

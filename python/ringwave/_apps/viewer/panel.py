@@ -18,11 +18,13 @@ from ringwave._apps.viewer.worker import Worker
 from ringwave._geometry import units
 from ringwave._io.options import Options
 from ringwave._io.outputs.sheet import grey_limits
+from ringwave._io.stream import CHANGE, UNCORRECTED
 
 _SPEED_RANGE = 0.1  # to either side, which reaches from fat to muscle
 _STEPS = 121  # of a slider of frequencies or weights
 _WEIGHT_RANGE = 100  # times, to either side of the usual weight
 _WIDTH_PIXELS = 360
+_WITH_A_FIXED_SCALE = None, "so2", UNCORRECTED, "body"  # None is the anatomy.
 
 
 class Panel(QWidget):  # type: ignore[misc]
@@ -141,9 +143,8 @@ class Panel(QWidget):  # type: ignore[misc]
             if request == self.request and (result.maps or not request.with_maps):
                 self.status.setText(self._in_words(request))
         for layer, array, image in zip(self._layers, self._arrays, images, strict=True):
-            is_amount = layer.visible and image is not None and array.map_name not in (None, "so2")
-            if is_amount and (limits := grey_limits([image]))[1] > layer.contrast_limits_range[1]:  # as a dye arrives
-                layer.contrast_limits_range = layer.contrast_limits = limits
+            if layer.visible and image is not None and array.map_name not in _WITH_A_FIXED_SCALE:
+                _widen_the_scale(layer, image, is_signed=array.map_name.endswith(CHANGE))
             if array.shown is not (image := self._blank if image is None else image):
                 array.shown = image
                 layer.refresh(extent=False, highlight=False)
@@ -171,6 +172,13 @@ class Panel(QWidget):  # type: ignore[misc]
                 self.status.setText(f"Not saved: {console.cause(error)}")
             else:
                 self.status.setText(f"Saved. Use it with --scanner {Path(name).name}")
+
+
+def _widen_the_scale(layer: Any, image: Any, is_signed: bool) -> None:
+    """Make a map's colours reach its largest values, as when a dye arrives."""
+    low, high = grey_limits([np.abs(image) if is_signed else image])
+    if high > layer.contrast_limits_range[1]:
+        layer.contrast_limits_range = layer.contrast_limits = (-high if is_signed else low, high)
 
 
 def _in_degrees(angle: float) -> str:

@@ -22,7 +22,8 @@ from ringwave._io.regions import Outline
 _WEIGHT_SHARE = 0.05  # TV's own weight is 0.01 to 0.3 times the signals' energy over the image's variation.
 _KEPT_BYTES = 2**30  # This holds 200 frames of ten wavelengths. Beyond it, the oldest images are dropped.
 _PLOT_SECONDS = 0.5  # A curve is redrawn this often while its frames are still being made.
-_SINGLE_FRAMES = {"gate": "off", "register": False, "average": 1}  # These steps would need the whole study.
+# These steps would need more than the one image.
+_SINGLE_FRAMES = {"gate": "off", "register": False, "average": 1, "light": "none"}
 
 
 class Request(NamedTuple):
@@ -50,7 +51,6 @@ class Study:
         summary: The lines that the command prints.
         changes: What the controls ask for now.
         scanner: None for a stored result, which has no controls.
-        unmixer: None if the scan gives no sO2.
         caution: Why there is no sO2, or why the method at the start makes it doubtful. It is empty otherwise.
     """
 
@@ -75,10 +75,10 @@ class Study:
             self._reconstruct(source, self._calibration)
         else:
             self._result = source.select(frames, wavelengths)
+        if isinstance(source, rw.Scan) and self._calibration.settings.get("light") == "auto":
+            unmixing = {"light": "auto"} | unmixing
         self.layout, self.caution = _unmixed(self._result, unmixing)
-        self.unmixer = None
-        if self.layout.wavelengths is not None and self.layout.unmixing:
-            self.unmixer = rw.Unmixer(self.layout.wavelengths, **self.layout.unmixing)
+        self._mapped: tuple[Options, rw.Result] | None = None  # with the changes that it is for
         self.summary = {"unmixing": self.caution} | self.layout.summary
 
     def drawings(self, request: Request) -> Iterator[Drawing]:
@@ -86,14 +86,14 @@ class Study:
         with self._lock:
             self._apply(request.changes)
             is_quick = self._is_quick
-        unmixer = self.unmixer if request.with_maps else None
-        wanted = range(self.layout.shape[1]) if unmixer else [request.wavelength]
-        for wavelength in () if is_quick or not unmixer else (request.wavelength, *wanted):
+        with_maps = request.with_maps and bool(self.layout.map_names)
+        wanted = range(self.layout.shape[1]) if with_maps else [request.wavelength]
+        for wavelength in () if is_quick or not with_maps else (request.wavelength, *wanted):
             if request.changes != self._applied or (request.frame, wavelength) not in self._images:
                 yield Drawing(request, self._of(request, [request.wavelength, wavelength])[0], {})
         images = self._of(request, wanted)
-        maps = unmixer.maps(np.stack(images), images[0].ndim) if unmixer else {}
-        yield Drawing(request, images[wanted.index(request.wavelength)], maps)
+        maps = self._with_maps(request.changes).select(request.frame).maps if with_maps else {}
+        yield Drawing(request, images[wanted.index(request.wavelength)], {name: maps[name][0] for name in maps})
 
     def drawing(self, frame: int, wavelength: int, with_maps: bool = False) -> Drawing:
         """Return the complete drawing, as the controls stand."""
@@ -101,18 +101,16 @@ class Study:
 
     def curves(self, outlines: Sequence[Outline]) -> Iterator[Plot]:
         """Yield plots that each have more frames than the last, with the means that `ringwave measure` takes."""
-        changes, due = self.changes, time.monotonic() + _PLOT_SECONDS
-        count, wavelengths = self.layout.shape[:2]
-        regions = self.layout.pixels_in(list(outlines))[0] if outlines else {}
-        is_linear = not self.layout.unmixing.get("non_negative")
-        marks, found = self._marks(), []
-        for frame in range(count) if regions else ():
-            images = self._of(Request(changes, frame, 0), range(wavelengths))
-            inside = [np.array([image.take(pixels) for image in images])[:, None] for pixels in regions.values()]
-            found.append([each.mean(axis=2, keepdims=True) if is_linear else each for each in inside])
-            if frame == count - 1 or time.monotonic() > due:
-                yield self._plot(dict(zip(regions, map(np.stack, zip(*found, strict=True)), strict=True)), marks)
+        if not outlines:
+            return
+        rows: list[Row] = []
+        due = time.monotonic() + _PLOT_SECONDS
+        for row in self._with_maps(self.changes).rows(list(outlines)):
+            rows.append(row)
+            if time.monotonic() > due:
+                yield _plot_of(rows)
                 due = time.monotonic() + _PLOT_SECONDS
+        yield _plot_of(rows)
 
     def usual_weight(self, frame: int) -> float:
         """Return about where TV's weight starts to show, since it has the signals' unit."""
@@ -130,36 +128,20 @@ class Study:
         with self._lock:
             self._calibration_with(self.changes).save(path)
 
-    def _marks(self) -> NDArray[np.bool_]:
-        """Return which frames a stored result marks as moving or spoilt. A scan's frames have no marks yet."""
-        marks = np.zeros(self.layout.shape[0], bool)
-        facts = {} if self.scanner is not None else self._result.facts
-        for name in facts.keys() & {"moving", "odd"}:
-            marks |= facts[name].reshape(len(marks), -1).any(axis=1)
-        return marks
+    def _with_maps(self, changes: Options) -> "rw.Result":
+        """Return the whole study with its maps, as the command makes them. A scan's images come from those kept."""
+        if self.scanner is None:
+            return self.layout
 
-    def _plot(self, regions: Mapping[str, NDArray[Any]], marks: NDArray[np.bool_]) -> Plot:
-        """Return the plot of each region's pixels, which come as (frame, wavelength, 1, pixel)."""
-        plot, layout = Plot(), self.layout
-        times, heights = _scaled(layout.times, 1, len(marks)), _scaled(layout.slice_positions, 1e3, len(marks))
-        nanometres, numbers = _scaled(layout.wavelengths, 1e9, layout.shape[1]), layout.frames.tolist()
-        for name, values in regions.items():
-            means = self._mean_maps(values)
-            for index, signals in enumerate(values.mean(axis=(2, 3))):
-                start = "", numbers[index], times[index], heights[index], name
-                own = [("signal", *pair) for pair in zip(nanometres, signals, strict=True)]
-                own += [(key, np.nan, each[index]) for key, each in means.items()]
-                for quantity in own:
-                    plot.add(Row(*start, *quantity, 0, 0, int(marks[index]), 0))
-        return plot
+        def images_of(frame: int) -> NDArray[Any]:
+            return np.stack(self._of(Request(changes, frame, 0), range(self.layout.shape[1])))
 
-    def _mean_maps(self, values: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        """Return each absorber's mean over a region in each frame, and the sO2 of those means."""
-        if self.unmixer is None:
-            return {}
-        means = {key: each.mean(axis=(1, 2)) for key, each in self.unmixer.maps(values, 2).items() if key != "residual"}
-        means["so2"] = np.clip(means["hbo2"] / np.where(means["thb"] > 0, means["thb"], np.nan), 0, 1)
-        return means
+        with self._lock:
+            if self._mapped is None or self._mapped[0] != changes:
+                self._apply(changes)
+                result = self._result.with_images(images_of)
+                self._mapped = changes, _unmixed(result, self.layout.unmixing)[0] if self.layout.unmixing else result
+            return self._mapped[1]
 
     def _calibration_with(self, changes: Options) -> "rw.Calibration":
         """Return the calibration as the controls stand. TV's weight waits while another method is chosen."""
@@ -201,15 +183,17 @@ def _unmixed(result: "rw.Result", unmixing: dict[str, Any]) -> "tuple[rw.Result,
         return result, "no sO2: the scan names no wavelengths"
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            unmixed = result.unmix(**result.unmixing | unmixing)
+            unmixed = result.unmix_if_possible(**unmixing) if result.unmixing else result.unmix(**unmixing)
     except ValueError as error:
-        if unmixing.get("spectra"):
+        if unmixing.keys() & {"spectra", "baseline"}:
             raise
         return result, f"no sO2: {console.cause(error)}"
     sentences = [f"By {result.settings.get('method')}, {warning.message}." for warning in caught]
     return unmixed, console.in_flags(" ".join(sentences))
 
 
-def _scaled(values: NDArray[np.float64] | None, factor: float, count: int) -> list[float]:
-    """Return an axis in another unit, or NaNs if it is unknown."""
-    return [np.nan] * count if values is None else (factor * values).round(9).tolist()
+def _plot_of(rows: Sequence[Row]) -> Plot:
+    plot = Plot()
+    for row in rows:
+        plot.add(row)
+    return plot

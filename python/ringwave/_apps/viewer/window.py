@@ -59,7 +59,7 @@ def _add_panel(viewer: Any, ours: list[Any]) -> Panel:
     first = dims.ndim - anatomy.ndim
     dims.rollable = (*dims.rollable[:first], False, False, *dims.rollable[first + 2 :])  # A roll makes all frames.
     dims.order = (*range(first), first + 1, first, *range(first + 2, dims.ndim))  # In 3D the frames are the depth.
-    for layer in ours[1:]:
+    for layer in (each for each in ours[1:] if each.data.map_name != "body"):
         layer.colorbar.visible = layer.name_overlay.visible = True
         layer.name_overlay.position = layer.colorbar.position  # A colour bar has no label of its own.
     dims.set_point((first, first + 1), (0, 0))

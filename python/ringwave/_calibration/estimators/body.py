@@ -12,13 +12,13 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ringwave._calibration.estimate import Estimate
-from ringwave._calibration.estimators import outline
 from ringwave._calibration.estimators.survey import SEARCHED, SPEED_RANGE, Survey, Viewer, Waves
 from ringwave._geometry import medium
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.space import planar
 from ringwave._geometry.units import show
 from ringwave._imaging.parameters import BodyInWater
+from ringwave._light import outline
 
 # From benchmarks/body_speed.py and two_speeds.py.
 _RATIOS = np.linspace(0.94, 1.12, 10)  # The body's speed over the water's: from fat to muscle, in steps of 30 m/s.

@@ -14,6 +14,7 @@ ARRAY = "bare arrays"
 PREPROCESSING = "preprocessing (on for measured signals)"
 METHOD = "method"
 STUDY = "studies and cohorts"
+LIGHT = "light"
 ORIENTATION = "the image's orientation (flips come first)"
 
 # What the command can choose for a scan. A result lists those that it did choose, so that they are known when reused.
@@ -130,6 +131,14 @@ class Options(Declared):
     register = Option(STUDY, parsers.switch, "", "take a slow drift out of the images")
     average = Option(STUDY, parsers.count, "N", "frames of one position become one, without those that moved")
     automatic = Option(STUDY, parsers.names, "", "")
+
+    light = choice(LIGHT, "auto|none", "correct for its fading in a body (default: auto for maps, and none for images)")
+    tissue_absorption = Option(
+        LIGHT, parsers.of_tissue(1, 500), "0.2/cm", "the body's median at 800 nm (default: from the images)"
+    )
+    tissue_scattering = Option(
+        LIGHT, parsers.of_tissue(100, 10000), "10/cm", "its reduced scattering at 800 nm (default: 10/cm)"
+    )
 
     flip_x = Option(ORIENTATION, parsers.switch, "", "mirror left and right")
     flip_y = Option(ORIENTATION, parsers.switch, "", "mirror up and down")

@@ -114,8 +114,23 @@ class OrientationSettings(TypedDict, total=False):
     rotate: Quantity
 
 
+class LightSettings(TypedDict, total=False):
+    """These keywords belong to the correction for the light's fading."""
+
+    light: Literal["auto", "none"] | None
+    tissue_absorption: Quantity
+    tissue_scattering: Quantity
+
+
 class SettingsButMethod(
-    ScannerSettings, GridSettings, PreprocessingSettings, MethodSettings, StepSettings, OrientationSettings, total=False
+    ScannerSettings,
+    GridSettings,
+    PreprocessingSettings,
+    MethodSettings,
+    StepSettings,
+    LightSettings,
+    OrientationSettings,
+    total=False,
 ):
     """These are the settings for a function that takes the method as an argument of its own."""
 
@@ -141,5 +156,11 @@ class UnmixSettings(TypedDict, total=False):
     threshold: float | str | None
 
 
-class MeasureSettings(FileSettings, UnmixSettings, total=False):
+class MapSettings(UnmixSettings, LightSettings, total=False):
+    """These are all the keywords of `Result.unmix`."""
+
+    baseline: Indices | None
+
+
+class MeasureSettings(FileSettings, MapSettings, total=False):
     """These are all the settings, from a file to a table."""

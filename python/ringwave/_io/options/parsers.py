@@ -73,6 +73,19 @@ def band(name: str, value: Any) -> tuple[float, float]:
     return edges[0], edges[1]
 
 
+def of_tissue(least: float, most: float) -> Parser[float]:
+    """Return a parser of an absorption or a scattering, which tissue has between those values per metre."""
+
+    def parse(name: str, value: Any) -> float:
+        found = units.per_length(name, value)
+        if not least <= found <= most:
+            expected = f"from {least / 100:g}/cm to {most / 100:g}/cm, and a bare number is per metre"
+            raise ValueError(f"{name} must be {expected}, got {value!r}")
+        return found
+
+    return parse
+
+
 def switch(name: str, value: Any) -> bool:
     if value not in (True, False):
         raise ValueError(f"{name} must be true or false, got {value!r}")

@@ -50,15 +50,19 @@ def panels_of(result: Stream) -> Iterator[Panel]:
     places = np.ndindex(result.stack)
     for frame in result.frames:
         shown: Any = [(image, None, *place) for image, place in zip(frame.images, places, strict=False)]
-        if frame.maps:
+        if result.unmixing:
             shown = [(frame.images.mean(axis=0), frame.maps["so2"], shown[0][2], None)]
         for values, so2, *place in shown:
             title = _title(result, *place) + _MARKS.get(int(frame.facts.get("moving", 0)), "")
             if values.ndim > 2:
                 yield from projections(values, [spatial(grid).z, grid.y, grid.x], title, so2)
             else:
-                smaller: Any = [None if each is None else each[::coarser, ::coarser].copy() for each in (values, so2)]
-                yield Panel(smaller[0], edges_of(grid.x, grid.y, grid.pixel_size), title, result.plane, smaller[1])
+                layers = [_coarsened(each, coarser) for each in (values, so2, frame.maps.get("body"))]
+                yield Panel(layers[0], edges_of(grid.x, grid.y, grid.pixel_size), title, result.plane, *layers[1:])
+
+
+def _coarsened(image: NDArray[Any] | None, step: int) -> Any:
+    return None if image is None else image[::step, ::step].copy()
 
 
 def projections(volume: NDArray[Any], places: list[Any], title: str, so2: Any = None) -> Iterator[Panel]:

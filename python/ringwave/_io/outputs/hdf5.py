@@ -10,43 +10,79 @@ import numpy as np
 
 from ringwave._io import hdf5_writing, scanner_file
 from ringwave._io.facts import Facts
-from ringwave._io.stream import MAPS, Frame, Stream
+from ringwave._io.stream import CHANGE, MAPS, Frame, Stream
 
 
 def write(path: Path, result: Stream) -> None:
+    """Write the images and any maps, with their axes and their settings."""
+    result = result.in_frames() if result.map_names or result.is_corrected else result
     with hdf5_writing.created(path) as (file, check):
-        axes = describe(file, result)
-
-        def create(name: str, labels: list[str]) -> h5py.Dataset:
-            dataset = file.create_dataset(name, [len(file[label]) for label in labels], result.dtype)
-            dataset.attrs["pixel_size"] = result.grid.pixel_size
-            for dimension, label in zip(dataset.dims, labels, strict=True):
-                dimension.label = label
-                dimension.attach_scale(file[label])
-            return dataset
-
-        datasets, places = {"images": create("images", axes)}, np.ndindex(*map(len, result.chosen))
-        if result.unmixing is not None:
-            datasets |= {name: create(name, ["frame", *result.axes]) for name in MAPS}
-            if others := result.unmixing.other_maps:
-                file["other"] = as_text(result.unmixing.names[2:])
-                file["other"].make_scale("other")
-                datasets["others"] = create("others", ["frame", "other", *result.axes])
-        for index, frame in enumerate(with_facts(file, result)):
+        images = _create(file, result, "images", describe(file, result))
+        places = np.ndindex(*map(len, result.chosen))
+        for frame in with_facts(file, result.replace(frames=_with_maps(file, result))):
             for image, place in zip(frame.images, places, strict=False):
-                datasets["images"][place] = image
-            for name in frame.maps.keys() & MAPS:
-                if name != "residual" or frame.maps[name].any():  # An exact fit's is zero, as is what is never written.
-                    datasets[name][index] = frame.maps[name]
-            if "others" in datasets:
-                datasets["others"][index] = [frame.maps[name] for name in others]
+                images[place] = image
             check()
 
 
+def _create(file: h5py.File, result: Stream, name: str, labels: list[str]) -> h5py.Dataset:
+    """Return a new dataset along the axes of those names."""
+    dataset = file.create_dataset(name, [len(file[label]) for label in labels], result.dtype)
+    dataset.attrs["pixel_size"] = result.grid.pixel_size
+    for dimension, label in zip(dataset.dims, labels, strict=True):
+        dimension.label = label
+        dimension.attach_scale(file[label])
+    return dataset
+
+
+def _create_stack(file: h5py.File, result: Stream, name: str, names: list[str]) -> h5py.Dataset:
+    """Return a new dataset for several maps. Their names are its second axis, which has the dataset's singular."""
+    axis = name.removesuffix("s")
+    file[axis] = as_text(names)
+    file[axis].make_scale(axis)
+    return _create(file, result, name, ["frame", axis, *result.axes])
+
+
+def _with_maps(file: h5py.File, result: Stream) -> Iterator[Frame]:
+    """Yield the frames, and write the unmixing's maps of each."""
+    if result.unmixing is None:
+        yield from result.frames
+        return
+    datasets = {name: _create(file, result, name, ["frame", *result.axes]) for name in MAPS}
+    if others := result.unmixing.other_maps:
+        stack = _create_stack(file, result, "others", result.unmixing.names[2:])
+    for index, frame in enumerate(result.frames):
+        for name, dataset in datasets.items():
+            if name != "residual" or frame.maps[name].any():  # An exact fit's is zero, as is what is never written.
+                dataset[index] = frame.maps[name]
+        if others:
+            stack[index] = [frame.maps[name] for name in others]
+        yield frame
+
+
+def _with_added_maps(file: h5py.File, result: Stream) -> Iterator[Frame]:
+    """Yield the frames, and write each one's maps of the light and of the changes, and its images' fluence."""
+    changes = [name for name in result.added_maps if name.endswith(CHANGE)]
+    singles = [name for name in result.added_maps if name not in changes]
+    datasets = {name: _create(file, result, name, ["frame", *result.axes]) for name in singles}
+    if changes:
+        stack = _create_stack(file, result, "changes", changes)
+    if result.is_corrected:
+        fluences = _create(file, result, "fluences", ["frame", "wavelength", *result.axes])
+    for index, frame in enumerate(result.frames):
+        for name, dataset in datasets.items():
+            dataset[index] = frame.maps[name]
+        if changes:
+            stack[index] = [frame.maps[name] for name in changes]
+        if result.is_corrected:
+            fluences[index] = frame.fluence
+        yield frame
+
+
 def with_facts(file: h5py.File, result: Stream) -> Iterator[Frame]:
-    """Yield the frames. After the last one, what the steps found out about them is in the file."""
+    """Yield the frames, and write what both layouts keep alike: the added maps, and at the end the frames' facts."""
     facts = Facts()
-    for frame in result.frames:
+    for frame in _with_added_maps(file, result):
         facts.add(frame.facts)
         yield frame
     file.update(facts.arrays())
@@ -73,6 +109,8 @@ def describe(file: h5py.File, result: Stream) -> list[str]:
         if series is not None:
             file[name] = series
             file[name].attrs["units"] = "s" if name == "time" else "m"
+    if result.body is not None:
+        file["given_body"] = result.body.astype(np.uint8)
     if result.unmixing is not None:
         file["spectra"] = result.unmixing.spectra
         file["spectra"].attrs.update({"names": as_text(result.unmixing.names), **result.unmixing.record})

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # From blue for no oxygen to red for all of it. None is near grey, white or black, which the anatomy beneath has.
 SO2_COLOURS = ("#2a3fe0", "#00a8e8", "#38c75a", "#f5c400", "#e8190f")
 SO2_LABEL = "sO₂ (%)"
+OUTLINE_COLOUR = "#e066ff"  # No sO2 has it.
 _NEGATIVE = 0.05  # Negative values get this share of the greys, unless they are as strong as the positive ones.
 
 # These sizes are in pixels.
@@ -35,6 +36,7 @@ class Panel(NamedTuple):
         title: The text above the image.
         axes: The names of the horizontal and the vertical axis.
         so2: An array like `values`, from 0 to 1. It gives the hue, and `values` then gives the brightness.
+        body: An array like `values` that is 1 inside the skin. Its outline is drawn.
     """
 
     values: NDArray[Any]
@@ -42,6 +44,7 @@ class Panel(NamedTuple):
     title: str = ""
     axes: str = "xy"
     so2: NDArray[Any] | None = None
+    body: NDArray[Any] | None = None
 
 
 class Style(NamedTuple):
@@ -119,6 +122,8 @@ def draw_panel(axis: "Axes", panel: Panel, scale: "ScalarMappable | None" = None
         interpolation="bilinear" if is_smooth else "nearest",
         interpolation_stage="data",
     )
+    if panel.body is not None and panel.body.any() and not panel.body.all():
+        axis.contour(panel.body, [0.5], origin="lower", extent=extent, colors=OUTLINE_COLOUR, linewidths=0.8)
     axis.set(xlabel=f"{panel.axes[0]} ({unit})", ylabel=f"{panel.axes[1]} ({unit})")
     axis.set_title(printable(panel.title), y=1, fontsize="medium")
 

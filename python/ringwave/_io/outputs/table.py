@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._io.outputs.sheet import SO2_LABEL
+from ringwave._io.stream import CHANGE, SATURATIONS, UNCORRECTED
 from ringwave._io.text import printable
 
 if TYPE_CHECKING:
@@ -24,7 +25,13 @@ ENCODING = "utf-8-sig"  # Without the byte order mark, Excel reads the file in a
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"  # Okabe and Ito's, for any eye
 _AXES = "time (s)", "z (mm)", "frame", "wavelength (nm)", "scan"
 _TIME, _Z, _FRAME, _WAVELENGTH, _SCAN = range(len(_AXES))  # A point has these, and then its value.
-_LABELS = {"so2": SO2_LABEL, "thb": "total haemoglobin"}
+_LABELS = {
+    "so2": SO2_LABEL,
+    "thb": "total haemoglobin",
+    "so2" + CHANGE: "change of sO₂ (points)",
+    "thb" + CHANGE: "change of total haemoglobin",
+}
+_NOT_PLOTTED = "hb", "hbo2", UNCORRECTED  # Nor are their changes.
 _MOST_REGIONS = 12  # More could not be told apart in one plot.
 _MOST_MARKS = 100  # More points on one curve would hide it.
 
@@ -44,6 +51,7 @@ class Row(NamedTuple):
     pixels: int
     moving: int
     spoilt: int
+    depth_mm: float
 
 
 def columns(rows: Iterable[Row]) -> dict[str, NDArray[Any]]:
@@ -84,7 +92,7 @@ class Plot:
     def add(self, row: Row) -> Row:
         """Note a row, and return it, so that rows can pass through here on their way to a file."""
         number = self._scans.setdefault(row.scan, len(self._scans) + 1)
-        if not (row.moving or row.spoilt or row.quantity in ("hb", "hbo2")):
+        if not (row.moving or row.spoilt or row.quantity.removesuffix(CHANGE) in _NOT_PLOTTED):
             point = row.time_s, row.z_mm, row.frame, row.wavelength_nm, number, row.mean
             self._points[row.quantity, row.scan, row.region].append(point)
         return row
@@ -130,9 +138,9 @@ class Plot:
         """Return each row's quantity and horizontal axis. With maps, the signal comes last, as a spectrum."""
         quantities = list(dict.fromkeys(quantity for quantity, _, _ in self._points))
         along = self._axis_of_curves()
-        if len(quantities) <= 1:
-            return [(quantity, along) for quantity in quantities]
-        return [(quantity, along) for quantity in quantities[1:]] + [("signal", _WAVELENGTH)]
+        if of_maps := [(quantity, along) for quantity in quantities if quantity.removesuffix(CHANGE) != "signal"]:
+            return [*of_maps, ("signal", _WAVELENGTH)]
+        return [(quantity, along) for quantity in quantities]
 
     def _axis_of_curves(self) -> int:
         """Return what the curves run along: z if each spans slices, or else the scans, the time or the frames."""
@@ -149,7 +157,7 @@ class Plot:
         points = points[np.isfinite(points[:, -1])]
         places, groups = np.unique(np.nan_to_num(points[:, along]), return_inverse=True)
         means = np.bincount(groups, points[:, -1]) / np.bincount(groups)
-        return np.stack([places, 100 * means if quantity == "so2" else means], axis=1)
+        return np.stack([places, 100 * means if quantity in SATURATIONS else means], axis=1)
 
 
 def _draw_curves(axis: "Axes", curves: list[NDArray[np.float64]], along: int) -> None:

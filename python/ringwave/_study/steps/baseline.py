@@ -19,8 +19,10 @@ from ringwave._study.steps.slices import positions_of
 def with_baseline(stream: Stream, frames: Any) -> Stream:
     """Return the stream with a baseline, and with a map of the change in each amount and in sO2.
 
-    `frames` are counted as in the scan, so they are the numbers in a table's column "frame".
+    `frames` are counted as in the scan, so they are the numbers in a table's column "frame". None is no baseline.
     """
+    if frames is None:
+        return stream.replace(baseline=())
     stream = stream.in_frames()
     numbers, positions = list(stream.chosen[0]), positions_of(stream)
     wanted = set(selection.frame_numbers("`baseline`", frames, max([*numbers, *stream.baseline]) + 1))
@@ -33,8 +35,12 @@ def with_baseline(stream: Stream, frames: Any) -> Stream:
     stream = stream.replace(baseline=tuple(numbers[row] for row in rows))
     if stream.unmixing is None:
         return stream
+    unmixing = stream.unmixing._replace(record={**stream.unmixing.record, "baseline": stream.baseline})
     changed = {name + CHANGE: name for name in stream.quantities}
-    names = [*stream.map_names, *changed]
+    if taken_twice := changed.keys() & unmixing.maps:
+        raise ValueError(f"the absorber {min(taken_twice)!r} is named like a change from `baseline`: rename it")
+    added = tuple(dict.fromkeys([*stream.added_maps, *changed]))
+    names = [*unmixing.maps, *added]
 
     @functools.cache
     def baselines() -> dict[int, dict[str, NDArray[Any]]]:
@@ -52,7 +58,7 @@ def with_baseline(stream: Stream, frames: Any) -> Stream:
         own = positions if part is None else [positions[row] for row in part.frames]
         return map(with_changes, taken(stream.frames, part), own)
 
-    return stream.replace(frames=Frames(make), added_maps=(*stream.added_maps, *changed))
+    return stream.replace(frames=Frames(make), unmixing=unmixing, added_maps=added)
 
 
 def _mean_maps(frames: Iterable[Frame], positions: Sequence[int], names: list[str]) -> dict[int, dict[str, Any]]:

@@ -147,22 +147,26 @@ def uncorrected(stream: Stream) -> Stream:
         facts = {name: value for name, value in frame.facts.items() if name not in LIGHT_FACTS}
         return frame._replace(images=frame.uncorrected_images, fluence=None, facts=facts)
 
-    if stream.settings.get("light") != "auto" and not stream.added_maps:
-        return stream.without_maps()
     return stream.without_maps().mapped(as_before).replace(is_corrected=False)
 
 
-def bodies_in(stream: Stream) -> Callable[[int, Frame], Body | None]:
-    """Return a function that takes each frame's index and the frame in turn, and gives its body with no fit of light."""
+def depths_in(stream: Stream) -> Callable[[int, Frame], NDArray[Any] | None]:
+    """Return a function that takes each frame's index and the frame in turn, and gives its map of depths or None.
+
+    If the stream has no such map, the body is found, with no fit of the light.
+    """
     positions = positions_of(stream)
-    firsts: dict[int, _Outline] = {}
+    outlines: dict[int, _Outline] = {}
 
-    def body_of(index: int, frame: Frame) -> Body | None:
-        if positions[index] not in firsts:
-            firsts[positions[index]] = _Outline(stream, frame.images)
-        return firsts[positions[index]].in_frame(frame.images)
+    def depth_in(index: int, frame: Frame) -> NDArray[Any] | None:
+        if "depth" in stream.added_maps:
+            return depth if (depth := frame.maps["depth"]).any() else None
+        if positions[index] not in outlines:
+            outlines[positions[index]] = _Outline(stream, frame.images)
+        body = outlines[positions[index]].in_frame(frame.images)
+        return None if body is None else body.depth
 
-    return body_of
+    return depth_in
 
 
 def mapped(stream: Stream, change: Callable[[Frame, Lit], Frame]) -> Stream:

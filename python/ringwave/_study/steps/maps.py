@@ -23,7 +23,7 @@ def extracted(stream: Stream, names: Sequence[str]) -> Stream:
     names = [name.lower() for name in names]
     if names == ["images"]:
         return stream.without_maps()
-    known = stream.unmixing.maps if stream.unmixing else []
+    known = stream.map_names
     for name in names or ["(none is named)"]:
         if name not in known:
             others = f"only {', '.join(known)}" if known else "nor any: unmixing makes them"
@@ -40,13 +40,17 @@ def extracted(stream: Stream, names: Sequence[str]) -> Stream:
 
 def _as_images(stream: Stream, names: Sequence[str]) -> Stream:
     def with_maps_as_images(frame: Frame) -> Frame:
-        return frame._replace(images=np.stack([frame.maps[name] for name in names]), maps={})
+        outline = {"body": frame.maps["body"]} if "body" in stream.added_maps else {}  # A figure draws it.
+        return frame._replace(images=np.stack([frame.maps[name] for name in names]), maps=outline, fluence=None)
 
     return stream.mapped(with_maps_as_images, needs_all_wavelengths=True).replace(
         chosen=[stream.chosen[0], range(len(names))],
         channels=list(names),
         wavelengths=None,
         unmixing=None,
+        added_maps=(),
+        is_corrected=False,
+        baseline=(),
         has_time_axis=True,
     )
 
@@ -58,7 +62,7 @@ def for_format(stream: Stream, suffix: str, layout: str) -> Stream:
     if suffix in outputs.FIGURES:
         stream = for_one_sheet(stream)
     elif suffix in outputs.VOLUMES and stream.unmixing:
-        stream = _as_images(stream, [name for name in stream.unmixing.maps if name != "residual"])
+        stream = _as_images(stream, [name for name in stream.map_names if name != "residual"])
     stream = in_slices(stream)
     if stream.volume.warning and suffix in outputs.VOLUMES:
         messages.warn(stream.volume.warning)
@@ -80,7 +84,8 @@ def for_one_sheet(stream: Stream) -> Stream:
 
 def projected(stream: Stream) -> Stream:
     """Return the brightest voxel along z: of each frame if that is a volume, and else of the whole stack of slices."""
-    stream, grid = stream.in_frames(), stream.grid
+    # No model of the light holds for a projection.
+    stream, grid = stream.in_frames().with_settings(light="none").replace(is_corrected=False, body=None), stream.grid
     if isinstance(grid, Grid3D):
         flat = Grid(shape=grid.shape[1:], pixel_size=grid.pixel_size, center_x=grid.center[0], center_y=grid.center[1])
         brightest = stream.mapped(lambda frame: frame._replace(images=np.fmax.reduce(frame.images, axis=1)))

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,7 +89,7 @@ def checked_wavelengths(wavelengths: Any) -> NDArray[np.float64]:
 
 def _spectra_in(source: Any, metres: NDArray[np.float64]) -> Iterator[tuple[str, str, NDArray[np.float64]]]:
     if not isinstance(source, Mapping):
-        yield from ((spectrum.name, spectrum.header, _at(spectrum, metres)) for spectrum in tables.read(Path(source)))
+        yield from ((spectrum.name, spectrum.header, _at(spectrum, metres)) for spectrum in tables.named(source))
         return
     for name, listed in source.items():
         values = np.asarray(listed)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ringwave._geometry import messages
 from ringwave._study.unmix import arrays
@@ -29,6 +30,16 @@ def least_total(thb: Any, signed: Any, threshold: float | str) -> Any:
         return threshold * peak.clip(0, np.inf)
     noise = _noise(signed) if thb.shape[-1] >= _FEWEST else 0 * peak
     return library.maximum(_LEAST_SHARE * peak, _ABOVE_NOISE * noise).clip(0, np.inf)
+
+
+def where_tissue_shows(total: NDArray[Any], body: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the pixels of a body whose total haemoglobin, of plain least squares, stands above the noise.
+
+    The median takes the place of the peak, so one bright vessel leaves the tissue round it defined.
+    """
+    finite = _finite(total)
+    noise = _noise(finite.ravel()).item() if finite.size >= _FEWEST else 0
+    return np.asarray(body & (finite > max(_LEAST_SHARE * np.median(finite[body]), _ABOVE_NOISE * noise, 0)))
 
 
 def unless_an_image_is_empty(least: Any, pixels: Any) -> Any:
