@@ -176,6 +176,12 @@ def test_each_position_has_its_own_body_and_so_has_a_frame_that_shows_another():
         assert_allclose(areas, np.pi * np.square(radii), rtol=0.06)
 
 
+def test_the_body_and_its_light_move_with_the_animal():
+    maps = result_of(disc(), np.roll(disc(), (2, -1), (1, 2))).unmix().maps
+    for name in "thb", "body", "fluence":
+        assert_allclose(maps[name][1], np.roll(maps[name][0], (2, -1), (0, 1)), rtol=1e-5)
+
+
 def test_a_frame_is_corrected_alike_in_any_part_of_a_study():
     frames = disc(0.5), disc(0.6, radius=8e-3), disc(0.7), disc(0.8, radius=8e-3)
     study = result_of(*frames, slice_positions=[0, 1e-3, 0, 1e-3])

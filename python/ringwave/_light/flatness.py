@@ -13,7 +13,7 @@ from ringwave._light.cells import Cells
 _APART = 2  # in cells
 _UNDER_THE_SKIN = 1e-3  # Diffusion holds, and the skin's own pigment ends, below this depth in metres.
 _GREY_STEP, _COLOUR_STEP = 0.025, 0.021  # A larger step of all wavelengths together, or between them, is an edge.
-_DIM = 0.3  # Cells with this share of the median's brightness count half, since they are mostly noise.
+_DIM = 0.2  # Cells with this share of the median's brightness count half, since they are mostly noise.
 _ITERATIONS, _SETTLED = 20, 0.01  # The fit ends when no cell's light changes by this share.
 _MOST_DARKENING = 0.6  # One iteration takes at most this share of any cell's light, so the fluence stays positive.
 

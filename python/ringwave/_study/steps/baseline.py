@@ -1,4 +1,4 @@
-"""Adds the change from some baseline frames, to the maps and to the table. Each position has a baseline of its own."""
+"""This step adds the change from some baseline frames to the maps and the table. Each position has its own baseline."""
 
 import collections
 import functools

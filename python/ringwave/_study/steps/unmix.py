@@ -12,6 +12,7 @@ from ringwave._io.options.unmixing import UNMIXING, MapOptions
 from ringwave._io.selection import NAMING
 from ringwave._io.stream import UNCORRECTED, Frame, Stream
 from ringwave._study.steps import baseline, light
+from ringwave._study.steps.position import Lit, lacks_low_frequencies
 from ringwave._study.unmix import LOW_FREQUENCIES, Unmixer, arrays, saturation
 
 _LIGHT_KEYS = "light", "tissue_absorption", "tissue_scattering"
@@ -27,7 +28,7 @@ def unmixed(stream: Stream, options: MapOptions) -> Stream:
         axis = f"all {len(stream.chosen[-1])} along its axis {len(stream.chosen) - 1}"
         raise ValueError(f"the file names no wavelengths: list {axis} in their order, {NAMING}")
     unmixer = Unmixer(stream.wavelengths, **_of_the_fit(options))
-    if light.lacks_low_frequencies(stream):
+    if lacks_low_frequencies(stream):
         messages.warn(f"{LOW_FREQUENCIES}: make them by `method='tv'` or nnls")
     stream = _with_light_settings(stream.in_frames(), options)
     record = {**unmixer._unmixing.record, "light": "auto"}
@@ -82,7 +83,7 @@ def _linear(stream: Stream, unmixer: Unmixer) -> Stream:
 def _in_the_light(stream: Stream, unmixer: Unmixer) -> Stream:
     """Return the stream with corrected maps. Its images stay corrected or uncorrected, as they are."""
 
-    def with_maps(frame: Frame, lit: light.Lit) -> Frame:
+    def with_maps(frame: Frame, lit: Lit) -> Frame:
         maps = _corrected_maps(_without_blanks(frame), lit, unmixer)
         return (light.over_the_fluence(frame, lit) if stream.is_corrected else frame)._replace(maps=maps)
 
@@ -96,7 +97,7 @@ def _without_blanks(frame: Frame) -> NDArray[Any]:
     return np.where(is_blank, 0, frame.images) if is_blank.any() else frame.images
 
 
-def _corrected_maps(images: NDArray[Any], lit: light.Lit, unmixer: Unmixer) -> dict[str, NDArray[Any]]:
+def _corrected_maps(images: NDArray[Any], lit: Lit, unmixer: Unmixer) -> dict[str, NDArray[Any]]:
     """Return one frame's maps. Without a body, they are those of `rw.unmix`."""
     plain = maps = unmixer.maps(images, images.ndim - 1)
     if lit.body is None:
