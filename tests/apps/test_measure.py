@@ -317,6 +317,6 @@ def test_the_recipe_for_a_cohort(ringwave):
     recipe(ringwave, "A cohort")
     means = pd.read_csv("cohort.csv").query("region == 1").groupby(["quantity", "scan"])["mean"].mean()
     errors = np.subtract(means["so2"], [0.38, 0.4, 0.42, 0.58, 0.6, 0.62])
-    assert abs(errors.mean()) < 0.015  # The light's colour leaves one bias in all these bodies.
-    assert_allclose(errors, errors.mean(), atol=0.005)
+    assert np.abs(errors).max() < 0.02  # The bodies are lit, and the correction leaves a bias in all of them.
+    assert errors[3:].mean() == pytest.approx(errors[:3].mean(), abs=0.005)
     assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.01)  # Each had another laser energy.

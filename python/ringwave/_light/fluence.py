@@ -19,13 +19,14 @@ _MOST_ABSORPTION = 1500.0  # Whole blood with a strong dye absorbs so much, in 1
 # From benchmarks/light.py. Each spread is the deviation of a prior, as a share of what it varies.
 _LEVEL_SPREAD, _GIVEN_LEVEL_SPREAD = 0.3, 0.1  # of the factor from an image to the absorbed power
 _COLOUR_SPREAD = 0.13  # of that factor at each wavelength, since the scattering's spectrum is assumed
-_LEAK_SPREAD = 0.4  # of the leak, since the strip's width is assumed
+_LEAK_SPREAD = 0.35  # of the leak, since the strip's width is assumed
 _BEAM_SPREAD, _BEAM_HARMONICS = 0.1, 2  # of each harmonic of the beam's strength round the body
 _EVIDENCE = 0.03  # Neighbouring pairs share their errors, so each counts as this share of a measurement.
 # The same for a change between two frames, in which most of those errors cancel. Spreads grow with the change.
 _CHANGE_EVIDENCE, _CHANGE_HARMONICS = 0.2, 3
 _CHANGE_SHADOW_SPREAD, _CHANGE_OWN_SHADOW_SPREAD = 0.1, 0.3
 _CHANGE_BEAM_SPREAD, _CHANGE_LOSS_SPREAD = 0.4, 7.0
+_LEAST_LEVEL = 0.1  # No tissue absorbs a smaller share of the assumed level, whatever the fit says.
 _LEAST_FADING = 0.4  # Images that show a smaller share of the model's fading are left as they are.
 _DARKEST = 2e-3  # No image shows anything where only this share of the skin's light arrives.
 _FLOOR = 0.02  # An image counts as at least this share of its median, since its logarithm is taken.
@@ -173,7 +174,9 @@ def fit_lighting(images: NDArray[np.floating], body: Body, tissue: Tissue) -> Li
     shown = flatness.fading_shown(means[reference], fluence[reference])
     if not np.isfinite(shown) or np.quantile(fluence, 0.05) < _DARKEST * at_the_skin:
         raise UnfitError(Cause.DIVERGES)
-    if shown < _LEAST_FADING or gains.mean() <= 0:
+    # The fit can flatten its own model, but light fades even in a body that absorbs none of it.
+    without_absorption = slices[reference].light(np.ones(len(cells.depth)))
+    if min(shown, flatness.fading_shown(means[reference], without_absorption)) < _LEAST_FADING:
         raise UnfitError(Cause.NO_FADING)
     strength = min(shown, 1.0)
     fitted = gains.mean() * np.median(means[reference] / fluence[reference]) / tissue.spectrum[reference]
@@ -218,7 +221,7 @@ def _fitted(
     expected = np.eye(len(terms))[0] * (1 - share) / level_spread
     trust = _EVIDENCE * flatness.trust(images.mean(axis=0))
     fluence, amounts = flatness.fit(images, lights[0] - share * shadows, terms, expected, trust)
-    return fluence, gain * (share + amounts[: len(gain_spreads)] @ gain_spreads)
+    return fluence, gain * (share + amounts[: len(gain_spreads)] @ gain_spreads).clip(min=_LEAST_LEVEL)
 
 
 def _share_that_leaves_light(light: NDArray[np.float64], shadow: NDArray[np.float64]) -> float:

@@ -24,15 +24,8 @@ def with_baseline(stream: Stream, frames: Any) -> Stream:
     if frames is None:
         return stream.replace(baseline=())
     stream = stream.in_frames()
-    numbers, positions = list(stream.chosen[0]), positions_of(stream)
-    wanted = set(selection.frame_numbers("`baseline`", frames, max([*numbers, *stream.baseline]) + 1))
-    rows = [row for row, number in enumerate(numbers) if number in wanted]
-    if not rows:
-        raise ValueError(f"`baseline` names none of the frames that are taken, from {min(numbers)} to {max(numbers)}")
-    if lacking := set(positions) - {positions[row] for row in rows}:
-        where = f"{len(lacking)} of the {len(set(positions))} positions"
-        raise ValueError(f"`baseline` has no frame at {where}: each position needs one of its own")
-    stream = stream.replace(baseline=tuple(numbers[row] for row in rows))
+    positions, rows = positions_of(stream), _rows_named(stream, frames)
+    stream = stream.replace(baseline=tuple(int(stream.chosen[0][row]) for row in rows))
     if stream.unmixing is None:
         return stream
     unmixing = stream.unmixing._replace(record={**stream.unmixing.record, "baseline": stream.baseline})
@@ -59,6 +52,19 @@ def with_baseline(stream: Stream, frames: Any) -> Stream:
         return map(with_changes, taken(stream.frames, part), own)
 
     return stream.replace(frames=Frames(make), unmixing=unmixing, added_maps=added)
+
+
+def _rows_named(stream: Stream, frames: Any) -> list[int]:
+    """Return where the baseline's frames lie in the stream, and raise unless each position has one."""
+    numbers, positions = list(stream.chosen[0]), positions_of(stream)
+    wanted = set(selection.frame_numbers("`baseline`", frames, max([*numbers, *stream.baseline]) + 1))
+    rows = [row for row, number in enumerate(numbers) if number in wanted]
+    if not rows:
+        raise ValueError(f"`baseline` names none of the frames that are taken, from {min(numbers)} to {max(numbers)}")
+    if lacking := set(positions) - {positions[row] for row in rows}:
+        where = f"{len(lacking)} of the {len(set(positions))} positions"
+        raise ValueError(f"`baseline` has no frame at {where}: each position needs one of its own")
+    return rows
 
 
 def _mean_maps(frames: Iterable[Frame], positions: Sequence[int], names: list[str]) -> dict[int, dict[str, Any]]:
