@@ -75,7 +75,7 @@ class LeakySlice:
         Diffusion leaves out the light that would have flown straight on from an absorber. This is Grosjean's term.
         """
         path = 1 / self._model._scattering
-        return _OWN_SHADOW * path * self._model._cells.blurred(absorbed, _NEAR * path)
+        return np.asarray(_OWN_SHADOW * path * self._model._cells.blurred(absorbed, _NEAR * path))
 
     def leaked(self, fluence: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the fluence that is missing because of the leak."""
