@@ -319,4 +319,6 @@ def test_the_recipe_for_a_cohort(ringwave):
     errors = np.subtract(means["so2"], [0.38, 0.4, 0.42, 0.58, 0.6, 0.62])
     assert np.abs(errors).max() < 0.02  # The bodies are lit, and the correction leaves a bias in all of them.
     assert errors[3:].mean() == pytest.approx(errors[:3].mean(), abs=0.005)
-    assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.01)  # Each had another laser energy.
+    signals = pd.read_csv("cohort.csv").query("region == 1 and wavelength_nm == 800").groupby("scan")["mean"].mean()
+    assert_allclose(signals / signals.mean(), 1, atol=0.01)  # Each had another laser energy.
+    assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.03)  # Each has its own fit of the light.
