@@ -11,8 +11,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ringwave._geometry.plane import Grid
 from ringwave import _upgrades
+from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
 from ringwave._io import hdf5
 from ringwave._io.errors import FileError

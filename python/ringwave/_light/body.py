@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ringwave._geometry import medium
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 from ringwave._light import outline
 
 # From benchmarks/light.py and the public scans. Lengths are in metres.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 from ringwave._io.stream import BODY_MAPS, LIGHT_FACTS, Frame, Frames, Part, Stream, taken
 from ringwave._study.steps.position import Lit, Outline, Position
 from ringwave._study.steps.slices import positions_of

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ringwave._geometry.values import Grid
+from ringwave._geometry.plane import Grid
 from ringwave._io import spectra
 from ringwave._io.stream import BODY_MAPS, LIGHT_FACTS, Stream
 from ringwave._light.body import Body, find_body
