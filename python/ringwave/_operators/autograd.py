@@ -1,4 +1,4 @@
-"""An autograd Function gives the Torch ops derivatives of every kind.
+"""An autograd Function gives the Torch ops derivatives of every kind, under `torch.func` and the compiler.
 
 A custom op's own autograd rule serves reverse mode only: `torch.func.grad` refuses it and `torch.func.jvp` silently
 gives zeros. An `autograd.Function` around the op serves them all.

@@ -89,17 +89,20 @@ class Engine:
         if "speed_map" in self.options:
             self.arguments["speed_map"] = _from_text(self.options["speed_map"], "<f4").reshape(self.grid.shape)
         self.core = _core.Operator(**self.arguments)
+        self._image_shape, self._signal_shape = tuple(self.grid.shape), tuple(self.scanner.shape)
         room = _ROOM + _ROOM_PER_DETECTOR * self.scanner.detectors + len(self.options.get("speed_map", ""))
         # The description as bytes, whose number depends on the shapes alone.
         self.padded = np.frombuffer(bytearray(description.encode().ljust(room)), np.uint8)
         _by_address[self.padded.ctypes.data] = self
 
     def output_shape(self, operation: str) -> tuple[int, ...]:
-        return tuple(self.scanner.shape if makes_signals(operation) else self.grid.shape)
+        return self._signal_shape if makes_signals(operation) else self._image_shape
 
     def result_shape(self, operation: str, given: Sequence[int]) -> tuple[int, ...]:
         """Return the shape of the result for an input of the shape `given`, whose leading axes it keeps."""
-        return *given[: -len(self.output_shape(TRANSPOSES[operation]))], *self.output_shape(operation)
+        if makes_signals(operation):
+            return *given[: -len(self._image_shape)], *self._signal_shape
+        return *given[:-2], *self._image_shape
 
     def run(self, operation: str, values: NDArray[Any], threads: int) -> NDArray[Any]:
         """Apply an operation on the CPU to a float32 or float64 array."""

@@ -42,8 +42,9 @@ def refuse_onnx() -> None:
 
 def _on_cpu(values: torch.Tensor, description: str, operation: str) -> torch.Tensor:
     engine = kept_engine_for(description)
-    result = values.new_empty(engine.result_shape(operation, values.shape))
-    engine.core.run(operation, values.contiguous().numpy(force=True), result.numpy(), torch.get_num_threads())
+    array = values.contiguous().numpy(force=True)
+    result = values.new_empty(engine.result_shape(operation, array.shape))
+    engine.core.run(operation, array, result.numpy(), torch.get_num_threads())
     return result
 
 
