@@ -46,6 +46,7 @@ class Backend {
   void run(plan::Stack stack, const plan::Arrival<T>& job) const { arrive(stack, job, workspace_); }
   void run(plan::Stack stack, const plan::Survey<T>& job) const { survey(stack, job, workspace_); }
   void run(plan::Stack stack, const plan::Rescaling<T>& job) const { rescale(stack, job, workspace_); }
+  void run(plan::Stack stack, const plan::Refining<T>& job) const { refine(stack, job, workspace_); }
   void run(plan::Stack stack, const plan::Denoising<T>& job) const { denoise(stack, job, workspace_); }
 
   template <class Element>

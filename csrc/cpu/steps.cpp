@@ -163,6 +163,17 @@ void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Workspace& worksp
   }
 }
 
+template <class T>
+void refine(plan::Stack stack, const plan::Refining<T>& job, Workspace& workspace, const InstructionSet& set) {
+  each_row(stack, workspace.team(), set, [&](Index item, int /*part*/, Index row) RINGWAVE_INLINED {
+    T* const result = job.result + item * stack.item_size() + row * stack.columns;
+    for (int j = 0; j < stack.columns; ++j)
+      result[j] = plan::refined(stack, job.values, item, static_cast<int>(row), j);
+  });
+}
+
+template void refine(plan::Stack, const plan::Refining<float>&, Workspace&, const InstructionSet&);
+template void refine(plan::Stack, const plan::Refining<double>&, Workspace&, const InstructionSet&);
 template void survey(plan::Stack, const plan::Survey<float>&, Workspace&, const InstructionSet&);
 template void survey(plan::Stack, const plan::Survey<double>&, Workspace&, const InstructionSet&);
 template void rescale(plan::Stack, const plan::Rescaling<float>&, Workspace&, const InstructionSet&);

@@ -26,6 +26,10 @@ void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Workspace& worksp
              const InstructionSet& set = trusted_set<T>());
 
 template <class T>
+void refine(plan::Stack stack, const plan::Refining<T>& job, Workspace& workspace,
+            const InstructionSet& set = trusted_set<T>());
+
+template <class T>
 void denoise(plan::Stack stack, const plan::Denoising<T>& problem, Workspace& workspace,
              const InstructionSet& set = trusted_set<T>());
 

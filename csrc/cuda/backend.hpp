@@ -79,6 +79,7 @@ class Backend : public Stream {
   void run(plan::Stack stack, const plan::Arrival<T>& job) const { arrive(stack, job, queue()); }
   void run(plan::Stack stack, const plan::Survey<T>& job) const { survey(stack, job, queue()); }
   void run(plan::Stack stack, const plan::Rescaling<T>& job) const { rescale(stack, job, queue()); }
+  void run(plan::Stack stack, const plan::Refining<T>& job) const { refine(stack, job, queue()); }
   void run(plan::Stack stack, const plan::Denoising<T>& job) const {
     denoise(stack, job, static_cast<T*>(scratch_.get()), queue());
   }

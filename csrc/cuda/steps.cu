@@ -16,6 +16,12 @@ plan::Course<T> for_kernel(plan::Course<T> course) {
   return course;
 }
 
+inline int checked_size(plan::Stack stack) {
+  if (stack.item_size() > std::numeric_limits<int>::max())
+    throw std::invalid_argument("an image or a sinogram is too large for one CUDA launch");
+  return static_cast<int>(stack.item_size());
+}
+
 template <class T>
 __global__ void step_down(plan::Descent<T> descent, Numbers<T> inertia, Numbers<T> steps, Index first, Index size) {
   const Index pixel = my_index(), at = (first + my_layer()) * size + pixel;
@@ -108,6 +114,15 @@ __global__ void rescale_values(plan::Rescaling<T> job, Index first, int size, in
 }
 
 template <class T>
+__global__ void refine_pixels(plan::Refining<T> job, plan::Stack stack, Index first, int size) {
+  if (my_index() >= size) return;
+  const int pixel = static_cast<int>(my_index());
+  const Index item = first + my_layer();
+  job.result[item * size + pixel] =
+      plan::refined(stack, job.values, item, pixel / stack.columns, pixel % stack.columns);
+}
+
+template <class T>
 void descend(plan::Stack stack, const plan::Descent<T>& descent, Queue queue) {
   const plan::Descent<T> job{for_kernel(descent.course), descent.gradient, nullptr, descent.projects, descent.result};
   in_launches(stack, queue, [&](Index first, int count) {
@@ -137,12 +152,18 @@ void survey(plan::Stack stack, const plan::Survey<T>& job, Queue queue) {
 
 template <class T>
 void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Queue queue) {
-  if (stack.item_size() > std::numeric_limits<int>::max())
-    throw std::invalid_argument("an image or a sinogram is too large for one CUDA launch");
-  const Index threads = (stack.item_size() + kRescaledByThread - 1) / kRescaledByThread;
+  const int size = checked_size(stack);
+  const Index threads = (Index{size} + kRescaledByThread - 1) / kRescaledByThread;
   in_launches(stack, queue, [&](Index first, int count) {
-    launch(rescale_values<T>, each_of(threads, count), queue.stream, job, first, static_cast<int>(stack.item_size()),
-           stack.columns);
+    launch(rescale_values<T>, each_of(threads, count), queue.stream, job, first, size, stack.columns);
+  });
+}
+
+template <class T>
+void refine(plan::Stack stack, const plan::Refining<T>& job, Queue queue) {
+  const int size = checked_size(stack);
+  in_launches(stack, queue, [&](Index first, int count) {
+    launch(refine_pixels<T>, each_of(size, count), queue.stream, job, stack, first, size);
   });
 }
 
@@ -151,6 +172,8 @@ void denoise(plan::Stack stack, const plan::Denoising<T>& problem, T* scratch, Q
   (stack.axes() == 3 ? denoise_volumes<T> : denoise_images<T>)(stack, problem, scratch, queue);
 }
 
+template void refine(plan::Stack, const plan::Refining<float>&, Queue);
+template void refine(plan::Stack, const plan::Refining<double>&, Queue);
 template void survey(plan::Stack, const plan::Survey<float>&, Queue);
 template void survey(plan::Stack, const plan::Survey<double>&, Queue);
 template void rescale(plan::Stack, const plan::Rescaling<float>&, Queue);

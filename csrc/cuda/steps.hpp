@@ -21,6 +21,9 @@ template <class T>
 void rescale(plan::Stack stack, const plan::Rescaling<T>& job, Queue queue);
 
 template <class T>
+void refine(plan::Stack stack, const plan::Refining<T>& job, Queue queue);
+
+template <class T>
 void denoise(plan::Stack stack, const plan::Denoising<T>& problem, T* scratch, Queue queue);
 
 }  // namespace ringwave::cuda

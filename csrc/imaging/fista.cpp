@@ -16,11 +16,13 @@ bool is_time_for_speckle(int iterations) {
   return std::count(std::begin(kSpeckleIterations), std::end(kSpeckleIterations), iterations) > 0;
 }
 
-Fista::Fista(const Penalty& penalty, const Start& start) : penalty_(penalty), scale_(start.signals[plan::kPeak]) {
+Fista::Fista(const Penalty& penalty, const Start& start)
+    : penalty_(penalty), plateau_(start.has_broad_shapes ? kLevel : kPlateau), scale_(start.signals[plan::kPeak]) {
   check_finite(start.signals);
   converged_ = scale_ == 0;
   if (converged_) return;
-  misfit_ = signals_norm_ = std::sqrt(start.signals[plan::kSquares]) / scale_;
+  signals_norm_ = std::sqrt(start.signals[plan::kSquares]) / scale_;
+  misfit_ = std::sqrt(start.residual[plan::kSquares]);
   rounding_ = std::pow(10 * start.epsilon * signals_norm_, 2);
 
   const double steepest = start.gradient[plan::kPeak];
@@ -56,8 +58,8 @@ void Fista::accept(const Sums& of_image, double next_misfit) {
   const bool is_tv = penalty_.is_tv;
   const double fall = is_tv ? std::abs(misfit_ - next_misfit) : misfit_ - next_misfit;
   const double level = is_tv ? next_misfit : std::max(next_misfit, kNnlsLeastMisfit * signals_norm_);
-  converged_ = is_near_plateau_ && (fall <= kPlateau * level || is_still);
-  is_near_plateau_ = (iterations_ > 1 && fall <= (is_tv ? kApproach : 1) * kPlateau * level) || is_still;
+  converged_ = is_near_plateau_ && (fall <= plateau_ * level || is_still);
+  is_near_plateau_ = (iterations_ > 1 && fall <= (is_tv ? kApproach : 1) * plateau_ * level) || is_still;
   misfit_ = next_misfit;
   image_norm_ = std::sqrt(of_image[plan::kNextSquared]);
 }

@@ -29,11 +29,12 @@ bool is_time_for_speckle(int iterations);
 
 class Fista {
  public:
-  // The surveys of the weighted signals as they came, of the first gradient, and of the signals of the first direction.
-  // The last two are from signals that were divided by their peak, and `epsilon` is that of their type.
+  // The surveys of the weighted signals as they came, of the first residual and gradient, and of the signals of the
+  // first direction. The last three are from signals that were divided by their peak. `epsilon` is that of their type.
   struct Start {
-    Sums signals, gradient, response;
+    Sums signals, residual, gradient, response;
     double epsilon;
+    bool has_broad_shapes;  // The first image is a coarser one, and only lacks the detail.
   };
 
   struct Step {
@@ -62,7 +63,7 @@ class Fista {
   void accept(const Sums& of_image, double next_misfit);
 
   Penalty penalty_;
-  double scale_, signals_norm_ = 0, rounding_ = 0;
+  double plateau_, scale_, signals_norm_ = 0, rounding_ = 0;
   double step_ = 1, momentum_ = 0, weight_ = 0, gain_ = 0, misfit_ = 0, image_norm_ = 0;
   int iterations_ = 0;
   bool was_refused_ = false, is_near_plateau_ = false, converged_ = false;

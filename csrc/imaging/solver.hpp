@@ -9,6 +9,7 @@
 #include <cmath>
 #include <functional>
 #include <limits>
+#include <memory>
 #include <stdexcept>
 #include <vector>
 
@@ -41,6 +42,8 @@ class Solver {
     for (std::size_t detector = 0; detector < signs.size(); ++detector) signs[detector] = plan::random_sign(detector);
     signs_ = uploaded(signs, backend);
 
+    if (penalty.is_tv && misfit.coarser)
+      coarser_ = std::make_unique<Solver>(*misfit.coarser, Penalty{true, std::nullopt}, most_items, backend);
     active_.reserve(most_items);
     outcomes_.resize(most_items);
     for (std::vector<double>* numbers : {&inertias_, &lengths_, &weights_}) numbers->resize(most_items);
@@ -52,6 +55,7 @@ class Solver {
   // Both arrays are in the back end's memory, and the images are complete after its next wait.
   void run(const T* sinograms, Index items, T* images, Backend& backend,
            const std::function<void()>& after_each_step = {}) {
+    if (coarser_) coarser_->run(sinograms, items, target_.data(), backend, after_each_step);
     start(sinograms, items, backend);
     retire_finished(images, backend);
     bool has_gradient = true;
@@ -74,7 +78,7 @@ class Solver {
   using Values = ArrayOf<Backend>;
 
   // The passes whose sums are fetched together, at the start and in a step.
-  enum StartPass { kOfSignals, kOfGradient, kOfResponse, kOfFirstSpeckle, kStartPasses };
+  enum StartPass { kOfSignals, kOfResidual, kOfGradient, kOfResponse, kOfFirstSpeckle, kStartPasses };
   enum StepPass { kOfImages, kOfResiduals, kOfSpeckle, kStepPasses };
 
   struct Iterates {
@@ -103,11 +107,11 @@ class Solver {
     backend.run(samples, plan::Survey<T>{signals, nullptr, tally_.of_pass(kOfSignals)});
     backend.run(samples, plan::Rescaling<T>{signals, signals, 1, nullptr, tally_.of_pass(kOfSignals)});
 
-    backend.clear(images_.now.data(), size_of(pixels));
-    backend.clear(images_.before.data(), size_of(pixels));
-    backend.clear(dual_.data(), size_of(pixels) * pixels.axes());
-    backend.run(samples, plan::Rescaling<T>{signals, residuals, -1});
+    find_first_iterates(items, backend);
+    backend.copy(images_.now.data(), images_.before.data(), size_of(pixels));
     backend.copy(residuals, residuals_.before.data(), size_of(samples));
+    backend.clear(dual_.data(), size_of(pixels) * pixels.axes());
+    backend.run(samples, plan::Survey<T>{residuals, nullptr, tally_.of_pass(kOfResidual)});
 
     model_.adjoint(residuals, spare, gradient_.data(), items, backend);
     double* const of_gradient = tally_.of_pass(kOfGradient);
@@ -121,11 +125,27 @@ class Solver {
 
     active_.clear();
     for (Index item = 0; item < items; ++item) {
-      const Fista::Start sizes{tally_.sizes(kOfSignals, item), tally_.sizes(kOfGradient, item),
-                               tally_.sizes(kOfResponse, item), std::numeric_limits<T>::epsilon()};
+      const Fista::Start sizes{tally_.sizes(kOfSignals, item),    tally_.sizes(kOfResidual, item),
+                               tally_.sizes(kOfGradient, item),   tally_.sizes(kOfResponse, item),
+                               std::numeric_limits<T>::epsilon(), coarser_ != nullptr};
       active_.push_back({item, Fista(penalty_, sizes)});
     }
     if (penalty_.follows_noise()) note_speckle(kOfFirstSpeckle);
+  }
+
+  // The first image is black, or else the coarser one, which is in `target_`.
+  void find_first_iterates(Index items, Backend& backend) {
+    const plan::Stack pixels = images_of(geometry(), items);
+    T *const first = images_.now.data(), *const its_signals = coarser_ ? spare_signals_.data() : nullptr;
+    if (coarser_) {
+      backend.run(pixels, plan::Refining<T>{target_.data(), first});
+      backend.run(pixels, plan::Rescaling<T>{first, first, 1, nullptr, tally_.of_pass(kOfSignals)});
+      model_.forward(first, its_signals, items, backend);
+    } else {
+      backend.clear(first, size_of(pixels));
+    }
+    backend.run(signals_of(geometry(), items),
+                plan::Rescaling<T>{signals_.data(), residuals_.now.data(), -1, its_signals});
   }
 
   // With each detector's sign drawn at random, the residual is a fresh sample of the noise.
@@ -232,6 +252,7 @@ class Solver {
   }
 
   WeightedModel<Backend> model_;
+  std::unique_ptr<Solver> coarser_;  // whose image is the start, if there is one
   Penalty penalty_;
   Tally<Backend> tally_;
   Values step_factors_, signs_, gradient_, target_, dual_, signals_, spare_signals_;

@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "plan/sizes.hpp"
+#include "plan/solver_rules.hpp"
 
 namespace ringwave::plan {
 namespace {
@@ -172,6 +173,9 @@ WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, dou
     strengths[k] *= std::pow(roll_off(k / nyquist_of_pixels), 2) * (is_thin && !geometry.is_volume ? k : 1);
   }
   std::vector<double> weights = equalising_weights(strengths, kMostBoost);
+  // A probe that passes little in the lower half of a coarser grid's band would leave that grid nothing to show.
+  const auto broad = std::min(weights.size() - 1, static_cast<std::size_t>(nyquist_of_pixels / 4));
+  const bool holds_broad_shapes = weights[broad] < 0.99 * std::sqrt(kMostBoost);
   if (weights[0] == 0) throw std::invalid_argument("the band holds no frequency that the pixels can show");
   for (std::size_t k = 0; k < weights.size(); ++k)
     weights[k] *= std::sqrt(step) * roll_off(k / nyquist_of_pixels / 1.1);
@@ -194,6 +198,8 @@ WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, dou
   misfit.geometry.start = geometry.time(heard.first);
   misfit.geometry.dt *= step;
   misfit.geometry.samples = count;
+  if (holds_broad_shapes && gains_by_coarser_start(geometry))
+    misfit.coarser = std::make_shared<WeightedMisfit>(weighted_misfit(geometry.coarser(), probe, sampling_rate));
   return misfit;
 }
 

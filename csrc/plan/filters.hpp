@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -98,6 +99,8 @@ struct WeightedMisfit {
   FilterSteps of_signals;       // from cleaned signals to them. It also undoes the probe's phase.
   FilterSteps of_model;         // which follows the wave operator, and is its own transpose
   std::vector<double> weights;  // at the frequencies of `of_signals`
+  // The same on pixels of twice the width, if TV is to start from an image of those. See solver_rules.hpp.
+  std::shared_ptr<const WeightedMisfit> coarser{};
 };
 WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, double sampling_rate);
 

@@ -10,6 +10,7 @@
 #include "plan/sizes.hpp"
 #include "plan/special.hpp"
 #include "plan/sphere.hpp"
+#include "plan/steps.hpp"
 #include "plan/surface.hpp"
 
 #if __FINITE_MATH_ONLY__
@@ -203,6 +204,22 @@ Geometry::Geometry(const Scanner3D& scanner, const Grid3D& grid, double toleranc
 
 double Geometry::bytes() const {
   return by_rays ? estimated_ray_bytes(*this) : is_volume ? estimated_sphere_bytes(*this) : estimated_bytes(*this);
+}
+
+Geometry Geometry::coarser() const {
+  Geometry coarse = *this;
+  coarse.pixel = 2 * pixel;
+  coarse.rows = coarser_size(rows);
+  coarse.columns = coarser_size(columns);
+  coarse.slowness.clear();
+  for (int row = 0; row < coarse.rows && !slowness.empty(); ++row)
+    for (int column = 0; column < coarse.columns; ++column) {
+      // Along an even axis, a coarse pixel lies between two fine ones.
+      const double* const first = &slowness[2 * (std::size_t{1} * row * columns + column)];
+      const int right = 1 - columns % 2, below = (1 - rows % 2) * columns;
+      coarse.slowness.push_back((first[0] + first[right] + first[below] + first[below + right]) / 4);
+    }
+  return coarse;
 }
 
 Span Geometry::samples_between(double earliest, double latest) const {

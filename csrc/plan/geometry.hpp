@@ -64,6 +64,7 @@ struct Geometry {
   Span supported_rows() const;
   Span supported_columns(int row, int slice = 0) const;
   std::array<Span, 3> supported_box() const;  // of a volume, along z, y and x
+  Geometry coarser() const;                   // of a slice: the same centre, and pixels that are twice as wide
   double bytes() const;                       // at most, for one plan in float64 and one call's scratch
 };
 

@@ -10,6 +10,8 @@
 namespace ringwave::plan {
 namespace {
 
+constexpr int kLeastToCoarsen = 48;  // Fewer pixels along a side take less time than the filters in time do.
+
 // The mean over five pixels along each axis, with the image mirrored at its edges.
 Matrix smoothed(Matrix image) {
   const auto mirrored = [](int index, int size) {
@@ -35,6 +37,24 @@ float random_sign(std::size_t index) {
   bits = (bits ^ bits >> 16) * 0x85EBCA6BU;
   bits = (bits ^ bits >> 13) * 0xC2B2AE35U;
   return bits >> 31 != 0 ? -1 : 1;
+}
+
+bool gains_by_coarser_start(const Geometry& geometry) {
+  if (geometry.is_volume || !geometry.by_rays) return false;
+  const Span rows = geometry.supported_rows();
+  if (std::min(rows.count, geometry.supported_columns(rows.first + rows.count / 2).count) < kLeastToCoarsen)
+    return false;
+
+  const Point center{geometry.center_x, geometry.center_y};
+  const auto turn = [&](Point position) { return std::atan2(position.y - center.y, position.x - center.x); };
+  const double first = turn(geometry.positions[0]);
+  double least = 0, most = 0;
+  for (const Point position : geometry.positions) {
+    const double angle = std::remainder(turn(position) - first, 2 * kPi);
+    least = std::min(least, angle);
+    most = std::max(most, angle);
+  }
+  return most - least < kPi;
 }
 
 bool takes_even_steps(const Geometry& geometry) {

@@ -84,6 +84,42 @@ RINGWAVE_ANYWHERE T divisor_of(const double* survey, std::ptrdiff_t item) {
   return peak > 0 ? static_cast<T>(peak) : T(1);
 }
 
+// Interpolates slices linearly to pixels of half the width, about the same centre. The stack is that of the result.
+template <class T>
+struct Refining {
+  const T* values;
+  T* result;
+};
+
+RINGWAVE_ANYWHERE int coarser_size(int size) { return (size + 1) / 2; }
+
+// A fine pixel lies between two coarse ones, of which the second has this share in it.
+template <class T>
+struct Between {
+  RINGWAVE_ANYWHERE Between(int index, int size) {
+    const int quarters = 2 * index - 1 + size % 2, last = coarser_size(size) - 1;
+    first = quarters < 0 ? 0 : quarters / 4;
+    second = quarters < 0 || first == last ? first : first + 1;
+    share = T((quarters + 4) % 4) / 4;
+  }
+
+  RINGWAVE_ANYWHERE T mixed(T of_first, T of_second) const { return of_first + share * (of_second - of_first); }
+
+  int first, second;
+  T share;
+};
+
+// Returns one pixel of a Refining's result.
+template <class T>
+RINGWAVE_ANYWHERE T refined(Stack stack, const T* values, std::ptrdiff_t item, int row, int column) {
+  const Between<T> y(row, stack.rows), x(column, stack.columns);
+  const auto along = [&](int coarse_row) {
+    const T* const line = values + (item * coarser_size(stack.rows) + coarse_row) * coarser_size(stack.columns);
+    return x.mixed(line[x.first], line[x.second]);
+  };
+  return y.mixed(along(y.first), along(y.second));
+}
+
 // The proximal map of total variation, by Beck and Teboulle's fast gradient projection on the dual. It approaches
 // argmin ½Σ(u − values)²/step_factors + weight·Σ|∇u| over u ≥ 0 that vanish where the factor is zero.
 template <class T>
