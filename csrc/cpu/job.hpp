@@ -53,11 +53,7 @@ struct Stages {
   Stage<T> signals_to_detectors, detectors_to_cells, cells_to_columns, columns_to_image;
   void (*filter_rows)(const FilterTables<T>& tables, const Rows<T>& rows, int block, T* local);
 
-  // From travel times. A block of detectors goes all the way to signals, and back only as far as its bins.
-  void (*image_to_signals)(const RayTables<T>& tables, int block, const T* image, T* signals, T* local);
-  void (*signals_to_bins)(const RayTables<T>& tables, int block, const T* signals, T* bins, T* local);
-  void (*bins_to_image)(const RayTables<T>& tables, int tile, const T* bins, T* image, T* local);
-
+  RayStages<T> rays_of_one_frame, rays_of_several;
   SphereStages<T> volume_to_signals, signals_to_volume;
 };
 

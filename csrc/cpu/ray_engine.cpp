@@ -14,46 +14,77 @@ FilterSteps filter_of(const plan::RayPlan& plan, bool transposed) {
   return steps;
 }
 
+// The tiles go down narrow strips, so that the bins which they reach stay in the second cache.
+template <class T>
+std::vector<typename RayTables<T>::Corner> corners_of(int rows, int columns) {
+  constexpr int kTile = RayTables<T>::kTile, kStrip = 4 * kTile;
+  std::vector<typename RayTables<T>::Corner> corners;
+  for (int strip = 0; strip < columns; strip += kStrip)
+    for (int top = 0; top < rows; top += kTile)
+      for (int left = strip; left < std::min(strip + kStrip, columns); left += kTile) corners.push_back({top, left});
+  return corners;
+}
+
 template <class T>
 class RayEngine final : public Engine<T> {
  public:
-  RayEngine(const plan::RayPlan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {}
+  RayEngine(const plan::RayPlan& plan, const Stages<T>& stages) : stages_(stages), tables_(plan, stages.lanes) {
+    if (sizeof(T) * staging_size() > plan::kMostSharedRayBytes) most_frames_ = 1;
+  }
 
   std::size_t scratch_bytes(int threads) const override {
-    return sizeof(T) * (threads * local_size() + std::size_t{1} * tables_.blocks * stages_.lanes * tables_.bins);
+    return sizeof(T) * (threads * local_size() + staging_size());
   }
 
   void run(bool to_signals, const T* input, T* output, std::size_t batch, Workspace& workspace,
            Stopwatch* stopwatch) const override {
     Team& team = workspace.team();
     T* const locals = static_cast<T*>(workspace.reserve(scratch_bytes(team.size())));
-    T* const bins = locals + team.size() * local_size();
-    const auto each = [&](int count, auto stage, const T* from, T* to, Stopwatch::Stage lap) {
-      team.run(count, [&](int index, int member) { stage(tables_, index, from, to, locals + member * local_size()); });
+    RayJob<T> job{tables_, input, output, locals + team.size() * local_size(), 0};
+    const auto each = [&](int count, typename RayStages<T>::Stage stage, Stopwatch::Stage lap) {
+      team.run(count, [&](int index, int member) { stage(job, index, locals + member * local_size()); });
       if (stopwatch != nullptr) stopwatch->lap(lap);
     };
-    const std::size_t pixels = std::size_t{1} * tables_.slices * tables_.rows * tables_.columns;
-    const std::size_t samples = std::size_t{1} * tables_.detectors * tables_.samples;
-    for (std::size_t item = 0; item < batch; ++item) {
+    for (std::size_t item = 0; item < batch; item += job.frames) {
+      job.frames = static_cast<int>(std::min<std::size_t>(batch - item, most_frames_));
+      job.input = input + item * (to_signals ? tables_.image_size() : tables_.signal_size());
+      job.output = output + item * (to_signals ? tables_.signal_size() : tables_.image_size());
+      const RayStages<T>& stages = job.frames == 1 ? stages_.rays_of_one_frame : stages_.rays_of_several;
       if (to_signals) {
-        each(tables_.blocks, stages_.image_to_signals, input + item * pixels, output + item * samples,
-             Stopwatch::kGather);
+        if (job.frames > 1) put_side_by_side(job);
+        each(tables_.blocks, stages.image_to_signals, Stopwatch::kGather);
       } else {
-        each(tables_.blocks, stages_.signals_to_bins, input + item * samples, bins, Stopwatch::kTime);
-        each(tables_.slices * tables_.tiles, stages_.bins_to_image, bins, output + item * pixels, Stopwatch::kGather);
+        each(tables_.blocks, stages.signals_to_bins, Stopwatch::kTime);
+        each(tables_.slices * tables_.tiles, stages.bins_to_image, Stopwatch::kGather);
       }
     }
   }
 
  private:
-  // The FFT's column, and then either the spline's four sums for each bin or the samples. Or the sums of a tile.
+  // Spare places repeat the last frame.
+  void put_side_by_side(const RayJob<T>& job) const {
+    const std::ptrdiff_t size = tables_.image_size();
+    const T* frames[kRayFrames];
+    for (int frame = 0; frame < kRayFrames; ++frame) frames[frame] = job.input + std::min(frame, job.frames - 1) * size;
+    for (std::ptrdiff_t pixel = 0; pixel < size; ++pixel)
+      for (int frame = 0; frame < kRayFrames; ++frame) job.staging[pixel * kRayFrames + frame] = frames[frame][pixel];
+  }
+
+  std::size_t staging_size() const {
+    const std::size_t bins = std::size_t{1} * tables_.blocks * stages_.lanes * tables_.bins;
+    return most_frames_ == 1 ? bins : most_frames_ * std::max<std::size_t>(bins, tables_.image_size());
+  }
+
+  // The FFT's columns, and then either the spline's four sums for each bin or the samples. Or the sums of a tile.
   std::size_t local_size() const {
     const std::size_t lanes = stages_.lanes, tile = RayTables<T>::kTile;
-    return lanes * std::max(tables_.filter.length + 2 * lanes + std::size_t{4} * tables_.bins, tile * tile);
+    const std::size_t columns = lanes * (tables_.filter.length + 2 * lanes + std::size_t{4} * tables_.bins);
+    return most_frames_ * std::max(columns, lanes * tile * tile);
   }
 
   const Stages<T>& stages_;
   RayTables<T> tables_;
+  int most_frames_ = kRayFrames;
 };
 
 }  // namespace
@@ -78,8 +109,8 @@ RayTables<T>::RayTables(const plan::RayPlan& plan, int lanes)
       samples(plan.samples),
       bins(plan.bins()),
       blocks((detectors + lanes - 1) / lanes),
-      tile_columns((columns + kTile - 1) / kTile),
-      tiles(tile_columns * ((rows + kTile - 1) / kTile)),
+      corners(corners_of<T>(rows, columns)),
+      tiles(static_cast<int>(corners.size())),
       pixel(static_cast<T>(plan.pixel)),
       shift(static_cast<T>(plan.shift)),
       support(plan.support),

@@ -62,12 +62,12 @@ struct Trial {
   T* new_result(std::size_t size) { return results.emplace_back(size).data(); }
 
   template <class Plan>
-  void run_both_ways(const Plan& plan, int detectors, int slices = 1) {
+  void run_both_ways(const Plan& plan, int detectors, int slices = 1, std::size_t batch = 1) {
     const auto engine = engine_of(plan, set.stages<T>());
     const std::size_t pixels = slices * plan.rows * plan.columns, samples = detectors * plan.samples;
-    const std::vector<T> input = numbers.template list<T>(std::max(pixels, samples));
-    engine->run(true, input.data(), new_result(samples), 1, workspace, nullptr);
-    engine->run(false, input.data(), new_result(pixels), 1, workspace, nullptr);
+    const std::vector<T> input = numbers.template list<T>(batch * std::max(pixels, samples));
+    engine->run(true, input.data(), new_result(batch * samples), batch, workspace, nullptr);
+    engine->run(false, input.data(), new_result(batch * pixels), batch, workspace, nullptr);
   }
 };
 
@@ -164,7 +164,7 @@ template <class T>
 void run_rays(Trial<T>& trial) {
   for (const bool has_map : {false, true})
     for (const bool is_oblique : {false, true})
-      trial.run_both_ways(made_up_rays(has_map, is_oblique, trial.numbers), kMany);
+      trial.run_both_ways(made_up_rays(has_map, is_oblique, trial.numbers), kMany, 1, kRayFrames + 1);
 }
 
 // A group of standing shells with more degrees than a tile holds, or a small group of outgoing ones.
@@ -274,6 +274,7 @@ void run_steps(Trial<T>& trial) {
       rescale<T>(kStack, {other.data(), trial.new_result(kSize), step, added, sums.data(), pixel_factors, now.data()},
                  trial.workspace, trial.set);
   }
+  refine<T>(kStack, {other.data(), trial.new_result(kSize)}, trial.workspace, trial.set);
   for (const plan::Stack stack : {kStack, plan::Stack{1, kStack.rows, kStack.columns, 2}})
     denoise<T>(
         stack,

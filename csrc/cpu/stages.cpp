@@ -76,6 +76,9 @@ constexpr SphereStages<T> kSphereStages{transform_row<ToSignals, T>,  transform_
                                         transform_node<ToSignals, T>, transform_order<ToSignals, T>,
                                         transform_line<ToSignals, T>, transform_time<ToSignals, T>};
 
+template <int Frames, class T>
+constexpr RayStages<T> kRayStages{image_to_signals<Frames, T>, signals_to_bins<Frames, T>, bins_to_image<Frames, T>};
+
 template <class T>
 constexpr Stages<T> kStages{kLanes<T>,
                             image_to_columns<T>,
@@ -87,9 +90,8 @@ constexpr Stages<T> kStages{kLanes<T>,
                             cells_to_columns<T>,
                             columns_to_image<T>,
                             filter_rows<T>,
-                            image_to_signals<T>,
-                            signals_to_bins<T>,
-                            bins_to_image<T>,
+                            kRayStages<1, T>,
+                            kRayStages<kRayFrames, T>,
                             kSphereStages<true, T>,
                             kSphereStages<false, T>};
 

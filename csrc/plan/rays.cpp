@@ -183,8 +183,9 @@ double estimated_ray_bytes(const Geometry& geometry) {
       (geometry.distances().second + across + 2 * kRinging * std::max(geometry.pixel, geometry.dt)) / bin;
   if (!(bins <= kMostBins)) return std::max(2 * kMostBytes, sizeof(double) * bins * geometry.detectors());
   const double nodes = geometry.slowness.empty() ? 0 : std::min(pixels, 1e4);
-  return sizeof(double) * ((geometry.is_volume ? 1 : 4) * pixels +
-                           (geometry.detectors() + 256.0) * (bins + 2 * nodes + geometry.samples));
+  const double alone = sizeof(double) * ((geometry.is_volume ? 1 : 4) * pixels +
+                                         (geometry.detectors() + 256.0) * (bins + 2 * nodes + geometry.samples));
+  return alone + std::min<double>(3 * alone, kMostSharedRayBytes);
 }
 
 }  // namespace ringwave::plan

@@ -79,6 +79,9 @@ std::vector<Element> elements_of(const Geometry& geometry);
 // In units of `bin`.
 NodeTable excess_of(const Geometry& geometry, double bin, const ForEach& for_each);
 
+// The frames of a batch share their rays only if that takes no more scratch memory than this.
+constexpr std::size_t kMostSharedRayBytes = std::size_t{1} << 27;
+
 // An upper estimate for one plan in float64, and one call's scratch.
 double estimated_ray_bytes(const Geometry& geometry);
 
