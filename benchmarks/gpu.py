@@ -65,13 +65,13 @@ def frames(device: torch.device, is_small: bool) -> Iterator[Case]:
     steps = probe.cleanup_steps(scanner.samples, scanner.sampling_rate, 0, 9e-6, True, [])
     misfit, threads = _core.WeightedMisfit(op._engine.core, probe, scanner.sampling_rate), torch.get_num_threads()
 
-    preprocess, solver = convolution.Filter(steps), _core.Solver32(misfit, True, None, threads)
+    preprocess, solver = convolution.Filter(steps), _core.Solver32(misfit, True, None, 1, threads)
     batch = gpu_imaging.GpuSinograms(steps, len(raw), range(len(raw)), np.dtype(np.float32), device)
     gpu_solver = gpu_imaging.GpuSolver(misfit, True, None, device)
 
     def on_cpu(images: Any) -> None:
         for image in images:
-            solver.run(preprocess(raw, threads, np.empty(raw.shape, np.float32)), image, threads, None)
+            solver.run(preprocess(raw, threads, np.empty(raw.shape, np.float32)), image[None], threads, None)
 
     def on_gpu(images: Any) -> None:
         batch.preprocess([raw] * len(images), [1.0] * len(images))

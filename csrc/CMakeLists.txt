@@ -14,7 +14,7 @@ add_library(ringwave_plan OBJECT imaging/fista.cpp
   plan/sphere_lines.cpp plan/surface.cpp plan/time.cpp)
 target_link_libraries(ringwave_plan PUBLIC ringwave_settings)
 
-set(plain_loops cpu/steps.cpp cpu/total_variation.cpp)
+set(plain_loops cpu/steps.cpp cpu/total_variation.cpp cpu/unmixing.cpp)
 add_library(ringwave_cpu OBJECT
   cpu/convolution.cpp cpu/engine.cpp cpu/fft_tables.cpp cpu/instruction_sets.cpp cpu/operator.cpp
   cpu/ray_engine.cpp cpu/self_check.cpp cpu/sphere_engine.cpp cpu/sphere_tables.cpp
@@ -58,7 +58,8 @@ add_library(ringwave_core STATIC ${objects})
 target_link_libraries(ringwave_core PUBLIC ringwave_settings Threads::Threads)
 
 if(RINGWAVE_PYTHON)
-  pybind11_add_module(_core NO_EXTRAS bindings/core.cpp bindings/filters.cpp bindings/measured.cpp bindings/steps.cpp)
+  pybind11_add_module(_core NO_EXTRAS
+    bindings/core.cpp bindings/filters.cpp bindings/measured.cpp bindings/steps.cpp bindings/unmixing.cpp)
   # pybind11's own templates take most of a binding's time to compile, so the bindings are compiled as one.
   set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   target_link_libraries(_core PRIVATE ringwave_core)

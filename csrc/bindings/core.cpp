@@ -88,6 +88,7 @@ void define(py::module_& module) {
   module.def("sphere_through", sphere_through);
   define_filters(module);
   define_steps(module);
+  define_unmixing(module);
   py::class_<cpu::Operator> type(module, "Operator");
   define_constructor(type);
   define_run<float>(type);

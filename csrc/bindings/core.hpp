@@ -22,6 +22,7 @@ using Array = py::array_t<T, py::array::c_style>;
 void define_filters(py::module_& module);
 void define_measured(py::module_& module);
 void define_steps(py::module_& module);
+void define_unmixing(py::module_& module);
 
 // Only tests and `ringwave check` name a set.
 using SetName = std::optional<std::string>;

@@ -24,12 +24,6 @@ using imaging::Index;
 template <class T>
 using HostArray = pybind11::array_t<T, pybind11::array::c_style>;
 
-void check_batch(Index items, Index most_items) {
-  if (items < 1 || items > most_items)
-    throw std::invalid_argument("expected from 1 to " + std::to_string(most_items) + " sinograms, got " +
-                                std::to_string(items));
-}
-
 // A batch of preprocessed sinograms, which stays on the GPU.
 template <class T>
 class Sinograms {
@@ -171,9 +165,7 @@ void define_imaging(pybind11::module_& module, const std::string& bits) {
   const auto solve = [](Solver& solver, const Signals<T>& signals, HostArray<T>& images,
                         const std::function<void()>& after_each_step) {
     solver.run(signals, images, after_each_step);
-    pybind11::list outcomes;
-    for (Index item = 0; item < images.shape(0); ++item) outcomes.append(as_tuple(solver.method().outcome(item)));
-    return outcomes;
+    return outcomes_of(solver.method(), images.shape(0));
   };
   pybind11::class_<Solver>(module, ("Solver" + bits).c_str(), local)
       .def(pybind11::init(make_solver))

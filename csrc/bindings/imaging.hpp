@@ -5,7 +5,6 @@
 
 #include <stdexcept>
 #include <string>
-#include <tuple>
 
 #include "imaging/fista.hpp"
 
@@ -19,9 +18,21 @@ inline void check_size(const char* name, std::size_t size, plan::Stack expected)
                                 ", got " + std::to_string(size));
 }
 
-// Returns the iterations, whether they converged, TV's weight and the misfit.
-inline std::tuple<int, bool, double, double> as_tuple(const imaging::Outcome& outcome) {
-  return {outcome.iterations, outcome.converged, outcome.weight, outcome.misfit};
+inline void check_batch(imaging::Index items, imaging::Index most_items) {
+  if (items < 1 || items > most_items)
+    throw std::invalid_argument("expected from 1 to " + std::to_string(most_items) + " sinograms, got " +
+                                std::to_string(items));
+}
+
+// Returns each sinogram's iterations, whether they converged, TV's weight and the misfit.
+template <class Solver>
+pybind11::list outcomes_of(const Solver& solver, imaging::Index items) {
+  pybind11::list outcomes;
+  for (imaging::Index item = 0; item < items; ++item) {
+    const imaging::Outcome& outcome = solver.outcome(item);
+    outcomes.append(pybind11::make_tuple(outcome.iterations, outcome.converged, outcome.weight, outcome.misfit));
+  }
+  return outcomes;
 }
 
 }  // namespace ringwave::bindings

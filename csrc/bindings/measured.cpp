@@ -45,6 +45,7 @@ void define_design(py::module_& module) {
 void define_rules(py::module_& module) {
   using namespace plan;
   using namespace py::literals;
+  module.attr("ray_frames") = cpu::kRayFrames;
   module.attr("wiener_floor") = kWienerFloor;
   module.attr("solver_rules") = py::dict(
       "growth"_a = kGrowth, "back_off"_a = kBackOff, "step_limit"_a = kStepLimit, "still"_a = kStill,
@@ -63,29 +64,33 @@ void define_rules(py::module_& module) {
 template <class T>
 void define_solver(py::module_& module, const char* name) {
   using Solver = imaging::Solver<cpu::Backend<T>>;
-  const auto make = [](const plan::WeightedMisfit& misfit, bool is_tv, std::optional<double> weight, int threads) {
+  const auto make = [](const plan::WeightedMisfit& misfit, bool is_tv, std::optional<double> weight, int most_items,
+                       int threads) {
+    if (most_items < 1) throw std::invalid_argument("a solver takes at least one sinogram");
     std::unique_ptr<Solver> solver;
     call_on_cpu(threads, [&](cpu::Workspace& workspace) {
       cpu::Backend<T> backend(workspace);
-      solver = std::make_unique<Solver>(misfit, imaging::Penalty{is_tv, weight}, 1, backend);
+      solver = std::make_unique<Solver>(misfit, imaging::Penalty{is_tv, weight}, most_items, backend);
     });
     return solver;
   };
-  const auto run = [](Solver& solver, const Array<T>& sinogram, Array<T>& image, int threads,
+  const auto run = [](Solver& solver, const Array<T>& sinograms, Array<T>& images, int threads,
                       const std::function<void()>& after_each_step) {
-    check_size("sinogram", sinogram.size(), solver.preprocessed(1));
-    check_size("image", image.size(), imaging::images_of(solver.geometry(), 1));
-    T* const pixels = image.mutable_data();
+    const py::ssize_t items = images.shape(0);
+    check_batch(items, solver.most_items());
+    check_size("sinograms", sinograms.size(), solver.preprocessed(items));
+    check_size("images", images.size(), imaging::images_of(solver.geometry(), items));
+    T* const pixels = images.mutable_data();
     call_on_cpu(threads, [&](cpu::Workspace& workspace) {
       cpu::Backend<T> backend(workspace);
-      solver.run(sinogram.data(), 1, pixels, backend, after_each_step);
+      solver.run(sinograms.data(), items, pixels, backend, after_each_step);
     });
-    return as_tuple(solver.outcome(0));
+    return outcomes_of(solver, items);
   };
   using py::arg;
   py::class_<Solver>(module, name)
       .def(py::init(make))
-      .def("run", run, arg("sinogram"), arg("image").noconvert(), arg("threads"), arg("after_each_step"));
+      .def("run", run, arg("sinograms"), arg("images").noconvert(), arg("threads"), arg("after_each_step"));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// The CPU as a back end of csrc/imaging, where backends.hpp says what each member does. It takes one item at a time.
+// The CPU as a back end of csrc/imaging, where backends.hpp says what each member does.
 #pragma once
 
 #include <algorithm>

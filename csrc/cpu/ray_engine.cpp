@@ -47,6 +47,7 @@ class RayEngine final : public Engine<T> {
     };
     for (std::size_t item = 0; item < batch; item += job.frames) {
       job.frames = static_cast<int>(std::min<std::size_t>(batch - item, most_frames_));
+      if (job.frames <= kRayFrames / 2) job.frames = 1;  // So few are as fast alone.
       job.input = input + item * (to_signals ? tables_.image_size() : tables_.signal_size());
       job.output = output + item * (to_signals ? tables_.signal_size() : tables_.image_size());
       const RayStages<T>& stages = job.frames == 1 ? stages_.rays_of_one_frame : stages_.rays_of_several;

@@ -50,6 +50,7 @@ class Solver {
   }
 
   const plan::Geometry& geometry() const { return model_.geometry(); }
+  Index most_items() const { return static_cast<Index>(outcomes_.size()); }
   plan::Stack preprocessed(Index items) const { return model_.preprocessed(items); }
 
   // Both arrays are in the back end's memory, and the images are complete after its next wait.

@@ -3,6 +3,7 @@ from typing import Any, overload
 
 from numpy.typing import ArrayLike, NDArray
 
+ray_frames: int
 wiener_floor: float
 solver_rules: dict[str, Any]
 
@@ -82,9 +83,20 @@ class WeightedMisfit:
     def __init__(self, op: Operator, probe: Probe, sampling_rate: float, /) -> None: ...
 
 class Solver32:
-    def __init__(self, misfit: WeightedMisfit, is_tv: bool, weight: float | None, threads: int, /) -> None: ...
+    def __init__(
+        self, misfit: WeightedMisfit, is_tv: bool, weight: float | None, most_items: int, threads: int, /
+    ) -> None: ...
     def run(
-        self, sinogram: NDArray[Any], image: NDArray[Any], threads: int, after_each_step: Any
-    ) -> tuple[int, bool, float, float]: ...
+        self, sinograms: NDArray[Any], images: NDArray[Any], threads: int, after_each_step: Any
+    ) -> list[tuple[int, bool, float, float]]: ...
 
 class Solver64(Solver32): ...
+
+def unmixed(
+    images: NDArray[Any],
+    spectra: NDArray[Any],
+    inverse: NDArray[Any],
+    conditions: NDArray[Any],
+    solutions: NDArray[Any],
+    threads: int,
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], NDArray[Any]]: ...

@@ -176,8 +176,8 @@ def test_small_batches_give_what_each_sinogram_gives_alone(gpu, dtype, bound, is
     signals = blob_sinograms(dtype)
     signals[1] = np.random.default_rng(0).standard_normal(RING.shape)
     expected, got = np.empty((2, 4, 13, 12), dtype)
-    alone = (_core.Solver32 if dtype == np.float32 else _core.Solver64)(misfit, is_tv, None, 1)
-    outcomes = [alone.run(*pair, 1, None) for pair in zip(signals, expected, strict=True)]
+    alone = (_core.Solver32 if dtype == np.float32 else _core.Solver64)(misfit, is_tv, None, 1, 1)
+    outcomes = [alone.run(*pair, 1, None)[0] for pair in zip(signals[:, None], expected[:, None], strict=True)]
     with gpu() as device:
         together = gpu_imaging.GpuSolver(misfit, is_tv, None, torch.device(device))(signals, got, None)
     assert len({outcome[0] for outcome in outcomes}) > 1

@@ -210,7 +210,7 @@ def _solver_errors(device: torch.device) -> list[Finding]:
     found = []
     for name in "nnls", "tv":
         on_cpu, on_gpu = np.empty((2, 1, *op.grid.shape), np.float32)
-        _core.Solver32(misfit, name == "tv", None, 1).run(signals, on_cpu, 1, None)
+        _core.Solver32(misfit, name == "tv", None, 1, 1).run(signals[None], on_cpu, 1, None)
         gpu_imaging.GpuSolver(misfit, name == "tv", None, device)(signals[None], on_gpu, None)
         found.append(Finding(name, _error(torch.tensor(on_gpu), torch.tensor(on_cpu)), 1e-4))
     return found

@@ -14,6 +14,7 @@ from ringwave._geometry.space import Grid3D, Scanner3D, planar
 from ringwave._imaging.frozen import Value
 
 ABSOLUTE = 1.0  # Dividing by each pulse's energy itself scales the images to a pulse of this energy.
+_MOST_SHARING_VALUES = 2**20  # A solver keeps a dozen copies of each image and sinogram in a batch.
 
 
 def energy_of(record: Mapping[str, Any]) -> float | None:
@@ -162,6 +163,12 @@ class Parameters(Value):
 
     def in_medium(self, medium: Water) -> "Parameters":
         return self.replace(medium=medium, scanner=self.scanner.replace(speed_of_sound=medium.speed))
+
+    @property
+    def sinograms_sharing_rays(self) -> int:
+        """Return how many sinograms are faster together on the CPU, since they go along the same rays."""
+        is_small = max(math.prod(self.whole_grid.shape), math.prod(self.scanner.shape)) <= _MOST_SHARING_VALUES
+        return _core.ray_frames if is_small and self.operator_options(self.grid)["by_rays"] else 1
 
     def operator_options(self, grid: Grid | Grid3D) -> dict[str, Any]:
         """Return the operator's keywords for a grid. A circle at one speed keeps the fast operator."""

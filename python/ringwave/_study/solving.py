@@ -125,8 +125,9 @@ class Workers:
             return 1, count
         if method.device:
             return _GPU_WORKERS if frames > count else 1, count
-        workers = min(threads.count(), _MOST_WORKERS, frames // 2 or 1)
-        return workers, max(count // workers, 1)
+        least = 1 if self.parameters.media else max(self.parameters.sinograms_sharing_rays // sinograms_in_frame, 1)
+        workers = min(threads.count(), _MOST_WORKERS, frames // max(least, 2) or 1)
+        return workers, max(count // workers, least)
 
     def _with_images(self, frames: list[Frame], usual: typical.Signature | None) -> list[Frame]:
         """Return a batch of frames with their images and facts. The first frame carries the batch's warnings."""

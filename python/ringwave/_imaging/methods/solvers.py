@@ -48,7 +48,7 @@ class Solver(Method):
         """Return the core's solver, which weights its misfit and stops at what the model can explain."""
         problem = weighted_misfit(parameters, grid), self.name == "tv", parameters.weight
         if self.device is None:
-            fill = _on_the_cpu(*problem, parameters.preprocessing.dtype)
+            fill = _on_the_cpu(*problem, parameters.preprocessing.dtype, parameters.sinograms_sharing_rays)
         else:
             from ringwave._operators.gpu_imaging import GpuSolver  # The CPU needs no Torch.
 
@@ -85,11 +85,18 @@ class Solver(Method):
         return run
 
 
-def _on_the_cpu(misfit: _core.WeightedMisfit, is_tv: bool, weight: float | None, dtype: np.dtype[Any]) -> _Fill:
-    """Return the CPU's solver, in which the sinograms take turns."""
-    solver = (_core.Solver32 if dtype == np.float32 else _core.Solver64)(misfit, is_tv, weight, threads.count())
+def _on_the_cpu(
+    misfit: _core.WeightedMisfit, is_tv: bool, weight: float | None, dtype: np.dtype[Any], together: int
+) -> _Fill:
+    """Return the CPU's solver, which takes so many sinograms `together`."""
+    kind = _core.Solver32 if dtype == np.float32 else _core.Solver64
+    solver = kind(misfit, is_tv, weight, together, threads.count())
 
     def fill(sinograms: NDArray[Any], images: NDArray[Any], after_each_step: Callable[[], object]) -> list[Any]:
-        return [solver.run(*pair, threads.count(), after_each_step) for pair in zip(sinograms, images, strict=True)]
+        outcomes = []
+        for first in range(0, len(sinograms), together):
+            batch = slice(first, first + together)
+            outcomes += solver.run(sinograms[batch], images[batch], threads.count(), after_each_step)
+        return outcomes
 
     return fill

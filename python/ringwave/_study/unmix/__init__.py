@@ -78,10 +78,8 @@ class Unmixer:
             raise ValueError(f"expected images of shape (..., {count}, y, x), with {count} wavelengths, got {shape}")
         pixels = images.reshape(*shape[:-axes], math.prod(shape[-axes:]))
         with arrays.quietly():
-            free, amounts, residual = self._fit(pixels)
+            amounts, thb, signed, residual = self._fit(pixels)
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
-            thb = hb + hbo2
-            signed = thb if free is amounts else free[..., 0, :] + free[..., 1, :]
             least = saturation.least_total(thb, signed, self._record["threshold"])
             so2 = saturation.of(hbo2, thb, saturation.unless_an_image_is_empty(least, pixels))
         hb, hbo2, thb, so2, residual, *others = (

@@ -5,10 +5,6 @@ import sys
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
-# Up to this many products, BLAS starts no threads of its own. They would spin on, and slow the operators that follow.
-_PRODUCTS = 2**18
 
 
 def library_of(values: Any) -> Any:
@@ -33,27 +29,6 @@ def real(images: Any) -> Any:
 def quietly() -> contextlib.AbstractContextManager[Any]:
     """Return a context in which NumPy does not warn of a pixel that is not finite, which spoils only itself."""
     return np.errstate(invalid="ignore", divide="ignore")
-
-
-def product(matrix: NDArray[np.float64], pixels: Any) -> Any:
-    """Return `matrix @ pixels`, in the type of the pixels, which are (..., row, pixel)."""
-    if (library := library_of(pixels)) is not np:
-        factors = library.tensor(matrix, dtype=pixels.dtype, device=pixels.device)
-        # Autocast and TF32 would round a matrix product, and the amounts are small differences of large terms.
-        return sum(factors[:, row, None] * pixels[..., row, None, :] for row in range(matrix.shape[1]))
-    out = np.empty((*pixels.shape[:-2], len(matrix), pixels.shape[-1]), pixels.dtype)
-    factors, step = matrix.astype(pixels.dtype), max(_PRODUCTS // matrix.size, 1)
-    for start in range(0, pixels.shape[-1], step):
-        np.matmul(factors, pixels[..., start : start + step], out=out[..., start : start + step])
-    return out
-
-
-def norms(pixels: Any) -> Any:
-    """Return each pixel's norm over the rows."""
-    if (library := library_of(pixels)) is not np:
-        return library.linalg.vector_norm(pixels, dim=-2)
-    squares = np.einsum("...rp,...rp->...p", pixels, pixels)
-    return np.sqrt(squares, out=squares)
 
 
 def ranked(values: Any, rank: int) -> Any:

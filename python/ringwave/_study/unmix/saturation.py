@@ -47,7 +47,10 @@ def unless_an_image_is_empty(least: Any, pixels: Any) -> Any:
 
     The fit would take that for a colour.
     """
-    library, is_lit = arrays.library_of(least), (pixels != 0).any(-1)
+    library = arrays.library_of(least)
+    if library is np and (pixels[..., :: pixels.shape[-1] // _FEWEST | 1] != 0).any(-1).all():
+        return least  # A few pixels have shown that no image is black.
+    is_lit = (pixels != 0).any(-1)
     is_partial = is_lit.any(-1) & ~is_lit.all(-1) & (pixels.shape[-1] > 1)
     if library is np and is_partial.any():
         messages.warn("a frame has no image at one of its wavelengths, so its sO2 is undefined")
