@@ -12,8 +12,8 @@ namespace {
 
 using Index = std::ptrdiff_t;
 
-constexpr Index kRun = 32;          // So many pixels go through every step together, in a few registers.
-constexpr Index kTask = 64 * kRun;  // Fewer pixels cost more to hand out than to fit.
+constexpr Index kRun = 128;         // So many pixels go through every step together, in the first cache.
+constexpr Index kTask = 16 * kRun;  // Fewer pixels cost more to hand out than to fit.
 
 // One run of pixels, in a thread's own memory. Each row has kRun values.
 template <class T>
@@ -59,12 +59,14 @@ class Run {
 
   // result = Σ factors(i) · rows(i)
   static RINGWAVE_INLINED void mix(const T* factors, const T* rows, Index count, T* result) {
-    T sums[kRun] = {};
-    for (Index i = 0; i < count; ++i) {
-#pragma GCC unroll 32
-      for (Index j = 0; j < kRun; ++j) sums[j] += factors[i] * rows[i * kRun + j];
+    const T first = factors[0];
+#pragma omp simd
+    for (Index j = 0; j < kRun; ++j) result[j] = first * rows[j];
+    for (Index i = 1; i < count; ++i) {
+      const T factor = factors[i], *const row = rows + i * kRun;
+#pragma omp simd
+      for (Index j = 0; j < kRun; ++j) result[j] += factor * row[j];
     }
-    move(sums, kRun, result);
   }
 
   RINGWAVE_INLINED void choose_amounts() const {

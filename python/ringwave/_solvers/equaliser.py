@@ -20,13 +20,21 @@ def equalising_gains(
 
     They come from the signals of a point in the support's middle.
     """
-    pixels = np.argwhere(support)
-    middle = pixels[np.argmin(((pixels - pixels.mean(axis=0)) ** 2).sum(axis=1))]
+    middle = _middle_of(support)
     point = np.zeros(support.shape, np.float32)
-    point[tuple(middle)] = 1
+    point[middle] = 1
     power = np.square(abs(scipy.fft.rfft(forward(point), length)), dtype=np.float64).sum(axis=0)
 
     # A frequency's energy is spread over a circle or a sphere of wave vectors.
     strength = power[1:] / np.arange(1, len(power)) ** (support.ndim - 1)
     gains = _core.equalising_weights(strength, rules.most_boost)
     return np.array([gains[0], *gains]) if gains[min(1, len(gains) - 1)] ** 2 > rules.least_boost else None
+
+
+def _middle_of(support: NDArray[np.bool_]) -> tuple[int, ...]:
+    """Return the supported pixel that is nearest to the support's centre of mass."""
+    axes = range(support.ndim)
+    counts = [support.sum(axis=tuple(other for other in axes if other != axis)) for axis in axes]
+    offsets = [np.arange(len(count)) - np.average(np.arange(len(count)), weights=count) for count in counts]
+    squares = np.where(support, sum(offset**2 for offset in np.ix_(*offsets)), np.inf)
+    return tuple(map(int, np.unravel_index(np.argmin(squares), support.shape)))

@@ -5,9 +5,7 @@ weaker on an organ than on a vessel, and gradient steps take hundreds of iterati
 on signals with that damping undone do it at once. They only choose the start, so the minimiser stays the same.
 """
 
-import torch
-
-from ringwave._operators import calls, convolution
+from ringwave._operators import convolution
 from ringwave._solvers import loop, stacks
 from ringwave._solvers.equaliser import equalising_gains
 from ringwave._solvers.fista import Fista
@@ -19,6 +17,8 @@ from ringwave._solvers.stopping import Plateau
 
 def first_image(problem: Problem, step_factors: Stack) -> Stack | None:
     """Return the first images, or None where zero does as well."""
+    if problem.is_even_in_time:
+        return None
     length = convolution.fast_length(5 * problem.signals.shape[-1] // 4 + 2)
 
     def forward(point: Stack) -> Stack:
@@ -42,18 +42,13 @@ class _Equalised(Problem):
     def __init__(self, problem: Problem, gains: Stack) -> None:
         vars(self).update(vars(problem))
         self._gains = gains
-        self._adopt(self._filtered(problem.signals))
+        self._adopt(stacks.filtered(problem.signals, gains))
 
     def forward(self, images: Stack) -> Stack:
-        return self._filtered(super().forward(images))
+        return stacks.filtered(super().forward(images), self._gains)
 
     def adjoint(self, signals: Stack) -> Stack:
-        return super().adjoint(self._filtered(signals))
+        return super().adjoint(stacks.filtered(signals, self._gains))
 
     def for_caller(self, images: Stack) -> Stack:
         return images
-
-    def _filtered(self, signals: Stack) -> Stack:
-        if isinstance(signals, torch.Tensor):
-            return calls.call("convolve", signals, self._gains[None], "forward")
-        return convolution.convolved(signals, self._gains, torch.get_num_threads())

@@ -51,7 +51,8 @@ class Fista(Iteration):
         restart = new.along < 0
         self.momentum = np.where(refused, self.momentum, np.where(restart, 1.0, momentum))
 
-        self._before, self._residuals_before, self._gradient = self.images, self.residuals, None
+        self._gradient = gradient if refused.all() else None  # A shorter step follows the same gradient.
+        self._before, self._residuals_before = self.images, self.residuals
         self.images, self.residuals = images, new.residuals
         self.misfit = np.where(refused, self.misfit, np.sqrt(new.misfit))
         self.size = np.where(refused, self.size, np.maximum(np.sqrt(new.size), self._least))

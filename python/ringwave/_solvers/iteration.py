@@ -62,7 +62,8 @@ class Iteration(stacks.PerItem, abc.ABC):
         self.problem, self.penalty, self.count = problem, penalty, 0
         self.images, self.residuals = problem.first_iterate()
         squares = (stacks.dots(stack, stack) for stack in (self.residuals, self.images, problem.backprojection))
-        self.misfit, size, backprojection_norm = np.sqrt(stacks.fetch(*squares))
+        misfit, size, backprojection_norm = np.sqrt(stacks.fetch(*squares))
+        self.misfit = np.sqrt(misfit**2 + problem.unexplained)
         self._least = _NOTHING * stacks.ratio(problem.energy, backprojection_norm)
         self.size, self.change = np.maximum(size, self._least), np.full(len(self.images), np.inf)
         self.broad_change, self.momentum = self.change, np.zeros(len(self.images))
@@ -84,4 +85,5 @@ class Iteration(stacks.PerItem, abc.ABC):
         )
         moved, along, change, broad_change, size = of_images
         broad_change = change if 1 in images.shape[1:] else broad_change
-        return Arrival(residuals, moved, along, change, broad_change, size, of_signals[0], of_signals[4], *probed)
+        misfit = of_signals[4] + self.problem.unexplained
+        return Arrival(residuals, moved, along, change, broad_change, size, of_signals[0], misfit, *probed)

@@ -92,7 +92,8 @@ def tv(
         start: The first image, for all sinograms or for each. By default the method finds its own.
         method: "fista" adapts its steps. "paper" is the primal-dual hybrid gradient with the paper's stopping rule.
         tolerance: Stop when a step changes the image by less than this share of its norm. The default follows the
-            noise. For "paper" it is a share of the first iterate's norm, and 0.003 by default.
+            noise, and lets the solver take a faster operator, with a tolerance of 0.003. For "paper" it is a share of
+            the first iterate's norm, and 0.003 by default.
         max_iterations: Stop here at the latest. The steps that find the first image do not count.
         callback: Called after each iteration with the Solution so far. It can return True to stop.
         progress: Show a bar once the run has taken two seconds, if standard error is a terminal.
@@ -107,7 +108,8 @@ def tv(
     _warn_of_gradients(signals=signals, support=support, start=start)
     given = None if isinstance(weight, str) else _checked_weights(weight)
     with torch.no_grad():
-        problem = Problem(op, signals, support, start, _rules_for(op))
+        has_default_stop = method == "fista" and tolerance is None
+        problem = Problem(op, signals, support, start, _rules_for(op), condenses=has_default_stop)
         return solved_by_tv(problem, max_iterations, given, method, tolerance, callback, progress)
 
 

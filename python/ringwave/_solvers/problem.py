@@ -19,10 +19,11 @@ from ringwave._operators.rays import RayOperator
 from ringwave._operators.ring import RingOperator
 from ringwave._operators.sphere import SphereOperator
 from ringwave._solvers import stacks
+from ringwave._solvers.condensing import Condensed, condensed
 from ringwave._solvers.rules import Rules
 from ringwave._solvers.stacks import Stack
 
-_FACTS: weakref.WeakKeyDictionary[Any, dict[Any, dict[str, Any]]] = weakref.WeakKeyDictionary()
+_FACTS: weakref.WeakKeyDictionary[Any, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 class Problem(stacks.PerItem):
@@ -33,19 +34,21 @@ class Problem(stacks.PerItem):
         scales: What each sinogram was divided by.
         signals: g, (item, detector, time).
         energy: ‖g‖² of each item.
+        unexplained: The part of that which lies outside `signals`, where a condensed operator has left samples out.
         backprojection: A'g, which also tells the image's shape.
         support: (y, x) or (z, y, x), boolean.
         start: An image for each item, or None for zero.
         rules: The tuned numbers by which it is to be solved.
         takes_even_steps: Whether it is known that no pixel needs a shorter step than the others.
+        is_even_in_time: Whether it is known that no frequency is damped, as holds for a bare wave in space.
     """
 
-    per_item = ("signals", "energy")
+    per_item = ("signals", "energy", "unexplained")
 
-    def __init__(self, op: Any, signals: Any, support: Any, start: Any, rules: Rules) -> None:
+    def __init__(self, op: Any, signals: Any, support: Any, start: Any, rules: Rules, condenses: bool = False) -> None:
         if not all(callable(getattr(op, name, None)) for name in ("forward", "adjoint")):
             raise TypeError(f"expected an operator with forward and adjoint, got {type(op).__name__}")
-        self._op, self.rules, self._gives_tensors = op, rules, isinstance(signals, torch.Tensor)
+        self.rules, self._gives_tensors = rules, isinstance(signals, torch.Tensor)
         values = _checked_signals(op, signals)
         self.leading = tuple(values.shape[:-2])
         values = _as_stack(values).reshape(math.prod(self.leading), *values.shape[-2:])
@@ -54,14 +57,23 @@ class Problem(stacks.PerItem):
         if not np.isfinite(peaks).all():
             _refuse_non_finite("signals", stacks.on_host(signals))
         self.scales = np.where(peaks > 0, peaks, 1.0)
-        self._adopt(values / stacks.column(self.scales, values))
+        values = values / stacks.column(self.scales, values)
+
+        ours = _wave_operator_of(op)
+        known = {} if ours is None else _FACTS.setdefault(op, {})
+        if condenses and "condensed" not in known:
+            known["condensed"] = condensed(op)
+        self._op = known["condensed"] if condenses and known["condensed"] is not None else op
+        self.unexplained = np.zeros(len(values))
+        if isinstance(self._op, Condensed):
+            values, self.unexplained = self._op.split(values)
+        self._adopt(values)
 
         shape = tuple(self.backprojection.shape[1:])
         self.support = stacks.send(_checked_support(op, support, shape), self.signals)
-        self._facts, ours = dict[str, Any](), _wave_operator_of(op)
-        if ours is not None and support is None:
-            self._facts = _FACTS.setdefault(op, {}).setdefault((self.signals.dtype, rules), {})
+        self._facts = known.setdefault((self.signals.dtype, rules, self._op is op), {}) if support is None else {}
         self.takes_even_steps = ours is not None and _core.takes_even_steps(ours._engine.core)
+        self.is_even_in_time = op is ours and len(shape) == 3
         self.start = None
         if start is not None:
             images = _checked_start(start, self.leading, shape).T / self.scales
@@ -69,7 +81,7 @@ class Problem(stacks.PerItem):
 
     def _adopt(self, signals: Stack) -> None:
         self.signals, self.backprojection = signals, self.adjoint(signals)
-        (self.energy,) = stacks.fetch(stacks.dots(signals, signals))
+        self.energy = stacks.fetch(stacks.dots(signals, signals))[0] + self.unexplained
 
     def forward(self, images: Stack) -> Stack:
         signals = self._call("forward", images)
@@ -101,7 +113,8 @@ class Problem(stacks.PerItem):
     def _call(self, name: str, stack: Stack) -> Stack:
         """Call the operator with the kind of values that the caller gave, and a batch axis only if they had one."""
         values = stack if self.leading else stack[0]
-        result = getattr(self._op, name)(torch.as_tensor(values) if self._gives_tensors else values)
+        wants_tensors = self._gives_tensors and not isinstance(self._op, Condensed)  # It is faster on arrays.
+        result = getattr(self._op, name)(torch.as_tensor(values) if wants_tensors else values)
         leading = tuple(stack.shape[:1]) if self.leading else ()
         is_volume = name == "adjoint" and isinstance(getattr(self._op, "grid", None), Grid3D)
         if result.ndim != len(leading) + (3 if is_volume else 2) or result.shape[: len(leading)] != leading:

@@ -12,6 +12,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from ringwave._operators import calls, convolution
+
 Stack: TypeAlias = Any
 Numbers: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -64,6 +66,13 @@ def dots(first: Stack, second: Stack) -> Stack:
         return (first * second).sum((1, 2))
     # Summing the rows' sums in double keeps float32 accurate, and an item's result apart from its batch.
     return np.einsum("bij,bij->bi", first, second).sum(axis=1, dtype=np.float64)
+
+
+def filtered(signals: Stack, gains: Stack) -> Stack:
+    """Return the signals after a filter in time, which has the real gains of an FFT."""
+    if isinstance(signals, torch.Tensor):
+        return calls.call("convolve", signals, gains[None], "forward")
+    return convolution.convolved(signals, gains, torch.get_num_threads())
 
 
 def zeros(shape: tuple[int, ...], like: Stack) -> Stack:

@@ -126,7 +126,7 @@ class _Statistics:
     def _amounts(self, pixels: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return the HbO2 and the total haemoglobin in pixels of (wavelength, pixel)."""
         with arrays.quietly():
-            hb, hbo2 = self._fit(pixels)[1][:2].astype(np.float64)
+            hb, hbo2 = self._fit(pixels).amounts[:2].astype(np.float64)
         return hbo2, hb + hbo2
 
 
