@@ -21,6 +21,7 @@ from timing import best_time, cpu_name
 
 _GRID = "--pixels", truth.SIDE, "--pixel-size", f"{truth.VOXEL}mm"
 _REST, _LOW_OXYGEN, _DYED = 0, 1, [2, 3]  # the frames of a scan
+_CORNERS = 50e3, 400e3  # in Hz, of the probes that lack the lowest frequencies
 _STEP = 15  # in points of sO2
 _DEPTHS = 1, 8  # of the vessels whose dye is compared, in mm
 
@@ -37,10 +38,10 @@ def cached_body(seed: int, number: int, cache: Path) -> truth.Body:
     return truth.Body(**np.load(path))
 
 
-def images_of(pressure: np.ndarray, path: Path, rng: np.random.Generator) -> Path:
+def images_of(pressure: np.ndarray, path: Path, rng: np.random.Generator, corner: float = 0) -> Path:
     """Return the path of the command's images of a scan of that pressure."""
     if not path.exists():
-        run("reconstruct", light_scans.write(path.with_name("scan.hdf5"), pressure, rng), *_GRID, "-o", path)
+        run("reconstruct", light_scans.write(path.with_name("scan.hdf5"), pressure, rng, corner), *_GRID, "-o", path)
     return path
 
 
@@ -99,6 +100,13 @@ def errors_of(seed: int, number: int, cache: Path) -> dict[str, np.ndarray]:
     before, after = (measured(even, "--light", light) for light in ("none", "auto"))
     found["even loss"] = [so2_errors(after).mean() - so2_errors(before).mean()]
     found["even move"] = 100 * np.abs(after["thb"] / before["thb"] - 1).ravel()
+    corner = np.geomspace(*_CORNERS, 5)[number % 5]
+    for name, pressure in ("lit", body.pressure[:1]), ("even", body.absorption[:1, :, body.labels]):
+        images = images_of(pressure, cache / f"probe-{name}-{seed}-{number}.h5", rng, corner)
+        for light in ("none", "auto"):
+            table = measured(images, "--light", light)
+            found[f"probe {name} so2 {light}"] = [np.nanmean(so2_errors(table))]
+            found[f"probe {name} thb {light}"] = between_regions((table["thb"][_REST] / body.blood[labels]).clip(1e-30))
     return found
 
 
@@ -118,10 +126,17 @@ def print_bodies(seed: int, count: int, cache: Path) -> None:
         )
         print(f"  bolus: {np.median(dye):.0f}% in the median, {np.mean(dye <= 25):.0%} within 25%, {dye.max():.0f}%")
         print(f"  negative dye: {negative.sum()} of {len(negative)}")
-    print(f"sO2 with the optics given: {errors['so2 given'].mean():.2f} points in the mean")
+    print(f"sO2 with the optics given: {errors['so2 given'].mean():.3f} points in the mean")
     print(f"bodies whose sO2 gets worse by over a point: {np.sum(errors['loss'] > 1)}")
     loss, move = errors["even loss"].max(), errors["even move"].max()
     print(f"in even light: sO2 gets worse by at most {loss:.2f} points, and amounts move by at most {move:.1f}%")
+    for name in ("lit", "even"):
+        before, after = (errors[f"probe {name} so2 {light}"] for light in ("none", "auto"))
+        amounts = " to ".join(f"{np.median(errors[f'probe {name} thb {light}']):.0f}%" for light in ("none", "auto"))
+        print(f"{name} bodies through a high-pass probe: total haemoglobin {amounts},", end=" ")
+        print(
+            f"sO2 {before.mean():.1f} to {after.mean():.1f} points, {np.sum(after > before + 1)} worse by over a point"
+        )
 
 
 def print_cylinders() -> None:

@@ -26,11 +26,15 @@ def _operator() -> rw.RingOperator:
     return rw.RingOperator(scanner, rw.Grid(shape=(side, side), pixel_size=1e-3 * truth.VOXEL / _FINER))
 
 
-def write(path: Path, pressure: np.ndarray, rng: np.random.Generator) -> Path:
-    """Write the noisy counts of initial pressures (frame, wavelength, y, x)."""
+def write(path: Path, pressure: np.ndarray, rng: np.random.Generator, corner: float = 0) -> Path:
+    """Write the noisy counts of initial pressures (frame, wavelength, y, x). The probe lacks what is below `corner`."""
     operator = _operator()
     fine = pressure.repeat(_FINER, axis=-1).repeat(_FINER, axis=-2)
     signals = operator(ndimage.gaussian_filter(fine, 0.7, axes=(-2, -1)).astype("f4"))
+    if corner:
+        samples_in_all = 2 * operator.scanner.samples
+        squares = (np.fft.rfftfreq(samples_in_all, 1 / operator.scanner.sampling_rate) / corner) ** 2
+        signals = np.fft.irfft(np.fft.rfft(signals, samples_in_all) * squares / (1 + squares))[..., : signals.shape[-1]]
     signals += _NOISE * signals[0].std() * rng.standard_normal(signals.shape, "f4")
     counts = (30000 + 5000 * signals / np.abs(signals).max()).astype("u2")
     return samples.write_scan(

@@ -210,8 +210,8 @@ def test_a_stack_of_slices_is_a_volume_at_its_true_spacing(viewer, scan):
 def test_a_result_opens_with_a_layer_for_each_absorber(viewer, scan, ringwave):
     Path("dye.csv").write_text("nm,dye\n700,1\n730,4\n760,2\n800,9\n850,1\n")
     ringwave("unmix", scan, "--spectra", "dye.csv", "-o", "maps.h5")
-    panel = drop(viewer, Path("maps.h5"))
-    assert [layer.name[5:] for layer in viewer.layers] == ["", "sO2 (%)", "hb", "hbo2", "thb", "dye"]
+    panel, names = drop(viewer, Path("maps.h5")), ["", "sO2 (%)", "hb", "hbo2", "thb", "dye"]
+    assert [layer.name[5:] for layer in viewer.layers] == [*names, "uncorrected sO2 (%)", "outline", "fluence"]
     viewer.layers["maps hb"].visible = True
     viewer.dims.set_current_step(0, 2)
     settled(panel)
@@ -232,7 +232,7 @@ def test_a_drawn_region_plots_its_curve_and_is_saved_for_measure(viewer, scan, m
     table = rw.measure(scan, scan.with_name("regions.json"), method="inverse")
     assert_allclose(table["mean"][table["quantity"] == "so2"], [0.2, 0.5, 0.9], atol=1e-4)
     for quantity in ("signal", "thb", "so2"):
-        plotted = np.array(plots[-1]._points[quantity, "", "1"])[:, -1]
+        plotted = np.array(plots[-1]._points[quantity, scan.stem, "1"])[:, -1]
         assert_allclose(plotted, table["mean"][table["quantity"] == quantity], rtol=1e-5)
 
 

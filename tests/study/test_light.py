@@ -121,6 +121,26 @@ def test_a_body_in_even_light_is_left_alone_whatever_its_core(core):
     assert "do not fade" in result.findings["fluence"]
 
 
+def test_a_body_that_has_only_lost_its_low_frequencies_is_left_alone():
+    organs = np.where(np.sin(POINTS.real / 1.5e-3) > 0, 3, 1)
+    images = disc(is_lit=False) * (organs - 0.9 * (1 - abs(POINTS) ** 2 / RADIUS**2)).astype(np.float32)
+    assert_array_equal(result_of(images).correct_light().images[0], images)
+
+
+def test_the_halo_round_some_tubes_is_no_body():
+    distances = [abs(POINTS - 5e-3 * np.exp(2j * np.pi * turn / 3)) for turn in range(3)]
+    image = sum(np.exp(-((distance / 1.5e-3) ** 2)) + 0.01 * (distance < 6e-3) for distance in distances)
+    assert not rw.Result(image, GRID).correct_light().maps["body"].any()
+
+
+def test_corrected_and_uncorrected_bodies_side_by_side_get_a_warning():
+    lit, even = disc(), disc(is_lit=False)
+    with pytest.warns(rw.RingwaveWarning, match="only one of this and scan 1 is corrected"):
+        rw.measure([result_of(lit), result_of(even)])
+    with pytest.warns(rw.RingwaveWarning, match="only some frames are corrected"):
+        rw.measure(result_of(lit, even, slice_positions=[0, 1e-3]))
+
+
 def test_so2_fills_a_body_with_one_bright_vessel_and_leaves_its_bath_blank():
     images = disc() * np.where(abs(POINTS - 8e-3) < 5e-4, 40, 1)
     images += disc().max() * (abs(POINTS - 12e-3 * (1 + 1j)) < 1e-3) * 5

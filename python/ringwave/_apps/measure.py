@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
             with contextlib.closing(result.rows(own, names[index], progress=not args.quiet)) as rows:
                 _write_all_or_none(file, map(plot.add, rows) if args.plot else rows)
             batch.tell(say, result.findings)
+            cohort.compare_light(str(files[index]), result)
             measured.append(index)
 
         table.write(file, [table.Row._fields])

@@ -18,6 +18,8 @@ _RADII = 3e-3, 50e-3  # Anything thinner is a tube or a vessel, and anything thi
 _BESIDE = np.array([0.6e-3, 0.9e-3, 1.2e-3])  # Tissue and bath are compared at these distances from the outline.
 _CONTRAST = 1.25  # The tissue must be so many times as bright as the bath beside it,
 _CLOSED = 0.75  # along this share of the outline.
+_IN_THE_SKIN = np.array([0, 0.3e-3, 0.6e-3])  # The skin is the brightest of the points at these depths,
+_FAINTEST = 0.2  # and has this share of the body's mean brightness. The halo round some tubes has less.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -75,8 +77,11 @@ def _sampled(image: NDArray[np.float64], grid: Grid, points: NDArray[np.complexf
 def _is_skin(curve: NDArray[np.complex128], image: NDArray[np.float64], view: Grid) -> bool:
     """Return whether the curve parts tissue from water nearly all round. One that joins tubes or vessels does not."""
     tangents = np.roll(curve, -1) - np.roll(curve, 1)
-    outwards = -1j * np.exp(1j * np.angle(tangents)) * _BESIDE[:, None]
-    tissue, bath = (_sampled(image, view, curve + side * outwards) for side in (-1, 1))
+    outwards = -1j * np.exp(1j * np.angle(tangents))
+    tissue, bath = (_sampled(image, view, curve + side * outwards * _BESIDE[:, None]) for side in (-1, 1))
     tissue_level, bath_level = tissue.mean(axis=0), np.abs(bath).mean(axis=0)
     least = _CONTRAST * np.maximum(bath_level, np.median(bath_level))
-    return bool(np.mean(tissue_level > least + 1e-4 * image.max()) > _CLOSED)
+    has_contrast = np.mean(tissue_level > least + 1e-4 * image.max()) > _CLOSED
+    skin = _sampled(image, view, curve - outwards * _IN_THE_SKIN[:, None]).max(axis=0)
+    body_level = np.average(image, weights=medium.share_inside(curve, view))
+    return bool(has_contrast and np.mean(skin > _FAINTEST * body_level) > _CLOSED)

@@ -28,6 +28,7 @@ _CHANGE_SHADOW_SPREAD, _CHANGE_OWN_SHADOW_SPREAD = 0.1, 0.3
 _CHANGE_BEAM_SPREAD, _CHANGE_LOSS_SPREAD = 0.4, 7.0
 _LEAST_LEVEL = 0.1  # No tissue absorbs a smaller share of the assumed level, whatever the fit says.
 _LEAST_FADING = 0.4  # Images that show a smaller share of the model's fading are left as they are.
+_MOST_UNEVEN = 1.5  # So are those whose dim tissue fades over so many times as fast as the whole body.
 _DARKEST = 2e-3  # No image shows anything where only this share of the skin's light arrives.
 _FLOOR = 0.02  # An image counts as at least this share of its median, since its logarithm is taken.
 _FEWEST_PAIRS = 30
@@ -178,6 +179,10 @@ def fit_lighting(images: NDArray[np.floating], body: Body, tissue: Tissue) -> Li
     without_absorption = slices[reference].light(np.ones(len(cells.depth)))
     if min(shown, flatness.fading_shown(means[reference], without_absorption)) < _LEAST_FADING:
         raise UnfitError(Cause.NO_FADING)
+    # Light dims all tissues by one factor. A probe that lacks low frequencies subtracts, which shows most in dim ones.
+    dimmer = flatness.dimmer_half(means[reference] / fluence[reference])
+    if flatness.fading_shown(means[reference], fluence[reference], dimmer) > _MOST_UNEVEN * shown:
+        raise UnfitError(Cause.LOW_FREQUENCIES)
     strength = min(shown, 1.0)
     fitted = gains.mean() * np.median(means[reference] / fluence[reference]) / tissue.spectrum[reference]
     # The fit sees the product of absorption and scattering, so a typical level says as much about the first alone.

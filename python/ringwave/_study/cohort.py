@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, Unpack
 
+import numpy as np
+
 from ringwave._calibration import request, summary
 from ringwave._calibration.calibration import Calibration
 from ringwave._calibration.outcome import Outcome, calibrated
@@ -20,7 +22,7 @@ from ringwave._io.options import SCANNER, Options
 from ringwave._io.options.keywords import Device, FileName, FileSettings, Indices
 from ringwave._io.scan import Scan
 from ringwave._io.scanner_file import request_from
-from ringwave._study import comparison
+from ringwave._study import comparison, findings
 from ringwave._study.comparison import Member
 from ringwave._study.reconstructor import Reconstructor
 from ringwave._study.result import Result, open_result, with_steps
@@ -87,6 +89,7 @@ class Cohort:
         self.names = list(self._sources)
         self.files = (*self._request.files, *([Path(given.checkpoint)] if given.checkpoint else []))
         self.is_shared = bool(given.cohort if share is None else share) and len(self.names) > 1
+        self._is_corrected: dict[str, bool] = {}
         self._comparison = comparison.Comparison(self.is_shared)
 
     def source(self, name: str) -> Scan | Result:
@@ -114,6 +117,18 @@ class Cohort:
             scaled = scaled.with_summary({"light": summary.of_energy(scaled.settings)})
         self._warn(name, [self._comparison.add_result(name, scaled.settings)])
         return source._then(scaled)
+
+    def compare_light(self, name: str, result: Result) -> None:
+        """Warn unless a source's maps and the first one's are both corrected for the light, or neither is.
+
+        Only the frames tell, so call it with the source's unmixed result once that is measured or saved.
+        """
+        if not (self.is_shared and result.unmixing):
+            return
+        self._is_corrected[name] = not result.facts.get("uncorrected", np.ones(1)).all()
+        first = next(iter(self._is_corrected))
+        if self._is_corrected[name] != self._is_corrected[first]:
+            self._warn(name, [f"only one of this and {first} is corrected for the light, {findings.UNLIKE_LIGHT}"])
 
     def differences(self, technical: bool = False) -> list[list[str]]:
         """Return a table of the settings in which the results so far differ, with a row of headings, or else nothing.

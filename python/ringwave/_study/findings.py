@@ -12,6 +12,7 @@ from ringwave._io.stream import MOVED, UNTESTED, Stream
 from ringwave._light.fluence import Cause
 
 Facts = Mapping[str, NDArray[Any]]  # Each has a row for each frame.
+UNLIKE_LIGHT = "so their amounts and sO2 cannot be compared: use so2_uncorrected, or `light='none'`"
 _MOST_LISTED = 12  # The weights of so many images fit on a line.
 
 
@@ -35,6 +36,9 @@ def warnings(facts: Facts, stream: Stream) -> list[str]:
         found.append(f"some frames are unlike the rest, so do not trust their images: {_spoilt(facts, stream)}")
     if "moving" in facts and (facts["moving"] == UNTESTED).any():
         found.append("`gate` needs two frames at one position, or two wavelengths, to tell motion")
+    causes = set(facts.get("uncorrected", ())) - {Cause.NO_BODY}
+    if Cause.NONE in causes and len(causes) > 1:
+        found.append(f"only some frames are corrected for the light, {UNLIKE_LIGHT}")
     return found
 
 

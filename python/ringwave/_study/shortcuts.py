@@ -116,5 +116,7 @@ def measure(
         drawn = [region_files.read(given)] * len(sources)
     rows: list[table.Row] = []
     for name, own in zip(cohort.names, drawn, strict=True):
-        rows += cohort.result(name).unmix_if_possible(**unmixing).rows(own, name)
+        result = cohort.result(name).unmix_if_possible(**unmixing)
+        rows += result.rows(own, name)
+        cohort.compare_light(name, result)
     return table.columns(rows)
