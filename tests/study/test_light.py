@@ -121,10 +121,17 @@ def test_a_body_in_even_light_is_left_alone_whatever_its_core(core):
     assert "do not fade" in result.findings["fluence"]
 
 
-def test_a_body_that_has_only_lost_its_low_frequencies_is_left_alone():
-    organs = np.where(np.sin(POINTS.real / 1.5e-3) > 0, 3, 1)
-    images = disc(is_lit=False) * (organs - 0.9 * (1 - abs(POINTS) ** 2 / RADIUS**2)).astype(np.float32)
-    assert_array_equal(result_of(images).correct_light().images[0], images)
+def test_the_fading_that_a_probe_makes_in_even_light_is_left_alone():
+    skin, organ = abs(POINTS) > RADIUS - 4e-4, abs(POINTS - 3e-3) < 3.5e-3
+    image = disc(is_lit=False)[3] * np.select([skin, organ], [3, 4], 1).astype(np.float32)
+    scanner = scenes.ring(128, sampling_rate=10e6, samples=512)
+    squares = (np.fft.rfftfreq(1024, 1e-7) / 50e3) ** 2
+    signals = np.fft.irfft(np.fft.rfft(rw.RingOperator(scanner, GRID)(image), 1024) * squares / (1 + squares))[:, :512]
+    scan = rw.Scan(signals=scenes.noisy(signals, 0.05, np.random.default_rng(0)), scanner=scanner)
+    plain = rw.Reconstructor(rw.calibrate(scan, GRID, method="tv", band=(37e3, 3e6)))(scan)
+    corrected = plain.correct_light()
+    assert_array_equal(corrected.images, plain.images)
+    assert "lack their low frequencies" in corrected.findings["fluence"]
 
 
 def test_the_halo_round_some_tubes_is_no_body():

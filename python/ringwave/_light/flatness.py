@@ -4,8 +4,6 @@ Organs may be as bright or as dark as they like. A pair of cells across an organ
 light explains, and then hardly counts.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -71,25 +69,18 @@ class Flatness:
         dimmer = image[self._pairs].min(axis=0)
         return np.asarray(1 / (1 + (_DIM * np.median(dimmer) / dimmer) ** 2))
 
-    def fading_shown(self, image: NDArray[np.float64], fluence: NDArray[np.float64], among: Any = slice(None)) -> float:
-        """Return the share of the fluence's fading that the image shows: 1 if they fade alike, and 0 in even light.
-
-        `among` chooses some of the pairs.
-        """
-        shown, modelled, trust = (
-            self._steps(np.log(image))[among],
-            self._steps(np.log(fluence))[among],
-            self.trust(image),
-        )
+    def fading_shown(self, image: NDArray[np.float64], fluence: NDArray[np.float64]) -> float:
+        """Return the share of the fluence's fading that the image shows: 1 if they fade alike, and 0 in even light."""
+        shown, modelled = self._steps(np.log(image)), self._steps(np.log(fluence))
         share = float(np.median((shown / (modelled + 1e-30))[np.abs(modelled) >= np.median(np.abs(modelled))]))
         for _ in range(_ITERATIONS):
-            weights = trust[among] * modelled / (1 + ((shown - share * modelled) / _GREY_STEP) ** 2) ** 2
+            weights = self.trust(image) * modelled / (1 + ((shown - share * modelled) / _GREY_STEP) ** 2) ** 2
             share = float(weights @ shown / (weights @ modelled))
         return share
 
-    def dimmer_half(self, corrected: NDArray[np.float64]) -> NDArray[np.intp]:
-        """Return the half of the pairs whose tissue absorbs least."""
-        return np.argsort(corrected[self._pairs].min(axis=0))[: len(self) // 2]
+    def is_flat(self, corrected: NDArray[np.float64]) -> bool:
+        """Return whether most pairs of a corrected image agree about as well as those within one organ should."""
+        return bool(np.median(np.abs(self._steps(np.log(corrected)))) < 2 * _GREY_STEP)
 
     def _steps(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.asarray(values[..., self._pairs[0]] - values[..., self._pairs[1]])

@@ -28,7 +28,8 @@ _CHANGE_SHADOW_SPREAD, _CHANGE_OWN_SHADOW_SPREAD = 0.1, 0.3
 _CHANGE_BEAM_SPREAD, _CHANGE_LOSS_SPREAD = 0.4, 7.0
 _LEAST_LEVEL = 0.1  # No tissue absorbs a smaller share of the assumed level, whatever the fit says.
 _LEAST_FADING = 0.4  # Images that show a smaller share of the model's fading are left as they are.
-_MOST_UNEVEN = 1.5  # So are those whose dim tissue fades over so many times as fast as the whole body.
+_LEAST_ABSORPTION = 4.0  # A fit finds more than this in any animal, in 1/m.
+_BLACK, _BLACK_SHARE = 0.1, 0.1  # Tissue with this share of the body's mean is black, and less of the body is so.
 _DARKEST = 2e-3  # No image shows anything where only this share of the skin's light arrives.
 _FLOOR = 0.02  # An image counts as at least this share of its median, since its logarithm is taken.
 _FEWEST_PAIRS = 30
@@ -179,17 +180,25 @@ def fit_lighting(images: NDArray[np.floating], body: Body, tissue: Tissue) -> Li
     without_absorption = slices[reference].light(np.ones(len(cells.depth)))
     if min(shown, flatness.fading_shown(means[reference], without_absorption)) < _LEAST_FADING:
         raise UnfitError(Cause.NO_FADING)
-    # Light dims all tissues by one factor. A probe that lacks low frequencies subtracts, which shows most in dim ones.
-    dimmer = flatness.dimmer_half(means[reference] / fluence[reference])
-    if flatness.fading_shown(means[reference], fluence[reference], dimmer) > _MOST_UNEVEN * shown:
-        raise UnfitError(Cause.LOW_FREQUENCIES)
     strength = min(shown, 1.0)
     fitted = gains.mean() * np.median(means[reference] / fluence[reference]) / tissue.spectrum[reference]
+    if _is_from_the_probe(means[reference] / fluence[reference], flatness, tissue.absorption or fitted):
+        raise UnfitError(Cause.LOW_FREQUENCIES)
     # The fit sees the product of absorption and scattering, so a typical level says as much about the first alone.
     absorption = tissue.absorption or float(np.sqrt(fitted * TYPICAL_ABSORPTION))
     corrected = np.median(means[reference] / (fluence[reference] / at_the_skin) ** strength)
     unit = float(absorption * tissue.spectrum[reference] / corrected)
     return Lighting(body, absorption, unit, strength, cells, flatness, slices, means, fluence, gains, at_the_skin)
+
+
+def _is_from_the_probe(corrected: NDArray[np.float64], flatness: Flatness, absorption: float) -> bool:
+    """Return whether the fading is what a probe without low frequencies leaves, rather than the light's.
+
+    Such a probe subtracts a smooth bowl. That blacks out dim tissue, and it has none of the shadows that absorbers
+    cast, so the fit finds a body that hardly absorbs. A phantom that truly absorbs so little comes out flat.
+    """
+    has_black_tissue = np.quantile(corrected, _BLACK_SHARE) < _BLACK * corrected.mean()
+    return bool(has_black_tissue or (absorption < _LEAST_ABSORPTION and not flatness.is_flat(corrected)))
 
 
 def _first_guess(
