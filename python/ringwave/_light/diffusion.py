@@ -15,11 +15,11 @@ from scipy import linalg
 
 from ringwave._light.cells import Cells
 
-_STRIP = 3.3e-3  # The lit strip is a Gaussian of this deviation in metres, as an inVision's is.
-_ENTRY = 0.73  # Light enters the skin at this mean cosine.
+_STRIP = 3.2e-3  # The lit strip is a Gaussian of this deviation in metres, as an inVision's is.
+_ENTRY = 0.71  # Light enters the skin at this mean cosine.
 _WAVES = 2  # The strip is a sum of so many cosines across the plane, by Gauss and Hermite's rule.
 # From benchmarks/light.py: an absorber's own shadow reaches so many mean free paths, and is so many times Grosjean's.
-_NEAR, _OWN_SHADOW = 0.4, 1.3
+_NEAR, _OWN_SHADOW = 0.42, 1.3
 
 
 class Diffusion:

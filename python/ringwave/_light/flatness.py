@@ -13,6 +13,7 @@ from ringwave._light.cells import Cells
 _APART = 2  # in cells
 _UNDER_THE_SKIN = 1e-3  # Diffusion holds, and the skin's own pigment ends, below this depth in metres.
 _GREY_STEP, _COLOUR_STEP = 0.025, 0.021  # A larger step of all wavelengths together, or between them, is an edge.
+_NOISY = 0.8  # In a noisy image, a step counts as an edge only above this share of the median one.
 _DIM = 0.2  # Cells with this share of the median's brightness count half, since they are mostly noise.
 _ITERATIONS, _SETTLED = 20, 0.01  # The fit ends when no cell's light changes by this share.
 _MOST_DARKENING = 0.6  # One iteration takes at most this share of any cell's light, so the fluence stays positive.
@@ -72,9 +73,12 @@ class Flatness:
     def fading_shown(self, image: NDArray[np.float64], fluence: NDArray[np.float64]) -> float:
         """Return the share of the fluence's fading that the image shows: 1 if they fade alike, and 0 in even light."""
         shown, modelled = self._steps(np.log(image)), self._steps(np.log(fluence))
+        trust = self.trust(image)
         share = float(np.median((shown / (modelled + 1e-30))[np.abs(modelled) >= np.median(np.abs(modelled))]))
         for _ in range(_ITERATIONS):
-            weights = self.trust(image) * modelled / (1 + ((shown - share * modelled) / _GREY_STEP) ** 2) ** 2
+            misfit = shown - share * modelled
+            edge = max(_GREY_STEP, _NOISY * np.median(np.abs(misfit)))
+            weights = trust * modelled / (1 + (misfit / edge) ** 2) ** 2
             share = float(weights @ shown / (weights @ modelled))
         return share
 

@@ -13,15 +13,15 @@ from ringwave._light.diffusion import Diffusion, LeakySlice
 from ringwave._light.flatness import Flatness
 
 TYPICAL_ABSORPTION, TYPICAL_SCATTERING = 18.0, 1000.0  # A mouse's median at 800 nm, in 1/m. The scattering is reduced.
-_SCATTERING_POWER = 1.2  # Scattering falls with this power of the wavelength.
+_SCATTERING_POWER = 1.1  # Scattering falls with this power of the wavelength.
 _MOST_ABSORPTION = 1500.0  # Whole blood with a strong dye absorbs so much, in 1/m.
 
 # From benchmarks/light.py. Each spread is the deviation of a prior, as a share of what it varies.
-_LEVEL_SPREAD, _GIVEN_LEVEL_SPREAD = 0.3, 0.1  # of the factor from an image to the absorbed power
+_LEVEL_SPREAD, _GIVEN_LEVEL_SPREAD = 0.3, 0.15  # of the factor from an image to the absorbed power
 _COLOUR_SPREAD = 0.13  # of that factor at each wavelength, since the scattering's spectrum is assumed
 _LEAK_SPREAD = 0.35  # of the leak, since the strip's width is assumed
 _BEAM_SPREAD, _BEAM_HARMONICS = 0.1, 2  # of each harmonic of the beam's strength round the body
-_EVIDENCE = 0.03  # Neighbouring pairs share their errors, so each counts as this share of a measurement.
+_EVIDENCE = 0.04  # Neighbouring pairs share their errors, so each counts as this share of a measurement.
 # The same for a change between two frames, in which most of those errors cancel. Spreads grow with the change.
 _CHANGE_EVIDENCE, _CHANGE_HARMONICS = 0.2, 3
 _CHANGE_SHADOW_SPREAD, _CHANGE_OWN_SHADOW_SPREAD = 0.1, 0.3
