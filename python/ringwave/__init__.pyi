@@ -20,10 +20,10 @@ from ._solvers import Solution as Solution
 from ._solvers import nnls as nnls
 from ._solvers import tv as tv
 from ._study.cohort import Cohort as Cohort
+from ._study.figures import figures as figures
+from ._study.opening import open_result as open_result
 from ._study.reconstructor import Reconstructor as Reconstructor
 from ._study.result import Result as Result
-from ._study.result import figures as figures
-from ._study.result import open_result as open_result
 from ._study.shortcuts import measure as measure
 from ._study.shortcuts import reconstruct as reconstruct
 from ._study.unmix import Unmixed as Unmixed

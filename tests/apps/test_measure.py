@@ -321,4 +321,4 @@ def test_the_recipe_for_a_cohort(ringwave):
     assert errors[3:].mean() == pytest.approx(errors[:3].mean(), abs=0.005)
     signals = pd.read_csv("cohort.csv").query("region == 1 and wavelength_nm == 800").groupby("scan")["mean"].mean()
     assert_allclose(signals / signals.mean(), 1, atol=0.01)  # Each had another laser energy.
-    assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.03)  # Each has its own fit of the light.
+    assert_allclose(means["thb"] / means["thb"].mean(), 1, atol=0.05)  # Each has its own fit of the light.

@@ -63,7 +63,7 @@ class LeakySlice:
     def light(self, strengths: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the fluence (beam, cell) without absorption, for beams whose strength varies from cell to cell."""
         beams = strengths * self._model.beam
-        return beams + _solved(self._factor, self._model._scattering * beams)
+        return np.asarray(beams + _solved(self._factor, self._model._scattering * beams))
 
     def shadow(self, absorbed: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the fluence that is missing because each cell absorbs the power `absorbed`, which is μa·fluence."""

@@ -24,8 +24,9 @@ from ringwave._io.scan import Scan
 from ringwave._io.scanner_file import request_from
 from ringwave._study import comparison, findings
 from ringwave._study.comparison import Member
+from ringwave._study.opening import open_result, with_steps
 from ringwave._study.reconstructor import Reconstructor
-from ringwave._study.result import Result, open_result, with_steps
+from ringwave._study.result import Result
 from ringwave._study.steps import scale
 
 Source: TypeAlias = Scan | Result | str | os.PathLike[str]

@@ -4,7 +4,7 @@ import collections
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -16,12 +16,11 @@ from ringwave._geometry import messages
 from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import Grid3D
 from ringwave._imaging.parameters import Orientation
-from ringwave._io import outputs, selection, stored_result
+from ringwave._io import outputs, selection
 from ringwave._io import regions as region_files
-from ringwave._io.errors import FileError
 from ringwave._io.facts import Facts
 from ringwave._io.options import Options, parsers
-from ringwave._io.options.keywords import Indices, MapSettings, Quantity, StepSettings
+from ringwave._io.options.keywords import Indices, MapSettings, Quantity
 from ringwave._io.options.unmixing import MapOptions
 from ringwave._io.outputs import table
 from ringwave._io.regions import RegionSource
@@ -381,8 +380,10 @@ class Result:
             scale_bar: Whether each panel gets a bar of known length.
             projection: Whether a stack of slices is shown as its brightest voxels along each axis, as a volume is.
         """
-        looks: dict[str, Any] = {"window": window, "colormap": colormap, "scale_bar": scale_bar}
-        return figures({"": self}, name, projection=projection, **looks)[0]
+        from ringwave._study import drawing  # Matplotlib takes most of a second.
+
+        looks = drawing.Looks(window, colormap, scale_bar, projection)
+        return drawing.figures({"": self._stream}, name, looks, together=False)[0]
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the images, the maps and the marks of motion as a Dataset with coordinates in SI. It needs xarray."""
@@ -411,70 +412,3 @@ class Result:
             messages.warn(warning)
         if stream.stack[0] == self._stream.stack[0]:
             self._facts = facts
-
-
-def figures(
-    results: Mapping[str, Result],
-    name: str | None = None,
-    *,
-    window: tuple[float, float] | None = None,
-    colormap: str | None = None,
-    scale_bar: bool = False,
-    projection: bool = False,
-    together: bool = False,
-) -> list["Figure"]:
-    """Return a Matplotlib figure for each result, all on one colour scale. `Result.plot` explains the keywords.
-
-    Args:
-        results: The results by their names. `rw.Cohort` brings them to one pulse energy.
-        name: The map to show, or "images".
-        window: The ends of the colour scale.
-        colormap: The name of a colour map.
-        scale_bar: Whether each panel gets a bar of known length.
-        projection: Whether a stack of slices is shown as its brightest voxels along each axis.
-        together: Whether all the results share one figure, in which each panel has its result's name.
-    """
-    from ringwave._study import drawing  # Matplotlib takes most of a second.
-
-    streams = {title: result._stream for title, result in results.items()}
-    return drawing.figures(streams, name, drawing.Looks(window, colormap, scale_bar, projection), together)
-
-
-def open_result(
-    path: str | os.PathLike[str],
-    *,
-    frames: Indices | None = None,
-    wavelengths: Indices | None = None,
-    **steps: Unpack[StepSettings],
-) -> Result:
-    """Open an HDF5 result from any release. Its images and maps stay in the file until they are used.
-
-    Args:
-        path: The file, from `Result.save` or the command, in either layout.
-        frames: Indices or slices along the file's first axis. The default is all.
-        wavelengths: In metres, or indices. The default is all. If the file names none, a list of them all names them.
-        **steps: `gate`, `register` and `average`, which are applied in that order.
-
-    Example:
-        >>> rw.Result(np.ones((3, 8, 8)), rw.Grid(shape=(8, 8), pixel_size=1e-4)).save("images.h5")
-        >>> rw.open_result("images.h5", frames=[0, 2]).images.shape
-        (2, 8, 8)
-    """
-    os.stat(path)  # A missing file is to be called so.
-    stored = stored_result.read(Path(path))
-    if stored is None:
-        raise FileError(
-            Path(path), "this is no result: make one with `ringwave reconstruct` or `ringwave unmix`, as .h5"
-        )
-    result = Result._of(sources.of_stored(stored, selection.of(stored, frames, wavelengths)))
-    return with_steps(result, Options(**steps))
-
-
-def with_steps(result: Result, asked: Options) -> Result:
-    """Return finished images after the steps that some settings ask for. Any other setting comes too late."""
-    if misplaced := sorted(asked.keys() - StepSettings.__annotations__.keys()):
-        option = Options.declared[misplaced[0]]
-        raise ValueError(f"{option} is for a scan, but a result's images are made already: leave it out")
-    if asked.register or asked.get("average", 1) > 1:
-        return result._on_the_images(lambda stream: motion.as_asked(stream.with_settings(**asked), asked))
-    return result._then(motion.as_asked(result._stream.with_settings(**asked), asked))
