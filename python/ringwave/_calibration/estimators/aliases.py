@@ -7,6 +7,7 @@ import numpy as np
 
 from ringwave._calibration.estimate import Estimate
 from ringwave._calibration.estimators.survey import Survey, Viewer
+from ringwave._operators import threads
 
 # From benchmarks/choices.py and the public scans.
 # They are kept where a bright pixel would lose more than this. Wide elements alias little, and stay below a tenth. A 2D
@@ -30,5 +31,7 @@ def _loss(survey: Survey, reach: float, speed: float) -> float:
     if not survey.spectrum.has_sound or waves.highest * reach / survey.scanner.radius < survey.scanner.detectors / 2:
         return 0.0
     view = waves.view(reach, _PIXELS, _PIXELS)
-    kept, dropped = (np.abs(Viewer(waves, view, keep).image(speed)) for keep in (True, False))
+    viewers = [Viewer(waves, view, keep) for keep in (True, False)]
+    workers = min(threads.count(), len(viewers))  # Most of the time goes into the plans, which threads share badly.
+    kept, dropped = threads.side_by_side(lambda viewer: np.abs(viewer.image(speed)), viewers, workers)
     return float((kept - dropped)[kept >= _BRIGHT * kept.max()].max() / (kept.max() or 1))

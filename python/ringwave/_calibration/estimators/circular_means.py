@@ -5,6 +5,7 @@ those means from the signals by a linear formula, which also gives their noise. 
 that lacks the lowest frequencies, some means are negative, or else their sum is lost in the noise.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -29,7 +30,7 @@ _WIDTHS = 1, 4, 16, 64  # Averages over so many radii are nowhere negative eithe
 class CircularMeans:
     """Circular means hold the signals of some detectors and groups, as sums over even steps from the laser pulse on."""
 
-    def __init__(self, signals: NDArray[np.float64], scanner: Scanner | Scanner3D, noise: float) -> None:
+    def __init__(self, signals: NDArray[np.float32], scanner: Scanner | Scanner3D, noise: float) -> None:
         """Take signals of (detector, time), and the standard deviation of the noise in one sample."""
         groups = np.array_split(signals, min(_GROUPS, len(signals)))
         self._in_a_group = len(signals) / len(groups)
@@ -45,10 +46,10 @@ class CircularMeans:
 
     def deepest_dip(self, model: str) -> float:
         """Return the most negative mean beyond its noise, over the largest. It is 1 if their sum is only noise."""
-        formula = _formula(self._noise.shape[1], model)
-        singles, groups, noise = (each @ formula for each in (self._singles, self._groups, self._noise))
+        offset = np.ones((1, self._noise.shape[1]), np.float32)
+        singles, groups, noise, of_an_offset = _means_of([self._singles, self._groups, self._noise, offset], model)
         noise_of_a_group, noise_of_all = (noise / math.sqrt(self._in_a_group * count) for count in (1, len(groups)))
-        pedestal = self._pedestal(groups, noise_of_a_group, formula.sum(axis=0))
+        pedestal = self._pedestal(groups, noise_of_a_group, of_an_offset[0])
         if (groups - pedestal).mean() <= _SIGNIFICANT * _rms(noise_of_all.mean(axis=1)):
             return 1
         views = (singles, noise), (groups, noise_of_a_group), (groups.mean(axis=0, keepdims=True), noise_of_all)
@@ -78,18 +79,24 @@ def _in_steps(traces: NDArray[Any], scanner: Scanner | Scanner3D) -> NDArray[np.
     ends = scanner.times * scanner.sampling_rate + 0.5  # of the samples
     edges = np.linspace(0, max(ends[-1], 1), int(np.clip(ends[-1], 1, _RADII)) + 1)
     # Without this blur, a pulse that is shorter than a step would count or not by where it falls.
-    integrals = ndimage.uniform_filter1d(np.cumsum(traces, axis=1), 2 * int(edges[1] / 2) + 1)
+    integrals = ndimage.uniform_filter1d(np.cumsum(traces, axis=1, dtype=np.float64), 2 * int(edges[1] / 2) + 1)
     at_edges = [np.interp(edges, np.append(ends[0] - 1, ends), np.append(0, each)) for each in integrals]
     steps = np.diff(at_edges).astype(np.float32)
     # The edges of steps would ring in the means.
     return np.asarray(ndimage.uniform_filter1d(ndimage.uniform_filter1d(steps, 2), 2))
 
 
-def _formula(count: int, model: str) -> NDArray[np.float32]:
-    """Return the matrix from steps to means: Abel's transform for a 2D wave, and otherwise a plain integral."""
+def _means_of(steps: list[NDArray[np.float32]], model: str) -> list[NDArray[np.float32]]:
+    """Return the means for each array of steps: Abel's transform for a 2D wave, and otherwise a plain integral."""
     if model != "wave2d":
-        return np.tri(count, dtype=np.float32).T
-    times = np.arange(count + 1, dtype=np.float32)
+        return [np.cumsum(each, axis=1) for each in steps]
+    transform = _abel_transform()[: steps[0].shape[1], : steps[0].shape[1]]
+    return [each @ transform for each in steps]
+
+
+@functools.cache
+def _abel_transform() -> NDArray[np.float32]:
+    times = np.arange(_RADII + 1, dtype=np.float32)
     return np.asarray(np.diff(np.arcsin(np.minimum(times[:, None] / times[1:], 1)), axis=0), np.float32)
 
 

@@ -16,6 +16,7 @@ from ringwave._calibration.estimators.survey import SEARCHED, SPEED_RANGE, Surve
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.plane import Grid
 from ringwave._geometry.space import planar
+from ringwave._operators import threads
 
 # From benchmarks/choices.py and the public scans. Lengths are shares of the ring's radius.
 MARGIN = 0.06  # So much room is left round an object.
@@ -122,7 +123,9 @@ def inside_the_echoes(finder: Finder, speed: float) -> float:
 def _times_of_sound(waves: Waves) -> NDArray[np.float64]:
     """Return the times at which some detector records more than noise."""
     length = math.ceil(waves.length / 2)  # An analytic signal needs only every second sample.
-    power = ndimage.uniform_filter1d(np.square(np.abs(scipy.fft.ifft(waves.spectra, length))), _ENVELOPE // 2)
+    power = ndimage.uniform_filter1d(
+        np.square(np.abs(scipy.fft.ifft(waves.spectra, length, workers=threads.count()))), _ENVELOPE // 2
+    )
     loudest = power.max(axis=0)
     noise = 2 * np.quantile(loudest, 1 / 4)
     sounding = np.flatnonzero(loudest >= min(_FAINTEST**2 * loudest.max() + noise, loudest.max()))

@@ -17,6 +17,7 @@ _QUIET = 0.15  # This share of the stretches counts as quiet. The very quietest 
 _SCATTER = 2.5  # The power of noise alone seldom exceeds that of its quiet stretches by so many standard errors.
 _STEP = 0.05  # A record that is faded out, or a simulated pulse, ends on less than this share of its mean size.
 _NOTICEABLE = 0.02  # There is sound if it has this share of the noise's power.
+_TOGETHER = 16  # The stretches of so many detectors stay in the cache.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +63,7 @@ def padding_from(sinogram: NDArray[Any]) -> int | None:
 def spectrum_of(sinogram: NDArray[np.float32]) -> Spectrum:
     length = min(max(sinogram.shape[1] // _STRETCHES, _SHORTEST), sinogram.shape[1])
     each = stretch_powers(sinogram, length)
-    powers, by_detector = each.mean(axis=0, dtype=np.float64), each.mean(axis=(1, 2), dtype=np.float64)
+    powers, by_detector = each.mean(axis=0).astype(np.float64), each.mean(axis=(1, 2)).astype(np.float64)
     error = np.linalg.norm(by_detector) / (by_detector.sum() or 1)  # One loud channel leaves nothing to average.
     noise = np.quantile(powers, _QUIET, axis=0)
     sound = (powers.mean(axis=0) - noise * np.exp(_SCATTER * error)).clip(min=0)
@@ -74,5 +75,10 @@ def stretch_powers(sinogram: NDArray[np.float32], length: int) -> NDArray[np.flo
     """Return the power spectra of overlapping stretches of that length, as (detector, stretch, frequency)."""
     stretches = np.lib.stride_tricks.sliding_window_view(sinogram, length, axis=1)[:, :: max(length // 2, 1)]
     window = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
-    transformed = scipy.fft.rfft(stretches * window, scipy.fft.next_fast_len(length, real=True))
-    return np.asarray((transformed.real**2 + transformed.imag**2) / np.square(window).sum())
+    window /= np.linalg.norm(window)
+    fast = scipy.fft.next_fast_len(length, real=True)
+    powers = np.empty((*stretches.shape[:2], fast // 2 + 1), np.float32)
+    for first in range(0, len(stretches), _TOGETHER):
+        transformed = scipy.fft.rfft(stretches[first : first + _TOGETHER] * window, fast)
+        np.add(transformed.real**2, transformed.imag**2, out=powers[first : first + _TOGETHER])
+    return powers

@@ -73,9 +73,10 @@ class Survey:
         self._take(sinogram, scanner, recorded)
 
     def _take(self, sinogram: NDArray[Any], scanner: Scanner | Scanner3D, recorded: slice) -> None:
-        self.sinogram = (sinogram / (np.abs(sinogram).max() or 1)).astype(np.float32)
+        self.sinogram = np.asarray(sinogram / (max(sinogram.max(), -sinogram.min()) or 1), np.float32)
         self.scanner, self.nominal = scanner, nominal_speed(scanner)
         self.spectrum = spectrum_of(self.sinogram[:, recorded])
+        self._spectra: dict[tuple[int, int], NDArray[np.complex64]] = {}  # Estimators often ask for the same samples.
         self._per_cycle: float = 2 * math.pi * scanner.radius * scanner.sampling_rate / self.nominal
 
     @property
@@ -101,7 +102,10 @@ class Survey:
         kept = np.flatnonzero(inside) if inside.sum() > 8 else np.arange(scanner.samples)
         values = self.sinogram[:, kept[0] : kept[-1] + 1]
         length = scipy.fft.next_fast_len(len(kept) * 9 // 8, real=True)
-        spectra = scipy.fft.rfft((values - values.mean(axis=1, keepdims=True)) * fade(len(kept)), length)
+        if (span := (kept[0], len(kept))) not in self._spectra:
+            faded = (values - values.mean(axis=1, keepdims=True)) * fade(len(kept))
+            self._spectra[span] = scipy.fft.rfft(faded, length, workers=threads.count())
+        spectra = self._spectra[span]
         cycles = np.fft.rfftfreq(length)
         numbers, spectrum = self._per_cycle * cycles, self.spectrum.at(cycles)
         # On a small ring with a slow probe, all the sound may lie below the usual lowest frequency.
@@ -111,9 +115,8 @@ class Survey:
         if tilt is not None:
             power = _smoothed((spectra.real**2 + spectra.imag**2).mean(axis=0))
             weights = weights * (numbers + 1) ** tilt
-            spectra *= np.sqrt(weights / (weights.max() or 1) / (power + 1e-12 * power.max() + 1e-30)).astype(
-                np.float32
-            )
+            gains = np.sqrt(weights / (weights.max() or 1) / (power + 1e-12 * power.max() + 1e-30))
+            spectra = spectra * gains.astype(np.float32)
         return Waves(scanner, spectra, numbers, weights, float(scanner.times[kept[0]]), length, self._front)
 
 
@@ -155,7 +158,8 @@ class Waves(Value):
             # Six samples to the shortest wave allow linear interpolation.
             length = scipy.fft.next_fast_len(6 * count, real=True)
             spectra = self.spectra[:, :count] * np.exp(-((held[:count] / 0.85) ** 8), dtype=np.float32)
-            signals = np.pad(scipy.fft.ifft(spectra, length).T, ((1, 2), (0, 0)))
+            signals = np.zeros((length + 3, len(spectra)), np.complex64)
+            signals[1:-2] = scipy.fft.ifft(spectra, length, workers=threads.count()).T
             self._by_size[size] = signals, self.scanner.sampling_rate * length / self.length
         return self._by_size[size]
 
@@ -206,9 +210,13 @@ class Viewer:
         places = np.clip((self._distances / speed + delay - self._start) * self._rate + 1, 0, len(self._analytic) - 2)
         below, beyond = places.astype(int), (places % 1).astype(np.float32)[:, None]
         faded = fade(len(places))[:, None]
-        signals = self._analytic[below] * (faded * (1 - beyond)) + self._analytic[below + 1] * (faded * beyond)
-        parts = self._engine.run("inverse", signals[..., None].view(np.float32).T, threads.count()) * self._in_front
-        return np.stack(parts, axis=-1).view(np.complex64)[..., 0]
+        reals = self._analytic.view(np.float32)
+        signals = reals[below] * (faded * (1 - beyond))
+        signals += reals[below + 1] * (faded * beyond)
+        parts = self._engine.run("inverse", signals.reshape(len(places), -1, 2).T, threads.count())
+        image = np.empty(parts.shape[1:], np.complex64)
+        image.real, image.imag = parts if self._in_front is True else parts * self._in_front
+        return image
 
 
 def _ends(scanner: Scanner | Scanner3D, reach: float) -> tuple[float, float]:
