@@ -160,3 +160,20 @@ def test_the_water_follows_the_temperature(data):
     )
     assert rw.load(data / "patato/invision_scan.hdf5").water_speed == pytest.approx(1516.5, abs=1)
     assert rw.load(data / "patato/invision_scan.hdf5", speed_of_sound=1500).water_speed is None
+
+
+def test_a_study_by_rays_gives_each_frame_the_image_that_it_has_alone():
+    """Its frames share their rays, and under a line they start from coarser pixels."""
+    line = np.c_[np.linspace(-4e-3, 4e-3, 24), np.zeros(24)]
+    scanner = rw.Scanner.anywhere(line, sampling_rate=20e6, samples=200, speed_of_sound=1500)
+    grid = rw.Grid(shape=(50, 51), pixel_size=1e-4, center_y=5e-3)
+    places, rng = 5e-3j + 3e-4 * np.arange(-3, 4), np.random.default_rng(0)
+    signals = np.array([scenes.Scene([(place, 4e-4, 1.0)]).signals(scanner) for place in places])
+    signals += np.abs(signals).max() * rng.normal(0, 1, signals.shape) * np.linspace(0.01, 0.1, 7)[:, None, None]
+    scan = rw.Scan(signals=signals, scanner=scanner)
+    reconstructor = rw.Reconstructor(rw.calibrate(scan, grid, method="tv", clean=True, phase=0))
+    together = reconstructor(scan).images.reshape(7, *grid.shape)
+    for raw, image, place in zip(signals, together, places, strict=True):
+        np.testing.assert_array_equal(image, reconstructor.frame(raw))
+        row, column = ndimage.center_of_mass(image > 0.5 * image.max())
+        assert abs(grid.x[0] + 1j * grid.y[0] + (column + 1j * row) * grid.pixel_size - place) < 1e-4

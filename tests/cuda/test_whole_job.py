@@ -206,3 +206,21 @@ def test_the_measured_mouse(on_both, data):
     assert_alike(results)
     with h5py.File(results[0]) as expected, h5py.File(results[1]) as got:
         print(f"the mouse differs by {relative_error(got['images'][()], expected['images'][()]):.1e}")
+
+
+@pytest.mark.parametrize(("dtype", "bound"), [(np.float32, BOUND), (np.float64, 1e-9)])
+def test_small_lines_start_from_coarser_pixels(gpu, dtype, bound):
+    line = np.c_[np.linspace(-1, 1, 6), np.zeros(6)]
+    scanner = rw.Scanner.anywhere(line, sampling_rate=32, samples=100, speed_of_sound=1)
+    op = rw.RayOperator(scanner, rw.Grid(shape=(48, 49), pixel_size=1 / 32, center_y=1.2))
+    misfit = _core.WeightedMisfit(op._engine.core, _core.Probe(0.1, 12, np.zeros((0, 0)), 0, False), 32)
+    blob = np.exp(-((op.grid.x - 0.1) ** 2 + (op.grid.y[:, None] - 1) ** 2) / 0.02)
+    signals = (op(blob) + np.random.default_rng(0).normal(0, 0.05, (2, *scanner.shape))).astype(dtype)
+    expected, got = np.empty((2, 2, *op.grid.shape), dtype)
+    steps = []
+    on_cpu = (_core.Solver32 if dtype == np.float32 else _core.Solver64)(misfit, True, None, 2, 1)
+    outcomes = on_cpu.run(signals, expected, 1, lambda: steps.append(1))
+    assert len(steps) > max(outcome[0] for outcome in outcomes)  # The others were on the coarser pixels.
+    with gpu() as device:
+        gpu_imaging.GpuSolver(misfit, True, None, torch.device(device))(signals, got, None)
+    assert max(map(relative_error, got, expected)) <= bound

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ringwave as rw
 from geometries import random_rays, relative_error
-from ringwave import learned
+from ringwave import _core, learned
+from ringwave._operators.engine import TRANSPOSES
 
 RECORD = {"sampling_rate": 64, "samples": 150, "speed_of_sound": 1, "model": "thin-slice"}
 GRID = rw.Grid(shape=(65, 61), pixel_size=1 / 48, center_x=0.05)
@@ -147,3 +148,19 @@ def test_positions_pass_through_a_measurement():
     signals = (measurement @ op)(image, positions=positions.requires_grad_())
     torch.testing.assert_close(signals, measurement(op(image, positions=positions)))
     assert torch.autograd.grad(signals.square().sum(), positions)[0].all()
+
+
+@pytest.mark.parametrize("instruction_set", _core.instruction_sets())
+@pytest.mark.parametrize("seed", range(6))
+def test_frames_that_share_their_rays_have_the_bits_of_each_alone(seed, instruction_set):
+    op, rng = random_rays(seed), np.random.default_rng(seed)
+    core, dtype = op._engine.core.with_instruction_set(instruction_set), [np.float32, np.float64][seed % 2]
+    for operation in "forward", "adjoint", "inverse", "inverse_adjoint":
+        made, given = (op._engine.output_shape(name) for name in (operation, TRANSPOSES[operation]))
+        values = rng.standard_normal((7, *given)).astype(dtype)
+        together, alone = np.full((2, 7, *made), np.nan, dtype)
+        core.run(operation, values, together, 2)
+        for pair in zip(values, alone, strict=True):
+            core.run(operation, *pair, 1)
+        assert np.isfinite(alone).all()
+        assert_array_equal(together, alone)
