@@ -95,7 +95,7 @@ def test_rays_move_at_most_twice_the_rings_sectors_for_their_bytes(machine, stre
     ]
     for operation in "forward", "adjoint":
         of_ring, *of_rays = (traffic.sectors_for_bytes(op, operation, stream) for op in (paper(), *rays))
-        print(operation, of_ring, of_rays)
+        print(f"{operation}: the ring {of_ring:.2f}, rays up to {max(of_rays):.2f}")
         assert max(of_rays) <= 2 * of_ring
 
 
