@@ -22,7 +22,7 @@ from timing import best_time, cpu_name, yardstick
 MOUSE = Path(os.environ.get("RINGWAVE_DATA", ""), "patato/invision_scan.hdf5")
 STUDY_FRAMES = 20, 270  # The time of a sinogram comes from the difference between two studies, so start-up drops out.
 SHORT_STUDY = 25  # frames, for which PATATO takes most of a minute
-FEW = 4  # Likewise for a frame. So many give each thread its own plans.
+FEW = 16  # Likewise for a frame. So many give each thread its own plans.
 FIRST = {"wavelengths": [0]}
 PATATO_JOB = """
 import sys, numpy, patato
@@ -41,18 +41,18 @@ def process_time(*command: object, least: int = 3) -> float:
     return best_time(lambda: subprocess.run(list(map(str, command)), check=True, capture_output=True), 0, least)
 
 
-def command_time(source: Path, suffix: str, least: int = 3) -> float:
+def command_time(source: Path, suffix: str, least: int = 3, method: str = "inverse") -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(sys.executable).with_name("ringwave")
         return process_time(
-            program, "reconstruct", source, "--method", "inverse", "-o", Path(folder, f"x{suffix}"), least=least
+            program, "reconstruct", source, "--method", method, "-o", Path(folder, f"x{suffix}"), least=least
         )
 
 
-def study_time(source: Path, name: str, frame_axis: int, frames: int) -> float:
+def study_time(source: Path, name: str, frame_axis: int, frames: int, method: str = "inverse") -> float:
     with tempfile.TemporaryDirectory() as folder:
         write_study(source, study := Path(folder, "study.hdf5"), name, frame_axis, frames)
-        return command_time(study, ".npy", 2)
+        return command_time(study, ".npy", 2, method)
 
 
 def ipasc_sinogram() -> float:
@@ -67,33 +67,33 @@ def library() -> Any:
     return ringwave
 
 
-def picture_time(**settings: Any) -> float:
+def image_time(**settings: Any) -> float:
     rw = library()
     return best_time(lambda: rw.reconstruct(rw.load(MOUSE), method="inverse", **FIRST, **settings), 2)
 
 
 def frame_time(frames: int, **settings: Any) -> float:
-    """Of a study of the mouse with new noise in each frame, from the reports between its pictures' choices and end."""
+    """Of a study of the mouse with new noise in each frame, from the reports between its calibration and its end."""
     rw, rng = library(), np.random.default_rng(0)
     scan = rw.load(MOUSE, speed_of_sound=settings.pop("speed_of_sound", 1468))
     noisy = (scan.signals[0, 0] + rng.normal(0, 50, (FEW + frames, 1, *scan.scanner.shape))).clip(0, 65535).astype("u2")
     dropped = dict.fromkeys(("wavelengths", "pulse_energy", "slice_positions", "frame_times", "bath_transmission"))
     study = scan.replace(signals=noisy, **{name: None for name in dropped if hasattr(scan, name)})
 
-    def after_the_choices(count: int) -> float:
+    def after_the_calibration(count: int) -> float:
         reports = {}
         rw.reconstruct(
             study, frames=range(count), report=lambda topic, _: reports.setdefault(topic, time.time()), **settings
         )
         return time.time() - reports["method"]
 
-    few, many = (min(after_the_choices(count) for _ in range(2)) for count in (FEW, FEW + frames))
+    few, many = (min(after_the_calibration(count) for _ in range(2)) for count in (FEW, FEW + frames))
     return (many - few) / frames
 
 
 def two_speeds_frame() -> float:
     outline = 0.0105 * np.exp(2j * np.pi * np.arange(90) / 90)[:, None].view(float)
-    return frame_time(8, method="tv", speed_of_sound=1440, body_speed=1554, outline=outline.tolist())
+    return frame_time(16, method="tv", speed_of_sound=1440, body_speed=1554, outline=outline.tolist())
 
 
 def operator(by_rays: bool = False, pixel_size: float = 75e-6) -> Any:
@@ -137,18 +137,27 @@ def slowest_calls(threads: int) -> float:
 
 
 ROWS: dict[str, tuple[str, Callable[[], float]]] = {
-    "npy": ("The command, from the file to an array", lambda: command_time(MOUSE, ".npy")),
-    "png": ("The command, from the file to a PNG", lambda: command_time(MOUSE, ".png")),
-    "study": ("The command, on a study of 50 sinograms", lambda: study_time(MOUSE, "raw_data", 0, SHORT_STUDY)),
+    "default": (
+        "The command by TV, its default, from the file to an array",
+        lambda: command_time(MOUSE, ".npy", 3, "tv"),
+    ),
+    "default-png": ("The same to a PNG", lambda: command_time(MOUSE, ".png", 3, "tv")),
+    "default-study": (
+        "The same on a study of 50 sinograms",
+        lambda: study_time(MOUSE, "raw_data", 0, SHORT_STUDY, "tv"),
+    ),
+    "npy": ("The command by the inverse, from the file to an array", lambda: command_time(MOUSE, ".npy")),
+    "png": ("The same to a PNG", lambda: command_time(MOUSE, ".png")),
+    "study": ("The same on a study of 50 sinograms", lambda: study_time(MOUSE, "raw_data", 0, SHORT_STUDY)),
     "ipasc": ("Each sinogram of a study from IPASC", ipasc_sinogram),
-    "first": ("A first picture, with its choices and plans", picture_time),
+    "first": ("A first image, with its calibration and plans", image_time),
     "plans": ("The forward and inverse plans", plans),
     "tv": ("TV, a frame of a study", lambda: frame_time(40, method="tv")),
     "half-ring": ("TV on the paper's half ring", half_ring),
     "rays": ("RayOperator with a map, forward", lambda: best_time(call_of(operator(True), "forward"))),
     "rays-back": ("RayOperator with a map, adjoint", lambda: best_time(call_of(operator(True), "adjoint"))),
     "two-speeds": ("TV with two speeds, a frame of a study", two_speeds_frame),
-    "body": ("A first picture with --body-speed auto", lambda: picture_time(body_speed="auto")),
+    "body": ("A first image with --body-speed auto", lambda: image_time(body_speed="auto")),
     "lpd": ("A frame by the general model", lambda: frame_time(8, method="lpd")),
     "ring": ("RingOperator, forward", lambda: best_time(call_of(operator(), "forward"))),
     "ring-back": ("RingOperator, adjoint", lambda: best_time(call_of(operator(), "adjoint"))),

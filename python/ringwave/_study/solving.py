@@ -126,7 +126,7 @@ class Workers:
         if method.device:
             return _GPU_WORKERS if frames > count else 1, count
         least = 1 if self.parameters.media else max(self.parameters.sinograms_sharing_rays // sinograms_in_frame, 1)
-        workers = min(threads.count(), _MOST_WORKERS, frames // max(least, 2) or 1)
+        workers = min(threads.count(), _MOST_WORKERS, frames // (2 * least) or 1)
         return workers, max(count // workers, least)
 
     def _with_images(self, frames: list[Frame], usual: typical.Signature | None) -> list[Frame]:
