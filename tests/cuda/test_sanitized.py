@@ -46,8 +46,7 @@ def test_the_preprocessing_and_the_solver(gpu, name):
     )
     frames = op(rng.random((2, *op.grid.shape))) + 5
     expected, got = np.empty((2, 2, *op.grid.shape))
-    for signals, image in zip(convolution.Filter(steps)(frames, 1), expected, strict=True):
-        _core.Solver64(misfit, True, None, 1).run(signals, image, 1, None)
+    _core.Solver64(misfit, True, None, 2, 1).run(convolution.Filter(steps)(frames, 1), expected, 1, None)
     with gpu() as device:
         batch = gpu_imaging.GpuSinograms(steps, detectors, range(detectors), frames.dtype, torch.device(device))
         batch.preprocess(list(frames), [1, 1])

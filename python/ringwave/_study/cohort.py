@@ -85,7 +85,8 @@ class Cohort:
         self._request = request_from(direct if grid is None else geometry.options_of(grid) | direct, scanner)
         given = self._request.settings
         request.check_method(given, self._request.direct)
-        self._frames, self._wavelengths, self._device = frames, wavelengths, checked_device(device)
+        checked_device(device)  # A missing GPU is one error, and not one for each scan.
+        self._frames, self._wavelengths, self._device = frames, wavelengths, device
         self._fallback = self._scanner_of_the_method()
         self.names = list(self._sources)
         self.files = (*self._request.files, *([Path(given.checkpoint)] if given.checkpoint else []))
