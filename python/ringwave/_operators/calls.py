@@ -9,25 +9,25 @@ from ringwave._operators import torch_op
 from ringwave._operators.engine import TRANSPOSES
 
 
-def call(name: str, values: torch.Tensor, *arguments: Any) -> Any:
+def call(name: str, values: torch.Tensor, *arguments: Any) -> torch.Tensor:
     """Call the op of that name, with derivatives of every kind."""
     is_compiling = torch.compiler.is_compiling()
     if not is_compiling and torch._C._is_tracing():
         torch_op.refuse_onnx()  # A trace holds the bare op, because one with an autograd.Function cannot be saved.
-        return torch_op.OPS[name](values, *arguments)
+        return torch_op.OPS[name](values, *arguments)  # type: ignore[no-any-return]
     if is_compiling or torch._C._are_functorch_transforms_active():
         from ringwave._operators import autograd  # This imports Torch's compiler, which takes seconds.
 
-        return autograd.apply(name, values, *arguments)
+        return autograd.apply(name, values, *arguments)  # type: ignore[no-any-return]
     if (values.requires_grad and torch.is_grad_enabled()) or forward_ad.unpack_dual(values).tangent is not None:
-        return _Eager.apply(values, name, arguments)
+        return _Eager.apply(values, name, arguments)  # type: ignore[no-any-return]
     return _without_derivatives(name, values, arguments)
 
 
-def _without_derivatives(name: str, values: torch.Tensor, arguments: tuple[Any, ...]) -> Any:
+def _without_derivatives(name: str, values: torch.Tensor, arguments: tuple[Any, ...]) -> torch.Tensor:
     """Call an op past its own rule for autograd, which costs as much as a small operator does."""
     with torch._C._AutoDispatchBelowAutograd():
-        return torch_op.OPS[name](values, *arguments)
+        return torch_op.OPS[name](values, *arguments)  # type: ignore[no-any-return]
 
 
 class _Eager(torch.autograd.Function):
