@@ -24,6 +24,7 @@ import survey_work as work
 from survey_work import Figures
 from timing import cpu_name
 
+LONG = 10  # seconds
 DISCS = 400, 512, 2000
 STUDIES = {
     "reconstruct": "reconstruct --method tv -o images.h5",
@@ -83,13 +84,21 @@ def measured(python: str, name: str, is_peer: bool = False) -> Figures:
     return Figures(*json.loads(printed))
 
 
-def cells(name: str, against: str | None) -> list[str]:
-    row, ours = ROWS[name], measured(sys.executable, name)
+def fastest(pythons: list[str], name: str, rounds: int) -> list[Figures]:
+    """Return each installation's best figures. They take turns, and work that takes long is done only once."""
+    found = [measured(python, name) for python in pythons]
+    for _ in range(rounds - 1 if found[-1].seconds < LONG else 0):
+        found = [min(best, measured(python, name)) for best, python in zip(found, pythons, strict=True)]
+    return found
+
+
+def cells(name: str, against: str | None, rounds: int) -> list[str]:
+    pythons = [sys.executable, against] if against and "in C" not in name else [sys.executable]
+    row, (ours, *others) = ROWS[name], fastest(pythons, name, rounds)
     found = [name, f"{1e3 * ours.seconds:.4g}", f"{ours.seconds / ours.floor:.1f}"]
     found.append(f"{measured(sys.executable, name, True).seconds / ours.seconds:.1f}" if row.peer else "")
     found.append(f"{ours.error:.1%}" if ours.error else "")
-    if against and "in C" not in name:
-        other = measured(against, name)
+    for other in others:
         found += [f"{1e3 * other.seconds:.4g}", f"{other.error:.1%}" if other.error else ""]
         found += [f"{ours.seconds / other.seconds:.2f}", str(row.target or "")]
     return found
@@ -100,6 +109,7 @@ def main() -> None:
     parser.add_argument("words", nargs="*", metavar="WORD")
     parser.add_argument("--against", metavar="PYTHON")
     parser.add_argument("--library", type=Path)
+    parser.add_argument("--rounds", type=int, default=3, help="of which the fastest counts")
     parser.add_argument("--one", help=argparse.SUPPRESS)
     parser.add_argument("--peer", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -114,7 +124,7 @@ def main() -> None:
     for name in ROWS:
         is_chosen = not args.words or any(word in name for word in args.words)
         if is_chosen and (args.library or "in C" not in name):
-            print(f"| {' | '.join(cells(name, args.against))} |", flush=True)
+            print(f"| {' | '.join(cells(name, args.against, args.rounds))} |", flush=True)
 
 
 if __name__ == "__main__":

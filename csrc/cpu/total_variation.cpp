@@ -14,7 +14,7 @@ namespace {
 
 using Index = std::ptrdiff_t;
 
-constexpr Index kVector = 8;  // Rows are padded to whole vectors, so that no store straddles two cache lines.
+constexpr Index kVector = 16;  // Rows are padded to whole vectors, so that no store straddles two cache lines.
 
 // The planes of a row lie side by side. The dual field and the field ahead follow these, with a plane for each axis.
 enum Plane { kValues, kFactors, kImage, kSpan, kDual };

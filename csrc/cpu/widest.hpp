@@ -1,4 +1,4 @@
-// Plain loops, compiled for the baseline and for AVX2. Every instruction set but the portable one runs the second copy.
+// Plain loops, compiled once for each instruction set.
 #pragma once
 
 #include "cpu/job.hpp"
@@ -15,8 +15,14 @@ __attribute__((target("avx2,fma"))) void with_avx2(const Loops& loops) {
 }
 
 template <class Loops>
+__attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl"))) void with_avx512(const Loops& loops) {
+  loops();
+}
+
+template <class Loops>
 void with_vectors_of(const InstructionSet& set, const Loops& loops) {
-  &set == &avx2_set || &set == &avx512_set ? with_avx2(loops) : loops();
+  if (&set == &avx512_set) return with_avx512(loops);
+  &set == &avx2_set ? with_avx2(loops) : loops();
 }
 #else
 template <class Loops>

@@ -21,13 +21,12 @@ class Fista(Iteration):
         self._before, self._residuals_before = self.images, self.residuals
         self._rounding = float(10 * xp.finfo(self.images.dtype).eps) ** 2
         self._gradient = -problem.backprojection if problem.start is None else problem.adjoint(self.residuals)
-        stiffness = problem.support / penalty.step_factors.clip(min=xp.finfo(self.images.dtype).tiny)
 
-        direction = self._gradient * penalty.step_factors
-        (peaks,) = stacks.fetch(stacks.peaks(direction))
-        direction = stacks.normalised(direction, peaks)
+        (peaks,) = stacks.fetch(stacks.peaks(self._gradient))
+        gradient = stacks.normalised(self._gradient, peaks)
+        direction = gradient * penalty.step_factors
         response = problem.forward(direction)
-        moved, responded = stacks.fetch(dots(direction * stiffness, direction), dots(response, response))
+        moved, responded = stacks.fetch(dots(gradient, direction), dots(response, response))
         self._steps = stacks.ratio(moved, responded, otherwise=1.0)
 
     def step(self, probe: Probe | None) -> Numbers | None:

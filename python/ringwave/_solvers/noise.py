@@ -25,7 +25,7 @@ class AutomaticWeight(stacks.PerItem):
         self._signs = stacks.send(random_signs((problem.signals.shape[1], 1)), problem.signals)
         self._adjoint, self._factor = problem.adjoint, np.ones(len(problem.signals))
         self._judged = np.zeros(len(problem.signals), bool)
-        self._pixels = float(np.square(stacks.on_host(self._step_factors), dtype=np.float64).sum())
+        self._pixels = float(stacks.fetch(dots(self._step_factors[None], self._step_factors[None]))[0, 0])
         self._note(iteration, *stacks.fetch_totals(self._speckle(iteration.residuals)))
 
     def step(self, iteration: Iteration) -> None:

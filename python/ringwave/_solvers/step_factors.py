@@ -18,10 +18,10 @@ def random_signs(shape: tuple[int, ...]) -> NDArray[np.float64]:
 def step_factors_of(problem: Problem) -> Stack:
     """Return an image of factors for the step, from 0 off the support to 1."""
 
-    def find() -> NDArray[np.float64]:
+    def find() -> NDArray[np.floating]:
         support = stacks.on_host(problem.support)
         if problem.takes_even_steps:
-            return support.astype(float)
+            return support.astype(np.float32)
         signs = stacks.send((random_signs(support.shape) * support)[None], problem.signals)
         echo = stacks.on_host(problem.adjoint(problem.forward(signs)))[0]
         rows = -1, support.shape[-1]  # A volume counts as one tall image.

@@ -129,6 +129,8 @@ def unmix(
         (1, 333, 333)
     """
     found = Unmixer(wavelengths, spectra=spectra, non_negative=non_negative, threshold=threshold)(images)
-    if saturation.has_lost_its_mean(arrays.real(images)):
+    with arrays.quietly():
+        has_lost_its_mean = saturation.has_lost_its_mean(arrays.real(images))
+    if has_lost_its_mean:
         messages.warn(f"{LOW_FREQUENCIES}: make them by `method='tv'` or nnls")
     return found

@@ -65,7 +65,7 @@ def has_lost_its_mean(images: Any) -> bool:
     if arrays.library_of(images) is not np or not images.size or min(images.shape[-2:]) < _BLOCK**2 / 2:
         return False
     rows, columns = (size // _BLOCK for size in images.shape[-2:])
-    first = _finite(images[(0,) * (images.ndim - 3)][:, : rows * _BLOCK, : columns * _BLOCK]).mean(axis=0)
+    first = _finite(images[(0,) * (images.ndim - 3)][:, : rows * _BLOCK, : columns * _BLOCK].mean(axis=0))
     blocks = first.reshape(rows, _BLOCK, columns, _BLOCK).mean(axis=(1, 3))
     negative = blocks[blocks < -_ABOVE_NOISE * np.diff(first).std() / _BLOCK]
     return bool(-negative.sum() > _NEGATIVE * blocks.clip(min=0).sum())
@@ -88,7 +88,9 @@ def of(hbo2: Any, thb: Any, least: Any) -> Any:
     if library is not np:  # A division by zero would spoil the gradients even where its result is dropped.
         return library.where(is_defined, (hbo2 / library.where(is_defined, thb, 1)).clip(0, 1), math.nan)
     so2 = hbo2 / thb
-    np.copyto(so2.clip(0, 1, out=so2), np.nan, where=~is_defined)
+    so2.clip(0, 1, out=so2)
+    so2 *= is_defined
+    so2 /= is_defined  # This gives NaN where it is undefined, in half the time of a masked copy.
     return so2
 
 
