@@ -173,3 +173,21 @@ def test_close_wavelengths_get_a_warning():
 @pytest.mark.filterwarnings("ignore:the spectra")
 def test_the_ends_of_the_spectra_are_inside_them():
     assert_allclose(rw.unmix([[[62816]], [[290]], [[1024]]], np.float32([450e-9, 700e-9, 1000e-9])).hbo2, 1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("dyes", range(4))
+@pytest.mark.parametrize("non_negative", [False, True])
+def test_the_core_and_torchs_own_operations_agree(dyes, non_negative):
+    """A tensor that needs a gradient takes the latter. The pixels fill no whole number of the core's runs."""
+    rng = np.random.default_rng(dyes)
+    images = rng.normal(0.5, 1, (2, len(WAVELENGTHS), 51, 43))
+    images[1, 2, 3, 4] = np.nan
+    spectra = {f"dye{number}": rng.uniform(0, 1e3, len(WAVELENGTHS)) for number in range(dyes)}
+    expected, got = (
+        rw.unmix(given, WAVELENGTHS, spectra=spectra or None, non_negative=non_negative)
+        for given in (torch.tensor(images, requires_grad=True), images)
+    )
+    assert np.isnan(got.hb).sum() == 1
+    for name in "hb", "hbo2", "thb", "so2", "residual":
+        wanted = getattr(expected, name).detach().numpy()
+        assert_allclose(getattr(got, name), wanted, atol=1e-9 * np.nanmax(np.abs(wanted)) + 1e-12, err_msg=name)

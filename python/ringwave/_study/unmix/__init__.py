@@ -77,16 +77,23 @@ class Unmixer:
         if shape[-axes - 1 : -axes] != (count,) or 0 in shape[-axes:]:
             raise ValueError(f"expected images of shape (..., {count}, y, x), with {count} wavelengths, got {shape}")
         pixels = images.reshape(*shape[:-axes], math.prod(shape[-axes:]))
+        if arrays.is_a_plain_tensor(pixels):  # The core is many times as fast as Torch's operations.
+            as_tensor = arrays.library_of(pixels).from_numpy
+            found = [as_tensor(each) for each in self._of_pixels(pixels.numpy(force=True))]
+        else:
+            found = self._of_pixels(pixels)
+        hb, hbo2, thb, so2, residual, *others = (each.reshape(shape[: -axes - 1] + shape[-axes:]) for each in found)
+        named = dict(zip(self._absorbers.names[2:], others, strict=True))
+        return Unmixed(hb=hb, hbo2=hbo2, thb=thb, so2=so2, residual=residual, others=named)
+
+    def _of_pixels(self, pixels: Any) -> list[Any]:
+        """Return Hb, HbO2, their sum, sO2, the residual and any other absorbers, for (..., wavelength, pixel)."""
         with arrays.quietly():
             amounts, thb, signed, residual = self._fit(pixels)
             hb, hbo2, *others = (amounts[..., row, :] for row in range(amounts.shape[-2]))
             least = saturation.least_total(thb, signed, self._record["threshold"])
             so2 = saturation.of(hbo2, thb, saturation.unless_an_image_is_empty(least, pixels))
-        hb, hbo2, thb, so2, residual, *others = (
-            each.reshape(shape[: -axes - 1] + shape[-axes:]) for each in (hb, hbo2, thb, so2, residual, *others)
-        )
-        named = dict(zip(self._absorbers.names[2:], others, strict=True))
-        return Unmixed(hb=hb, hbo2=hbo2, thb=thb, so2=so2, residual=residual, others=named)
+        return [hb, hbo2, thb, so2, residual, *others]
 
     def maps(self, images: Any, axes: int | None = None) -> dict[str, Any]:
         """Return the same absorbers by the names that they have in `Result.maps`."""

@@ -13,6 +13,15 @@ def library_of(values: Any) -> Any:
     return torch if torch and isinstance(values, torch.Tensor) else np
 
 
+def is_a_plain_tensor(values: Any) -> bool:
+    """Return whether the values are a tensor on the CPU that nothing differentiates or records, and so like an array."""
+    if (torch := library_of(values)) is np or torch.compiler.is_compiling() or torch._C._is_tracing():
+        return False
+    is_watched = torch._C._are_functorch_transforms_active() or torch._C._len_torch_dispatch_stack()
+    has_derivatives = values.requires_grad or torch.autograd.forward_ad.unpack_dual(values).tangent is not None
+    return type(values) is torch.Tensor and values.is_cpu and not (is_watched or has_derivatives)
+
+
 def real(images: Any) -> Any:
     """Return the images as float64 if they are that precise, and otherwise as float32."""
     if (library := library_of(images)) is not np:
