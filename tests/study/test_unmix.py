@@ -190,4 +190,6 @@ def test_the_core_and_torchs_own_operations_agree(dyes, non_negative):
     assert np.isnan(got.hb).sum() == 1
     for name in "hb", "hbo2", "thb", "so2", "residual":
         wanted = getattr(expected, name).detach().numpy()
-        assert_allclose(getattr(got, name), wanted, atol=1e-9 * np.nanmax(np.abs(wanted)) + 1e-12, err_msg=name)
+        assert_allclose(
+            getattr(got, name), wanted, atol=1e-9 * np.abs(np.nan_to_num(wanted)).max() + 1e-12, err_msg=name
+        )

@@ -14,7 +14,7 @@ def library_of(values: Any) -> Any:
 
 
 def is_a_plain_tensor(values: Any) -> bool:
-    """Return whether the values are a tensor on the CPU that nothing differentiates or records, and so like an array."""
+    """Return whether the values are a CPU tensor that nothing differentiates or records."""
     if (torch := library_of(values)) is np or torch.compiler.is_compiling() or torch._C._is_tracing():
         return False
     is_watched = torch._C._are_functorch_transforms_active() or torch._C._len_torch_dispatch_stack()
