@@ -67,7 +67,7 @@ def terrain(points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray
 
 
 def _turned(picture: NDArray, points: NDArray[np.complex128], rng: np.random.Generator) -> NDArray:
-    """The disc in a picture's middle, at a random angle."""
+    """The disc in an image's middle, at a random angle."""
     places = points * np.exp(1j * rng.uniform(0, 2 * np.pi)) * min(picture.shape) / 2
     rows, columns = places.imag + picture.shape[0] / 2, places.real + picture.shape[1] / 2
     return ndimage.map_coordinates(picture.astype(float), [rows, columns], order=1) * (np.abs(points) < 0.95)

@@ -1,4 +1,4 @@
-"""From a raw frame to its image in C++, clean-up included: python benchmarks/latency.py
+"""From a raw frame to its image in C++, preprocessing included: python benchmarks/latency.py
 
 Builds the library and examples/cpp in build/latency, and plays the measured scan of RINGWAVE_DATA.
 """

@@ -1,6 +1,6 @@
 """The general model against TV's defaults: on simulated scanners, and on the measured mouse, which needs RINGWAVE_DATA.
 
-The phantoms are of families that the model was not trained on, and real pictures. Seed 0 is for development.
+The phantoms are of families that the model was not trained on, and real images. Seed 0 is for development.
 """
 
 import argparse

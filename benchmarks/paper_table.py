@@ -1,4 +1,4 @@
-"""The paper's table, with our defaults beside its figures, and a picture: python benchmarks/paper_table.py"""
+"""The paper's table, with our defaults beside its figures, and an image: python benchmarks/paper_table.py"""
 
 import argparse
 from collections.abc import Callable

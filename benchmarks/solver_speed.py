@@ -30,7 +30,7 @@ def moving_frames(raw: NDArray, count: int) -> list[NDArray]:
 
 
 def print_quality() -> None:
-    """Each picture comes from every second detector, and predicts the cleaned signals of the others."""
+    """Each image comes from every second detector, and predicts the cleaned signals of the others."""
     for wavelength in (0, 1):
         scan, errors = mouse(), []
         raw, found = scan.signals[0, wavelength], rw.calibrate(scan)

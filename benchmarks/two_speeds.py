@@ -1,6 +1,6 @@
 """RayOperator's speed, and `--body-speed auto` on the measured mouse, which needs RINGWAVE_DATA.
 
-The agreement is the correlation of the pictures from the two sets of detectors that face each other. It is measured on
+The agreement is the correlation of the images from the two sets of detectors that face each other. It is measured on
 the second wavelength, and the outline, the speed and the delay come from the first.
 """
 

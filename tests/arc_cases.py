@@ -19,7 +19,7 @@ def error(image, truth):
 
 @functools.cache
 def case(array, kind, seed=0):
-    """The operator, the signals and the truth. Blobs of 0.4 to 2 mm fill about half of an inVision's picture."""
+    """The operator, the signals and the truth. Blobs of 0.4 to 2 mm fill about half of an inVision's image."""
     rng = np.random.default_rng(seed)
     places = 8e-3 * np.sqrt(rng.random(12)) * np.exp(2j * np.pi * rng.random(12))
     blobs = [

@@ -29,7 +29,7 @@ def solve(pressure, speeds, pixel, positions, rate, samples):
 
 
 def oval_body(seed=0, body=1580.0, water=1490.0, skin=0.6, radius=15e-3, size=450, pixel=1e-4, degrees=270):
-    """A scan of a skin with vessels in it, off the centre of an arc; its grid; and the true picture on that grid."""
+    """A scan of a skin with vessels in it, off the centre of an arc; its grid; and the true image on that grid."""
     rng, axis = np.random.default_rng(seed), (np.arange(size) - size // 2) * pixel
     points = axis + 1j * axis[:, None]
     center, turn = 0.12 * radius * np.exp(2j * np.pi * rng.random()), np.exp(2j * np.pi * rng.random())

@@ -1,4 +1,4 @@
-// Linear steps along every row of a matrix: the clean-up, and the filters in time of the measurement model.
+// Linear steps along every row of a matrix: the preprocessing, and the filters in time of the measurement model.
 #pragma once
 
 #include <cstddef>

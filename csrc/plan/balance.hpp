@@ -35,7 +35,7 @@ class SphereWeights {
   std::vector<double> weights_;  // (latitude, azimuth)
 };
 
-// For all the supported pixels at once, since a ring of the spectrum has no place in the picture.
+// For all the supported pixels at once, since a ring of the spectrum has no place in the image.
 DirectionWeights weights_on_rings(const Geometry& geometry);
 
 // For each pair of a detector and a pixel.

@@ -1,4 +1,4 @@
-// Low and outgoing rings, for a picture that is far smaller than the ring. See "Outgoing rings" in docs/method.md.
+// Low and outgoing rings, for an image that is far smaller than the ring. See "Outgoing rings" in docs/method.md.
 #include <algorithm>
 #include <cmath>
 

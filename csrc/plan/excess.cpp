@@ -12,7 +12,7 @@
 namespace ringwave::plan {
 namespace {
 
-// Sound feels the mean over its Fresnel zone, which is a tenth of a picture wide, so finer nodes would be no truer.
+// Sound feels the mean over its Fresnel zone, which is a tenth of an image wide, so finer nodes would be no truer.
 constexpr int kMostNodes = 84;
 constexpr int kLeastSpacing = 4;
 

@@ -1,5 +1,5 @@
-// The design of every filter in time, for C++ and Python alike: the clean-up, and the weights of a solver's misfit.
-// Times and frequencies are in the scanner's own units. docs/command.md and docs/solvers.md have the formulas.
+// The design of every filter in time, for C++ and Python alike: the preprocessing, and the weights of a solver's
+// misfit. Times and frequencies are in the scanner's own units. docs/command.md and docs/solvers.md have the formulas.
 #pragma once
 
 #include <cmath>
@@ -63,7 +63,7 @@ struct Probe {
   double band_low = 0, band_high = HUGE_VAL;
   Matrix response{};       // (1 or detector, tap), with time zero at columns / 2. It may be empty.
   double phase = 0;        // by which every frequency is advanced
-  bool is_undone = false;  // The clean-up takes the response and the phase out of the signals.
+  bool is_undone = false;  // The preprocessing takes the response and the phase out of the signals.
 };
 
 // The band, the response and the phase together, whether or not they are undone.
@@ -92,7 +92,7 @@ std::pair<double, double> default_band(double crossing, double sampling_rate);
 FilterSteps cleanup_steps(const Cleanup& cleanup, const Probe& probe, const Scanner& scanner);
 
 // Plain least squares listens almost only to a probe's strongest frequencies. An uneven speed of sound spoils those
-// most, and broad shapes take hundreds of steps. So a solver weights its misfit until all frequencies of the picture
+// most, and broad shapes take hundreds of steps. So a solver weights its misfit until all frequencies of the image
 // count alike. It also fits only the samples that the grid can explain, and no more of them than the pixels need.
 struct WeightedMisfit {
   Geometry geometry;            // with those samples

@@ -77,7 +77,7 @@ Matrix step_factors(const Matrix& echo, const Matrix& support, double slack, dou
   if (!(*std::max_element(stiffness.values.begin(), stiffness.values.end()) > least * usual)) return support;
 
   for (double& value : stiffness.values) value = std::log(std::max(value / usual, 1.0));
-  Matrix factors = smoothed(stiffness);  // Rough factors would print their pattern on the picture.
+  Matrix factors = smoothed(stiffness);  // Rough factors would print their pattern on the image.
   for (std::size_t i = 0; i < echo.values.size(); ++i)
     factors.values[i] = support.values[i] * std::exp(-caution * factors.values[i]);
   return factors;

@@ -22,7 +22,7 @@ constexpr double kStiffnessCaution = 1.5;  // Smoothing blunts the sharpest peak
 constexpr double kLeastStiffness = 3;  // Where no pixel is stiffer than this, the factors would save few iterations.
 
 // For measured signals, whose noise is mostly what the model cannot explain. With the misfit weighted, a few steps find
-// all that the model does explain, and further ones would bend the picture to the rest.
+// all that the model does explain, and further ones would bend the image to the rest.
 namespace measured {
 
 constexpr double kPlateau = 2e-3;  // The run ends when a step takes less than this share off the residual.

@@ -70,7 +70,7 @@ void write_images(const fs::path& path, const std::vector<float>& images, const 
   write_file(path, {header, "\n", {reinterpret_cast<const char*>(images.data()), images.size() * sizeof(float)}});
 }
 
-void write_picture(const fs::path& path, const float* image, const ringwave::Grid& grid) {
+void write_pgm(const fs::path& path, const float* image, const ringwave::Grid& grid) {
   std::vector<float> sorted(image, image + std::size_t{1} * grid.rows * grid.columns);
   std::sort(sorted.begin(), sorted.end());
   const std::size_t outliers = sorted.size() / 1000;

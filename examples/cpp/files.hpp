@@ -17,5 +17,5 @@ std::vector<double> read_response(const std::filesystem::path& path);
 // As NumPy's .npy, of the shape (frame, y, x).
 void write_images(const std::filesystem::path& path, const std::vector<float>& images, const ringwave::Grid& grid);
 
-// As a grey PGM picture, with y upwards.
-void write_picture(const std::filesystem::path& path, const float* image, const ringwave::Grid& grid);
+// As a grey PGM image, with y upwards.
+void write_pgm(const std::filesystem::path& path, const float* image, const ringwave::Grid& grid);

@@ -99,7 +99,7 @@ void run(const std::vector<std::string>& arguments) {
   report(latencies, where == "cuda" ? "on the GPU" : where + " threads");
   std::filesystem::create_directories(folder);
   write_images(folder / "images.npy", images, grid);
-  write_picture(folder / "first.pgm", images.data(), grid);
+  write_pgm(folder / "first.pgm", images.data(), grid);
 }
 
 }  // namespace

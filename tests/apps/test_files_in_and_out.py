@@ -39,7 +39,7 @@ def test_matlab_stacks_in_either_order(tmp_path, stack):
         assert_array_equal(picture_in(path), stack)
 
 
-def test_a_colour_array_is_one_picture(tmp_path):
+def test_a_colour_array_is_one_image(tmp_path):
     np.save(tmp_path / "a.npy", np.moveaxis(STACK[:3], 0, -1))
     with pytest.warns(UserWarning, match="colours"):
         assert_allclose(picture_in(tmp_path / "a.npy"), STACK[:3].mean(axis=0, keepdims=True))

@@ -84,7 +84,7 @@ def test_noise_has_its_level_and_its_seed(ringwave):
 
 
 @pytest.mark.parametrize("name", ["blob.png", "blob.tif"])
-def test_a_picture_has_y_upwards(ringwave, name):
+def test_an_image_has_y_upwards(ringwave, name):
     Image.fromarray((255 * TRUTH[::-1]).round().astype(np.uint8)).convert("RGB").save("blob.png")
     tifffile.imwrite("blob.tif", TRUTH[::-1].astype(np.float32))
     ringwave(*SIMULATE, name)

@@ -26,7 +26,7 @@ def square(patato, x, y, half, z, repetition=1):
 
 
 @pytest.mark.parametrize("source", ["tubes", "mouse"])
-def test_its_unmixing_of_our_pictures_is_ours(ringwave, patato, tmp_path, request, source):
+def test_its_unmixing_of_our_images_is_ours(ringwave, patato, tmp_path, request, source):
     scan = tmp_path / "scan.hdf5"
     if source == "tubes":
         blood.write_tubes(scan)

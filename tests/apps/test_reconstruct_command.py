@@ -117,7 +117,7 @@ def test_scans_of_one_name_are_told_apart_by_their_folders(ringwave, study):
     assert sorted(path.name for path in Path("results").iterdir()) == ["day1_study.h5", "day2_study.h5"]
 
 
-def test_counts_that_were_saved_as_floats_give_the_picture_of_the_counts(ringwave):
+def test_counts_that_were_saved_as_floats_give_the_image_of_the_counts(ringwave):
     counts = samples.digitised(samples.sinogram("thin-slice"))
     for name, values in ("counts", counts), ("floats", counts.astype(float)):
         np.save("sinogram.npy", values)
@@ -200,7 +200,7 @@ def test_slow_imports_wait_until_they_are_needed(tmp_path, arguments, absent):
         (["--rotate", "-90deg", "--flip-x"], lambda x, y: (y, x)),
     ],
 )
-def test_flips_and_turns_move_the_picture_with_its_axes(ringwave, flags, place):
+def test_flips_and_turns_move_the_image_with_its_axes(ringwave, flags, place):
     ringwave("reconstruct", *BARE, "--pixels", "40x46", "--center-x", "1mm", *flags, "-o", "out.h5")
     ringwave("reconstruct", "sinogram.npy", "--scanner", "out.h5", "-o", "again.npy")
     with h5py.File("out.h5") as file:

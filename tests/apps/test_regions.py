@@ -129,7 +129,7 @@ def test_labels_with_no_origin_count_in_pixels_and_slices(tmp_path, spacing):
         counts(path, layout(2, [50, 51]))
 
 
-def test_labels_beyond_the_pictures_are_named(tmp_path):
+def test_labels_beyond_the_images_are_named(tmp_path):
     values = np.zeros((40, 21, 1))
     values[3:6], values[28:35], values[38:] = 1, 2, 3
     with pytest.warns(UserWarning, match="the label") as caught:

@@ -40,7 +40,7 @@ def test_tubes_have_their_saturation_within_two_points(ringwave, tmp_path, degre
     assert np.isnan(found["so2"][0][outside]).mean() > 0.97
 
 
-def test_a_result_has_the_pictures_the_maps_and_how_they_came_about(ringwave, scan):
+def test_a_result_has_the_images_the_maps_and_how_they_came_about(ringwave, scan):
     before = scan.read_bytes()
     Path("dye.csv").write_text("nm,Dye/α\n650,0\n780,1\n900,0\n", encoding="utf-8")
     ringwave("reconstruct", scan, *FLAGS, "-o", "pictures.h5")
@@ -87,7 +87,7 @@ def test_a_bare_array_is_told_its_wavelengths(ringwave, scan, frames):
         assert_allclose(contents(name)["so2"][AT_BLOB], [0.2], atol=1e-4)
 
 
-def test_a_picture_has_the_saturations_colour_where_the_blood_is(ringwave, tmp_path):
+def test_an_image_has_the_saturations_colour_where_the_blood_is(ringwave, tmp_path):
     ringwave("unmix", blood.write_study(tmp_path / "blood.hdf5", [1.0]), *FLAGS, "-o", "out.png")
     picture = matplotlib.image.imread("out.png")[..., :3]
     red, blue = (np.abs(picture - matplotlib.colors.to_rgb(SO2_COLOURS[end])).max(axis=2) < 0.03 for end in (-1, 0))

@@ -49,7 +49,7 @@ def test_without_the_extra_the_command_says_what_to_install(ringwave, scan, monk
     ],
     ids=str,
 )
-def test_the_saved_settings_make_the_same_picture(ringwave, scan, steps):
+def test_the_saved_settings_make_the_same_image(ringwave, scan, steps):
     study, pictures = Study(scan, rw.load(scan, **GRID, flip_x=True)), []
     for step in steps:
         study.changes |= Options(**step)
@@ -101,7 +101,7 @@ def test_saving_keeps_text_and_spares_the_scan(ringwave, tmp_path):
     assert path.read_bytes() == before
 
 
-def test_layers_are_arrays_of_the_commands_pictures(tmp_path):
+def test_layers_are_arrays_of_the_commands_images(tmp_path):
     scan = rw.load(path := blood.write_study(tmp_path / "blood.hdf5"), **GRID)
     (anatomy, looks, _), (so2, *_), *_ = layers.of(Study(path, scan, frames="::-1", wavelengths="730nm,850nm"))
     expected = rw.reconstruct(scan, frames="::-1", wavelengths="730nm,850nm")

@@ -79,7 +79,7 @@ def type_in(dial, text):
     QTest.keyClick(dial.field, Qt.Key.Key_Return)
 
 
-def test_sliders_show_the_commands_pictures(viewer, scan):
+def test_sliders_show_the_commands_images(viewer, scan):
     panel, expected = drop(viewer, scan), rw.reconstruct(rw.load(scan))
     anatomy, so2, *_ = viewer.layers
     for place, saturation in (((0, 0), 0.2), ((2, 0), 0.9), ((2, 3), 0.9), ((1, 4), 0.5)):
@@ -100,7 +100,7 @@ def test_the_screenshot_has_red_blood_below_and_right_of_the_centre(viewer, scan
     settled(panel)
     shot = viewer.screenshot(flash=False).astype(int)
     rows, columns = np.nonzero(shot[..., 0] - shot[..., 2] > 60)
-    assert columns.max() < shot.shape[1] - 1  # The panel has not cut the picture off.
+    assert columns.max() < shot.shape[1] - 1  # The panel has not cut the image off.
     offset = np.array([rows.mean(), columns.mean()]) - np.divide(shot.shape[:2], 2)
     assert_allclose(offset / viewer.scene.camera.zoom, (0.9, 1.5), atol=0.1)  # A screen's rows count downwards.
 
@@ -236,7 +236,7 @@ def test_a_drawn_region_plots_its_curve_and_is_saved_for_measure(viewer, scan, m
         assert_allclose(plotted, table["mean"][table["quantity"] == quantity], rtol=1e-5)
 
 
-def test_regions_drawn_on_turned_pictures_are_saved_in_the_scanners_axes(viewer, scan, ringwave):
+def test_regions_drawn_on_turned_images_are_saved_in_the_scanners_axes(viewer, scan, ringwave):
     ringwave("reconstruct", scan, "--flip-y", "--rotate", "90deg", "-o", "turned.h5")
     curves = drop(viewer, Path("turned.h5")).curves
     curves.draw.click()

@@ -1,4 +1,4 @@
-"""Arrays on no circle and bodies with a speed of their own, from the file to the picture."""
+"""Arrays on no circle and bodies with a speed of their own, from the file to the image."""
 
 import h5py
 import numpy as np

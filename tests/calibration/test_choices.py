@@ -20,7 +20,7 @@ ARC = {"radius": "40.5mm", "detectors": 256, "first_angle": "-135deg", "last_ang
 
 
 def reconstructed(scan, grid=None, method="inverse", **options):
-    """The picture, its grid, and what was said."""
+    """The image, its grid, and what was said."""
     said = {}
     picture = rw.reconstruct(scan, grid, method, report=said.__setitem__, **options)
     picture = picture.reshape(-1, *picture.shape[-2:])[0]
@@ -227,7 +227,7 @@ def test_the_acuity_phantom_has_no_focus_and_four_inclusions(data):
     assert grid.x[0] < -17e-3
 
 
-def test_zero_mean_floats_give_the_picture_of_the_counts(data, tmp_path):
+def test_zero_mean_floats_give_the_image_of_the_counts(data, tmp_path):
     counts = np.asarray(rw.load(data / "patato/invision_scan.hdf5").signals[0, 0])
     np.save(tmp_path / "counts.npy", counts)
     np.save(tmp_path / "floats.npy", counts - counts.mean(axis=1, keepdims=True))

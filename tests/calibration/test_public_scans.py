@@ -14,7 +14,7 @@ from ringwave._geometry.medium import body_map
 
 
 def opposite_views_agree(scan, op, band):
-    """The correlation of the pictures from the two thirds of the arc that face each other, at the second wavelength."""
+    """The correlation of the images from the two thirds of the arc that face each other, at the second wavelength."""
     signals, third = rw.clean(scan, band=band).signals[0, 1], op.scanner.detectors // 3
     ends = slice(third), slice(-third, None)
     return np.corrcoef(*(op.subset(end).inverse(signals[end]).ravel() for end in ends))[0, 1]

@@ -1,4 +1,4 @@
-"""No single frame, artefact or habit of saving spoils a picture."""
+"""No single frame, artefact or habit of saving spoils an image."""
 
 import warnings
 
@@ -182,7 +182,7 @@ def test_channels_that_a_vessel_faces_end_on_are_not_dead(number):
     assert rw.clean(rw.Scan(signals=case.signals, scanner=case.scanner)).scanner.detectors == case.scanner.detectors
 
 
-def test_a_speed_map_gets_the_grid_of_the_picture_that_it_was_drawn_on():
+def test_a_speed_map_gets_the_grid_of_the_image_that_it_was_drawn_on():
     wide = scenes.Scene([(15e-3 + 0j, 1e-3, 1), (0j, 1e-3, 1)]).signals(RING, 3e6)
     scan = rw.Scan(signals=scenes.noisy(wide, 0.05, np.random.default_rng(0)), scanner=RING)
     first = rw.calibrate(scan, pixels=100).grid
@@ -197,7 +197,7 @@ def test_echoes_round_a_mouse_are_not_the_mouse(data):
 
 
 @pytest.mark.parametrize(("value", "misfit", "cause"), [(np.nan, 0.5, "not finite"), (1, 1.5, "worse than a black")])
-def test_a_ruined_picture_is_an_error(monkeypatch, value, misfit, cause):
+def test_a_ruined_image_is_an_error(monkeypatch, value, misfit, cause):
     monkeypatch.setattr(
         Inverse,
         "bound_to",

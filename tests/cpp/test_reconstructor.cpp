@@ -1,4 +1,4 @@
-// From raw frames to pictures. compare_example.py holds the same code against the Python package.
+// From raw frames to images. compare_example.py holds the same code against the Python package.
 #include <algorithm>
 #include <cmath>
 #include <cstdint>

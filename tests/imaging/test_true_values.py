@@ -1,4 +1,4 @@
-"""The numbers in a picture: wide organs, any grid, cohorts, and what the user gives."""
+"""The numbers in an image: wide organs, any grid, cohorts, and what the user gives."""
 
 import shutil
 import tomllib
@@ -67,7 +67,7 @@ def test_unmix_is_right_in_wide_organs_by_default(run, seed, number):
     assert (so2.max() < 3, dye.max() < 0.05) == (True, True)
 
 
-def test_pictures_without_their_low_frequencies_are_warned_of(run, data):
+def test_images_without_their_low_frequencies_are_warned_of(run, data):
     path = data / "patato/invision_scan.hdf5"
     assert "--method balanced" in run("reconstruct", path, "--method", "inverse", "-o", "a.h5").out
     assert "lack their low frequencies" in run("unmix", "a.h5", "-o", "b.h5").err
@@ -179,7 +179,7 @@ def test_a_scan_with_no_response_is_not_on_the_cohorts_scale(run, data):
     assert "impulse response differs" in run("reconstruct", *scans, "--cohort", "-o", "out/").err
 
 
-def test_the_filtered_sum_is_like_patatos_picture(data):
+def test_the_filtered_sum_is_like_patatos_image(data):
     with h5py.File(path := data / "patato/invision_scan.hdf5") as file:
         theirs = file["recons/Reference Backprojection/0"][0, 0, 0]
     ours = rw.reconstruct(rw.load(path), method="filtered-das", band=(5e3, 7e6))[0, 0]

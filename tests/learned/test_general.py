@@ -93,7 +93,7 @@ def test_an_evened_probe_hears_broad_and_fine_patterns_alike(model):
     assert fine / broad == pytest.approx(1, abs=0.1)
 
 
-def test_it_gives_the_picture_that_it_gave_however_tv_is_tuned(monkeypatch):
+def test_it_gives_the_image_that_it_gave_however_tv_is_tuned(monkeypatch):
     monkeypatch.setattr(methods, "USUAL", dataclasses.replace(methods.USUAL, weight_over_speckle=9, first_steps=1))
     stored = np.load(Path(__file__).with_name("general_output.npy"))
     assert np.linalg.norm(general_case.picture() - stored) < 1e-3 * np.linalg.norm(stored)

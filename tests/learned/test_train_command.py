@@ -29,7 +29,7 @@ def test_it_needs_no_geometry(capsys):
     assert "validation error" in capsys.readouterr().out
 
 
-def test_from_a_scan_to_its_picture(capsys):
+def test_from_a_scan_to_its_image(capsys):
     np.save("image.npy", np.pad(np.ones((5, 4)), ((4, 8), (7, 6))))
     assert main(["simulate", "image.npy", "-o", "scan.hdf5", *SCANNER]) == 0
     assert main([*QUICK, "--like", "scan.hdf5", "--noise", "10%", "-q"]) == 0
@@ -91,7 +91,7 @@ def test_like_takes_the_level_and_colour_of_the_noise():
     np.testing.assert_allclose(settings["noise_colour"][16:-1], np.linspace(0.2, 1, 65)[16:-1], atol=0.2)
 
 
-def test_pictures_in_a_folder_train_as_their_array_does(tmp_path, assert_same_weights):
+def test_images_in_a_folder_train_as_their_array_does(tmp_path, assert_same_weights):
     images = 255 * np.random.default_rng(0).integers(0, 2, (5, 14, 16), np.uint8)
     np.save("images.npy", images)
     (tmp_path / "pictures").mkdir()

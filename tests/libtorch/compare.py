@@ -1,4 +1,4 @@
-"""compare.py PROGRAM: packages give the same pictures from the manual's C++ program as their models do in Python."""
+"""compare.py PROGRAM: packages give the same images from the manual's C++ program as their models do in Python."""
 
 import re
 import subprocess

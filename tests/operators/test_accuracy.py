@@ -140,7 +140,7 @@ def test_the_inverse_that_keeps_its_aliases_is_the_direct_sum_with_all_harmonics
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_small_picture_in_a_large_ring(backend, seed):
+def test_a_small_image_in_a_large_ring(backend, seed):
     """Its plan has outgoing rings."""
     rng = np.random.default_rng(seed)
     record = {"sampling_rate": rng.uniform(300, 700), "samples": 200, "start_time": rng.uniform(0.8, 0.9)}

@@ -74,7 +74,7 @@ def test_each_slice_gets_its_own_speed_and_an_empty_one_its_neighbours(tmp_path)
 
 
 def smooth_organs(shifts, heights=None, noise=0.03, wavelengths=3):
-    """Pictures of three Gaussians, each frame moved by x + iy. A dye fills the faintest one halfway through."""
+    """Images of three Gaussians, each frame moved by x + iy. A dye fills the faintest one halfway through."""
     grid, rng = rw.Grid(shape=(120, 140), pixel_size=150e-6), np.random.default_rng(3)
     points, frames = grid.x + 1j * grid.y[:, None], []
     for index, shift in enumerate(shifts):
@@ -98,7 +98,7 @@ def test_small_breaths_of_smooth_organs_are_found_in_noise():
     assert_array_equal(fact(gate.gated(smooth_organs(2.5e-4 * moving, noise=0.06)), "moving"), moving)
 
 
-def test_a_dye_in_an_organ_like_another_does_not_pull_the_picture_and_a_slip_is_followed():
+def test_a_dye_in_an_organ_like_another_does_not_pull_the_image_and_a_slip_is_followed():
     drifts = (0.6e-3 + 0.8e-3j) * np.linspace(0, 1, 12) - 1.2e-3 * (np.arange(12) > 8)
     assert np.abs(fact(register.registered(smooth_organs(drifts)), "drift") @ [1, 1j] - drifts).max() < 5e-5
 

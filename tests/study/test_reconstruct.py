@@ -46,7 +46,7 @@ def test_the_arrival_is_at_distance_over_speed_with_any_delay(model, start_time)
     assert error(picture(samples.sinogram(model, start_time=start_time), scanner=scanner)) < 1e-3
 
 
-def test_dead_channels_give_the_picture_of_a_scanner_without_them():
+def test_dead_channels_give_the_image_of_a_scanner_without_them():
     scanner, whole = samples.scanner(model="thin-slice"), samples.digitised(samples.sinogram("thin-slice"))
     broken, live = whole.copy(), np.delete(np.arange(48), [5, 20])
     broken[[5, 20]] = 37000
@@ -117,7 +117,7 @@ def test_bad_arguments(options, kind, cause):
 
 
 @pytest.mark.parametrize(("options", "least"), [({"band": ("5kHz", "7MHz")}, 0.99), ({}, 0.98)])
-def test_the_measured_scan_matches_the_picture_from_patato(data, options, least):
+def test_the_measured_scan_matches_the_image_from_patato(data, options, least):
     path = data / "patato/invision_scan.hdf5"
     with h5py.File(path) as file:
         stored = file["recons/Reference Backprojection/0"][0, :, 0]
@@ -127,7 +127,7 @@ def test_the_measured_scan_matches_the_picture_from_patato(data, options, least)
 
 
 @pytest.mark.parametrize("response", ["none", "Scan_9/Scan_9.irf"])
-def test_the_three_copies_of_the_measured_scan_give_one_picture(data, response):
+def test_the_three_copies_of_the_measured_scan_give_one_image(data, response):
     def first_picture(name):
         chosen = response if response == "none" else data / "patato" / response
         scan = rw.load(data / "patato" / name, speed_of_sound=1468, impulse_response=chosen)
@@ -140,7 +140,7 @@ def test_the_three_copies_of_the_measured_scan_give_one_picture(data, response):
 
 
 @pytest.mark.parametrize("method", ["nnls", "tv", "lpd"])
-def test_half_the_detectors_give_the_measured_picture(data, method):
+def test_half_the_detectors_give_the_measured_image(data, method):
     scan = rw.load(data / "patato/invision_scan.hdf5")
     whole = rw.reconstruct(scan, method="inverse", wavelengths=[0])[0, 0]
     half = rw.reconstruct(scan, method=method, wavelengths=[0], dead_channels=range(1, 256, 2))[0, 0]

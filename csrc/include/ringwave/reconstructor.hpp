@@ -25,7 +25,7 @@ enum class Method {
   balanced,  // the back-projection that counts every direction once, which an arc needs
 };
 
-// The steps of the clean-up, in their order, and the method. The blank, the band and the tolerance default to the
+// The steps of the preprocessing, in their order, and the method. The blank, the band and the tolerance default to the
 // values that the command starts from, before it has looked at the signals.
 struct Settings {
   std::vector<int> dead_channels;
@@ -46,7 +46,7 @@ struct Setup {
   Rays rays;                              // With positions or a speed map, the operator works from travel times.
   bool has_response_by_detector = false;  // `impulse_response` is then (detectors, taps).
 
-  // Every method but the inverse must explain all the sound, or it piles the rest on the picture's border. So on a ring
+  // Every method but the inverse must explain all the sound, or it piles the rest on the image's border. So on a ring
   // it solves for a square that reaches this far from its centre, and returns the grid's part. The default is 0.308 of
   // the radius. With positions or a speed map, the grid itself must hold the object.
   std::optional<double> object_reach;
@@ -65,7 +65,7 @@ struct Gpu {
 };
 
 // It makes its plans, starts its threads and takes its memory when it is built. After that no call allocates. It serves
-// one call at a time, and no frame's picture depends on an earlier frame.
+// one call at a time, and no frame's image depends on an earlier frame.
 class Reconstructor {
  public:
   RINGWAVE_API Reconstructor(const Scanner& scanner, const Grid& grid, const Settings& settings = {}, int threads = 1);

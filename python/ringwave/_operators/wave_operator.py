@@ -94,7 +94,7 @@ class WaveOperator(LinearMap, Generic[ScannerType, GridType]):
         """Reconstruct so that every direction counts once, as an arc needs: (..., detector, time) -> (..., y, x).
 
         It is linear, and takes about four times as long as `inverse`. The grid must hold the whole object. The less
-        else it holds, the truer the picture: a `support_radius` helps.
+        else it holds, the truer the image: a `support_radius` helps.
         """
         return self._run("balanced", signals, "signals", self._signal_shape)
 

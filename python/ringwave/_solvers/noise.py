@@ -47,8 +47,8 @@ class AutomaticWeight(stacks.PerItem):
     def go_on(self, iteration: Iteration, finished: Flags) -> Flags:
         """Return which of the finished items go on once more, with another weight.
 
-        If the residual overlaps with the picture's own signals, it is not only noise: the weight has held some of the
-        object back, as it does with few views or little noise. A picture of a few points can bear a larger one.
+        If the residual overlaps with the image's own signals, it is not only noise: the weight has held some of the
+        object back, as it does with few views or little noise. An image of a few points can bear a larger one.
         """
         due = finished & ~self._judged
         if not due.any():

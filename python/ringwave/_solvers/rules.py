@@ -37,8 +37,8 @@ class Rules:
     speckle_iterations: tuple[int, ...]
 
     # A finished run may go on once with another weight. See `AutomaticWeight.go_on`.
-    usual_overlap: float  # the cosine between the residual and the picture's own signals, at a good weight
-    sparse: float  # Below this ratio of the mean slope to its root mean square, a picture is a few points.
+    usual_overlap: float  # the cosine between the residual and the image's own signals, at a good weight
+    sparse: float  # Below this ratio of the mean slope to its root mean square, an image is a few points.
     least_rescaling: float  # A weight that is off by a smaller factor costs little.
     least_factor: float  # Smaller weights take more than 500 iterations.
 

@@ -62,7 +62,7 @@ class SmallAgainstNoise(Rule):
     """A step moves the image by far less than the noise leaves uncertain.
 
     With `broad`, patterns that alternate from pixel to pixel do not count. No detector records them, and TV goes
-    on for hundreds of steps turning slopes into stairs with them: nearer its minimiser, but no better a picture.
+    on for hundreds of steps turning slopes into stairs with them: nearer its minimiser, but no better an image.
     """
 
     def __init__(self, items: int, broad: bool) -> None:

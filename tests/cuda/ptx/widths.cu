@@ -1,4 +1,4 @@
-// The gather has a kernel for each width. A plan takes the widest ones only for huge pictures, so here they are forced.
+// The gather has a kernel for each width. A plan takes the widest ones only for huge images, so here they are forced.
 #include "cuda/rings.cuh"
 
 namespace ringwave::cuda {
