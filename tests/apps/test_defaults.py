@@ -94,7 +94,12 @@ def test_unmixing_in_python_gives_the_commands_so2_with_no_warning(ringwave, tmp
     path = samples.write_scan(tmp_path / "body.hdf5", body.replace(pulse_energy=np.full((1, 5), 20.0)))
     assert not ringwave("unmix", path, "-o", "maps.h5").err
     scan = rw.load(path)
-    assert_allclose(rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2, stored("maps.h5")["so2"], atol=1e-6)
+    so2, maps = rw.unmix(rw.reconstruct(scan), scan.wavelengths).so2, stored("maps.h5")
+    in_both = np.isfinite(so2) & (maps["body"] > 0)  # The command knows the body, and defines sO2 there alone.
+    assert in_both.sum() > 0.95 * np.isfinite(so2).sum()
+    assert_allclose(so2[in_both], maps["so2"][in_both], atol=1e-6)
+    assert not ringwave("unmix", path, "--light", "none", "-o", "linear.h5").err
+    assert_allclose(so2, stored("linear.h5")["so2"], atol=1e-6)
 
 
 @settings(max_examples=10)

@@ -45,6 +45,10 @@ class _Forgiving(io.FileIO):
 def created(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """Yield a new file, and a function that raises if a write has failed. Call it after each large write."""
     with _Forgiving(path, "w+") as target:
-        with h5py.File(target, "w") as file:
-            yield file, target.check
+        try:
+            with h5py.File(target, "w") as file:
+                yield file, target.check
+        except Exception:
+            target.check()  # HDF5 may have tripped over what it believed to be written, and that is the cause.
+            raise
         target.check()
