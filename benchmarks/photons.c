@@ -8,17 +8,18 @@
 enum { LANES = 64, STATES = 4 };
 
 typedef struct {
-  float x[LANES], y[LANES], z[LANES];    /* the place */
-  float u[LANES], v[LANES], w[LANES];    /* the direction */
+  float x[LANES], y[LANES], z[LANES]; /* the place */
+  float u[LANES], v[LANES], w[LANES]; /* the direction */
   float weight[STATES][LANES];
   uint32_t random[LANES];
   int column[LANES], is_gone[LANES];
 } Batch;
 
 typedef struct {
-  const uint32_t* labels; /* a cube (z, y, x) about the origin, with eight labels in each word so that it fits the cache */
-  const float* chance;   /* for each label, that a collision scatters */
-  const float* kept;     /* (label, whether it scattered, state): the share of the weight that a collision keeps */
+  const uint32_t*
+      labels;          /* a cube (z, y, x) about the origin, with eight labels in each word so that it fits the cache */
+  const float* chance; /* for each label, that a collision scatters */
+  const float* kept;   /* (label, whether it scattered, state): the share of the weight that a collision keeps */
   int side;
   float voxel, radius, anisotropy, rate; /* The body lies within `radius` of the z axis. `rate` is collisions per mm. */
 } Volume;
@@ -71,7 +72,8 @@ static void launch(Batch* b, int lane, const float* start, float weight) {
 
 /* Adds up the fluence (y, x, state) within `slab` of the plane z = 0. `starts` has a place and a direction for each
    photon, and `seeds` a number for each lane. */
-void follow(const Volume* volume, const float* starts, long photons, const uint32_t* seeds, float slab, double* fluence) {
+void follow(const Volume* volume, const float* starts, long photons, const uint32_t* seeds, float slab,
+            double* fluence) {
   Batch b;
   long launched = 0, finished = 0;
   int counts[LANES];

@@ -50,11 +50,11 @@ TEST(a_sphere_that_skips_an_order_is_found) {
 
 TEST(rays_that_ignore_their_map_are_found) {
   InstructionSet set = portable_set;
-  set.float32.bins_to_image = [](const RayTables<float>& tables, int tile, const float* bins, float* image,
-                                 float* local) {
-    RayTables<float> without_map = tables;
+  set.float32.rays_of_one_frame.bins_to_image = [](const RayJob<float>& job, int tile, float* local) {
+    RayTables<float> without_map = job.tables;
     without_map.excess.spacing = 0;
-    portable_set.float32.bins_to_image(without_map, tile, bins, image, local);
+    portable_set.float32.rays_of_one_frame.bins_to_image({without_map, job.input, job.output, job.staging, job.frames},
+                                                         tile, local);
   };
   CHECK(wrong_kernels(set) == "the ray operator");
 }
