@@ -47,8 +47,8 @@ class ImagingOn final : public Imaging {
       preprocessing_.run(frame, signals_.data(), backend_);
       if (solver_)
         solver_->run(signals_.data(), 1, whole_.data(), backend_);
-      else
-        back_project();
+      else if (backprojection_)
+        back_project(*backprojection_);
       const plan::Geometry& geometry = request_.geometry;
       const float* const corner = whole_.data() + request_.rows.first * geometry.columns + request_.columns.first;
       backend_.copy_part(corner, geometry.columns, image, request_.columns.count,
@@ -59,8 +59,8 @@ class ImagingOn final : public Imaging {
 
  private:
   // A solver looks at its frame itself.
-  void back_project() {
-    backprojection_->run(signals_.data(), 1, whole_.data(), backend_);
+  void back_project(imaging::Backprojection<Backend>& backprojection) {
+    backprojection.run(signals_.data(), 1, whole_.data(), backend_);
     tally_.begin(1);
     backend_.run(imaging::images_of(request_.geometry, 1),
                  plan::Survey<float>{whole_.data(), nullptr, tally_.of_pass(0)});
