@@ -6,7 +6,8 @@ from scipy import signal
 import oracle
 import ringwave as rw
 import samples
-from volumes import blob_signals, spiral
+from ringwave import _core
+from volumes import blob_signals, blob_volume, spiral
 
 ANGLES = 1.5 * np.pi * np.arange(40) / 39
 RING = samples.scanner(angles=ANGLES, model="thin-slice")
@@ -47,3 +48,18 @@ def write_volume(path):
     scanner = rw.Scanner3D(positions=positions, sampling_rate=samples.RATE, samples=80, speed_of_sound=samples.SPEED)
     signals = blob_signals([(3e-4, -2e-4, 1e-4, 4e-4, 1.0)], scanner)
     return samples.write_patato(path, as_counts(signals[None, None]), GEOMETRY=positions)
+
+
+def many_detectors():
+    """The misfit of 2,050 detectors that each have their own gain, and the signals and the volume of one blob.
+
+    The second sinogram is three times the first.
+    """
+    rng, blobs = np.random.default_rng(0), [(0.05, -0.03, 0.02, 0.09, 1.0)]
+    scanner = rw.Scanner3D(positions=spiral(2050), sampling_rate=20, samples=24, speed_of_sound=1, start_time=0.4)
+    grid, gains = rw.Grid3D(shape=(10, 11, 12), voxel_size=0.06), rng.uniform(0.2, 1.8, (2050, 1))
+    probe = _core.Probe(0, np.inf, gains / gains.mean(), 0, False)
+    misfit = _core.WeightedMisfit(rw.RayOperator(scanner, grid)._engine.core, probe, scanner.sampling_rate)
+    signals = gains / gains.mean() * blob_signals(blobs, scanner)
+    signals += rng.normal(0, 0.02 * signals.std(), signals.shape)
+    return misfit, np.array([signals, 3 * signals], np.float32), blob_volume(blobs, grid)

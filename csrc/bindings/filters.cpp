@@ -21,7 +21,7 @@ void run_filter(const cpu::Filter<T>& filter, const Array<Raw>& values, const st
   const plan::FilterSteps& steps = filter.steps();
   if (values.ndim() != 2 || result.ndim() != 2 || (chosen ? chosen->size() : values.shape(0)) != result.shape(0) ||
       values.shape(1) != steps.samples || result.shape(1) != steps.output_samples ||
-      (steps.gains.size() > 1 && static_cast<py::ssize_t>(steps.gains.size()) != result.shape(0)))
+      (steps.gains.size() > 1 && result.shape(0) % steps.gains.size() != 0))
     throw std::invalid_argument("expected values and a result of (row, time) that fit the filter");
   for (py::ssize_t i = 0; chosen && i < chosen->size(); ++i)
     if (chosen->data()[i] < 0 || chosen->data()[i] >= values.shape(0))
@@ -60,8 +60,7 @@ void define_filters(py::module_& module) {
       .def_readwrite("output_first", &Steps::output_first)
       .def_readwrite("output_step", &Steps::output_step)
       .def_readonly("output_samples", &Steps::output_samples)
-      .def_readonly("gains", &Steps::gains)
-      .def_property_readonly("has_gains_by_row", [](const Steps& steps) { return steps.gains.size() > 1; });
+      .def_readonly("gains", &Steps::gains);
   define_filter<float>(module, "Filter32");
   define_filter<double>(module, "Filter64");
 }

@@ -1,8 +1,26 @@
 #include "cpu/convolution.hpp"
 
+#include <algorithm>
+#include <cstdint>
+
 #include "cpu/job.hpp"
 
 namespace ringwave::cpu {
+namespace {
+
+template <class T>
+Rows<T> some_of(Rows<T> rows, const FilterSteps& steps, std::ptrdiff_t first, std::ptrdiff_t count) {
+  const std::size_t bytes = rows.number == Number::own ? sizeof(T) : sizeof(std::int16_t);
+  if (rows.chosen != nullptr)
+    rows.chosen += first;
+  else
+    rows.input = static_cast<const char*>(rows.input) + first * steps.samples * bytes;
+  rows.output += first * steps.output_samples;
+  rows.count = count;
+  return rows;
+}
+
+}  // namespace
 
 template <class T>
 FilterTables<T>::FilterTables(const FilterSteps& given, int lanes)
@@ -41,10 +59,15 @@ template <class T>
 void Filter<T>::run(const Rows<T>& rows, Workspace& workspace) const {
   const Stages<T>& stages = set_.stages<T>();
   T* const locals = static_cast<T*>(workspace.reserve(scratch_bytes(workspace.team().size())));
-  workspace.team().run(static_cast<int>((rows.count + stages.lanes - 1) / stages.lanes), [&](int block, int member) {
-    const std::size_t before = scratch_bytes(member) / sizeof(T);
-    stages.filter_rows(tables_, rows, block, locals + before);
-  });
+  // With gains for each detector, every sinogram starts at a block of its own.
+  const auto detectors = static_cast<std::ptrdiff_t>(steps().gains.size());
+  const std::ptrdiff_t together = detectors > 1 ? detectors : rows.count;
+  for (std::ptrdiff_t first = 0; first < rows.count; first += together) {
+    const Rows<T> part = some_of(rows, steps(), first, std::min(together, rows.count - first));
+    workspace.team().run(static_cast<int>((part.count + stages.lanes - 1) / stages.lanes), [&](int block, int member) {
+      stages.filter_rows(tables_, part, block, locals + scratch_bytes(member) / sizeof(T));
+    });
+  }
 }
 
 template struct FilterTables<float>;

@@ -36,7 +36,7 @@ class Filter {
   const FilterSteps& steps() const { return tables_.steps; }
   std::size_t scratch_bytes(int threads) const;
 
-  // The output may be the input, if their rows are equally long. Gains for each row must be as many as the rows.
+  // The output may be the input, if their rows are equally long. Gains for each detector repeat with each sinogram.
   void run(const Rows<T>& rows, Workspace& workspace) const;
 
  private:

@@ -139,7 +139,10 @@ class Solver {
     const plan::Stack pixels = images_of(geometry(), items);
     T *const first = images_.now.data(), *const its_signals = coarser_ ? spare_signals_.data() : nullptr;
     if (coarser_) {
-      backend.run(pixels, plan::Refining<T>{target_.data(), first});
+      if (coarser_->geometry().pixels() < geometry().pixels())
+        backend.run(pixels, plan::Refining<T>{target_.data(), first});
+      else
+        backend.copy(target_.data(), first, size_of(pixels));
       backend.run(pixels, plan::Rescaling<T>{first, first, 1, nullptr, tally_.of_pass(kOfSignals)});
       model_.forward(first, its_signals, items, backend);
     } else {

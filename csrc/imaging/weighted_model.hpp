@@ -20,7 +20,9 @@ class WeightedModel {
   WeightedModel(const plan::WeightedMisfit& misfit, Index most_items, Backend& backend)
       : op_(misfit.geometry),
         of_signals_(backend.filter(misfit.of_signals)),
-        of_model_(backend.filter(misfit.of_model)) {
+        of_model_(backend.filter(misfit.of_model)),
+        all_detectors_(misfit.all_detectors),
+        chosen_(uploaded(rows_in_a_batch(misfit, most_items), backend)) {
     backend.prepare(op_, plan::Operation::forward, most_items);
     backend.prepare(op_, plan::Operation::adjoint, most_items);
     backend.prepare(of_signals_, rows(most_items));
@@ -30,11 +32,12 @@ class WeightedModel {
   const plan::Geometry& geometry() const { return op_.geometry(); }
 
   // The signals that `weigh` takes.
-  plan::Stack preprocessed(Index items) const { return {items, geometry().detectors(), of_signals_.steps().samples}; }
+  plan::Stack preprocessed(Index items) const { return {items, all_detectors_, of_signals_.steps().samples}; }
 
   // Turns preprocessed signals into those that the model is to explain.
   void weigh(const T* given, T* signals, Index items, Backend& backend) const {
-    backend.run(of_signals_, {given, plan::Number::own, nullptr, signals, rows(items), 1});
+    const int* const chosen = geometry().detectors() < all_detectors_ ? chosen_.data() : nullptr;
+    backend.run(of_signals_, {given, plan::Number::own, chosen, signals, rows(items), 1});
   }
 
   void forward(const T* images, T* signals, Index items, Backend& backend) const {
@@ -66,6 +69,13 @@ class WeightedModel {
  private:
   Index rows(Index items) const { return items * geometry().detectors(); }
 
+  static std::vector<int> rows_in_a_batch(const plan::WeightedMisfit& misfit, Index items) {
+    std::vector<int> rows;
+    for (int item = 0; item < items; ++item)
+      for (const int detector : misfit.detectors) rows.push_back(item * misfit.all_detectors + detector);
+    return rows;
+  }
+
   static std::vector<T> support_of(const plan::Geometry& geometry) {
     std::vector<T> support(geometry.pixels());
     for (int row = 0; row < geometry.slices * geometry.rows; ++row) {
@@ -84,6 +94,8 @@ class WeightedModel {
 
   typename Backend::Operator op_;
   typename Backend::Filter of_signals_, of_model_;
+  int all_detectors_;
+  ArrayOf<Backend, int> chosen_;
 };
 
 }  // namespace ringwave::imaging

@@ -152,7 +152,29 @@ FilterSteps cleanup_steps(const Cleanup& cleanup, const Probe& probe, const Scan
   return steps;
 }
 
-WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, double sampling_rate) {
+namespace {
+
+// Keeps one of every four detectors, at random so that they form no lattice.
+void thin_out(Geometry& geometry, Probe& probe, std::vector<int>& detectors) {
+  const bool has_own_responses = probe.response.rows > 1;
+  const int count = geometry.detectors() / 4, taps = probe.response.columns;
+  for (int kept = 0; kept < count; ++kept) {
+    const std::size_t first = std::size_t{4} * kept;
+    const std::size_t from = first + (random_sign(first) > 0 ? 2 : 0) + (random_sign(first + 1) > 0 ? 1 : 0);
+    geometry.positions[kept] = geometry.positions[from];
+    detectors[kept] = detectors[from];
+    for (int tap = 0; has_own_responses && tap < taps; ++tap)
+      probe.response(kept, tap) = probe.response(static_cast<int>(from), tap);
+  }
+  geometry.positions.resize(count);
+  detectors.resize(count);
+  if (!has_own_responses) return;
+  probe.response.rows = count;
+  probe.response.values.resize(std::size_t{1} * count * taps);
+}
+
+WeightedMisfit misfit_of_some(Geometry geometry, Probe probe, double sampling_rate, int all_detectors,
+                              std::vector<int> detectors) {
   const bool is_thin = geometry.model == Model::thin_slice;
   const auto [nearest, farthest] =
       geometry.angles.empty() ? geometry.distances() : std::pair(1 - geometry.support, 1 + geometry.support);
@@ -194,13 +216,29 @@ WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, dou
   WeightedMisfit misfit{geometry,
                         {geometry.samples, 0, {}, {}, false, of_signals, heard.first, step, count},
                         {count, 0, {}, {}, false, of_model, 0, 1, count},
-                        weights};
+                        weights,
+                        all_detectors,
+                        detectors};
   misfit.geometry.start = geometry.time(heard.first);
   misfit.geometry.dt *= step;
   misfit.geometry.samples = count;
-  if (holds_broad_shapes && gains_by_coarser_start(geometry))
-    misfit.coarser = std::make_shared<WeightedMisfit>(weighted_misfit(geometry.coarser(), probe, sampling_rate));
+  if (gains_by_fewer_detectors(geometry))
+    thin_out(geometry, probe, detectors);
+  else if (holds_broad_shapes && gains_by_wider_pixels(geometry))
+    geometry = geometry.coarser();
+  else
+    return misfit;
+  misfit.coarser =
+      std::make_shared<WeightedMisfit>(misfit_of_some(geometry, probe, sampling_rate, all_detectors, detectors));
   return misfit;
+}
+
+}  // namespace
+
+WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, double sampling_rate) {
+  std::vector<int> detectors(geometry.detectors());
+  std::iota(detectors.begin(), detectors.end(), 0);
+  return misfit_of_some(geometry, probe, sampling_rate, geometry.detectors(), detectors);
 }
 
 }  // namespace ringwave::plan

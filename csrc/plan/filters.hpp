@@ -96,10 +96,12 @@ FilterSteps cleanup_steps(const Cleanup& cleanup, const Probe& probe, const Scan
 // count alike. It also fits only the samples that the grid can explain, and no more of them than the pixels need.
 struct WeightedMisfit {
   Geometry geometry;            // with those samples
-  FilterSteps of_signals;       // from cleaned signals to them. It also undoes the probe's phase.
+  FilterSteps of_signals;       // from preprocessed signals to them. It also undoes the probe's phase.
   FilterSteps of_model;         // which follows the wave operator, and is its own transpose
   std::vector<double> weights;  // at the frequencies of `of_signals`
-  // The same on pixels of twice the width, if TV is to start from an image of those. See solver_rules.hpp.
+  int all_detectors;            // in the preprocessed signals
+  std::vector<int> detectors;   // the row of those for each of the geometry's
+  // The same on wider pixels or fewer detectors, if TV is to start from its image. See solver_rules.hpp.
   std::shared_ptr<const WeightedMisfit> coarser{};
 };
 WeightedMisfit weighted_misfit(const Geometry& geometry, const Probe& probe, double sampling_rate);

@@ -11,6 +11,7 @@ namespace ringwave::plan {
 namespace {
 
 constexpr int kLeastToCoarsen = 48;  // Fewer pixels along a side take less time than the filters in time do.
+constexpr int kLeastToThin = 2048;   // With under a quarter of these, streaks cost more steps than the detectors save.
 
 // The mean over five pixels along each axis, with the image mirrored at its edges.
 Matrix smoothed(Matrix image) {
@@ -39,7 +40,11 @@ float random_sign(std::size_t index) {
   return bits >> 31 != 0 ? -1 : 1;
 }
 
-bool gains_by_coarser_start(const Geometry& geometry) {
+bool gains_by_fewer_detectors(const Geometry& geometry) {
+  return geometry.is_volume && geometry.by_rays && geometry.detectors() >= kLeastToThin;
+}
+
+bool gains_by_wider_pixels(const Geometry& geometry) {
   if (geometry.is_volume || !geometry.by_rays) return false;
   const Span rows = geometry.supported_rows();
   if (std::min(rows.count, geometry.supported_columns(rows.first + rows.count / 2).count) < kLeastToCoarsen)

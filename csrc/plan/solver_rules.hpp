@@ -59,7 +59,10 @@ Matrix step_factors(const Matrix& echo, const Matrix& support, double slack = kS
 // Under an array that lies to one side, most steps only fill in broad shapes. Pixels of twice the width find those in a
 // quarter of the time, so TV starts from their image. It then only adds the detail, and ends at kLevel in place of
 // kPlateau. The ring's operator is too fast to gain by this, and small objects in a volume would stay blurred.
-bool gains_by_coarser_start(const Geometry& geometry);
+bool gains_by_wider_pixels(const Geometry& geometry);
+
+// Rays to a volume take a quarter of the time from a quarter of the detectors, whose image serves as a start likewise.
+bool gains_by_fewer_detectors(const Geometry& geometry);
 
 // Whether a volume is so far from the detectors that every factor is 1. Finding that out would take two operations.
 bool takes_even_steps(const Geometry& geometry);

@@ -62,7 +62,6 @@ class FilterSteps:
     output_step: int
     output_samples: int
     gains: list[list[complex]]
-    has_gains_by_row: bool
     def __init__(self, samples: int, gains: ArrayLike, output_samples: int, /) -> None: ...
 
 class Filter32:

@@ -18,7 +18,7 @@ from ringwave import _core, learned
 from ringwave._apps.command import main
 from ringwave._operators import convolution, gpu_imaging
 from ringwave._study import solving
-from small_scans import RING, blob_sinograms, write_slices, write_volume
+from small_scans import RING, blob_sinograms, many_detectors, write_slices, write_volume
 
 GRID = "--pixels 31 --pixel-size 0.2mm"
 BOUND = 1e-4
@@ -224,3 +224,12 @@ def test_small_lines_start_from_coarser_pixels(gpu, dtype, bound):
     with gpu() as device:
         gpu_imaging.GpuSolver(misfit, True, None, torch.device(device))(signals, got, None)
     assert max(map(relative_error, got, expected)) <= bound
+
+
+def test_a_volume_starts_from_fewer_detectors(gpu):
+    misfit, signals, volume = many_detectors()
+    expected, got = np.empty((2, 2, *volume.shape), np.float32)
+    _core.Solver32(misfit, True, None, 2, 1).run(signals, expected, 1, None)
+    with gpu() as device:
+        gpu_imaging.GpuSolver(misfit, True, None, torch.device(device))(signals, got, None)
+    assert max(map(relative_error, got, expected)) <= BOUND

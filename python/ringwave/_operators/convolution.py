@@ -43,10 +43,8 @@ class Filter:
         if out.dtype not in self._cores:
             kind = _core.Filter32 if out.dtype == np.float32 else _core.Filter64
             self._cores[out.dtype] = kind(self._steps, self._instruction_set)
-        # With gains for each detector the core takes one sinogram at a time, and otherwise all rows at once.
-        for item in np.ndindex(out.shape[:-2] if self._steps.has_gains_by_row else ()):
-            given, result = (each[item].reshape(-1, each.shape[-1]) for each in (raw, out))
-            self._cores[out.dtype].run(given, rows, result, scale, threads)
+        given, result = (each.reshape(-1, each.shape[-1]) for each in (raw, out))
+        self._cores[out.dtype].run(given, rows, result, scale, threads)
         return out
 
 
