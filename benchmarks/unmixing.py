@@ -65,7 +65,7 @@ def main() -> None:
             write_study(study, frames // 10, nanometres)
             short, short_peak = min(run(["unmix"], study) for _ in range(args.repeats))
             write_study(study, frames, nanometres)
-            inverse = ["--method", "inverse"]
+            inverse = ["--method", "inverse", "--light", "none"]
             commands = (
                 ["unmix"],
                 ["reconstruct", *inverse],
