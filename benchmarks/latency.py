@@ -45,7 +45,7 @@ def main() -> None:
 
     y = 1e3 * yardstick()
     print(f"{cpu_name()}, Y = {y:.2f} ms, {args.pulses} pulses")
-    for method, threads in itertools.product(("inverse", "nnls", "tv"), (1, 2)):
+    for method, threads in itertools.product(("balanced", "inverse", "nnls", "tv"), (1, 2)):
         arguments = [program, scan / "Scan_9.bin", scan / "Scan_9.irf", 1468, folder / "images", threads, args.pulses]
         report = subprocess.check_output([*map(str, arguments), method], text=True)
         median, slow = map(float, re.findall(r"([\d.]+) ms", report))
