@@ -91,7 +91,9 @@ def volumes(device: torch.device, is_small: bool) -> Iterator[Case]:
     op, name, rng = rw.SphereOperator(scanner, grid, 1e-3), f"a ball of {len(grid.x)}³", np.random.default_rng(200)
     for operation in "forward", "adjoint":
         yield call_of(name, op, operation, device, 10)
-    truth = vessels.volume_of(vessels.tree(grid.support_radius, 1.2e-4, rng), grid).astype(np.float32)
+    truth = vessels.volume_of(
+        vessels.tree(grid.support_radius, min(1.2e-4, grid.support_radius / 20), rng), grid
+    ).astype(np.float32)
     signals = phantoms.with_noise(op(truth), 0.2, rng).astype(np.float32)
     solve = functools.partial(rw.tv, op, progress=False, max_iterations=3 if is_small else 500)
     on_gpu = functools.partial(solve, torch.from_numpy(signals).to(device))

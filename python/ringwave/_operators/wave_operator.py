@@ -32,13 +32,9 @@ def _is_eager() -> bool:
 def _shares_a_graph() -> bool:
     """Return whether `torch.compile` is tracing, and not `torch.export`, whose program holds its geometry.
 
-    Torch 2.6 cannot tell which.
+    Torch 2.6 cannot tell which. In 2.11, `is_exporting()` is true under either, so its flag is read instead.
     """
-    return (
-        torch.compiler.is_dynamo_compiling()
-        and hasattr(torch.compiler, "is_exporting")
-        and not torch.compiler.is_exporting()
-    )
+    return torch.compiler.is_dynamo_compiling() and not getattr(torch.compiler, "_is_exporting_flag", True)
 
 
 def check_types(scanner: object, grid: object, *pairs: tuple[type, type]) -> None:
