@@ -114,7 +114,7 @@ def test_a_figure_on_a_full_disk_leaves_the_earlier_one(ringwave, study, suffix)
     ringwave("export", "result.h5", "-o", figure := Path(f"figure{suffix}"))
     before = figure.read_bytes()
     done = subprocess.run(
-        [sys.executable, "-m", "ringwave", "export", "result.h5", "--scale-bar", "-o", figure],
+        [sys.executable, "-B", "-m", "ringwave", "export", "result.h5", "--scale-bar", "-o", figure],
         capture_output=True,
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)),

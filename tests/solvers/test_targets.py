@@ -79,7 +79,7 @@ def test_the_automatic_weight_is_near_the_best(benchmarks, geometry, model, phan
 
 
 def test_on_a_short_arc_the_automatic_weight_is_within_the_manuals_worst_case(benchmarks):
-    assert error_over_the_best(benchmarks, "140°", "wave2d", "letters", 0.1) <= 1.6
+    assert error_over_the_best(benchmarks, "140°", "wave2d", "letters", 0.1) <= 1.56
 
 
 def error_over_the_best(benchmarks, *names):

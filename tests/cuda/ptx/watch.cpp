@@ -52,8 +52,11 @@ Word& word_at(std::uint64_t address) {
   return word;
 }
 
+constexpr const char* kUnset = "a kernel read unset shared memory";
+
+// The first fault stands. But memory may be unset only because its writer lost a race, which is then the cause.
 void forbid(bool happened, const char* fault) {
-  if (happened && running_launch.fault == nullptr) running_launch.fault = fault;
+  if (happened && (running_launch.fault == nullptr || running_launch.fault == kUnset)) running_launch.fault = fault;
 }
 
 }  // namespace
@@ -75,7 +78,7 @@ std::uint64_t watched(std::uint64_t address, int bytes, Access access, int barri
       word.is_written = true;
       word.writer = me;
     } else {
-      forbid(is_shared && !(word.is_written && word.writer.block == me.block), "a kernel read unset shared memory");
+      forbid(is_shared && !(word.is_written && word.writer.block == me.block), kUnset);
       word.is_cached |= access == Access::cached_load;
       word.note_reader(me, is_shared);
     }
