@@ -65,7 +65,8 @@ void Filter<T>::run(const Rows<T>& rows, Workspace& workspace) const {
   for (std::ptrdiff_t first = 0; first < rows.count; first += together) {
     const Rows<T> part = some_of(rows, steps(), first, std::min(together, rows.count - first));
     workspace.team().run(static_cast<int>((part.count + stages.lanes - 1) / stages.lanes), [&](int block, int member) {
-      stages.filter_rows(tables_, part, block, locals + scratch_bytes(member) / sizeof(T));
+      const std::size_t before = scratch_bytes(member) / sizeof(T);
+      stages.filter_rows(tables_, part, block, locals + before);
     });
   }
 }
