@@ -136,20 +136,20 @@ class Solver {
 
   // The first image is black, or else the coarser one, which is in `target_`.
   void find_first_iterates(Index items, Backend& backend) {
-    const plan::Stack pixels = images_of(geometry(), items);
-    T *const first = images_.now.data(), *const its_signals = coarser_ ? spare_signals_.data() : nullptr;
-    if (coarser_) {
-      if (coarser_->geometry().pixels() < geometry().pixels())
-        backend.run(pixels, plan::Refining<T>{target_.data(), first});
-      else
-        backend.copy(target_.data(), first, size_of(pixels));
-      backend.run(pixels, plan::Rescaling<T>{first, first, 1, nullptr, tally_.of_pass(kOfSignals)});
-      model_.forward(first, its_signals, items, backend);
-    } else {
+    const plan::Stack pixels = images_of(geometry(), items), samples = signals_of(geometry(), items);
+    T* const first = images_.now.data();
+    if (!coarser_) {
       backend.clear(first, size_of(pixels));
+      backend.run(samples, plan::Rescaling<T>{signals_.data(), residuals_.now.data(), -1});
+      return;
     }
-    backend.run(signals_of(geometry(), items),
-                plan::Rescaling<T>{signals_.data(), residuals_.now.data(), -1, its_signals});
+    if (coarser_->geometry().pixels() < geometry().pixels())
+      backend.run(pixels, plan::Refining<T>{target_.data(), first});
+    else
+      backend.copy(target_.data(), first, size_of(pixels));
+    backend.run(pixels, plan::Rescaling<T>{first, first, 1, nullptr, tally_.of_pass(kOfSignals)});
+    model_.forward(first, spare_signals_.data(), items, backend);
+    backend.run(samples, plan::Rescaling<T>{signals_.data(), residuals_.now.data(), -1, spare_signals_.data()});
   }
 
   // With each detector's sign drawn at random, the residual is a fresh sample of the noise.

@@ -168,7 +168,8 @@ class Parameters(Value):
     def sinograms_sharing_rays(self) -> int:
         """Return how many sinograms are faster together on the CPU, since they go along the same rays."""
         is_small = max(math.prod(self.whole_grid.shape), math.prod(self.scanner.shape)) <= _MOST_SHARING_VALUES
-        return _core.ray_frames if is_small and self.operator_options(self.grid)["by_rays"] else 1
+        has_rays = self.by_rays or type(self.medium) is not Water
+        return _core.ray_frames if is_small and has_rays else 1
 
     def operator_options(self, grid: Grid | Grid3D) -> dict[str, Any]:
         """Return the operator's keywords for a grid. A circle at one speed keeps the fast operator."""

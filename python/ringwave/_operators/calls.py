@@ -31,7 +31,7 @@ def _without_derivatives(name: str, values: torch.Tensor, arguments: tuple[Any, 
 
 
 class _Eager(torch.autograd.Function):
-    """This Function has no `setup_context`, which only `torch.func` needs, and which triples the cost of a call."""
+    """This Function has no `setup_context`, which only `torch.func` needs, and which slows every call."""
 
     @staticmethod
     def forward(ctx: Any, values: torch.Tensor, name: str, arguments: tuple[Any, ...]) -> Any:

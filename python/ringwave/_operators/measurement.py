@@ -272,14 +272,19 @@ def _taps_of(gains: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
     return np.fft.irfft(gains[0] + 1j * gains[1], length)[..., np.arange(-reach, reach + 1)]
 
 
+def spectrum_of_centred(taps: NDArray[np.float64], length: int) -> NDArray[np.complex128]:
+    """Return the real FFT of that length, for an odd number of taps that have time zero in their middle."""
+    reach = taps.shape[-1] // 2
+    kernel = np.zeros((*taps.shape[:-1], length))
+    kernel[..., np.arange(-reach, reach + 1)] = taps
+    return np.asarray(scipy.fft.rfft(kernel))
+
+
 def _wiener_gains(response: NDArray[np.float64], samples: int) -> NDArray[np.float64]:
     """Return the gains of the Wiener filter that undoes `response`, exactly where that is strongest."""
     taps = _taps_of(response, samples)
     # It rings for longer than the response does. With a whole record of zeros, the end cannot ring into the start.
-    reach, length = taps.shape[-1] // 2, convolution.fast_length(2 * samples)
-    kernel = np.zeros((*taps.shape[:-1], length))
-    kernel[..., np.arange(-reach, reach + 1)] = taps
-    spectrum = scipy.fft.rfft(kernel)
+    spectrum = spectrum_of_centred(taps, convolution.fast_length(2 * samples))
     peak = np.abs(spectrum).max() or 1.0
     gains = _core.undoing(spectrum / peak) * ((1 + _core.wiener_floor) / peak)
     return np.stack([gains.real, gains.imag])

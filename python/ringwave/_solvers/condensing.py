@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ringwave._geometry.arrays import array_of
 from ringwave._geometry.plane import Grid, Scanner
 from ringwave._operators import convolution, engine
-from ringwave._operators.measurement import MeasuredOperator, Measurement
+from ringwave._operators.measurement import MeasuredOperator, Measurement, spectrum_of_centred
 from ringwave._operators.ring import RingOperator
 from ringwave._operators.sphere import SphereOperator
 from ringwave._solvers import stacks
@@ -139,13 +139,14 @@ def _widest_grid(scanner: Scanner, grid: Grid, pixel_size: float) -> Grid:
 
 def _thinned_response(measurement: Measurement, samples: int, step: int) -> NDArray[np.float64] | None:
     """Return the impulse response that does the same to a record of every `step`-th sample."""
-    if (taps := measurement._taps()) is None or step == 1:
-        return None if taps is None else np.asarray(taps.numpy())
-    reach = taps.shape[-1] // 2
-    length = convolution.fast_length(2 * (samples + reach))
-    kernel = np.zeros((*taps.shape[:-1], step * length))
-    kernel[..., np.arange(-reach, reach + 1)] = taps.numpy()
-    thinned = scipy.fft.irfft(scipy.fft.rfft(kernel)[..., : length // 2 + 1], length)
+    if (tensor := measurement._taps()) is None:
+        return None
+    taps = np.asarray(tensor.numpy())
+    if step == 1:
+        return taps
+    length = convolution.fast_length(2 * (samples + taps.shape[-1] // 2))
+    spectrum = spectrum_of_centred(taps, step * length)
+    thinned = scipy.fft.irfft(spectrum[..., : length // 2 + 1], length)
     return np.asarray(scipy.fft.fftshift(thinned, axes=-1))
 
 

@@ -61,9 +61,7 @@ class Problem(stacks.PerItem):
 
         ours = _wave_operator_of(op)
         known = {} if ours is None else _FACTS.setdefault(op, {})
-        if condenses and "condensed" not in known:
-            known["condensed"] = condensed(op)
-        self._op = known["condensed"] if condenses and known["condensed"] is not None else op
+        self._op = _fastest_form_of(op, known) if condenses else op
         self.unexplained = np.zeros(len(values))
         if isinstance(self._op, Condensed):
             values, self.unexplained = self._op.split(values)
@@ -133,6 +131,13 @@ def _wave_operator_of(op: Any) -> Any:
     while type(op) is MeasuredOperator:
         op = op.op
     return op if type(op) in (RingOperator, RayOperator, SphereOperator) else None
+
+
+def _fastest_form_of(op: Any, known: dict[Any, Any]) -> Any:
+    """Return the condensed operator if there is one, and otherwise `op`. `known` keeps the answer with its plans."""
+    if "condensed" not in known:
+        known["condensed"] = condensed(op)
+    return op if known["condensed"] is None else known["condensed"]
 
 
 def _as_stack(values: Any) -> Stack:
